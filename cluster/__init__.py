@@ -1,0 +1,1 @@
+"""A profile in, a healthy dask client out. Knows nothing of optimisation."""

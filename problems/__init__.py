@@ -1,0 +1,1 @@
+"""Objective functions, their data and their file readers."""

@@ -1,0 +1,1 @@
+"""Line searches, directions and stopping tests."""
