@@ -1,0 +1,113 @@
+"""What local and job pools share: a dask scheduler inside this process, behind TLS."""
+
+import logging
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+from distributed import Client, Scheduler
+from distributed.utils import LoopRunner
+
+from . import dashboard, keys
+from .pool import Pool
+
+SETTINGS = {
+    # The profiler and the 20 ms tick would spend CPU on watching threads that only wait.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    # A user's settings for other work must not end a scheduler or a worker under us.
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.no-workers-timeout": None,
+    "distributed.worker.lifetime.duration": None,
+    "distributed.worker.http.routes": [],
+}
+
+
+class _Silence:
+    """Keeps dask's logs off the terminal while any pool is open."""
+
+    _LOGGERS = ("distributed", "distributed.client", "distributed.gc", "dask_jobqueue", "bokeh")
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._pools = 0
+        self._restore = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._pools += 1
+            if self._pools == 1:
+                for logger in map(logging.getLogger, self._LOGGERS):
+                    self._restore.callback(setattr, logger, "handlers", logger.handlers)
+                    self._restore.callback(setattr, logger, "propagate", logger.propagate)
+                    logger.handlers, logger.propagate = [logging.NullHandler()], False
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._pools -= 1
+            if self._pools == 0:
+                self._restore.close()
+
+
+_SILENCE = _Silence()
+
+
+class HostedPool(Pool):
+    """A pool whose scheduler runs on a thread of this process.
+
+    A subclass makes ``_scheduler`` inside ``with self._starting(pages):``.
+    """
+
+    _scheduler: Scheduler
+
+    def slots(self) -> int:
+        return self._scheduler.total_nthreads
+
+    @contextmanager
+    def _starting(self, pages: dashboard.Pages) -> Iterator[None]:
+        """Prepare for the scheduler, then connect to it; undo everything on an error."""
+        try:
+            self._cleanup.enter_context(_SILENCE)
+            self._key = keys.new_key()
+            self._security = keys.security(self._key)
+            self._scratch = self._cleanup.enter_context(
+                tempfile.TemporaryDirectory(prefix="wolfepack-", ignore_cleanup_errors=True)
+            )
+            # A loop of our own, because Jupyter's is busy running the caller.
+            self._runner = LoopRunner()
+            self._runner.start()
+            self._cleanup.callback(self._runner.stop)
+            with dask.config.set(SETTINGS), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+                try:
+                    yield
+                finally:
+                    # Each dask server puts its scratch folder on the path, and few take it off.
+                    sys.path[:] = [entry for entry in sys.path if self._scratch not in str(entry)]
+                self.dashboard = dashboard.serve(self._scheduler, pages)
+                self.client = Client(
+                    self._scheduler.address,
+                    loop=self._runner.loop,
+                    security=self._security,
+                    set_as_default=False,
+                    direct_to_workers=True,
+                )
+            self._cleanup.callback(self.client.close)
+        except BaseException:
+            self.close()
+            raise
+
+    def _scheduler_options(self) -> dict[str, Any]:
+        return {
+            "protocol": "tls",
+            "security": self._security,
+            "dashboard": False,  # dashboard.serve adds the plots
+            "dashboard_address": "127.0.0.1:8787",
+            "local_directory": self._scratch,
+            "needs_workdir": False,
+        }

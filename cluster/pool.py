@@ -1,0 +1,133 @@
+"""A pool: a dask client and the workers behind it, wherever they run."""
+
+from __future__ import annotations
+
+import time
+from abc import ABC, abstractmethod
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self
+
+from .errors import ClusterError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Role = Literal["worker", "driver"]
+State = Literal["queued", "held", "running", "suspended", "ending", "unknown"]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One job in a scheduler's queue.
+
+    Attributes
+    ----------
+    id
+        The scheduler's name for it.
+    state
+        "unknown" where the scheduler's queue cannot be read.
+    reason
+        Why it waits, in the queue's own words; otherwise empty.
+    log
+        The file that takes its output once it starts.
+    role
+        Whether it runs a worker or the driver.
+    """
+
+    id: str
+    state: State
+    reason: str = ""
+    log: Path | None = None
+    role: Role = "worker"
+
+
+class Pool(ABC):
+    """Workers behind a dask client. A *slot* is one thread of one worker.
+
+    Attributes
+    ----------
+    client
+        Never made dask's default: ``distributed.wait`` needs ``client.as_current()``.
+    dashboard
+        The address of dask's status page, if there is one.
+    memory
+        The bytes that one worker can give its tasks, declared as the dask resource
+        ``memory``; None where workers declare no such resource.
+    capacity
+        The most slots that the pool can have.
+    """
+
+    client: Client
+    dashboard: str | None = None
+    memory: int | None = None
+    capacity: int
+
+    def __init__(self) -> None:
+        self._cleanup = ExitStack()
+
+    @abstractmethod
+    def slots(self) -> int:
+        """Count the slots connected now. Cheap enough to call several times a second."""
+
+    def tend(self, slots_wanted: int) -> None:  # noqa: B027 - most pools have a fixed size
+        """Grow or shrink towards `slots_wanted`, without blocking.
+
+        Raises
+        ------
+        ClusterError
+            If the pool cannot get workers and has stopped trying.
+        """
+
+    def jobs(self) -> list[Job]:
+        """List the pool's jobs, as the queue last showed them."""
+        return []
+
+    def close(self) -> None:
+        """Give back all that the pool took. A second call does nothing."""
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class _BorrowedPool(Pool):
+    _RECOUNT_SECONDS = 1.0
+
+    def __init__(self, client: Client) -> None:
+        super().__init__()
+        self.client = client
+        self.capacity = 1
+        self._count()
+        if "dashboard" in client.scheduler_info().get("services", {}):
+            self.dashboard = client.dashboard_link
+
+    def _count(self) -> None:
+        # scheduler_info() would list only the first five workers.
+        threads: dict[str, int] = self.client.nthreads()
+        self._slots = sum(threads.values())
+        self._counted_at = time.monotonic()
+        self.capacity = max(self.capacity, self._slots)
+
+    def slots(self) -> int:
+        if time.monotonic() - self._counted_at > self._RECOUNT_SECONDS:
+            self._count()
+        return self._slots
+
+
+def borrowed(client: Client) -> Pool:
+    """Wrap someone else's client. Closing the pool leaves the client open.
+
+    Nothing says how far its cluster may grow, so `capacity` is the most slots seen so far.
+    """
+    if client.asynchronous:
+        raise ClusterError(
+            "The dask client is asynchronous. Pass one made without asynchronous=True."
+        )
+    if client.status != "running":
+        raise ClusterError(f"The dask client is {client.status}. Pass one that is connected.")
+    return _BorrowedPool(client)

@@ -1,0 +1,149 @@
+import asyncio
+import copy
+import logging
+import os
+import socket
+import subprocess
+import sys
+import threading
+import urllib.error
+import urllib.request
+
+import dask
+import psutil
+import pytest
+from distributed import Client, Security, default_client
+
+from wolfepack.cluster.errors import ClusterError
+from wolfepack.cluster.local import local_pool
+from wolfepack.cluster.pool import borrowed
+
+PAGES = {
+    "/sweep": lambda: ("text/html; charset=utf-8", "<p>déjà</p>"),
+    "/sweep.json": lambda: ("application/json", "{}"),
+}
+
+
+def fetch(pool, route):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(pool.dashboard.removesuffix("/status") + route) as response:
+        return response.headers["Content-Type"], response.read().decode()
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with local_pool(7, pages=PAGES) as pool:
+        yield pool
+
+
+def test_tasks_run_on_as_many_slots_as_were_asked_for(pool):
+    pool.tend(100)
+    assert (pool.slots(), pool.capacity, pool.memory, pool.jobs()) == (7, 7, None, [])
+    assert pool.client.submit(pow, 2, 10).result() == 1024
+
+
+def test_every_socket_is_on_loopback(pool):
+    sockets = psutil.Process().net_connections("inet")
+    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("protocol", ["tcp", "tls"])
+def test_a_client_without_the_keys_is_turned_away(pool, protocol):
+    address = pool.client.scheduler.address.replace("tls", protocol)
+    security = Security.temporary() if protocol == "tls" else None
+    with pytest.raises(OSError):
+        Client(address, security=security, timeout=0.3, set_as_default=False)
+
+
+def test_the_dashboard_serves_our_pages_and_links_the_first(pool):
+    assert fetch(pool, "/sweep") == ("text/html; charset=utf-8", "<p>déjà</p>")
+    assert fetch(pool, "/sweep.json") == ("application/json", "{}")
+    status = fetch(pool, "/status")[1]
+    assert 'href="sweep"' in status
+    assert "sweep.json" not in status
+    with pytest.raises(urllib.error.HTTPError, match="404"):
+        fetch(pool, "/sweepxjson")
+
+
+def test_a_second_pool_takes_another_port_without_a_warning(pool, recwarn):
+    with local_pool(1, pages=PAGES) as second:
+        assert second.dashboard != pool.dashboard
+        assert fetch(second, "/sweep.json")[1] == "{}"
+    assert [str(w.message) for w in recwarn if w.category is not ResourceWarning] == []
+
+
+def test_a_borrowed_client_counts_more_than_five_workers_and_stays_open(pool):
+    with borrowed(pool.client) as loan:
+        assert (loan.slots(), loan.capacity, loan.memory) == (7, 7, None)
+    assert pool.client.submit(abs, -3).result() == 3
+
+
+def test_a_closed_client_cannot_be_borrowed():
+    with local_pool(1) as closed:
+        pass
+    with pytest.raises(ClusterError, match="is closed"):
+        borrowed(closed.client)
+
+
+def test_the_users_dask_settings_and_default_client_are_left_alone():
+    def surroundings():
+        handlers = logging.getLogger("distributed").handlers
+        return copy.deepcopy(dask.config.config), list(sys.path), list(handlers)
+
+    before = surroundings()
+    with local_pool(2):
+        assert surroundings()[:2] == before[:2]
+        with pytest.raises(ValueError, match="No clients found"):
+            default_client()
+    assert surroundings() == before
+
+
+def test_it_works_inside_a_running_event_loop():
+    async def notebook_cell():
+        with local_pool(1) as pool:
+            return pool.client.submit(abs, -1).result()
+
+    assert asyncio.run(notebook_cell()) == 1
+
+
+def test_closing_does_not_wait_for_a_running_task_and_frees_the_port():
+    threading.main_thread().gates = started, release = threading.Event(), threading.Event()
+
+    def task():
+        started, release = threading.main_thread().gates
+        started.set()
+        release.wait()
+
+    with local_pool(1) as pool:
+        port = int(pool.client.scheduler.address.rpartition(":")[2])
+        future = pool.client.submit(task)
+        assert started.wait(30)
+        assert not future.done()
+    release.set()
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.1", port))
+
+
+def test_a_whole_run_is_silent_leaves_no_file_and_aims_only_at_loopback(tmp_path):
+    program = """
+import logging, sys
+def watch(event, arguments):
+    if event in ("socket.connect", "socket.bind") and arguments[1][0] not in ("127.0.0.1", "::1"):
+        print(event, arguments[1])
+        raise PermissionError(event)
+sys.addaudithook(watch)
+logging.basicConfig(level="INFO")
+from wolfepack.cluster.local import local_pool
+with local_pool(2) as pool:
+    assert isinstance(pool.client.submit(int, "x").exception(), ValueError)
+assert "bokeh.server" not in sys.modules
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=tmp_path,
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+    assert list(tmp_path.iterdir()) == []
