@@ -1,0 +1,32 @@
+"""Built-in problems and solvers by name, imported only when asked for."""
+
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from typing import Generic, TypeVar
+
+from .errors import InputError, unknown
+from .options import Options
+
+Entry = TypeVar("Entry", bound=Options)
+
+
+class Catalogue(Generic[Entry]):
+    """Maps each name to ``"module:Class"``, the module being relative to `package`."""
+
+    def __init__(self, kind: str, package: str, entries: Mapping[str, str]) -> None:
+        self.kind = kind
+        self._package = package
+        self._entries = entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._entries
+
+    def __getitem__(self, name: str) -> type[Entry]:
+        if name not in self._entries:
+            raise InputError(unknown(self.kind, name, self._entries))
+        module, _, attribute = self._entries[name].partition(":")
+        entry: type[Entry] = getattr(import_module(f"{self._package}.{module}"), attribute)
+        return entry

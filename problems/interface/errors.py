@@ -1,0 +1,58 @@
+"""The error for bad input, and the wording that its messages share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. Each message names a place, a cause and a mend."""
+
+    def __init__(self, *messages: str) -> None:
+        super().__init__(*messages)
+        self.messages = messages
+
+    def __str__(self) -> str:
+        return "\n".join(self.messages)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the messages of an `InputError` from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{place}: {message}" for message in error.messages)) from None
+
+
+class Mistakes:
+    """Collects input errors, so that the user sees them all at once."""
+
+    def __init__(self) -> None:
+        self._messages: dict[str, None] = {}
+
+    def add(self, message: str) -> None:
+        self._messages[message] = None
+
+    @contextmanager
+    def at(self, place: str = "") -> Iterator[None]:
+        """Catch an `InputError` of the block and keep its messages under `place`."""
+        try:
+            yield
+        except InputError as error:
+            for message in error.messages:
+                self.add(f"{place}: {message}" if place else message)
+
+    def raise_any(self) -> None:
+        if self._messages:
+            raise InputError(*self._messages)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is not a known `kind`, with the nearest match or else the choices."""
+    choices = sorted(known)
+    complaint = f'unknown {kind} "{name}".'
+    nearest = get_close_matches(str(name).lower(), choices, n=1)
+    if nearest:
+        return f'{complaint} Did you mean "{nearest[0]}"?'
+    return f"{complaint} Choose from: {', '.join(choices)}." if choices else complaint

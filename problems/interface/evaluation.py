@@ -1,0 +1,50 @@
+"""Calling a user's objective, whatever it does with its argument and whatever it returns."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .arithmetic import Vector
+from .errors import InputError
+
+
+def evaluate(fun: Callable[[Vector], Any], x: Vector, g: Vector) -> float:
+    """Return f(x) and copy the gradient to `g`. The objective gets a copy of `x` to keep."""
+    result = fun(x.copy())
+    try:
+        f, gradient = result
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the objective should return (f, gradient), but returned {_describe(result)}."
+        ) from None
+    gradient = np.asarray(gradient)
+    if gradient.shape != g.shape and not (g.size == 1 and gradient.ndim == 0):
+        raise InputError(
+            f"the gradient has shape {gradient.shape}, but should have the shape of x, {g.shape}."
+        )
+    if gradient.dtype.kind not in "fiub":
+        gradient = np.array([as_value(item, "the gradient's element") for item in gradient.flat])
+    g[...] = gradient
+    return f if type(f) is float else as_value(f)
+
+
+def as_value(f: Any, name: str = "the objective's value") -> float:
+    """`f` as a float, if it is one real number in any wrapping."""
+    if isinstance(f, float):
+        return float(f)
+    try:
+        value = np.asarray(f).item()
+        if not isinstance(value, str | bytes):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} should be one real number, but is {_describe(f)}.")
+
+
+def _describe(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return f"an array of shape {value.shape}"
+    if isinstance(value, tuple | list):
+        return f"a {type(value).__name__} of {len(value)} items"
+    return f"{value!r:.40}"

@@ -1,0 +1,109 @@
+"""Objectives as machine code, which a compiled solver calls without returning to Python."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import compiler
+from .arithmetic import Vector
+
+Kernel = Callable[[Vector, Vector, Vector], float]
+"""``kernel(x, g, data)`` returns f(x) and writes every element of the gradient to g."""
+
+_POINTER, _SIZE = ctypes.c_void_p, ctypes.c_int64
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, _POINTER, _POINTER, _SIZE, _POINTER, _SIZE)
+
+
+class Native(NamedTuple):
+    """A compiled objective: its address, its parameters, and whether it can fail.
+
+    One that can fail sets ``data[0]`` when it does, and Python repeats the call to learn why.
+    """
+
+    address: int
+    data: Vector
+    fallible: bool = False
+
+
+def call(address: int, x: Vector, g: Vector, data: Vector) -> float:
+    """Call the compiled kernel at `address`, on contiguous doubles."""
+    function = _PROTOTYPE(address)
+    return float(function(x.ctypes.data, g.ctypes.data, x.size, data.ctypes.data, data.size))
+
+
+class Formula:
+    """A closed-form objective: a kernel and its parameters. Calling it gives ``(f, gradient)``."""
+
+    def __init__(self, kernel: Kernel, n: int, data: Sequence[float] | Vector = ()) -> None:
+        self.kernel = kernel
+        self.n = n
+        self.data = np.array(data, dtype=float)
+
+    def native(self) -> Native:
+        return Native(_compile_kernel(self.kernel).address, self.data)
+
+    def __call__(self, x: Sequence[float] | Vector) -> tuple[float, Vector]:
+        point = np.ascontiguousarray(x, dtype=float)
+        if point.shape != (self.n,):
+            raise ValueError(f"x has shape {point.shape}, but the problem has {self.n} variables.")
+        g = np.empty(self.n)
+        return call(self.native().address, point, g, self.data), g
+
+
+def _cfunc(function: Callable[..., float], **options: bool) -> Any:
+    from numba import cfunc, types
+
+    doubles = types.CPointer(types.float64)
+    signature = types.float64(doubles, doubles, types.int64, doubles, types.int64)
+    return cfunc(signature, error_model="numpy", **options)(function)
+
+
+@cache
+def _compile_kernel(kernel: Kernel) -> Any:
+    from numba import carray
+
+    def objective(x: Any, g: Any, n: int, data: Any, size: int) -> float:
+        return kernel(carray(x, n), carray(g, n), carray(data, size))
+
+    return compiler.compile_cached(
+        objective,
+        lambda function: _cfunc(function, cache=True),
+        title=f"the objective {kernel.__name__}",
+        variant=f"{kernel.__module__}.{kernel.__qualname__}",
+        package=__name__.rsplit(".", 2)[0],
+    )
+
+
+def native_form(fun: Callable[..., Any]) -> Native | None:
+    """The machine code of a `Formula` or of a user's numba function; None for plain Python."""
+    if isinstance(fun, Formula):
+        return fun.native()
+    if type(fun).__name__ == "CPUDispatcher" and (wrapper := _wrap_dispatcher(fun)):
+        return Native(wrapper.address, np.zeros(1), fallible=True)
+    return None
+
+
+@cache
+def _wrap_dispatcher(fun: Callable[..., Any]) -> Any:
+    from numba import carray
+    from numba.core.errors import NumbaError
+
+    def objective(x: Any, g: Any, n: int, failed: Any, size: int) -> float:
+        failed[0] = 1
+        try:
+            f, gradient = fun(carray(x, n).copy())
+        except Exception:
+            return 0.0
+        if len(gradient) == n:
+            for i in range(n):
+                g[i] = gradient[i]
+            failed[0] = 0
+        return float(f)
+
+    try:
+        return _cfunc(objective)
+    except NumbaError:  # it returns something unusual, which Python will convert or explain
+        return None

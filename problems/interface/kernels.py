@@ -1,0 +1,47 @@
+"""Marks for the code that runs both compiled and as plain Python.
+
+A marked function stays an ordinary function, so it also runs on extended-precision numbers. The
+compiler makes it callable from compiled code when it first has something to compile. Kernels
+allocate nothing, which lets numba leave out its reference counting.
+"""
+
+from collections.abc import Callable
+from inspect import isfunction
+from typing import Any, NamedTuple, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
+
+
+class Mode(NamedTuple):
+    allocates: bool = False
+    inline: bool = False
+
+
+FUNCTIONS: dict[Callable[..., Any], Mode] = {}
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that compiled code may call."""
+    FUNCTIONS[function] = Mode()
+    return function
+
+
+def inline_kernel(function: Function) -> Function:
+    """Mark a kernel that takes parts: a call would copy each of their fields."""
+    FUNCTIONS[function] = Mode(inline=True)
+    return function
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Mark a kernel that needs temporary arrays, as LAPACK calls do. It must not return one."""
+    FUNCTIONS[function] = Mode(allocates=True)
+    return function
+
+
+def part(named_tuple: Class) -> Class:
+    """Mark a `NamedTuple` whose public methods are kernels."""
+    for name, member in vars(named_tuple).items():
+        if isfunction(member) and not name.startswith("_"):
+            inline_kernel(member)
+    return named_tuple

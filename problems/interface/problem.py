@@ -1,0 +1,149 @@
+"""The `Problem` interface."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arithmetic import Vector
+from .box import Box, as_box, bound_arrays
+from .errors import InputError
+from .options import Options
+
+
+class Problem:
+    """A function to minimise, and what is known about it.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x)`` returns ``(f, gradient)``. At a kink, the gradient of either side will do.
+        A function compiled with ``numba.njit`` is called without returning to Python.
+    x0 : array_like, optional
+        The problem's standard start.
+    bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
+    f_min : float, optional
+        The optimal value, from which a sweep computes ``gap``.
+    n : int, optional
+        The number of variables, where neither `x0` nor `bounds` gives it.
+    record : mapping of str to callable, optional
+        Quantities that a sweep can record: each takes the final x and returns a number or a
+        vector.
+
+    Notes
+    -----
+    With `n` given, each of `x0`, `bounds` and `f_min` may be a function of no arguments, which is
+    called only if the value is needed. Planning a sweep then costs no memory or time.
+    """
+
+    def __init__(
+        self,
+        fun: Callable[[Vector], tuple[Any, Any]],
+        x0: ArrayLike | Callable[[], ArrayLike] | None = None,
+        *,
+        bounds: Any = None,
+        f_min: float | Callable[[], float | None] | None = None,
+        n: int | None = None,
+        record: Mapping[str, Callable[[Vector], ArrayLike]] | None = None,
+    ) -> None:
+        if not callable(fun):
+            raise InputError(f"fun should be a function of x, not {type(fun).__name__}.")
+        if n is not None and (n != int(n) or n < 1):
+            raise InputError(f"n = {n}: should be a positive whole number.")
+        self.fun = fun
+        self.record = dict(record or {})
+        self._x0, self._bounds, self._f_min = x0, bounds, f_min
+        self._n = None if n is None else int(n)
+
+    def __repr__(self) -> str:
+        return f"<Problem of {self._size() or 'any number of'} variables>"
+
+    def _size(self) -> int | None:
+        if self._n is None and self._x0 is not None:
+            self._n = as_point(_force(self._x0), "x0").size
+        if self._n is None and self._bounds is not None:
+            self._n = bound_arrays(_force(self._bounds)).lower.size
+        return self._n
+
+    @property
+    def n(self) -> int:
+        """The number of variables."""
+        if (n := self._size()) is None:
+            raise InputError("the problem's size is unknown. Give Problem an x0, bounds or n.")
+        return n
+
+    @property
+    def x0(self) -> Vector | None:
+        """A fresh copy of the standard start, if there is one."""
+        return None if self._x0 is None else as_point(_force(self._x0), "x0", self.n)
+
+    @cached_property
+    def bounds(self) -> Box | None:
+        """The arrays ``lower`` and ``upper``, if any bound is finite."""
+        return None if self._bounds is None else as_box(_force(self._bounds), self.n)
+
+    @cached_property
+    def f_min(self) -> float | None:
+        """The optimal value, if it is known."""
+        value = _force(self._f_min)
+        return None if value is None else float(value)
+
+    # The rest is for solvers and sweeps, and is not public interface.
+
+    _footprint = 0
+    """Bytes that the problem's data and one evaluation take, apart from vectors of length n."""
+
+    @property
+    def _bounded(self) -> bool:
+        return callable(self._bounds) or self.bounds is not None
+
+    @property
+    def _has_start(self) -> bool:
+        return self._x0 is not None
+
+    def _fitted(self, n: int, bounds: Any = None) -> Self:
+        """This problem for a start of `n` elements, within `bounds` if they are given."""
+        if self._size() == n and bounds is None:
+            return self
+        if self._n not in (None, n) and not (self._n == 1 and self._x0 is None):
+            raise InputError(f"the start has {n} elements, but the problem has {self.n} variables.")
+        fitted = copy(self)
+        fitted._n = n
+        vars(fitted).pop("bounds", None)
+        if bounds is not None:
+            fitted._bounds, fitted._f_min = bounds, None
+            vars(fitted).pop("f_min", None)
+        return fitted
+
+
+class Family(Options):
+    """A built-in problem: its options, and a docstring with its formula and source."""
+
+    @abstractmethod
+    def build(self) -> Problem:
+        """The problem that these options choose. Long vectors are left until they are needed."""
+
+
+def _force(value: Any) -> Any:
+    return value() if callable(value) else value
+
+
+def as_point(value: ArrayLike, name: str, n: int | None = None) -> Vector:
+    """A copy of `value` as a vector of finite doubles."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        x = np.array(value, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} should be a vector of real numbers.") from None
+    if x.ndim != 1 or x.size == 0:
+        raise InputError(f"{name} has shape {x.shape}, but should be a vector. Flatten it.")
+    if n not in (None, x.size):
+        raise InputError(f"{name} has {x.size} elements, but the problem has {n} variables.")
+    if not np.isfinite(x).all():
+        raise InputError(f"{name}[{np.isfinite(x).argmin()}] is not finite.")
+    return x
