@@ -1,1 +1,24 @@
-"""Line searches, directions and stopping tests."""
+"""Line searches, directions and stopping tests. Imports only the problems' interface.
+
+One loop, in ``driver``, evaluates, counts and stops. A *method* tells it which point to try next
+and whether to move there; most are a direction rule and a step rule, wired by ``descent``. A named
+solver is a `Solver` subclass, which declares its options and builds its method, and one line in
+the catalogue below.
+"""
+
+from ..problems.interface.catalogue import Catalogue
+from .solver import Solver
+
+SOLVERS = Catalogue[Solver](
+    "solver",
+    __name__,
+    {
+        "auto": "auto:Auto",
+        "bfgs": "bfgs:Bfgs",
+        "lbfgs": "lbfgs:Lbfgs",
+        "gradient": "gradient:Gradient",
+        "subgradient": "gradient:Subgradient",
+    },
+)
+
+__all__ = ["SOLVERS", "Solver"]

@@ -1,1 +1,38 @@
-"""Parameter sweeps of nonsmooth optimisation solvers."""
+"""Parameter sweeps of nonsmooth optimisation solvers, on a laptop or a cluster.
+
+The names below are the public interface. Each is imported when it is first used, so that
+``import wolfepack`` itself is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .problems import Problem as Problem
+    from .problems import problem as problem
+    from .problems.interface.errors import InputError as InputError
+    from .solvers.minimize import minimize as minimize
+    from .solvers.minimize import scipy_method as scipy_method
+    from .solvers.status import Status as Status
+
+_HOMES = {
+    "InputError": "problems.interface.errors",
+    "Problem": "problems",
+    "Status": "solvers.status",
+    "minimize": "solvers.minimize",
+    "problem": "problems",
+    "scipy_method": "solvers.minimize",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,98 @@
+"""Methods that choose a direction, and then a step along it."""
+
+from abc import abstractmethod
+from typing import Literal, NamedTuple, Protocol, Self
+
+from pydantic import model_validator
+
+from ..problems.interface.arithmetic import Vector, combine, dot
+from ..problems.interface.kernels import part
+from ..problems.interface.options import Real, Whole, option
+from ..problems.interface.problem import Problem
+from .driven import DrivenSolver
+from .run import Method, Run
+from .status import ACCEPT, NOT_DESCENT, RUNNING
+from .storage import Storage
+from .weak_wolfe import Bracket, WeakWolfe
+
+
+class DirectionRule(Protocol):
+    def reset(self) -> None:
+        """Forget any earlier run."""
+
+    def direction(self, run: Run, d: Vector) -> None:
+        """Write the search direction at the iterate to `d`."""
+
+    def update(self, run: Run, t: float, d: Vector) -> None:
+        """Learn from the step t·d, which leads from the iterate to the trial point."""
+
+
+class StepRule(Protocol):
+    def reset(self) -> None:
+        """Forget any earlier run."""
+
+    def begin(self, f: float, slope: float) -> None:
+        """Start along a new direction, on which f has this value and slope at t = 0."""
+
+    def length(self) -> float:
+        """The step length to try."""
+
+    def judge(self, f: float, slope: float, d: Vector) -> int:
+        """Given the value and slope at that length, return ACCEPT, AGAIN or a status."""
+
+
+@part
+class Descent(NamedTuple):
+    """x ← x + t·d."""
+
+    rule: DirectionRule
+    search: StepRule
+    d: Vector
+
+    def reset(self, run: Run) -> None:
+        self.rule.reset()
+        self.search.reset()
+
+    def prepare(self, run: Run) -> int:
+        self.rule.direction(run, self.d)
+        slope = dot(run.g, self.d)
+        self.search.begin(run.now.f, slope)
+        return RUNNING if slope < 0 else NOT_DESCENT
+
+    def place(self, run: Run) -> None:
+        run.now.t = self.search.length()
+        combine(run.x, run.now.t, self.d, run.trial_x)
+
+    def judge(self, run: Run) -> int:
+        verdict = self.search.judge(run.now.trial_f, dot(run.trial_g, self.d), self.d)
+        if verdict == ACCEPT:
+            self.rule.update(run, run.now.t, self.d)
+        return verdict
+
+
+class LineSearchSolver(DrivenSolver):
+    """A direction rule with a line search."""
+
+    line_search: Literal["weak_wolfe"] = option("weak_wolfe", "How the step length is found.")
+    c1: Real = option(1e-4, "Armijo parameter: the share of the predicted fall to demand.", ge=0)
+    c2: Real = option(0.5, "Wolfe parameter: the share of the slope that may remain.", lt=1)
+    max_bisections: Whole = option(
+        30, "Bisections before the search fails; a direction longer than 2e4 gets more.", ge=0
+    )
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        if self.c1 >= self.c2:
+            raise ValueError(
+                f"c1 = {self.c1} should be less than c2 = {self.c2}, or no step may meet both "
+                "conditions. The usual values are 1e-4 and 0.5"
+            )
+        return self
+
+    @abstractmethod
+    def rule(self, n: int, storage: Storage) -> DirectionRule:
+        """Allocate the direction rule's state."""
+
+    def method(self, problem: Problem, storage: Storage) -> Method:
+        search = WeakWolfe(self.c1, self.c2, self.max_bisections, storage.scalars(Bracket))
+        return Descent(self.rule(problem.n, storage), search, storage.reals(problem.n))

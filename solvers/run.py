@@ -1,0 +1,73 @@
+"""The state of one run, which the driver keeps and every method can see."""
+
+from typing import NamedTuple, Protocol
+
+from ..problems.interface.arithmetic import Vector
+from .hull import Hull
+from .storage import Scalars
+
+
+class Progress(Scalars):
+    f: float
+    trial_f: float
+    t: float
+    """The step length of the trial point, for traces."""
+    seed: int
+    """For a randomised method: it depends only on the start."""
+    iterations: int
+    evaluations: int
+    stationarity: float
+    """The best certificate known at the iterate. A method may offer a better one."""
+
+    status: int
+    accepted: bool
+    best_f: float
+    best_was_iterate: bool
+    credit: float
+    """Flops that the stationarity test may still spend."""
+    began: float
+
+
+class Limits(NamedTuple):
+    iterations: int
+    evaluations: int
+    seconds: float
+    target: float
+    stationarity: float
+    flops_per_iteration: float
+
+
+class Run(NamedTuple):
+    """The iterate, the point being tried, and the lowest other point seen."""
+
+    now: Progress
+    x: Vector
+    g: Vector
+    trial_x: Vector
+    trial_g: Vector
+    best_x: Vector
+    best_g: Vector
+    lower: Vector
+    """Empty, like `upper`, where there are no bounds."""
+    upper: Vector
+    hull: Hull
+    limits: Limits
+
+
+class Method(Protocol):
+    """A `part` that chooses the points to try. It never calls the objective itself."""
+
+    def reset(self, run: Run) -> None:
+        """Forget any earlier run. The start has been evaluated, and is the iterate."""
+
+    def prepare(self, run: Run) -> int:
+        """Begin an iteration. Return RUNNING, or a status that ends the run."""
+
+    def place(self, run: Run) -> None:
+        """Write the next point to try to ``run.trial_x``."""
+
+    def judge(self, run: Run) -> int:
+        """Return ACCEPT, REJECT, AGAIN or a status for the trial, which may not be finite.
+
+        On ACCEPT the method learns from the step now, before the driver moves the iterate.
+        """

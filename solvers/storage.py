@@ -1,0 +1,68 @@
+"""Where a solver's state lives: arrays, and records of mutable scalars.
+
+State is a tree of named tuples with these at its leaves, so compiled code changes it in place,
+Python can look at it between slices, and a checkpoint needs no code in any solver.
+"""
+
+import pickle
+from collections.abc import Iterator
+from functools import cache
+from io import BufferedIOBase
+from typing import Any, TypeVar, cast, get_type_hints
+
+import numpy as np
+
+from ..problems.interface.arithmetic import Vector
+
+
+class Scalars:
+    """A declaration of mutable ``float``, ``int`` and ``bool`` fields; see `Storage.scalars`."""
+
+
+Declared = TypeVar("Declared", bound=Scalars)
+
+
+class Storage:
+    """Allocates state in double precision, for compiled code."""
+
+    def reals(self, *shape: int) -> Vector:
+        """Zeros. The system gives them memory only once they are written."""
+        return np.zeros(shape)
+
+    def integers(self, *shape: int) -> Vector:
+        return np.zeros(shape, np.int64)
+
+    def scalars(self, declaration: type[Declared]) -> Declared:
+        """A record of zeros with the declared fields."""
+        return cast(Declared, np.zeros(1, _layout(cast(type, declaration)))[0])
+
+
+@cache
+def _layout(declaration: type) -> np.dtype[Any]:
+    return np.dtype((np.record, list(get_type_hints(declaration).items())), align=True)
+
+
+def _leaves(state: Any) -> Iterator[Vector]:
+    if isinstance(state, tuple):
+        for member in state:
+            yield from _leaves(member)
+    elif isinstance(state, np.record):
+        yield cast(Vector, state.base)
+    elif isinstance(state, np.ndarray) and state.size:
+        yield state
+
+
+def save_state(state: Any, file: BufferedIOBase) -> None:
+    """Write every leaf of `state`, without making a copy of it in memory."""
+    pickle.dump([leaf.shape for leaf in _leaves(state)], file)
+    for leaf in _leaves(state):
+        file.write(leaf.view(np.uint8).data)
+
+
+def load_state(state: Any, file: BufferedIOBase) -> None:
+    """Overwrite `state` with what `save_state` wrote for a state of the same build."""
+    if pickle.load(file) != [leaf.shape for leaf in _leaves(state)]:
+        raise ValueError("the saved state is of another solver or size")
+    for leaf in _leaves(state):
+        if file.readinto(leaf.view(np.uint8).data) != leaf.nbytes:
+            raise EOFError("the saved state is cut short")
