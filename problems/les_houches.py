@@ -3,40 +3,38 @@
 import math
 
 from .instances import generator
-from .interface.arithmetic import Number, Vector, fill, sign
-from .interface.formula import Formula
+from .interface.arithmetic import Number, Vector
 from .interface.kernels import kernel
 from .interface.options import Whole, option
-from .interface.problem import Family, Problem
+from .interface.problem import Problem
+from .maxima import MaxType, largest_magnitude
 
 
 @kernel
 def les_houches(x: Vector, g: Vector, data: Vector) -> Number:
-    top, y_top = 0, x[0]
-    for i in range(1, x.size):
-        y = x[i] - 2 * x[i - 1]
-        if abs(y) > abs(y_top):
-            top, y_top = i, y
-    fill(0.0, g)
-    g[top] = sign(y_top)
-    if top > 0:
-        g[top - 1] = -2 * sign(y_top)
-    return abs(y_top)
+    g[0] = x[0]
+    for i in range(x.size - 1):
+        g[i + 1] = x[i + 1] - 2 * x[i]
+    f = largest_magnitude(g, data[0])
+    for i in range(x.size - 1):
+        g[i] -= 2 * g[i + 1]
+    return f
 
 
-class LesHouches(Family):
+class LesHouches(MaxType):
     """f(x) = max(|x₁|, |xᵢ − 2xᵢ₋₁| for i = 2 … n), with minimum 0 at the origin.
 
     Its level sets are about 2ⁿ times longer than they are wide. Every piece is active at
-    (1, …, 1), so the standard start is a fixed point at distance 0.1 from there.
+    (1, …, 1), so the standard start is a fixed point at distance 0.1 from there. The minimum
+    is the same for every `mu`.
 
-    Source: Asl (2.5.1) and 4.1.2.
+    Source: Asl (2.5.1), 4.1.2 and (4.1.4).
     """
 
     n: Whole = option(100, "Number of variables.", ge=1)
 
     def build(self) -> Problem:
-        return Problem(Formula(les_houches, self.n), self._start, n=self.n, f_min=0)
+        return self._formula(les_houches, self.n, (), self._start, f_min=0, for_every_mu=True)
 
     def _start(self) -> Vector:
         offset = generator(0).standard_normal(self.n)

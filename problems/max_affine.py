@@ -2,27 +2,30 @@
 
 import numpy as np
 
-from .instances import generator
-from .interface.arithmetic import INFINITY, Matrix, Number, Vector, copy, dot
-from .interface.formula import Formula
-from .interface.kernels import kernel
+from .instances import check_size, generator
+from .interface.arithmetic import Matrix, Number, Vector, accumulate, dot, fill
+from .interface.kernels import allocating_kernel
 from .interface.options import Whole, option
-from .interface.problem import Family, Problem
+from .interface.problem import Problem
+from .maxima import MaxType, largest
 
 
-@kernel
+@allocating_kernel
 def max_affine(x: Vector, g: Vector, data: Vector) -> Number:
-    n = x.size
-    f, top = -INFINITY, 0
-    for row in range(0, data.size, n + 1):  # each row is b, then r
-        piece = dot(data[row : row + n], x) - data[row + n]
-        if not piece <= f:
-            f, top = piece, row
-    copy(data[top : top + n], g)
+    n, mu, rows = x.size, data[0], data[1:]  # each row is b, then r
+    w = np.empty(rows.size // (n + 1), x.dtype)
+    for i in range(w.size):
+        row = rows[i * (n + 1) :]
+        w[i] = dot(row[:n], x) - row[n]
+    f = largest(w, mu)
+    fill(0.0, g)
+    for i in range(w.size):
+        if w[i] != 0:
+            accumulate(w[i], rows[i * (n + 1) :], g)
     return f
 
 
-class MaxAffine(Family):
+class MaxAffine(MaxType):
     """f(x) = maxᵢ (bᵢ'x − rᵢ), with the elements of b and r uniform on [−1, 1].
 
     The optimum comes from linear programming. With fewer than about 2n pieces there is usually
@@ -36,9 +39,10 @@ class MaxAffine(Family):
     instance: Whole = option(0, "Which random instance.", ge=0)
 
     def build(self) -> Problem:
+        check_size(self.pieces * (self.n + 1), "n or pieces")
         rows = generator(self.instance).uniform(-1, 1, (self.pieces, self.n + 1))
-        fun = Formula(max_affine, self.n, rows.ravel())
-        return Problem(fun, n=self.n, f_min=lambda: _optimum(rows[:, :-1], rows[:, -1]))
+        B, r = rows[:, :-1], rows[:, -1]
+        return self._formula(max_affine, self.n, rows.ravel(), f_min=lambda: _optimum(B, r))
 
 
 def _optimum(B: Matrix, r: Vector) -> float | None:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .instances import generator
+from .instances import check_size, generator
 from .interface.arithmetic import Number, Vector, combine, dot, fill, sign, total
 from .interface.formula import Formula
 from .interface.kernels import kernel
 from .interface.options import Flag, Real, Whole, option
 from .interface.problem import Family, Problem
+from .maxima import MaxType, larger
 
 
 @kernel
@@ -45,6 +46,7 @@ class Ridge(Family):
     def build(self) -> Problem:
         if not self.rotate:
             return Problem(Formula(ridge, self.n, [self.a, self.slope]), n=self.n)
+        check_size(2 * self.n, "n")
         b = generator(self.instance).standard_normal((2, self.n))
         b1, b2 = b / np.sqrt((b * b).sum(axis=1, keepdims=True))
         data = np.concatenate([[self.a], b1, self.slope * b2])
@@ -53,15 +55,15 @@ class Ridge(Family):
 
 @kernel
 def parabolic_ridge(x: Vector, g: Vector, data: Vector) -> Number:
-    a, curvature, slope = data[0], data[1], data[2]
+    mu, a, curvature, slope = data[0], data[1], data[2], data[3]
     u, v = x[0], x[1]
-    side = slope if v >= 0 else -a * slope
+    kink, w = larger(v, -a * v, mu)
     g[0] = 2 * curvature * u
-    g[1] = side
-    return curvature * u * u + side * v
+    g[1] = slope * (w - a * (1 - w))
+    return curvature * u * u + slope * kink
 
 
-class ParabolicRidge(Family):
+class ParabolicRidge(MaxType):
     """f(u, v) = curvature·u² + slope·max(v, −a·v), with minimum 0 at the origin.
 
     The standard start, (1, 2/(a² + 3a + 1)), is the one from which BFGS with an exact line search
@@ -76,5 +78,5 @@ class ParabolicRidge(Family):
 
     def build(self) -> Problem:
         a = self.a
-        fun = Formula(parabolic_ridge, 2, [a, self.curvature, self.slope])
-        return Problem(fun, [1, 2 / (a * a + 3 * a + 1)], f_min=0)
+        start = [1, 2 / (a * a + 3 * a + 1)]
+        return self._formula(parabolic_ridge, 2, [a, self.curvature, self.slope], start, f_min=0)

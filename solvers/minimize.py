@@ -91,6 +91,10 @@ def minimize(
         if result.status == Status.stationary and result.stationarity > solver.stationarity_tol:
             advice = "Rounding in f hides a gradient of this size from differences. Pass jac."
             result.update(_verdict(Status.stalled, advice))
+    remarks = problem._remarks(result.x)
+    if objection := remarks.pop("objection", None):
+        result.update(success=False, message=f"{objection} The run ended as {result.message}")
+    result.update(remarks)
     return result
 
 

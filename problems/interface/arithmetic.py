@@ -37,6 +37,7 @@ def _elementary(name: str, on_doubles: Any) -> Callable[[float], float]:
 sqrt = _elementary("sqrt", np.sqrt)
 exp = _elementary("exp", np.exp)
 log = _elementary("log", np.log)
+log1p = _elementary("log1p", np.log1p)
 
 
 def dot(a: Vector, b: Vector) -> float:

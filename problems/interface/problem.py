@@ -14,6 +14,8 @@ from .box import Box, as_box, bound_arrays
 from .errors import InputError
 from .options import Options
 
+Objective = Callable[[Vector], tuple[Any, Any]]
+
 
 class Problem:
     """A function to minimise, and what is known about it.
@@ -33,6 +35,9 @@ class Problem:
     record : mapping of str to callable, optional
         Quantities that a sweep can record: each takes the final x and returns a number or a
         vector.
+    smoothing : callable, optional
+        ``smoothing(mu)`` returns a smooth function like `fun`, which tends to `fun` as the
+        positive number mu tends to 0.
 
     Notes
     -----
@@ -42,19 +47,25 @@ class Problem:
 
     def __init__(
         self,
-        fun: Callable[[Vector], tuple[Any, Any]],
+        fun: Objective,
         x0: ArrayLike | Callable[[], ArrayLike] | None = None,
         *,
         bounds: Any = None,
         f_min: float | Callable[[], float | None] | None = None,
         n: int | None = None,
         record: Mapping[str, Callable[[Vector], ArrayLike]] | None = None,
+        smoothing: Callable[[float], Objective] | None = None,
     ) -> None:
         if not callable(fun):
             raise InputError(f"fun should be a function of x, not {type(fun).__name__}.")
         if n is not None and (n != int(n) or n < 1):
             raise InputError(f"n = {n}: should be a positive whole number.")
+        if smoothing is not None and not callable(smoothing):
+            raise InputError(
+                f"smoothing should be a function of mu, not {type(smoothing).__name__}."
+            )
         self.fun = fun
+        self.smoothing = smoothing
         self.record = dict(record or {})
         self._x0, self._bounds, self._f_min = x0, bounds, f_min
         self._n = None if n is None else int(n)
@@ -96,6 +107,13 @@ class Problem:
 
     _footprint = 0
     """Bytes that the problem's data and one evaluation take, apart from vectors of length n."""
+
+    _sublinear = False
+    """Whether f is the support function of a convex set, whose points are its gradients."""
+
+    def _remarks(self, x: Vector) -> dict[str, Any]:
+        """What `minimize` adds to a result at `x`. An ``objection`` says why it is no success."""
+        return {}
 
     @property
     def _bounded(self) -> bool:

@@ -1,0 +1,131 @@
+"""Maxima, and their log-sum-exp smoothing.
+
+The maximum of m pieces pᵢ is smoothed as mu·log((1/m) Σ exp(pᵢ/mu)), which lies at most mu·log m
+below it (Asl (4.1.4)); mu = 0 is the maximum itself. Its derivatives by the pieces are called
+weights. Every exponent is taken relative to the largest piece, so nothing overflows at any mu.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .interface.arithmetic import Number, Vector, exp, fill, log, rescale, sign, total
+from .interface.formula import Formula, Kernel
+from .interface.kernels import inline_kernel, kernel
+from .interface.options import Real, option
+from .interface.problem import Family, Objective, Problem
+
+
+@inline_kernel
+def larger(p: Number, q: Number, mu: Number) -> tuple[Number, Number]:
+    """The smoothed max(p, q), and the weight of p."""
+    top = p if p >= q else q
+    if mu == 0:
+        return top, 1.0 if p >= q else 0.0
+    e = exp(-abs(p - q) / mu)
+    return top + mu * log((1 + e) / 2), (1.0 if p >= q else e) / (1 + e)
+
+
+@inline_kernel
+def largest_of_three(
+    p: Number, q: Number, r: Number, mu: Number
+) -> tuple[Number, Number, Number, Number]:
+    """The smoothed max(p, q, r), and the three weights."""
+    top = p if p >= q else q
+    top = top if top >= r else r
+    if mu == 0:
+        u = 1.0 if p == top else 0.0
+        v = 1 - u if q == top else 0.0
+        return top, u, v, 1 - u - v
+    u, v, w = exp((p - top) / mu), exp((q - top) / mu), exp((r - top) / mu)
+    s = u + v + w
+    return top + mu * log(s / 3), u / s, v / s, w / s
+
+
+@kernel
+def largest(p: Vector, mu: Number) -> Number:
+    """The smoothed maximum of `p`, or NaN if any piece is. Overwrites `p` with the weights."""
+    k, top = 0, p[0]
+    for i in range(p.size):
+        if not p[i] <= top:
+            k, top = i, p[i]
+            if top != top:
+                break
+    if mu == 0:
+        fill(0.0, p)
+        p[k] = 1.0
+        return top
+    for i in range(p.size):
+        p[i] = exp((p[i] - top) / mu)
+    s = total(p)
+    rescale(1 / s, p)
+    return top + mu * log(s / p.size)
+
+
+@kernel
+def largest_magnitude(y: Vector, mu: Number) -> Number:
+    """`largest` of the pieces yᵢ and −yᵢ. Overwrites `y` with the derivatives by yᵢ."""
+    k, top = 0, abs(y[0])
+    for i in range(y.size):
+        if not abs(y[i]) <= top:
+            k, top = i, abs(y[i])
+            if top != top:
+                break
+    if mu == 0:
+        side = sign(y[k])
+        fill(0.0, y)
+        y[k] = side
+        return top
+    s = 0.0
+    for i in range(y.size):
+        up, down = exp((y[i] - top) / mu), exp((-y[i] - top) / mu)
+        s += up + down
+        y[i] = up - down
+    rescale(1 / s, y)
+    return top + mu * log(s / (2 * y.size))
+
+
+class MaxType(Family):
+    """A problem with a max in its formula, which `mu` smooths."""
+
+    mu: Real = option(
+        0.0, "Replace each max of m pieces by mu·log((1/m) Σ exp(piece/mu)); 0 keeps it.", ge=0
+    )
+
+    def _smoothable(
+        self, objective: Callable[[float], Objective], kind: type[Problem] = Problem, **known: Any
+    ) -> Problem:
+        """The problem whose function is ``objective(mu)``, with the `known` keywords."""
+
+        def unsmoothed(x: Vector) -> Any:
+            return objective(0.0)(x)[0]
+
+        def smoothing(mu: float) -> Objective:
+            return objective(max(mu, self.mu))  # which tends to this problem's own function
+
+        problem = kind(objective(self.mu), smoothing=smoothing, **known)
+        problem.record["unsmoothed"] = unsmoothed
+        return problem
+
+    def _formula(
+        self,
+        formula: Kernel,
+        n: int,
+        data: Sequence[float] | Vector = (),
+        x0: Any = None,
+        *,
+        f_min: float | Callable[[], float | None] | None = None,
+        for_every_mu: bool = False,
+    ) -> Problem:
+        """The problem of a kernel whose parameters are mu and then `data`.
+
+        Smoothing changes the minimum, unless the pieces are equal at the minimiser and their mean
+        is least there too. `for_every_mu` says that they are.
+        """
+        return self._smoothable(
+            lambda mu: Formula(formula, n, np.concatenate([[mu], data])),
+            x0=x0,
+            n=n,
+            f_min=f_min if self.mu == 0 or for_every_mu else None,
+        )
