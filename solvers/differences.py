@@ -1,6 +1,7 @@
 """Gradients by central differences, for an objective that gives none."""
 
 from collections.abc import Callable
+from math import frexp
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,13 @@ import numpy as np
 from ..problems.interface.arithmetic import Vector
 from ..problems.interface.box import Box
 from ..problems.interface.evaluation import as_value
+
+DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
+
+
+def fits_single(value: float) -> bool:
+    """Whether `value` could have been computed in single precision, whatever its type is now."""
+    return not (frexp(value)[0] * 2**24) % 1 > 0
 
 
 class Differenced:
@@ -20,27 +28,33 @@ class Differenced:
 
     def __init__(self, fun: Callable[[Vector], Any], box: Box | None) -> None:
         self._fun, self._box = fun, box
-        self._epsilon = float(np.finfo(float).eps)
+        self._epsilon, self._may_be_single = DOUBLE, True
         self.calls = 0
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
-        f, g = self._value(x), np.zeros(x.size)
-        if np.isfinite(f):
-            steps = self._steps(x)
-            below, above = x - steps, x + steps
-            if self._box:
-                below, above = below.clip(*self._box), above.clip(*self._box)
-            for i in np.flatnonzero(below < above).tolist():
-                g[i] = self._slope(x, f, i, below[i], above[i])
+        f = self._value(x)
+        if not np.isfinite(f):
+            return f, np.zeros(x.size)
+        g = self._gradient(x, f, self._epsilon)
+        if self._may_be_single and self._epsilon < SINGLE:
+            # f is either flat here, or in single precision behind a double's type.
+            wide = self._gradient(x, f, SINGLE)
+            if self._may_be_single and wide.any():
+                self._epsilon, g = SINGLE, wide
         return f, g
 
     def noise(self, x: Vector, f: float) -> float:
         """How much of the gradient at x the rounding of f can hide."""
-        return float(self._epsilon * abs(f) * np.linalg.norm(0.5 / self._steps(x)))
+        return float(self._epsilon * abs(f) * np.linalg.norm(0.5 / _steps(x, self._epsilon)))
 
-    def _steps(self, x: Vector) -> Vector:
-        steps: Vector = self._epsilon**0.4 * np.maximum(1, np.abs(x))
-        return steps
+    def _gradient(self, x: Vector, f: float, epsilon: float) -> Vector:
+        g, steps = np.zeros(x.size), _steps(x, epsilon)
+        below, above = x - steps, x + steps
+        if self._box:
+            below, above = below.clip(*self._box), above.clip(*self._box)
+        for i in np.flatnonzero(below < above).tolist():
+            g[i] = self._slope(x, f, i, below[i], above[i])
+        return g
 
     def _slope(self, x: Vector, f: float, i: int, *ends: float) -> float:
         """The difference quotient between `ends`, or one-sided where f is not finite at one."""
@@ -58,4 +72,11 @@ class Differenced:
         kind = getattr(value, "dtype", None)
         if isinstance(kind, np.dtype) and kind.kind == "f":
             self._epsilon = max(self._epsilon, float(np.finfo(kind).eps))
-        return as_value(value)
+        f = as_value(value)
+        self._may_be_single = self._may_be_single and fits_single(f)
+        return f
+
+
+def _steps(x: Vector, epsilon: float) -> Vector:
+    steps: Vector = epsilon**0.4 * np.maximum(1, np.abs(x))
+    return steps

@@ -15,11 +15,11 @@ from ..problems.interface.formula import Native, native_form
 from ..problems.interface.problem import Problem
 from . import driver
 from .engine import RESULT, Engine, Evaluation, Observers
-from .hull import earlier_gradients, hull
+from .hull import hull, hull_reals
 from .run import Limits, Method, Progress, Run
 from .solver import Solver
 from .status import Status
-from .storage import Storage, load_state, save_state
+from .storage import Storage
 
 _RUN_VECTORS = 7  # the iterate, the trial and the best point, their gradients, and the start
 _LOG_SIZE = 4096
@@ -43,8 +43,8 @@ class DrivenSolver(Solver):
 
     def footprint(self, problem: Problem) -> int:
         n = problem.n
-        vectors = _RUN_VECTORS + earlier_gradients(n) + 2 * problem._bounded
-        return 8 * (self.reals(n) + vectors * n)
+        vectors = _RUN_VECTORS + 2 * problem._bounded
+        return 8 * (self.reals(n) + hull_reals(n) + vectors * n)
 
     def flops(self, problem: Problem) -> float:
         return 4.0 * (self.reals(problem.n) + _RUN_VECTORS * problem.n)
@@ -60,6 +60,7 @@ class DrivenEngine(Engine):
         self, solver: DrivenSolver, problem: Problem, observers: Observers, storage: Storage
     ) -> None:
         self._solver, self._fun, self._observers = solver, problem.fun, observers
+        self._storage = storage
         self.method = solver.method(problem, storage)
         self.run = _new_run(solver, problem, storage)
         native = None if observers.evaluation else native_form(problem.fun)
@@ -94,6 +95,7 @@ class DrivenEngine(Engine):
         deadline = clock() + seconds
         run, watch = self.run, self._observers.evaluation
         state = (self.method, run, self._batch, self._objective)
+        self._batch.cursor.awaiting_value = False  # it is still set if the objective raised
         reason = self._drive(*state, 0.0, deadline)
         while reason == driver.NEEDS_VALUE:
             f = evaluate(self._fun, run.trial_x, run.trial_g)
@@ -124,13 +126,13 @@ class DrivenEngine(Engine):
         time = clock()
         self.run.now.began -= time
         try:
-            save_state((self.method, self.run), file)
+            self._storage.save((self.method, self.run), file)
         finally:
             self.run.now.began += time
         return True
 
     def load(self, file: BufferedIOBase) -> None:
-        load_state((self.method, self.run), file)
+        self._storage.load((self.method, self.run), file)
         self.run.now.began += clock()
         self._batch.cursor.started = True
         self._logged = int(self.run.now.evaluations)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..problems.interface.arithmetic import Matrix, Vector, copy
 from ..problems.interface.kernels import part
-from .min_norm import MinNorm, min_norm
+from .min_norm import MinNorm, min_norm, min_norm_reals
 from .storage import Scalars, Storage
 
 
@@ -90,6 +90,12 @@ class Recent(NamedTuple):
 def earlier_gradients(n: int) -> int:
     """How many gradients the hull keeps beside the iterate's own."""
     return min(100, 2 * n, n + 10) if n <= 5000 else 20
+
+
+def hull_reals(n: int) -> int:
+    """About how many numbers the hull keeps."""
+    k = earlier_gradients(n)
+    return k * n + min_norm_reals(k + 1, n)
 
 
 def hull(

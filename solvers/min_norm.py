@@ -113,6 +113,10 @@ class MinNorm(NamedTuple):
         return best, flops
 
 
+def min_norm_reals(capacity: int, n: int) -> int:
+    return capacity * (2 * capacity + min(n, TILE))
+
+
 def min_norm(capacity: int, n: int, storage: Storage) -> MinNorm:
     width = min(n, TILE)
     return MinNorm(

@@ -76,7 +76,7 @@ def minimize(
         raise InputError("wolfepack takes no hess, hessp or constraints; only bounds.")
     name = "auto" if method is None else method
     solver = _solver(name, options or {}, tol)
-    problem, start = _problem(fun, x0, args if isinstance(args, tuple) else (args,), jac, bounds)
+    problem, start = pose(fun, x0, args, jac, bounds)
     if reason := solver.refusal(problem):
         raise InputError(f"{name}: {reason}.")
     differences = problem.fun if isinstance(problem.fun, Differenced) else None
@@ -118,9 +118,11 @@ def _solver(name: str, options: Mapping[str, Any], tol: float | None) -> Solver:
         return declaration.parse(values)
 
 
-def _problem(
-    fun: Any, x0: ArrayLike | None, args: tuple[Any, ...], jac: Any, bounds: Any
+def pose(
+    fun: Any, x0: ArrayLike | None, args: Any, jac: Any, bounds: Any
 ) -> tuple[Problem, Vector]:
+    """The problem and the start that these arguments of `minimize` describe."""
+    args = args if isinstance(args, tuple) else (args,)
     if isinstance(fun, Problem):
         if args or callable(jac):
             raise InputError("a Problem brings its own gradient and data; leave out jac and args.")
@@ -134,10 +136,10 @@ def _problem(
     problem = Problem(fun, bounds=bounds, n=start.size)
     if callable(jac):
         problem.fun = lambda x: (fun(x.copy(), *args), jac(x, *args))
-    elif jac in (None, False, "2-point", "3-point"):
-        problem.fun = Differenced(lambda x: _value_only(fun(x, *args)), problem.bounds)
+    elif np.ndim(jac) or jac not in (True, None, False, "2-point", "3-point"):
+        raise InputError(f"jac = {jac!r:.40}: should be True, a function, or None for differences.")
     elif jac not in (True,):
-        raise InputError(f"jac = {jac!r}: should be True, a function, or None for differences.")
+        problem.fun = Differenced(lambda x: _value_only(fun(x, *args)), problem.bounds)
     elif args:
         problem.fun = lambda x: fun(x, *args)
     return problem, start
@@ -152,7 +154,8 @@ def _value_only(value: Any) -> Any:
 def _solve(
     solver: Solver, problem: Problem, start: Vector, callback: Callable[..., Any] | None
 ) -> OptimizeResult:
-    engine = solver.engine(problem, Observers(evaluation=callback and _Iterations(callback)))
+    watch = None if callback is None else _Iterations(callback)
+    engine = solver.engine(problem, Observers(evaluation=watch))
     engine.begin(start[None], Starts().seeds(0, 1))
     advice = None
     try:
@@ -187,6 +190,8 @@ class _Iterations:
     """Calls a scipy-style callback once for each iteration."""
 
     def __init__(self, callback: Callable[..., Any]) -> None:
+        if not callable(callback):
+            raise InputError(f"callback should be a function, not {type(callback).__name__}.")
         self._callback, self._iterations = callback, 0
         self._x, self._f = np.empty(0), np.nan
         try:
@@ -200,8 +205,10 @@ class _Iterations:
         if seen.iterations > self._iterations:
             self._iterations, x = seen.iterations, self._x.copy()
             try:
-                if self._wants_result:
-                    result = OptimizeResult(x=x, fun=self._f, nit=seen.iterations)
+                result = OptimizeResult(x=x, fun=self._f, nit=seen.iterations)
+                if hasattr(self._callback, "stop_iteration"):  # scipy has wrapped it already
+                    self._callback(result)
+                elif self._wants_result:
                     self._callback(intermediate_result=result)
                 else:
                     self._callback(x)

@@ -4,7 +4,6 @@ State is a tree of named tuples with these at its leaves, so compiled code chang
 Python can look at it between slices, and a checkpoint needs no code in any solver.
 """
 
-import pickle
 from collections.abc import Iterator
 from functools import cache
 from io import BufferedIOBase
@@ -36,33 +35,46 @@ class Storage:
         """A record of zeros with the declared fields."""
         return cast(Declared, np.zeros(1, _layout(cast(type, declaration)))[0])
 
+    def save(self, state: Any, file: BufferedIOBase) -> None:
+        """Write every leaf of `state`, without making a copy of it in memory."""
+        leaves = self._distinct_leaves(state)
+        file.write(_outline(leaves))
+        for leaf in leaves:
+            self._write(leaf, file)
+
+    def load(self, state: Any, file: BufferedIOBase) -> None:
+        """Overwrite `state` with what `save` wrote for a state of the same build."""
+        leaves = self._distinct_leaves(state)
+        outline = _outline(leaves)
+        if file.read(len(outline)) != outline:
+            raise ValueError("the saved state is of another solver or size")
+        for leaf in leaves:
+            self._read(leaf, file)
+
+    def _distinct_leaves(self, state: Any) -> list[Vector]:
+        return list({id(leaf): leaf for leaf in self._leaves(state)}.values())
+
+    def _leaves(self, state: Any) -> Iterator[Vector]:
+        if isinstance(state, tuple):
+            for member in state:
+                yield from self._leaves(member)
+        elif isinstance(state, np.record):
+            yield cast(Vector, state.base)
+        elif isinstance(state, np.ndarray) and state.size:
+            yield state
+
+    def _write(self, leaf: Vector, file: BufferedIOBase) -> None:
+        file.write(leaf.view(np.uint8).data)
+
+    def _read(self, leaf: Vector, file: BufferedIOBase) -> None:
+        if file.readinto(leaf.view(np.uint8).data) != leaf.nbytes:
+            raise EOFError("the saved state is cut short")
+
 
 @cache
 def _layout(declaration: type) -> np.dtype[Any]:
     return np.dtype((np.record, list(get_type_hints(declaration).items())), align=True)
 
 
-def _leaves(state: Any) -> Iterator[Vector]:
-    if isinstance(state, tuple):
-        for member in state:
-            yield from _leaves(member)
-    elif isinstance(state, np.record):
-        yield cast(Vector, state.base)
-    elif isinstance(state, np.ndarray) and state.size:
-        yield state
-
-
-def save_state(state: Any, file: BufferedIOBase) -> None:
-    """Write every leaf of `state`, without making a copy of it in memory."""
-    pickle.dump([leaf.shape for leaf in _leaves(state)], file)
-    for leaf in _leaves(state):
-        file.write(leaf.view(np.uint8).data)
-
-
-def load_state(state: Any, file: BufferedIOBase) -> None:
-    """Overwrite `state` with what `save_state` wrote for a state of the same build."""
-    if pickle.load(file) != [leaf.shape for leaf in _leaves(state)]:
-        raise ValueError("the saved state is of another solver or size")
-    for leaf in _leaves(state):
-        if file.readinto(leaf.view(np.uint8).data) != leaf.nbytes:
-            raise EOFError("the saved state is cut short")
+def _outline(leaves: list[Vector]) -> bytes:
+    return repr([(leaf.shape, leaf.dtype.descr) for leaf in leaves]).encode()

@@ -63,7 +63,7 @@ class WeakWolfe(NamedTuple):
             return ACCEPT
 
         if at.beta == INFINITY:
-            if at.t >= _FAR and at.t * norm(d) >= _FAR:
+            if at.t >= _FAR and not at.t * norm(d) < _FAR:
                 return UNBOUNDED if f < at.f else STALLED
             at.t = 2 * at.alpha
             return AGAIN

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .problems import Problem as Problem
     from .problems import problem as problem
     from .problems.interface.errors import InputError as InputError
+    from .solvers.gradient_check import check_gradient as check_gradient
     from .solvers.minimize import minimize as minimize
     from .solvers.minimize import scipy_method as scipy_method
     from .solvers.status import Status as Status
@@ -19,6 +20,7 @@ _HOMES = {
     "InputError": "problems.interface.errors",
     "Problem": "problems",
     "Status": "solvers.status",
+    "check_gradient": "solvers.gradient_check",
     "minimize": "solvers.minimize",
     "problem": "problems",
     "scipy_method": "solvers.minimize",
