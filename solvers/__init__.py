@@ -16,6 +16,7 @@ SOLVERS = Catalogue[Solver](
         "auto": "auto:Auto",
         "bfgs": "bfgs:Bfgs",
         "lbfgs": "lbfgs:Lbfgs",
+        "lbfgsb_ns": "lbfgsb:LbfgsbNs",
         "gradient": "gradient:Gradient",
         "subgradient": "gradient:Subgradient",
     },

@@ -1,19 +1,25 @@
 """The default solver."""
 
+from typing import ClassVar
+
 from ..problems.interface.problem import Problem
 from .bfgs import Bfgs
 from .engine import Engine, Observers
 from .lbfgs import Lbfgs
+from .lbfgsb import LbfgsbNs
 from .solver import Solver
 
 _DENSE_LIMIT = 2000
 
 
 class Auto(Solver):
-    """`bfgs` up to 2000 variables, and `lbfgs` above that."""
+    """`lbfgsb_ns` if there are bounds; otherwise `bfgs` up to 2000 variables, and `lbfgs` above."""
+
+    takes_bounds: ClassVar[bool] = True
 
     def _choice(self, problem: Problem) -> Solver:
-        return (Bfgs if problem.n <= _DENSE_LIMIT else Lbfgs).parse(dict(self))
+        unbounded = Bfgs if problem.n <= _DENSE_LIMIT else Lbfgs
+        return (LbfgsbNs if problem._bounded else unbounded).parse(dict(self))
 
     def footprint(self, problem: Problem) -> int:
         return self._choice(problem).footprint(problem)

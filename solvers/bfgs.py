@@ -14,7 +14,7 @@ from ..problems.interface.arithmetic import (
 )
 from ..problems.interface.kernels import kernel, part
 from ..problems.interface.options import Flag, option
-from .descent import DirectionRule, LineSearchSolver
+from .descent import DescentSolver, DirectionRule
 from .run import Run
 from .storage import Storage
 
@@ -69,7 +69,7 @@ class InverseHessian(NamedTuple):
             bfgs_update(H, s, y, self.w)
 
 
-class Bfgs(LineSearchSolver):
+class Bfgs(DescentSolver):
     """BFGS: d = −Hg, and after each step H ← (I − sy'/s'y) H (I − ys'/s'y) + ss'/s'y.
 
     Here s is the step and y the change in the gradient. It is the most accurate of these solvers on

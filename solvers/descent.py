@@ -5,15 +5,15 @@ from typing import Literal, NamedTuple, Protocol, Self
 
 from pydantic import model_validator
 
-from ..problems.interface.arithmetic import Vector, combine, dot
+from ..problems.interface.arithmetic import INFINITY, Vector, combine, dot
 from ..problems.interface.kernels import part
 from ..problems.interface.options import Real, Whole, option
 from ..problems.interface.problem import Problem
 from .driven import DrivenSolver
+from .line_search import KINDS, Bracket, LineSearch
 from .run import Method, Run
 from .status import ACCEPT, NOT_DESCENT, RUNNING
 from .storage import Storage
-from .weak_wolfe import Bracket, WeakWolfe
 
 
 class DirectionRule(Protocol):
@@ -31,8 +31,8 @@ class StepRule(Protocol):
     def reset(self) -> None:
         """Forget any earlier run."""
 
-    def begin(self, f: float, slope: float) -> None:
-        """Start along a new direction, on which f has this value and slope at t = 0."""
+    def begin(self, f: float, slope: float, longest: float) -> None:
+        """Start along a direction with this value and slope at t = 0; t may go up to `longest`."""
 
     def length(self) -> float:
         """The step length to try."""
@@ -56,7 +56,7 @@ class Descent(NamedTuple):
     def prepare(self, run: Run) -> int:
         self.rule.direction(run, self.d)
         slope = dot(run.g, self.d)
-        self.search.begin(run.now.f, slope)
+        self.search.begin(run.now.f, slope, INFINITY)
         return RUNNING if slope < 0 else NOT_DESCENT
 
     def place(self, run: Run) -> None:
@@ -71,9 +71,11 @@ class Descent(NamedTuple):
 
 
 class LineSearchSolver(DrivenSolver):
-    """A direction rule with a line search."""
+    """A solver with a line search, and the options for it."""
 
-    line_search: Literal["weak_wolfe"] = option("weak_wolfe", "How the step length is found.")
+    line_search: Literal["weak_wolfe", "strong_wolfe", "exact"] = option(
+        "weak_wolfe", "How the step length is found. The other two usually fail at a kink."
+    )
     c1: Real = option(1e-4, "Armijo parameter: the share of the predicted fall to demand.", ge=0)
     c2: Real = option(0.5, "Wolfe parameter: the share of the slope that may remain.", lt=1)
     max_bisections: Whole = option(
@@ -89,10 +91,19 @@ class LineSearchSolver(DrivenSolver):
             )
         return self
 
+    def search(self, storage: Storage) -> LineSearch:
+        kind = KINDS.index(self.line_search)
+        return LineSearch(kind, self.c1, self.c2, self.max_bisections, storage.scalars(Bracket))
+
+
+class DescentSolver(LineSearchSolver):
+    """A direction rule with a line search."""
+
     @abstractmethod
     def rule(self, n: int, storage: Storage) -> DirectionRule:
         """Allocate the direction rule's state."""
 
     def method(self, problem: Problem, storage: Storage) -> Method:
-        search = WeakWolfe(self.c1, self.c2, self.max_bisections, storage.scalars(Bracket))
-        return Descent(self.rule(problem.n, storage), search, storage.reals(problem.n))
+        return Descent(
+            self.rule(problem.n, storage), self.search(storage), storage.reals(problem.n)
+        )

@@ -144,11 +144,12 @@ def step(method: Method, run: Run, f: float) -> int:
 
     if f <= limits.target:
         return TARGET
+    refused = verdict == REJECT or (verdict >= 0 and verdict != UNBOUNDED)
+    if refused and is_finite(f) and all_finite(run.trial_g):
+        # A step that fails at a kink has just seen the gradient on its other side.
+        accumulate(-1.0, run.x, run.trial_x)
+        run.hull.remember(run.trial_g, norm(run.trial_x))
     if verdict >= 0:
-        if verdict != UNBOUNDED and is_finite(f) and all_finite(run.trial_g):
-            # A search that fails at a kink has just seen the gradient on its other side.
-            accumulate(-1.0, run.x, run.trial_x)
-            run.hull.remember(run.trial_g, norm(run.trial_x))
         return verdict
     if verdict != AGAIN:
         if is_stationary(run):

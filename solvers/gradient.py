@@ -6,7 +6,7 @@ from ..problems.interface.arithmetic import Vector, is_finite, scale
 from ..problems.interface.kernels import part
 from ..problems.interface.options import Real, option
 from ..problems.interface.problem import Problem
-from .descent import Descent, DirectionRule, LineSearchSolver
+from .descent import Descent, DescentSolver, DirectionRule
 from .driven import DrivenSolver
 from .run import Method, Run
 from .status import ACCEPT, NON_FINITE
@@ -27,7 +27,7 @@ class Steepest(NamedTuple):
         pass
 
 
-class Gradient(LineSearchSolver):
+class Gradient(DescentSolver):
     """Steepest descent with a line search: d = −g.
 
     On a nonsmooth function it can converge to a point that is not stationary.
@@ -57,7 +57,7 @@ class Prescribed(NamedTuple):
     def reset(self) -> None:
         self.at.k = 0.0
 
-    def begin(self, f: float, slope: float) -> None:
+    def begin(self, f: float, slope: float, longest: float) -> None:
         self.at.k += 1
 
     def length(self) -> float:

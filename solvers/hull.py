@@ -8,10 +8,12 @@ outward at a bound which is active at the iterate.
 
 from typing import NamedTuple
 
-from ..problems.interface.arithmetic import Matrix, Vector, copy
-from ..problems.interface.kernels import part
+from ..problems.interface.arithmetic import Matrix, Vector, accumulate, copy, scale
+from ..problems.interface.kernels import kernel, part
 from .min_norm import MinNorm, min_norm, min_norm_reals
 from .storage import Scalars, Storage
+
+_MOST_NUMBERS = 300_000_000  # 2.4 GB, beyond which the hull keeps fewer gradients
 
 
 class Window(Scalars):
@@ -62,7 +64,22 @@ class Hull(NamedTuple):
 
     def measure(self, earlier: int) -> tuple[float, float]:
         """The certificate from g and `earlier` gradients before it, and the flops it took."""
-        return self.room.solve(Recent(self, earlier), earlier + 1, self.x.size)
+        return _measure(self, earlier)
+
+    def aggregate(self, v: Vector) -> float:
+        """Write the combination of gradients that gives the certificate, and return that."""
+        certificate, u = self.measure(self.window.kept)[0], self.room.u
+        scale(u[0], self.g, v)
+        for age in range(self.window.kept):
+            if u[age + 1] > 0:
+                accumulate(u[age + 1], self.G[self.slot(age)], v)
+        return certificate
+
+
+@kernel
+def _measure(hull: Hull, earlier: int) -> tuple[float, float]:
+    """Not inlined, so that the largest piece of every solver is compiled only once."""
+    return hull.room.solve(Recent(hull, earlier), earlier + 1, hull.x.size)
 
 
 @part
@@ -89,7 +106,7 @@ class Recent(NamedTuple):
 
 def earlier_gradients(n: int) -> int:
     """How many gradients the hull keeps beside the iterate's own."""
-    return min(100, 2 * n, n + 10) if n <= 5000 else 20
+    return min(100, 2 * n, n + 10) if n <= 5000 else min(20, max(2, _MOST_NUMBERS // n))
 
 
 def hull_reals(n: int) -> int:

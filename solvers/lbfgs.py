@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..problems.interface.arithmetic import Matrix, Vector, accumulate, combine, dot, rescale, scale
 from ..problems.interface.kernels import part
 from ..problems.interface.options import Flag, Whole, option
-from .descent import DirectionRule, LineSearchSolver
+from .descent import DescentSolver, DirectionRule
 from .run import Run
 from .storage import Scalars, Storage
 
@@ -61,7 +61,7 @@ class RecentPairs(NamedTuple):
             ring.kept = min(ring.kept, memory - 1)
 
 
-class Lbfgs(LineSearchSolver):
+class Lbfgs(DescentSolver):
     """L-BFGS: d = −Hg, where H is γI after BFGS updates with the last `memory` steps.
 
     It takes O(memory·n) time a step and as much space. On nonsmooth functions it is far less

@@ -48,7 +48,7 @@ class Solver(Stop):
     def refusal(self, problem: Problem) -> str | None:
         """Why this solver cannot take `problem`, if it cannot."""
         if problem._bounded and not self.takes_bounds:
-            return "the problem has bounds, which this solver cannot keep to"
+            return "the problem has bounds, which this solver cannot keep to; lbfgsb_ns can"
         return None
 
     @abstractmethod

@@ -31,6 +31,9 @@ class Storage:
     def integers(self, *shape: int) -> Vector:
         return np.zeros(shape, np.int64)
 
+    def flags(self, *shape: int) -> Vector:
+        return np.zeros(shape, bool)
+
     def scalars(self, declaration: type[Declared]) -> Declared:
         """A record of zeros with the declared fields."""
         return cast(Declared, np.zeros(1, _layout(cast(type, declaration)))[0])
@@ -73,7 +76,7 @@ class Storage:
 
 @cache
 def _layout(declaration: type) -> np.dtype[Any]:
-    return np.dtype((np.record, list(get_type_hints(declaration).items())), align=True)
+    return np.dtype((np.record, np.dtype(list(get_type_hints(declaration).items()), align=True)))
 
 
 def _outline(leaves: list[Vector]) -> bytes:

@@ -15,6 +15,7 @@ VARIANTS = [
     *((name, {}) for name in SOLVERS),
     ("bfgs", {"scaling": True}),
     ("lbfgs", {"memory": 1, "scaling": False}),
+    ("lbfgsb_ns", {"memory": 2, "recovery": False}),
 ]
 PROBLEMS = [
     ("norm", {"n": 3}),
@@ -213,6 +214,7 @@ def test_bounds_are_kept_or_refused_with_a_reason(variant):
         result = wp.minimize(wp.problem("norm"), [3, 4], (), variant[0], bounds=[(1, 5)] * 2)
     except wp.InputError as error:
         assert "bounds" in str(error)
+        assert "lbfgsb_ns" in str(error)
     else:
         assert result.x.tolist() == [1, 1]
 
