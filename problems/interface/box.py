@@ -25,7 +25,8 @@ def bound_arrays(bounds: Any) -> Box:
         elif isinstance(bounds, np.ndarray) and bounds.dtype != object:
             sides = Box(*bounds.T)
         else:
-            pairs = list(bounds)
+            if not (pairs := list(bounds)):
+                raise ValueError
             sides = Box(
                 np.array([-np.inf if low is None else low for low, _ in pairs]),
                 np.array([np.inf if high is None else high for _, high in pairs]),

@@ -60,6 +60,8 @@ def compile_cached(
     with (entry / "lock").open("a") as lock:
         with suppress(OSError):  # without locks the work is merely done twice
             fcntl.flock(lock, fcntl.LOCK_EX)
+            if not ready.exists():  # a crash may have left half an entry
+                shutil.rmtree(entry / "__pycache__", ignore_errors=True)
         if not ready.exists():
             announce(f"Compiling {title}. This takes a few seconds and happens once.")
         with suppress(FileExistsError):

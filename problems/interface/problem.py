@@ -1,7 +1,7 @@
 """The `Problem` interface."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .arithmetic import Vector
 from .box import Box, as_box, bound_arrays
 from .errors import InputError
+from .evaluation import as_value
 from .options import Options
 
 Objective = Callable[[Vector], tuple[Any, Any]]
@@ -58,17 +59,22 @@ class Problem:
     ) -> None:
         if not callable(fun):
             raise InputError(f"fun should be a function of x, not {type(fun).__name__}.")
-        if n is not None and (n != int(n) or n < 1):
+        if n is not None and not (isinstance(n, int | float | np.number) and n >= 1 and n % 1 == 0):
             raise InputError(f"n = {n}: should be a positive whole number.")
         if smoothing is not None and not callable(smoothing):
             raise InputError(
                 f"smoothing should be a function of mu, not {type(smoothing).__name__}."
             )
+        record = record or {}
+        if not isinstance(record, Mapping) or not all(map(callable, record.values())):
+            raise InputError("record should map each name to a function of x.")
+        if isinstance(bounds, Iterator):  # such as zip(lower, upper), which can be read only once
+            bounds = list(bounds)
         self.fun = fun
         self.smoothing = smoothing
-        self.record = dict(record or {})
+        self.record = dict(record)
         self._x0, self._bounds, self._f_min = x0, bounds, f_min
-        self._n = None if n is None else int(n)
+        self._n: int | None = None if n is None else int(n)
 
     def __repr__(self) -> str:
         return f"<Problem of {self._size() or 'any number of'} variables>"
@@ -101,7 +107,7 @@ class Problem:
     def f_min(self) -> float | None:
         """The optimal value, if it is known."""
         value = _force(self._f_min)
-        return None if value is None else float(value)
+        return None if value is None else as_value(value, "f_min")
 
     # The rest is for solvers and sweeps, and is not public interface.
 

@@ -30,6 +30,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: the gzip data is damaged or cut short ({error}).") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    except ValueError as error:
+        raise InputError(f"{str(path)!r}: cannot be read ({error}).") from None
     if len(content) > limit:
         raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB.")
     return bytes(content)
@@ -42,15 +44,18 @@ def read_text(path: Path, limit: int) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        line = _newlines(error.object[: error.start].decode(encoding, "replace")).count("\n") + 1
         raise InputError(
             f"{path}, line {line}: byte 0x{error.object[error.start]:02x} is not "
             f"{encoding.upper().removesuffix('-SIG')}, and the file does not say which code page "
             "it uses. Save it as UTF-8."
         ) from None
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Joined files carry byte-order marks inside, and DOS editors end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    return _newlines(text).replace("\ufeff", "").rstrip("\x1a")
+
+
+def _newlines(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _encoding(content: bytes) -> str:
