@@ -20,11 +20,11 @@ from .interface.problem import Family, Objective, Problem
 @inline_kernel
 def larger(p: Number, q: Number, mu: Number) -> tuple[Number, Number]:
     """The smoothed max(p, q), and the weight of p."""
-    top = p if p >= q else q
+    top, first = max(q, p), 1.0 * (p >= q)  # no branch: near a kink, none could be predicted
     if mu == 0:
-        return top, 1.0 if p >= q else 0.0
+        return top, first
     e = exp(-abs(p - q) / mu)
-    return top + mu * log((1 + e) / 2), (1.0 if p >= q else e) / (1 + e)
+    return top + mu * log((1 + e) / 2), (first + (1 - first) * e) / (1 + e)
 
 
 @inline_kernel
@@ -32,11 +32,10 @@ def largest_of_three(
     p: Number, q: Number, r: Number, mu: Number
 ) -> tuple[Number, Number, Number, Number]:
     """The smoothed max(p, q, r), and the three weights."""
-    top = p if p >= q else q
-    top = top if top >= r else r
+    top = max(p, q, r)
     if mu == 0:
-        u = 1.0 if p == top else 0.0
-        v = 1 - u if q == top else 0.0
+        u = 1.0 * (p == top)
+        v = (1 - u) * (q == top)
         return top, u, v, 1 - u - v
     u, v, w = exp((p - top) / mu), exp((q - top) / mu), exp((r - top) / mu)
     s = u + v + w
