@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from .interface.arithmetic import Matrix
 from .interface.errors import InputError
+from .interface.options import Options
 
 _MOST_NUMBERS = 2**28
 
@@ -10,6 +12,20 @@ _MOST_NUMBERS = 2**28
 def generator(*key: int) -> np.random.RandomState:
     """A stream named by `key`. NumPy freezes `RandomState`, so it is the same in every version."""
     return np.random.RandomState(np.random.PCG64(key))
+
+
+def symmetric_normal(random: np.random.RandomState, count: int, order: int) -> Matrix:
+    """The symmetric parts of `count` standard normal matrices."""
+    A = random.standard_normal((count, order, order))
+    return (A + A.transpose(0, 2, 1)) / 2
+
+
+def check_unused(options: Options, file: str, *names: str) -> None:
+    """Refuse the options `names` of a random instance beside a `file`, which would ignore them."""
+    if getattr(options, file) is not None:
+        for name in names:
+            if getattr(options, name) != type(options).model_fields[name].default:
+                raise InputError(f'"{name}" is for a random instance. Leave out it or "{file}".')
 
 
 def check_size(numbers: float, options: str) -> None:

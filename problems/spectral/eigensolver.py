@@ -1,0 +1,117 @@
+"""The largest eigenpairs of a symmetric matrix, also where they are multiple or nearly so.
+
+Up to order 1000 LAPACK is about as fast as Lanczos's method is near an optimum, and no cluster
+slows it. Above that a sparse matrix stays sparse, and goes to ARPACK.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from ..instances import generator
+from ..interface.arithmetic import INFINITY, Matrix, Vector
+from .affine import Symmetric
+
+DENSE_ORDER = 1000
+_FIRST_COUNT = 32
+_RESTARTS = 300
+_TOLERANCE = 1e-13
+"""On the residuals, relative to the matrix's norm."""
+
+
+class Eigenpairs(NamedTuple):
+    """Eigenvalues from the largest down, and their orthonormal eigenvectors as columns."""
+
+    values: Vector
+    vectors: Matrix
+
+    def leading(self, count: int) -> "Eigenpairs":
+        order = np.argsort(-self.values, kind="stable")[:count]
+        return Eigenpairs(self.values[order], self.vectors[:, order])
+
+
+def largest(W: Symmetric, count: int) -> Eigenpairs:
+    """The `count` largest eigenpairs of a finite matrix, each as often as its multiplicity."""
+    order = W.shape[0]
+    if sparse.issparse(W):
+        if order > DENSE_ORDER and (pairs := _by_lanczos(W, count)):
+            return pairs
+        W = W.toarray()
+    if 4 * count <= order:
+        # Bisection can fail, or return too few, when the range ends inside a tight cluster.
+        with suppress(linalg.LinAlgError):
+            last = (order - count, order - 1)
+            pairs = Eigenpairs(*linalg.eigh(W, subset_by_index=last, check_finite=False))
+            if pairs.values.size == count:
+                return pairs.leading(count)
+    return Eigenpairs(*linalg.eigh(W, driver="evd", check_finite=False)).leading(count)
+
+
+def near_largest(W: Symmetric, most: int, reach: float, floor: float = -INFINITY) -> Eigenpairs:
+    """Of the `most` largest eigenpairs, at least those within `reach` of max(λ₁, floor)."""
+    order, count = W.shape[0], _FIRST_COUNT
+    while True:
+        count = most if 4 * count > order else min(count, most)
+        pairs = largest(W, count)
+        if count == most or pairs.values[-1] < max(pairs.values[0], floor) - reach:
+            return pairs
+        count *= 2 if order > DENSE_ORDER else 8  # LAPACK's cost hardly depends on the count
+
+
+def footprint(order: int, count: int, is_sparse: bool) -> int:
+    """About the most bytes that finding `count` eigenpairs takes."""
+    if is_sparse and order > DENSE_ORDER and 4 * count <= order:
+        return 8 * order * (3 * _basis_size(count) + 3 * count)
+    return 8 * 5 * order * order
+
+
+def _by_lanczos(W: Symmetric, count: int) -> Eigenpairs | None:
+    """None if so many eigenpairs are needed that a dense method is better."""
+    order = W.shape[0]
+    bound = abs(W).sum(axis=1).max()
+    if bound < np.finfo(float).tiny:
+        return Eigenpairs(np.zeros(count), np.eye(order, count))
+    # ARPACK's tolerance is relative to each eigenvalue, and those that matter are near 0. The
+    # eigenvalues of S lie in [1, 3].
+    S = W / bound + 2 * sparse.eye_array(order, format="csr")
+    found = Eigenpairs(np.empty(0), np.empty((order, 0)))
+    wanted = count
+    # A Krylov space holds one vector of each eigenspace, so ARPACK may return too few copies of
+    # a multiple eigenvalue. Search the rest of the space until nothing there belongs in the list.
+    while more := _arpack(S, found, wanted):
+        if found.values.size >= count:
+            if more.values.max() <= found.leading(count).values[-1] + 10 * _TOLERANCE:
+                break
+            wanted = min(2 * wanted, count)
+        else:
+            wanted = 1
+        found = Eigenpairs(*map(np.hstack, zip(found, more, strict=True)))
+        if count == 1:
+            break
+    else:
+        return None
+    Q = found.leading(count).vectors
+    return Eigenpairs(np.einsum("ik,ik->k", Q, W @ Q), Q).leading(count)
+
+
+def _arpack(S: Symmetric, known: Eigenpairs, count: int) -> Eigenpairs | None:
+    """At least `count` leading eigenpairs of S that are orthogonal to the `known` ones."""
+    order, (values, Q) = S.shape[0], known
+    if values.size:
+        matrix = S
+        S = LinearOperator(S.shape, lambda v: matrix @ v - Q @ (values * (v @ Q)), dtype=float)
+    # Each search needs a start of its own: the last one has no part in the copies that it missed.
+    start = generator(order, values.size).standard_normal(order)
+    while 4 * (count + values.size) <= order:
+        settings = {"ncv": _basis_size(count), "maxiter": _RESTARTS, "tol": _TOLERANCE}
+        with suppress(ArpackError):
+            return Eigenpairs(*eigsh(S, count, which="LA", v0=start, rng=0, **settings))
+        count = max(2 * count, _FIRST_COUNT)  # it converges once the whole cluster is asked for
+    return None
+
+
+def _basis_size(count: int) -> int:
+    return max(64, 2 * count + 32)

@@ -1,0 +1,65 @@
+"""The semidefinite relaxation of Max-Cut."""
+
+import numpy as np
+
+from ..files.cache import per_file
+from ..files.graphs import read_graph
+from ..files.matrix_market import Entries
+from ..instances import check_size, check_unused, generator
+from ..interface.options import File, Real, Whole, option
+from ..interface.problem import Problem
+from .affine import SparseMap
+from .objective import EigenvalueType, Spectral, scatter
+
+
+class MaxCut(EigenvalueType):
+    """f(y) = Σyᵢ + penalty·max(λ₁(L/4 − Diag(y)), 0), where L is the graph's Laplacian. Convex.
+
+    With a penalty of at least n, every value of f is an upper bound on the largest cut, and the
+    minimum is the value of the semidefinite relaxation. Weights may be negative. The standard
+    start is a fixed random point near the diagonal of L/4.
+
+    Source: Asl (4.2.12) and (4.2.14), with the ¼ of (4.2.11).
+    """
+
+    graph: File | None = option(None, "A Gset or Matrix Market file; a random graph if unset.")
+    penalty: Real | None = option(None, "Asl's α; twice the number of vertices if unset.", gt=0)
+    n: Whole = option(50, "Number of vertices of the random graph.", ge=2)
+    density: Real = option(0.2, "Chance of each edge of the random graph.", gt=0, le=1)
+    instance: Whole = option(0, "Which random graph.", ge=0)
+
+    def build(self) -> Problem:
+        check_unused(self, "graph", "n", "density", "instance")
+        affine = _dual(self._random_graph()) if self.graph is None else _dual_of_file(self.graph)
+        n = affine.n
+        penalty = self.penalty or 2 * n
+        C = affine.apply(np.zeros(n))
+        size = abs(C).sum() / n or 1.0
+        start = C.diagonal() + 0.1 * size * scatter(n)
+        return self._spectral(Spectral(affine, np.ones(n), penalty), start, exact=penalty >= n)
+
+    def _random_graph(self) -> Entries:
+        n, random = self.n, generator(self.instance)
+        pairs = n * (n - 1) // 2
+        check_size(16 * (n + self.density * pairs), "n or density")
+        # Jumping from each edge to the next takes time in proportion to the edges, not the pairs.
+        jumps = int(self.density * pairs + 10 * (self.density * pairs) ** 0.5 + 50)
+        with np.errstate(divide="ignore", over="ignore"):
+            skipped = np.floor(random.exponential(size=jumps) / -np.log1p(-self.density))
+            places = np.cumsum(skipped + 1) - 1
+        chosen = places[places < pairs].astype(int)
+        firsts = np.cumsum(np.arange(n))  # column j + 1 of the upper triangle starts at firsts[j]
+        j = np.searchsorted(firsts, chosen, side="right")
+        return Entries((n, n), chosen - firsts[j - 1], j, np.ones(j.size), j)
+
+
+def _dual(graph: Entries) -> SparseMap:
+    (n, _), i, j, weights, _ = graph
+    vertices = np.arange(n)
+    degrees = np.bincount(i, weights, n) + np.bincount(j, weights, n)
+    k = np.r_[np.zeros(i.size + n, int), vertices + 1]
+    values = np.r_[-weights / 4, degrees / 4, np.ones(n)]
+    return SparseMap(n, n, k, np.r_[i, vertices, vertices], np.r_[j, vertices, vertices], values)
+
+
+_dual_of_file = per_file(lambda path: _dual(read_graph(path)))

@@ -1,0 +1,149 @@
+"""The largest eigenvalue of an affine matrix, alone or as the penalty of a semidefinite program."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..instances import generator
+from ..interface.arithmetic import INFINITY, Vector
+from ..interface.options import Whole, option
+from ..interface.problem import Problem
+from ..maxima import MaxType
+from . import eigensolver
+from .affine import AffineMap, SparseMap, Symmetric
+from .eigensolver import Eigenpairs
+
+RECORDED = 20
+_NEGLIGIBLE = 40  # a piece this many mu below the largest has a weight under 1e-17
+_LARGEST_ENTRY = 1e150  # the eigensolvers form squares
+_RADIUS = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Spectral:
+    """f(y) = λ₁(W(y)), or with costs b, f(y) = b'y + penalty·max(λ₁(W(y)), 0).
+
+    With mu > 0 the max is smoothed over the `top` largest eigenvalues (Asl (4.2.4), (4.2.14)).
+    """
+
+    affine: AffineMap
+    b: Vector | None = None
+    penalty: float = 1.0
+    mu: float = 0.0
+    top: int | None = None
+
+    @property
+    def count(self) -> int:
+        """How many eigenvalues the smoothing takes in."""
+        return min(self.top or self.affine.order, self.affine.order)
+
+    def __call__(self, x: Vector) -> tuple[float, Vector]:
+        y = as_vector(x, self.affine.n)
+        if (W := self.matrix(y)) is None:
+            return math.nan, np.full(y.size, math.nan)
+        return self.from_eigenpairs(y, self.eigenpairs(W))
+
+    def matrix(self, y: Vector) -> Symmetric | None:
+        """W(y), unless y is not finite or W is about to overflow."""
+        with np.errstate(all="ignore"):
+            W = self.affine.apply(y)
+        largest = np.abs(W.data if sparse.issparse(W) else W).max(initial=0)
+        return W if largest < _LARGEST_ENTRY and np.isfinite(y).all() else None
+
+    def eigenpairs(self, W: Symmetric) -> Eigenpairs:
+        """The eigenpairs that have any weight in f."""
+        if self.mu == 0:
+            return eigensolver.largest(W, 1)
+        floor = -INFINITY if self.b is None else 0
+        return eigensolver.near_largest(W, self.count, _NEGLIGIBLE * self.mu, floor)
+
+    def from_eigenpairs(self, y: Vector, pairs: Eigenpairs) -> tuple[float, Vector]:
+        """f and its gradient, given all the eigenpairs of W(y) that have any weight."""
+        pieces = pairs.values if self.b is None else np.append(pairs.values, 0)
+        value = pieces.max()
+        if self.mu == 0:
+            w = 1.0 * (np.arange(pieces.size) == pieces.argmax())
+        else:
+            w = np.exp(np.maximum(pieces - value, -700 * self.mu) / self.mu)
+            value += self.mu * math.log(w.sum() / (self.count + (self.b is not None)))
+            w /= w.sum()
+        used = np.flatnonzero(w[: pairs.values.size] > math.exp(-_NEGLIGIBLE))
+        g = -self.affine.adjoint(pairs.vectors[:, used], w[used])
+        if self.b is None:
+            return float(value), g
+        return float(self.b @ y + self.penalty * value), self.b + self.penalty * g
+
+    def eigenvalues(self, x: Vector, count: int) -> Vector:
+        """The `count` largest eigenvalues of W(x), or all that there are."""
+        count = min(count, self.affine.order)
+        W = self.matrix(as_vector(x, self.affine.n))
+        return np.full(count, math.nan) if W is None else eigensolver.largest(W, count).values
+
+    def infeasibility(self, x: Vector) -> float:
+        """max(λ₁, 0): how far the dual slack matrix, −W(x), is from being semidefinite."""
+        return float(np.maximum(self.eigenvalues(x, 1)[0], 0))
+
+
+class PenaltyDual(Problem):
+    """The dual of a semidefinite program, with its constraint as a penalty."""
+
+    fun: Spectral
+    exact = True
+    """Whether the penalty is known to exceed the trace of a primal solution."""
+
+    def _remarks(self, x: Vector) -> dict[str, Any]:
+        fun = self.fun
+        violation = fun.infeasibility(x)
+        remarks: dict[str, Any] = {"infeasibility": violation}
+        if self.exact or not violation > 0:
+            return remarks
+        # With a large enough penalty, a run may still stop anywhere within the certificate's
+        # usual radius of a feasible point, and smoothing moves λ₁ by a few mu.
+        slope = np.linalg.norm(Spectral(fun.affine)(x)[1])
+        if violation > _RADIUS * slope + 10 * fun.mu:
+            remarks["objection"] = (
+                f"infeasible: the slack matrix has the eigenvalue {-violation:.3g}. Unless the run "
+                f"was cut short, penalty = {fun.penalty:g} is too small: raise it."
+            )
+        return remarks
+
+
+class EigenvalueType(MaxType):
+    """A problem whose max is over the eigenvalues of an affine matrix."""
+
+    top: Whole | None = option(
+        None, "Smooth only this many of the largest eigenvalues (Asl's K); all if unset.", ge=1
+    )
+
+    def _spectral(self, fun: Spectral, x0: Vector, exact: bool = True) -> Problem:
+        fun, affine = replace(fun, top=self.top), fun.affine
+        recorded = max(RECORDED, self.top or 0)
+        problem = self._smoothable(
+            lambda mu: replace(fun, mu=mu),
+            Problem if fun.b is None else PenaltyDual,
+            x0=x0,
+            n=affine.n,
+            record={"eigenvalues": lambda x: fun.eigenvalues(x, recorded)},
+        )
+        count = max(recorded, fun.count if self.mu else 1)
+        work = eigensolver.footprint(affine.order, count, isinstance(affine, SparseMap))
+        problem._footprint = affine.nbytes + work
+        if isinstance(problem, PenaltyDual):
+            problem.exact = exact
+            problem.record["infeasibility"] = fun.infeasibility
+        return problem
+
+
+def scatter(n: int) -> Vector:
+    """A fixed, small, random vector. Symmetric starts have multiple eigenvalues, so are kinks."""
+    return 0.1 * generator(0, n).standard_normal(n)
+
+
+def as_vector(x: Vector, n: int) -> Vector:
+    y = np.ascontiguousarray(x, dtype=float)
+    if y.shape != (n,):
+        raise ValueError(f"x has shape {y.shape}, but the problem has {n} variables.")
+    return y

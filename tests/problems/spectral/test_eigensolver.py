@@ -1,0 +1,89 @@
+"""The eigensolver on spectra that are known by construction, by LAPACK and by Lanczos's method."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from wolfepack import problem
+from wolfepack.problems.spectral import eigensolver
+
+ORDER = 400
+
+
+@pytest.fixture(params=["dense", "lanczos"])
+def either_method(request, monkeypatch):
+    if request.param == "lanczos":
+        monkeypatch.setattr(eigensolver, "DENSE_ORDER", 100)
+
+
+def with_spectrum(values):
+    """A sparse matrix with these eigenvalues: a diagonal one, turned in random planes."""
+    random, W = np.random.default_rng(0), sparse.diags_array(values)
+    for _ in range(2):
+        angles = random.uniform(0, 6, len(values) // 2)
+        turns = [[[c, s], [-s, c]] for c, s in zip(np.cos(angles), np.sin(angles), strict=True)]
+        R = sparse.block_diag(np.array(turns), format="csr")[random.permutation(len(values))]
+        W = R @ W @ R.T
+    return sparse.csr_array((W + W.T) / 2)
+
+
+def cluster(size, width):
+    return np.r_[-width * np.linspace(0, 1, size), -np.linspace(0.05, 5, ORDER - size)]
+
+
+SPECTRA = {
+    "13 equal": cluster(13, 0),
+    "13 within 1e-7": cluster(13, 1e-7),
+    "45 within 1e-10": cluster(45, 1e-10),
+    "70 within 1e-5": cluster(70, 1e-5),
+    "one just above 30 equal": cluster(31, 0) + 1e-9 * np.eye(ORDER)[0],
+    "most equal": cluster(ORDER - 10, 0),
+    "three distinct": np.repeat([2.0, 1, -7], [5, 9, ORDER - 14]),
+    "an outlier": cluster(5, 0.01) + 1e4 * np.eye(ORDER)[0],
+    "all equal": np.full(ORDER, -3.0),
+    "zero": np.zeros(ORDER),
+}
+
+
+@pytest.mark.parametrize("count", [1, 20])
+@pytest.mark.parametrize("name", SPECTRA)
+def test_no_leading_eigenvalue_is_missed_and_every_call_agrees(name, count, either_method):
+    expected, W = SPECTRA[name], with_spectrum(SPECTRA[name])
+    error = 1e-11 * abs(expected).max()
+    values, Q = eigensolver.largest(W, count)
+    np.testing.assert_allclose(values, expected[:count], rtol=0, atol=error)
+    np.testing.assert_allclose(W @ Q, Q * values, rtol=0, atol=error)
+    np.testing.assert_allclose(Q.T @ Q, np.eye(count), atol=1e-10)
+    np.testing.assert_array_equal(eigensolver.largest(W, count).vectors, Q)
+
+
+@pytest.mark.parametrize("order", range(4, 60, 5))
+def test_complete_graphs_whose_top_eigenvalue_is_as_multiple_as_can_be(order):
+    for count in (1, 2, 3):
+        values, _ = eigensolver.largest(order * np.eye(order) - 1, count)
+        np.testing.assert_allclose(values, np.full(count, order))
+
+
+@pytest.mark.parametrize("top", [None, 5, 50])
+@pytest.mark.parametrize("mu", [1e-16, 1e-3, 0.02, 1])
+def test_smoothing_leaves_out_no_eigenvalue_that_has_weight(mu, top, either_method):
+    """Asl (4.2.14), from the whole spectrum."""
+    built = problem("max_cut", n=200, density=0.03, mu=mu, top=top)
+    values, Q = np.linalg.eigh(built.fun.affine.apply(built.x0).toarray())
+    values, Q = values[-(top or 200) :], Q[:, -(top or 200) :]
+    w = np.exp((np.append(values, 0) - values[-1]) / mu)
+    f, g = built.fun(built.x0)
+    assert f == pytest.approx(built.x0.sum() + 400 * (values[-1] + mu * np.log(w.mean())), 1e-13)
+    np.testing.assert_allclose(g, 1 - 400 * (Q * Q) @ w[:-1] / w.sum(), atol=1e-8)
+
+
+def test_a_large_sparse_graph_stays_sparse_and_within_its_footprint():
+    built = problem("max_cut", n=4000, density=0.001)
+    tracemalloc.start()
+    built.fun(built.x0)
+    assert built.record["eigenvalues"](built.x0).size == 20
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < built._footprint < 8 * 4000**2 / 10
