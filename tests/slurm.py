@@ -1,0 +1,138 @@
+"""A pytest plugin: a real one-node SLURM, private to the test session and on loopback.
+
+It needs Debian's slurmctld, slurmd, slurm-client, munge and slurm-wlm-torque (for qsub), and root.
+"""
+
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+CONFIGURATION = """\
+ClusterName=wolfepack
+SlurmctldHost={node}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+# Bind to the host name's address rather than to every interface.
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser=root
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+MailProg={folder}/mail
+# Containers seldom offer cgroups.
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=500
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+KillWait=10
+ReturnToService=2
+# Believe the node's description, whatever this machine has.
+SlurmdParameters=config_overrides
+NodeName={node} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
+EnforcePartLimits=ALL
+PartitionName=main Nodes={node} MaxTime=48:00:00 Default=YES
+PartitionName=closed Nodes={node} MaxTime=48:00:00 State=DOWN
+"""
+
+
+class Slurm:
+    """The running cluster: 8 cores and 16000 MiB. Jobs in partition "closed" wait for ever."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def run(self, *command):
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout.strip()
+
+    def queue(self):
+        """The ids of all jobs that have not ended."""
+        return self.run("squeue", "--noheader", "--format=%i").split()
+
+    def mails(self):
+        """The subject and address of each mail that SLURM has sent."""
+        path = self.folder / "mails"
+        return path.read_text().splitlines() if path.exists() else []
+
+    def clear(self):
+        if jobs := self.queue():
+            self.run("scancel", *jobs)
+        self.wait_until(lambda: not self.queue())
+
+    @staticmethod
+    def wait_until(condition, seconds=90):
+        """Give the first true value of `condition()`, or fail."""
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            assert time.monotonic() < deadline, f"still waiting after {seconds} s"
+            time.sleep(0.1)
+        return value
+
+
+def _free_ports():
+    with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
+        return a.getsockname()[1], b.getsockname()[1]
+
+
+def _obstacle(path):
+    for program in ("munged", "slurmctld", "slurmd", "sbatch", "qsub"):
+        if not shutil.which(program, path=path):
+            return f"{program} is not installed"
+    if os.geteuid() != 0:
+        return "slurmd needs root"
+    if socket.gethostbyname(socket.gethostname()) != "127.0.0.1":
+        return "the host name must resolve to 127.0.0.1, or SLURM would listen elsewhere"
+    return None
+
+
+@pytest.fixture(scope="session")
+def slurm():
+    """Start SLURM and point SLURM_CONF at it. Mark a test that uses this with `cluster`."""
+    path = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
+    if obstacle := _obstacle(path):
+        # In CI a skip would pass for a success.
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no private SLURM: {obstacle}")
+    with ExitStack() as stack:
+        # Not under pytest's folder: munged wants its socket's path short and open to all.
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-", dir="/tmp")))
+        folder.chmod(0o755)
+        for name in ("state", "spool"):
+            (folder / name).mkdir()
+        (folder / "munge.key").touch(0o600)
+        (folder / "munge.key").write_bytes(secrets.token_bytes(128))
+        (folder / "mail").write_text(f'#!/bin/sh\necho "$@" >> {folder}/mails\n')
+        (folder / "mail").chmod(0o755)
+        node = socket.gethostname().partition(".")[0]
+        configuration = CONFIGURATION.format(node=node, ports=_free_ports(), folder=folder)
+        (folder / "slurm.conf").write_text(configuration)
+        patch = stack.enter_context(pytest.MonkeyPatch.context())
+        patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
+
+        def start(program, *options):
+            log = stack.enter_context((folder / f"{program}.log").open("w"))
+            command = [shutil.which(program, path=path), *options]
+            daemon = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
+            stack.callback(daemon.wait)
+            stack.callback(daemon.terminate)
+
+        cluster = Slurm(folder)
+        files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
+        start("munged", "--foreground", f"--socket={folder}/munge.socket", *files)
+        cluster.wait_until((folder / "munge.socket").exists, 30)
+        start("slurmctld", "-D", "-c")
+        start("slurmd", "-D", "-c")
+        cluster.wait_until(lambda: cluster.run("sinfo", "-h", "-p", "main", "-o", "%T") == "idle")
+        stack.callback(cluster.clear)
+        yield cluster
