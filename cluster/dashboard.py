@@ -2,18 +2,12 @@
 
 import asyncio
 import re
-from collections.abc import Callable, Mapping
-from types import MappingProxyType
 from typing import Any
 
 from distributed import Scheduler
 from tornado import httputil, web
 
-Page = Callable[[], tuple[str, str]]
-"""Gives a page's content type and body. It is called in a thread of its own."""
-
-Pages = Mapping[str, Page]
-NO_PAGES: Pages = MappingProxyType({})
+from .pool import Page, Pages
 
 
 class _PageHandler(web.RequestHandler):

@@ -14,18 +14,8 @@ from distributed import Client, Scheduler
 from distributed.utils import LoopRunner
 
 from . import dashboard, keys
-from .pool import Pool
-
-SETTINGS = {
-    # The profiler and the 20 ms tick would spend CPU on watching threads that only wait.
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    # A user's settings for other work must not end a scheduler or a worker under us.
-    "distributed.scheduler.idle-timeout": None,
-    "distributed.scheduler.no-workers-timeout": None,
-    "distributed.worker.lifetime.duration": None,
-    "distributed.worker.http.routes": [],
-}
+from .pool import Pages, Pool
+from .worker import SETTINGS
 
 
 class _Silence:
@@ -69,7 +59,7 @@ class HostedPool(Pool):
         return self._scheduler.total_nthreads
 
     @contextmanager
-    def _starting(self, pages: dashboard.Pages) -> Iterator[None]:
+    def _starting(self, pages: Pages) -> Iterator[None]:
         """Prepare for the scheduler, then connect to it; undo everything on an error."""
         try:
             self._cleanup.enter_context(_SILENCE)

@@ -5,10 +5,9 @@ import asyncio
 import dask
 from distributed import Scheduler
 
-from .dashboard import NO_PAGES, Pages
 from .errors import ClusterError
 from .hosted import HostedPool
-from .pool import Pool
+from .pool import NO_PAGES, Pages, Pool
 from .worker import LightWorker
 
 # Left to itself, dask finds its address by aiming a socket at a public one.

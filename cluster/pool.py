@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Literal, Self
 
 from .errors import ClusterError
@@ -16,6 +18,12 @@ if TYPE_CHECKING:
 
 Role = Literal["worker", "driver"]
 State = Literal["queued", "held", "running", "suspended", "ending", "unknown"]
+
+Page = Callable[[], tuple[str, str]]
+"""Gives a page's content type and body. It is called in a thread of its own."""
+
+Pages = Mapping[str, Page]
+NO_PAGES: Pages = MappingProxyType({})
 
 
 @dataclass(frozen=True)

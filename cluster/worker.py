@@ -1,8 +1,19 @@
-"""The dask worker of every pool."""
+"""The dask worker of every pool, and the dask settings that it starts under."""
 
 from typing import Any
 
 from distributed import Worker
+
+SETTINGS = {
+    # The profiler and the 20 ms tick would spend CPU on watching threads that only wait.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    # A user's settings for other work must not end a scheduler or a worker under us.
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.no-workers-timeout": None,
+    "distributed.worker.lifetime.duration": None,
+    "distributed.worker.http.routes": [],
+}
 
 
 class LightWorker(Worker):

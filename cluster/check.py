@@ -1,0 +1,162 @@
+"""One probe job, and a diagnosis of what it met."""
+
+import json
+import shutil
+import socket
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from .errors import ClusterError
+from .foreman import Pace
+from .job_pool import JobPool, networks
+from .ledger import read_entries, writing_in
+from .node import GREETING, UNREACHABLE, versions
+from .pool import NO_PAGES, Job, Pool
+from .profile import Profile
+from .queues import can_never_run
+from .submission import Refusal, preflight
+
+_TASK_SECONDS = 60
+
+
+class Finding(NamedTuple):
+    """One thing that was tried: "submission", "start", "store", "python" or "connection"."""
+
+    name: str
+    ok: bool
+    detail: str
+
+
+def check(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator[Finding]:
+    """Send one worker job through the queue, and report on each step that it could try.
+
+    Nothing is left in the queue or in `folder`.
+
+    Parameters
+    ----------
+    folder
+        Where stores are to go; the job must be able to write there.
+    timeout
+        The seconds to wait for the job to start and connect.
+    """
+    try:
+        preflight(profile)
+    except ClusterError as error:
+        yield Finding("submission", False, str(error))
+        return
+    try:
+        with writing_in(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            place = Path(tempfile.mkdtemp(prefix="wolfepack-check-", dir=folder))
+    except ClusterError as error:
+        yield Finding("store", False, str(error))
+        return
+    try:
+        try:
+            pace = Pace(rounds=1, outage=0, slowest_poll=10)
+            pool = JobPool(profile, "check", place, 1, NO_PAGES, pace)
+        except ClusterError as error:
+            yield Finding("connection", False, str(error))
+            return
+        with pool:
+            yield from _probe(pool, place, time.monotonic() + timeout)
+    finally:
+        # A job that could not be cancelled must stay on record.
+        if not any(entry.id for entry in read_entries(place)):
+            shutil.rmtree(place, ignore_errors=True)
+
+
+def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:
+    job: Job | None = None
+    failure: ClusterError | None = None
+    while failure is None and not (job and (pool.slots() or time.monotonic() > deadline)):
+        try:
+            pool.tend(1)
+        except ClusterError as error:
+            failure = error
+        if jobs := pool.jobs():
+            if job is None:
+                yield Finding("submission", True, f"The scheduler took job {jobs[0].id}.")
+            job = jobs[0]
+        time.sleep(0.1)
+    if job is None or job.log is None or isinstance(failure, Refusal):
+        yield Finding("submission", False, str(failure))
+        return
+    connected = pool.slots() > 0
+    log = _read_log(job.log, patience=_TASK_SECONDS if connected else 2)
+    if log is None and not connected:
+        if can_never_run(job):
+            yield Finding("start", False, f"The job can never run. The queue says: {job.reason}")
+            return
+        if failure is None and job.state != "running":
+            reason = job.reason or "no reason"
+            yield Finding("start", False, f"The job still waits ({reason}). Try a shorter queue.")
+            return
+    yield Finding("start", True, "The job left the waiting line.")
+    if log is None:
+        yield Finding(
+            "store",
+            False,
+            f"The job wrote nothing in {place.parent}. Unless it was cancelled, the nodes cannot "
+            "see that folder or cannot write there. Keep stores on a shared file system.",
+        )
+        return
+    yield Finding("store", True, f"The job can write in {place.parent}.")
+    yield _python(log)
+    if GREETING in log:
+        yield _connection(pool, log)
+
+
+def _read_log(path: Path, patience: float) -> str | None:
+    """Wait for the log, which a network file system may be slow to show."""
+    deadline = time.monotonic() + patience
+    while True:
+        text = None
+        with suppress(OSError):
+            text = path.read_text(encoding="utf-8", errors="replace")
+        if GREETING in (text or "") or time.monotonic() > deadline:
+            return text
+        time.sleep(0.2)
+
+
+def _tail(log: str) -> str:
+    lines = [line for line in log.strip().splitlines() if GREETING not in line]
+    return "Its log ends:\n" + "\n".join(lines[-15:]) if lines else "Its log is empty."
+
+
+def _python(log: str) -> Finding:
+    mend = "Install on a shared file system, and load what Python needs in the profile's setup."
+    if GREETING not in log:
+        return Finding("python", False, f"The job did not start the worker. {mend} {_tail(log)}")
+    there = json.loads(log.partition(GREETING)[2].partition("\n")[0])
+    here = versions()
+    differences = [
+        f"{name} is {version} here and {there.get(name, 'missing')} there"
+        for name, version in here.items()
+        if there.get(name) != version
+    ]
+    if differences:
+        return Finding("python", False, f"The node differs: {'; '.join(differences)}. {mend}")
+    return Finding("python", True, f"The node has Python {here['python']} and the same packages.")
+
+
+def _connection(pool: Pool, log: str) -> Finding:
+    choices = f"This machine's interfaces are {', '.join(networks())}."
+    if not pool.slots():
+        said = next((line for line in log.splitlines() if UNREACHABLE in line), None)
+        detail = f"{said} {choices}" if said else f"The worker did not connect. {_tail(log)}"
+        return Finding("connection", False, detail)
+    try:
+        node = pool.client.submit(socket.gethostname).result(timeout=_TASK_SECONDS)
+    except Exception as error:
+        return Finding(
+            "connection",
+            False,
+            f"The worker connected, but its result did not come back ({error!r}). A firewall may "
+            f"stand between the driver and the nodes: try another interface. {choices}",
+        )
+    return Finding("connection", True, f"A task ran on {node} and came back over TLS.")

@@ -1,0 +1,114 @@
+"""A driver that outlives the shell that started it, and the way back to its dashboard."""
+
+import re
+import shlex
+import socket
+import subprocess
+import threading
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from .commands import environment
+from .errors import ClusterError
+from .ledger import Entry, own_entry, read_entries, survey, writing_in
+from .profile import Profile
+from .queues import LOGIN, queue_for
+from .scripts import Request, quote, setup_lines, strike_on_exit
+from .submission import require_commands, submit
+
+
+def launch_driver(
+    profile: Profile,
+    command: list[str],
+    *,
+    name: str,
+    folder: Path,
+    memory: int,
+    after: str | None = None,
+) -> str:
+    """Start `command` in the current folder, after the profile's setup, and give its id at once.
+
+    It runs as a one-core job, or with ``driver = "login"`` as a detached process. Its output goes
+    to ``folder/logs``. A job finds the end of its walltime, in seconds since the epoch, in
+    ``WOLFEPACK_JOB_END``.
+
+    Parameters
+    ----------
+    memory
+        The bytes to request for the job.
+    after
+        A driver of this folder that must end first, such as ``own_job_id(folder)``.
+    """
+    require_commands(profile)
+    if after is not None and not re.fullmatch(r"\w[\w.@-]*", after):
+        raise ClusterError(f"{after!r} is not a job id.")
+    line = " ".join(map(quote, command))
+    before = next((e for e in read_entries(folder, ["driver"]) if e.id == after), None)
+    if profile.driver == "login":
+        entry = Entry.new(folder, name, "driver", LOGIN)
+        _detach(profile, entry, line, before)
+        return entry.id
+    # PBS refuses a job that depends on one which has gone.
+    if before and queue_for(before.scheduler).readable and not survey([before]):
+        after = None
+    entry = Entry.new(folder, name, "driver", profile.scheduler)
+    submit(profile, entry, Request(line, cores=1, memory=memory, after=after))
+    return entry.id
+
+
+def _detach(profile: Profile, entry: Entry, command: str, before: Entry | None) -> None:
+    # The script waits for a line from us, so that no driver runs without being on record.
+    lines = ["read -r || exit", "exec </dev/null", strike_on_exit(entry)]
+    if before and before.scheduler == LOGIN:
+        pid = before.id.partition("@")[0]
+        lines.append(f"while [ -e {quote(before.path)} ] && kill -0 {pid}; do sleep 0.2; done")
+    lines += [
+        f"export WOLFEPACK_JOB_NAME={entry.tag}",
+        *setup_lines(profile, threads=1),
+        "trap : TERM",  # the shell stands for the job, so it must stay until the command ends
+        command,
+    ]
+    with writing_in(entry.folder):
+        entry.log.parent.mkdir(parents=True, exist_ok=True)
+        log = entry.log.open("ab")
+    with log:
+        process = subprocess.Popen(
+            ["bash", "-c", "\n".join(lines), entry.tag],
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            env=environment(),
+            start_new_session=True,
+        )
+    entry.id = f"{process.pid}@{socket.gethostname()}"
+    go = b""
+    try:
+        entry.save()
+        go = b"\n"
+    finally:
+        assert process.stdin is not None
+        with process.stdin:
+            process.stdin.write(go)
+        # A notebook that stays open would otherwise be left with a zombie.
+        threading.Thread(target=process.wait, daemon=True).start()
+
+
+def own_job_id(folder: Path) -> str | None:
+    """Give the id of the folder's job that this process runs in, if it runs in one."""
+    entry = own_entry(folder)
+    return (entry.id or None) if entry else None
+
+
+def tunnel_command(dashboard_url: str, driver_host: str, login_host: str, user: str) -> str:
+    """Give the ssh command that makes `dashboard_url` work on the user's own machine.
+
+    The dashboard listens on the loopback of the driver's node, so the tunnel must end on that
+    node, and only passes through the login node.
+    """
+    port = urlsplit(dashboard_url).port or 80
+    forward = ["ssh", "-N", "-L", f"{port}:127.0.0.1:{port}"]
+    login, driver = (f"{user}@{host}" if user else host for host in (login_host, driver_host))
+    short, full = sorted([driver_host, login_host], key=len)
+    if full == short or full.startswith(f"{short}."):
+        return shlex.join([*forward, login])
+    return shlex.join([*forward, "-J", login, driver])

@@ -1,0 +1,247 @@
+"""The record of a folder's jobs, which outlives the process that submitted them.
+
+Each job has a file in ``jobs/``, written *before* it is submitted and named by a random tag that
+is also the job's name. So a job is found even if its id was never recorded, and an id that has
+passed to someone else's job is left alone.
+"""
+
+import dataclasses
+import getpass
+import json
+import os
+import re
+import secrets
+import shutil
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .errors import ClusterError
+from .pool import Job, Role, State
+from .queues import LOGIN, Queue, queue_for
+
+KEYS_PREFIX = "keys-"
+_IN_FLIGHT_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
+_CANCEL_SECONDS = 60
+_FORCE_SECONDS = 30  # what SLURM allows by default between SIGTERM and SIGKILL
+
+
+@contextmanager
+def writing_in(folder: Path) -> Iterator[None]:
+    """Turn a failure to write in `folder` into a ClusterError."""
+    try:
+        yield
+    except OSError as error:
+        raise ClusterError(
+            f"Cannot write in {folder}: {error.strerror}. "
+            "Choose a folder with free space that you and the cluster's nodes can write to."
+        ) from None
+
+
+def _user() -> str:
+    import pwd
+
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:  # some nodes have no directory service
+        return getpass.getuser()
+
+
+@dataclass
+class Entry:
+    """One job of one folder. `id` is empty until the scheduler has answered."""
+
+    folder: Path
+    tag: str
+    role: Role
+    scheduler: str
+    id: str = ""
+    cluster: str = ""
+    user: str = field(default_factory=_user)
+    submitted: float = field(default_factory=time.time)
+
+    @classmethod
+    def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "Entry":
+        """Make an entry whose tag shows the start of `name`, and needs no quoting anywhere."""
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", re.sub(r"^[^A-Za-z]+", "", name))
+        # Older PBS takes 15 characters, the first a letter.
+        stem = stem[: 24 if scheduler in ("slurm", LOGIN) else 6].rstrip("-") or "job"
+        return cls(folder.absolute(), f"{stem}-{secrets.token_hex(4)}", role, scheduler)
+
+    @property
+    def path(self) -> Path:
+        return self.folder / "jobs" / f"{self.tag}.json"
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "logs" / f"{self.role}-{self.tag}.log"
+
+    @property
+    def scheduler_log(self) -> Path:
+        """Where the scheduler has its say. Only SLURM can add to a file rather than replace it."""
+        return self.log if self.scheduler == "slurm" else self.log.with_suffix(".out")
+
+    def job(self, state: State, reason: str = "", job_id: str = "") -> Job:
+        reason = "" if state in ("running", "ending") else reason
+        return Job(job_id or self.id, state, reason, self.log, self.role)
+
+    def log_tail(self, lines: int = 20) -> str:
+        """Give the end of what the job and its scheduler wrote, if anything."""
+        text = b""
+        for path in dict.fromkeys([self.log, self.scheduler_log]):
+            with suppress(OSError), path.open("rb") as file:
+                file.seek(max(0, path.stat().st_size - 16384))
+                text += file.read()
+        return "\n".join(text.decode(errors="replace").strip().splitlines()[-lines:])
+
+    def save(self) -> None:
+        with writing_in(self.folder):
+            self.log.parent.mkdir(parents=True, exist_ok=True)
+            self.path.parent.mkdir(exist_ok=True)
+            record = dataclasses.asdict(self) | {
+                "folder": str(self.folder.resolve()),
+                "inode": self.path.parent.stat().st_ino,
+            }
+            draft = self.path.with_suffix(".draft")
+            with draft.open("w", encoding="ascii") as file:
+                json.dump(record, file)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path)
+
+    def strike(self) -> None:
+        """Take a job that has left the queue off the record. Its log stays."""
+        with suppress(OSError):
+            self.path.unlink(missing_ok=True)
+            if self.scheduler_log.stat().st_size == 0:
+                self.scheduler_log.unlink()
+
+    @property
+    def in_flight(self) -> bool:
+        """Whether its submission may yet get through, though the queue does not show it."""
+        return not self.id and time.time() - self.submitted < _IN_FLIGHT_SECONDS
+
+
+def read_entries(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[Entry]:
+    """Give the jobs on record, drivers first and then by age."""
+    folder = folder.absolute()
+    entries = []
+    for path in (folder / "jobs").glob("*.json"):
+        # A file may be struck as we read, or be none of ours.
+        with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
+            record = json.loads(path.read_bytes())
+            same_path = record.pop("folder") == str(folder.resolve())
+            same_inode = record.pop("inode") == path.parent.stat().st_ino
+            entry = Entry(folder, **record)
+            # A folder that was moved keeps its jobs; a copy must not claim the original's.
+            if (same_path or same_inode) and entry.path == path and entry.role in roles:
+                entries.append(entry)
+    return sorted(entries, key=lambda entry: (entry.role, entry.submitted))
+
+
+def _by_queue(entries: Iterable[Entry]) -> list[tuple[Queue, list[Entry]]]:
+    groups = defaultdict(list)
+    for entry in entries:
+        groups[entry.scheduler, entry.cluster].append(entry)
+    return [(queue_for(*where), group) for where, group in groups.items()]
+
+
+def survey(entries: Iterable[Entry]) -> dict[str, Job]:
+    """Give those of `entries` that are still in a queue, by tag and in their order."""
+    found: dict[str, Job] = {}
+    for queue, group in _by_queue(entries):
+        listed = queue.find(group)
+        found |= {entry.tag: listed[entry.tag] for entry in group if entry.tag in listed}
+    return found
+
+
+def cancel_once(entries: Iterable[Entry], found: dict[str, Job], *, force: bool = False) -> None:
+    """Ask the schedulers to cancel those of `entries` that a fresh survey `found`."""
+    alive = (e for e in entries if e.tag in found and found[e.tag].state != "ending")
+    for queue, group in _by_queue(alive):
+        # Newest first, or the end of one would let its successor start.
+        queue.cancel([found[entry.tag].id for entry in reversed(group)], force=force)
+        if not queue.readable:
+            for entry in group:
+                entry.strike()
+
+
+def queued_jobs(folder: Path) -> list[Job]:
+    """List a folder's jobs that are waiting or running, drivers first. Changes nothing."""
+    return list(survey(read_entries(folder)).values())
+
+
+def own_entry(folder: Path) -> Entry | None:
+    """Give the record of the job that this process runs in, if it is one of the folder's."""
+    tag = os.environ.get("WOLFEPACK_JOB_NAME")
+    entry = next((entry for entry in read_entries(folder) if entry.tag == tag), None)
+    if entry and not entry.id and (job := survey([entry]).get(entry.tag)):
+        entry.id = job.id
+    return entry
+
+
+def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[str]:
+    """Cancel a folder's jobs, wait for them to leave the queue, and give their ids.
+
+    Drivers go first, or they would replace the workers. The job that calls this is spared.
+
+    Raises
+    ------
+    ClusterError
+        If a job is still there after a minute, with the scheduler's words.
+    """
+    order: tuple[Role, ...] = ("driver", "worker")
+    cancelled = [job_id for role in order if role in roles for job_id in _clear(folder, role)]
+    if set(roles) == set(order) and not read_entries(folder):
+        remove_keys(folder)
+    return cancelled
+
+
+def _clear(folder: Path, role: Role) -> list[str]:
+    own_tag = os.environ.get("WOLFEPACK_JOB_NAME")
+    start = time.monotonic()
+    asked: dict[str, bool] = {}  # by id: whether with force
+    found: dict[str, Job] = {}
+    seen: set[str] = set()
+    pause, failures = 0.1, 0
+    # The record is read afresh each time, since a dying driver may yet submit its successor.
+    while entries := [e for e in read_entries(folder, [role]) if e.tag != own_tag]:
+        waited = time.monotonic() - start
+        force = waited > _FORCE_SECONDS
+        try:
+            found = survey(entries)
+            for entry in entries:
+                if entry.tag in found:
+                    seen.add(entry.tag)
+                elif entry.tag in seen or not entry.in_flight:
+                    entry.strike()
+            # Asking twice would interrupt a driver that is already saving its work.
+            due = {tag: job for tag, job in found.items() if asked.get(job.id) is not force}
+            cancel_once(entries, due, force=force)
+            asked |= {job.id: force for job in due.values()}
+            if not found:
+                break
+        except ClusterError:
+            # A job that ends by itself just now makes some schedulers complain.
+            failures += 1
+            if failures > 3:
+                raise
+        if waited > _CANCEL_SECONDS:
+            if left := [job.id for job in found.values() if job.state != "ending"]:
+                raise ClusterError(
+                    f"These jobs were cancelled but are still in the queue: {', '.join(left)}. "
+                    "Cancel again, or ask the cluster's administrators."
+                )
+            break
+        time.sleep(pause)
+        pause = min(2 * pause, 5)
+    return list(asked)
+
+
+def remove_keys(folder: Path) -> None:
+    """Remove the TLS keys that a killed driver left."""
+    for keys in folder.glob(f"{KEYS_PREFIX}*"):
+        shutil.rmtree(keys, ignore_errors=True)

@@ -1,0 +1,51 @@
+"""The one mail that says a sweep has ended."""
+
+import os
+import shutil
+from contextlib import suppress
+from email.message import EmailMessage
+from pathlib import Path
+
+from .commands import call
+from .errors import ClusterError
+from .ledger import own_entry
+from .profile import Profile
+
+
+def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> bool:
+    """Mail ``profile.mail``, and tell whether the mail is on its way. Never raises.
+
+    Call it once, when the sweep ends, and not at a hand-over. Compute nodes can seldom send
+    mail, so a driver job asks SLURM or PBS to send their own notice when the job ends; `subject`
+    and `body` are used elsewhere, through ``sendmail``.
+    """
+    if not profile.mail:
+        return False
+    with suppress(ClusterError):
+        if _ask_scheduler(profile.mail, folder):
+            return True
+    places = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/lib"])
+    if sendmail := shutil.which("sendmail", path=places):
+        message = EmailMessage()
+        message["To"] = profile.mail
+        message["Subject"] = " ".join(subject.encode(errors="replace").decode().split())
+        message.set_content(body.encode(errors="replace").decode())
+        with suppress(ClusterError):
+            call([sendmail, "-t", "-i"], stdin=bytes(message))
+            return True
+    return False
+
+
+def _ask_scheduler(address: str, folder: Path) -> bool:
+    entry = own_entry(folder)
+    if entry is None or not entry.id:
+        return False
+    if entry.scheduler == "slurm":
+        # SLURM sends one or the other, according to the exit status.
+        when = "MailType=END,FAIL"
+        call(["scontrol", "update", f"JobId={entry.id}", f"MailUser={address}", when])
+    elif entry.scheduler in ("pbs", "torque"):
+        call(["qalter", "-M", address, "-m", "ae", entry.id])
+    else:
+        return False
+    return True

@@ -1,0 +1,129 @@
+"""The program that a worker job runs: ``python -m wolfepack.cluster.node``."""
+
+import argparse
+import asyncio
+import importlib.metadata
+import json
+import os
+import platform
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+import dask
+import psutil
+from dask.utils import parse_timedelta
+from distributed.comm.addressing import get_address_host_port
+
+from . import keys
+from .worker import SETTINGS, LightWorker
+
+GREETING = "Worker environment: "
+UNREACHABLE = "Cannot reach the driver"
+_PACKAGES = ("wolfepack", "dask", "distributed", "cloudpickle", "numpy", "scipy", "numba", "zarr")
+
+
+def versions() -> dict[str, str]:
+    """Give the versions on which a driver and its workers must agree."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = importlib.metadata.version(package)
+        except importlib.metadata.PackageNotFoundError:
+            found[package] = "missing"
+    return found
+
+
+def _make_scratch(site_choice: str) -> str:
+    """Make this job's own folder on the node's disk, and point its children there."""
+    places = [os.path.expandvars(site_choice)]
+    places += [os.environ.get(name, "") for name in ("SLURM_TMPDIR", "PBS_JOBFS", "TMPDIR")]
+    usable = (place for place in places if Path(place).is_dir() and os.access(place, os.W_OK))
+    scratch = tempfile.mkdtemp(prefix="wolfepack-", dir=next(filter(None, usable), None))
+    os.environ["TMPDIR"] = tempfile.tempdir = scratch
+    return scratch
+
+
+def _own_address(driver: str, patience: float) -> str:
+    """Find this node's address on the network that leads to the driver.
+
+    That holds even where the nodes name their interfaces differently. It also lets a job whose
+    driver has died leave at once, where dask would keep trying.
+    """
+    try:
+        with socket.create_connection(get_address_host_port(driver), patience) as probe:
+            address: str = probe.getsockname()[0]
+    except OSError as error:
+        sys.exit(
+            f"{UNREACHABLE} at {driver} from {socket.gethostname()}: {error}. If the driver is "
+            "still running, set interface or host in the profile to a network that the nodes share."
+        )
+    return f"[{address}]" if ":" in address else address
+
+
+def _leave(scratch: str, status: int) -> NoReturn:
+    """End the children, clear the scratch folder and exit, waiting for no task's thread."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    children = psutil.Process().children(recursive=True)
+    for end in (psutil.Process.terminate, psutil.Process.kill):
+        for child in children:
+            with suppress(psutil.Error):
+                end(child)
+        children = psutil.wait_procs(children, timeout=3)[1]
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(status)
+
+
+async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) -> NoReturn:
+    worker = await LightWorker(
+        options.driver,
+        name=os.environ.get("WOLFEPACK_JOB_NAME"),
+        nthreads=options.slots,
+        resources={"memory": options.memory},
+        host=host,
+        security=keys.security(key),
+        local_directory=scratch,
+        death_timeout=options.patience,
+    )
+    # Closing would wait for running tasks, whose results nobody can fetch any more.
+    while worker.status.name not in ("closing", "closed", "failed"):
+        await asyncio.sleep(0.1)
+    _leave(scratch, 0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("driver")
+    parser.add_argument("--key", type=Path, required=True)
+    parser.add_argument("--slots", type=int, required=True)
+    parser.add_argument("--memory", type=int, required=True)
+    parser.add_argument("--patience", type=parse_timedelta, default=60)
+    parser.add_argument("--scratch", default="")
+    options = parser.parse_args()
+
+    print(GREETING + json.dumps(versions()), flush=True)
+    try:
+        key = options.key.read_text()
+    except OSError as error:
+        sys.exit(f"Cannot read the driver's key, so the driver has probably ended: {error}")
+    host = _own_address(options.driver, options.patience)
+    scratch = _make_scratch(options.scratch)
+    # The scheduler signals the children too. This handler never returns to the event loop, so
+    # the driver sees a lost worker rather than tasks whose processes crashed.
+    signal.signal(signal.SIGTERM, lambda number, frame: _leave(scratch, 128 + number))
+    try:
+        with dask.config.set(SETTINGS):
+            asyncio.run(_work(options, host, key, scratch))
+    except BaseException:
+        traceback.print_exc()
+        _leave(scratch, 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,243 @@
+"""A profile: how to ask one cluster for jobs."""
+
+import datetime
+import difflib
+import ipaddress
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+
+from .errors import ClusterError
+from .units import format_walltime, parse_memory, parse_walltime
+
+SchedulerName = Literal["slurm", "pbs", "torque", "sge", "lsf", "oar", "moab", "htcondor"]
+
+WORKER_OVERHEAD = 192 * 2**20
+"""The bytes of each job that are kept back for its dask worker."""
+
+# Each is a command that only this scheduler has: PBS, Torque, SGE and SLURM all offer a qsub.
+_TELLTALES = {
+    "sbatch": "slurm",
+    "pbs_rstat": "pbs",
+    "qconf": "sge",
+    "pbsnodes": "torque",
+    "bsub": "lsf",
+    "oarsub": "oar",
+    "condor_submit": "htcondor",
+    "msub": "moab",
+    "qsub": "pbs",
+}
+
+
+class Profile(BaseModel):
+    """How to ask one cluster for jobs. The site's ``jobqueue.yaml`` fills in what is left out."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    scheduler: SchedulerName = Field(description='The batch system; "pbs" is PBS Pro or OpenPBS.')
+    cores: int = Field(ge=1, strict=True, description="Cores for each job, on one node.")
+    memory: str = Field(description='Memory for each job, such as "16GiB".')
+    walltime: str = Field(description='Time limit of each job, such as "48:00:00" or "48h".')
+    max_jobs: int = Field(10, ge=1, strict=True, description="The most worker jobs at one time.")
+    queue: str | None = Field(None, description="The queue, or SLURM partition.")
+    account: str | None = Field(None, description="The account or project to charge.")
+    interface: str | None = Field(
+        None, description='The network on which workers reach the driver, such as "ib0".'
+    )
+    host: str | None = Field(
+        None, description="The address at which workers reach the driver, instead of interface."
+    )
+    setup: tuple[str, ...] = Field((), description="Shell lines that each job runs first.")
+    directives: tuple[str, ...] = Field(
+        (), description='Further options for the scheduler, such as "--qos=long".'
+    )
+    request_memory: bool = Field(
+        True, strict=True, description="False for sites that refuse jobs which ask for memory."
+    )
+    mail: str | None = Field(None, description="Where to send one mail when the sweep ends.")
+    driver: Literal["job", "login"] = Field(
+        "job", description='Where submit puts the driver; "login" if jobs may not submit jobs.'
+    )
+
+    @property
+    def walltime_seconds(self) -> int:
+        return parse_walltime(self.walltime)
+
+    @property
+    def memory_bytes(self) -> int:
+        return parse_memory(self.memory)
+
+    @field_validator("scheduler", mode="before")
+    @classmethod
+    def _known_scheduler(cls, value: Any) -> str:
+        known: tuple[str, ...] = get_args(SchedulerName)
+        name = str(value).strip().lower()
+        if name in known:
+            return name
+        close = ["pbs"] if "pbs" in name else difflib.get_close_matches(name, known, n=1)
+        mend = f'Did you mean "{close[0]}"?' if close else f"Choose from {', '.join(known)}."
+        raise ValueError(f"{value!r} is not a known scheduler. {mend}")
+
+    @field_validator("walltime", mode="before")
+    @classmethod
+    def _clear_walltime(cls, value: Any) -> str:
+        # TOML reads an unquoted 02:00:00 as a time of day, which prints as it was written.
+        text = f"{value.total_seconds()}s" if isinstance(value, datetime.timedelta) else str(value)
+        return format_walltime(parse_walltime(text))
+
+    @field_validator("memory", mode="before")
+    @classmethod
+    def _enough_memory(cls, value: Any) -> str:
+        text = str(value).strip()
+        if parse_memory(text) <= WORKER_OVERHEAD:
+            raise ValueError(
+                f"{text} is too little: the worker itself takes {WORKER_OVERHEAD // 2**20} MiB. "
+                'Give the memory of a whole job, as in "16GiB".'
+            )
+        return text
+
+    @field_validator("queue", "account", "interface", "host", "mail", mode="before")
+    @classmethod
+    def _one_word(cls, value: Any) -> Any:
+        """Schedulers do not agree on quoting, so admit only what needs none."""
+        if type(value) is int:  # account = 12345
+            value = str(value)
+        if not isinstance(value, str):
+            return value
+        word = value.strip(" ")
+        if odd := re.search(r"^-|[^\w.@+,:/=-]", word):
+            raise ValueError(
+                f"{value!r} has the character {odd[0]!r}, which a scheduler would misread there. "
+                "Use letters, digits and . @ + , : / = - _ only, or put the option in directives."
+            )
+        return word or None
+
+    @field_validator("mail")
+    @classmethod
+    def _mail_address(cls, value: str | None) -> str | None:
+        if value is not None and not re.fullmatch(r"[^@,]+@[^@,]+(,[^@,]+@[^@,]+)*", value):
+            raise ValueError(f'{value!r} is not a mail address, such as "me@example.org".')
+        return value
+
+    @field_validator("host")
+    @classmethod
+    def _one_address(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        try:
+            usable = not ipaddress.ip_address(value).is_unspecified
+        except ValueError:
+            usable = bool(re.fullmatch(r"[\w.-]+", value))
+        if not usable:
+            raise ValueError(
+                f"Workers cannot connect to {value!r}. Give one name or address of the driver's "
+                "machine, without a protocol or a port."
+            )
+        return value
+
+    @field_validator("setup", "directives", mode="before")
+    @classmethod
+    def _list_of_lines(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str):
+            raise ValueError(
+                f"A list is due, not one string. Write {info.field_name} = [{value!r}]."
+            )
+        return value
+
+    @field_validator("setup")
+    @classmethod
+    def _unix_lines(cls, lines: tuple[str, ...]) -> tuple[str, ...]:
+        if any("\0" in line for line in lines):
+            raise ValueError("A line has a NUL character, which no shell can read. Remove it.")
+        return tuple(line.replace("\r\n", "\n") for line in lines)
+
+    @field_validator("directives")
+    @classmethod
+    def _single_lines(cls, lines: tuple[str, ...]) -> tuple[str, ...]:
+        for line in lines:
+            if not line.strip().replace("\t", " ").isprintable():
+                raise ValueError(
+                    f"{line!r} has a line break or a control character. "
+                    "Give each directive as its own item of the list."
+                )
+        # People paste these from their old scripts, prefix and all.
+        bare = (re.sub(r"^#(SBATCH|PBS|MSUB|BSUB|OAR|\$)\s+", "", line.strip()) for line in lines)
+        return tuple(filter(None, bare))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.interface and self.host:
+            raise ValueError(
+                "interface and host both say where workers reach the driver. Keep one of them."
+            )
+        condor = self.scheduler == "htcondor"
+        for line in self.directives:
+            if not ("=" in line if condor else line.startswith("-")):
+                form = 'has the form "key = value"' if condor else 'starts with "-"'
+                raise ValueError(
+                    f"The directive {line!r} is not an option: one for {self.scheduler} {form}. "
+                    "Shell commands belong in setup."
+                )
+        return self
+
+
+def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
+    """Say where a profile is, or would be: the file need not exist.
+
+    A bare name means NAME.toml in the user's configuration folder, unless a file of that very
+    name is at hand.
+    """
+    text = os.fspath(name_or_path)
+    if not text.strip():
+        raise ClusterError("The profile's name is empty. Give a name or the path of a TOML file.")
+    path = Path(os.path.expanduser(text))  # noqa: PTH111 - Path's own raises on an unknown user
+    if os.sep in text or path.suffix.lower() == ".toml" or path.is_file():
+        return path
+    home = Path(os.environ.get("XDG_CONFIG_HOME", ""))
+    return (home if home.is_absolute() else Path.home() / ".config") / "wolfepack" / f"{text}.toml"
+
+
+def detect_scheduler() -> str | None:
+    """Name the scheduler whose commands are on PATH."""
+    return next((name for command, name in _TELLTALES.items() if shutil.which(command)), None)
+
+
+def starter_profile(scheduler: str | None = None) -> str:
+    """Write a commented profile for `scheduler`, by default the one on PATH."""
+    chosen = scheduler or detect_scheduler()
+    try:
+        name = Profile._known_scheduler(chosen or "slurm")
+    except ValueError as error:
+        raise ClusterError(str(error)) from None
+    directive = {"slurm": "--qos=long", "htcondor": "priority = 5"}.get(name, "-p 0")
+    required = {
+        "scheduler": f'"{name}"',
+        "cores": "8",
+        "memory": '"16GiB"',
+        "walltime": '"04:00:00"',
+        "max_jobs": "10",
+    }
+    optional = {
+        "queue": '"normal"',
+        "account": '"abc123"',
+        "interface": '"ib0"',
+        "host": '"login1"',
+        "setup": '["module load gcc"]',
+        "directives": f'["{directive}"]',
+        "request_memory": "false",
+        "mail": '"me@example.org"',
+        "driver": '"login"',
+    }
+    lines = ["# A wolfepack profile. Try it with `wolfepack cluster check`."]
+    if chosen is None:
+        lines.append("# No scheduler was found on PATH, so slurm is a guess.")
+    for prefix, keys in (("", required), ("# ", optional)):
+        lines.append("")
+        for key, value in keys.items():
+            setting = f"{prefix}{key} = {value}"
+            lines.append(f"{setting:<30} # {Profile.model_fields[key].description}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,74 @@
+import socket
+import sys
+
+import dask
+import pytest
+
+from wolfepack.cluster.check import check
+
+
+def run(asked, folder, **options):
+    folder = folder / "stores"
+    findings = list(check(asked, folder, **options))
+    assert list(folder.glob("*")) == []
+    return {f.name: f.ok for f in findings}, " ".join(f.detail for f in findings if not f.ok)
+
+
+def test_a_folder_that_cannot_be_made_is_named_before_any_job(profile, program, tmp_path):
+    for name in ("qsub", "qstat", "qdel"):
+        program(name, "exit 1")
+    (tmp_path / "file").touch()
+    verdicts, detail = run(profile("pbs"), tmp_path / "file")
+    assert verdicts == {"store": False}
+    assert "Not a directory" in detail
+
+
+@pytest.mark.cluster
+@pytest.mark.usefixtures("queue")
+class TestOnSlurm:
+    @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+    def test_a_healthy_cluster_passes(self, scheduler, profile, tmp_path):
+        steps = ["submission", "start", "store", "python", "connection"]
+        assert run(profile(scheduler), tmp_path) == (dict.fromkeys(steps, True), "")
+
+    @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+    def test_a_refusal_is_quoted(self, scheduler, profile, tmp_path):
+        verdicts, detail = run(profile(scheduler, queue="nowhere"), tmp_path)
+        assert verdicts == {"submission": False}
+        assert "Invalid partition" in detail
+
+    def test_a_job_that_keeps_waiting_is_withdrawn(self, profile, tmp_path):
+        verdicts, detail = run(profile("pbs", queue="closed"), tmp_path, timeout=0)
+        assert verdicts == {"submission": True, "start": False}
+        assert "still waits" in detail
+
+    def test_a_node_without_the_package_is_a_python_fault(self, profile, tmp_path):
+        with dask.config.set({"jobqueue.slurm.python": f"{sys.executable} -I -S"}):
+            verdicts, detail = run(profile(), tmp_path)
+        assert verdicts == {"submission": True, "start": True, "store": True, "python": False}
+        assert "No module named 'wolfepack'" in detail
+
+    def test_another_version_of_a_package_is_named(self, profile, tmp_path):
+        (tmp_path / "zarr-2.0.dist-info").mkdir()
+        (tmp_path / "zarr-2.0.dist-info/METADATA").write_text("Name: zarr\nVersion: 2.0\n")
+        verdicts, detail = run(profile(setup=[f"export PYTHONPATH+=:{tmp_path}"]), tmp_path)
+        assert (verdicts["python"], verdicts["connection"]) == (False, True)
+        assert "here and 2.0 there" in detail
+
+    def test_a_worker_that_cannot_reach_the_driver_is_named(self, profile, tmp_path):
+        with socket.socket() as deaf:
+            deaf.bind(("127.0.0.1", 0))
+            address = f"tls://127.0.0.1:{deaf.getsockname()[1]}"
+            site = {"host": "127.0.0.1", "contact_address": address}
+            with dask.config.set({"jobqueue.slurm.scheduler-options": site}):
+                verdicts, detail = run(profile(host=None), tmp_path)
+        assert (verdicts["python"], verdicts["connection"]) == (True, False)
+        assert f"Cannot reach the driver at {address}" in detail
+
+    def test_a_folder_that_the_node_cannot_write_is_named(self, profile, program, tmp_path):
+        # With one machine and root, the nearest thing is a script that looks elsewhere.
+        hide = f"sed -i 's|{tmp_path}|{tmp_path}/unmounted|g' \"${{@: -1}}\""
+        program("sbatch", f'{hide}; exec /usr/bin/sbatch "$@"')
+        verdicts, detail = run(profile(), tmp_path)
+        assert verdicts == {"submission": True, "start": True, "store": False}
+        assert "shared file system" in detail

@@ -1,0 +1,215 @@
+"""What SLURM's imitation of PBS cannot show, against stand-ins that answer as PBS does."""
+
+import shutil
+
+import dask
+import pytest
+
+from wolfepack.cluster.errors import ClusterError
+from wolfepack.cluster.foreman import Pace
+from wolfepack.cluster.job_pool import JobPool
+from wolfepack.cluster.jobs import cancel_jobs, job_pool, queued_jobs
+from wolfepack.cluster.ledger import Entry
+
+QSUB = """
+echo qsub >> calls
+if [ "$(ls jobs | wc -l)" -ge "$(cat limit)" ]; then
+    echo "qsub: would exceed queue generic's per-user limit" >&2; exit 38
+fi
+id=$(wc -l < calls | tr -d ' ')
+printf 'Job Id: %s.head.example.org\\n    Job_Name = %s\\n    Job_Owner = %s@login\\n' \\
+    "$id" "$2" "$(id -un)" > "jobs/$id"
+if [ -e slow ]; then rm slow; echo "qsub: request timed out" >&2; exit 1; fi
+printf 'Project 2024 has 10 hours left\\n%s.head\\n' "$id"
+"""
+QSTAT = """
+echo qstat >> calls
+if [ -e down ]; then echo "qstat: cannot connect to server head (errno=15010)" >&2; exit 2; fi
+shift; status=0
+for id in ${@:-$(ls jobs)}; do
+    if [ -e "jobs/${id%%.*}" ]; then cat "jobs/${id%%.*}" state
+    else echo "qstat: $id Job has finished, use -x or -H" >&2; status=35; fi
+done
+exit $status
+"""
+QDEL = 'for id; do rm "jobs/${id%%.*}"; done'
+BRISK = Pace(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
+
+
+class Pbs:
+    def __init__(self, folder):
+        self.folder = folder
+        (folder / "jobs").mkdir(parents=True)
+        self.set("limit", "100")
+        self.show("Q", "Not Running: Insufficient amount of resource: nc\n\tpus")
+
+    def set(self, name, text=""):
+        (self.folder / "draft").write_text(text)
+        (self.folder / "draft").replace(self.folder / name)
+
+    def show(self, state, comment):
+        self.set("state", f"    job_state = {state}\n    comment = {comment}\n\n")
+
+    def jobs(self):
+        return {path.name for path in (self.folder / "jobs").iterdir()}
+
+    def calls(self, command):
+        return (self.folder / "calls").read_text().split().count(command)
+
+
+@pytest.fixture
+def pbs(program, tmp_path):
+    for name, script in {"qsub": QSUB, "qstat": QSTAT, "qdel": QDEL}.items():
+        program(name, f"cd {tmp_path}/pbs\n{script}")
+    return Pbs(tmp_path / "pbs")
+
+
+@pytest.fixture
+def pool(pbs, profile, tmp_path):
+    with JobPool(profile("pbs", max_jobs=4), "x", tmp_path / "out", 1, {}, BRISK) as pool:
+        yield pool
+    assert pbs.jobs() == set()
+
+
+def waiting(pool, count):
+    return lambda: [bool(job.reason) for job in pool.jobs()] == [True] * count
+
+
+def test_jobs_follow_demand_and_the_newest_go_first(pbs, pool, tend):
+    tend(pool, 3, waiting(pool, 2))
+    oldest = pool.jobs()[0]
+    assert (oldest.id, oldest.state) == ("1.head", "queued")
+    assert oldest.reason == "Not Running: Insufficient amount of resource: ncpus"
+    tend(pool, 1000, waiting(pool, 4))
+    tend(pool, 2, lambda: pbs.jobs() == {"1"})
+    assert pbs.calls("qsub") == 4
+
+
+def test_cancelling_every_job_at_once_is_not_a_run_of_failures(pbs, pool, tend):
+    tend(pool, 8, waiting(pool, 4))
+    first = pbs.jobs()
+    for job in first:
+        (pbs.folder / "jobs" / job).unlink()
+    tend(pool, 8, lambda: len(pbs.jobs()) == 4 and waiting(pool, 4)())
+    assert pbs.calls("qsub") == 8
+
+
+def test_a_submit_limit_is_waited_out(pbs, pool, tend):
+    pbs.set("limit", "0")
+    tend(pool, 8, lambda: (pbs.folder / "calls").exists() and pbs.calls("qsub") >= 2)
+    pbs.set("limit", "2")
+    tend(pool, 8, waiting(pool, 2))
+    pbs.set("limit", "100")
+    tend(pool, 8, waiting(pool, 4))
+    assert len(pbs.jobs()) == 4
+
+
+def test_a_submission_that_timed_out_but_got_through_is_not_repeated(pbs, pool, tend):
+    pbs.set("slow")
+    tend(pool, 1, lambda: waiting(pool, 1)() and pbs.calls("qstat") > 3)
+    assert pbs.calls("qsub") == 1
+
+
+def test_a_server_that_is_down_does_not_mean_that_jobs_are_gone(pbs, pool, tend, tmp_path):
+    tend(pool, 1, waiting(pool, 1))
+    pbs.set("down")
+    polls = pbs.calls("qstat")
+    tend(pool, 1, lambda: pbs.calls("qstat") > polls + 3)
+    assert (pbs.calls("qsub"), len(pool.jobs())) == (1, 1)
+    with pytest.raises(ClusterError, match="cannot connect to server"):
+        queued_jobs(tmp_path / "out")
+    (pbs.folder / "down").unlink()
+
+
+@pytest.mark.parametrize(
+    ("state", "comment"),
+    [
+        ("Q", "Can Never Run: Insufficient amount of resource: ncpus"),
+        ("H", "job held, too many failed attempts to run"),
+    ],
+)
+def test_a_hopeless_job_is_reported_in_the_queues_words(state, comment, pbs, pool, tend):
+    pbs.show(state, comment)
+    with pytest.raises(ClusterError, match=comment):
+        tend(pool, 1)
+
+
+def test_a_job_that_starts_but_never_connects_is_given_up(pbs, profile, tend, tmp_path):
+    pbs.show("R", "Job run at noon")
+    pace = Pace(tick=0.005, first_poll=0.01, connect=0, rounds=1)
+    with (
+        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, pace) as pool,
+        pytest.raises(ClusterError, match="before they do any work"),
+    ):
+        tend(pool, 1)
+    assert pbs.jobs() == set()
+
+
+def record(pbs, folder, job_id, *, name=None, owner=None):
+    """Put a job on record with `job_id`, and job 7 in the queue."""
+    entry = Entry.new(folder, "x", "worker", "pbs")
+    entry.id = job_id
+    entry.save()
+    fields = f"    Job_Name = {name or entry.tag}\n    Job_Owner = {owner or entry.user}@login\n"
+    pbs.set("jobs/7", f"Job Id: 7.head\n{fields}")
+
+
+@pytest.mark.parametrize(
+    ("job_id", "stranger"), [("7.head", {"name": "thesis"}), ("", {"owner": "someone"})]
+)
+def test_a_strangers_job_is_left_alone(job_id, stranger, pbs, tmp_path):
+    record(pbs, tmp_path / "out", job_id, **stranger)
+    assert queued_jobs(tmp_path / "out") == cancel_jobs(tmp_path / "out") == []
+    assert pbs.jobs() == {"7"}
+
+
+def test_a_moved_folder_keeps_its_jobs_and_a_copy_has_none(pbs, tmp_path):
+    record(pbs, tmp_path / "out", "7.head")
+    for name, junk in {"empty": "", "list": "[]", "other": '{"a": 1}', "._mac": "\0\5"}.items():
+        (tmp_path / f"out/jobs/{name}.json").write_text(junk)
+    assert cancel_jobs(shutil.copytree(tmp_path / "out", tmp_path / "copy")) == []
+    assert cancel_jobs((tmp_path / "out").rename(tmp_path / "moved")) == ["7.head"]
+
+
+def test_torques_completed_jobs_count_as_gone(pbs, tmp_path):
+    record(pbs, tmp_path / "out", "7.head")
+    pbs.show("C", "Job started on Monday")
+    assert queued_jobs(tmp_path / "out") == []
+
+
+def test_a_failed_cancel_is_reported_and_can_be_repeated(pbs, program, tmp_path):
+    record(pbs, tmp_path / "out", "7.head")
+    program("qdel", "echo 'qdel: Unauthorized Request' >&2; exit 159")
+    with pytest.raises(ClusterError, match="Unauthorized Request"):
+        cancel_jobs(tmp_path / "out")
+    assert [job.id for job in queued_jobs(tmp_path / "out")] == ["7.head"]
+
+
+def test_a_folder_without_jobs_needs_no_scheduler(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert queued_jobs(tmp_path / "none") == cancel_jobs(tmp_path / "none") == []
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_an_unknown_interface_is_refused_with_those_that_exist(pbs, profile, tmp_path):
+    with pytest.raises(ClusterError, match=r'no network interface "ib9".*127\.0\.0\.1'):
+        job_pool(profile("pbs", host=None, interface="ib9"), name="x", folder=tmp_path / "out")
+
+
+def test_a_scheduler_whose_queue_we_cannot_read_still_gets_workers(
+    profile, program, tend, tmp_path
+):
+    run = f'cp "$1" {tmp_path}/job; bash {tmp_path}/job >/dev/null 2>&1 &'
+    program("qsub", f"{run}\necho 'Project 2024. Your job 17 (\"x\") has been submitted'")
+    program("qdel", f'echo "$@" > {tmp_path}/cancelled')
+    (tmp_path / "scratch").mkdir()
+    with (
+        dask.config.set({"jobqueue.sge.local-directory": "$DISK/scratch"}),
+        job_pool(profile("sge", setup=[f"export DISK={tmp_path}"]), name="x", folder=tmp_path) as p,
+    ):
+        tend(p, 1, lambda: p.slots() and p.jobs())
+        assert [(job.id, job.state) for job in queued_jobs(tmp_path)] == [("17", "unknown")]
+        assert p.client.submit(abs, -2).result(60) == 2
+        assert len(list(tmp_path.glob("scratch/*"))) == 1
+    assert (tmp_path / "cancelled").read_text() == "17\n"
+    assert queued_jobs(tmp_path) == []
