@@ -31,6 +31,10 @@ class Mistakes:
     def __init__(self) -> None:
         self._messages: dict[str, None] = {}
 
+    @property
+    def messages(self) -> tuple[str, ...]:
+        return tuple(self._messages)
+
     def add(self, message: str) -> None:
         self._messages[message] = None
 

@@ -1,0 +1,261 @@
+"""Solvers that are not ours: scipy's, and users' own that follow its custom-method convention.
+
+They are held to the same account as the built-in ones. Evaluations are counted and limits are
+enforced from outside, and a run is `stationary` only if the same certificate says so, whatever the
+solver claims.
+"""
+
+import inspect
+import warnings
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, Self
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from ..problems.interface.arithmetic import Matrix, Vector, clock
+from ..problems.interface.errors import InputError, unknown
+from ..problems.interface.evaluation import evaluate
+from ..problems.interface.problem import Problem
+from .engine import RESULT, Engine, Evaluation, Observers
+from .hull import earlier_gradients
+from .solver import Solver, Stop
+from .status import Status
+
+CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback", "seed", "rng")
+"""The keywords that a custom method is given, as far as it takes them."""
+
+_WITH_BOUNDS = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "L-BFGS-B", "TNC", "SLSQP")
+_WITHOUT_GRADIENT = _WITH_BOUNDS[:4]
+_NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
+_SCIPY = (*_WITH_BOUNDS, "trust-constr", "CG", "BFGS", "Newton-CG", *_NEED_HESSIAN)
+_DENSE = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "SLSQP", "trust-constr", "BFGS")
+
+
+def scipy_name(name: str) -> str:
+    """scipy's own spelling of a method's name."""
+    spellings = {method.lower(): method for method in _SCIPY}
+    if name.lower() not in spellings:
+        raise InputError(unknown("scipy method", name, spellings))
+    return spellings[name.lower()]
+
+
+def check_scipy_options(method: str, options: Mapping[str, Any]) -> None:
+    """scipy only warns of an unknown option, so try the method on a parabola and listen."""
+    from scipy.optimize import minimize
+
+    keywords = dict(options)
+    with warnings.catch_warnings(record=True) as heard, suppress(Exception):
+        warnings.simplefilter("always")
+        tol, jac = keywords.pop("tol", None), None if method in _WITHOUT_GRADIENT else np.copy
+        minimize(lambda x: x @ x / 2, [0.0], method=method, jac=jac, tol=tol, options=keywords)
+    for warning in heard:
+        if (text := str(warning.message)).startswith("Unknown solver options"):
+            names = text.partition(": ")[2].split(", ")
+            advice = f" scipy.optimize.show_options lists those of {method}."
+            raise InputError(*(unknown("option", name, ()) + advice for name in names))
+
+
+class Foreign(Solver):
+    """A method of scipy, or a function ``method(fun, x0, jac=..., bounds=..., **options)``."""
+
+    _method: str | Callable[..., Any] | None = PrivateAttr(None)
+    _options: dict[str, Any] = PrivateAttr()
+
+    @classmethod
+    def of(cls, method: str | Callable[..., Any] | None, options: Mapping[str, Any]) -> Self:
+        """`options` has the stop keys too. A user's `method` is None while only planning."""
+        solver = cls.parse({k: v for k, v in options.items() if k in Stop.model_fields})
+        solver._method = method
+        solver._options = {k: v for k, v in options.items() if k not in Stop.model_fields}
+        return solver
+
+    def refusal(self, problem: Problem) -> str | None:
+        if self._method in _NEED_HESSIAN:
+            return "this method needs a Hessian, and a problem gives only gradients"
+        if isinstance(self._method, str) and self._method not in (*_WITH_BOUNDS, "trust-constr"):
+            return super().refusal(problem)
+        if callable(self._method) and not _takes(self._method, "bounds"):
+            return super().refusal(problem)
+        return None
+
+    def footprint(self, problem: Problem) -> int:
+        n = problem.n
+        return 8 * n * (40 + 2 * earlier_gradients(n) + 5 * n * (self._method in _DENSE))
+
+    def engine(self, problem: Problem, observers: Observers) -> Engine:
+        from scipy import optimize
+
+        bounds = problem.bounds and optimize.Bounds(*problem.bounds)
+        method, options = self._method, dict(self._options)
+        assert method is not None
+        if self.max_iterations is not None and method != "TNC" and _takes(method, "maxiter"):
+            options.setdefault("maxiter", self.max_iterations)
+
+        if isinstance(method, str):
+            tol = options.pop("tol", None)
+
+            def solve(referee: _Referee, x0: Vector, seed: int) -> Any:
+                jac = None if method in _WITHOUT_GRADIENT else referee.gradient
+                given = {"jac": jac, "bounds": bounds, "callback": referee.count, "tol": tol}
+                return optimize.minimize(referee.value, x0, (), method, options=options, **given)
+
+        else:
+            named = inspect.signature(method).parameters
+            taken = [key for key in CONVENTION[:-2] if _takes(method, key)]
+
+            def solve(referee: _Referee, x0: Vector, seed: int) -> Any:
+                given = {"args": (), "jac": referee.gradient, "bounds": bounds, "constraints": ()}
+                given["callback"] = referee.count
+                keywords: dict[str, Any] = {key: given.get(key) for key in taken}
+                if "seed" in named:
+                    keywords["seed"] = seed
+                if "rng" in named:
+                    keywords["rng"] = np.random.default_rng(seed)
+                return method(referee.value, x0, **(keywords | options))
+
+        return _ForeignEngine(self, problem, observers, solve)
+
+
+def _takes(method: str | Callable[..., Any], keyword: str) -> bool:
+    if isinstance(method, str):
+        return True
+    parameters = inspect.signature(method).parameters
+    return keyword in parameters or any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+
+
+class _Limit(BaseException):
+    """Unwinds a foreign solver. It is no `Exception`, so that the solver does not catch it."""
+
+
+class _Referee:
+    """Evaluates for one run, counts, and raises `_Limit` when the run must end."""
+
+    def __init__(self, stop: Stop, problem: Problem, observers: Observers, x0: Vector) -> None:
+        self._stop, self._problem, self._observers = stop, problem, observers
+        self._most_iterations, self._most_evaluations = stop.budget()
+        self.began, self.iterations, self.evaluations = clock(), 0, 0
+        self.best = (x0.copy(), np.nan, np.full(x0.size, np.nan))
+        self.recent: deque[tuple[Vector, float, Vector]] = deque(maxlen=earlier_gradients(x0.size))
+
+    def value(self, x: Any, *_: Any) -> float:
+        return self._at(x)[1]
+
+    def gradient(self, x: Any, *_: Any) -> Vector:
+        return self._at(x)[2].copy()
+
+    def count(self, *_: Any, **__: Any) -> None:
+        self.iterations += 1
+        if self.iterations >= self._most_iterations:
+            raise _Limit(Status.max_iterations)
+
+    def look_up(self, x: Any) -> tuple[Vector, float, Vector]:
+        """x, f and the gradient, from the last evaluation if that was at x."""
+        x = np.array(x, float, ndmin=1)
+        if x.shape != self.best[0].shape:
+            raise InputError(f"the solver gave an x of shape {x.shape}, not {self.best[0].shape}.")
+        if self.recent and x.tobytes() == self.recent[-1][0].tobytes():
+            return self.recent[-1]
+        g = np.empty(x.size)
+        return x, evaluate(self._problem.fun, x, g), g
+
+    def _at(self, x: Any) -> tuple[Vector, float, Vector]:
+        if clock() - self.began >= self._stop.max_seconds:
+            raise _Limit(Status.time_limit)
+        x, f, g = point = self.look_up(x)
+        if self.recent and point is self.recent[-1]:
+            return point
+        self.evaluations += 1
+        self.recent.append(point)
+        box = self._problem.bounds
+        inside = not box or bool(((box.lower <= x) & (x <= box.upper)).all())
+        improved = inside and f == f and not f >= self.best[1]
+        if improved:
+            self.best = point
+        if self._observers.values:
+            self._observers.values(np.array([f if inside else np.nan]))
+        if self._observers.evaluation:
+            self._observers.evaluation(Evaluation(x, f, g, np.nan, improved, self.iterations))
+        if inside and f <= self._stop.target:
+            raise _Limit(Status.target if f > -np.inf else Status.unbounded)
+        if self.evaluations >= self._most_evaluations:
+            raise _Limit(Status.max_evaluations)
+        return point
+
+
+class _ForeignEngine(Engine):
+    """Runs to the end in one slice, since a foreign solver cannot be paused."""
+
+    def __init__(
+        self, stop: Stop, problem: Problem, observers: Observers, solve: Callable[..., Any]
+    ) -> None:
+        self._stop, self._problem, self._observers, self._solve = stop, problem, observers, solve
+
+    def begin(self, starts: Matrix, seeds: Vector) -> None:
+        (self._x0,), (self._seed,) = starts, seeds.tolist()
+        self._referee = _Referee(self._stop, self._problem, self._observers, self._x0)
+        self._answer: Mapping[str, Any] = {}
+        self.results = np.zeros(1, RESULT)
+
+    def advance(self, seconds: float) -> int:
+        referee = self._referee
+        try:
+            answer = self._solve(referee, self._x0.copy(), self._seed)
+        except _Limit as limit:
+            self.halt(limit.args[0])
+            return 1
+        self._answer = answer if isinstance(answer, Mapping) else getattr(answer, "__dict__", {})
+        if "x" not in self._answer:
+            raise InputError("a solver should return a scipy.optimize.OptimizeResult with an x.")
+        referee.iterations = int(self._answer.get("nit", referee.iterations))
+        # Its own limits may be lower than ours, and it tells of them only in words.
+        words = "" if self._answer.get("success") else str(self._answer.get("message")).lower()
+        status = Status.stalled
+        if referee.iterations >= self._stop.budget()[0] or "iteration" in words:
+            status = Status.max_iterations
+        elif "evaluations" in words:
+            status = Status.max_evaluations
+        box, x = self._problem.bounds, self._answer["x"]
+        self._finish(referee.look_up(np.clip(x, *box) if box else x), status)
+        return 1
+
+    def halt(self, status: Status) -> None:
+        self._finish(self._referee.best, status)
+
+    def _finish(self, point: tuple[Vector, float, Vector], status: Status) -> None:
+        (x, f, g), referee, stop = point, self._referee, self._stop
+        self._point, certificate = (x, g), np.nan
+        if np.isfinite(f) and np.isfinite(g).all():
+            certificate = self._certificate(x, g)
+            tolerance = stop.stationarity_tol
+            if status != Status.target and tolerance > 0 and certificate <= tolerance:
+                status = Status.stationary
+        elif status == Status.stalled:
+            status = Status.non_finite
+        counts = (referee.iterations, referee.evaluations)
+        self.results[0] = (f, certificate, *counts, clock() - referee.began, status)
+
+    def _certificate(self, x: Vector, g: Vector) -> float:
+        """As in ``hull``, but by scipy, so that a foreign solver needs nothing compiled."""
+        from scipy.optimize import nnls
+
+        radius = self._stop.stationarity_radius
+        near = [h for y, _, h in self._referee.recent if np.linalg.norm(y - x) <= radius]
+        G = np.array([g, *(h for h in near if np.isfinite(h).all())])
+        if box := self._problem.bounds:
+            G[((x <= box.lower) & (G > 0)) | ((x >= box.upper) & (G < 0))] = 0
+        shortest = float(np.linalg.norm(G, axis=1).min())
+        if len(near) > 1 and 0 < shortest < np.inf:
+            with suppress(RuntimeError):  # out of iterations
+                A = np.vstack([G.T, np.full(len(G), shortest)])
+                u = nnls(A, np.append(np.zeros(x.size), shortest))[0]
+                shortest = min(shortest, float(np.linalg.norm(u @ G) / u.sum()))
+        return shortest
+
+    def point(self) -> tuple[Vector, Vector]:
+        return self._point
+
+    def recorded(self, name: str) -> Vector:
+        return np.asarray(self._answer[name], float)
