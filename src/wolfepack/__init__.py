@@ -15,14 +15,22 @@ if TYPE_CHECKING:
     from .solvers.minimize import minimize as minimize
     from .solvers.minimize import scipy_method as scipy_method
     from .solvers.status import Status as Status
+    from .sweeps.api import run as run
+    from .sweeps.errors import SweepError as SweepError
+    from .sweeps.replay import replay as replay
+    from .sweeps.store.reader import open_results as open_results
 
 _HOMES = {
     "InputError": "problems.interface.errors",
     "Problem": "problems",
     "Status": "solvers.status",
+    "SweepError": "sweeps.errors",
     "check_gradient": "solvers.gradient_check",
     "minimize": "solvers.minimize",
+    "open_results": "sweeps.store.reader",
     "problem": "problems",
+    "replay": "sweeps.replay",
+    "run": "sweeps.api",
     "scipy_method": "solvers.minimize",
 }
 __all__ = list(_HOMES)

@@ -1,0 +1,206 @@
+"""Keeps a pool's workers supplied with batches, and takes in what they send back."""
+
+import asyncio
+import math
+import pickle
+import queue
+import re
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..cluster.pool import Pool
+from ..problems.interface.arithmetic import Vector
+from .backlog import Backlog, Share
+from .committer import Committer, as_results
+from .outset import Outset
+from .work import supervisor
+from .work.messages import Batch, Notice, Report
+from .work.supervisor import Session
+
+BATCH_SECONDS = 1.0
+DRIVER_SECONDS = 0.02
+"""Each slot lengthens the batches by this much, so that the driver has this long for a batch."""
+_WORTH_A_SLOT = 30.0  # seconds of waiting work that justify asking for one more slot
+_INLINE_BYTES = 64 << 10
+_TASK_FAILURES = 10  # in a row, for reasons other than a lost worker
+
+
+@dataclass
+class _Flight:
+    share: Share
+    future: Any
+    weight: float
+    """The slots that it takes up: more than one if it needs more than a slot's memory."""
+    outstanding: Vector
+    late_since: float | None = None
+
+
+class Dispatcher:
+    """At most one batch is out for each slot, so none ever waits behind a long run."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        session: Session,
+        backlog: Backlog,
+        committer: Committer,
+        memory: float,
+        slots_per_job: int,
+        tell: Callable[[str], None],
+    ) -> None:
+        """`memory` bounds all batches together, for a pool whose workers share one machine."""
+        self._pool, self._backlog, self._committer, self._tell = pool, backlog, committer, tell
+        self._memory, self._slots_per_job = memory, slots_per_job
+        self._name, self.outset = session.name, Outset(backlog)
+        self._flights: dict[int, _Flight] = {}
+        self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+        self._number, self._failures, self._notices = 0, 0, set[str]()
+        self.busy_seconds = 0.0
+        client = pool.client
+        client.subscribe_topic(session.name, lambda event: self._inbox.put(pickle.loads(event[1])))
+        # A large session travels to each worker once, as a task that dask can redo if it is lost.
+        large = len(session.work) > _INLINE_BYTES
+        self._session: Any = session
+        if large:
+            self._session = client.submit(
+                pickle.loads, pickle.dumps(session), key=f"sweep-{session.name}"
+            )
+
+    @property
+    def is_finished(self) -> bool:
+        return not self._flights and not self._backlog.waiting
+
+    def step(self, patience: float) -> None:
+        """Hand out what the workers have room for, then wait a little for news."""
+        self._hand_out()
+        with suppress(queue.Empty):
+            self._receive(*self._inbox.get(timeout=patience))
+            while True:
+                self._receive(*self._inbox.get_nowait())
+
+    def slots_wanted(self) -> int:
+        """As many as the remaining work can keep busy for long enough to be worth a job."""
+        wanted = sum(flight.weight for flight in self._flights.values())
+        now = time.monotonic()
+        for flight in self._flights.values():
+            if flight.late_since is not None:
+                running = flight.share.runs[flight.outstanding]
+                self._backlog.still_running(flight.share.pair, running, now - flight.late_since)
+        waiting = 0.0
+        for lane in (lane for lane in self._backlog.lanes if lane.waiting):
+            busy = min(lane.seconds / _WORTH_A_SLOT, 1) if lane.timed_runs else 1
+            waiting += lane.waiting * busy * self._weight(lane.memory)
+        # Short batches are in flight only because the slots are there, and hold none for long.
+        held = sum(f.weight for f in self._flights.values() if f.late_since is not None)
+        return math.ceil(max(waiting + held, min(wanted, 1)))
+
+    def seconds_left(self) -> float | None:
+        seconds, slots = self._backlog.seconds(), self._pool.slots()
+        if not slots or math.isinf(seconds) or not any(n.timed_runs for n in self._backlog.lanes):
+            return None
+        return seconds / slots + BATCH_SECONDS * bool(self._flights)
+
+    def _weight(self, memory: int) -> float:
+        if self._pool.memory is None:
+            return 1
+        together = max(min(self._pool.memory // memory, self._slots_per_job), 1)
+        return self._slots_per_job / together
+
+    def _hand_out(self) -> None:
+        slots = self._pool.slots()
+        seconds = max(BATCH_SECONDS, slots * DRIVER_SECONDS)
+        taken = sum(flight.weight for flight in self._flights.values())
+        used = sum(flight.share.memory for flight in self._flights.values())
+        while taken + 1 <= slots + 1e-6 and not self._committer.is_behind:
+            room = self._memory - used if self._flights else math.inf
+            share = self._backlog.next_share(seconds, slots, self.outset.most_runs, room)
+            if share is None:
+                return
+            taken, used = taken + self._submit(share, seconds).weight, used + share.memory
+
+    def _submit(self, share: Share, seconds: float) -> _Flight:
+        self._number = number = self._number + 1
+        # The dashboard groups tasks by the words before the first hyphen.
+        title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in share.pair.labels)
+        future = self._pool.client.submit(
+            supervisor.run_batch,
+            self._session,
+            Batch(*share.pair.labels, share.runs, seconds),
+            number,
+            key=f"{title}-{number}-{self._name[-8:]}",
+            resources=None if self._pool.memory is None else {"memory": share.memory},
+            priority=-number,
+        )
+        outstanding = np.ones(len(share.runs), bool)
+        self._flights[number] = _Flight(share, future, self._weight(share.memory), outstanding)
+        future.add_done_callback(lambda done: self._inbox.put((number, None)))
+        return self._flights[number]
+
+    def _receive(self, number: int, news: Report | Notice | None) -> None:
+        """`news` is None when the task has ended."""
+        if isinstance(news, Notice):
+            if news.text not in self._notices:
+                self._notices.add(news.text)
+                self._tell(news.text)
+        elif flight := self._flights.get(number):
+            if news is None:
+                news = self._collect(self._flights.pop(number))
+                self.busy_seconds += news.seconds
+            else:
+                flight.late_since = time.monotonic() - news.seconds
+            self._take_in(flight, news)
+
+    def _collect(self, flight: _Flight) -> Report:
+        from distributed import KilledWorker
+
+        try:
+            # If its worker has died since, dask would make us wait while it runs again.
+            report: Report = flight.future.result(timeout=None if flight.future.done() else 0.01)
+        except (KilledWorker, TimeoutError, CancelledError, OSError):
+            flight.future.cancel()
+            return Report([], 0, 0.0)
+        except Exception as error:
+            self._failures += 1
+            if self._failures >= _TASK_FAILURES:
+                raise RuntimeError(f"The workers cannot run batches: {error}") from error
+            return Report([], 0, 0.0)
+        self._failures = 0
+        return report
+
+    def _take_in(self, flight: _Flight, report: Report) -> None:
+        pair, runs, outstanding = flight.share.pair, flight.share.runs, flight.outstanding
+        for rows in report.rows:
+            self._committer.note_files(rows.files)
+            positions = slice(rows.first, rows.last)
+            if (wanted := outstanding[positions].copy()).any():
+                outstanding[positions] = False
+                results = as_results(pair, runs[positions], rows, wanted)
+                self._backlog.time(pair, results.runs, results.scalars["seconds"])
+                self._committer.put(results, rows.checkpoints)
+                self.outset.observe(results)
+        released = report.held + np.flatnonzero(outstanding[report.held :])
+        outstanding[released] = False
+        self._backlog.give_back(pair, runs[released])
+
+    def close(self) -> None:
+        """Take in what has already arrived, and end all work on the workers."""
+        client = self._pool.client
+        with suppress(Exception):
+            while True:
+                self._receive(*self._inbox.get_nowait())
+        with suppress(Exception):  # the cluster may be what failed
+            client.unsubscribe_topic(self._name)
+            if self._flights:
+                client.cancel([flight.future for flight in self._flights.values()])
+            client.run(_dismiss, self._name, on_error="ignore", callback_timeout=30)
+        self._flights.clear()
+
+
+async def _dismiss(name: str) -> None:
+    await asyncio.to_thread(supervisor.dismiss, name)

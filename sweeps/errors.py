@@ -1,0 +1,5 @@
+"""The error for a sweep that could not be finished."""
+
+
+class SweepError(RuntimeError):
+    """A sweep stopped before its end. What it had finished is in the store."""

@@ -1,0 +1,170 @@
+"""What a table's name stands for: a built-in, a method of scipy, or a user's own code."""
+
+import pickle
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..problems import PROBLEMS, Problem
+from ..problems.interface.catalogue import Catalogue
+from ..problems.interface.errors import InputError, unknown
+from ..problems.interface.options import Options
+from ..solvers import SOLVERS, Solver
+from ..solvers.foreign import CONVENTION, Foreign, scipy_name
+from .table import Side, Table
+from .user.files import Owner, Witness, is_library, with_imports
+from .user.importer import Importer, existing
+from .user.objects import fingerprint
+from .user.signatures import Signature
+
+CATALOGUES: dict[Side, Catalogue[Any]] = {"problem": PROBLEMS, "solver": SOLVERS}
+
+
+@cache
+def entry_points(side: Side) -> dict[str, str]:
+    """Installed problems or solvers, each with its ``module:name``."""
+    from importlib import metadata
+
+    found = metadata.entry_points(group=f"wolfepack.{side}s")
+    return {point.name: f"{point.module}:{point.attr}" for point in found}
+
+
+def declaration(table: Table) -> type[Options] | None:
+    """The options of a built-in; None for anything else."""
+    catalogue = CATALOGUES[table.side]
+    if table.pickled or ":" in table.name:
+        return None
+    if table.name in catalogue:
+        return catalogue[table.name]
+    if table.name in entry_points(table.side):
+        return None
+    if table.name.endswith(".py"):
+        raise InputError(f'name the function in the file too, as in "{table.name}:function".')
+    raise InputError(unknown(table.side, table.name, [*catalogue, *entry_points(table.side)]))
+
+
+def scipy_method(table: Table) -> str | None:
+    is_scipy = table.side == "solver" and table.name.startswith("scipy:")
+    return scipy_name(table.name.removeprefix("scipy:")) if is_scipy else None
+
+
+def is_users(table: Table) -> bool:
+    return declaration(table) is None and scipy_method(table) is None
+
+
+def named_files(table: Table, options: Mapping[str, Any], folder: Path) -> dict[str, Path]:
+    """The files that options name: any text in a user's table that is a file's path."""
+    declared = declaration(table)
+    keys = declared.file_options() if declared else options
+    paths = {k: existing(folder, v) for k in keys if isinstance(v := options.get(k), str)}
+    return paths if declared else {key: path for key, path in paths.items() if _is_file(path)}
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # too long for a name
+        return False
+
+
+class Workshop:
+    """Builds problems and solvers from tables, and notes the files that they are made from."""
+
+    def __init__(self, folder: Path, search_path: list[str], witness: Witness) -> None:
+        self.witness = witness
+        self._folder, self._search_path = folder, search_path
+        self._loaded: dict[Owner, tuple[Any, Signature | None]] = {}
+        self.digests: dict[Owner, str] = {}
+        """For each function that came as an object, a hash of it."""
+
+    @cached_property
+    def _importer(self) -> Importer:
+        return Importer(self._folder, self._search_path)
+
+    @contextmanager
+    def running(self, *tables: Table) -> Iterator[None]:
+        """Credit the files opened in the block to those of `tables` that are the user's."""
+        before = self.witness.owners
+        self.witness.owners = tuple((t.side, t.label) for t in tables if is_users(t))
+        try:
+            yield
+        finally:
+            self.witness.owners = before
+
+    def load(self, table: Table) -> tuple[Any, Signature | None]:
+        """A user's function and its options; a `Problem` object has none."""
+        owner, importer = (table.side, table.label), self._importer
+        reference = table.name if ":" in table.name else entry_points(table.side).get(table.name)
+        if owner in self._loaded:
+            if reference and not table.pickled:
+                importer.expose(reference)
+            return self._loaded[owner]
+
+        self.witness.listen()
+        np.random.seed(0)
+        with self.running(table):
+            if table.pickled or not reference:
+                function = pickle.loads(table.pickled or b"")
+                sources = self._object_sources(owner, function)
+            else:
+                function, file = importer.load(reference)
+                sources = [file] if file else []
+        for path in with_imports(sources):
+            self.witness.note(owner, path)
+        self._loaded[owner] = function, _signature(table, function)
+        return self._loaded[owner]
+
+    def _object_sources(self, owner: Owner, function: Any) -> list[Path]:
+        found = fingerprint(function)
+        self.digests[owner] = found.digest
+        return [path for path in found.sources if not is_library(path)]
+
+    def problem(self, table: Table, setting: int) -> Problem:
+        options = self._options(table, setting)
+        if declaration(table):
+            return PROBLEMS[table.name].parse(options).build()
+        factory, signature = self.load(table)
+        np.random.seed(0)  # so that a factory which draws without a seed draws alike everywhere
+        with self.running(table):
+            problem = factory(**signature.convert(options)) if signature else factory
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"{table.name} returned {type(problem).__name__}, and should return "
+                "wolfepack.Problem(fun, x0=...)."
+            )
+        return problem
+
+    def solver(self, table: Table, setting: int, load: bool = True) -> Solver:
+        """Unless `load`, a user's solver is not imported, and can be planned but not run."""
+        options = self._options(table, setting) if load else table.options(setting)
+        if declaration(table):
+            return SOLVERS[table.name].parse(options)
+        if (method := scipy_method(table)) or not load:
+            return Foreign.of(method, options)
+        function, signature = self.load(table)
+        assert signature is not None
+        return Foreign.of(function, signature.convert(options))
+
+    def _options(self, table: Table, setting: int) -> dict[str, Any]:
+        options = table.options(setting)
+        files = named_files(table, options, self._folder)
+        for path in files.values():
+            self.witness.note((table.side, table.label), path)
+        # A user's code runs in the sweep's folder, and gets its paths as they were written.
+        return options | files if declaration(table) else options
+
+
+def _signature(table: Table, function: Any) -> Signature | None:
+    if isinstance(function, Problem) and table.side == "problem":
+        return None
+    if not callable(function):
+        raise InputError(f"{table.name} is {type(function).__name__}, and should be a function.")
+    if table.side == "problem":
+        return Signature(function)
+    return Signature(
+        function, skip=2, supplied=[k for k in CONVENTION if k not in table.fixed | table.axes]
+    )

@@ -1,0 +1,213 @@
+"""The store's zarr arrays, read and written by cell."""
+
+import asyncio
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.abc.buffer import Buffer
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import LocalStore
+
+from ...problems.interface.arithmetic import Vector
+from . import disk
+
+_LEDGER = "written.txt"
+
+
+class DurableFolder(LocalStore):
+    """The folder of one zarr node, whose files are synced before they are renamed into place.
+
+    A chunk with no file reads as unwritten, so a ledger lists those that should have one.
+    """
+
+    def __init__(self, root: Path, scratch: Path) -> None:
+        super().__init__(root)
+        self._scratch, self._unsynced = scratch, False
+
+    async def set(self, key: str, value: Buffer) -> None:
+        await asyncio.to_thread(self._put, key, value)
+
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        if not (self.root / key).exists():
+            await self.set(key, value)
+
+    def _put(self, key: str, value: Buffer) -> None:
+        path = self.root / key
+        is_new = key.startswith("c.") and not path.exists()
+        with disk.replacing(path, self._scratch) as file:
+            file.write(value.as_numpy_array().data)
+        self._unsynced = True
+        if is_new:
+            with (self.root / _LEDGER).open("a") as ledger:
+                ledger.write(f"\n{key};")
+
+    def expected(self) -> Sequence[str]:
+        """The keys of the chunks that have been written."""
+        with suppress(FileNotFoundError):
+            lines = (self.root / _LEDGER).read_text(errors="replace").split()
+            return [line[:-1] for line in lines if line.endswith(";")]  # not one cut short
+        return []
+
+    def forget(self, keys: Sequence[str]) -> None:
+        with disk.replacing(self.root / _LEDGER, self._scratch) as ledger:
+            ledger.writelines(f"\n{k};".encode() for k in self.expected() if k not in keys)
+        for key in keys:
+            (self.root / key).unlink(missing_ok=True)
+
+    def sync(self) -> None:
+        if self._unsynced:
+            disk.sync_folder(self.root)
+            self._unsynced = False
+
+
+def create_array(
+    folder: DurableFolder,
+    dims: Sequence[str],
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    dtype: Any,
+    fill: Any,
+    attributes: Mapping[str, Any] | None = None,
+) -> Any:
+    folder.root.mkdir(exist_ok=True)
+    return zarr.create_array(
+        folder,
+        shape=tuple(shape),
+        chunks=tuple(chunks),
+        dtype=dtype,
+        fill_value=fill,
+        dimension_names=dims,
+        attributes=dict(attributes or {}),
+        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        config={"write_empty_chunks": True},
+    )
+
+
+def chunk_shape(shape: Sequence[int], cells: int) -> tuple[int, ...]:
+    """About `cells` cells that are consecutive in C order: whole last dimensions, and one split."""
+    extents = []
+    for length in reversed(shape):
+        pieces = math.ceil(length / max(cells, 1))
+        extents.append(math.ceil(length / pieces))
+        cells = cells // length if pieces == 1 else 1
+    return tuple(reversed(extents))
+
+
+class Variable:
+    """One array over the grid, seen as a vector of cells in which each chunk is a range.
+
+    It may have one more dimension than the grid, and then a cell's value is a row.
+    """
+
+    def __init__(self, folder: DurableFolder, dimensions: int) -> None:
+        self.folder = folder
+        with zarr.config.set({"array.write_empty_chunks": True}):
+            self.array: Any = zarr.open_array(folder, mode="r+", zarr_format=3)
+        self._shape, self.extents = self.array.shape[:dimensions], self.array.chunks[:dimensions]
+        self._counts = [math.ceil(n / c) for n, c in zip(self._shape, self.extents, strict=True)]
+        corners = np.indices(self._counts).reshape(dimensions, -1).T * self.extents
+        firsts = np.ravel_multi_index(tuple(corners.T), self._shape)
+        self._edges = np.append(firsts, math.prod(self._shape))
+
+    @property
+    def row(self) -> tuple[int, ...]:
+        """The shape of one cell's value."""
+        return tuple(self.array.shape[len(self._shape) :])
+
+    @property
+    def width(self) -> int:
+        """The numbers that one cell has, or is expected to come to."""
+        return max(*self.row, self.array.chunks[-1]) if self.row else 1
+
+    @property
+    def chunks(self) -> range:
+        return range(len(self._edges) - 1)
+
+    def span(self, chunk: int) -> tuple[int, int]:
+        return int(self._edges[chunk]), int(self._edges[chunk + 1])
+
+    def _region(self, chunk: int) -> tuple[slice, ...]:
+        position = np.unravel_index(chunk, self._counts)
+        return tuple(
+            slice(int(i) * c, min((int(i) + 1) * c, n))
+            for i, c, n in zip(position, self.extents, self._shape, strict=True)
+        )
+
+    def keys(self, chunk: int) -> list[str]:
+        """The files that hold `chunk`: several, if its rows are long."""
+        key = ".".join(["c", *map(str, np.unravel_index(chunk, self._counts))])
+        if not self.row:
+            return [key]
+        return [f"{key}.{i}" for i in range(math.ceil(self.row[0] / self.array.chunks[-1]))]
+
+    def is_written(self, chunk: int) -> bool:
+        return any((self.folder.root / key).exists() for key in self.keys(chunk)[:1])
+
+    def blank(self, count: int) -> Vector:
+        return np.full((count, *self.row), self.array.fill_value, self.array.dtype)
+
+    def load(self, chunk: int) -> Vector:
+        first, last = self.span(chunk)
+        if not self.is_written(chunk):
+            return self.blank(last - first)
+        return np.asarray(self.array[self._region(chunk)]).reshape(last - first, *self.row)
+
+    def save(self, chunk: int, values: Vector) -> None:
+        region = self._region(chunk)
+        self.array[region] = values.reshape(*(s.stop - s.start for s in region), *self.row)
+
+    def _split(self, cells: Vector) -> Iterator[tuple[int, slice, Vector]]:
+        """For sorted `cells`: each chunk that has some, which they are, and their offsets."""
+        cuts = np.searchsorted(cells, self._edges)
+        for chunk in np.flatnonzero(np.diff(cuts)).tolist():
+            which = slice(cuts[chunk], cuts[chunk + 1])
+            yield chunk, which, cells[which] - self._edges[chunk]
+
+    def read(self, cells: Vector) -> Vector:
+        flat = cells.ravel()
+        order, values = np.argsort(flat, kind="stable"), self.blank(flat.size)
+        for chunk, which, offsets in self._split(flat[order]):
+            if self.is_written(chunk):
+                values[order[which]] = self.load(chunk)[offsets]
+        return values.reshape(*cells.shape, *self.row)
+
+    def write(self, cells: Vector, values: Vector, rows: Vector) -> None:
+        """Give the sorted `cells` the values ``values[rows]``; a short row is padded with NaN."""
+        if self.row and values.shape[1] > self.row[0]:
+            self.array.resize((*self._shape, values.shape[1]))
+        for chunk, which, offsets in self._split(cells):
+            first, last = self.span(chunk)
+            block = self.load(chunk) if len(offsets) < last - first else self.blank(last - first)
+            if self.row:
+                block[offsets] = np.nan
+                block[offsets, : values.shape[1]] = values[rows[which]]
+            else:
+                block[offsets] = values[rows[which]]
+            self.save(chunk, block)
+
+    def clear(self, cells: Vector) -> None:
+        """Return the sorted `cells` to the fill value."""
+        for chunk, _, offsets in self._split(cells):
+            if self.is_written(chunk):
+                block = self.load(chunk)
+                block[offsets] = self.array.fill_value
+                self.save(chunk, block)
+
+    def damaged(self) -> list[int]:
+        """The chunks with a file that is missing or fails its checksum."""
+        expected, found = set(self.folder.expected()), []
+        for chunk in self.chunks:
+            try:
+                for key in expected.intersection(self.keys(chunk)):
+                    (self.folder.root / key).stat()
+                if self.is_written(chunk):
+                    self.load(chunk)
+            except (FileNotFoundError, ValueError, RuntimeError):
+                found.append(chunk)
+        return found

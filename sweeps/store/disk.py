@@ -1,0 +1,97 @@
+"""File operations that are atomic, and durable once they return."""
+
+import ctypes
+import errno
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from io import BufferedWriter
+from pathlib import Path
+
+
+@contextmanager
+def replacing(path: Path, scratch: Path, durable: bool = True) -> Iterator[BufferedWriter]:
+    """A file that takes the place of `path` when the block ends, whole or not at all.
+
+    It is written in `scratch`, because zarr warns of any stray file among its arrays. The new
+    name itself is durable only after `sync_folder`.
+    """
+    partial = scratch / f"{uuid.uuid4().hex}.partial"
+    try:
+        with partial.open("wb") as file:
+            yield file
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        partial.replace(path)
+    except BaseException:
+        partial.unlink(missing_ok=True)
+        raise
+
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def link_or_copy(source: str, destination: str) -> None:
+    try:
+        os.link(source, destination)
+    except FileNotFoundError:  # a scratch file that has gone since it was listed
+        pass
+    except OSError:
+        shutil.copy2(source, destination)
+
+
+def successor(store: Path) -> Path:
+    """Where a store's next layout is built."""
+    return store.with_name(f".{store.name}.next")
+
+
+def _predecessor(store: Path) -> Path:
+    return store.with_name(f".{store.name}.previous")
+
+
+def promote(store: Path) -> None:
+    """Put the finished `successor` in the place of `store`.
+
+    Linux and macOS exchange two folders in one step. Network file systems cannot, and take two
+    renames; if a kill falls between them, `recover` makes the second.
+    """
+    if not _exchange(successor(store), store):
+        store.rename(_predecessor(store))
+        recover(store)
+    sync_folder(store.parent)
+    tidy(store)
+
+
+def recover(store: Path) -> None:
+    if not store.exists() and _predecessor(store).exists():
+        with suppress(FileNotFoundError):  # a reader and the driver may both be at it
+            successor(store).rename(store)
+
+
+def tidy(store: Path) -> None:
+    """Remove what a change of layout left beside the store. Only its lock's holder may."""
+    for folder in (_predecessor(store), successor(store)):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _exchange(a: Path, b: Path) -> bool:
+    library, swap = ctypes.CDLL(None), 2  # RENAME_EXCHANGE, and RENAME_SWAP on macOS
+    try:
+        if sys.platform == "darwin":
+            return bool(library.renamex_np(bytes(a), bytes(b), swap) == 0)
+        here = -100  # AT_FDCWD
+        return bool(library.renameat2(here, bytes(a), here, bytes(b), swap) == 0)
+    except AttributeError:  # an old C library
+        return False

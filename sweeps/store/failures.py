@@ -1,0 +1,60 @@
+"""The tracebacks of failed runs. Each text is kept once, and a cell holds its number."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from .manifest import PRIVATE
+
+_LONGEST = 20_000
+
+
+def shorten(text: str) -> str:
+    half = _LONGEST // 2
+    return text if len(text) <= _LONGEST else f"{text[:half]}\n[…]\n{text[-half:]}"
+
+
+def number(text: str) -> int:
+    return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:7]) + 1
+
+
+def kind(text: str) -> str:
+    """What failures have in common when they differ only in the exception's message."""
+    lines = text.splitlines() or [""]
+    last_frame = max((i for i, line in enumerate(lines) if line.startswith("  File ")), default=-1)
+    frames = [line for line in lines[: last_frame + 1] if line.startswith("  File ")]
+    said = (line for line in lines[last_frame + 1 :] if not line.startswith(" "))
+    return "\n".join([*frames, next(said, "").partition(":")[0]])
+
+
+def headline(text: str) -> str:
+    """The line that names the exception, or says how the process died."""
+    lines = text.splitlines() or [""]
+    if not text.startswith("Traceback"):
+        return lines[0]
+    last_frame = max((i for i, line in enumerate(lines) if line.startswith("  File ")), default=0)
+    return next((line for line in lines[last_frame + 1 :] if not line.startswith(" ")), lines[-1])
+
+
+def read_texts(store: Path) -> dict[int, str]:
+    texts = {}
+    with suppress(FileNotFoundError), _path(store).open(errors="replace") as file:
+        for line in file:
+            with suppress(ValueError):  # cut short by a kill
+                text = json.loads(line)
+                texts[number(text)] = text
+    return texts
+
+
+def append_texts(store: Path, texts: Mapping[int, str]) -> None:
+    with _path(store).open("a") as file:
+        file.writelines(f"\n{json.dumps(text)}" for text in texts.values())
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _path(store: Path) -> Path:
+    return store / PRIVATE / "failures.jsonl"

@@ -1,0 +1,145 @@
+"""What a store holds: its axes, and what produced the results under each label."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from ...problems.interface.errors import InputError
+from ..table import Side
+
+FORMAT_VERSION = 1
+PRIVATE = "wolfepack"
+"""The subgroup for all that is not a result. xarray ignores it."""
+
+RESULTS = ("f", "gap", "stationarity", "iterations", "evaluations", "seconds", "status")
+RESERVED = {*RESULTS, "x", "history", "problem", "solver", "start", "variable", "evaluation"}
+RESERVED |= {PRIVATE, "failure", "method", "tolerance", "drop"}  # .sel owns the last three
+
+
+@dataclass
+class Axis:
+    """Values are only ever appended, so a result never changes its index."""
+
+    side: Side
+    key: str
+    values: list[Any]
+
+
+@dataclass
+class Entry:
+    """One label along `problem` or `solver`."""
+
+    label: str
+    name: str
+    options: dict[str, Any]
+    """The value of each option that is not an axis of the store, defaults included."""
+    given: list[str]
+    """Those of them that the sweep spelled out."""
+    axes: list[str]
+    """The keys of the axes that it depends on. Its results repeat along all others."""
+    asked: list[dict[str, list[int]]] | None
+    """The indices that the latest sweep asks for, in groups that move together; None for none."""
+    code: str | None = None
+    """A hash of a function that came as an object."""
+    pickle: str | None = None
+    """The file that keeps the table, where JSON cannot."""
+    files: dict[str, str | None] = field(default_factory=dict)
+    named_by: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """For a file that only one value of an axis names: that axis, and the value's index."""
+    start: dict[str, Any] = field(default_factory=dict)
+    """For a problem, the [start] settings other than count."""
+    record: list[str] = field(default_factory=list)
+    """For a problem, what was recorded."""
+
+
+@dataclass
+class Manifest:
+    name: str = ""
+    sweep: str = ""
+    folder: str = ""
+    """The sweep file's folder, relative to the store's parent."""
+    threads: int = 1
+    axes: list[Axis] = field(default_factory=list)
+    problems: list[Entry] = field(default_factory=list)
+    solvers: list[Entry] = field(default_factory=list)
+    starts: int = 0
+    asked_starts: int = 0
+    refused: list[tuple[str, str]] = field(default_factory=list)
+    """The labels of each problem and solver that cannot go together."""
+    recorded: list[str] = field(default_factory=list)
+    """Every name that has ever been asked for in [record]."""
+    history_marks: int | None = None
+    """The length of a log-spaced history; 0 for every evaluation, and None for no history."""
+    kept: list[str] = field(default_factory=list)
+    """Changes after which the user chose to keep the earlier results."""
+
+    def entries(self, side: Side) -> list[Entry]:
+        return self.problems if side == "problem" else self.solvers
+
+    def entry(self, side: Side, label: str) -> Entry | None:
+        return next((entry for entry in self.entries(side) if entry.label == label), None)
+
+    def axis(self, side: Side, key: str) -> Axis | None:
+        return next((axis for axis in self.axes if (axis.side, axis.key) == (side, key)), None)
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self), default=vars)
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        manifest = cls(**json.loads(text))
+        raw: dict[str, Any] = vars(manifest)
+        manifest.axes = [Axis(**axis) for axis in raw["axes"]]
+        manifest.problems = [Entry(**entry) for entry in raw["problems"]]
+        manifest.solvers = [Entry(**entry) for entry in raw["solvers"]]
+        return manifest
+
+    def attributes(self) -> dict[str, Any]:
+        """The root group's attributes. Nested ones are JSON text, which NetCDF can hold too."""
+        sides = {"problem": self.problems, "solver": self.solvers}
+        options: dict[str, Any] = {
+            side: {e.label: {"name": e.name, **e.options} for e in entries}
+            for side, entries in sides.items()
+        }
+        options["start"] = {entry.label: entry.start for entry in self.problems}
+        entries = [*self.problems, *self.solvers]
+        hashes = {key: digest for e in entries for key, digest in e.files.items() if digest}
+        hashes |= {entry.label: entry.code for entry in entries if entry.code}
+        nested = {"options": options, "hashes": hashes, "kept": self.kept}
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.name,
+            "sweep": self.sweep,
+            **{key: json.dumps(value, ensure_ascii=False) for key, value in nested.items()},
+        }
+
+
+def read_manifest(store: Path) -> Manifest:
+    """The manifest of the store at `store`, or an `InputError` that says what is there instead."""
+    if not store.exists():
+        raise InputError(f"{store}: there is no such store.")
+    version = None
+    try:
+        version = json.loads((store / "zarr.json").read_bytes())["attributes"]["format_version"]
+    except PermissionError:
+        raise InputError(f"{store}: cannot be read (permission denied).") from None
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{store}: has store format {version}, which is newer than the format "
+            f"{FORMAT_VERSION} that this wolfepack knows. Upgrade wolfepack."
+        )
+    path = store / PRIVATE / "manifest.json"
+    if not path.is_file():
+        raise InputError(
+            f"{store}: holds something that is not a wolfepack store. Give another path."
+        )
+    try:
+        return Manifest.from_json(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{path}: is damaged ({error}). Restore it from a copy. The results themselves still "
+            "open with xarray.open_zarr."
+        ) from None

@@ -1,0 +1,188 @@
+"""An open store: reading its statuses, and committing results to it."""
+
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ...problems.interface.arithmetic import Matrix, Vector
+from ...problems.interface.errors import InputError
+from ...solvers.status import Status
+from . import disk, failures, layout
+from .arrays import DurableFolder, Variable
+from .grid import Grid, Pair
+from .layout import FAILURE, SCALARS
+from .manifest import read_manifest
+from .rows import stack
+
+FAILED = (Status.error, Status.crashed)
+_COMMIT_CELLS = 1 << 22
+
+
+@dataclass
+class Results:
+    """Some finished runs of one pair of tables."""
+
+    pair: Pair
+    runs: Vector
+    scalars: dict[str, Vector]
+    """A column for each of `layout.SCALARS`."""
+    records: dict[str, tuple[Vector, Matrix]] = field(default_factory=dict)
+    """For each recorded name: which of the runs have it, and their values."""
+    tracebacks: dict[int, str] = field(default_factory=dict)
+
+
+def locate(path: str | Path) -> Path:
+    """The real folder of the store at `path`."""
+    folder = Path(path).expanduser().resolve()
+    disk.recover(folder)
+    return folder
+
+
+class Store:
+    """Anyone may read. Only the holder of its `Lock` may call the methods that write."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest = read_manifest(path)
+        self.grid = Grid(self.manifest)
+        self._variables: dict[str, Variable] = {}
+
+    def variable(self, name: str) -> Variable:
+        if name not in self._variables:
+            folder = DurableFolder(self.path / name, layout.scratch(self.path))
+            try:
+                self._variables[name] = Variable(folder, len(self.grid.shape))
+            except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
+                raise InputError(
+                    f"{folder.root / 'zarr.json'}: is missing or damaged ({error}). "
+                    "Restore it from a copy, or run the sweep into a new store."
+                ) from None
+        return self._variables[name]
+
+    def records(self) -> list[str]:
+        """The variables that the store has beyond those of every store."""
+        return [name for name in self.manifest.recorded if (self.path / name).is_dir()]
+
+    def statuses(self, pair: Pair, runs: Vector) -> Vector:
+        """A run is pending until every one of its copies is committed."""
+        statuses: Vector = self.variable("status").read(pair.cells(runs)).min(axis=1)
+        return statuses
+
+    def count(self, pair: Pair) -> Vector:
+        """How many of the runs of `pair` have each status."""
+        counts = (
+            np.bincount(self.statuses(pair, w), minlength=len(Status)) for w in pair.windows()
+        )
+        return sum(counts, np.zeros(len(Status), np.int64))
+
+    def add_variable(
+        self, name: str, width: int | None, room: int = 0, previous: tuple[int, ...] | None = None
+    ) -> None:
+        """It is built aside and renamed into place, so a reader never meets half of it."""
+        folder = DurableFolder(self._scratch / uuid.uuid4().hex, self._scratch)
+        layout.create_variable(folder, self.grid, name, width, room, previous)
+        folder.root.rename(self.path / name)
+        disk.sync_folder(self.path)
+
+    @property
+    def _scratch(self) -> Path:
+        return layout.scratch(self.path)
+
+    @cached_property
+    def _known_failures(self) -> set[int]:
+        return set(failures.read_texts(self.path))
+
+    def commit(self, results: Sequence[Results]) -> None:
+        """Write `results`, and sync them before the statuses that make them count."""
+        texts = {n: text for part in results for n, text in part.tracebacks.items()}
+        if new := {n: text for n, text in texts.items() if n not in self._known_failures}:
+            failures.append_texts(self.path, new)
+            self._known_failures.update(new)
+        for pieces in _portions(results):
+            cells, rows = _addresses([(part.pair, part.runs[which]) for part, which in pieces])
+            self._write_records(pieces, cells)
+            for name in SCALARS:  # of which status is the last
+                column = np.concatenate([part.scalars[name][which] for part, which in pieces])
+                if name != FAILURE or column.any():
+                    self.variable(name).write(cells, column, rows)
+                    self.variable(name).folder.sync()
+
+    def _write_records(self, pieces: Sequence[tuple[Results, slice]], cells: Vector) -> None:
+        offered = {name for part, _ in pieces for name in part.records}
+        for name in sorted({*offered, *self.records()}):
+            places, columns = [], []
+            for part, which in pieces:
+                if name in part.records:
+                    having, values = part.records[name]
+                    chosen = slice(*np.searchsorted(having, [which.start, which.stop]))
+                    places.append((part.pair, part.runs[having[chosen]]))
+                    columns.append(values[chosen])
+            theirs = cells[:0]
+            if columns:
+                if not (self.path / name).is_dir():
+                    width = max(c.shape[1] for c in columns) if columns[0].ndim > 1 else None
+                    self.add_variable(name, width, room=32)
+                theirs, rows = _addresses(places)
+                self.variable(name).write(theirs, stack(columns, self.variable(name).row), rows)
+            # An attempt that was never committed may have left values in the others.
+            self.variable(name).clear(np.setdiff1d(cells, theirs, assume_unique=True))
+            self.variable(name).folder.sync()
+
+    def set_statuses(self, changes: Mapping[Status, Status], asked: bool) -> int:
+        """Change statuses in the cells that are, or are not, asked for; return how many."""
+        status, changed = self.variable("status"), 0
+        table = np.array([changes.get(code, code) for code in Status], np.int8)
+        for chunk in status.chunks:
+            old = status.load(chunk)
+            if (table[old] != old).any():
+                new = np.where(self.grid.asked(*status.span(chunk)) == asked, table[old], old)
+                if count := np.count_nonzero(new != old):
+                    status.save(chunk, new)
+                    changed += int(count)
+        status.folder.sync()
+        return changed
+
+    def repair(self) -> list[str]:
+        """Return the cells of every damaged chunk to pending, and say what was found."""
+        status, found = self.variable("status"), []
+        for name in ("status", *list(SCALARS)[:-1], *self.records()):
+            variable = self.variable(name)
+            for chunk in variable.damaged():
+                cells = np.arange(*variable.span(chunk))
+                if name == FAILURE:
+                    cells = cells[np.isin(status.read(cells), FAILED)]
+                if variable is not status:
+                    status.clear(cells)
+                    status.folder.sync()
+                variable.folder.forget(variable.keys(chunk))
+                found.append(f"{name}/{variable.keys(chunk)[0]}")
+        return found + layout.repair_coordinates(self.path, self.grid)
+
+
+def _portions(results: Sequence[Results]) -> Iterator[list[tuple[Results, slice]]]:
+    """Group `results` so that the cells of a group, copies included, fit easily in memory."""
+    group, cells = [], 0
+    for part in results:
+        copies = len(part.pair.repeats)
+        width = max(_COMMIT_CELLS // copies, 1)
+        for first in range(0, len(part.runs), width):
+            last = min(first + width, len(part.runs))
+            group.append((part, slice(first, last)))
+            cells += (last - first) * copies
+            if cells >= _COMMIT_CELLS:
+                yield group
+                group, cells = [], 0
+    if group:
+        yield group
+
+
+def _addresses(places: Sequence[tuple[Pair, Vector]]) -> tuple[Vector, Vector]:
+    """The sorted cells of these runs, and for each the position of its run among them all."""
+    cells = np.concatenate([pair.cells(runs).ravel() for pair, runs in places])
+    copies = np.concatenate([np.full(len(runs), len(pair.repeats)) for pair, runs in places])
+    order = np.argsort(cells, kind="stable")
+    return cells[order], np.repeat(np.arange(len(copies)), copies)[order]

@@ -1,0 +1,187 @@
+"""Which files a user's code depends on, and their hashes."""
+
+import ast
+import hashlib
+import os
+import site
+import stat
+import sys
+import sysconfig
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+from ..table import Side
+
+Hashes = dict[str, str | None]
+"""By file key. None marks a file that the code itself writes, which is then not its input."""
+Owner = tuple[Side, str]
+"""A table's side and label."""
+
+_INSTALLED = "<installed>/"
+
+
+def file_hash(path: Path) -> str | None:
+    """The SHA-256 of a regular file, or None if there is none to read."""
+    try:
+        found = path.stat()
+        signature = (found.st_size, found.st_mtime_ns, found.st_ctime_ns, found.st_ino)
+        return _hash(path, signature) if stat.S_ISREG(found.st_mode) else None
+    except (OSError, ValueError):
+        return None
+
+
+@lru_cache(4096)
+def _hash(path: Path, signature: tuple[int, ...]) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_key(path: Path, folder: Path) -> str:
+    """A name for `path` that survives moving the sweep's folder or the Python environment."""
+    path = Path(os.path.normpath(folder / path))
+    for root in _package_folders():
+        if path.is_relative_to(root) and not folder.is_relative_to(root):
+            return _INSTALLED + str(path.relative_to(root))
+    return os.path.relpath(path, folder) if path.is_relative_to(folder.parent) else str(path)
+
+
+def key_hash(key: str, folder: Path) -> str | None:
+    """The present hash of the file that `file_key` named."""
+    if not key.startswith(_INSTALLED):
+        return file_hash(Path(os.path.normpath(folder / key)))
+    hashes = (file_hash(root / key.removeprefix(_INSTALLED)) for root in _package_folders())
+    return next(filter(None, hashes), None)
+
+
+@cache
+def _package_folders() -> list[Path]:
+    return [Path(folder) for folder in (*site.getsitepackages(), site.getusersitepackages())]
+
+
+@cache
+def _library_prefixes() -> tuple[str, ...]:
+    wolfepack = Path(__file__).parents[2]
+    folders = [
+        *_package_folders(),
+        sysconfig.get_path("stdlib"),
+        wolfepack,
+        *(part.resolve() for part in wolfepack.iterdir() if part.is_symlink()),
+        *(Path(os.path.expanduser("~"), name) for name in (".cache", ".config")),  # noqa: PTH111
+        *filter(None, map(os.environ.get, ("WOLFEPACK_CACHE", "XDG_CACHE_HOME"))),
+        *("/dev", "/etc", "/lib", "/proc", "/sys", "/usr/lib", "/usr/share", "/System"),
+    ]
+    return tuple(f"{folder}/" for folder in folders)
+
+
+def is_library(path: str | Path) -> bool:
+    """Whether `path` belongs to Python, an installed package or the system, and not the user."""
+    text = str(path)
+    marks = ("/__pycache__/", "/site-packages/", ".egg-info/", ".dist-info/")
+    return text.startswith(_library_prefixes()) or any(mark in text for mark in marks)
+
+
+def with_imports(sources: Iterable[Path]) -> set[Path]:
+    """`sources`, and the user's modules that they import, even inside a function."""
+    found: set[Path] = set()
+    waiting = list(sources)
+    # An installed problem is followed through its own package, but into no other.
+    packages = [
+        root / path.relative_to(root).parts[0]
+        for path in waiting
+        for root in _package_folders()
+        if path.is_relative_to(root)
+    ]
+    while waiting:
+        path = waiting.pop()
+        mine = not is_library(path) or any(map(path.is_relative_to, packages))
+        if mine and path not in found:
+            found.add(path)
+            waiting += _imported_by(path)
+    return found
+
+
+def _imported_by(path: Path) -> Iterator[Path]:
+    try:
+        nodes = ast.walk(ast.parse(path.read_bytes()))
+    except (OSError, SyntaxError, ValueError):
+        return
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            level, module = getattr(node, "level", 0), getattr(node, "module", None)
+            roots = path.parents[level - 1 : level] if level else list(map(Path, sys.path))
+            for alias in node.names:
+                yield from _module_files(roots, ".".join(filter(None, (module, alias.name))))
+
+
+def _module_files(roots: Iterable[Path], dotted: str) -> list[Path]:
+    for place in roots:
+        files = []
+        for part in dotted.split("."):
+            place /= part
+            files += [f for f in (place / "__init__.py", Path(f"{place}.py")) if f.is_file()][:1]
+        if files:
+            return files
+    return []
+
+
+class Witness:
+    """Notes the files that Python opens while a table's code runs.
+
+    A file that is newer than the sweep's start and not already known is taken for scratch output.
+    """
+
+    def __init__(self, folder: Path, known: Iterable[str], since: float) -> None:
+        self.owners: tuple[Owner, ...] = ()
+        """The tables whose code is running now."""
+        self._folder, self._known, self._since = folder, set(known), since
+        self._seen: dict[Owner, Hashes] = {}
+        self._news: dict[Owner, Hashes] = {}
+        self._written: set[str] = set()
+        self._busy = threading.local()
+        self._listening = False
+
+    def listen(self) -> None:
+        if not self._listening:
+            self._listening = True
+            sys.addaudithook(self._audit)
+
+    def note(self, owner: Owner, path: Path) -> None:
+        """Record that `owner` depends on `path`, as it is now."""
+        self._busy.now = True
+        try:
+            key = file_key(path, self._folder)
+            if key not in self._written and (digest := file_hash(self._folder / path)):
+                self._tell(owner, key, digest)
+        finally:
+            self._busy.now = False
+
+    def news(self) -> Mapping[Owner, Hashes]:
+        """What has been seen since the last call."""
+        news, self._news = self._news, {}
+        return news
+
+    def _tell(self, owner: Owner, key: str, digest: str | None) -> None:
+        if self._seen.setdefault(owner, {}).get(key, "") != digest:
+            self._seen[owner][key] = self._news.setdefault(owner, {})[key] = digest
+
+    def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event != "open" or not self.owners or getattr(self._busy, "now", False):
+            return
+        with suppress(OSError, TypeError, ValueError):  # a descriptor, or no such file
+            name, _, flags = arguments
+            path = Path(os.fsdecode(name)).absolute()
+            if is_library(path):
+                return
+            key = file_key(path, self._folder)
+            if flags & (os.O_WRONLY | os.O_RDWR):
+                self._written.add(key)
+                for owner in self.owners:
+                    if key in self._known or key in self._seen.get(owner, ()):
+                        self._tell(owner, key, None)
+            elif key in self._known or path.stat().st_mtime < self._since:
+                for owner in self.owners:
+                    self.note(owner, path)

@@ -1,0 +1,103 @@
+"""A hash of what a function does and what it closes over, for code that is in no file."""
+
+import hashlib
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    digest: str
+    sources: frozenset[Path]
+    """The files of the modules that it refers to by name."""
+
+
+def fingerprint(value: Any) -> Fingerprint:
+    """Line numbers, cell numbers and addresses are left out, so a restarted notebook matches."""
+    walk = _Walk()
+    return Fingerprint(walk.digest(value), frozenset(walk.sources))
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.sources: set[Path] = set()
+        self._within: set[int] = set()
+
+    def digest(self, value: Any) -> str:
+        if value is None or isinstance(value, int | float | complex | str | bytes):
+            return hashlib.sha256(repr(value).encode(errors="replace")).hexdigest()
+        if id(value) in self._within:
+            return "itself"
+        self._within.add(id(value))
+        parts = [self.digest(part) for part in self._parts(value)]
+        self._within.remove(id(value))
+        if isinstance(value, set | frozenset):
+            parts.sort()
+        return hashlib.sha256(" ".join([type(value).__name__, *parts]).encode()).hexdigest()
+
+    def _parts(self, value: Any) -> list[Any]:
+        if isinstance(value, list | tuple | set | frozenset):
+            return list(value)
+        if isinstance(value, dict):
+            return list(value.items())
+        if isinstance(value, np.ndarray):
+            if value.dtype.hasobject:
+                return [value.tolist()]
+            return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()]
+        if isinstance(value, ModuleType):
+            if file := getattr(value, "__file__", None):
+                self.sources.add(Path(file))
+            return [value.__name__]
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
+        if isinstance(value, FunctionType | type) and (module := _home(value)):
+            return [module, value.__qualname__]
+        if isinstance(value, FunctionType):
+            return self._function_parts(value)
+        if isinstance(value, type):
+            members = {k: v for k, v in vars(value).items() if not k.startswith(_BOOKKEEPING)}
+            return [value.__qualname__, value.__bases__, sorted(members.items())]
+        for wrapped in ("py_func", "fget", "__wrapped__"):  # numba, a property, a decorator
+            if wrapped in dir(value):
+                return [getattr(value, wrapped)]
+        with suppress(Exception):  # what cannot be pickled is known by its type alone
+            reduced = value.__reduce_ex__(4)
+            return (
+                [reduced]
+                if isinstance(reduced, str)
+                else [*reduced[:3], *map(list, filter(None, reduced[3:5]))]
+            )
+        return []
+
+    def _function_parts(self, function: FunctionType) -> list[Any]:
+        cells = []
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # not yet bound
+                cells.append(cell.cell_contents)
+        names = sorted(_global_names(function.__code__) & function.__globals__.keys())
+        used = {name: function.__globals__[name] for name in names}
+        return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, used]
+
+
+_BOOKKEEPING = ("__firstlineno__", "__module__", "__slotnames__", "__dataclass_", "_abc_")
+
+
+def _home(value: Any) -> ModuleType | None:
+    """The module from which `value` can be imported by its name, if there is one."""
+    module: Any = sys.modules.get(value.__module__)
+    found = module
+    for name in value.__qualname__.split("."):
+        found = getattr(found, name, None)
+    importable = found is value or value.__module__ == "builtins"
+    return module if importable and value.__module__ != "__main__" else None
+
+
+def _global_names(code: CodeType) -> set[str]:
+    inner = (_global_names(item) for item in code.co_consts if isinstance(item, CodeType))
+    return set(code.co_names).union(*inner)

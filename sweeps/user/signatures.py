@@ -1,0 +1,53 @@
+"""A user's function declares its options by its signature."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from ...problems.interface.errors import Mistakes, unknown
+
+_NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+class Signature:
+    """The keywords of `function`, apart from the first `skip` parameters and those `supplied`."""
+
+    def __init__(
+        self, function: Callable[..., Any], skip: int = 0, supplied: Collection[str] = ()
+    ) -> None:
+        try:
+            parameters = list(inspect.signature(function).parameters.values())
+        except ValueError:  # a function written in C may have no signature
+            parameters = [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
+        self._takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
+        named = (p for p in parameters[skip:] if p.kind in _NAMED)
+        self._named = {p.name: p for p in named if p.name not in supplied}
+
+    def defaults(self) -> dict[str, Any]:
+        """The simple defaults. Any other is part of the code, and is hashed with it."""
+        simple = int | float | str
+        return {k: p.default for k, p in self._named.items() if isinstance(p.default, simple)}
+
+    def check(self, keys: Collection[str]) -> None:
+        mistakes = Mistakes()
+        for key in keys:
+            if key not in self._named and not self._takes_any:
+                mistakes.add(unknown("option", key, self._named))
+        for key, parameter in self._named.items():
+            if parameter.default is parameter.empty and key not in keys:
+                hint = " Name a function that returns wolfepack.Problem(fun, x0)." * (key == "x")
+                mistakes.add(f'the option "{key}" is missing, and has no default.{hint}')
+        mistakes.raise_any()
+
+    def convert(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Give a count that was written 1e4 as an int, and a float that was written 5 as one."""
+        converted = dict(options)
+        for key, value in options.items():
+            if parameter := self._named.get(key):
+                declared = parameter.annotation
+                wanted = type(parameter.default) if declared is parameter.empty else declared
+                if wanted in (int, "int") and type(value) is float and value.is_integer():
+                    converted[key] = int(value)
+                elif wanted in (float, "float") and type(value) is int:
+                    converted[key] = float(value)
+        return converted

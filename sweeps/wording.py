@@ -1,0 +1,39 @@
+"""Figures and text as a person reads them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    if seconds < 5400:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 2 * 86400 else f"{seconds / 86400:,.1f} days"
+
+
+def size(count: float) -> str:
+    power = min(max(int(count).bit_length() - 1, 10) // 10, 4)
+    return f"{count / 1024**power:,.1f} {' KMGT'[power]}iB"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a label cannot drive the terminal."""
+    return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
+
+
+def progress_line(snapshot: Mapping[str, Any]) -> str:
+    parts = [f"{snapshot['done']:,} of {plural(snapshot['total'], 'run')} done"]
+    if snapshot["failed"]:
+        parts.append(f"{snapshot['failed']:,} failed")
+    if snapshot["state"] == "queued":
+        parts.append("waiting in the queue")
+    if snapshot["state"] == "running" and (rate := snapshot["rate"]):
+        parts.append(f"{rate:,.0f} a second" if rate >= 2 else f"{rate * 3600:,.0f} an hour")
+    if snapshot["seconds_left"] is not None:
+        parts.append(f"about {duration(snapshot['seconds_left'])} left")
+    return ", ".join(parts)
