@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow test-cluster lint bench docs
+
+demo: $(VENV)/.installed
+	$(BIN)/wolfepack run examples/memoryless-threshold.toml
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2
+
+test-slow: $(VENV)/.installed-test
+	$(BIN)/pytest -m "slow and not cluster"
+
+test-cluster: $(VENV)/.installed-test
+	$(BIN)/pytest -m cluster
+
+lint: $(VENV)/.installed-test $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy src/wolfepack
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: $(VENV)/.installed
+	$(BIN)/python -m wolfepack.sweeps.reference docs
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@ $(VENV)/.installed

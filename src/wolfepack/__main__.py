@@ -1,0 +1,5 @@
+"""``python -m wolfepack``."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,65 @@
+"""The ``wolfepack`` command. Each command imports what it needs only when it runs."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from . import catalogue, clusters, following, running
+from .output import complain
+
+app = typer.Typer(
+    help="Parameter sweeps of nonsmooth optimisation solvers, on a laptop or a cluster.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(running.run)
+app.command()(running.plan)
+app.command()(running.submit)
+app.command()(following.status)
+app.command()(following.logs)
+app.command()(following.cancel)
+app.command()(following.dashboard)
+app.command()(following.replay)
+app.command("list")(catalogue.show)
+app.add_typer(clusters.app, name="cluster")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"wolfepack {metadata.version('wolfepack')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exits with 0 if done, 1 if runs or the sweep failed, 2 on bad input, 130 if interrupted."""
+    # A driver does no linear algebra, and a login node may limit its threads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        app(prog_name="wolfepack")
+    except Exception as error:
+        from ..cluster.errors import ClusterError
+        from ..problems.interface.errors import InputError
+        from ..sweeps.errors import SweepError
+
+        if not isinstance(error, InputError | ClusterError | SweepError):
+            raise
+        complain(str(error))
+        sys.exit(1 if isinstance(error, SweepError) else 2)

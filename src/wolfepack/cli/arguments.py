@@ -1,0 +1,26 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Sweep = Annotated[Path, Argument(metavar="SWEEP", help="A sweep file.")]
+Store = Annotated[Path, Argument(metavar="STORE", help="A sweep's store.")]
+StoreOption = Annotated[
+    Path | None, Option("--store", metavar="PATH", help="The store; NAME.zarr by default.")
+]
+Workers = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="Runs at a time on this machine; by default, one a core."),
+]
+Cluster = Annotated[
+    str | None, Option(metavar="PROFILE", help="Run in jobs: a profile's path or name.")
+]
+Threads = Annotated[int, Option(metavar="N", min=1, help="Threads for each run, BLAS included.")]
+Retry = Annotated[bool, Option("--retry", help="Make the failed runs again.")]
+Recompute = Annotated[
+    bool,
+    Option("--recompute", help="Replace results from before a change of option, code or data."),
+]
+Keep = Annotated[bool, Option("--keep", help="Keep results from before such a change.")]

@@ -1,0 +1,162 @@
+"""The commands that take a store: status, logs, cancel, dashboard and replay."""
+
+import getpass
+import json
+import shlex
+import socket
+import warnings
+from collections import deque
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .arguments import Store
+from .output import complain, say, say_table
+
+_GROUPS_SHOWN = 20
+_LOGS_SHOWN, _LINES_SHOWN = 4, 20
+_ROWS_SHOWN = 15  # at each end of a trace
+
+
+def status(
+    store: Store,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+) -> None:
+    """Show how far a sweep has come, and its jobs."""
+    from ..sweeps import following
+    from ..sweeps.store.store import locate
+    from ..sweeps.wording import progress_line
+
+    snapshot = following.status(locate(store))
+    if as_json:
+        print(json.dumps({key: snapshot.get(key) for key in following.REPORTED}, indent=2))
+        return
+    say(f"{snapshot['name']}: {snapshot['state']}, {progress_line(snapshot)}")
+    if snapshot.get("reason"):
+        say(f"Stopped: {snapshot['reason']}")
+    say_table(([name, f"{count:,}"] for name, count in snapshot["counts"].items()), right=[1])
+    if snapshot["errors"] and snapshot["failed"]:
+        say(f"Latest failure: {snapshot['errors'][0]['message']}")
+    if snapshot["jobs"]:
+        say("Jobs:")
+        say_table([job["id"], job["role"], job["state"], job["reason"]] for job in snapshot["jobs"])
+    if snapshot["dashboard"]:
+        say(f"Dashboard: {snapshot['dashboard']} on {snapshot['host']}")
+
+
+def logs(
+    store: Store,
+    everything: Annotated[bool, typer.Option("--all", help="Leave nothing out.")] = False,
+) -> None:
+    """Show why runs failed, and the output of a sweep's jobs."""
+    from ..sweeps import following
+    from ..sweeps.store.store import locate
+    from ..sweeps.wording import plural
+
+    path = locate(store)
+    groups, files = following.failure_groups(path), following.job_logs(path)
+    for group in groups if everything else groups[:_GROUPS_SHOWN]:
+        say(f"── {plural(group.runs, 'run')}: {group.status.name}\n{group.text}")
+        say(f"To repeat one: wolfepack replay {shlex.quote(str(store))} {group.example}\n")
+    if not groups:
+        say("No run has failed.")
+    for file in files if everything else files[-_LOGS_SHOWN:]:
+        with file.open(errors="replace") as lines:
+            say(f"── {file}\n{''.join(deque(lines, None if everything else _LINES_SHOWN))}")
+    if not everything and (len(groups) > _GROUPS_SHOWN or len(files) > _LOGS_SHOWN):
+        say(f"--all shows all {plural(len(groups), 'traceback')} and {plural(len(files), 'log')}.")
+
+
+def cancel(store: Store) -> None:
+    """Stop a sweep and clear its jobs from the queue. Its results are kept."""
+    from ..sweeps import following
+    from ..sweeps.store.store import locate
+
+    had_driver, jobs = following.cancel(locate(store))
+    if had_driver:
+        say("Stopped the driver.")
+    if jobs:
+        say(f"Cleared from the queue: {', '.join(jobs)}.")
+    if not (had_driver or jobs):
+        say("Nothing is running or queued.")
+
+
+def dashboard(store: Store) -> None:
+    """Show the dashboard's address, and the ssh command that reaches it."""
+    from ..cluster.detach import tunnel_command
+    from ..sweeps import following
+    from ..sweeps.store.store import locate
+
+    snapshot = following.status(locate(store))
+    if not (address := snapshot["dashboard"]):
+        complain(f"There is no dashboard now: the sweep is {snapshot['state']}.")
+        raise typer.Exit(1)
+    say(f"Dashboard: {address}")
+    if snapshot.get("page"):
+        say(f"The sweep's page: {snapshot['page']}")
+    say(f"They are on {snapshot['host']}. From another machine, first run:")
+    say(f"  {tunnel_command(address, snapshot['host'], socket.getfqdn(), getpass.getuser())}")
+
+
+def replay(
+    store: Store,
+    labels: Annotated[
+        list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="Which run: a=9.33 start=17.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the whole trace, with x, as CSV.")
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Print every evaluation.")] = False,
+) -> None:
+    """Repeat one run here, bit for bit, and show its trace."""
+    import numpy as np
+
+    from ..sweeps.replay import replay as repeat
+
+    if malformed := [label for label in labels or () if "=" not in label]:
+        raise typer.BadParameter(f"{malformed[0]} should have the form KEY=VALUE.")
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", UserWarning)
+        trace = repeat(store, **dict(label.split("=", 1) for label in labels or ()))
+    names = ("evaluation", "iteration", "accepted", "step", "f")
+    rows = [
+        list(map(repr, row)) for row in zip(*(trace[n].values.tolist() for n in names), strict=True)
+    ]
+    points = trace.x.values if "x" in trace else np.empty((len(rows), 0))
+    if out:
+        header = [*names, *(f"x{i + 1}" for i in range(points.shape[1]))]
+        lines = (
+            ",".join([*row, *map(repr, x.tolist())]) for row, x in zip(rows, points, strict=True)
+        )
+        try:
+            out.write_text("\n".join([",".join(header), *lines, ""]))
+        except OSError as error:
+            raise typer.BadParameter(f"{out} cannot be written ({error.strerror}).") from None
+
+    for row, x in zip(rows, points[:, :4], strict=True):
+        row[2] = "yes" if row[2] == "True" else ""
+        row.append(" ".join(f"{value:.6g}" for value in x) + " …" * (points.shape[1] > 4))
+    if not everything and len(rows) > 20 * _ROWS_SHOWN:
+        rows[_ROWS_SHOWN:-_ROWS_SHOWN] = [["…", "", "", "", "", "--all prints these too"]]
+    result = trace.attrs
+    say(result["run"])
+    say_table([[*names, "x"], *rows], right=[0, 1])
+    say(
+        result["traceback"]
+        or (
+            f"{result['status']} after {result['iterations']} iterations and "
+            f"{result['evaluations']} evaluations: f = {result['f']!r}, "
+            f"stationarity = {result['stationarity']:.3g}"
+        )
+    )
+    for warning in heard:
+        complain(str(warning.message))
+    if result["identical"]:
+        say("This is identical to the stored result.")
+    elif result["stored_status"] in ("pending", "skipped"):
+        say(f"The store has no result to compare with: the run is {result['stored_status']}.")
+    else:
+        raise typer.Exit(1)
+    if result["traceback"]:
+        raise typer.Exit(1)

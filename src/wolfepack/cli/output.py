@@ -1,0 +1,31 @@
+"""Printing. Whatever a user wrote is shown as it is, and never read as markup."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+
+def say(text: str = "") -> None:
+    from ..sweeps.wording import printable
+
+    print(printable(text), flush=True)
+
+
+def complain(text: str) -> None:
+    from ..sweeps.wording import printable
+
+    print(printable(text), file=sys.stderr)
+
+
+def say_table(rows: Iterable[Sequence[str]], right: Iterable[int] = ()) -> None:
+    """Aligned columns, never wrapped or cut; those numbered in `right` are aligned to the right."""
+    from rich.cells import cell_len
+
+    from ..sweeps.wording import printable
+
+    cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    numbers = {column % len(widths) for column in right}
+    for row in cells:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = (gaps[i] + cell if i in numbers else cell + gaps[i] for i, cell in enumerate(row))
+        say(("  " + "  ".join(padded)).rstrip())
