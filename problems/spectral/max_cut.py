@@ -36,7 +36,7 @@ class MaxCut(EigenvalueType):
         C = affine.apply(np.zeros(n))
         size = abs(C).sum() / n or 1.0
         start = C.diagonal() + 0.1 * size * scatter(n)
-        return self._spectral(Spectral(affine, np.ones(n), penalty), start, exact=penalty >= n)
+        return self._spectral(Spectral(affine, np.ones(n), penalty), start, exact=penalty > n)
 
     def _random_graph(self) -> Entries:
         n, random = self.n, generator(self.instance)

@@ -45,7 +45,7 @@ def test_the_formats_comments_labels_and_punctuation_are_ignored(text, write):
 def test_random_programs_of_several_blocks_give_their_matrices(seed, write):
     random = np.random.default_rng(seed)
     n, sizes = random.integers(1, 5), random.choice([-3, -1, 1, 2, 4], random.integers(1, 4))
-    c, F, lines = random.normal(size=n), [], []
+    F, lines = [], []
     for k in range(n + 1):
         blocks = []
         for number, size in enumerate(sizes, 1):
@@ -54,17 +54,13 @@ def test_random_programs_of_several_blocks_give_their_matrices(seed, write):
             lines += [f"{k} {number} {i + 1} {j + 1} {U[i, j]}" for i, j in np.argwhere(U)]
             blocks.append(U + np.triu(U, 1).T)
         F.append(block_diag(*blocks))
+    c = np.trace(F[1:], axis1=1, axis2=2)  # which makes X = I feasible
     header = [str(n), str(len(sizes)), " ".join(map(str, sizes)), " ".join(map(str, c))]
     path = write("\n".join([*header, *random.permutation(lines)]))
     y = random.normal(size=n)
     top = np.linalg.eigvalsh(F[0] - np.tensordot(y, F[1:], 1))[-1]
     assert (c == read_program(path).c).all()
-    try:
-        built = problem("sdp", file=path, penalty=3)
-    except InputError as error:  # tiny random programs can be infeasible on their face
-        assert "fix the primal trace at -" in str(error)
-    else:
-        assert built.fun(y)[0] == pytest.approx(c @ y + 3 * max(top, 0))
+    assert problem("sdp", file=path, penalty=3).fun(y)[0] == pytest.approx(c @ y + 3 * max(top, 0))
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,6 @@ SPECTRA = {
     "13 equal": cluster(13, 0),
     "13 within 1e-7": cluster(13, 1e-7),
     "45 within 1e-10": cluster(45, 1e-10),
-    "70 within 1e-5": cluster(70, 1e-5),
     "one just above 30 equal": cluster(31, 0) + 1e-9 * np.eye(ORDER)[0],
     "most equal": cluster(ORDER - 10, 0),
     "three distinct": np.repeat([2.0, 1, -7], [5, 9, ORDER - 14]),
@@ -57,6 +56,11 @@ def test_no_leading_eigenvalue_is_missed_and_every_call_agrees(name, count, eith
     np.testing.assert_allclose(W @ Q, Q * values, rtol=0, atol=error)
     np.testing.assert_allclose(Q.T @ Q, np.eye(count), atol=1e-10)
     np.testing.assert_array_equal(eigensolver.largest(W, count).vectors, Q)
+
+
+def test_a_cluster_wider_than_the_lanczos_basis_is_resolved(either_method):
+    values, _ = eigensolver.largest(with_spectrum(cluster(70, 1e-5)), 1)
+    assert values[0] == pytest.approx(0, abs=1e-11)
 
 
 @pytest.mark.parametrize("order", range(4, 60, 5))

@@ -82,7 +82,7 @@ def test_random_matrix_completion_agrees_with_an_interior_point_solver():
     built = problem("matrix_completion", rows=4, columns=5, rank=2, density=0.6)
     C, A = matrices(built)
     expected = interior_point(built.fun.b, C.toarray(), [M.toarray() for M in A])
-    assert least(built) == pytest.approx(expected, 1e-6)
+    assert comes_within(built, expected, 1e-6)
 
 
 def test_standard_start_lets_bfgs_solve_the_petersen_graph(write):
