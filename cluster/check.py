@@ -57,7 +57,7 @@ def check(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator[F
         return
     try:
         try:
-            pace = Pace(rounds=1, outage=0, slowest_poll=10)
+            pace = Pace(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
             pool = JobPool(profile, "check", place, 1, NO_PAGES, pace)
         except ClusterError as error:
             yield Finding("connection", False, str(error))

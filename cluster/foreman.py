@@ -33,6 +33,9 @@ class Pace:
     proven: float = 300  # a worker that stays this long has worked, though on one long task
     outage: float = 900  # how long a pool without workers bears with a scheduler's errors
     rounds: int = 3  # of jobs dying, each the replacement of the last, before we stop
+    # More for jobs that did connect: one task may be killing them, and dask and the caller
+    # need a few deaths to single it out.
+    connected_rounds: int = 12
 
 
 @dataclass
@@ -143,8 +146,9 @@ class Foreman(threading.Thread):
             return
         # Rounds are counted rather than jobs, so that one `scancel -u` is one failure.
         self._failed_rounds = max(self._failed_rounds, post.round + 1)
-        pause = self._pace.first_poll * self._failed_rounds
-        if self._failed_rounds >= self._pace.rounds:
+        connected = post.entry.tag in self._roster.shifts
+        pause = self._pace.first_poll * (1 if connected else self._failed_rounds)
+        if self._failed_rounds >= (self._pace.connected_rounds if connected else self._pace.rounds):
             if not self._roster.anyone_present():
                 raise ClusterError(self._obituary(post))
             pause = self._pace.outage  # one bad node need not end what the others are doing

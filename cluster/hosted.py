@@ -1,12 +1,13 @@
 """What local and job pools share: a dask scheduler inside this process, behind TLS."""
 
 import logging
+import resource
 import sys
 import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask
@@ -47,10 +48,20 @@ class _Silence:
 _SILENCE = _Silence()
 
 
+def _allow_sockets(workers: int) -> None:
+    """Raise the limit on open files, whose usual 256 or 1024 is too few for a large pool."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    needed = 256 + 8 * workers
+    if soft != resource.RLIM_INFINITY and soft < needed:
+        allowed = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
+        with suppress(ValueError, OSError):  # macOS has a ceiling below its hard limit
+            resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+
+
 class HostedPool(Pool):
     """A pool whose scheduler runs on a thread of this process.
 
-    A subclass makes ``_scheduler`` inside ``with self._starting(pages):``.
+    A subclass makes ``_scheduler`` inside ``with self._starting(workers, pages):``.
     """
 
     _scheduler: Scheduler
@@ -59,8 +70,9 @@ class HostedPool(Pool):
         return self._scheduler.total_nthreads
 
     @contextmanager
-    def _starting(self, pages: Pages) -> Iterator[None]:
+    def _starting(self, workers: int, pages: Pages) -> Iterator[None]:
         """Prepare for the scheduler, then connect to it; undo everything on an error."""
+        _allow_sockets(workers)
         try:
             self._cleanup.enter_context(_SILENCE)
             self._key = keys.new_key()

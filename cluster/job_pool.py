@@ -88,7 +88,7 @@ class JobPool(HostedPool):
 
         # This runs last, so that connected workers can first leave in good order.
         self._cleanup.callback(cancel_jobs, folder, ["worker"])
-        with self._starting(pages):
+        with self._starting(profile.max_jobs, pages):
             key = self._prepare(folder)
             cluster = self._start_cluster(profile, listening)
             self._scheduler = cluster.scheduler

@@ -20,7 +20,8 @@ class _LocalPool(HostedPool):
         self.capacity = workers
         self._workers: list[LightWorker] = []
         # A laptop that wakes from sleep must not find its workers declared dead.
-        with self._starting(pages), dask.config.set({"distributed.scheduler.worker-ttl": None}):
+        patient = {"distributed.scheduler.worker-ttl": None}
+        with self._starting(workers, pages), dask.config.set(patient):
             self._runner.run_sync(self._start)
 
     async def _start(self) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from distributed import Client, Security
+from distributed import Client, KilledWorker, Security
 from distributed.core import rpc
 
 from wolfepack.cluster.errors import ClusterError
@@ -127,6 +127,16 @@ def test_waiting_and_idle_jobs_are_given_back_but_not_those_with_work(
         assert (running.result(60), unfetched.result(60)) == ("through", 7)
         del running, unfetched
         tend(pool, 0, lambda: not queue.queue())
+
+
+def test_a_task_that_kills_its_jobs_fails_alone(queue, profile, tend, tmp_path):
+    with job_pool(profile(max_jobs=1), name="x", folder=tmp_path) as pool:
+        deadly = pool.client.submit(lambda: os.kill(os.getpid(), signal.SIGTERM) or time.sleep(60))
+        tend(pool, 1, deadly.done)
+        assert isinstance(deadly.exception(), KilledWorker)
+        harmless = pool.client.submit(abs, -1)
+        tend(pool, 1, harmless.done)
+        assert harmless.result() == 1
 
 
 def test_jobs_that_keep_dying_are_given_up_with_their_log(queue, profile, tend, tmp_path):

@@ -126,7 +126,7 @@ def test_closing_does_not_wait_for_a_running_task_and_frees_the_port():
 
 def test_a_whole_run_is_silent_leaves_no_file_and_aims_only_at_loopback(tmp_path):
     program = """
-import logging, sys
+import logging, resource, sys
 def watch(event, arguments):
     if event in ("socket.connect", "socket.bind") and arguments[1][0] not in ("127.0.0.1", "::1"):
         print(event, arguments[1])
@@ -134,7 +134,8 @@ def watch(event, arguments):
 sys.addaudithook(watch)
 logging.basicConfig(level="INFO")
 from wolfepack.cluster.local import local_pool
-with local_pool(2) as pool:
+resource.setrlimit(resource.RLIMIT_NOFILE, (24, 1024))  # too few for eight workers
+with local_pool(8) as pool:
     assert isinstance(pool.client.submit(int, "x").exception(), ValueError)
 assert "bokeh.server" not in sys.modules
 """
