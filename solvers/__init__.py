@@ -19,6 +19,15 @@ SOLVERS = Catalogue[Solver](
         "lbfgsb_ns": "lbfgsb:LbfgsbNs",
         "gradient": "gradient:Gradient",
         "subgradient": "gradient:Subgradient",
+        "gradient_sampling": "sampling:GradientSampling",
+        "sr1": "sr1:Sr1",
+        "shor": "shor:Shor",
+        "bfgs_unit_step": "unit_step:BfgsUnitStep",
+        "bfgs_trust_region": "trust_region:BfgsTrustRegion",
+        "sr1_trust_region": "trust_region:Sr1TrustRegion",
+        "separate_shor": "separators:SeparateShor",
+        "separate_ellipsoid": "separators:SeparateEllipsoid",
+        "separate_bfgs": "separators:SeparateBfgs",
     },
 )
 

@@ -1,13 +1,12 @@
 """BFGS with a dense inverse Hessian approximation."""
 
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from ..problems.interface.arithmetic import (
     Matrix,
     Vector,
     combine,
     dot,
-    fill,
     multiply,
     rescale,
     scale,
@@ -15,8 +14,10 @@ from ..problems.interface.arithmetic import (
 from ..problems.interface.kernels import kernel, part
 from ..problems.interface.options import Flag, option
 from .descent import DescentSolver, DirectionRule
+from .initial import Given, Initial, WithH0, initial
 from .run import Run
 from .storage import Storage
+from .symmetric import SPECTRUM, spectrum
 
 
 @kernel
@@ -42,34 +43,44 @@ class InverseHessian(NamedTuple):
     """d = −Hg."""
 
     scaling: bool
+    H0: Initial
     H: Matrix
     s: Vector
     y: Vector
     w: Vector
 
     def reset(self) -> None:
-        for i in range(len(self.H)):
-            fill(0.0, self.H[i])
-            self.H[i, i] = 1.0
+        self.H0.write(self.H)
 
     def direction(self, run: Run, d: Vector) -> None:
         multiply(self.H, run.g, d)
         rescale(-1.0, d)
 
     def update(self, run: Run, t: float, d: Vector) -> None:
+        self.learn(run.g, run.trial_g, t, d, self.scaling and run.now.iterations == 0)
+
+    def learn(self, g: Vector, next_g: Vector, t: float, d: Vector, rescaling: bool) -> bool:
+        """Update H if s'y > 0, which the Wolfe condition ensures but for rounding, and say so."""
         H, s, y = self.H, self.s, self.y
         scale(t, d, s)
-        combine(run.trial_g, -1.0, run.g, y)
+        combine(next_g, -1.0, g, y)
         sy = dot(s, y)
-        if sy > 0:  # the Wolfe condition ensures it, but for rounding
-            if self.scaling and run.now.iterations == 0:
-                gamma = sy / dot(y, y)
+        if sy > 0:
+            if rescaling:
+                multiply(H, y, self.w)
+                gamma = sy / dot(y, self.w)
                 for i in range(len(H)):
                     rescale(gamma, H[i])
             bfgs_update(H, s, y, self.w)
+        return sy > 0
 
 
-class Bfgs(DescentSolver):
+def inverse_hessian(h0: Given, scaling: bool, n: int, storage: Storage) -> InverseHessian:
+    s, y, w = (storage.reals(n) for _ in range(3))
+    return InverseHessian(scaling, initial(h0, n, storage), storage.reals(n, n), s, y, w)
+
+
+class Bfgs(WithH0, DescentSolver):
     """BFGS: d = −Hg, and after each step H ← (I − sy'/s'y) H (I − ys'/s'y) + ss'/s'y.
 
     Here s is the step and y the change in the gradient. It is the most accurate of these solvers on
@@ -78,11 +89,15 @@ class Bfgs(DescentSolver):
     Source: Lewis and Zhang 2.
     """
 
-    scaling: Flag = option(False, "Multiply H by s'y/y'y once, after the first step.")
+    records: ClassVar[dict[str, str]] = SPECTRUM
+
+    scaling: Flag = option(False, "Multiply H by s'y/y'Hy once, after the first step.")
 
     def rule(self, n: int, storage: Storage) -> DirectionRule:
-        s, y, w = (storage.reals(n) for _ in range(3))
-        return InverseHessian(self.scaling, storage.reals(n, n), s, y, w)
+        return inverse_hessian(self.h0, self.scaling, n, storage)
 
     def reals(self, n: int) -> int:
-        return n * (n + 4)
+        return n * (n + 5)
+
+    def recorded(self, name: str, method: Any) -> Vector:
+        return spectrum(method.rule.H)

@@ -1,19 +1,24 @@
 """Methods that choose a direction, and then a step along it."""
 
 from abc import abstractmethod
+from importlib.util import find_spec
 from typing import Literal, NamedTuple, Protocol, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from ..problems.interface.arithmetic import INFINITY, Vector, combine, dot
+from ..problems.interface.formula import Formula
 from ..problems.interface.kernels import part
 from ..problems.interface.options import Real, Whole, option
 from ..problems.interface.problem import Problem
 from .driven import DrivenSolver
+from .engine import Engine, Observers
 from .line_search import KINDS, Bracket, LineSearch
 from .run import Method, Run
 from .status import ACCEPT, NOT_DESCENT, RUNNING
 from .storage import Storage
+
+_DOUBLE = 53
 
 
 class DirectionRule(Protocol):
@@ -81,6 +86,19 @@ class LineSearchSolver(DrivenSolver):
     max_bisections: Whole = option(
         30, "Bisections before the search fails; a direction longer than 2e4 gets more.", ge=0
     )
+    precision: Whole = option(
+        _DOUBLE,
+        "Bits in each number. Above 53 it needs a closed-form problem, and is far slower.",
+        ge=_DOUBLE,
+        le=100_000,
+    )
+
+    @field_validator("precision")
+    @classmethod
+    def _check_available(cls, precision: int) -> int:
+        if precision != _DOUBLE and not find_spec("gmpy2"):
+            raise ValueError("needs gmpy2. Install it with: pip install 'wolfepack[precision]'")
+        return precision
 
     @model_validator(mode="after")
     def _check_parameters(self) -> Self:
@@ -90,6 +108,26 @@ class LineSearchSolver(DrivenSolver):
                 "conditions. The usual values are 1e-4 and 0.5"
             )
         return self
+
+    def refusal(self, problem: Problem) -> str | None:
+        if self.precision != _DOUBLE and not isinstance(problem.fun, Formula):
+            return (
+                f"precision = {self.precision} needs a built-in closed-form problem, and this one "
+                "is computed in doubles"
+            )
+        return super().refusal(problem)
+
+    def footprint(self, problem: Problem) -> int:
+        # A gmpy2 number is a pointer, a Python object and its digits.
+        words = 1 if self.precision == _DOUBLE else 12 + self.precision // 64
+        return words * super().footprint(problem)
+
+    def engine(self, problem: Problem, observers: Observers) -> Engine:
+        if self.precision == _DOUBLE:
+            return super().engine(problem, observers)
+        from .precision import ExtendedEngine
+
+        return ExtendedEngine(self, problem, observers, self.precision)
 
     def search(self, storage: Storage) -> LineSearch:
         kind = KINDS.index(self.line_search)
@@ -104,6 +142,5 @@ class DescentSolver(LineSearchSolver):
         """Allocate the direction rule's state."""
 
     def method(self, problem: Problem, storage: Storage) -> Method:
-        return Descent(
-            self.rule(problem.n, storage), self.search(storage), storage.reals(problem.n)
-        )
+        n = problem.n
+        return Descent(self.rule(n, storage), self.search(storage), storage.reals(n))

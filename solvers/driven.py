@@ -15,7 +15,7 @@ from ..problems.interface.formula import Native, native_form
 from ..problems.interface.problem import Problem
 from . import driver
 from .engine import RESULT, Engine, Evaluation, Observers
-from .hull import hull, hull_reals
+from .hull import earlier_gradients, hull, hull_reals
 from .run import Limits, Method, Progress, Run
 from .solver import Solver
 from .status import Status
@@ -44,7 +44,7 @@ class DrivenSolver(Solver):
     def footprint(self, problem: Problem) -> int:
         n = problem.n
         vectors = _RUN_VECTORS + 2 * problem._bounded
-        return 8 * (self.reals(n) + hull_reals(n) + vectors * n)
+        return 8 * (self.reals(n) + hull_reals(earlier_gradients(n), n) + vectors * n)
 
     def flops(self, problem: Problem) -> float:
         return 4.0 * (self.reals(problem.n) + _RUN_VECTORS * problem.n)
@@ -63,7 +63,7 @@ class DrivenEngine(Engine):
         self._storage = storage
         self.method = solver.method(problem, storage)
         self.run = _new_run(solver, problem, storage)
-        native = None if observers.evaluation else native_form(problem.fun)
+        native = None if observers.evaluation else self._native_objective()
         self._objective = native or _IN_PYTHON
         tiny = native is not None and not native.fallible and problem.n + native.data.size < 2000
         self._batch = driver.Batch(
@@ -71,14 +71,22 @@ class DrivenEngine(Engine):
             seeds=storage.integers(0),
             results=np.zeros(0, RESULT),
             cursor=storage.scalars(driver.Cursor),
-            log=storage.reals(_LOG_SIZE if observers.values else 0),
+            log=np.zeros(_LOG_SIZE if observers.values else 0),
             stride=32 if tiny else 1,
         )
         self._logged = 0
-        self._drive = _compiled_driver(
-            type(solver).__name__, self.method, self.run, self._batch, self._objective, 0.0, 0.0
-        )
+        self._drive = self._loop()
         self.takes_many = native is not None and not observers.values
+
+    def _native_objective(self) -> Native | None:
+        return native_form(self._fun)
+
+    def _loop(self) -> Callable[..., int]:
+        state = (self.method, self.run, self._batch, self._objective)
+        return _compiled_driver(type(self._solver).__name__, *state, 0.0, 0.0)
+
+    def _evaluate(self) -> float:
+        return evaluate(self._fun, self.run.trial_x, self.run.trial_g)
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         # The compiled loop is called with no check of its arguments' types.
@@ -98,11 +106,13 @@ class DrivenEngine(Engine):
         self._batch.cursor.awaiting_value = False  # it is still set if the objective raised
         reason = self._drive(*state, 0.0, deadline)
         while reason == driver.NEEDS_VALUE:
-            f = evaluate(self._fun, run.trial_x, run.trial_g)
-            seen = watch and (run.trial_x.copy(), f, run.trial_g.copy(), run.now.t)
+            f = self._evaluate()
+            if watch:
+                x, g, t = np.array(run.trial_x, float), np.array(run.trial_g, float), run.now.t
             reason = self._drive(*state, f, deadline)
-            if watch and seen:
-                watch(Evaluation(*seen, bool(run.now.accepted), int(run.now.iterations)))
+            if watch:
+                outcome = bool(run.now.accepted), int(run.now.iterations)
+                watch(Evaluation(x, float(f), g, float(t), *outcome))
         self._empty_log()
         return len(self.results) if reason == driver.FINISHED else int(self._batch.cursor.row)
 
@@ -114,9 +124,11 @@ class DrivenEngine(Engine):
             self._drive(self.method, self.run, self._batch, self._objective, 0.0, 0.0)
 
     def point(self) -> tuple[Vector, Vector]:
-        return self.run.x, self.run.g
+        return np.asarray(self.run.x, float), np.asarray(self.run.g, float)
 
     def recorded(self, name: str) -> Vector:
+        if name not in self._solver.records:
+            raise KeyError(name)
         return self._solver.recorded(name, self.method)
 
     def save(self, file: BufferedIOBase) -> bool:
@@ -154,7 +166,8 @@ def _new_run(solver: DrivenSolver, problem: Problem, storage: Storage) -> Run:
         stationarity=solver.stationarity_tol,
         flops_per_iteration=solver.flops(problem),
     )
-    recent = hull(x, g, lower, upper, solver.stationarity_radius, storage)
+    kept = earlier_gradients(problem.n)
+    recent = hull(x, g, lower, upper, solver.stationarity_radius, kept, storage)
     now = storage.scalars(Progress)
     return Run(now, x, g, trial_x, trial_g, best_x, best_g, lower, upper, recent, limits)
 

@@ -20,8 +20,8 @@ from ..problems.interface.arithmetic import (
     norm,
 )
 from ..problems.interface.formula import Native, call
-from ..problems.interface.kernels import inline_kernel, kernel
-from .run import Method, Run
+from ..problems.interface.kernels import inline_kernel
+from .run import Method, Run, all_finite, trial_is_finite
 from .status import (
     ACCEPT,
     AGAIN,
@@ -131,9 +131,9 @@ def step(method: Method, run: Run, f: float) -> int:
     if now.evaluations == 1:
         now.f, now.accepted, verdict = f, True, ACCEPT
         copy(run.trial_g, run.g)
+        method.reset(run)
         if not (is_finite(f) and (f <= limits.target or all_finite(run.g))):
             return NON_FINITE
-        method.reset(run)
     else:
         now.accepted = False
         if f == -INFINITY:
@@ -145,7 +145,7 @@ def step(method: Method, run: Run, f: float) -> int:
     if f <= limits.target:
         return TARGET
     refused = verdict == REJECT or (verdict >= 0 and verdict != UNBOUNDED)
-    if refused and is_finite(f) and all_finite(run.trial_g):
+    if refused and trial_is_finite(run):
         # A step that fails at a kink has just seen the gradient on its other side.
         accumulate(-1.0, run.x, run.trial_x)
         run.hull.remember(run.trial_g, norm(run.trial_x))
@@ -236,11 +236,3 @@ def report(run: Run, results: Vector, row: int) -> None:
     result["evaluations"] = now.evaluations
     result["seconds"] = clock() - now.began
     result["status"] = now.status
-
-
-@kernel
-def all_finite(a: Vector) -> bool:
-    finite = True
-    for i in range(a.size):
-        finite &= is_finite(a[i])
-    return finite

@@ -109,15 +109,14 @@ def earlier_gradients(n: int) -> int:
     return min(100, 2 * n, n + 10) if n <= 5000 else min(20, max(2, _MOST_NUMBERS // n))
 
 
-def hull_reals(n: int) -> int:
-    """About how many numbers the hull keeps."""
-    k = earlier_gradients(n)
+def hull_reals(k: int, n: int) -> int:
+    """About how many numbers a hull of `k` earlier gradients keeps."""
     return k * n + min_norm_reals(k + 1, n)
 
 
 def hull(
-    x: Vector, g: Vector, lower: Vector, upper: Vector, radius: float, storage: Storage
+    x: Vector, g: Vector, lower: Vector, upper: Vector, radius: float, k: int, storage: Storage
 ) -> Hull:
-    n, k = x.size, earlier_gradients(x.size)
+    n = x.size
     ring, distance, window = storage.reals(k, n), storage.reals(k), storage.scalars(Window)
     return Hull(x, g, lower, upper, radius, ring, distance, window, min_norm(k + 1, n, storage))

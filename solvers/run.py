@@ -2,7 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from ..problems.interface.arithmetic import Vector
+from ..problems.interface.arithmetic import Vector, is_finite
+from ..problems.interface.kernels import inline_kernel, kernel
 from .hull import Hull
 from .storage import Scalars
 
@@ -58,7 +59,7 @@ class Method(Protocol):
     """A `part` that chooses the points to try. It never calls the objective itself."""
 
     def reset(self, run: Run) -> None:
-        """Forget any earlier run. The start has been evaluated, and is the iterate."""
+        """Forget any earlier run. The start has been evaluated, and may not be finite."""
 
     def prepare(self, run: Run) -> int:
         """Begin an iteration. Return RUNNING, or a status that ends the run."""
@@ -71,3 +72,25 @@ class Method(Protocol):
 
         On ACCEPT the method learns from the step now, before the driver moves the iterate.
         """
+
+
+@kernel
+def all_finite(a: Vector) -> bool:
+    finite = True
+    for i in range(a.size):
+        finite &= is_finite(a[i])
+    return finite
+
+
+@inline_kernel
+def trial_is_finite(run: Run) -> bool:
+    return is_finite(run.now.trial_f) and all_finite(run.trial_g)
+
+
+@kernel
+def moves(x: Vector, step: Vector) -> bool:
+    """Whether rounding leaves anything of the step."""
+    moved = False
+    for i in range(x.size):
+        moved |= x[i] + step[i] != x[i]
+    return moved

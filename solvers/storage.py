@@ -11,7 +11,8 @@ from typing import Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 
-from ..problems.interface.arithmetic import Vector
+from ..problems.interface.arithmetic import Number, Vector
+from .expressions import value_of
 
 
 class Scalars:
@@ -38,17 +39,21 @@ class Storage:
         """A record of zeros with the declared fields."""
         return cast(Declared, np.zeros(1, _layout(cast(type, declaration)))[0])
 
+    def number(self, value: float | str) -> Number:
+        """An option's value, which may be an expression such as "sqrt(3)"."""
+        return value_of(value, float) if isinstance(value, str) else value
+
     def save(self, state: Any, file: BufferedIOBase) -> None:
         """Write every leaf of `state`, without making a copy of it in memory."""
         leaves = self._distinct_leaves(state)
-        file.write(_outline(leaves))
+        file.write(self._outline(leaves))
         for leaf in leaves:
             self._write(leaf, file)
 
     def load(self, state: Any, file: BufferedIOBase) -> None:
         """Overwrite `state` with what `save` wrote for a state of the same build."""
         leaves = self._distinct_leaves(state)
-        outline = _outline(leaves)
+        outline = self._outline(leaves)
         if file.read(len(outline)) != outline:
             raise ValueError("the saved state is of another solver or size")
         for leaf in leaves:
@@ -66,6 +71,12 @@ class Storage:
         elif isinstance(state, np.ndarray) and state.size:
             yield state
 
+    def _outline(self, leaves: list[Vector]) -> bytes:
+        return repr([self._describe(leaf) for leaf in leaves]).encode()
+
+    def _describe(self, leaf: Vector) -> object:
+        return leaf.shape, leaf.dtype.descr
+
     def _write(self, leaf: Vector, file: BufferedIOBase) -> None:
         file.write(leaf.view(np.uint8).data)
 
@@ -77,7 +88,3 @@ class Storage:
 @cache
 def _layout(declaration: type) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(list(get_type_hints(declaration).items()), align=True)))
-
-
-def _outline(leaves: list[Vector]) -> bytes:
-    return repr([(leaf.shape, leaf.dtype.descr) for leaf in leaves]).encode()

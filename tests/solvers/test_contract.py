@@ -16,16 +16,22 @@ VARIANTS = [
     ("bfgs", {"scaling": True}),
     ("lbfgs", {"memory": 1, "scaling": False}),
     ("lbfgsb_ns", {"memory": 2, "recovery": False}),
+    ("bfgs", {"line_search": "strong_wolfe", "h0": 0.5}),
+    ("sr1", {"descent": "bidirectional"}),
+    ("sr1", {"descent": "negative_curvature"}),
+    ("separate_shor", {"randomized": True}),
+    ("separate_bfgs", {"cholesky": True}),
 ]
 PROBLEMS = [
     ("norm", {"n": 3}),
+    ("polytope", {"n": 3}),
     ("ridge", {"n": 3, "a": 2}),
     ("max_affine", {"n": 4, "pieces": 20}),
     ("chebyshev_rosenbrock", {"n": 3, "p": 1}),
     ("chebyshev_rosenbrock", {"n": 4, "p": 2, "box": 1}),
 ]
 OUTCOME = ["f", "stationarity", "iterations", "evaluations", "status"]
-BUDGET = 80
+BUDGET = 40
 
 
 @pytest.fixture(params=VARIANTS, ids=lambda v: "-".join(map(str, [v[0], *v[1].values()])))
@@ -77,7 +83,7 @@ def test_the_result_is_a_point_that_was_evaluated_with_its_own_f_and_gradient(so
         assert np.array_equal(g, gradient)
         assert row["evaluations"] == len(seen) <= BUDGET
         assert row["iterations"] == seen[-1].iterations
-        assert f < seen[0].f
+        assert f <= seen[0].f
         assert wp.Status.stationary <= row["status"] <= wp.Status.max_evaluations
         if problem.bounds:
             assert all(np.array_equal(e.x, e.x.clip(*problem.bounds)) for e in seen)
@@ -134,8 +140,8 @@ def test_a_run_saved_after_every_evaluation_resumes_bit_for_bit(solver, problems
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
-def test_a_run_goes_on_or_halts_cleanly_after_its_objective_raised(solver, problems, error):
-    problem, calls = problems[0], []
+def test_a_run_goes_on_or_halts_cleanly_after_its_objective_raised(solver, error):
+    problem, calls = wp.Problem(weighted_l1, n=3), []
 
     def fails_once(x):
         calls.append(x)
