@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import analysis as analysis
     from .problems import Problem as Problem
     from .problems import problem as problem
     from .problems.interface.errors import InputError as InputError
@@ -33,12 +34,14 @@ _HOMES = {
     "run": "sweeps.api",
     "scipy_method": "solvers.minimize",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "analysis"]
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
+    if name == "analysis":
+        return import_module(".analysis", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

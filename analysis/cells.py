@@ -1,0 +1,165 @@
+"""Which cells of a Dataset hold a run, and which only repeat one."""
+
+import itertools
+import json
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from types import EllipsisType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..problems.interface.errors import InputError, unknown
+from ..solvers.status import Status
+from ..sweeps.store.arrays import chunk_shape
+from ..sweeps.table import SIDES, Side
+
+Dims = str | Sequence[str] | EllipsisType
+"""One dimension, several, or ``...`` for all."""
+Event = str | Sequence[str] | xr.DataArray
+"""One status, several, or a condition such as ``ds.gap < 1e-8``."""
+
+SUCCESS = tuple(status.name for status in Status if status.success)
+FAULTS = (Status.error.name, Status.crashed.name)
+BLOCK_NUMBERS = 1 << 19
+
+
+def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
+    if not isinstance(ds, xr.Dataset):
+        raise InputError(
+            f"expected a Dataset, as from wolfepack.open_results, not {type(ds).__name__}."
+        )
+    if name not in ds.data_vars:
+        if name in ("history", "x", "eigenvalues", "spectrum"):
+            raise InputError(f"the sweep has no {name}. Set {name} = true under [record].")
+        raise InputError(unknown("variable", name, map(str, ds.data_vars)))
+    return ds[name]
+
+
+def grid(ds: xr.Dataset) -> list[str]:
+    """The dimensions that tell cells apart."""
+    return [str(dim) for dim in variable(ds, "status").dims]
+
+
+def dimensions(ds: xr.Dataset, dim: Dims) -> list[str]:
+    """`dim` as a list, without those of which ``.sel`` has left a single label."""
+    if dim is ...:
+        return grid(ds)
+    names, known = [dim] if isinstance(dim, str) else list(dict.fromkeys(dim)), grid(ds)
+    for name in names:
+        if name not in known and name != "start" and (name not in ds.coords or ds[name].ndim):
+            raise InputError(unknown("dimension", name, known))
+    return [name for name in names if name in known]
+
+
+def ended(ds: xr.Dataset, statuses: str | Sequence[str]) -> xr.DataArray:
+    """Where the status, whether it is a name or a code, is one of `statuses`."""
+    status, names = variable(ds, "status"), [statuses] if isinstance(statuses, str) else statuses
+    names = [name.name if isinstance(name, Status) else name for name in names]
+    for name in names:
+        if name not in Status.__members__:
+            raise InputError(unknown("status", name, Status.__members__))
+    coded = status.dtype.kind in "iuf"
+    found: xr.DataArray = status.isin([int(Status[name]) for name in names] if coded else names)
+    return found.drop_attrs()
+
+
+def finished(ds: xr.Dataset) -> xr.DataArray:
+    """Where there is a run. A cell that ``.where`` has blanked holds none."""
+    status = variable(ds, "status")
+    if status.dtype.kind in "iuf":
+        return (status > int(Status.skipped)).drop_attrs()
+    present = ~ended(ds, ("pending", "skipped"))
+    return present & status.notnull() if status.dtype.kind == "O" else present
+
+
+def happened(ds: xr.Dataset, event: Event) -> xr.DataArray:
+    """Where a run meets `event`."""
+    if not isinstance(event, xr.DataArray):
+        return ended(ds, event)
+    if event.dtype != bool:
+        raise InputError("expected statuses, or a condition such as ds.gap < 1e-8.")
+    return fitted(ds, event)
+
+
+def fitted(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
+    """The part of `array` that lies in `ds`, which may be a selection from its source."""
+    shared = [dim for dim in array.dims if dim in ds.coords and dim in array.indexes]
+    labels = {
+        dim: ds[dim].values
+        for dim in shared
+        if dim not in ds.indexes or not ds.indexes[dim].equals(array.indexes[dim])
+    }
+    try:
+        return array.sel(labels).reset_coords(drop=True)
+    except KeyError:
+        raise InputError("the array covers only a part of the Dataset. Select from both.") from None
+
+
+def values(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims = ()) -> xr.DataArray:
+    """A result, as NaN wherever there is no run to count over `dim`."""
+    array = fitted(ds, result) if isinstance(result, xr.DataArray) else variable(ds, result)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{array.name or 'the array'} should hold numbers.")
+    return array.astype(float).where(counted(ds, dim))
+
+
+def dependencies(ds: xr.Dataset, side: Side) -> dict[str, list[str]]:
+    """For each label of `side`, the axes along which its results differ."""
+    found: dict[str, list[str]] = json.loads(ds.attrs.get("depends_on", "{}")).get(side, {})
+    return found
+
+
+def axes_of(ds: xr.Dataset, side: Side) -> list[str]:
+    swept = set(itertools.chain.from_iterable(dependencies(ds, side).values()))
+    return [dim for dim in grid(ds) if dim in swept]
+
+
+def depends(ds: xr.Dataset, axis: Hashable) -> xr.DataArray:
+    """Whether runs differ along `axis`, for each label of the side that sweeps it."""
+    for side in SIDES:
+        known = dependencies(ds, side)
+        if side in ds.coords and any(axis in axes for axes in known.values()):
+            labels = ds[side].reset_coords(drop=True)
+            flags = [axis in known.get(label, [axis]) for label in np.ravel(labels.values).tolist()]
+            return labels.copy(data=np.array(flags, bool).reshape(labels.shape))
+    return xr.DataArray(True)
+
+
+def originals(ds: xr.Dataset, dims: Iterable[str]) -> Iterator[xr.DataArray]:
+    """Small masks that together hide every copy of a run along `dims` but the first."""
+    for dim in dims:
+        if ds.sizes[dim] > 1 and not (differs := depends(ds, dim)).all():
+            yield differs | xr.DataArray(np.arange(ds.sizes[dim]) == 0, dims=dim)
+
+
+def counted(ds: xr.Dataset, dim: Dims, among: xr.DataArray | None = None) -> xr.DataArray:
+    """The cells that count in a reduction over `dim`: each finished run once."""
+    mask = finished(ds) if among is None else among
+    for original in originals(ds, dimensions(ds, dim)):
+        mask = mask & original
+    return mask
+
+
+def blocks(
+    ds: xr.Dataset, split: Sequence[str], numbers: int = BLOCK_NUMBERS
+) -> Iterator[xr.Dataset]:
+    """`ds` in pieces that fit in memory, cut only along `split`, in C order."""
+    shape = [ds.sizes[dim] for dim in split]
+    if not all(ds.sizes.values()):
+        return
+    width = max(
+        np.prod([size for dim, size in array.sizes.items() if dim not in split], dtype=int)
+        for array in ds.data_vars.values()
+    )
+    extents = chunk_shape(shape, max(numbers // int(width), 1))
+    cuts = ([slice(i, i + e) for i in range(0, n, e)] for n, e in zip(shape, extents, strict=True))
+    for where in itertools.product(*cuts):
+        yield ds.isel(dict(zip(split, where, strict=True))).compute()
+
+
+def stream(array: xr.DataArray) -> Iterator[Any]:
+    """The numbers in `array` other than NaN, a block at a time."""
+    for block in blocks(array.to_dataset(name="the values"), [str(dim) for dim in array.dims]):
+        flat = np.ravel(block["the values"].values)
+        yield flat[~np.isnan(flat)]

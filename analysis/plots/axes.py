@@ -1,0 +1,140 @@
+"""A result against one axis of a sweep, or against two."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize, SymLogNorm
+
+from ...problems.interface.errors import InputError, unknown
+from ...solvers.status import Status
+from ..cells import SUCCESS, Dims, Event, grid, happened, values
+from ..settings import trimmed
+from ..tables import LEVEL, QUARTILES, pooled_quantiles, share
+from . import style
+from .series import split
+
+
+def plot_result(
+    ds: xr.Dataset, result: Event, x: str, *, hue: Dims | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot a result against the dimension `x`.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+    result : str, sequence of str or xarray.DataArray
+        A variable, or an array computed from `ds`, is shown by its median and quartiles. A status,
+        several, ``"success"`` or a condition is shown by its rate and 95% confidence interval.
+    x : str
+    hue : str or sequence of str, optional
+        The dimensions whose settings get a curve each; the rest are pooled. By default, all but
+        `x` and ``start``.
+    ax : matplotlib.axes.Axes, optional
+    """
+    ds = _along(ds, x)
+    curves, pooled = split(ds, hue, x)
+    bands, label, is_rate = _reduced(ds, result, pooled)
+    ax, labels = style.canvas(ax), ds[x].values
+    numeric = labels.dtype.kind in "iuf" and bool(np.isfinite(labels).all())
+    at = labels if numeric else np.arange(labels.size)
+    for number, curve in enumerate(curves):
+        low, middle, high = bands.isel(curve.where).transpose(LEVEL, x, ...).values.reshape(3, -1)
+        shown = np.flatnonzero(np.isfinite(middle))
+        shown = shown[np.argsort(at[shown])]
+        look = curve.pen | style.marker(number, shown.size if numeric else 0)
+        place, colour = at[shown], curve.pen["color"]
+        if not numeric:
+            place = place + 0.5 * ((number + 0.5) / len(curves) - 0.5)
+            look["linestyle"] = "none"
+        if numeric and shown.size > 1:
+            ax.fill_between(place, low[shown], high[shown], color=colour, alpha=0.18, linewidth=0)
+        else:
+            ax.vlines(place, low[shown], high[shown], color=colour, linewidth=1.2)
+        ax.plot(place, middle[shown], label=curve.label, **look)
+    if numeric:
+        steps = np.diff(np.sort(labels))
+        even = steps.size > 1 and steps.max() < 1.01 * steps.min()  # however many decades they span
+        style.set_scale(ax, "x", labels[-1:] if even else labels)
+    else:
+        style.name_ticks(ax.xaxis, labels.tolist())
+        ax.set_xlim(-0.5, labels.size - 0.5)
+    if is_rate:
+        ax.set_ylim(-0.03, 1.03)
+        style.percentages(ax.yaxis)
+    else:
+        style.set_scale(ax, "y", bands.values)
+    ax.set(xlabel=style.literal(x), ylabel=label)
+    style.note_if_empty(ax, bands.values)
+    style.legend(ax)
+    return ax
+
+
+def plot_heatmap(ds: xr.Dataset, result: Event, x: str, y: str, *, ax: Axes | None = None) -> Axes:
+    """Colour the median or the rate of `result`, as in `plot_result`, over two dimensions.
+
+    All other dimensions are pooled. A cell without a result is grey.
+    """
+    if x == y:
+        raise InputError(f'x and y are both "{x}". Name two dimensions.')
+    ds = _along(ds, x, y)
+    bands, label, is_rate = _reduced(ds, result, [dim for dim in grid(ds) if dim not in (x, y)])
+    table = bands.isel({LEVEL: 1}).transpose(y, x).values
+    table = np.where(np.isfinite(table), table, np.nan)
+    ax = style.canvas(ax)
+    ax.grid(False)
+    image = ax.imshow(
+        table,
+        norm=Normalize(0, 1) if is_rate else _norm(table),
+        cmap=mpl.colormaps["viridis"].with_extremes(bad="0.88"),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+    )
+    bar = ax.figure.colorbar(image, ax=ax, label=label)
+    if is_rate:
+        style.percentages(bar.ax.yaxis)
+    style.name_ticks(ax.xaxis, ds[x].values.tolist())
+    style.name_ticks(ax.yaxis, ds[y].values.tolist())
+    ax.set(xlabel=style.literal(x), ylabel=style.literal(y))
+    style.note_if_empty(ax, table)
+    return ax
+
+
+def _norm(table: Any) -> Normalize:
+    name, options = style.scale_for(table)
+    if name == "linear":
+        return Normalize()
+    low, high = np.nanmin(table), np.nanmax(table)
+    return LogNorm(low, high) if name == "log" else SymLogNorm(**options, vmin=low, vmax=high)
+
+
+def _along(ds: xr.Dataset, *dims: str) -> xr.Dataset:
+    for dim in dims:
+        if dim not in grid(ds):
+            raise InputError(unknown("dimension", dim, grid(ds)))
+    return trimmed(ds, dims)
+
+
+def _reduced(ds: xr.Dataset, result: Event, pooled: list[str]) -> tuple[xr.DataArray, str, bool]:
+    """The low end, the middle and the high end along `LEVEL`; a label; whether it is a rate."""
+    if isinstance(result, str) and result not in (*ds.data_vars, *Status.__members__, "success"):
+        known = (*map(str, ds.data_vars), *Status.__members__, "success")
+        raise InputError(unknown("result", result, known))
+    if isinstance(result, xr.DataArray) and result.dtype == bool:
+        event, label = happened(ds, result), "share of runs"
+    elif isinstance(result, xr.DataArray) or (isinstance(result, str) and result in ds.data_vars):
+        bands = pooled_quantiles(values(ds, result, pooled), QUARTILES, pooled)
+        if extra := set(bands.dims) - {*grid(ds), LEVEL}:
+            raise InputError(f"the result is a vector. Select one element along {extra.pop()}.")
+        return bands.compute(), style.title(result), False
+    elif result == "success":
+        event, label = happened(ds, SUCCESS), "runs that succeeded"
+    else:
+        event = happened(ds, result)
+        label = "runs ending in " + (result if isinstance(result, str) else " or ".join(result))
+    rates = share(ds, event, pooled)
+    bands = xr.concat([rates[name] for name in ("low", "rate", "high")], LEVEL)
+    return bands.compute(), style.literal(label), True

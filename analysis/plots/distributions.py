@@ -1,0 +1,161 @@
+"""How results are spread over runs."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ...problems.interface.errors import InputError
+from ...solvers.status import Status
+from ..cells import Dims, grid, stream, values
+from ..tables import LEVEL, QUARTILES, outcomes, pooled_quantiles
+from . import style
+from .series import split
+
+_MOST_POINTS = 2000
+_STATUS_LOOKS = {
+    Status.stationary: ("#0072B2", ""),
+    Status.target: ("#56B4E9", ""),
+    Status.unbounded: ("#009E73", ""),
+    Status.line_search_failed: ("#E69F00", ""),
+    Status.not_descent: ("#F0E442", ""),
+    Status.stalled: ("#CC79A7", ""),
+    Status.max_iterations: ("#BBBBBB", ""),
+    Status.max_evaluations: ("#777777", ""),
+    Status.time_limit: ("#777777", "xx"),
+    Status.non_finite: ("#D55E00", "//"),
+    Status.error: ("#D55E00", ""),
+    Status.crashed: ("#000000", ""),
+}
+
+
+def plot_outcomes(ds: xr.Dataset, *, hue: Dims | None = None, ax: Axes | None = None) -> Axes:
+    """A bar for each setting of `hue`, divided by how its runs ended."""
+    bars, pooled = split(ds, hue)
+    counts, ax = outcomes(ds, pooled).compute(), style.canvas(ax)
+    table = np.array([counts.isel(bar.where).values.ravel() for bar in bars], float)
+    table = table.reshape(len(bars), counts.sizes["status"])
+    table /= table.sum(1, keepdims=True)
+    for name, shares, ends in zip(counts["status"].values, table.T, table.cumsum(1).T, strict=True):
+        if shares.any():
+            colour, hatch = _STATUS_LOOKS[Status[name]]
+            look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "white"}
+            ax.barh(range(len(bars)), shares, 0.7, ends - shares, label=name, linewidth=0.5, **look)
+    ax.set_yticks(range(len(bars)), [bar.label for bar in bars])
+    ax.set(xlim=(0, 1), ylim=(max(len(bars), 1) - 0.4, -0.6), xlabel="share of runs")
+    ax.grid(False)
+    style.percentages(ax.xaxis)
+    style.note_if_empty(ax, table)
+    style.legend(ax)
+    return ax
+
+
+def plot_sorted(
+    ds: xr.Dataset,
+    result: str | xr.DataArray = "f",
+    *,
+    hue: Dims | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Final values in increasing order, in which a plateau is a value that many runs reach.
+
+    Of more than 2000 runs, that many evenly spaced ranks are drawn.
+    """
+    curves, pooled = split(ds, hue)
+    array, ax = _scalars(ds, result, pooled), style.canvas(ax)
+    drawn = [np.empty(0)]
+    for number, curve in enumerate(curves):
+        ordered = np.sort(np.concatenate(list(stream(array.isel(curve.where)))))
+        ranks = (
+            np.linspace(0, ordered.size - 1, min(ordered.size, _MOST_POINTS)).round().astype(int)
+        )
+        look = curve.pen | style.marker(number, ranks.size)
+        ax.plot(ranks + 1, ordered[ranks], drawstyle="steps-mid", label=curve.label, **look)
+        drawn.append(ordered[ranks])
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1, nbins=6)
+    style.set_scale(ax, "y", np.concatenate(drawn))
+    ax.set(xlabel="runs, in sorted order", ylabel=style.title(result))
+    style.note_if_empty(ax, np.concatenate(drawn))
+    style.legend(ax)
+    return ax
+
+
+def plot_histogram(
+    ds: xr.Dataset,
+    result: str | xr.DataArray = "f",
+    *,
+    bins: int = 40,
+    hue: Dims | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Histograms of a result, on shared bins that are logarithmic if it spans decades."""
+    if bins < 1:
+        raise InputError(f"bins = {bins}: should be 1 or more.")
+    curves, pooled = split(ds, hue)
+    array, ax = _scalars(ds, result, pooled), style.canvas(ax)
+    landmarks, whole = np.empty(0), True
+    for block in stream(array):
+        if block.size:
+            landmarks = np.append(landmarks, np.quantile(block, np.linspace(0, 1, 101)))
+            whole &= bool((block % 1 == 0).all())
+    if landmarks.size:
+        style.set_scale(ax, "x", landmarks)
+        edges = _edges(ax, landmarks.min(), landmarks.max(), bins, whole)
+        for curve in curves:
+            counts = sum(np.histogram(b, edges)[0] for b in stream(array.isel(curve.where)))
+            ax.stairs(counts, edges, fill=True, color=curve.pen["color"], alpha=0.15)
+            ax.stairs(counts, edges, label=curve.label, **curve.pen)
+    ax.locator_params(axis="y", integer=True)
+    ax.set(xlabel=style.title(result), ylabel="runs")
+    style.note_if_empty(ax, landmarks)
+    style.legend(ax)
+    return ax
+
+
+def _edges(ax: Axes, low: float, high: float, bins: int, whole: bool) -> Any:
+    if whole and ax.get_xscale() == "linear" and max(-low, high) < 2**50:
+        width = np.ceil((high - low + 1) / bins)  # or some bins would hold more integers
+        return np.arange(low - 0.5, high + width, width)
+    if high - low <= 1e-12 * abs(high):
+        margin = 0.01 * abs(high) or 0.5
+        return np.array([low - margin, high + margin])
+    transform = ax.xaxis.get_transform()
+    first, last = transform.transform([low, high])
+    edges = transform.inverted().transform(np.linspace(first, last, bins + 1))
+    return np.concatenate([[low], edges[1:-1], [high]])
+
+
+def plot_spectrum(
+    ds: xr.Dataset, name: str = "eigenvalues", *, hue: Dims | None = None, ax: Axes | None = None
+) -> Axes:
+    """A recorded vector against its index: the median of the runs, and their quartiles."""
+    curves, pooled = split(ds, hue)
+    array = values(ds, name, pooled)
+    rows = [dim for dim in array.dims if dim not in grid(ds)]
+    if len(rows) != 1:
+        raise InputError(f"{name} is one number a run. Name a recorded vector.")
+    bands, ax = pooled_quantiles(array, QUARTILES, pooled).compute(), style.canvas(ax)
+    index = np.arange(1, array.sizes[rows[0]] + 1)
+    for number, curve in enumerate(curves):
+        low, middle, high = bands.isel(curve.where).transpose(LEVEL, ...).values.reshape(3, -1)
+        look: dict[str, Any] = style.marker(number, 0) | {
+            "markersize": 4.5 if index.size <= 60 else 2.5
+        }
+        ax.vlines(index, low, high, color=curve.pen["color"], linewidth=1, alpha=0.5)
+        ax.plot(
+            index, middle, linestyle="none", color=curve.pen["color"], label=curve.label, **look
+        )
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    style.set_scale(ax, "y", bands.values)
+    ax.set(xlabel="index", ylabel=style.title(name))
+    style.note_if_empty(ax, bands.values)
+    style.legend(ax)
+    return ax
+
+
+def _scalars(ds: xr.Dataset, result: str | xr.DataArray, pooled: list[str]) -> xr.DataArray:
+    array = values(ds, result, pooled)
+    if extra := set(array.dims) - set(grid(ds)):
+        raise InputError(f"the result is a vector. Select one element along {extra.pop()}.")
+    return array.where(np.isfinite(array))

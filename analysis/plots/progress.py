@@ -1,0 +1,95 @@
+"""Progress against effort: convergence curves and profiles."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from ...problems.interface.errors import InputError
+from ..cells import Dims, counted, values
+from ..convergence import Optimum, optimal_values
+from ..tables import LEVEL, pooled_quantiles
+from . import style
+from .series import split
+
+_MOST_POINTS = 600
+_PROFILE_AXES = {"ratio": "cost, relative to the best solver", "budget": "evaluations / (n + 1)"}
+
+
+def plot_convergence(
+    ds: xr.Dataset,
+    *,
+    optimum: Optimum = None,
+    band: tuple[float, float] = (0.25, 0.75),
+    hue: Dims | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The median error against evaluations, in a band between two quantiles.
+
+    The error is the best f so far less the optimum. Unless every run has an optimum, f itself is
+    drawn. A run that has ended keeps its last value, and a curve ends with its longest run.
+    """
+    curves, pooled = split(ds, hue)
+    history = values(ds, "history", pooled)
+    if "evaluation" not in history.coords:
+        history.coords["evaluation"] = np.arange(1, history.sizes["evaluation"] + 1)
+    spent = values(ds, "evaluations", pooled).fillna(0).max(pooled).compute()
+    marks = history["evaluation"].values
+    needed = min(int(marks.searchsorted(spent.max().item())) + 1, marks.size)
+    kept = np.arange(needed)
+    if needed > _MOST_POINTS:
+        spacings = [space(1, needed, _MOST_POINTS // 2) for space in (np.linspace, np.geomspace)]
+        kept = np.unique(np.concatenate(spacings).round().astype(int)) - 1
+    last = history.fillna(np.inf).min("evaluation")
+    history = history.isel(evaluation=kept)
+    history = history.where(history["evaluation"] <= ds["evaluations"], last.where(last < np.inf))
+
+    best = optimal_values(ds, optimum)
+    known = not (counted(ds, pooled) & np.isfinite(ds["f"]) & best.isnull()).any()
+    error = history - best if known else history
+    bands = pooled_quantiles(error, (band[0], 0.5, band[1]), pooled).compute()
+    ax = style.canvas(ax)
+    for curve in curves:
+        rows = bands.isel(curve.where).transpose(LEVEL, "evaluation", ...).values.reshape(3, -1)
+        end = spent.isel(curve.where).item()
+        count = int(marks[kept].searchsorted(end)) + 1
+        at, (low, middle, high) = np.minimum(marks[kept][:count], end), rows[:, :count]
+        ax.fill_between(at, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0)
+        ax.plot(at, middle, label=curve.label, **curve.pen)
+    style.set_scale(ax, "y", bands.values)
+    # A linear rate is a straight line only on a linear axis, unless that would crush some curve.
+    lengths = spent.values[spent.values > 0]
+    if lengths.size and lengths.max() > 20 * lengths.min():
+        ax.set_xscale("log")
+    ax.set(xlabel="evaluations", ylabel="best f − f*" if known else "best f")
+    style.note_if_empty(ax, bands.values)
+    style.legend(ax)
+    return ax
+
+
+def plot_profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
+    """Draw what `performance_profile` or `data_profile` returned."""
+    axis = next((dim for dim in _PROFILE_AXES if dim in getattr(profile, "dims", ())), None)
+    if axis is None or not isinstance(profile, xr.DataArray):
+        raise InputError("expected the result of performance_profile or data_profile.")
+    profile = profile if "solver" in profile.dims else profile.expand_dims("solver")
+    ax, at = style.canvas(ax), profile[axis].values
+    steps = at[at > 0] if at.any() else np.ones(1)
+    left, right = 1 if axis == "ratio" else steps[0] / 1.3, max(steps[-1] * 1.3, 2)
+    for number, label in enumerate(profile["solver"].values):
+        shares = profile.isel(solver=number).values
+        ax.step(
+            np.append(np.maximum(at, left), right),
+            np.append(shares, shares[-1]),
+            where="post",
+            label=style.literal(str(label)),
+            **style.pen(number, profile.sizes["solver"]),
+        )
+    ax.set_xscale("log", base=2 if right < 300 * left else 10)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set(xlim=(left, right), ylim=(-0.03, 1.03))
+    ax.set(xlabel=_PROFILE_AXES[axis], ylabel="instances solved")
+    style.percentages(ax.yaxis)
+    style.legend(ax)
+    return ax

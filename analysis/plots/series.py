@@ -1,0 +1,37 @@
+"""Splitting a Dataset into the curves of a figure."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from ...problems.interface.errors import InputError
+from ..cells import Dims, dimensions, grid
+from ..settings import names, positions, varying
+from .style import literal, pen
+
+MOST_CURVES = 42
+
+
+@dataclass
+class Curve:
+    where: dict[str, int]
+    label: str
+    pen: dict[str, Any]
+
+
+def split(ds: xr.Dataset, hue: Dims | None, *along: str) -> tuple[list[Curve], list[str]]:
+    """A curve for each setting of `hue`, and the dimensions that are pooled within a curve."""
+    dims = varying(ds, *along) if hue is None else dimensions(ds, hue)
+    dims = [dim for dim in dims if dim not in along]
+    settings = positions(ds, dims)
+    if len(settings) > MOST_CURVES:
+        raise InputError(
+            f"{', '.join(dims)} would make {len(settings):,} curves, more than {MOST_CURVES}. "
+            "Select some with .sel, or name fewer dimensions in hue to pool the others."
+        )
+    curves = [
+        Curve(where, literal(name), pen(number, len(settings)))
+        for number, (where, name) in enumerate(zip(settings, names(ds, settings), strict=True))
+    ]
+    return curves, [dim for dim in grid(ds) if dim not in (*dims, *along)]

@@ -1,0 +1,131 @@
+"""Colours, scales and labels, set on each artist so that matplotlib's own settings stay alone."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from ...sweeps.wording import printable
+from ..settings import spelled
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's palette, without the yellow that a line on white cannot carry."""
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv"
+_MOST_TICKS = 12
+_TITLES = {"f": "final value f", "gap": "gap, f − f*", "seconds": "time in seconds"}
+
+
+def canvas(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7, 4), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(True, color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def literal(text: str, width: int = 40) -> str:
+    """`text` such that matplotlib neither reads it as a formula nor hides it from a legend."""
+    text = printable(text)
+    if len(text) > 3 * width:
+        text = f"{text[: 2 * width]}…{text[1 - width :]}"
+    text = textwrap.fill(text, width)
+    if mpl.rcParams["text.parse_math"]:
+        text = text.replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text
+
+
+def title(result: str | xr.DataArray) -> str:
+    name = result if isinstance(result, str) else result.name
+    if isinstance(result, str):
+        return literal(_TITLES.get(result, result))
+    return literal("value" if name is None else str(name).replace("_", " "))
+
+
+def pen(number: int, count: int) -> dict[str, Any]:
+    """The look of one of `count` curves. Dashes let one show through another that it covers."""
+    colour: Any = COLOURS[number % len(COLOURS)]
+    if count > 2 * len(COLOURS):
+        colour = mpl.colormaps["viridis"](0.9 * number / (count - 1))
+    return {"color": colour, "linestyle": _DASHES[number % len(_DASHES)], "linewidth": 1.6}
+
+
+def marker(number: int, points: int) -> dict[str, Any]:
+    shape = _MARKERS[number % len(_MARKERS)]
+    return {"marker": shape, "markersize": 4.5} if points <= 40 else {}
+
+
+def legend(ax: Axes) -> None:
+    """Beside the axes, where it hides no data."""
+    if count := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize="small" if count <= 14 else "x-small",
+            ncols=1 + count // 22,
+            handlelength=2.6,
+        )
+
+
+def scale_for(numbers: Any) -> tuple[str, dict[str, Any]]:
+    """Logarithmic for numbers that span decades, with a linear stretch if they reach zero."""
+    numbers = np.ravel(numbers).astype(float)
+    numbers = numbers[np.isfinite(numbers)]
+    sizes = np.abs(numbers[numbers != 0])
+    if not sizes.size or sizes.max() < 50 * sizes.min():
+        return "linear", {}
+    if numbers.min() > 0:
+        return "log", {}
+    rounding = -numbers.min() <= 1e-6 * numbers.max() and sizes.max() > 1e3 * sizes.min()
+    if not rounding and sizes.max() < 1e3 * np.median(sizes):
+        return "linear", {}
+    least = max(sizes.min(), -numbers.min()) if rounding else np.quantile(sizes, 0.1)
+    threshold = 10 ** np.floor(np.log10(max(least, 1e-290)))
+    decades = np.log10(sizes.max()) - np.log10(threshold)
+    return "symlog", {"linthresh": threshold, "linscale": max(1, decades / 8)}
+
+
+def set_scale(ax: Axes, which: Literal["x", "y"], numbers: Any) -> None:
+    name, options = scale_for(numbers)
+    (ax.set_xscale if which == "x" else ax.set_yscale)(name, **options)
+    axis: Any = ax.xaxis if which == "x" else ax.yaxis
+    if name == "symlog":
+        axis.get_major_locator().set_params(numticks=8)
+        axis.set_minor_locator(NullLocator())
+    elif name == "linear":
+        axis.get_major_formatter().set_useOffset(False)
+        if np.asarray(numbers).dtype.kind in "iu":
+            axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    ax.autoscale_view()
+
+
+def percentages(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+
+
+def name_ticks(axis: Axis, labels: Sequence[Any]) -> None:
+    """Put `labels` at 0, 1, 2 and so on: all words, but only as many numbers as can be read."""
+    words = isinstance(labels[0], str)
+    at = range(0, len(labels), -(-len(labels) // (40 if words else _MOST_TICKS)))
+    texts = [spelled(labels[i]) for i in at]
+    if isinstance(labels[0], float):
+        short = [f"{labels[i]:.4g}" for i in at]
+        texts = short if len(set(short)) == len(short) else texts
+    crowded = axis.axis_name == "x" and len(texts) * (max(map(len, texts)) + 1) > 48  # type: ignore[attr-defined]
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    axis.set_ticks(at, [literal(text, 30) for text in texts], **(slant if crowded else {}))
+
+
+def note_if_empty(ax: Axes, numbers: Any) -> None:
+    if not np.isfinite(numbers).any():
+        ax.text(0.5, 0.5, "no results", transform=ax.transAxes, ha="center", color="0.4")

@@ -1,0 +1,221 @@
+"""Performance profiles and data profiles.
+
+A *contender* is a solver with one setting of its axes. An *instance* is a problem with one setting
+of its axes, and a start. Only the instances that every contender has run are compared.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..problems.interface.errors import InputError
+from .cells import (
+    FAULTS,
+    SUCCESS,
+    Event,
+    axes_of,
+    blocks,
+    counted,
+    ended,
+    fitted,
+    grid,
+    happened,
+    values,
+)
+from .convergence import Optimum, optimal_values
+from .settings import names, positions, spelled
+from .sizes import problem_sizes
+
+_MOST_STEPS = 10_000
+_STEPS_PER_DOUBLING = 256
+
+Table = dict[str, Any]
+"""Arrays with a row for each contender and a column for each instance."""
+
+
+def performance_profile(
+    ds: xr.Dataset,
+    cost: str | xr.DataArray = "evaluations",
+    *,
+    success: Event | None = None,
+    tolerance: float | None = None,
+    optimum: Optimum = None,
+) -> xr.DataArray:
+    """The share of instances that each contender solves within a factor of the least cost.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+    cost : str or xarray.DataArray
+    success : str, sequence of str or xarray.DataArray, optional
+        The statuses, or the condition, of a run that solved its instance. By default
+        ``stationary`` and ``target``.
+    tolerance, optimum : optional
+        In place of `cost` and `success`: the evaluations to pass the test of `data_profile`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over ``solver`` and ``ratio``: a step function, given at its steps. The attribute
+        ``instances`` counts those compared, and ``left_out`` those that only some contenders ran.
+
+    Notes
+    -----
+    ρₛ(τ) = |{p : tₚₛ ≤ τ minₛ tₚₛ}| / |P|, with t = ∞ for a failure (Dolan and Moré, Math.
+    Program. 91, 2002). All who tie for the least cost have the ratio 1, and an instance that nobody
+    solves stays in P.
+    """
+    if tolerance is None:
+        if optimum is not None:
+            raise InputError("optimum is used only with a tolerance. Give one, such as 1e-3.")
+        solved = happened(ds, SUCCESS if success is None else success) & ~ended(ds, FAULTS)
+        arrays = {"cost": values(ds, cost).where(solved)}
+    elif success is not None or not (isinstance(cost, str) and cost == "evaluations"):
+        raise InputError("a tolerance decides both success and cost. Give it alone.")
+    else:
+        arrays = _progress(ds, tolerance, optimum)
+
+    def ratios(table: Table) -> Any:
+        t = table["cost"] if tolerance is None else _evaluations_to_pass(table, tolerance)
+        if (t < 0).any():
+            raise InputError("a cost is negative, so that ratios of costs have no meaning.")
+        least = np.fmin.reduce(t, axis=0)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.where((t == least) & np.isfinite(t), 1, t / least)
+
+    return _profile(ds, arrays, ratios, "ratio", 1)
+
+
+def data_profile(
+    ds: xr.Dataset,
+    tolerance: float = 1e-3,
+    *,
+    optimum: Optimum = None,
+    n: int | xr.DataArray | None = None,
+) -> xr.DataArray:
+    """The share of instances that each contender solves within a budget of evaluations.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep that recorded ``history``. If that is log-spaced, a cost is rounded up to the next
+        mark or the end of the run.
+    tolerance : float
+        A run has solved its instance once f ≤ f* + tolerance (f₀ − f*).
+    optimum : float or xarray.DataArray, optional
+        f*. By default the known optimum, or else the least f of any contender on the instance.
+    n : int or xarray.DataArray, optional
+        The number of variables, if the Dataset does not tell it. With 0, the budget is in plain
+        evaluations.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over ``solver`` and ``budget``, in units of n + 1 evaluations; otherwise as from
+        `performance_profile`.
+
+    Notes
+    -----
+    dₛ(α) = |{p : tₚₛ / (nₚ + 1) ≤ α}| / |P| (Moré and Wild, SIAM J. Optim. 20, 2009).
+    """
+    arrays = _progress(ds, tolerance, optimum)
+    n = problem_sizes(ds) if n is None else n
+    arrays["n"] = fitted(ds, n) if isinstance(n, xr.DataArray) else xr.DataArray(n)
+    if (arrays["n"] < 0).any():
+        raise InputError("n should be the number of variables, and cannot be negative.")
+
+    def budgets(table: Table) -> Any:
+        return _evaluations_to_pass(table, tolerance) / (table["n"] + 1)
+
+    return _profile(ds, arrays, budgets, "budget", 0)
+
+
+def _progress(ds: xr.Dataset, tolerance: float, optimum: Optimum) -> dict[str, xr.DataArray]:
+    if not 0 <= tolerance < 1:
+        raise InputError(f"tolerance = {tolerance}: should lie from 0 up to 1, such as 1e-3.")
+    history = values(ds, "history").where(~ended(ds, FAULTS))
+    if "evaluation" not in history.coords:
+        history.coords["evaluation"] = np.arange(1, history.sizes["evaluation"] + 1)
+    spent = values(ds, "evaluations")
+    return {"history": history, "spent": spent, "optimum": optimal_values(ds, optimum)}
+
+
+def _evaluations_to_pass(table: Table, tolerance: float) -> Any:
+    history = table["history"]
+    first = np.fmax.reduce(history[..., 0], axis=0)
+    known = np.fmin.reduce(table["optimum"], axis=0)
+    lowest = np.where(np.isnan(known), np.fmin.reduce(history, axis=(0, 2)), known)
+    with np.errstate(invalid="ignore"):
+        level = np.where(np.isinf(lowest), lowest, lowest + tolerance * (first - lowest))
+    passed = (history <= level[:, None]) & (history < np.inf)
+    needed = np.fmin(table["marks"][passed.argmax(-1)], table["spent"])
+    return np.where(passed.any(-1), needed, np.nan)
+
+
+def _profile(
+    ds: xr.Dataset,
+    arrays: dict[str, xr.DataArray],
+    measure: Callable[[Table], Any],
+    axis: str,
+    origin: float,
+) -> xr.DataArray:
+    """The distribution of `measure` for each contender, in which NaN or ∞ is a failure."""
+    own = [dim for dim in grid(ds) if dim in ("solver", *axes_of(ds, "solver"))]
+    shared = [dim for dim in grid(ds) if dim not in own]
+    contenders = positions(ds, own)
+    if not contenders:
+        raise InputError("there is no finished run to make a profile of.")
+    rows = [np.ravel_multi_index(tuple(c.values()), [ds.sizes[d] for d in own]) for c in contenders]
+    steps = [(np.empty(0), np.empty(0))] * len(rows)
+    instances = left_out = 0
+    arrays = arrays | {"ran": counted(ds, shared)}
+    # Under their own names, they could clash with an axis such as n.
+    for block in blocks(xr.Dataset({f"the {name}": a for name, a in arrays.items()}), shared):
+        table = {name: _flat(block, f"the {name}", own, shared)[rows] for name in arrays}
+        complete = table["ran"].all(0)
+        instances += int(complete.sum())
+        left_out += int((table["ran"].any(0) & ~complete).sum())
+        table = {name: array[:, complete] for name, array in table.items()}
+        if "history" in table:
+            table["marks"] = block["evaluation"].values
+        steps = [_merged(*old, new) for old, new in zip(steps, measure(table), strict=True)]
+    if not instances:
+        raise InputError("no instance has been run by every solver. Select those to compare.")
+
+    at = np.unique(np.concatenate([[origin], *(where for where, _ in steps)]))
+    solved = [
+        np.append(0, counts.cumsum())[where.searchsorted(at, "right")] for where, counts in steps
+    ]
+    labels = names(
+        ds, [{d: i for d, i in c.items() if d == "solver" or ds.sizes[d] > 1} for c in contenders]
+    )
+    if "solver" in ds.coords and "solver" not in own:
+        labels = [
+            ", ".join(filter(None, [spelled(ds["solver"].values), label])) for label in labels
+        ]
+    attributes = {"instances": instances, "left_out": left_out}
+    coordinates = [("solver", labels), (axis, at)]
+    return xr.DataArray(np.array(solved) / instances, coordinates, name="solved", attrs=attributes)
+
+
+def _flat(block: xr.Dataset, name: str, own: list[str], shared: list[str]) -> Any:
+    sizes = {dim: block.sizes[dim] for dim in (*own, *shared)}
+    row = {"evaluation": block.sizes["evaluation"]} if name == "the history" else {}
+    if extra := set(block[name].dims) - {*sizes, *row}:
+        raise InputError(f"{name} should be one number a run, but lies along {extra.pop()}.")
+    variable: Any = block[name].variable
+    array = variable.set_dims(sizes | row).values
+    return array.reshape(np.prod([sizes[dim] for dim in own], dtype=int), -1, *row.values())
+
+
+def _merged(where: Any, counts: Any, new: Any) -> tuple[Any, Any]:
+    """Add `new` to the distinct values `where`. Too many are rounded up, by under 0.3%."""
+    new = new[np.isfinite(new)]
+    where, counts = np.append(where, new), np.append(counts, np.ones(new.size))
+    if np.unique(where).size > _MOST_STEPS:
+        # The slack keeps a value that has been rounded before where it is.
+        where = 2 ** (np.ceil(np.log2(where) * _STEPS_PER_DOUBLING - 1e-9) / _STEPS_PER_DOUBLING)
+    where, index = np.unique(where, return_inverse=True)
+    return where, np.bincount(index, counts, where.size)

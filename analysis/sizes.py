@@ -1,0 +1,39 @@
+"""The number of variables of each problem in a Dataset."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from ..problems import problem
+from ..problems.interface.errors import InputError
+from .cells import axes_of, dependencies, grid, values
+from .settings import positions
+
+
+def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
+    """From the recorded x, or else from the built-in problem itself, or its option n."""
+    dims = [dim for dim in grid(ds) if dim in ("problem", *axes_of(ds, "problem"))]
+    if "x" in ds:
+        others = [dim for dim in grid(ds) if dim not in dims]
+        return values(ds, "x").notnull().sum("variable").max(others).compute()
+    sizes = xr.DataArray(np.full([ds.sizes[dim] for dim in dims], np.nan), dims=dims)
+    tables = json.loads(ds.attrs.get("options", "{}")).get("problem", {})
+    for where in positions(ds, dims):
+        cell = ds.coords.to_dataset().isel(where)
+        label = cell["problem"].item() if "problem" in cell.coords else ""
+        options = {k: v for k, v in tables.get(label, {}).items() if v is not None}
+        for axis in dependencies(ds, "problem").get(label, []):
+            if axis in cell.coords:
+                options[axis.removeprefix("problem_")] = cell[axis].item()
+        name = options.pop("name", "")
+        try:
+            sizes[where] = problem(name, **options).n
+        except InputError:
+            # A built-in that reads a file has an n that it ignores.
+            if ":" not in name or not isinstance(options.get("n"), int | float):
+                raise InputError(
+                    f'the number of variables of problem "{label}" is unknown. Give n, or record x.'
+                ) from None
+            sizes[where] = options["n"]
+    return sizes
