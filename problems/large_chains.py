@@ -26,7 +26,7 @@ def lq(a: Number, b: Number, mu: Number) -> Link:
 chained_lq = chain(lq)
 
 
-class ChainedLq(MaxType, _Chained):
+class ChainedLq(_Chained, MaxType):
     """f(x) = Σ max(−a − b, −a − b + a² + b² − 1) over a = xᵢ, b = xᵢ₊₁. Convex.
 
     The standard start is xᵢ = −0.5, and the minimum is −(n − 1)√2, at xᵢ = 1/√2.
@@ -61,7 +61,7 @@ def cb3_1(a: Number, b: Number, mu: Number) -> Link:
 chained_cb3_1 = chain(cb3_1)
 
 
-class ChainedCb3First(MaxType, _Chained):
+class ChainedCb3First(_Chained, MaxType):
     """f(x) = Σ max(a⁴ + b², (2 − a)² + (2 − b)², 2e^(b − a)) over a = xᵢ, b = xᵢ₊₁. Convex.
 
     The standard start is xᵢ = 2, and the minimum is 2(n − 1), at xᵢ = 1.
@@ -90,7 +90,7 @@ def chained_cb3_2(x: Vector, g: Vector, data: Vector) -> Number:
     return f
 
 
-class ChainedCb3Second(MaxType, _Chained):
+class ChainedCb3Second(_Chained, MaxType):
     """f(x) = max(Σ a⁴ + b², Σ (2 − a)² + (2 − b)², Σ 2e^(b − a)) over a = xᵢ, b = xᵢ₊₁. Convex.
 
     The standard start is xᵢ = 2, and the minimum is 2(n − 1), at xᵢ = 1.
@@ -179,7 +179,7 @@ def chained_crescent_1(x: Vector, g: Vector, data: Vector) -> Number:
     return linear + kink
 
 
-class ChainedCrescentFirst(MaxType, _Chained):
+class ChainedCrescentFirst(_Chained, MaxType):
     """f(x) = max(Σ r + b − 1, Σ −r + b + 1), where r = a² + (b − 1)², over a = xᵢ, b = xᵢ₊₁.
 
     Not convex. The standard start is (−1.5, 2, −1.5, …), and the minimum is 0, at the origin.
@@ -203,7 +203,7 @@ def crescent_2(a: Number, b: Number, mu: Number) -> Link:
 chained_crescent_2 = chain(crescent_2)
 
 
-class ChainedCrescentSecond(MaxType, _Chained):
+class ChainedCrescentSecond(_Chained, MaxType):
     """f(x) = Σ max(r + b − 1, −r + b + 1), where r = a² + (b − 1)², over a = xᵢ, b = xᵢ₊₁.
 
     Not convex. The standard start is (−1.5, 2, −1.5, …), and the minimum is 0, at the origin.
