@@ -9,16 +9,18 @@ from scipy import sparse
 from scipy.linalg import toeplitz
 
 from wolfepack import minimize, problem
+from wolfepack.solvers import SOLVERS
+from wolfepack.solvers.engine import Observers
 
 
 def least(built, **options):
     return minimize(built, method="bfgs", tol=0, options=options).fun
 
 
-def comes_within(built, optimum, relative, evaluations=10_000):
+def comes_within(built, optimum, relative, **options):
     """Whether BFGS gets that close to the optimum, from above."""
     slack = relative * abs(optimum)
-    f = least(built, target=optimum + slack, max_evaluations=evaluations)
+    f = least(built, target=optimum + slack, max_evaluations=20_000, **options)
     return abs(f - optimum) <= slack
 
 
@@ -104,7 +106,7 @@ def test_g11_with_its_negative_weights_agrees_with_sdplib(data):
 
 @pytest.mark.slow
 def test_bfgs_comes_close_to_the_value_of_g1(data):
-    assert comes_within(problem("max_cut", graph=data("G1.txt")), 12083.19765, 1e-5)
+    assert comes_within(problem("max_cut", graph=data("G1.txt")), 12083.19765, 1e-5, scaling=True)
 
 
 @pytest.mark.parametrize(
@@ -125,12 +127,15 @@ def test_sdplib_values_roughly(data, name, value):
     assert comes_within(problem("sdp", file=data(f"{name}.dat-s")), value, 1e-3)
 
 
-def test_eigenvalue_product_ends_with_nine_equal_eigenvalues(data):
+def test_eigenvalue_product_ends_with_nine_equal_eigenvalues_and_44_tiny_ones_of_h(data):
     built = problem("eigenvalue_product", matrix=data("covariance63.txt"), order=20, normalize=True)
-    result = minimize(built, method="bfgs", options={"stationarity_tol": 0})
-    assert result.fun == pytest.approx(-7.35564950584, abs=1e-11)
-    values = built.record["eigenvalues"](result.x)
+    engine = SOLVERS["bfgs"].parse({"stationarity_tol": 0}).engine(built, Observers())
+    engine.begin(built.x0[None], np.zeros(1))
+    assert engine.advance(math.inf) == 1
+    assert engine.results["f"][0] == pytest.approx(-7.35564950584, abs=1e-11)
+    values = built.record["eigenvalues"](engine.point()[0])
     assert (np.flatnonzero(abs(values - values[9]) < 1e-9) + 1).tolist() == list(range(6, 15))
+    assert (engine.recorded("spectrum") < 1e-8).sum() == 44
 
 
 def test_spectral_radius_is_that_of_overtons_system():
