@@ -17,6 +17,7 @@ class Catalogue(Generic[Entry]):
         self.kind = kind
         self._package = package
         self._entries = entries
+        self._imported: dict[str, type[Entry]] = {}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
@@ -27,6 +28,7 @@ class Catalogue(Generic[Entry]):
     def __getitem__(self, name: str) -> type[Entry]:
         if name not in self._entries:
             raise InputError(unknown(self.kind, name, self._entries))
-        module, _, attribute = self._entries[name].partition(":")
-        entry: type[Entry] = getattr(import_module(f"{self._package}.{module}"), attribute)
-        return entry
+        if name not in self._imported:
+            module, _, attribute = self._entries[name].partition(":")
+            self._imported[name] = getattr(import_module(f"{self._package}.{module}"), attribute)
+        return self._imported[name]

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from functools import cache
 from numbers import Real as AnyReal
 from typing import Annotated, Any, Self, TypeVar, get_args
 
@@ -75,8 +76,9 @@ class Options(BaseModel):
         return parse(cls, values)
 
     @classmethod
-    def file_options(cls) -> list[str]:
-        return [name for name, field in cls.model_fields.items() if _names_a_file(field)]
+    @cache
+    def file_options(cls) -> tuple[str, ...]:
+        return tuple(name for name, field in cls.model_fields.items() if _names_a_file(field))
 
 
 def _names_a_file(field: FieldInfo) -> bool:

@@ -40,6 +40,7 @@ def _hash(path: Path, signature: tuple[int, ...]) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+@lru_cache(4096)
 def file_key(path: Path, folder: Path) -> str:
     """A name for `path` that survives moving the sweep's folder or the Python environment."""
     path = Path(os.path.normpath(folder / path))
