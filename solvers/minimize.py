@@ -12,7 +12,7 @@ from ..problems.interface.arithmetic import Vector
 from ..problems.interface.errors import InputError, located
 from ..problems.interface.problem import Problem, as_point
 from . import SOLVERS
-from .differences import Differenced
+from .differences import Differenced, OutOfCalls
 from .engine import Evaluation, Observers
 from .solver import Solver
 from .starts import Starts
@@ -53,8 +53,8 @@ def minimize(
     method : str
         A solver's name; `wolfepack list` shows them.
     jac : True or callable, optional
-        Without it, each gradient costs 2n more calls of `fun`, and a kink is located only to
-        about 1e-6.
+        Without it, each gradient costs 2n more calls of `fun`, up to 6n at a kink, and f is
+        found to about 1e-7 where a gradient would give 1e-14.
     hess, hessp, constraints
         No solver takes these, so giving one is an error.
     bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
@@ -81,8 +81,7 @@ def minimize(
         raise InputError(f"{name}: {reason}.")
     differences = problem.fun if isinstance(problem.fun, Differenced) else None
     if differences and solver.max_evaluations:
-        gradients = max(1, solver.max_evaluations // (2 * problem.n + 1))
-        solver = solver.model_copy(update={"max_evaluations": gradients})
+        differences.most_calls = solver.max_evaluations
 
     result = _solve(solver, problem, start, callback)
     if differences:
@@ -161,6 +160,8 @@ def _solve(
     try:
         while not engine.advance(_SLICE):
             pass
+    except OutOfCalls:
+        engine.halt(Status.max_evaluations)
     except _Stopped:
         engine.halt(Status.max_iterations)
         if engine.results["status"][0] == Status.max_iterations:

@@ -83,13 +83,12 @@ class SeparationSolver(DrivenSolver):
 
 
 def _could_be_sublinear(problem: Problem) -> bool:
-    """Test Euler's identity f(x) = g'x at two points."""
-    g = np.empty(problem.n)
-    for x in np.random.default_rng(0).normal(size=(2, problem.n)):
-        try:
-            f = evaluate(problem.fun, x, g)
-        except Exception:  # the run will meet it too, and report it in the usual way
-            return True
-        if abs(f - g @ x) > 1e-3 * (np.abs(g) @ np.abs(x)):
-            return False
-    return True
+    """Test at a few points that f(x) = g'x, and that no other point's gradient gives more."""
+    X, G = np.random.default_rng(0).normal(size=(3, problem.n)), np.empty((3, problem.n))
+    try:
+        f = np.array([evaluate(problem.fun, x, g) for x, g in zip(X, G, strict=True)])
+    except Exception:  # the run will meet it too, and report it in the usual way
+        return True
+    with np.errstate(invalid="ignore"):
+        excess, slack = G @ X.T - f, 1e-3 * np.abs(G) @ np.abs(X.T)
+    return not ((excess > slack).any() or (-excess > slack).diagonal().any())

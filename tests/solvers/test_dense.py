@@ -3,6 +3,7 @@
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import scipy.optimize
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
+from wolfepack.solvers.engine import Observers
 from wolfepack.solvers.storage import Storage
 from wolfepack.solvers.symmetric import diagonalise
 from wolfepack.solvers.trust_region import Ball
@@ -160,6 +162,21 @@ def test_the_spectrum_of_h_has_a_tiny_eigenvalue_for_the_kink(trace):
     assert 0.1 < large < 10
     assert abs(tiny) < 1e-10
     assert list(run.solver.records) == ["spectrum"]
+
+
+def test_44_eigenvalues_of_h_vanish_on_overtons_eigenvalue_product():
+    path = Path(__file__).resolve().parents[3] / "shared" / "data" / "covariance63.txt"
+    if not path.exists():
+        pytest.skip("the public data is not beside the repository")
+    problem = wp.problem("eigenvalue_product", matrix=path, order=20, normalize=True)
+    engine = SOLVERS["bfgs"](stationarity_tol=0).engine(problem, Observers())
+    engine.begin(problem.x0[None], [0])
+    while not engine.advance(1):
+        pass
+    assert engine.results["f"][0] == pytest.approx(-7.35564950584, abs=1e-10)
+    spectrum = engine.recorded("spectrum")
+    # Nine eigenvalues coalesce, which takes 9·10/2 − 1 conditions.
+    assert spectrum[-44] < 1e-9 < 1e-5 < spectrum[-45]
 
 
 @pytest.mark.parametrize(

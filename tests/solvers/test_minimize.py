@@ -261,12 +261,20 @@ def test_differences_solve_a_smooth_problem_and_every_call_is_counted():
     assert result.success
     assert result.x == pytest.approx([1, 1], abs=1e-5)
     assert result.nfev == len(calls)
-    assert wp.minimize(rosen, [-1.2, 1], options={"max_evaluations": 52}).nfev == 50
+    cut = wp.minimize(rosen, [-1.2, 1], options={"max_evaluations": 52})
+    assert (cut.nfev, cut.status, cut.fun) == (52, wp.Status.max_evaluations, rosen(cut.x))
+    assert wp.minimize(rosen, [-1.2, 1], options={"max_evaluations": 1}).fun == rosen([-1.2, 1])
 
 
-def test_differences_find_a_kink_to_about_their_step():
-    result = wp.minimize(lambda x: altering(x)[0], START, tol=0)
-    assert result.x == pytest.approx(CENTRE, abs=2e-6)
+def test_differences_narrow_their_step_to_follow_a_curved_kink():
+    assert wp.minimize(lambda x: altering(x)[0], START, tol=0).x == pytest.approx(CENTRE, abs=1e-8)
+    problem, starts = (
+        wp.problem("nonsmooth_rosenbrock"),
+        np.random.default_rng(0).normal(size=(7, 2)),
+    )
+    results = [wp.minimize(lambda x: problem.fun(x)[0], x0) for x0 in starts]
+    assert np.median([result.fun for result in results]) < 1e-5
+    assert all(result.fun < 1e-4 for result in results if result.success)
 
 
 @pytest.mark.parametrize("wrap", [np.float32, lambda f: float(np.float32(f))])

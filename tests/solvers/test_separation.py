@@ -66,9 +66,10 @@ def test_a_hyperplane_that_only_touches_the_set_does_not_count(separate):
     assert separate(touching, [-1, 0]).status != wp.Status.target
 
 
-def test_a_function_that_is_no_support_function_is_refused(separate):
+@pytest.mark.parametrize("name", ["quadratic", "max_affine", "rose"])
+def test_a_function_that_is_no_support_function_is_refused(separate, name):
     with pytest.raises(wp.InputError, match="not a support function"):
-        separate(lambda x: (x @ x, 2 * x), [1, 2])
+        separate(wp.problem(name), None)
 
 
 def transformed_as_in_the_thesis(Q, i, update):
