@@ -10,7 +10,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -86,9 +86,14 @@ def _free_ports():
         return a.getsockname()[1], b.getsockname()[1]
 
 
-def _obstacle(path):
+def _path():
+    return os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
+
+
+def obstacle():
+    """Why no private SLURM can be started here, if none can."""
     for program in ("munged", "slurmctld", "slurmd", "sbatch", "qsub"):
-        if not shutil.which(program, path=path):
+        if not shutil.which(program, path=_path()):
             return f"{program} is not installed"
     if os.geteuid() != 0:
         return "slurmd needs root"
@@ -100,10 +105,15 @@ def _obstacle(path):
 @pytest.fixture(scope="session")
 def slurm():
     """Start SLURM and point SLURM_CONF at it. Mark a test that uses this with `cluster`."""
-    path = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
-    if obstacle := _obstacle(path):
+    if reason := obstacle():
         # In CI a skip would pass for a success.
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no private SLURM: {obstacle}")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no private SLURM: {reason}")
+    with private_slurm() as cluster:
+        yield cluster
+
+
+@contextmanager
+def private_slurm():
     with ExitStack() as stack:
         # Not under pytest's folder: munged wants its socket's path short and open to all.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-", dir="/tmp")))
@@ -122,7 +132,7 @@ def slurm():
 
         def start(program, *options):
             log = stack.enter_context((folder / f"{program}.log").open("w"))
-            command = [shutil.which(program, path=path), *options]
+            command = [shutil.which(program, path=_path()), *options]
             daemon = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
             stack.callback(daemon.wait)
             stack.callback(daemon.terminate)

@@ -1,0 +1,26 @@
+"""Run the benchmarks that are named, or all of them. Nothing else should be using the machine."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+
+def benchmarks() -> dict[str, str]:
+    """Each module that has a `main`, with the first line of its docstring."""
+    trees = {
+        p.stem: ast.parse(p.read_bytes()) for p in sorted(Path(__file__).parent.glob("[!_]*.py"))
+    }
+    return {
+        name: (ast.get_docstring(tree) or "").partition("\n")[0]
+        for name, tree in trees.items()
+        if any(isinstance(node, ast.FunctionDef) and node.name == "main" for node in tree.body)
+    }
+
+
+known = benchmarks()
+if strangers := set(sys.argv[1:]) - set(known):
+    sys.exit(f"No benchmark is called {strangers.pop()}. Choose from: {', '.join(known)}.")
+for chosen in sys.argv[1:] or known:
+    print(f"\n## {chosen}: {known[chosen]}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{chosen}"], check=True)
