@@ -17,6 +17,7 @@ SOLVERS = Catalogue[Solver](
         "bfgs": "bfgs:Bfgs",
         "lbfgs": "lbfgs:Lbfgs",
         "lbfgsb_ns": "lbfgsb:LbfgsbNs",
+        "smoothed_lbfgs": "smoothed:SmoothedLbfgs",
         "gradient": "gradient:Gradient",
         "subgradient": "gradient:Subgradient",
         "gradient_sampling": "sampling:GradientSampling",

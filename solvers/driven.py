@@ -61,8 +61,8 @@ class DrivenEngine(Engine):
     ) -> None:
         self._solver, self._fun, self._observers = solver, problem.fun, observers
         self._storage = storage
-        self.method = solver.method(problem, storage)
         self.run = _new_run(solver, problem, storage)
+        self.method = self._method(problem)
         native = None if observers.evaluation else self._native_objective()
         self._objective = native or _IN_PYTHON
         tiny = native is not None and not native.fallible and problem.n + native.data.size < 2000
@@ -77,6 +77,9 @@ class DrivenEngine(Engine):
         self._logged = 0
         self._drive = self._loop()
         self.takes_many = native is not None and not observers.values
+
+    def _method(self, problem: Problem) -> Method:
+        return self._solver.method(problem, self._storage)
 
     def _native_objective(self) -> Native | None:
         return native_form(self._fun)

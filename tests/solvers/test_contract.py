@@ -1,10 +1,12 @@
 """What every solver promises, on every kind of problem that it takes."""
 
 import io
+from functools import partial
 
 import numba
 import numpy as np
 import pytest
+from scipy.special import expit
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
@@ -69,7 +71,8 @@ def finish(engine):
 
 
 def in_python(problem, fun=None):
-    return wp.Problem(fun or (lambda x: problem.fun(x)), n=problem.n, bounds=problem.bounds)
+    known = {"n": problem.n, "bounds": problem.bounds, "smoothing": problem.smoothing}
+    return wp.Problem(fun or (lambda x: problem.fun(x)), **known)
 
 
 def test_the_result_is_a_point_that_was_evaluated_with_its_own_f_and_gradient(solver, problems):
@@ -110,9 +113,25 @@ def weighted_l1(x):
 COMPILED_L1 = numba.njit(weighted_l1)
 
 
+def l1_problem(fun=weighted_l1):
+    def smoothed(x, mu):
+        up = np.arange(1.0, 4)
+        terms = mu * np.logaddexp(up * x / mu, -0.3 * x / mu)
+        return terms.sum(), (up + 0.3) * expit((up + 0.3) * x / mu) - 0.3
+
+    return wp.Problem(fun, n=3, smoothing=lambda mu: partial(smoothed, mu=mu))
+
+
+def norm_problem():
+    def smoothed(x, mu):
+        return (f := np.sqrt(x @ x + mu * mu)), x / f
+
+    return wp.Problem(wp.problem("norm").fun, n=2, smoothing=lambda mu: partial(smoothed, mu=mu))
+
+
 def test_a_users_numba_objective_gives_the_bits_of_its_python_form(solver):
-    engine = begun(solver, wp.Problem(COMPILED_L1, n=3))
-    assert finish(engine) == finish(begun(solver, wp.Problem(weighted_l1, n=3)))
+    engine = begun(solver, l1_problem(COMPILED_L1))
+    assert finish(engine) == finish(begun(solver, l1_problem()))
 
 
 def test_a_run_does_not_depend_on_the_runs_before_it(solver, problems):
@@ -141,7 +160,7 @@ def test_a_run_saved_after_every_evaluation_resumes_bit_for_bit(solver, problems
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
 def test_a_run_goes_on_or_halts_cleanly_after_its_objective_raised(solver, error):
-    problem, calls = wp.Problem(weighted_l1, n=3), []
+    problem, calls = l1_problem(), []
 
     def fails_once(x):
         calls.append(x)
@@ -179,7 +198,7 @@ def test_a_run_goes_on_or_halts_cleanly_after_its_objective_raised(solver, error
 def test_each_limit_is_kept_exactly(variant, stop, status, key, count):
     name, options = variant
     options = options | {"max_evaluations": 500, "stationarity_tol": 0} | stop
-    result = wp.minimize(weighted_l1, [3.1, -2.2, 5.3], jac=True, method=name, options=options)
+    result = wp.minimize(l1_problem(), [3.1, -2.2, 5.3], method=name, options=options)
     assert (result.status.name, result[key]) == (status, count)
 
 
@@ -200,7 +219,7 @@ def test_an_objective_that_breaks_down_ends_the_run_without_success(variant, bad
         return f, g
 
     start = [3.1, -2.2, 5.3]
-    result = wp.minimize(fun, start, jac=True, method=name, options=options)
+    result = wp.minimize(l1_problem(fun), start, method=name, options=options)
     assert not result.success
     assert any(np.array_equal([*x, f], [*result.x, result.fun], True) for x, f in answers)
     if after:
@@ -211,13 +230,13 @@ def test_an_objective_that_breaks_down_ends_the_run_without_success(variant, bad
 
 def test_a_stationary_start_ends_the_run_at_once(variant):
     name, options = variant
-    result = wp.minimize(wp.problem("norm"), [0, 0], method=name, options=options)
+    result = wp.minimize(norm_problem(), [0, 0], method=name, options=options)
     assert (result.status.name, result.nfev, result.stationarity) == ("stationary", 1, 0)
 
 
 def test_bounds_are_kept_or_refused_with_a_reason(variant):
     try:
-        result = wp.minimize(wp.problem("norm"), [3, 4], (), variant[0], bounds=[(1, 5)] * 2)
+        result = wp.minimize(norm_problem(), [3, 4], (), variant[0], bounds=[(1, 5)] * 2)
     except wp.InputError as error:
         assert "bounds" in str(error)
         assert "lbfgsb_ns" in str(error)
@@ -226,7 +245,7 @@ def test_bounds_are_kept_or_refused_with_a_reason(variant):
 
 
 def test_the_footprint_is_close_to_what_is_allocated(solver):
-    problem = wp.problem("norm", n=300)
+    problem = wp.problem("maxq", n=300)
     engine = solver.engine(problem, Observers())
     held = engine._storage._distinct_leaves((engine.method, engine.run))
     assert solver.footprint(problem) == pytest.approx(sum(a.nbytes for a in held), rel=0.25)
