@@ -5,17 +5,20 @@ once. The names in ``__all__`` are the public interface.
 """
 
 from .convergence import convergence_rate
+from .exporting import export
 from .plots.axes import plot_heatmap, plot_result
 from .plots.distributions import plot_histogram, plot_outcomes, plot_sorted, plot_spectrum
 from .plots.paths import plot_paths
 from .plots.progress import plot_convergence, plot_profile
 from .profiles import data_profile, performance_profile
+from .reporting.page import report
 from .tables import clusters, failure_rate, outcomes, quantiles, success_rate, summary
 
 __all__ = [
     "clusters",
     "convergence_rate",
     "data_profile",
+    "export",
     "failure_rate",
     "outcomes",
     "performance_profile",
@@ -29,6 +32,7 @@ __all__ = [
     "plot_sorted",
     "plot_spectrum",
     "quantiles",
+    "report",
     "success_rate",
     "summary",
 ]

@@ -59,9 +59,24 @@ def ended(ds: xr.Dataset, statuses: str | Sequence[str]) -> xr.DataArray:
     for name in names:
         if name not in Status.__members__:
             raise InputError(unknown("status", name, Status.__members__))
-    coded = status.dtype.kind in "iuf"
-    found: xr.DataArray = status.isin([int(Status[name]) for name in names] if coded else names)
+    as_codes = status.dtype.kind in "iuf"
+    found: xr.DataArray = status.isin([int(Status[name]) for name in names] if as_codes else names)
     return found.drop_attrs()
+
+
+def coded(ds: xr.Dataset) -> xr.Dataset:
+    """`ds` with each status as its code, which takes one byte where its name takes 72."""
+
+    def codes(status: Any) -> Any:
+        found = np.zeros(status.shape, np.int8)
+        for member in Status:
+            found[status == (int(member) if status.dtype.kind in "iuf" else member.name)] = member
+        return found
+
+    status = xr.apply_ufunc(
+        codes, variable(ds, "status"), dask="parallelized", output_dtypes=["i1"]
+    )
+    return ds.assign(status=status)
 
 
 def finished(ds: xr.Dataset) -> xr.DataArray:

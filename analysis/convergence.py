@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..problems.interface.errors import InputError
 from .cells import fitted, values, variable
 
 Optimum = float | xr.DataArray | None
 
+_MOST_MARKS = 500
 _ROUNDING = 100 * np.finfo(float).eps
 
 
@@ -18,6 +20,27 @@ def optimal_values(ds: xr.Dataset, optimum: Optimum = None) -> xr.DataArray:
         return fitted(ds, optimum) if isinstance(optimum, xr.DataArray) else xr.DataArray(optimum)
     f, gap = variable(ds, "f"), variable(ds, "gap")
     return f.where(np.isfinite(f)) - gap
+
+
+def labelled_history(ds: xr.Dataset) -> xr.DataArray:
+    """With its evaluation counts, which a store of every evaluation leaves implicit."""
+    history = variable(ds, "history")
+    if "evaluation" not in history.dims:
+        raise InputError("the history has been cut to one evaluation. Select a range of them.")
+    if "evaluation" in history.coords:
+        return history
+    return history.assign_coords(evaluation=np.arange(1, history.sizes["evaluation"] + 1))
+
+
+def thinned_history(ds: xr.Dataset, last: float = np.inf) -> xr.Dataset:
+    """`ds` with a history short enough to draw, up to evaluation `last`, carried past each end."""
+    ds = ds.assign(history=labelled_history(ds))
+    length = min(int(ds["evaluation"].values.searchsorted(last)) + 1, ds.sizes["evaluation"])
+    spacings = [space(1, length, _MOST_MARKS // 2) for space in (np.linspace, np.geomspace)]
+    best = ds["history"].fillna(np.inf).min("evaluation")
+    ds = ds.isel(evaluation=np.unique(np.concatenate(spacings).round().astype(int)) - 1)
+    running = ds["evaluation"] <= ds["evaluations"]
+    return ds.assign(history=ds["history"].where(running, best.where(best < np.inf)))
 
 
 def convergence_rate(ds: xr.Dataset, *, optimum: Optimum = None) -> xr.DataArray:
@@ -42,14 +65,13 @@ def convergence_rate(ds: xr.Dataset, *, optimum: Optimum = None) -> xr.DataArray
     optimum. A point of a log-spaced history is weighted by the evaluations since the one before,
     so that the first few do not dominate.
     """
-    history = values(ds, "history")
-    marks = ds["evaluation"].values if "evaluation" in ds.coords else None
+    history = values(ds, labelled_history(ds))
     rates: xr.DataArray = xr.apply_ufunc(
         _fit,
         history.chunk(evaluation=-1) if history.chunks else history,
         optimal_values(ds, optimum),
         variable(ds, "evaluations"),
-        kwargs={"marks": np.arange(1, ds.sizes["evaluation"] + 1) if marks is None else marks},
+        kwargs={"marks": history["evaluation"].values},
         input_core_dims=[["evaluation"], [], []],
         dask="parallelized",
         output_dtypes=[float],

@@ -24,7 +24,7 @@ from .cells import (
     happened,
     values,
 )
-from .convergence import Optimum, optimal_values
+from .convergence import Optimum, labelled_history, optimal_values
 from .settings import names, positions, spelled
 from .sizes import problem_sizes
 
@@ -129,15 +129,15 @@ def data_profile(
     def budgets(table: Table) -> Any:
         return _evaluations_to_pass(table, tolerance) / (table["n"] + 1)
 
-    return _profile(ds, arrays, budgets, "budget", 0)
+    profile = _profile(ds, arrays, budgets, "budget", 0)
+    profile["budget"].attrs["long_name"] = "evaluations" + " / (n + 1)" * bool(arrays["n"].any())
+    return profile
 
 
 def _progress(ds: xr.Dataset, tolerance: float, optimum: Optimum) -> dict[str, xr.DataArray]:
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance = {tolerance}: should lie from 0 up to 1, such as 1e-3.")
-    history = values(ds, "history").where(~ended(ds, FAULTS))
-    if "evaluation" not in history.coords:
-        history.coords["evaluation"] = np.arange(1, history.sizes["evaluation"] + 1)
+    history = values(ds, labelled_history(ds)).where(~ended(ds, FAULTS))
     spent = values(ds, "evaluations")
     return {"history": history, "spent": spent, "optimum": optimal_values(ds, optimum)}
 

@@ -72,10 +72,19 @@ def plot_result(
     return ax
 
 
-def plot_heatmap(ds: xr.Dataset, result: Event, x: str, y: str, *, ax: Axes | None = None) -> Axes:
+def plot_heatmap(
+    ds: xr.Dataset,
+    result: Event,
+    x: str,
+    y: str,
+    *,
+    norm: Normalize | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Colour the median or the rate of `result`, as in `plot_result`, over two dimensions.
 
-    All other dimensions are pooled. A cell without a result is grey.
+    All other dimensions are pooled. A cell without a result is grey. One `norm` gives several maps
+    the same colour scale.
     """
     if x == y:
         raise InputError(f'x and y are both "{x}". Name two dimensions.')
@@ -87,9 +96,9 @@ def plot_heatmap(ds: xr.Dataset, result: Event, x: str, y: str, *, ax: Axes | No
     ax.grid(False)
     image = ax.imshow(
         table,
-        norm=Normalize(0, 1) if is_rate else _norm(table),
+        norm=norm or (Normalize(0, 1) if is_rate else norm_for(table)),
         cmap=mpl.colormaps["viridis"].with_extremes(bad="0.88"),
-        origin="lower",
+        origin="lower" if ds[y].dtype.kind in "iuf" else "upper",
         aspect="auto",
         interpolation="nearest",
     )
@@ -103,11 +112,13 @@ def plot_heatmap(ds: xr.Dataset, result: Event, x: str, y: str, *, ax: Axes | No
     return ax
 
 
-def _norm(table: Any) -> Normalize:
+def norm_for(table: Any) -> Normalize:
     name, options = style.scale_for(table)
-    if name == "linear":
+    if not (finite := table[np.isfinite(table)]).size:
         return Normalize()
-    low, high = np.nanmin(table), np.nanmax(table)
+    low, high = finite.min(), finite.max()
+    if name == "linear":
+        return Normalize(low, high)
     return LogNorm(low, high) if name == "log" else SymLogNorm(**options, vmin=low, vmax=high)
 
 

@@ -14,7 +14,7 @@ from . import style
 from .series import split
 
 _MOST_POINTS = 2000
-_STATUS_LOOKS = {
+STATUS_LOOKS = {
     Status.stationary: ("#0072B2", ""),
     Status.target: ("#56B4E9", ""),
     Status.unbounded: ("#009E73", ""),
@@ -39,7 +39,7 @@ def plot_outcomes(ds: xr.Dataset, *, hue: Dims | None = None, ax: Axes | None = 
     table /= table.sum(1, keepdims=True)
     for name, shares, ends in zip(counts["status"].values, table.T, table.cumsum(1).T, strict=True):
         if shares.any():
-            colour, hatch = _STATUS_LOOKS[Status[name]]
+            colour, hatch = STATUS_LOOKS[Status[name]]
             look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "white"}
             ax.barh(range(len(bars)), shares, 0.7, ends - shares, label=name, linewidth=0.5, **look)
     ax.set_yticks(range(len(bars)), [bar.label for bar in bars])

@@ -3,17 +3,16 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...problems.interface.errors import InputError
 from ..cells import Dims, counted, values
-from ..convergence import Optimum, optimal_values
+from ..convergence import Optimum, optimal_values, thinned_history
 from ..tables import LEVEL, pooled_quantiles
 from . import style
 from .series import split
 
-_MOST_POINTS = 600
-_PROFILE_AXES = {"ratio": "cost, relative to the best solver", "budget": "evaluations / (n + 1)"}
+_PROFILE_AXES = {"ratio": "cost, relative to the best solver", "budget": "budget"}
 
 
 def plot_convergence(
@@ -30,19 +29,9 @@ def plot_convergence(
     drawn. A run that has ended keeps its last value, and a curve ends with its longest run.
     """
     curves, pooled = split(ds, hue)
-    history = values(ds, "history", pooled)
-    if "evaluation" not in history.coords:
-        history.coords["evaluation"] = np.arange(1, history.sizes["evaluation"] + 1)
     spent = values(ds, "evaluations", pooled).fillna(0).max(pooled).compute()
-    marks = history["evaluation"].values
-    needed = min(int(marks.searchsorted(spent.max().item())) + 1, marks.size)
-    kept = np.arange(needed)
-    if needed > _MOST_POINTS:
-        spacings = [space(1, needed, _MOST_POINTS // 2) for space in (np.linspace, np.geomspace)]
-        kept = np.unique(np.concatenate(spacings).round().astype(int)) - 1
-    last = history.fillna(np.inf).min("evaluation")
-    history = history.isel(evaluation=kept)
-    history = history.where(history["evaluation"] <= ds["evaluations"], last.where(last < np.inf))
+    ds = thinned_history(ds, spent.max().item())
+    history, marks = values(ds, "history", pooled), ds["evaluation"].values
 
     best = optimal_values(ds, optimum)
     known = not (counted(ds, pooled) & np.isfinite(ds["f"]) & best.isnull()).any()
@@ -52,8 +41,8 @@ def plot_convergence(
     for curve in curves:
         rows = bands.isel(curve.where).transpose(LEVEL, "evaluation", ...).values.reshape(3, -1)
         end = spent.isel(curve.where).item()
-        count = int(marks[kept].searchsorted(end)) + 1
-        at, (low, middle, high) = np.minimum(marks[kept][:count], end), rows[:, :count]
+        count = int(marks.searchsorted(end)) + 1
+        at, (low, middle, high) = np.minimum(marks[:count], end), rows[:, :count]
         ax.fill_between(at, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0)
         ax.plot(at, middle, label=curve.label, **curve.pen)
     style.set_scale(ax, "y", bands.values)
@@ -86,10 +75,14 @@ def plot_profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
             **style.pen(number, profile.sizes["solver"]),
         )
     ax.set_xscale("log", base=2 if right < 300 * left else 10)
+    if right < 8 * left:
+        ax.xaxis.set_major_locator(LogLocator(2, (1, 1.5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set(xlim=(left, right), ylim=(-0.03, 1.03))
-    ax.set(xlabel=_PROFILE_AXES[axis], ylabel="instances solved")
+    ax.set(
+        xlabel=profile[axis].attrs.get("long_name", _PROFILE_AXES[axis]), ylabel="instances solved"
+    )
     style.percentages(ax.yaxis)
     style.legend(ax)
     return ax

@@ -71,8 +71,8 @@ def legend(ax: Axes) -> None:
             loc="upper left",
             bbox_to_anchor=(1.01, 1),
             frameon=False,
-            fontsize="small" if count <= 14 else "x-small",
-            ncols=1 + count // 22,
+            fontsize="medium" if count <= 10 else "small",
+            ncols=1 + count // 19,
             handlelength=2.6,
         )
 
@@ -82,7 +82,7 @@ def scale_for(numbers: Any) -> tuple[str, dict[str, Any]]:
     numbers = np.ravel(numbers).astype(float)
     numbers = numbers[np.isfinite(numbers)]
     sizes = np.abs(numbers[numbers != 0])
-    if not sizes.size or sizes.max() < 50 * sizes.min():
+    if not sizes.size or sizes.max() < (50 if sizes.max() > 1e-3 else 10) * sizes.min():
         return "linear", {}
     if numbers.min() > 0:
         return "log", {}

@@ -3,6 +3,7 @@ import io
 import matplotlib as mpl
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import wolfepack as wp
@@ -96,12 +97,11 @@ def test_a_spectrum_is_the_median_of_each_element(by_hand, ax):
     assert analysis.plot_spectrum(ds, ax=ax).lines[0].get_xydata().tolist() == [[1, 4], [2, 1]]
 
 
-def test_a_path_joins_the_iterates_over_contours(store, ax):
-    run = wp.replay(store, problem="norm", n=2, solver="=1+1", start=0)
-    analysis.plot_paths({"bfgs": run}, wp.problem("norm"), ax=ax)
-    path = ax.lines[0].get_xydata()
-    np.testing.assert_array_equal(path[[0, -1]], [run.x[0], run.final_x])
-    assert (np.diff(np.hypot(*path.T)) < 0).all()
+def test_a_path_joins_the_iterates_over_contours(ax):
+    points = (("evaluation", "variable"), [[2, 1], [-9, -9], [-1, 0.5], [0, -1]])
+    run = xr.Dataset({"x": points, "accepted": ("evaluation", [True, False, True, True])})
+    analysis.plot_paths({"bfgs": run}, lambda x: (np.hypot(*x), x), ax=ax)
+    assert curves(ax)["bfgs"] == [[2, 1], [-1, 0.5], [0, -1]]
     radii = np.hypot(*ax.collections[0].get_paths()[5].vertices.T)
     np.testing.assert_allclose(radii, ax.collections[0].levels[5], rtol=1e-2)
 

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from . import catalogue, clusters, following, running
+from . import catalogue, clusters, following, reporting, running
 from .output import complain
 
 app = typer.Typer(
@@ -25,6 +25,8 @@ app.command()(following.logs)
 app.command()(following.cancel)
 app.command()(following.dashboard)
 app.command()(following.replay)
+app.command()(reporting.report)
+app.command()(reporting.export)
 app.command("list")(catalogue.show)
 app.add_typer(clusters.app, name="cluster")
 

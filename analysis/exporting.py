@@ -1,0 +1,132 @@
+"""A Dataset as a tidy table, written a block at a time."""
+
+import csv
+import os
+import re
+from collections.abc import Iterator
+from io import BufferedWriter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..problems.interface.errors import InputError
+from ..solvers.status import Status
+from ..sweeps.table import SIDES
+from .cells import blocks, coded, counted, depends, grid, variable
+from .output import writing
+
+_BLOCK_ROWS = 1 << 18
+_COUNTS = ("iterations", "evaluations")
+_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
+_NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII)
+_IS_ROW = "is a row"
+
+
+def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None = None) -> int:
+    """Write a row for each finished run to a ``.csv`` or ``.parquet`` file; return how many.
+
+    The columns are the labels, then the results. An axis on which a run does not depend is empty.
+    In CSV, an apostrophe goes before any text that a spreadsheet would take for a formula.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+    file : path
+    vector : str, optional
+        A recorded vector, such as ``history``, to write instead, with a row for each element.
+    """
+    path, dims = Path(file).expanduser(), grid(ds)
+    write = {".csv": _write_csv, ".parquet": _write_parquet}.get(path.suffix.lower())
+    if write is None:
+        raise InputError(f"{path}: the name should end in .csv or .parquet, to choose the format.")
+    scalars = [str(name) for name, array in ds.data_vars.items() if set(array.dims) <= set(dims)]
+    if vector is not None and variable(ds, vector).name in scalars:
+        raise InputError(f"{vector} is one number a run, and a column of the ordinary table.")
+    first = [name for name in ("status", "f", "gap", "stationarity", *_COUNTS) if name in scalars]
+    names = [vector] if vector else [*first, *sorted(set(scalars) - set(first))]
+    with writing(path) as opened:
+        return write(_frames(coded(ds), names), opened)
+
+
+def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
+    """At least one, so that an empty table has its columns."""
+    cells = grid(ds)
+    row = [str(dim) for dim in ds[names[0]].dims if dim not in cells]
+    dims = [*cells, *row]
+    wanted = counted(ds, ...) & ds[names[0]].notnull()
+    table = ds[names].assign({_IS_ROW: wanted})
+    for dim in dims:
+        if dim not in table.coords:
+            table.coords[dim] = np.arange(table.sizes[dim]) + (dim == "evaluation")
+    selected = [str(name) for name, label in ds.coords.items() if not label.ndim]
+    labels = sorted([*selected, *dims], key=lambda name: (name != "problem", name != "solver"))
+
+    def frame(block: xr.Dataset) -> pd.DataFrame:
+        sizes = {dim: block.sizes[dim] for dim in dims}
+        rows = np.flatnonzero(block[_IS_ROW].transpose(*dims).values)
+
+        def column(array: xr.DataArray) -> Any:
+            spread: Any = array.variable
+            return spread.set_dims(sizes).values.ravel()[rows]
+
+        columns: dict[str, Any] = {}
+        for name in labels:
+            known = np.ravel(block[name].values)
+            index = xr.DataArray(
+                np.arange(known.size).reshape(block[name].shape), dims=block[name].dims
+            )
+            if name not in SIDES:
+                index = xr.where(depends(block, name), index, -1)  # type: ignore[no-untyped-call]
+            # These types have a missing value, and are the same in every block.
+            text = known.dtype.kind in "OTU"
+            options: Any = pd.array(known.tolist(), "string") if text else pd.array(known)
+            columns[name] = options.take(column(index), allow_fill=True)
+        for name in names:
+            columns[name] = numbers = column(block[name])
+            if name == "status":
+                columns[name] = pd.array(list(Status.__members__), "string").take(numbers)
+            elif name in _COUNTS:
+                columns[name] = pd.array(numbers, "Int64")
+        return pd.DataFrame(columns)
+
+    table = table.assign_attrs(ds.attrs)
+    yield frame(table.isel(dict.fromkeys(dims, slice(0))).compute()).iloc[:0]
+    yield from map(frame, blocks(table, dims, _BLOCK_ROWS))
+
+
+def _inert(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def _write_csv(frames: Iterator[pd.DataFrame], file: BufferedWriter) -> int:
+    count = 0
+    for number, frame in enumerate(frames):
+        quoting: Any = csv.QUOTE_MINIMAL
+        for name in [name for name, dtype in frame.dtypes.items() if dtype == "string"]:
+            texts = frame[name].dropna().unique()
+            frame[name] = frame[name].replace({t: _inert(t) for t in texts if _inert(t) != t})
+            # Where the list separator is a semicolon, one in a bare label would begin a new cell.
+            if any(re.search("[;\t]", text) for text in texts):
+                quoting = csv.QUOTE_NONNUMERIC
+        header = [_inert(name) for name in frame.columns] if number == 0 else False
+        frame.to_csv(file, header=header, index=False, quoting=quoting, lineterminator="\r\n")
+        count += len(frame)
+    return count
+
+
+def _write_parquet(frames: Iterator[pd.DataFrame], file: BufferedWriter) -> int:
+    try:
+        from pyarrow import Table, parquet
+    except ImportError:
+        raise InputError(
+            'Parquet needs pyarrow. Install it with: pip install "wolfepack[parquet]"'
+        ) from None
+    count, schema = 0, Table.from_pandas(next(frames), preserve_index=False).schema
+    with parquet.ParquetWriter(file, schema) as writer:
+        for frame in frames:
+            writer.write_table(Table.from_pandas(frame, schema, preserve_index=False))
+            count += len(frame)
+    return count

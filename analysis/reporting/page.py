@@ -1,0 +1,111 @@
+"""Putting a report together."""
+
+import base64
+import io
+import json
+import os
+import warnings
+from collections import Counter
+from datetime import UTC, datetime
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from ...problems.interface.errors import InputError
+from ...solvers.status import Status
+from ...sweeps.following import failure_groups
+from ...sweeps.store.lock import live_owner
+from ...sweeps.store.manifest import read_manifest
+from ...sweeps.store.reader import open_results
+from ...sweeps.store.store import locate
+from ...sweeps.wording import duration, plural, printable
+from ..cells import FAULTS, coded, values
+from ..output import writing
+from ..plots.distributions import STATUS_LOOKS
+from . import account, gallery
+from .sample import MOST_NUMBERS, caveat, sample
+
+_FAILURES_SHOWN = 10
+
+
+def report(store: str | os.PathLike[str], file: str | os.PathLike[str] | None = None) -> Path:
+    """Write one HTML page about a sweep, finished or not, and return its path.
+
+    The page needs no other file and no network. By default it goes in the current folder, under
+    the store's name.
+    """
+    folder = locate(os.fspath(store))
+    read_manifest(folder)
+    path = Path(f"{folder.name.removesuffix('.zarr')}.html" if file is None else file).expanduser()
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: the name of a report should end in .html.")
+    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    with writing(path) as opened:
+        opened.write(environment.from_string(template).render(_contents(folder)).encode())
+    return path
+
+
+def _contents(folder: Path) -> dict[str, Any]:
+    running, manifest = live_owner(folder) is not None, read_manifest(folder)
+    ds = coded(open_results(folder))
+    part = sample(ds[["status", "f", "gap", "evaluations"]], MOST_NUMBERS).compute()
+    rows = account.outcome_rows(ds, part)
+    counts = sum((Counter(row["counts"]) for row in rows), Counter[str]())
+    failures = failure_groups(folder) if any(counts[name] for name in FAULTS) else []
+    seconds = float(values(ds, "seconds", ...).sum())
+    sections = [
+        (heading, [(_image(picture), picture.caption) for picture in pictures])
+        for heading, pictures in gallery.sections(part, ds)
+    ]
+    return {
+        "name": manifest.name,
+        "state": ("running" if running else "unfinished") if counts["pending"] else "finished",
+        "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        "counts": counts,
+        "total": counts.total(),
+        "time": duration(seconds) if seconds >= 1 else "less than a second",
+        "statuses": [status for status in (*STATUS_LOOKS, Status.pending) if counts[status.name]],
+        "colours": {status.name: colour for status, (colour, _) in STATUS_LOOKS.items()},
+        "tables": account.tables_run(manifest),
+        "refused": manifest.refused,
+        "rows": rows,
+        "caveat": caveat(part, ds),
+        "sections": [(heading, images) for heading, images in sections if images],
+        "failures": failures[:_FAILURES_SHOWN],
+        "unshown": len(failures[_FAILURES_SHOWN:]),
+        "recipe": account.recipe(manifest, folder),
+        "plural": plural,
+        **{key: json.loads(ds.attrs[key]) for key in ("versions", "hashes", "kept")},
+    }
+
+
+def _image(picture: gallery.Picture) -> str:
+    """As a data address. In an image, an SVG can run no script and shares no ids with others."""
+    # The browser sets the text, so that a label may be in any script.
+    looks: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "wolfepack"}]
+    with matplotlib.style.context(looks), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        layout = ConstrainedLayoutEngine()
+        figure = Figure(figsize=(picture.width, picture.height), layout=layout)
+        ax = picture.draw(ax=figure.subplots())
+        if legend := ax.get_legend():  # which widens the image, and never squeezes the axes
+            legend.set_in_layout(False)
+        layout.execute(figure)
+        figure.set_layout_engine("none")
+        if legend:
+            legend.set_in_layout(True)
+        svg = io.BytesIO()
+        figure.savefig(svg, format="svg", bbox_inches="tight", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()

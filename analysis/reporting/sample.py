@@ -1,0 +1,51 @@
+"""As much of a store as figures need, in a bounded amount of memory."""
+
+import math
+
+import xarray as xr
+
+from ..cells import grid
+from ..convergence import thinned_history
+from ..settings import varying
+
+MOST_NUMBERS = 1 << 20
+"""Of one variable."""
+_FEWEST_STARTS = 50
+
+
+def sample(ds: xr.Dataset, most: int) -> xr.Dataset:
+    """At most about `most` cells: the first starts, and if need be every few values of an axis."""
+    sizes = {dim: ds.sizes[dim] for dim in grid(ds)}
+    starts = sizes.pop("start")
+    fewest, strides = (
+        min(starts, _FEWEST_STARTS),
+        dict.fromkeys(varying(ds, "problem", "solver"), 1),
+    )
+    while math.prod(sizes.values()) * fewest > most:
+        longest = max(strides, key=sizes.__getitem__, default=None)
+        if longest is None or sizes[longest] <= 2:
+            break
+        strides[longest] *= 2
+        sizes[longest] = -(-sizes[longest] // 2)
+    cuts = {dim: slice(None, None, stride) for dim, stride in strides.items()}
+    return ds.isel(cuts | {"start": slice(max(most // math.prod(sizes.values()), 1))})
+
+
+def vector_sample(ds: xr.Dataset, name: str) -> xr.Dataset:
+    """A sample with the vector `name`, loaded. A history of every evaluation is thinned."""
+    ds = ds[["status", "f", "gap", "evaluations", name]]
+    if name == "history":
+        ds = thinned_history(ds)
+    return sample(ds, 4 * MOST_NUMBERS // max(ds[name].size // ds["f"].size, 1)).compute()
+
+
+def caveat(part: xr.Dataset, whole: xr.Dataset) -> str:
+    """What `part` leaves out of `whole`, as a sentence."""
+    cuts = [
+        f"the first {part.sizes[dim]:,} of {whole.sizes[dim]:,} starts"
+        if dim == "start"
+        else f"{part.sizes[dim]:,} of the {whole.sizes[dim]:,} values of {dim}"
+        for dim in grid(part)
+        if part.sizes[dim] < whole.sizes[dim]
+    ]
+    return f"From {' and '.join(cuts)}." if cuts else ""

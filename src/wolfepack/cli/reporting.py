@@ -1,0 +1,38 @@
+"""The commands that turn a store into a file for others: report and export."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .arguments import Store
+from .output import say
+
+
+def report(
+    store: Store,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The page; NAME.html for NAME.zarr by default.")
+    ] = None,
+) -> None:
+    """Write one self-contained HTML page about a sweep."""
+    from .. import analysis
+
+    say(f"Wrote {analysis.report(store, out)}")
+
+
+def export(
+    store: Store,
+    file: Annotated[Path, Argument(metavar="FILE", help="A name that ends in .csv or .parquet.")],
+    vector: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Write a recorded vector, such as history, an element a row."),
+    ] = None,
+) -> None:
+    """Write a table with a row for each finished run."""
+    from .. import analysis
+    from ..sweeps.store.reader import open_results
+    from ..sweeps.wording import plural
+
+    rows = analysis.export(open_results(store), file, vector=vector)
+    say(f"Wrote {plural(rows, 'row')} to {file}")
