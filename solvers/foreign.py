@@ -21,7 +21,7 @@ from ..problems.interface.evaluation import evaluate
 from ..problems.interface.problem import Problem
 from .engine import RESULT, Engine, Evaluation, Observers
 from .hull import earlier_gradients
-from .solver import Solver, Stop
+from .solver import NEVER, Solver, Stop
 from .status import Status
 
 CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback", "seed", "rng")
@@ -31,6 +31,7 @@ _WITH_BOUNDS = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "L-BFGS-B", "TNC", 
 _WITHOUT_GRADIENT = _WITH_BOUNDS[:4]
 _NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
 _SCIPY = (*_WITH_BOUNDS, "trust-constr", "CG", "BFGS", "Newton-CG", *_NEED_HESSIAN)
+_WITHOUT_MAXITER = ("TNC", "COBYLA")  # in the second, it counts evaluations
 _DENSE = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "SLSQP", "trust-constr", "BFGS")
 
 
@@ -86,12 +87,16 @@ class Foreign(Solver):
         return 8 * n * (40 + 2 * earlier_gradients(n) + 5 * n * (self._method in _DENSE))
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:
-        from scipy import optimize
+        import scipy  # whose optimize, slow to load, is loaded only if it is used
 
-        bounds = problem.bounds and optimize.Bounds(*problem.bounds)
+        bounds = problem.bounds and scipy.optimize.Bounds(*problem.bounds)
         method, options = self._method, dict(self._options)
         assert method is not None
-        if self.max_iterations is not None and method != "TNC" and _takes(method, "maxiter"):
+        if (
+            self.budget()[0] < NEVER
+            and method not in _WITHOUT_MAXITER
+            and _takes(method, "maxiter")
+        ):
             options.setdefault("maxiter", self.max_iterations)
 
         if isinstance(method, str):
@@ -100,7 +105,9 @@ class Foreign(Solver):
             def solve(referee: _Referee, x0: Vector, seed: int) -> Any:
                 jac = None if method in _WITHOUT_GRADIENT else referee.gradient
                 given = {"jac": jac, "bounds": bounds, "callback": referee.count, "tol": tol}
-                return optimize.minimize(referee.value, x0, (), method, options=options, **given)
+                return scipy.optimize.minimize(
+                    referee.value, x0, (), method, options=options, **given
+                )
 
         else:
             named = inspect.signature(method).parameters
@@ -239,8 +246,6 @@ class _ForeignEngine(Engine):
 
     def _certificate(self, x: Vector, g: Vector) -> float:
         """As in ``hull``, but by scipy, so that a foreign solver needs nothing compiled."""
-        from scipy.optimize import nnls
-
         radius = self._stop.stationarity_radius
         near = [h for y, _, h in self._referee.recent if np.linalg.norm(y - x) <= radius]
         G = np.array([g, *(h for h in near if np.isfinite(h).all())])
@@ -248,6 +253,8 @@ class _ForeignEngine(Engine):
             G[((x <= box.lower) & (G > 0)) | ((x >= box.upper) & (G < 0))] = 0
         shortest = float(np.linalg.norm(G, axis=1).min())
         if len(near) > 1 and 0 < shortest < np.inf:
+            from scipy.optimize import nnls
+
             with suppress(RuntimeError):  # out of iterations
                 A = np.vstack([G.T, np.full(len(G), shortest)])
                 u = nnls(A, np.append(np.zeros(x.size), shortest))[0]

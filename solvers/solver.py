@@ -9,6 +9,7 @@ from ..problems.interface.problem import Problem
 from .engine import Engine, Observers
 
 DEFAULT_EVALUATIONS = 100_000
+NEVER = 2**62
 
 
 class Stop(Options):
@@ -31,11 +32,10 @@ class Stop(Options):
 
     def budget(self) -> tuple[int, int]:
         """The most iterations and the most evaluations that a run may take."""
-        never = 2**62
         if self.max_iterations is None and self.max_seconds == INFINITY:
-            return never, self.max_evaluations or DEFAULT_EVALUATIONS
-        iterations = never if self.max_iterations is None else self.max_iterations
-        return iterations, self.max_evaluations or never
+            return NEVER, self.max_evaluations or DEFAULT_EVALUATIONS
+        iterations = NEVER if self.max_iterations is None else self.max_iterations
+        return iterations, self.max_evaluations or NEVER
 
 
 class Solver(Stop):

@@ -7,7 +7,6 @@ import queue
 import re
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +17,7 @@ from ..cluster.pool import Pool
 from ..problems.interface.arithmetic import Vector
 from .backlog import Backlog, Share
 from .committer import Committer, as_results
+from .errors import SweepError
 from .outset import Outset
 from .work import supervisor
 from .work.messages import Batch, Notice, Report
@@ -41,6 +41,12 @@ class _Flight:
     late_since: float | None = None
 
 
+@dataclass(frozen=True)
+class _Ended:
+    report: Report
+    error: BaseException | None = None
+
+
 class Dispatcher:
     """At most one batch is out for each slot, so none ever waits behind a long run."""
 
@@ -61,7 +67,6 @@ class Dispatcher:
         self._flights: dict[int, _Flight] = {}
         self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         self._number, self._failures, self._notices = 0, 0, set[str]()
-        self.busy_seconds = 0.0
         client = pool.client
         client.subscribe_topic(session.name, lambda event: self._inbox.put(pickle.loads(event[1])))
         # A large session travels to each worker once, as a task that dask can redo if it is lost.
@@ -139,39 +144,36 @@ class Dispatcher:
         )
         outstanding = np.ones(len(share.runs), bool)
         self._flights[number] = _Flight(share, future, self._weight(share.memory), outstanding)
-        future.add_done_callback(lambda done: self._inbox.put((number, None)))
+        self._pool.client.loop.add_callback(self._await, number, future)
         return self._flights[number]
 
-    def _receive(self, number: int, news: Report | Notice | None) -> None:
-        """`news` is None when the task has ended."""
+    async def _await(self, number: int, future: Any) -> None:
+        """On dask's own loop, so that the driver never waits for a result that has been lost."""
+        try:
+            self._inbox.put((number, _Ended(await future)))
+        except (Exception, asyncio.CancelledError) as error:
+            self._inbox.put((number, _Ended(Report([], 0, 0.0), error)))
+
+    def _receive(self, number: int, news: Report | Notice | _Ended) -> None:
         if isinstance(news, Notice):
             if news.text not in self._notices:
                 self._notices.add(news.text)
                 self._tell(news.text)
+        elif isinstance(news, _Ended):
+            self._take_in(self._flights.pop(number), news.report)
+            self._count_failure(news.error)
         elif flight := self._flights.get(number):
-            if news is None:
-                news = self._collect(self._flights.pop(number))
-                self.busy_seconds += news.seconds
-            else:
-                flight.late_since = time.monotonic() - news.seconds
+            flight.late_since = time.monotonic() - news.seconds
             self._take_in(flight, news)
 
-    def _collect(self, flight: _Flight) -> Report:
+    def _count_failure(self, error: BaseException | None) -> None:
+        """A batch that was lost has been given back. Only many in a row are fatal."""
         from distributed import KilledWorker
 
-        try:
-            # If its worker has died since, dask would make us wait while it runs again.
-            report: Report = flight.future.result(timeout=None if flight.future.done() else 0.01)
-        except (KilledWorker, TimeoutError, CancelledError, OSError):
-            flight.future.cancel()
-            return Report([], 0, 0.0)
-        except Exception as error:
-            self._failures += 1
-            if self._failures >= _TASK_FAILURES:
-                raise RuntimeError(f"The workers cannot run batches: {error}") from error
-            return Report([], 0, 0.0)
-        self._failures = 0
-        return report
+        if not isinstance(error, KilledWorker):  # the pool deals with jobs that keep dying
+            self._failures = self._failures + 1 if error else 0
+        if self._failures >= _TASK_FAILURES + self._pool.slots():
+            raise SweepError(f"The workers cannot run batches: {error!r}") from error
 
     def _take_in(self, flight: _Flight, report: Report) -> None:
         pair, runs, outstanding = flight.share.pair, flight.share.runs, flight.outstanding

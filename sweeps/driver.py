@@ -7,7 +7,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol
@@ -16,6 +16,7 @@ from urllib.parse import urljoin
 import cloudpickle
 import psutil
 
+from ..cluster.mail import send_mail
 from ..cluster.pool import Pool, borrowed
 from ..cluster.profile import Profile
 from ..problems.interface.errors import InputError
@@ -33,6 +34,7 @@ from .store.manifest import PRIVATE
 from .store.prepare import OnChange, prepared
 from .store.store import Store
 from .values import digest
+from .wording import progress_line
 from .work import supervisor
 from .work.messages import Setup, Work
 from .work.supervisor import Session
@@ -101,29 +103,22 @@ def drive(
             cancel_flag(path).unlink(missing_ok=True)
             backlog = Backlog(plan, store)
             progress = Progress(store.grid, backlog.counts)
-            ending: Ending | None = None
-            reason = ""
+            publish(path, progress.snapshot())
+            ending: Ending = "finished"
             try:
-                publish(path, progress.snapshot())
-                ending = "finished"
                 if backlog.waiting:
-                    ending = None
                     with _working(plan, store, lock, venue, backlog, progress, display) as working:
-                        reached = _loop(*working, progress, display, path, until)
-                    ending = reached
+                        ending = _loop(*working, progress, display, path, until)
             except BaseException as error:
-                reason = str(error) or "interrupted"
+                if not isinstance(error, LockLost):
+                    news = isinstance(error, Exception)
+                    _close(
+                        path, progress, str(error) or "interrupted", venue.profile if news else None
+                    )
                 raise
-            finally:
-                state = "finished" if ending == "finished" else "stopped"
-                reason = reason or ("" if ending == "finished" else str(ending))
-                progress.update(state=state, reason=reason, jobs=[], dashboard=None, slots=0)
-                progress.update(seconds_left=None)
-                with suppress(LockLost):
-                    lock.verify()
-                    publish(path, progress.snapshot())
-                display.show(progress.snapshot())
-            if ending == "finished":
+            finished = ending == "finished"
+            _close(path, progress, "" if finished else ending, venue.profile if finished else None)
+            if finished:
                 shutil.rmtree(checkpoint_folder(path), ignore_errors=True)
             return ending, progress.snapshot()
     except LockLost as error:
@@ -132,9 +127,19 @@ def drive(
         if error.errno is None:
             raise
         raise SweepError(
-            f"{path}: cannot be written ({error.strerror}). Every committed result is safe. "
-            "Make room, and run the same command to go on."
+            f"{error.filename or path}: cannot be written ({error.strerror}). Every committed "
+            "result is safe. Make room, and run the same command to go on."
         ) from error
+
+
+def _close(path: Path, progress: Progress, reason: str, mail_by: Profile | None) -> None:
+    """Leave word of how the sweep ended: finished, unless there is a `reason` why not."""
+    state = "stopped" if reason else "finished"
+    progress.update(state=state, reason=reason, jobs=[], dashboard=None, slots=0, seconds_left=None)
+    publish(path, snapshot := progress.snapshot())
+    if mail_by:
+        body = f"{path}: {progress_line(snapshot)}. {reason}"
+        send_mail(mail_by, f"wolfepack: {snapshot['name']} {state}", body, folder=path / PRIVATE)
 
 
 @contextmanager
@@ -228,7 +233,6 @@ def _loop(
                 state="running" if pool.slots() else "queued",
                 slots=pool.slots(),
                 seconds_left=dispatcher.seconds_left(),
-                busy_seconds=dispatcher.busy_seconds,
                 jobs=[job_fields(job) for job in pool.jobs()],
             )
             display.show(progress.snapshot())

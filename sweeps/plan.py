@@ -169,7 +169,7 @@ def _surveyor(table: Table, setup: Setup) -> Iterator[Any]:
     Each user's table gets a new process, so every file that its code reads is seen being read.
     """
     if not is_users(table):
-        workshop = Workshop(setup.folder, [], Witness(setup.folder, (), setup.since))
+        workshop = Workshop(setup.folder, Witness(setup.folder, (), setup.since))
         yield lambda function, *arguments: function(*arguments, workshop)
         return
     with Runner(setup) as runner:

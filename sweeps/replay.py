@@ -47,7 +47,7 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     xarray.Dataset
         Along ``evaluation``: ``x``, ``f``, ``gradient``, ``step`` (the step length), ``accepted``
         (whether x became the iterate) and ``iteration``. The attributes hold the result, the
-        ``traceback`` of a run that raised, and ``identical``: whether the store has this result.
+        ``traceback`` of a run that raised, and ``reproduced``: whether the store has this result.
     """
     opened = Store(locate(os.fspath(store)))
     manifest, cell = opened.manifest, _find(opened.grid, labels)
@@ -63,7 +63,8 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
 
     files = problem.files | solver.files
     work = Work(tables, Starts.parse(problem.start), (), 0)
-    cut = max(stored["evaluations"], 0) if stored["status"] == Status.time_limit else None
+    untimed = stored["status"] not in (Status.time_limit, Status.pending)
+    cut = None if untimed else max(stored["evaluations"], 0)
     setup = Setup(folder, search_path(), manifest.threads, time.time(), frozenset(files))
     try:
         with Runner(setup) as runner:
@@ -76,19 +77,19 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     result = {name: trace.result[name][0].item() for name in _COMPARED}
     if cut and result["evaluations"] == cut:
         result["status"] = int(Status.time_limit)
-    identical = all(identity(result[name]) == identity(stored[name]) for name in _COMPARED)
-    if not identical and stored["status"] > Status.skipped:
+    reproduced = all(identity(result[name]) == identity(stored[name]) for name in _COMPARED)
+    if not reproduced and stored["status"] > Status.skipped:
         changed = [f for f, digest in files.items() if digest and key_hash(f, folder) != digest]
         causes = [*(f"{file} has changed." for file in changed), *manifest.kept]
         warnings.warn(" ".join(["The replay differs from the stored run.", *causes]), stacklevel=2)
     result |= {"status": Status(result["status"]).name, "traceback": trace.traceback}
-    attributes = {"run": opened.grid.address(cell), **result, "identical": int(identical)}
+    attributes = {"run": opened.grid.address(cell), **result, "reproduced": int(reproduced)}
     return _dataset(trace).assign_attrs(attributes, stored_status=Status(stored["status"]).name)
 
 
 def _patience(solver: Entry, cut: int | None) -> float:
     """A run that hung with no result is given its time limit again, and time to start."""
-    return float(solver.options.get("max_seconds", 0)) + 60 if cut == 0 else np.inf
+    return float(solver.options.get("max_seconds", np.inf)) + 60 if cut == 0 else np.inf
 
 
 def _dataset(trace: tracing.Trace) -> xr.Dataset:

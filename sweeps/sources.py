@@ -74,16 +74,20 @@ def _is_file(path: Path) -> bool:
 class Workshop:
     """Builds problems and solvers from tables, and notes the files that they are made from."""
 
-    def __init__(self, folder: Path, search_path: list[str], witness: Witness) -> None:
+    def __init__(self, folder: Path, witness: Witness) -> None:
         self.witness = witness
-        self._folder, self._search_path = folder, search_path
+        self._folder = folder
         self._loaded: dict[Owner, tuple[Any, Signature | None]] = {}
         self.digests: dict[Owner, str] = {}
         """For each function that came as an object, a hash of it."""
 
     @cached_property
     def _importer(self) -> Importer:
-        return Importer(self._folder, self._search_path)
+        return Importer(self._folder)
+
+    @property
+    def has_loaded_code(self) -> bool:
+        return bool(self._loaded)
 
     @contextmanager
     def running(self, *tables: Table) -> Iterator[None]:

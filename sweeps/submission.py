@@ -11,7 +11,6 @@ from pathlib import Path
 from ..cluster.detach import launch_driver, own_job_id
 from ..cluster.errors import ClusterError
 from ..cluster.ledger import queued_jobs
-from ..cluster.mail import send_mail
 from ..cluster.profile import Profile
 from ..problems.interface.errors import InputError
 from .backlog import Backlog
@@ -101,19 +100,18 @@ def _serve(path: Path) -> int:
         plan = make_plan(sweep, request["threads"])
         _wait_for_submitter(path)
         ending, snapshot = drive(plan, path, Venue(profile=profile), terminal, until=until)
+        terminal.tell(f"{ending.capitalize()}: {progress_line(snapshot)}.")
         if ending == "out of time":
             successor = _launch(path, after=own_job_id(path / PRIVATE))
-            terminal.tell(f"{progress_line(snapshot)}. Handing over to driver {successor}.")
+            terminal.tell(f"Handing over to driver {successor}.")
             return 0
-        outcome, code = f"{ending}: {progress_line(snapshot)}", int(bool(snapshot["failed"]))
     except KeyboardInterrupt:
         return 130
     except (InputError, SweepError, ClusterError) as error:
         publish(path, published(path) | {"reason": str(error)})
-        outcome, code = f"stopped: {error}", 1
-    terminal.tell(outcome)
-    send_mail(profile, f"wolfepack: {given['name']}", f"{path} {outcome}", folder=path / PRIVATE)
-    return code
+        terminal.tell(f"Stopped: {error}")
+        return 1
+    return int(bool(snapshot["failed"]))
 
 
 def _wait_for_submitter(path: Path) -> None:

@@ -8,6 +8,7 @@ import stat
 import sys
 import sysconfig
 import threading
+import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -184,5 +185,13 @@ class Witness:
                     if key in self._known or key in self._seen.get(owner, ()):
                         self._tell(owner, key, None)
             elif key in self._known or path.stat().st_mtime < self._since:
-                for owner in self.owners:
+                for owner in self._readers():
                     self.note(owner, path)
+
+    def _readers(self) -> Iterable[Owner]:
+        """Of a problem and a solver that are both the user's, the one whose code is innermost."""
+        for frame, _ in traceback.walk_stack(sys._getframe()) if len(self.owners) > 1 else ():
+            key = file_key(Path(frame.f_code.co_filename), self._folder)
+            if found := [owner for owner in self.owners if key in self._seen.get(owner, ())]:
+                return found
+        return self.owners

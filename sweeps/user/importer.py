@@ -5,7 +5,6 @@ import importlib
 import importlib.util
 import sys
 import unicodedata
-from collections.abc import Sequence
 from functools import reduce
 from importlib import machinery
 from pathlib import Path
@@ -47,22 +46,22 @@ def existing(folder: Path, name: str) -> Path:
 class Importer:
     """Imports users' modules as if each were a script, with its own folder on the path.
 
-    Two folders may each have a ``helpers.py``: only one folder's modules are visible at a time.
+    Two folders may each have a ``helpers.py``: the one in use hides the other's.
     """
 
-    def __init__(self, folder: Path, search_path: Sequence[str]) -> None:
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._active = folder
+        self._active: Path | None = None
         self._homes: dict[str, Path] = {}
         self._hidden: dict[Path, dict[str, ModuleType]] = {}
+        """For each folder on the path, those of its modules that another folder's displace."""
         sys.path_hooks.insert(0, _finder)
         sys.path_importer_cache.clear()
-        sys.path += [entry for entry in search_path if entry not in sys.path]
         # After the standard library, so that a user's random.py or types.py breaks nothing.
         self._position = next(
             (i for i, entry in enumerate(sys.path) if entry.endswith("-packages")), len(sys.path)
         )
-        sys.path[self._position : self._position] = [str(folder), str(folder)]
+        self._activate(folder)
 
     def load(self, reference: str) -> tuple[Any, Path | None]:
         """The object that ``where:name`` names, and the file that its module came from."""
@@ -121,18 +120,19 @@ class Importer:
     def _activate(self, folder: Path) -> None:
         if folder == self._active:
             return
-        self._hidden[self._active] = {
-            name: sys.modules.pop(name)
-            for name, module in list(sys.modules.items())
-            if _lies_in(module, name, self._active)
-        }
-        sys.path.remove(str(self._active))
-        sys.modules.update(self._hidden.pop(folder, {}))
+        for name, module in list(sys.modules.items()) if self._hidden else ():
+            top = name.partition(".")[0]
+            home = next((f for f in self._hidden if _is_module_of(module, f / top)), folder)
+            if home != folder and ((folder / top).is_dir() or (folder / f"{top}.py").is_file()):
+                self._hidden[home][name] = sys.modules.pop(name)
+        if folder in self._hidden:
+            sys.path.remove(str(folder))
+        sys.modules.update(self._hidden.get(folder, {}))
         sys.path.insert(self._position, str(folder))
-        self._active = folder
+        self._active, self._hidden[folder] = folder, {}
 
 
-def _lies_in(module: ModuleType, name: str, folder: Path) -> bool:
+def _is_module_of(module: ModuleType, top: Path) -> bool:
+    """Whether `module` is the user's module or package `top`, or part of it."""
     file = getattr(module, "__dict__", {}).get("__file__") or ""
-    top = folder / name.partition(".")[0]
     return file.startswith((f"{top}.", f"{top}/")) and not is_library(file)

@@ -23,6 +23,9 @@ from .messages import Answer, Call, Notice, Setup
 CURSOR = np.dtype([("first", "i8"), ("last", "i8"), ("overdue", "f8")])
 """Shared memory in which a runner shows the positions that it is at, and when to give up on it."""
 
+LEAVING = 2.0
+"""Seconds for a released runner to run the exit handlers of a user's code, and close its files."""
+
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -142,13 +145,17 @@ class Runner:
         self.signal(signal.SIGKILL)
         self._process.wait()
 
-    def close(self) -> None:
-        self.end()
+    def release(self) -> None:
+        """Let it know that there is no more to do, so that it leaves."""
         self._connection.close()
+
+    def close(self, grace: float = 0.0) -> None:
+        self.release()
+        self.end(grace)
         self._faults.close()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, *details: object) -> None:
+        self.close(0 if kind else LEAVING)

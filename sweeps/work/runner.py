@@ -38,12 +38,14 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
         connection.send(message)
 
     compiler.announce = lambda text: send(Notice(text))
+    workshop = None
     with suppress(EOFError, ConnectionError):
         setup: Setup = connection.recv()
         with suppress(OSError):  # a remote worker without the folder can still run built-ins
             os.chdir(setup.folder)
+        sys.path += [entry for entry in setup.search_path if entry not in sys.path]
         witness = Witness(setup.folder, setup.known_files, setup.since)
-        workshop = Workshop(setup.folder, setup.search_path, witness)
+        workshop = Workshop(setup.folder, witness)
         executor = None
         while True:
             request = connection.recv()
@@ -54,6 +56,8 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
                 send(Answer())
             else:
                 send(_answer(request, workshop))
+    if not (workshop and workshop.has_loaded_code):
+        os._exit(0)  # with nothing of a user's to close, tearing numba down is wasted time
 
 
 def _answer(call: Call, workshop: Workshop) -> Answer:

@@ -13,7 +13,7 @@ import numpy as np
 from ...solvers.status import Status
 from ..store import failures
 from .messages import Answer, Batch, Notice, Order, Report, Rows, Setup, blank_rows
-from .process import Runner, RunnerDied
+from .process import LEAVING, Runner, RunnerDied
 
 _LATE = 0.5  # seconds past a batch's time after which the driver is told how it stands
 _POLL = 0.1
@@ -71,10 +71,12 @@ def dismiss(name: str) -> None:
     for runner in busy:
         runner.signal(signal.SIGTERM)
     for runner in idle:
-        runner.close()
-    deadline = monotonic() + _FAREWELL
+        runner.release()
+    began = monotonic()
+    for runner in idle:
+        runner.close(max(began + LEAVING - monotonic(), 0))
     for runner in busy:
-        runner.end(max(deadline - monotonic(), 0))
+        runner.end(max(began + _FAREWELL - monotonic(), 0))
 
 
 def run_batch(session: Session, batch: Batch, number: int) -> Report:

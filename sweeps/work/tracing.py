@@ -42,7 +42,10 @@ def _make(bench: Bench, work: Work, start: int, seconds: float, theirs: bool) ->
 
 
 def trace(work: Work, start: int, evaluations: int | None, workshop: Workshop) -> Trace:
-    """Make the one run of `work`, cut off after `evaluations` if time cut off the original."""
+    """Make the one run of `work`, cut off after `evaluations` if time cut off the original.
+
+    With 0 there is no original to go by, and the run keeps its time limit.
+    """
     problems, solvers = work.tables.values()
     seen: list[Evaluation] = []
 
@@ -58,11 +61,10 @@ def trace(work: Work, start: int, evaluations: int | None, workshop: Workshop) -
             found.result["status"] = Status.skipped
             raise InputError(f"this run is skipped: {reason}.")
         # Tracing is slower than running, so the original's time limit must not end it.
-        seconds = 100 * solver.max_seconds if evaluations != 0 else solver.max_seconds
+        seconds = solver.max_seconds if evaluations == 0 else np.inf
         iterations, most = solver.budget()
         limits = {"max_iterations": iterations, "max_evaluations": evaluations or most}
-        solver = solver.model_copy(update={"max_seconds": seconds})
-        solver = solver.model_copy(update=limits) if evaluations else solver
+        solver = solver.model_copy(update=limits | {"max_seconds": seconds})
         with workshop.running(problems, solvers):
             bench = Bench(problem, solver, work, watch)
             _make(bench, work, start, seconds, is_users(problems) or is_users(solvers))

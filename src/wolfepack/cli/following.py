@@ -152,7 +152,7 @@ def replay(
     )
     for warning in heard:
         complain(str(warning.message))
-    if result["identical"]:
+    if result["reproduced"]:
         say("This is identical to the stored result.")
     elif result["stored_status"] in ("pending", "skipped"):
         say(f"The store has no result to compare with: the run is {result['stored_status']}.")
