@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+import scipy.optimize
+
+import wolfepack as wp
+from wolfepack.solvers.engine import Observers
+from wolfepack.solvers.foreign import Foreign
+
+ROSENBROCK = wp.Problem(
+    lambda x: (scipy.optimize.rosen(x), scipy.optimize.rosen_der(x)), [-1.2, 1.0]
+)
+METHODS = ["Nelder-Mead", "Powell", "CG", "BFGS", "Newton-CG", "L-BFGS-B", "TNC", "COBYLA"]
+METHODS += ["COBYQA", "SLSQP", "trust-constr"]
+
+
+def solve(method, problem=ROSENBROCK, **options):
+    engine = Foreign.of(method, options).engine(problem, Observers())
+    engine.begin(problem.x0[None], np.array([5]))
+    assert engine.advance(1) == 1
+    result, x = engine.results[0], engine.point()[0]
+    assert result["f"] == problem.fun(x)[0]
+    return wp.Status(result["status"]).name, result, x
+
+
+@pytest.mark.parametrize("method", ["BFGS", "L-BFGS-B", "SLSQP"])
+def test_scipy_gives_what_it_gives_alone(method):
+    alone = scipy.optimize.minimize(ROSENBROCK.fun, ROSENBROCK.x0, jac=True, method=method)
+    _, result, x = solve(method)
+    np.testing.assert_array_equal(x, alone.x)
+    assert result["iterations"] == alone.nit
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::scipy.optimize.OptimizeWarning")
+@pytest.mark.parametrize("method", METHODS)
+def test_the_stop_keys_bind_every_method(method):
+    status, result, _ = solve(method, max_evaluations=7)
+    assert (status, result["evaluations"]) == ("max_evaluations", 7)
+    status, result, _ = solve(method, max_iterations=4)
+    assert status == "max_iterations" and result["iterations"] <= 4
+    status, result, _ = solve(method, target=10)
+    assert status == "target" and result["f"] <= 10
+
+
+def test_a_claim_of_success_needs_the_certificate():
+    def boaster(fun, x0, **unused):
+        return scipy.optimize.OptimizeResult(x=x0, fun=-1.0, success=True)
+
+    assert solve(boaster)[0] == "stalled"
+    assert solve("BFGS", gtol=1e-9)[0] == "stationary"
+
+
+def test_the_certificate_combines_gradients_across_a_kink():
+    def straddle(fun, x0):
+        for x in ([1e-9, 0], [-1e-9, 0]):
+            fun(x)
+        return {"x": x}
+
+    vee = wp.Problem(lambda x: (abs(x[0]) + 0.25 * x[1], [np.sign(x[0]), 0.25]), [1, 1])
+    assert solve(straddle, vee)[1]["stationarity"] == pytest.approx(0.25)
+
+
+def test_a_method_that_cannot_take_the_problem_says_why():
+    boxed = wp.Problem(ROSENBROCK.fun, [0, 0], bounds=[(0, 0.5)] * 2)
+    assert "bounds" in Foreign.of("BFGS", {}).refusal(boxed)
+    assert "bounds" in Foreign.of(lambda fun, x0: None, {}).refusal(boxed)
+    assert "Hessian" in Foreign.of("dogleg", {}).refusal(ROSENBROCK)
+    assert solve("L-BFGS-B", boxed)[2] == pytest.approx([0.5, 0.25], abs=1e-5)

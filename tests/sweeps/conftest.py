@@ -1,0 +1,49 @@
+import pytest
+
+# A problem and a solver in plain Python, so that a runner need not load numba.
+USER_CODE = """
+import time
+
+import numpy as np
+
+import wolfepack
+
+
+def bowl(a=1.0, shift=0.0, pause=0.0):
+    def fun(x):
+        time.sleep(pause)
+        return a * np.abs(x - shift).sum(), a * np.sign(x - shift)
+
+    return wolfepack.Problem(fun, n=2, f_min=0, record={"norm": np.linalg.norm})
+
+
+def halving(fun, x0, jac, steps=3, rate=0.5):
+    with open("runs.log", "a") as log:
+        log.write("run\\n")
+    x = x0
+    for k in range(steps):
+        x = x - rate**k * jac(x)
+    return {"x": x, "nit": steps}
+"""
+
+
+@pytest.fixture
+def mine(project):
+    """A project with code.py, whose solver logs each run; `mine.runs()` counts the new ones."""
+    project.write("code.py", USER_CODE)
+
+    def runs():
+        log = project.folder / "runs.log"
+        count = len(log.read_text().split()) if log.exists() else 0
+        log.unlink(missing_ok=True)
+        return count
+
+    def sweep(problem="", solver="", rest=""):
+        project.write(
+            "sweep.toml",
+            f'[[problem]]\nname = "code.py:bowl"\nlabel = "bowl"\n{problem}\n'
+            f'[[solver]]\nname = "code.py:halving"\nlabel = "halving"\n{solver}\n{rest}\n',
+        )
+
+    project.runs, project.sweep = runs, sweep
+    return project

@@ -1,0 +1,57 @@
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+ALLOWED = {
+    "problems": set(),
+    "solvers": {"problems"},
+    "cluster": set(),
+    "sweeps": {"problems", "solvers", "cluster"},
+    "analysis": {"problems", "solvers", "sweeps", "cluster"},
+}
+
+
+def imports_from_other_parts(part):
+    for path in (ROOT / part).rglob("*.py"):
+        depth = len(path.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.ImportFrom) and node.level == depth:
+                yield from [node.module] if node.module else (name.name for name in node.names)
+
+
+@pytest.mark.parametrize("part", ALLOWED)
+def test_each_part_imports_only_those_below_it(part):
+    modules = set(imports_from_other_parts(part))
+    assert {module.partition(".")[0] for module in modules} - {part} <= ALLOWED[part]
+    if part == "solvers":
+        assert all(module.startswith("problems.interface") for module in modules)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs_a_sweep_outside_the_checkout(tmp_path, source):
+    def run(*command, **environment):
+        options = {"cwd": tmp_path, "env": os.environ | environment, "check": True, "text": True}
+        return subprocess.run(command, stdout=subprocess.PIPE, **options).stdout
+
+    pip, requirement = (sys.executable, "-m", "pip"), f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run("git", "clone", "--quiet", ROOT, "clone")
+        run(*pip, "wheel", "--no-deps", "./clone")
+        (requirement,) = tmp_path.glob("*.whl")
+    run(*pip, "install", "--no-deps", "--target", "site", requirement)
+    site = str(tmp_path / "site")
+    found = run(
+        sys.executable, "-c", "import wolfepack.solvers as s; print(s.__file__)", PYTHONPATH=site
+    )
+    assert found.startswith(site)
+    assert (tmp_path / "site/wolfepack/sweeps/page.html").is_file()
+    said = run(
+        "site/bin/wolfepack", "run", ROOT / "examples/regression/sweep.toml", PYTHONPATH=site
+    )
+    assert "9 of 9 runs done" in said
