@@ -22,7 +22,14 @@ from .worker import SETTINGS
 class _Silence:
     """Keeps dask's logs off the terminal while any pool is open."""
 
-    _LOGGERS = ("distributed", "distributed.client", "distributed.gc", "dask_jobqueue", "bokeh")
+    _LOGGERS = (
+        "distributed",
+        "distributed.client",
+        "distributed.gc",
+        "dask_jobqueue",
+        "bokeh",
+        "tornado",
+    )
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

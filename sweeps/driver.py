@@ -103,6 +103,7 @@ def drive(
             cancel_flag(path).unlink(missing_ok=True)
             backlog = Backlog(plan, store)
             progress = Progress(store.grid, backlog.counts)
+            progress.update(state="queued" if venue.profile else "running")
             publish(path, progress.snapshot())
             ending: Ending = "finished"
             try:

@@ -55,7 +55,6 @@ class Progress:
         self._made, self._marks = 0, deque([(time.monotonic(), 0)])
         self._errors: deque[Snapshot] = deque(maxlen=_RECENT_ERRORS)
         self._outlook: Snapshot = {
-            "state": "running",
             "seconds_left": None,
             "slots": 0,
             "jobs": [],

@@ -96,7 +96,9 @@ def dashboard(store: Store) -> None:
     if snapshot.get("page"):
         say(f"The sweep's page: {snapshot['page']}")
     say(f"They are on {snapshot['host']}. From another machine, first run:")
-    say(f"  {tunnel_command(address, snapshot['host'], socket.getfqdn(), getpass.getuser())}")
+    here, full = socket.gethostname(), socket.getfqdn()
+    login = full if full.startswith(f"{here}.") else here  # the full name may be "localhost"
+    say(f"  {tunnel_command(address, snapshot['host'], login, getpass.getuser())}")
 
 
 def replay(
