@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
+from functools import lru_cache, partial
 from time import monotonic
 from typing import Any
 
@@ -24,6 +25,7 @@ from .outbox import Outbox
 _GROUP_SECONDS = 0.02  # tiny compiled runs are made this many at a time, without Python between
 _START_NUMBERS = 1 << 17  # drawn at a time
 _KEPT_BYTES = 32 << 20  # a larger problem or engine is freed after its batch
+_SOLVERS_KEPT = 1024
 _HANG = 2.0  # further seconds after which an objective that ignores `Overdue` is killed
 
 
@@ -33,7 +35,7 @@ class Executor:
     ) -> None:
         self._work, self._workshop, self._cursor, self._send = work, workshop, cursor, send
         self._problem: tuple[tuple[str, int], Problem] | None = None
-        self._group = 1
+        self._group, self._seeds = 1, lru_cache(16)(work.starts.seeds)
 
     def carry_out(self, order: Order) -> None:
         self._order, batch = order, order.batch
@@ -42,15 +44,17 @@ class Executor:
             self._work.tables["solver", batch.solver],
         )
         self._theirs = any(map(is_users, self._tables))
+        self._solver = lru_cache(_SOLVERS_KEPT)(partial(self._workshop.solver, self._tables[1]))
         self._outbox = outbox = Outbox(order, self._workshop.witness, self._send)
         self._saved: set[str] = set()
         with suppress(OSError):
             self._saved = set(os.listdir(self._work.checkpoints or ""))  # noqa: PTH208
 
-        for setting, start, count in self._stretches():
-            if self._time_is_up():
-                break
-            self._make_stretch(setting, start, count)
+        with self._workshop.running(*self._tables):
+            for setting, start, count in self._stretches():
+                if self._time_is_up():
+                    break
+                self._make_stretch(setting, start, count)
         outbox.flush()
         if self._problem and 64 * self._problem[1].n + self._problem[1]._footprint > _KEPT_BYTES:
             self._problem = None
@@ -77,15 +81,11 @@ class Executor:
             if (bench := self._set_up(setting)) is None:
                 return outbox.add_without_result(count, Status.skipped)
             draw = max(_START_NUMBERS // bench.problem.n, 1)
-            with self._workshop.running(*self._tables):
-                while outbox.position < end and not self._time_is_up():
-                    first = start + count - (end - outbox.position)
-                    rows = min(draw, end - outbox.position)
-                    points, seeds = (
-                        starts.draw(bench.problem, first, rows),
-                        starts.seeds(first, rows),
-                    )
-                    self._make_runs(bench, setting, first, points, seeds)
+            while outbox.position < end and not self._time_is_up():
+                first = start + count - (end - outbox.position)
+                rows = min(draw, end - outbox.position)
+                points = starts.draw(bench.problem, first, rows)
+                self._make_runs(bench, setting, first, points, self._seeds(first, rows))
         except BaseException as error:  # in setting up, so every start would meet it
             outbox.add_without_result(end - outbox.position, Status.error, users_traceback(error))
         return None
@@ -98,9 +98,8 @@ class Executor:
             self._problem = None
             built = self._work.starts.fit(self._workshop.problem(problems, of_problem))
             self._problem = (problems.label, of_problem), built
-        problem, solver = self._problem[1], self._workshop.solver(solvers, of_solver)
-        with self._workshop.running(*self._tables):
-            return None if solver.refusal(problem) else Bench(problem, solver, self._work)
+        problem, solver = self._problem[1], self._solver(of_solver)
+        return None if solver.refusal(problem) else Bench(problem, solver, self._work)
 
     def _make_runs(
         self, bench: Bench, setting: int, start: int, points: Matrix, seeds: Vector

@@ -1,5 +1,7 @@
 """The ``wolfepack`` command. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -52,6 +54,7 @@ def main() -> None:
     """Exits with 0 if done, 1 if runs or the sweep failed, 2 on bad input, 130 if interrupted."""
     # A driver does no linear algebra, and a login node may limit its threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # the last collection would walk all of dask and NumPy for nothing
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:
