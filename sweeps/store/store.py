@@ -37,8 +37,11 @@ class Results:
 
 def locate(path: str | Path) -> Path:
     """The real folder of the store at `path`."""
-    folder = Path(path).expanduser().resolve()
-    disk.recover(folder)
+    try:
+        folder = Path(path).expanduser().resolve()
+        disk.recover(folder)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{path}: cannot be a store's path here ({error}).") from None
     return folder
 
 

@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -73,3 +74,10 @@ def test_cluster_init_overwrites_nothing(project):
     project.edit("cluster.toml", "cores = 8", "cores = 3")
     project("cluster", "init", expect=2)
     assert "cores = 3" in (project.folder / "cluster.toml").read_text()
+
+
+def test_an_ascii_terminal_gets_escapes_and_not_a_crash(project):
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    listing = project.start("list", "ridge", env=os.environ | ascii_only)
+    assert "a|x\\u2081|" in listing.communicate()[0]
+    assert listing.returncode == 0

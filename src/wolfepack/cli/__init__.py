@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import signal
 import sys
@@ -55,6 +56,8 @@ def main() -> None:
     # A driver does no linear algebra, and a login node may limit its threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # the last collection would walk all of dask and NumPy for nothing
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a formula must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:
