@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -172,12 +172,16 @@ def _surveyor(table: Table, setup: Setup) -> Iterator[Any]:
         workshop = Workshop(setup.folder, Witness(setup.folder, (), setup.since))
         yield lambda function, *arguments: function(*arguments, workshop)
         return
-    with Runner(setup) as runner:
+    with ExitStack() as stack:
+        runners = [stack.enter_context(Runner(setup))]
 
         def ask(function: Any, *arguments: Any) -> Any:
             try:
-                return runner.ask(Call(function, arguments), patience=_PATIENCE[function])
+                return runners[-1].ask(Call(function, arguments), patience=_PATIENCE[function])
             except (RunnerDied, TimeoutError) as failure:
+                if isinstance(failure, RunnerDied) and failure.killed and len(runners) < _ATTEMPTS:
+                    runners.append(stack.enter_context(Runner(setup)))
+                    return ask(function, *arguments)
                 if function is survey.check:
                     raise InputError(f"loading it failed: {failure}") from None
                 # A factory that crashes or hangs fails its own runs; it does not stop the plan.
@@ -186,6 +190,7 @@ def _surveyor(table: Table, setup: Setup) -> Iterator[Any]:
         yield ask
 
 
+_ATTEMPTS = 3  # at a survey whose process is killed from outside
 _PATIENCE = {survey.check: 600.0, survey.assess: 60.0}
 
 

@@ -62,7 +62,9 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     stored = {name: opened.variable(name).read(np.array([cell]))[0].item() for name in _COMPARED}
 
     files = problem.files | solver.files
-    work = Work(tables, Starts.parse(problem.start), (), 0)
+    # Left unset, it means the standard start of those problems that have one, as it did then.
+    start = {key: value for key, value in problem.start.items() if value != "standard"}
+    work = Work(tables, Starts.parse(start), (), 0)
     untimed = stored["status"] not in (Status.time_limit, Status.pending)
     cut = None if untimed else max(stored["evaluations"], 0)
     setup = Setup(folder, search_path(), manifest.threads, time.time(), frozenset(files))

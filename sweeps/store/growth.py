@@ -209,7 +209,8 @@ def _pickled(table: Any) -> bytes:
 def _start_settings(plan: Plan, label: str) -> dict[str, Any]:
     starts = plan.starts
     settings = starts.model_dump(mode="json", exclude={"count"})
-    if starts.prefers_standard and plan.assessments[label].has_start:
+    assessment = plan.assessments[label]
+    if starts.prefers_standard and (assessment.has_start or not assessment.settings):
         settings["distribution"] = "standard"
     elif starts.point is None:
         settings["distribution"] = starts.distribution or "normal"

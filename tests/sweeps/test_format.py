@@ -24,7 +24,7 @@ def assert_true_to_its_sweep(ds):
     np.testing.assert_array_equal(line.pair, np.stack([x, -x], axis=-1))
     np.testing.assert_array_equal(x.sel(twice=True), 2 * x.sel(twice=False))
     np.testing.assert_array_equal(line.history.isel(evaluation=-1, twice=0), line.f.isel(twice=0))
-    norm = ds.sel(problem="norm").isel(start=line.start)
+    norm = ds.sel(problem="norm").sel(start=line.start.values)
     np.testing.assert_allclose(norm.f, np.sqrt((norm.x**2).sum("variable")))
     assert (ds.status.sel(problem="line é", shape="broken", slope=-1.5, start=0) == "crashed").all()
 
