@@ -93,6 +93,8 @@ if not exchange:
 def count(event, arguments):
     global steps
     if event in ("os.rename", "os.link", "shutil.rmtree"):
+        if not exchange and not str(arguments[0]).endswith((".zarr", ".next", ".previous")):
+            return  # the other steps are the same either way
         steps -= 1
         if steps == 0:
             os.kill(os.getpid(), signal.SIGKILL)
@@ -125,7 +127,7 @@ def test_a_kill_at_every_step_of_growing_and_committing_is_safe(mine, exchange):
         assert not list(mine.folder.glob(".sweep*"))
         if code == 0:
             break
-    assert step > 40
+    assert step > (40 if exchange else 4)
 
 
 def test_a_reader_a_second_driver_a_killed_runner_and_ctrl_c(mine):
