@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DATA ?= $(wildcard ../shared/data)
 
-.PHONY: demo test test-slow test-cluster lint bench docs
+.PHONY: demo test test-slow test-cluster reproduce-quick lint bench docs
 
 demo: $(VENV)/.installed
 	$(BIN)/wolfepack run examples/memoryless-threshold.toml
@@ -15,6 +16,9 @@ test-slow: $(VENV)/.installed-test
 
 test-cluster: $(VENV)/.installed-test
 	$(BIN)/pytest -m cluster
+
+reproduce-quick: $(VENV)/.installed-test
+	$(BIN)/wolfepack reproduce --quick $(if $(DATA),--data "$(DATA)")
 
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -7,11 +7,9 @@ import os
 import warnings
 from collections import Counter
 from datetime import UTC, datetime
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -23,12 +21,13 @@ from ...sweeps.store.lock import live_owner
 from ...sweeps.store.manifest import read_manifest
 from ...sweeps.store.reader import open_results
 from ...sweeps.store.store import locate
-from ...sweeps.wording import duration, plural, printable
+from ...sweeps.wording import duration, plural
 from ..cells import FAULTS, coded, values
 from ..output import writing
 from ..plots.distributions import STATUS_LOOKS
 from . import account, gallery
 from .sample import MOST_NUMBERS, caveat, sample
+from .template import render
 
 _FAILURES_SHOWN = 10
 
@@ -44,16 +43,8 @@ def report(store: str | os.PathLike[str], file: str | os.PathLike[str] | None = 
     path = Path(f"{folder.name.removesuffix('.zarr')}.html" if file is None else file).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the name of a report should end in .html.")
-    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     with writing(path) as opened:
-        opened.write(environment.from_string(template).render(_contents(folder)).encode())
+        opened.write(render("reporting/page.html", _contents(folder)))
     return path
 
 

@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from . import catalogue, clusters, following, reporting, running
+from . import catalogue, clusters, following, reporting, reproducing, running
 from .output import complain
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ app.command()(following.dashboard)
 app.command()(following.replay)
 app.command()(reporting.report)
 app.command()(reporting.export)
+app.command()(reproducing.reproduce)
 app.command("list")(catalogue.show)
 app.add_typer(clusters.app, name="cluster")
 

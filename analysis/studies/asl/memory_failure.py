@@ -1,0 +1,43 @@
+"""Scaled L-BFGS fails more often on a steeper ridge, and less often with more memory."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from ...plots.axes import plot_result
+from ...tables import failure_rate
+from ..claims import Claim, always, increasing, never
+from ..study import MAIN, Panel, Results, Study
+from .outcomes import broke_down
+
+
+def _rises(rates: xr.Dataset, dim: str) -> xr.DataArray:
+    """Steps along `dim` to a rate whose 95% interval lies wholly above the one before."""
+    return (rates["low"] > rates["high"].shift({dim: 1})).isel({dim: slice(1, None)})
+
+
+def claims(results: Results) -> Iterator[Claim]:
+    ds = results[MAIN]
+    failed = broke_down(ds)
+    rates = failure_rate(ds, success=~failed)
+    by_a, by_memory = (failed.mean(set(failed.dims) - {dim}) for dim in ("a", "memory"))
+    yield increasing("Failure rate at a = 3, 30, 300", "rises", *by_a.sel(a=[3, 30, 300]))
+    yield increasing("Failure rate at memory 10, 5, 1", "rises", *by_memory.sel(memory=[10, 5, 1]))
+    if not results.quick:
+        falling_a = rates.isel(a=slice(None, None, -1))
+        yield never("Steps up in a at which failure clearly falls", _rises(falling_a, "a"))
+        yield never("Steps up in memory at which failure clearly rises", _rises(rates, "memory"))
+    steep = failed.sel(problem="ridge", memory=1, a=[10, 30, 100, 300])
+    yield always("Runs with memory 1 and a ≥ 10 that fail, for either c1", steep)
+
+
+def draw(results: Results, panel: Panel) -> None:
+    for problem, c1 in (("ridge", 0.01), ("ridge", 0.001), ("rotated", 0.01)):
+        ds = results[MAIN].sel(problem=problem, c1=c1)
+        title = f"{'n = 4' if problem == 'ridge' else 'Rotated, n = 10'}, c1 = {c1}"
+        plot_result(ds, broke_down(ds), "memory", ax=panel(title)).set_ylabel("runs that fail")
+
+
+STUDY = Study(
+    "memory-failure", "Failure of L-BFGS against its memory", "Asl, Figs. 3.6 to 3.8", claims, draw
+)

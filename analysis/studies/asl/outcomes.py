@@ -1,0 +1,36 @@
+"""How Asl judges a run."""
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ...cells import ended
+from ...plots.progress import plot_convergence
+
+
+def broke_down(ds: xr.Dataset) -> xr.DataArray:
+    """Her termination (i): the run converged, and could find no further step.
+
+    On the ridge, which is unbounded below, that is failure, and any other ending is success.
+    """
+    return ended(ds, ("line_search_failed", "not_descent", "stalled"))
+
+
+def final(array: xr.DataArray, solver: str, memory: int = 0, scaling: bool = True) -> xr.DataArray:
+    """The results of one method. Only L-BFGS has a memory."""
+    chosen = array.sel(solver=solver)
+    if "scaling" in chosen.dims:
+        chosen = chosen.sel(scaling=scaling)
+    if "memory" in chosen.dims:
+        chosen = chosen.sel(memory=memory) if memory else chosen.isel(memory=0)
+    return chosen.squeeze(drop=True)
+
+
+def relative_error(f: xr.DataArray, optimum: float) -> xr.DataArray:
+    return abs((f - optimum) / optimum)
+
+
+def plot_errors(ds: xr.Dataset, optimum: float, ax: Axes, of: str = "f*") -> None:
+    """The relative error of the best value so far."""
+    error = (ds["history"] - optimum) / abs(optimum)
+    plot_convergence(ds.assign(history=error.where(error > 0)), optimum=0, ax=ax)
+    ax.set(xscale="log", yscale="log", ylabel=f"error relative to {of}")

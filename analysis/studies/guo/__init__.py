@@ -1,0 +1,1 @@
+"""Jiayi Guo, on quasi-Newton methods for nonsmooth optimisation."""

@@ -1,0 +1,1 @@
+"""Wilmer Henao, on L-BFGS-B for nonsmooth functions (2014)."""

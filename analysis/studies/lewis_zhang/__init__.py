@@ -1,0 +1,1 @@
+"""Lewis and Zhang, "Nonsmoothness and a variable metric method" (2015)."""

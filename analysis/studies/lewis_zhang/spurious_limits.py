@@ -1,0 +1,69 @@
+"""Steepest descent, and in one contrived case BFGS, converge to points that are not minima."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....problems import problem
+from ...plots import style
+from ..claims import Claim, always, closed_form, relative_errors
+from ..iterates import iterates, plot_iterates
+from ..study import MAIN, Panel, Results, Study
+
+_K = np.arange(21)
+ZIGZAG = 0.5 ** _K[:, None] * np.column_stack([2 * (-1) ** _K, np.full(_K.size, 3)])
+SPIRAL = 0.5 ** _K[:, None] * np.column_stack([np.cos(_K * np.pi / 3), np.sin(_K * np.pi / 3)])
+
+
+def _spirals(results: Results) -> dict[str, np.ndarray]:
+    found = {name: iterates(results["spiral"].sel(problem=name)) for name in ("norm", "rose")}
+    if "precise" in results:
+        found["rose, 300 bits"] = iterates(results["precise"])
+    return found
+
+
+def claims(results: Results) -> Iterator[Claim]:
+    ds, spirals = results[MAIN], _spirals(results)
+    ours = iterates(ds.sel(solver="gradient"))
+    yield closed_form("Steepest descent gives 2⁻ᵏ(2(−1)ᵏ, 3) for 20 steps", ZIGZAG, ours)
+    status = ds["status"].sel(solver="bfgs", max_iterations=20).item()
+    yield Claim("BFGS from the same start", "unbounded", status, status == "unbounded")
+    yield closed_form("BFGS on the norm turns by π/3 and halves, 20 times", SPIRAL, spirals["norm"])
+    if "precise" in results:
+        yield closed_form("So it does on the rose, in 300 bits", SPIRAL, spirals["rose, 300 bits"])
+    errors = relative_errors(SPIRAL, spirals["rose"])
+    yield Claim(
+        "In doubles the spiral on the rose is unstable",
+        "unstable",
+        f"1% off after {(errors > 0.01).argmax()} steps",
+        errors[1] < 1e-6 and errors.max() > 0.01,
+    )
+    if "parabola" in results:
+        u, v = results["parabola"]["x"].squeeze().values.T
+        statement = "Steepest descent on u² + |v| ends beside the minimum, unless u becomes 0"
+        yield always(statement, (u**2 > abs(v))[u != 0])
+
+
+def draw(results: Results, panel: Panel) -> None:
+    paths = {name: results[MAIN].sel(solver=name) for name in ("gradient", "bfgs")}
+    ridge = problem("ridge", a=6, slope=3)
+    plot_iterates(paths, ridge, panel("6|x₁| + 3x₂"), ((-3, 3), (-3, 3.5)))
+    spiral = {"bfgs": results["spiral"].sel(problem="norm")}
+    plot_iterates(spiral, problem("norm"), ax := panel("The norm"))
+    ax.set_aspect("equal")
+    ax, spirals = style.canvas(panel("Distance from the exact spiral")), _spirals(results)
+    for number, (label, ours) in enumerate(spirals.items()):
+        errors = relative_errors(SPIRAL, ours).clip(1e-17, 1)
+        ax.semilogy(errors, label=label, **style.pen(number, len(spirals)))
+    ax.set(xlabel="iteration", ylabel="relative error, up to 1", xticks=_K[::5])
+    style.legend(ax)
+
+
+STUDY = Study(
+    "spurious-limits",
+    "Limits that are not minima",
+    "Lewis and Zhang 4.2, Propositions 5.2 and 5.3; Guo 2.2",
+    claims,
+    draw,
+    ("spiral", "precise", "parabola"),
+)

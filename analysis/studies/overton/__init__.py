@@ -1,0 +1,1 @@
+"""Michael Overton, on Nesterov's Chebyshev-Rosenbrock functions (2016)."""

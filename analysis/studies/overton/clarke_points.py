@@ -1,0 +1,47 @@
+"""BFGS finds all 2ⁿ⁻¹ Clarke stationary points, though only one is a local minimiser."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import binomtest
+
+from ...plots.distributions import plot_sorted
+from ..claims import SIGNIFICANCE, Claim
+from ..study import MAIN, Panel, Results, Study
+
+_NEAR = 1e-6
+
+
+def values_found(f: np.ndarray, n: int) -> int:
+    """How many of the stationary values, the multiples of 2⁻ⁿ below ½, some run ended at."""
+    values = np.arange(2 ** (n - 1)) / 2**n
+    return int((abs(f.reshape(-1, 1) - values) < _NEAR).any(0).sum())
+
+
+def claims(results: Results) -> Iterator[Claim]:
+    for n in (5, 6):
+        found, paper = values_found(results[MAIN]["f"].sel(n=n).values, n), 2 ** (n - 1)
+        yield Claim(f"n = {n}: stationary values found", str(paper), str(found), found == paper)
+    if "precise" in results:
+        change = results["precise"]["f"].diff("precision")
+        lower, higher = int((change < -_NEAR).sum()), int((change > _NEAR).sum())
+        clear = lower > higher and binomtest(lower, lower + higher).pvalue < SIGNIFICANCE
+        statement = "Starts that end lower in 106 bits than in 53, against higher (sign test)"
+        yield Claim(statement, "more", f"{lower} against {higher}", clear)
+
+
+def draw(results: Results, panel: Panel) -> None:
+    for n in (5, 6):
+        plot_sorted(results[MAIN].sel(n=n), ax=panel(f"n = {n}")).set_yscale("linear")
+    if "precise" in results:
+        plot_sorted(results["precise"], ax=panel("n = 5, by precision")).set_yscale("linear")
+
+
+STUDY = Study(
+    "clarke-points",
+    "Convergence to Clarke stationary points",
+    "Overton",
+    claims,
+    draw,
+    ("precise",),
+)

@@ -1,0 +1,44 @@
+"""Nine eigenvalues coalesce, which is 44 conditions, and as many eigenvalues of H go to zero."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ...plots.distributions import plot_spectrum
+from ...plots.progress import plot_convergence
+from ..claims import Claim
+from ..study import MAIN, Panel, Results, Study
+
+_TINY = 1e-8
+
+
+def _best(results: Results) -> xr.Dataset:
+    ds = results[MAIN].squeeze(("problem", "solver"))
+    return ds.isel(start=int(np.argmin(ds["f"].values)))
+
+
+def claims(results: Results) -> Iterator[Claim]:
+    run = _best(results)
+    values = run["eigenvalues"].values
+    # The kink is where the tenth, the last in the product, meets those below it.
+    equal = np.flatnonzero(abs(values - values[9]) < _TINY) + 1
+    ours = f"{equal[0]} to {equal[-1]}"
+    yield Claim("Eigenvalues of A ∘ X that agree to 1e-8", "6 to 14", ours, ours == "6 to 14")
+    tiny = int((run["spectrum"] < _TINY).sum())
+    yield Claim("Eigenvalues of H below 1e-8", "44", str(tiny), tiny == 44)
+
+
+def draw(results: Results, panel: Panel) -> None:
+    ds, run = results[MAIN], _best(results)
+    error = ds["history"] - run["f"].item()
+    ax = plot_convergence(
+        ds.assign(history=error.where(error > 0)), optimum=0, ax=panel("All starts")
+    )
+    ax.set_ylabel("best f − the lowest f")
+    plot_spectrum(run, ax=panel("Eigenvalues of A ∘ X, in the best run"))
+    run = run.assign(spectrum=abs(run["spectrum"]))
+    plot_spectrum(run, "spectrum", ax=panel("Eigenvalues of H")).set_ylabel("|eigenvalue|")
+
+
+STUDY = Study("eigenvalue-product", "Minimising a product of eigenvalues", "Overton", claims, draw)
