@@ -2,22 +2,16 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from ..problems.interface.arithmetic import (
-    Matrix,
-    Vector,
-    combine,
-    dot,
-    multiply,
-    rescale,
-    scale,
-)
-from ..problems.interface.kernels import kernel, part
+from ..problems.interface.arithmetic import Matrix, Vector, dot, multiply, rescale, scale
+from ..problems.interface.kernels import inline_kernel, kernel, lanewise, part
 from ..problems.interface.options import Flag, option
 from .descent import DescentSolver, DirectionRule
 from .initial import Given, Initial, WithH0, initial
+from .pairs import new_pair
 from .run import Run
-from .storage import Storage
+from .storage import Scalars, Storage
 from .symmetric import SPECTRUM, spectrum
+from .team import Team, for_rows
 
 
 @kernel
@@ -27,20 +21,52 @@ def bfgs_update(H: Matrix, s: Vector, y: Vector, w: Vector) -> None:
     This equals H + sw' + ws' for w = ((1 + y'Hy/s'y) s/2 − Hy)/s'y. In that form it takes O(n²)
     operations, and keeps H symmetric to the last bit.
     """
-    sy = dot(s, y)
     multiply(H, y, w)
+    correction(s, y, w)
+    for i in range(s.size):
+        correct_row(s[i], w[i], s, w, y, H[i])
+
+
+@inline_kernel
+def correction(s: Vector, y: Vector, w: Vector) -> None:
+    """Turn Hy into the w of `bfgs_update`."""
+    sy = dot(s, y)
     along_s = (1 + dot(y, w) / sy) / 2
     for i in range(s.size):
         w[i] = (along_s * s[i] - w[i]) / sy
-    for i in range(s.size):
-        row, s_i, w_i = H[i], s[i], w[i]
-        for j in range(s.size):
-            row[j] += s_i * w[j] + w_i * s[j]
+
+
+@lanewise
+def correct_row(s_i: float, w_i: float, s: Vector, w: Vector, g: Vector, row: Vector) -> float:
+    """Add row i of sw' + ws' to `row`, and return its product with g."""
+    product = 0.0
+    for j in range(row.size):
+        row[j] = entry = row[j] + (s_i * w[j] + w_i * s[j])
+        product += entry * g[j]
+    return product
+
+
+@inline_kernel
+def multiply_rows(stripe: int, first: int, last: int, H: Matrix, v: Vector, out: Vector) -> None:
+    multiply(H[first:last], v, out[first:last])
+
+
+@inline_kernel
+def correct_rows(
+    stripe: int, first: int, last: int, H: Matrix, s: Vector, w: Vector, g: Vector, Hg: Vector
+) -> None:
+    for i in range(first, last):
+        Hg[i] = correct_row(s[i], w[i], s, w, g, H[i])
+
+
+class Ahead(Scalars):
+    known: bool
+    """Whether the pass that updated H has already found Hg for the next direction."""
 
 
 @part
 class InverseHessian(NamedTuple):
-    """d = −Hg."""
+    """d = −Hg. An iteration passes over H twice: to find Hy, and to update it."""
 
     scaling: bool
     H0: Initial
@@ -48,36 +74,44 @@ class InverseHessian(NamedTuple):
     s: Vector
     y: Vector
     w: Vector
+    Hg: Vector
+    ahead: Ahead
+    team: Team
 
     def reset(self) -> None:
         self.H0.write(self.H)
+        self.ahead.known = False
 
-    def direction(self, run: Run, d: Vector) -> None:
-        multiply(self.H, run.g, d)
-        rescale(-1.0, d)
+    def direction(self, run: Run, d: Vector) -> float:
+        if not self.ahead.known:
+            self.team.share(multiply_rows, (self.H, run.g, self.Hg))
+        self.ahead.known = False
+        scale(-1.0, self.Hg, d)
+        return dot(run.g, d)
 
     def update(self, run: Run, t: float, d: Vector) -> None:
-        self.learn(run.g, run.trial_g, t, d, self.scaling and run.now.iterations == 0)
+        self.ahead.known = self.learn(run, t, d, self.scaling and run.now.iterations == 0)
 
-    def learn(self, g: Vector, next_g: Vector, t: float, d: Vector, rescaling: bool) -> bool:
+    def learn(self, run: Run, t: float, d: Vector, rescaling: bool) -> bool:
         """Update H if s'y > 0, which the Wolfe condition ensures but for rounding, and say so."""
-        H, s, y = self.H, self.s, self.y
-        scale(t, d, s)
-        combine(next_g, -1.0, g, y)
-        sy = dot(s, y)
+        H, s, y, w = self.H, self.s, self.y, self.w
+        sy = new_pair(t, d, run.g, run.trial_g, s, y)
         if sy > 0:
             if rescaling:
-                multiply(H, y, self.w)
-                gamma = sy / dot(y, self.w)
+                multiply(H, y, w)
+                gamma = sy / dot(y, w)
                 for i in range(len(H)):
                     rescale(gamma, H[i])
-            bfgs_update(H, s, y, self.w)
+            self.team.share(multiply_rows, (H, y, w))
+            correction(s, y, w)
+            self.team.share(correct_rows, (H, s, w, run.trial_g, self.Hg))
         return sy > 0
 
 
 def inverse_hessian(h0: Given, scaling: bool, n: int, storage: Storage) -> InverseHessian:
-    s, y, w = (storage.reals(n) for _ in range(3))
-    return InverseHessian(scaling, initial(h0, n, storage), storage.reals(n, n), s, y, w)
+    H0, H = initial(h0, n, storage), storage.reals(n, n)
+    s, y, w, Hg = (storage.reals(n) for _ in range(4))
+    return InverseHessian(scaling, H0, H, s, y, w, Hg, storage.scalars(Ahead), for_rows(n, storage))
 
 
 class Bfgs(WithH0, DescentSolver):

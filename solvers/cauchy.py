@@ -7,8 +7,17 @@ minimiser go on a heap, and only those that are passed are ever put in order.
 
 from typing import NamedTuple
 
-from ..problems.interface.arithmetic import INFINITY, Matrix, Vector, accumulate, copy, dot, fill
-from ..problems.interface.kernels import inline_kernel, kernel, part
+from ..problems.interface.arithmetic import (
+    INFINITY,
+    Matrix,
+    Vector,
+    accumulate,
+    choose,
+    copy,
+    dot,
+    fill,
+)
+from ..problems.interface.kernels import inline_kernel, kernel, lanewise, part
 from .cholesky import solve
 from .compact import Compact
 from .run import Run
@@ -26,14 +35,16 @@ def room(run: Run, i: int) -> tuple[float, float]:
     return run.lower[i] - run.x[i], run.upper[i] - run.x[i]
 
 
-@inline_kernel
-def set_out(run: Run, breakpoints: Vector, v: Vector) -> None:
+@lanewise
+def set_out(
+    x: Vector, g: Vector, lower: Vector, upper: Vector, breakpoints: Vector, v: Vector
+) -> None:
     """Write each variable's breakpoint, and the direction `v` of the path's first piece."""
     for i in range(v.size):
-        (down, up), g = room(run, i), run.g[i]
-        never = INFINITY if down < 0 < up else 0.0
-        t = (down if g > 0 else up) / -g if g != 0 else never
-        breakpoints[i], v[i] = t, -g if t > 0 else 0.0
+        down, up, flat = lower[i] - x[i], upper[i] - x[i], g[i] == 0
+        never = choose((down < 0) & (up > 0), INFINITY, 0.0)
+        t = choose(flat, never, choose(g[i] > 0, down, up) / choose(flat, 1.0, -g[i]))
+        breakpoints[i], v[i] = t, choose(t > 0, -g[i], 0.0)
 
 
 @part
@@ -92,9 +103,8 @@ def build_heap(breakpoints: Vector, horizon: float, heap: Vector) -> int:
     """Put the variables with breakpoints still ahead, up to `horizon`, on a heap; count them."""
     size = 0
     for i in range(breakpoints.size):
-        if 0 < breakpoints[i] <= horizon:
-            heap[size] = i
-            size += 1
+        heap[size] = i  # kept only if it is counted: a branch here could not be predicted
+        size += (breakpoints[i] > 0) & (breakpoints[i] <= horizon)
     for place in range(size // 2 - 1, -1, -1):
         sift(breakpoints, heap, place, size)
     return size

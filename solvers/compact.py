@@ -6,18 +6,29 @@ With the latest k pairs (s, y) as the columns of W = [Y, S],
 
 where D is the diagonal of S'Y and L holds its entries sᵢ'yⱼ with i newer than j. Minimising over
 the free variables F alone needs K = J − W_F'W_F. Both are kept up to date from one iteration to the
-next, without their θD, so that an iteration reads W only twice: in `project` and in `expand`.
+next, without their θD, so that an iteration reads W only twice: in `project` and in `step`.
 """
 
 from typing import NamedTuple
 
-from ..problems.interface.arithmetic import Matrix, Vector, accumulate, combine, dot, fill, scale
-from ..problems.interface.kernels import part
+from ..problems.interface.arithmetic import (
+    Matrix,
+    Vector,
+    accumulate,
+    choose,
+    rescale,
+    scale,
+    total,
+)
+from ..problems.interface.kernels import lanewise, part
 from .cholesky import factor
+from .pairs import accumulate_rows, new_pair
+from .run import Run
 from .storage import Scalars, Storage
+from .team import TILE, stripes
 
-TILE = 1024
-"""Coordinates handled at a time, so that each piece of W is used while it is in the cache."""
+_V, _S, _S_HELD, _Y_FREE = range(4)
+_GLANCE = 128  # variables checked together for a change of F, which few of them make
 
 
 class Pairs(Scalars):
@@ -40,7 +51,10 @@ class Compact(NamedTuple):
     K: Matrix
     free: Vector
     """The set F for which K holds."""
-    tile: Matrix
+    tiles: Matrix
+    """Scratch for each stripe."""
+    sums: Matrix
+    """For each row of W, `row_products` on each stripe; and in a last row, v'v and y'y."""
     pairs: Pairs
 
     def forget(self) -> None:
@@ -50,57 +64,67 @@ class Compact(NamedTuple):
     def row(self, i: int) -> int:
         return i if i < self.pairs.kept else i - self.pairs.kept + self.D.size
 
-    def remember(self, t: float, d: Vector, g: Vector, next_g: Vector) -> None:
+    def remember(self, run: Run, d: Vector) -> None:
+        """Keep the step to the trial point."""
         pairs, memory = self.pairs, self.D.size
-        pairs.newest = (pairs.newest + 1) % memory
+        run.now.change = pairs.newest = (pairs.newest + 1) % memory
         pairs.kept, pairs.fresh = min(pairs.kept + 1, memory), True
-        combine(next_g, -1.0, g, self.W[pairs.newest])
-        scale(t, d, self.W[memory + pairs.newest])
+        y, s = self.W[pairs.newest], self.W[memory + pairs.newest]
+        run.team.sum(new_pair, (run.now.t, d, run.g, run.trial_g, s, y))
 
-    def project(self, v: Vector, p: Vector) -> None:
-        """p = W'v. The same pass over W brings a fresh pair into J and K."""
-        pairs, J, K = self.pairs, self.J, self.K
-        y_row, s_row = pairs.newest, self.D.size + pairs.newest
-        fill(0.0, p)
+    def project(self, stripe: int, tile: slice, v: Vector) -> None:
+        """Add one tile's share of W'v, and of the newest pair's products, to a stripe's sums."""
+        pairs, sums = self.pairs, self.sums
+        y, s = self.W[pairs.newest, tile], self.W[self.D.size + pairs.newest, tile]
+        y_free, s_held = self.tiles[stripe, 1, : v.size], self.tiles[stripe, 2, : v.size]
+        vv, yy = split(self.free[tile], v, y, s, y_free, s_held)
+        sums[-1, 0, stripe] += vv
+        sums[-1, 1, stripe] += yy
+        for y_row in range(pairs.kept):
+            s_row = self.D.size + y_row
+            products = row_products(self.W[y_row, tile], self.W[s_row, tile], v, s, s_held, y_free)
+            for which in range(4):
+                sums[y_row, which, stripe] += products[which]
+                sums[s_row, which, stripe] += products[4 + which]
+
+    def collect(self, p: Vector) -> float:
+        """After `project`, write p = W'v, bring a fresh pair into J and K, and return v'v."""
+        pairs, sums, J, K = self.pairs, self.sums, self.J, self.K
+        for i in range(p.size):
+            p[i] = total(sums[self.row(i), _V])
         if pairs.fresh:
+            y_row, s_row = pairs.newest, self.D.size + pairs.newest
             for r in range(len(J)):
-                J[s_row, r] = J[y_row, r] = K[s_row, r] = K[y_row, r] = 0.0
-        yy = 0.0
-        for first in range(0, v.size, TILE):
-            last = min(first + TILE, v.size)
-            y, s = self.W[y_row, first:last], self.W[s_row, first:last]
-            y_free, s_held = self.tile[0, : y.size], self.tile[1, : y.size]
-            if pairs.fresh:
-                yy += dot(y, y)
-                free = self.free[first:last]
-                for i in range(y.size):
-                    y_i, s_i = y[i], s[i]
-                    y_free[i], s_held[i] = (y_i, 0.0) if free[i] else (0.0, s_i)
-            for i in range(p.size):
-                r = self.row(i)
-                w = self.W[r, first:last]
-                p[i] += dot(w, v[first:last])
-                if pairs.fresh:
-                    J[s_row, r] += dot(w, s)
-                    K[s_row, r] += dot(w, s_held)
-                    K[y_row, r] -= dot(w, y_free)
-        if pairs.fresh:
-            self.D[y_row] = J[s_row, y_row]
-            pairs.theta, pairs.fresh = yy / self.D[y_row] if self.scaling else 1.0, False
+                J[s_row, r], J[y_row, r] = total(sums[r, _S]), 0.0
+                K[s_row, r], K[y_row, r] = total(sums[r, _S_HELD]), -total(sums[r, _Y_FREE])
+            self.D[y_row], pairs.fresh = J[s_row, y_row], False
+            pairs.theta = total(sums[-1, 1]) / self.D[y_row] if self.scaling else 1.0
             J[s_row, y_row], K[s_row, y_row] = 0.0, K[y_row, s_row]
             for r in range(len(J)):
                 J[r, s_row], J[r, y_row] = J[s_row, r], J[y_row, r]
                 K[r, s_row], K[r, y_row] = K[s_row, r], K[y_row, r]
+        return total(sums[-1, 0])
 
-    def expand(self, v: Vector, first: int, out: Vector) -> None:
-        """out += Wv, on the coordinates from `first` on."""
-        for i in range(v.size):
-            accumulate(v[i], self.W[self.row(i), first : first + out.size], out)
+    def step(self, v: Vector, g: Vector, tile: slice, out: Vector) -> None:
+        """Write one tile of (Wv − g)/θ."""
+        scale(-1.0, g[tile], out)
+        accumulate_rows(v[: self.pairs.kept], self.W, tile, out)
+        accumulate_rows(v[self.pairs.kept :], self.W[self.D.size :], tile, out)
+        rescale(1 / self.pairs.theta, out)
 
     def gather(self, variable: int, w: Vector) -> None:
         """w = the elements of Y and S for one variable."""
         for i in range(w.size):
             w[i] = self.W[self.row(i), variable]
+
+    def set_free(self, breakpoints: Vector, w: Vector) -> None:
+        """Make F the variables whose breakpoints are still ahead, with `w` as scratch."""
+        for first in range(0, breakpoints.size, _GLANCE):
+            last = min(first + _GLANCE, breakpoints.size)
+            if count_switches(self.free[first:last], breakpoints[first:last]):
+                for i in range(first, last):
+                    if self.free[i] != (breakpoints[i] > 0):
+                        self.switch(i, w)
 
     def switch(self, variable: int, w: Vector) -> None:
         """Move a variable into or out of F, with `w` as scratch."""
@@ -123,6 +147,39 @@ class Compact(NamedTuple):
         return factor(L, 2 * k, k)
 
 
+@lanewise
+def split(
+    free: Vector, v: Vector, y: Vector, s: Vector, y_free: Vector, s_held: Vector
+) -> tuple[float, float]:
+    """Copy y on the free variables and s on the others, with zeros between. Returns v'v and y'y."""
+    vv = yy = 0.0
+    for i in range(s_held.size):
+        y_free[i], s_held[i] = choose(free[i], y[i], 0.0), choose(free[i], 0.0, s[i])
+        vv += v[i] * v[i]
+        yy += y[i] * y[i]
+    return vv, yy
+
+
+@lanewise
+def row_products(
+    y: Vector, s: Vector, a: Vector, b: Vector, c: Vector, d: Vector
+) -> tuple[float, ...]:
+    """The products of y, and then of s, with the four others."""
+    ya = yb = yc = yd = sa = sb = sc = sd = 0.0
+    for i in range(d.size):
+        ya, yb, yc, yd = ya + y[i] * a[i], yb + y[i] * b[i], yc + y[i] * c[i], yd + y[i] * d[i]
+        sa, sb, sc, sd = sa + s[i] * a[i], sb + s[i] * b[i], sc + s[i] * c[i], sd + s[i] * d[i]
+    return ya, yb, yc, yd, sa, sb, sc, sd
+
+
+@lanewise
+def count_switches(free: Vector, breakpoints: Vector) -> float:
+    count = 0.0
+    for i in range(breakpoints.size):
+        count += choose(free[i] ^ (breakpoints[i] > 0), 1.0, 0.0)
+    return count
+
+
 def compact(memory: int, n: int, scaling: bool, storage: Storage) -> Compact:
     return Compact(
         scaling,
@@ -131,6 +188,7 @@ def compact(memory: int, n: int, scaling: bool, storage: Storage) -> Compact:
         J=storage.reals(2 * memory, 2 * memory),
         K=storage.reals(2 * memory, 2 * memory),
         free=storage.flags(n),
-        tile=storage.reals(2, min(n, TILE)),
+        tiles=storage.reals(stripes(n), 3, min(n, TILE)),
+        sums=storage.reals(2 * memory + 1, 4, stripes(n)),
         pairs=storage.scalars(Pairs),
     )

@@ -25,8 +25,8 @@ class DirectionRule(Protocol):
     def reset(self) -> None:
         """Forget any earlier run."""
 
-    def direction(self, run: Run, d: Vector) -> None:
-        """Write the search direction at the iterate to `d`."""
+    def direction(self, run: Run, d: Vector) -> float:
+        """Write the search direction at the iterate to `d`, and return the slope g'd."""
 
     def update(self, run: Run, t: float, d: Vector) -> None:
         """Learn from the step t·d, which leads from the iterate to the trial point."""
@@ -41,6 +41,9 @@ class StepRule(Protocol):
 
     def length(self) -> float:
         """The step length to try."""
+
+    def needs_slope(self, f: float) -> bool:
+        """Whether the verdict on this value depends on the slope, which takes a pass to find."""
 
     def judge(self, f: float, slope: float, d: Vector) -> int:
         """Given the value and slope at that length, return ACCEPT, AGAIN or a status."""
@@ -59,17 +62,18 @@ class Descent(NamedTuple):
         self.search.reset()
 
     def prepare(self, run: Run) -> int:
-        self.rule.direction(run, self.d)
-        slope = dot(run.g, self.d)
+        slope = self.rule.direction(run, self.d)
         self.search.begin(run.now.f, slope, INFINITY)
         return RUNNING if slope < 0 else NOT_DESCENT
 
     def place(self, run: Run) -> None:
         run.now.t = self.search.length()
-        combine(run.x, run.now.t, self.d, run.trial_x)
+        run.team.apply(combine, (run.x, run.now.t, self.d, run.trial_x))
 
     def judge(self, run: Run) -> int:
-        verdict = self.search.judge(run.now.trial_f, dot(run.trial_g, self.d), self.d)
+        f = run.now.trial_f
+        slope = run.team.sum(dot, (run.trial_g, self.d)) if self.search.needs_slope(f) else 0.0
+        verdict = self.search.judge(f, slope, self.d)
         if verdict == ACCEPT:
             self.rule.update(run, run.now.t, self.d)
         return verdict

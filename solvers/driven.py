@@ -2,24 +2,27 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache
 from io import BufferedIOBase
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..problems.interface.arithmetic import Matrix, Vector, clock
-from ..problems.interface.compiler import compile_cached
 from ..problems.interface.evaluation import evaluate
-from ..problems.interface.formula import Native, native_form
+from ..problems.interface.formula import Formula, Native, native_form
 from ..problems.interface.problem import Problem
 from . import driver
+from .borrowed import borrowing
 from .engine import RESULT, Engine, Evaluation, Observers
 from .hull import earlier_gradients, hull, hull_reals
 from .run import Limits, Method, Progress, Run
 from .solver import Solver
 from .status import Status
 from .storage import Storage
+from .team import for_vectors, is_long
+
+if TYPE_CHECKING:
+    from ..problems.interface.entry import CompiledLoop
 
 _RUN_VECTORS = 7  # the iterate, the trial and the best point, their gradients, and the start
 _LOG_SIZE = 4096
@@ -41,10 +44,23 @@ class DrivenSolver(Solver):
         """One of `records`, read from the state that `method` built."""
         raise KeyError(name)
 
+    def pairs(self) -> int:
+        """How many pairs (s, y) the method keeps at most, if `changes` lends them to the hull."""
+        return 0
+
+    def changes(self, method: Any) -> Matrix:
+        """For long vectors, the matrix in which `method` keeps its y: see `Progress.change`."""
+        raise NotImplementedError
+
     def footprint(self, problem: Problem) -> int:
         n = problem.n
-        vectors = _RUN_VECTORS + 2 * problem._bounded
-        return 8 * (self.reals(n) + hull_reals(earlier_gradients(n), n) + vectors * n)
+        in_python = not isinstance(problem.fun, Formula)  # it takes a copy of x, and makes a g
+        vectors = _RUN_VECTORS + 2 * problem._bounded + 2 * in_python
+        # Memory that is never written costs nothing: pairs beyond the limits, and as a rule the
+        # copies of a hull that borrows.
+        vectors -= 2 * max(self.pairs() - min(self.budget()), 0)
+        hull = 0 if self.pairs() and is_long(n) else hull_reals(earlier_gradients(n), n)
+        return 8 * (self.reals(n) + hull + vectors * n)
 
     def flops(self, problem: Problem) -> float:
         return 4.0 * (self.reals(problem.n) + _RUN_VECTORS * problem.n)
@@ -63,6 +79,9 @@ class DrivenEngine(Engine):
         self._storage = storage
         self.run = _new_run(solver, problem, storage)
         self.method = self._method(problem)
+        if solver.pairs() and is_long(problem.n):
+            recent = borrowing(self.run.hull, solver.changes(self.method), storage)
+            self.run = self.run._replace(hull=recent)
         native = None if observers.evaluation else self._native_objective()
         self._objective = native or _IN_PYTHON
         tiny = native is not None and not native.fallible and problem.n + native.data.size < 2000
@@ -75,6 +94,7 @@ class DrivenEngine(Engine):
             stride=32 if tiny else 1,
         )
         self._logged = 0
+        self._state = (self.method, self.run, self._batch, self._objective)
         self._drive = self._loop()
         self.takes_many = native is not None and not observers.values
 
@@ -85,8 +105,7 @@ class DrivenEngine(Engine):
         return native_form(self._fun)
 
     def _loop(self) -> Callable[..., int]:
-        state = (self.method, self.run, self._batch, self._objective)
-        return _compiled_driver(type(self._solver).__name__, *state, 0.0, 0.0)
+        return _compiled_driver(type(self._solver).__name__, self._state)
 
     def _evaluate(self) -> float:
         return evaluate(self._fun, self.run.trial_x, self.run.trial_g)
@@ -100,19 +119,19 @@ class DrivenEngine(Engine):
         cursor = self._batch.cursor
         cursor.row, cursor.started, cursor.awaiting_value = 0, False, False
         self._batch = driver.Batch(starts, seeds, self.results, *self._batch[3:])
+        self._state = (self.method, self.run, self._batch, self._objective)
         self._logged = 0
 
     def advance(self, seconds: float) -> int:
         deadline = clock() + seconds
-        run, watch = self.run, self._observers.evaluation
-        state = (self.method, run, self._batch, self._objective)
+        state, run, watch = self._state, self.run, self._observers.evaluation
         self._batch.cursor.awaiting_value = False  # it is still set if the objective raised
-        reason = self._drive(*state, 0.0, deadline)
+        reason = self._drive(state, 0.0, deadline)
         while reason == driver.NEEDS_VALUE:
             f = self._evaluate()
             if watch:
                 x, g, t = np.array(run.trial_x, float), np.array(run.trial_g, float), run.now.t
-            reason = self._drive(*state, f, deadline)
+            reason = self._drive(state, f, deadline)
             if watch:
                 outcome = bool(run.now.accepted), int(run.now.iterations)
                 watch(Evaluation(x, float(f), g, float(t), *outcome))
@@ -124,7 +143,7 @@ class DrivenEngine(Engine):
         if cursor.started:
             self._empty_log()
             self.run.now.status, cursor.awaiting_value = status, True
-            self._drive(self.method, self.run, self._batch, self._objective, 0.0, 0.0)
+            self._drive(self._state, 0.0, 0.0)
 
     def point(self) -> tuple[Vector, Vector]:
         return np.asarray(self.run.x, float), np.asarray(self.run.g, float)
@@ -160,47 +179,37 @@ class DrivenEngine(Engine):
 
 
 def _new_run(solver: DrivenSolver, problem: Problem, storage: Storage) -> Run:
-    x, g, trial_x, trial_g, best_x, best_g = (storage.reals(problem.n) for _ in range(6))
-    lower, upper = problem.bounds or (storage.reals(0), storage.reals(0))
+    x, g, trial_x, trial_g, best_x, best_g = map(storage.reals, [problem.n] * 6)
+    lower, upper = problem.bounds or [storage.reals(0)] * 2
     limits = Limits(
         *solver.budget(),
-        seconds=solver.max_seconds,
-        target=solver.target,
-        stationarity=solver.stationarity_tol,
+        seconds=float(solver.max_seconds),
+        target=float(solver.target),
+        stationarity=float(solver.stationarity_tol),
         flops_per_iteration=solver.flops(problem),
     )
     kept = earlier_gradients(problem.n)
-    recent = hull(x, g, lower, upper, solver.stationarity_radius, kept, storage)
+    recent = hull(x, g, lower, upper, float(solver.stationarity_radius), kept, storage)
     now = storage.scalars(Progress)
-    return Run(now, x, g, trial_x, trial_g, best_x, best_g, lower, upper, recent, limits)
+    team = for_vectors(problem.n, storage)
+    return Run(now, x, g, trial_x, trial_g, best_x, best_g, lower, upper, recent, limits, team)
 
 
-_DRIVERS: dict[Any, Callable[..., int]] = {}
+_DRIVERS: dict[Any, "CompiledLoop"] = {}
 
 
-def _compiled_driver(title: str, method: Method, *others: Any) -> Callable[..., int]:
-    """The loop, compiled for this kind of method: once, for all problems and options."""
-    kind = _kind(method)
+def _compiled_driver(title: str, state: tuple[Any, ...]) -> Callable[..., int]:
+    """The loop, compiled for this kind of method and run: once, for all problems and options."""
+    method, run = state[:2]
+    kind = _kind(method), type(run.team), type(run.hull.store)
     if kind not in _DRIVERS:
-        import numba
+        from ..problems.interface.entry import CompiledLoop
 
-        types = tuple(numba.typeof(argument) for argument in (method, *others))
-        jit = numba.njit([types], cache=True, nogil=True, error_model="numpy", _nrt=False)
-        dispatcher = compile_cached(
-            driver.drive, jit, title=f"the solver {title}", variant=str(types), package=__package__
-        )
-        _keep(dispatcher)
-        # Going straight to the entry point halves the cost of a call from Python.
-        _DRIVERS[kind] = dispatcher.get_overload(types)
-    return _DRIVERS[kind]
+        # Of two threads that get here together, both must use the code that is kept.
+        loop = CompiledLoop(driver.drive, state, f"the solver {title}", __package__)
+        _DRIVERS.setdefault(kind, loop)
+    return _DRIVERS[kind].caller()
 
 
-@cache
-def _keep(dispatcher: Any) -> None:
-    """Hold a reference, without which numba would free the machine code."""
-
-
-def _kind(state: Any) -> Any:
-    if isinstance(state, tuple):
-        return type(state), *map(_kind, state)
-    return (state.dtype, state.ndim) if isinstance(state, np.ndarray | np.record) else type(state)
+def _kind(part: Any) -> Any:
+    return type(part), *[_kind(field) for field in part if isinstance(field, tuple)]

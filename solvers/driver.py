@@ -13,14 +13,15 @@ from ..problems.interface.arithmetic import (
     INFINITY,
     Matrix,
     Vector,
-    accumulate,
     clock,
     copy,
+    dot,
     is_finite,
-    norm,
+    sqrt,
 )
 from ..problems.interface.formula import Native, call
-from ..problems.interface.kernels import inline_kernel
+from ..problems.interface.kernels import inline_kernel, lanewise
+from .hull import ITERATE, inward_square
 from .run import Method, Run, all_finite, trial_is_finite
 from .status import (
     ACCEPT,
@@ -63,13 +64,13 @@ class Batch(NamedTuple):
     """Evaluations between looks at the clock, which costs as much as a tiny objective."""
 
 
-def drive(
-    method: Method, run: Run, batch: Batch, objective: Native, f: float, deadline: float
-) -> int:
-    """Work through `batch` until it is done, `deadline` passes or Python must evaluate.
+@inline_kernel
+def drive(state: tuple[Method, Run, Batch, Native], f: float, deadline: float) -> int:
+    """Work through the batch until it is done, `deadline` passes or Python must evaluate.
 
     After NEEDS_VALUE, the next call brings the value at ``run.trial_x`` as `f`.
     """
+    method, run, batch, objective = state
     now, cursor = run.now, batch.cursor
     countdown = batch.stride
     while cursor.row < len(batch.starts):
@@ -114,7 +115,7 @@ def begin(run: Run, x0: Vector, seed: int) -> None:
     now.t = now.credit = 0.0
     now.f = now.trial_f = np.nan
     now.best_f = now.stationarity = INFINITY
-    now.best_was_iterate = False
+    now.best_was_iterate, now.change = False, ITERATE
     run.hull.forget()
     copy(x0, run.trial_x)
     for i in range(run.lower.size):
@@ -147,8 +148,7 @@ def step(method: Method, run: Run, f: float) -> int:
     refused = verdict == REJECT or (verdict >= 0 and verdict != UNBOUNDED)
     if refused and trial_is_finite(run):
         # A step that fails at a kink has just seen the gradient on its other side.
-        accumulate(-1.0, run.x, run.trial_x)
-        run.hull.remember(run.trial_g, norm(run.trial_x))
+        run.hull.remember(run.trial_g, sqrt(overwrite(run.x, run.trial_x)))
     if verdict >= 0:
         return verdict
     if verdict != AGAIN:
@@ -172,19 +172,29 @@ def settle(run: Run, accepted: bool) -> None:
     left, taken = (now.f, now.trial_f) if accepted else (now.trial_f, now.f)
     if left < taken and left < now.best_f:
         now.best_f, now.best_was_iterate = left, accepted
-        copy(run.x if accepted else run.trial_x, run.best_x)
-        copy(run.g if accepted else run.trial_g, run.best_g)
+        run.team.apply(copy, (run.x if accepted else run.trial_x, run.best_x))
+        run.team.apply(copy, (run.g if accepted else run.trial_g, run.best_g))
     if accepted:
         move(run, run.trial_x, now.trial_f, run.trial_g)
 
 
 @inline_kernel
 def move(run: Run, x: Vector, f: float, g: Vector) -> None:
-    accumulate(-1.0, x, run.x)
-    run.hull.leave(norm(run.x))
-    copy(x, run.x)
-    copy(g, run.g)
-    run.now.f, run.now.stationarity = f, INFINITY
+    now = run.now
+    run.hull.leave(sqrt(run.team.sum(overwrite, (x, run.x))), now.change)
+    run.team.apply(copy, (g, run.g))
+    now.f, now.stationarity, now.change = f, INFINITY, ITERATE
+
+
+@lanewise
+def overwrite(a: Vector, out: Vector) -> float:
+    """out = a. Returns the square of the distance between them before."""
+    square = 0.0
+    for i in range(out.size):
+        change = out[i] - a[i]
+        square += change * change
+        out[i] = a[i]
+    return square
 
 
 @inline_kernel
@@ -196,11 +206,13 @@ def is_stationary(run: Run) -> bool:
     allowance = _FREE_FLOPS + _TEST_SHARE * limits.flops_per_iteration
     now.credit = min(now.credit + allowance, allowance)
     earlier = run.hull.window.kept if now.credit > 0 else 0
-    if earlier == 0 and run.lower.size == 0:
-        certificate = norm(run.g)
-    else:
+    if earlier:
         certificate, flops = run.hull.measure(earlier)
-        now.credit -= flops if earlier else 0.0
+        now.credit -= flops
+    elif run.lower.size:
+        certificate = sqrt(run.team.sum(inward_square, (run.x, run.lower, run.upper, run.g)))
+    else:
+        certificate = sqrt(run.team.sum(dot, (run.g, run.g)))
     now.stationarity = min(now.stationarity, certificate)
     return now.stationarity <= limits.stationarity
 

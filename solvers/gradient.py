@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..problems.interface.arithmetic import Vector, is_finite, scale
+from ..problems.interface.arithmetic import Vector, dot, is_finite, scale
 from ..problems.interface.kernels import part
 from ..problems.interface.options import Real, option
 from ..problems.interface.problem import Problem
@@ -20,8 +20,9 @@ class Steepest(NamedTuple):
     def reset(self) -> None:
         pass
 
-    def direction(self, run: Run, d: Vector) -> None:
-        scale(-1.0, run.g, d)
+    def direction(self, run: Run, d: Vector) -> float:
+        run.team.apply(scale, (-1.0, run.g, d))
+        return run.team.sum(dot, (run.g, d))
 
     def update(self, run: Run, t: float, d: Vector) -> None:
         pass
@@ -63,6 +64,9 @@ class Prescribed(NamedTuple):
     def length(self) -> float:
         t: float = self.step / self.at.k**self.decay
         return t
+
+    def needs_slope(self, f: float) -> bool:
+        return True
 
     def judge(self, f: float, slope: float, d: Vector) -> int:
         return ACCEPT if is_finite(f) and is_finite(slope) else NON_FINITE

@@ -1,64 +1,13 @@
 """Limited-memory BFGS."""
 
-from typing import NamedTuple
+from typing import Any
 
-from ..problems.interface.arithmetic import Matrix, Vector, accumulate, combine, dot, rescale, scale
-from ..problems.interface.kernels import part
+from ..problems.interface.arithmetic import Matrix
 from ..problems.interface.options import Flag, Whole, option
 from .descent import DescentSolver, DirectionRule
-from .run import Run
-from .storage import Scalars, Storage
-
-
-class Ring(Scalars):
-    newest: int
-    kept: int
-    gamma: float
-
-
-@part
-class RecentPairs(NamedTuple):
-    """d = −Hg, where H is γI after BFGS updates with the latest pairs (s, y)."""
-
-    scaling: bool
-    S: Matrix
-    Y: Matrix
-    sy: Vector
-    alpha: Vector
-    ring: Ring
-
-    def reset(self) -> None:
-        self.ring.newest, self.ring.kept, self.ring.gamma = 0, 0, 1.0
-
-    def slot(self, age: int) -> int:
-        slot = self.ring.newest - age
-        return slot if slot >= 0 else slot + len(self.S)
-
-    def direction(self, run: Run, d: Vector) -> None:
-        """The two-loop recursion."""
-        S, Y, alpha = self.S, self.Y, self.alpha
-        scale(-1.0, run.g, d)
-        for age in range(self.ring.kept):
-            k = self.slot(age)
-            alpha[k] = dot(S[k], d) / self.sy[k]
-            accumulate(-alpha[k], Y[k], d)
-        rescale(self.ring.gamma, d)
-        for age in range(self.ring.kept - 1, -1, -1):
-            k = self.slot(age)
-            accumulate(alpha[k] - dot(Y[k], d) / self.sy[k], S[k], d)
-
-    def update(self, run: Run, t: float, d: Vector) -> None:
-        ring, memory = self.ring, len(self.S)
-        k = self.slot(memory - 1)
-        s, y = self.S[k], self.Y[k]
-        scale(t, d, s)
-        combine(run.trial_g, -1.0, run.g, y)
-        self.sy[k] = dot(s, y)
-        if self.sy[k] > 0:  # the Wolfe condition ensures it, but for rounding
-            ring.newest, ring.kept = k, min(ring.kept + 1, memory)
-            ring.gamma = self.sy[k] / dot(y, y) if self.scaling else 1.0
-        else:
-            ring.kept = min(ring.kept, memory - 1)
+from .storage import Storage
+from .team import is_long
+from .two_loop import long_pairs, recent_pairs
 
 
 class Lbfgs(DescentSolver):
@@ -74,11 +23,15 @@ class Lbfgs(DescentSolver):
     scaling: Flag = option(True, "Take γ = s'y/y'y from the latest step; otherwise γ = 1.")
 
     def rule(self, n: int, storage: Storage) -> DirectionRule:
-        m = self.memory
-        S, Y = storage.reals(m, n), storage.reals(m, n)
-        return RecentPairs(
-            self.scaling, S, Y, storage.reals(m), storage.reals(m), storage.scalars(Ring)
-        )
+        pairs = recent_pairs(self.memory, n, self.scaling, storage)
+        return long_pairs(pairs, storage) if is_long(n) else pairs
 
     def reals(self, n: int) -> int:
         return (2 * self.memory + 1) * n
+
+    def pairs(self) -> int:
+        return self.memory
+
+    def changes(self, method: Any) -> Matrix:
+        Y: Matrix = method.rule.pairs.Y
+        return Y

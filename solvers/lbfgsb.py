@@ -1,22 +1,25 @@
 """L-BFGS-B with the weak Wolfe search and the hull test."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-from ..problems.interface.arithmetic import INFINITY, Matrix, Vector, combine, dot, rescale, scale
-from ..problems.interface.kernels import inline_kernel, part
+from ..problems.interface.arithmetic import INFINITY, Matrix, Vector, combine, dot, total
+from ..problems.interface.kernels import part
 from ..problems.interface.options import Flag, Whole, option
 from ..problems.interface.problem import Problem
-from .cauchy import PASSED, ROUNDING, CauchySearch, room, set_out
+from .box_steps import Sides, aim, longest_step, step_in_box, survey, truncate_step
+from .cauchy import ROUNDING, CauchySearch, room
 from .cholesky import solve
-from .compact import TILE, Compact, compact
+from .compact import Compact, compact
 from .descent import LineSearchSolver
 from .line_search import LineSearch
 from .run import Method, Run
 from .status import ACCEPT, LINE_SEARCH_FAILED, NOT_DESCENT, REJECT, RUNNING
 from .storage import Scalars, Storage
+from .team import TILE, stripes
 
 _FALL = 1e-10  # in f, relative to its size, that makes another recovery worth its cost
 _TIGHTENING = 0.9  # of the certificate, likewise
+_UNMEASURED = 0.0  # the longest step, which most searches never need to know
 
 
 class Setback(Scalars):
@@ -31,8 +34,8 @@ class Setback(Scalars):
 class BoxedDescent(NamedTuple):
     """x ← x + t·d, where x + d nearly minimises the L-BFGS model over the box.
 
-    While d is being found, it holds the breakpoints and ``run.trial_x`` is scratch. So S, Y and d
-    are the only long vectors that the method adds.
+    While d is being found, it holds the breakpoints. So S, Y and d are the only long vectors that
+    the method adds.
     """
 
     recovery: bool
@@ -42,6 +45,10 @@ class BoxedDescent(NamedTuple):
     search: LineSearch
     d: Vector
     setback: Setback
+    no_bounds: Matrix
+    """A tile of −∞ and a tile of ∞."""
+    slopes: Vector
+    """g'd on each stripe."""
 
     def reset(self, run: Run) -> None:
         self.B.forget()
@@ -54,7 +61,7 @@ class BoxedDescent(NamedTuple):
         while True:
             slope = self.recover(run) if recovering else self.direction(run)
             if slope < 0:
-                self.search.begin(run.now.f, slope, longest_step(run, self.d))
+                self.search.begin(run.now.f, slope, _UNMEASURED)
                 return RUNNING
             if self.B.pairs.kept == 0:
                 return LINE_SEARCH_FAILED if recovering else NOT_DESCENT
@@ -79,87 +86,52 @@ class BoxedDescent(NamedTuple):
         """Write d and return g'd, or return 0 if rounding has spoilt the model."""
         B, L, d, k = self.B, self.L, self.d, self.B.pairs.kept
         p, c, v = self.cauchy.p[: 2 * k], self.cauchy.c[: 2 * k], self.cauchy.w[: 2 * k]
-        set_out(run, d, run.trial_x)
-        B.project(run.trial_x, p)
+        run.team.share(survey, (B, run.x, run.g, self.box(run), d))
+        vv = B.collect(p)
         if not B.factor(B.J, L):
             return 0.0
-        t = self.cauchy.find(run, B, L, dot(run.trial_x, run.trial_x), d)
+        t = self.cauchy.find(run, B, L, vv, d)
 
         # With the other variables held at their bounds, the model is least at the step
         # (Wv − g)/θ in the free ones, where Kv = p + θc.
-        for i in range(d.size):
-            if B.free[i] != (d[i] > 0):
-                B.switch(i, v)
+        B.set_free(d, v)
         if not B.factor(B.K, L):
             return 0.0
         combine(p, B.pairs.theta, c, v)
         solve(L, k, v)
-        for first in range(0, d.size, TILE):
-            step = run.trial_x[first : first + TILE]
-            scale(-1.0, run.g[first : first + TILE], step)
-            B.expand(v, first, step)
-            rescale(1 / B.pairs.theta, step)
-        project_step(run, run.trial_x, d)
-        slope = dot(run.g, d)
+        run.team.share(aim, (B, run.x, run.g, self.box(run), d, v, self.slopes))
+        slope = total(self.slopes)
         if not slope < 0:
+            B.step(v, run.g, slice(0, d.size), run.trial_x)
             truncate_step(run, t, B.free, run.trial_x, d)
             slope = dot(run.g, d)
         return slope
 
+    def box(self, run: Run) -> Sides:
+        return Sides(run.lower, run.upper, self.no_bounds)
+
     def place(self, run: Run) -> None:
         run.now.t = t = self.search.length()
-        if run.lower.size == 0:
-            combine(run.x, t, self.d, run.trial_x)
-        for i in range(run.lower.size):
-            x, lower, upper, step = run.x[i], run.lower[i], run.upper[i], t * self.d[i]
-            # A step to a bound must land on it, which x + (bound − x) need not.
-            moved = min(max(x + step, lower), upper)
-            run.trial_x[i] = lower if step <= lower - x else upper if step >= upper - x else moved
+        if run.lower.size:
+            run.team.apply(step_in_box, (run.x, t, self.d, run.lower, run.upper, run.trial_x))
+        else:
+            run.team.apply(combine, (run.x, t, self.d, run.trial_x))
 
     def judge(self, run: Run) -> int:
-        slope, before = dot(run.trial_g, self.d), self.search.at.slope
-        verdict = self.search.judge(run.now.trial_f, slope, self.d)
+        search, f, before, slope = self.search, run.now.trial_f, self.search.at.slope, 0.0
+        if search.needs_slope(f):
+            slope = run.team.sum(dot, (run.trial_g, self.d))
+            if search.is_steep(slope) and search.at.longest == _UNMEASURED:
+                search.at.longest = longest_step(run, self.d)
+        verdict = search.judge(f, slope, self.d)
         # A step that the box cut short need not have the s'y > 0 that an update needs.
         if verdict == ACCEPT and slope - before > -ROUNDING * before:
-            self.B.remember(run.now.t, self.d, run.g, run.trial_g)
+            self.B.remember(run, self.d)
         if verdict == LINE_SEARCH_FAILED and (self.recovery or self.B.pairs.kept > 0):
             self.setback.pending = self.recovery
             self.B.forget()
             return REJECT
         return verdict
-
-
-@inline_kernel
-def project_step(run: Run, step: Vector, d: Vector) -> None:
-    """Replace the breakpoints in d by the step: `step` cut to the box for the free variables."""
-    for i in range(d.size):
-        down, up = room(run, i)
-        free, stopped = min(max(step[i], down), up), down if run.g[i] > 0 else up
-        d[i] = free if d[i] > 0 else stopped if d[i] == PASSED else 0.0
-
-
-@inline_kernel
-def truncate_step(run: Run, t: float, free: Vector, step: Vector, d: Vector) -> None:
-    """Go from the Cauchy point −tg towards `step` only as far as the first bound."""
-    share = 1.0
-    for i in range(d.size):
-        if free[i] and d[i] != step[i]:
-            share = min(share, (d[i] + t * run.g[i]) / (step[i] + t * run.g[i]))
-    for i in range(d.size):
-        if free[i]:
-            d[i] = share * step[i] - (1 - share) * t * run.g[i]
-
-
-@inline_kernel
-def longest_step(run: Run, d: Vector) -> float:
-    """The t >= 1 at which x + td first meets a bound, rounded up so that it does meet it."""
-    longest = INFINITY
-    for i in range(run.lower.size):
-        down, up = room(run, i)
-        gap = up if d[i] > 0 else -down
-        if gap < longest * abs(d[i]):
-            longest = gap / abs(d[i])
-    return longest * (1 + 2 * ROUNDING) if longest > 1 else 1.0
 
 
 class LbfgsbNs(LineSearchSolver):
@@ -193,6 +165,8 @@ class LbfgsbNs(LineSearchSolver):
     def method(self, problem: Problem, storage: Storage) -> Method:
         n, width = problem.n, 2 * self.memory
         p, c, w = (storage.reals(width) for _ in range(3))
+        no_bounds = storage.reals(2, min(n, TILE))
+        no_bounds[0], no_bounds[1] = -INFINITY, INFINITY
         return BoxedDescent(
             self.recovery,
             compact(self.memory, n, self.scaling, storage),
@@ -201,7 +175,16 @@ class LbfgsbNs(LineSearchSolver):
             self.search(storage),
             storage.reals(n),
             storage.scalars(Setback),
+            no_bounds,
+            storage.reals(stripes(n)),
         )
 
     def reals(self, n: int) -> int:
         return (2 * self.memory + 2) * n + 12 * self.memory**2
+
+    def pairs(self) -> int:
+        return self.memory
+
+    def changes(self, method: Any) -> Matrix:
+        W: Matrix = method.B.W
+        return W

@@ -58,6 +58,14 @@ class LineSearch(NamedTuple):
     def length(self) -> float:
         return self.at.t
 
+    def needs_slope(self, f: float) -> bool:
+        at = self.at
+        return f <= at.f + (0.0 if self.kind == _EXACT else self.c1) * at.t * at.slope or f == at.f
+
+    def is_steep(self, slope: float) -> bool:
+        """Whether this slope calls for a longer step, if there is room for one."""
+        return slope < (0.0 if self.kind == _EXACT else self.c2) * self.at.slope
+
     def judge(self, f: float, slope: float, d: Vector) -> int:
         at, exact = self.at, self.kind == _EXACT
         c1, c2 = (0.0, 0.0) if exact else (self.c1, self.c2)
@@ -68,7 +76,7 @@ class LineSearch(NamedTuple):
             armijo = armijo and at.level_steps < _LEVEL_STEPS and slope <= -self.c2 * at.slope
         if not armijo or (self.kind != _WEAK and slope > -c2 * at.slope):
             at.beta = at.t
-        elif slope < c2 * at.slope and at.t < at.longest:
+        elif self.is_steep(slope) and at.t < at.longest:
             at.alpha = at.t
         else:
             return self.accept(f)

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple, Protocol
 
-from ..problems.interface.arithmetic import Vector, is_finite
-from ..problems.interface.kernels import inline_kernel, kernel
+from ..problems.interface.arithmetic import INFINITY, Vector, choose, is_finite
+from ..problems.interface.kernels import inline_kernel, kernel, lanewise
 from .hull import Hull
 from .storage import Scalars
+from .team import Alone, Team
 
 
 class Progress(Scalars):
@@ -19,6 +20,8 @@ class Progress(Scalars):
     evaluations: int
     stationarity: float
     """The best certificate known at the iterate. A method may offer a better one."""
+    change: int
+    """A method that accepts a step may name the row of `DrivenSolver.changes` with its y."""
 
     status: int
     accepted: bool
@@ -53,6 +56,7 @@ class Run(NamedTuple):
     upper: Vector
     hull: Hull
     limits: Limits
+    team: Alone | Team
 
 
 class Method(Protocol):
@@ -74,12 +78,17 @@ class Method(Protocol):
         """
 
 
-@kernel
-def all_finite(a: Vector) -> bool:
-    finite = True
+@lanewise
+def count_non_finite(a: Vector) -> float:
+    count = 0.0
     for i in range(a.size):
-        finite &= is_finite(a[i])
-    return finite
+        count += choose(abs(a[i]) < INFINITY, 0.0, 1.0)
+    return count
+
+
+@inline_kernel
+def all_finite(a: Vector) -> bool:
+    return count_non_finite(a) == 0
 
 
 @inline_kernel

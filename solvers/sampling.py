@@ -71,7 +71,7 @@ class Sampling(NamedTuple):
             if finite:
                 self.samples.remember(run.trial_g, 0.0)
             at.drawn += 1
-            if at.drawn < len(self.samples.G) or self.aim(run):
+            if at.drawn < self.samples.distance.size or self.aim(run):
                 return AGAIN
         elif finite and run.now.trial_f < run.now.f - self.c1 * at.t * at.shortest:
             return ACCEPT

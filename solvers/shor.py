@@ -76,8 +76,9 @@ class Dilated(NamedTuple):
     def reset(self) -> None:
         identity(self.space.V)
 
-    def direction(self, run: Run, d: Vector) -> None:
+    def direction(self, run: Run, d: Vector) -> float:
         self.space.descend(run.g, d)
+        return dot(run.g, d)
 
     def update(self, run: Run, t: float, d: Vector) -> None:
         self.space.dilate(self.dilation, run.g, run.trial_g)

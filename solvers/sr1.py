@@ -52,7 +52,7 @@ class RankOne(NamedTuple):
         self.H0.write(self.H)
         self.eigenstep.length = 1.0
 
-    def direction(self, run: Run, d: Vector) -> None:
+    def direction(self, run: Run, d: Vector) -> float:
         A, Q, g = self.A, self.Q, run.g
         multiply(self.H, g, d)
         rescale(-1.0, d)
@@ -65,7 +65,7 @@ class RankOne(NamedTuple):
                 for i in range(d.size):
                     accumulate(-abs(A[i, i]) * dot(Q[i], g), Q[i], d)
         elif dot(g, d) < 0:
-            return
+            pass
         elif self.descent == _BIDIRECTIONAL:
             rescale(-1.0, d)
         else:
@@ -76,6 +76,7 @@ class RankOne(NamedTuple):
                     least = i
             scale(-sign(dot(Q[least], g)) * self.eigenstep.length, Q[least], d)
             self.eigenstep.active = True
+        return dot(g, d)
 
     def decompose(self) -> None:
         """H = Q'AQ, with A diagonal."""

@@ -7,12 +7,17 @@ Python can look at it between slices, and a checkpoint needs no code in any solv
 from collections.abc import Iterator
 from functools import cache
 from io import BufferedIOBase
+from math import prod
+from operator import itemgetter
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 
 from ..problems.interface.arithmetic import Number, Vector
 from .expressions import value_of
+
+_LINE = 64  # bytes: a vector instruction that straddles two cache lines costs double
+_BLOCK = 4096  # bytes that small arrays share
 
 
 class Scalars:
@@ -25,9 +30,19 @@ Declared = TypeVar("Declared", bound=Scalars)
 class Storage:
     """Allocates state in double precision, for compiled code."""
 
+    _block, _used = np.zeros(0, np.uint8), 0
+
     def reals(self, *shape: int) -> Vector:
-        """Zeros. The system gives them memory only once they are written."""
-        return np.zeros(shape)
+        """Zeros that start on a cache line. The system gives them memory once they are written."""
+        size = -(-8 * prod(shape) // _LINE) * _LINE
+        if self._used + size > self._block.size:
+            block = np.zeros(max(size, _BLOCK) + _LINE, np.uint8)
+            offset = -block.ctypes.data % _LINE
+            if size >= _BLOCK:
+                return np.ndarray(shape, float, block, offset)
+            self._block, self._used = block, offset
+        self._used += size
+        return np.ndarray(shape, float, self._block, self._used - size)
 
     def integers(self, *shape: int) -> Vector:
         return np.zeros(shape, np.int64)
@@ -66,7 +81,7 @@ class Storage:
         if isinstance(state, tuple):
             for member in state:
                 yield from self._leaves(member)
-        elif isinstance(state, np.record):
+        elif isinstance(state, np.void):
             yield cast(Vector, state.base)
         elif isinstance(state, np.ndarray) and state.size:
             yield state
@@ -87,4 +102,11 @@ class Storage:
 
 @cache
 def _layout(declaration: type) -> np.dtype[Any]:
-    return np.dtype((np.record, np.dtype(list(get_type_hints(declaration).items()), align=True)))
+    """Its records have their fields as attributes, like NumPy's own but several times faster."""
+
+    def field(name: str) -> property:
+        return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))
+
+    hints = get_type_hints(declaration)
+    record = type(declaration.__name__, (np.void,), {name: field(name) for name in hints})
+    return np.dtype((record, np.dtype(list(hints.items()), align=True)))

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from ..problems.interface.arithmetic import Vector, combine, dot, is_finite, rescale
+from ..problems.interface.arithmetic import Vector, combine, is_finite, rescale
 from ..problems.interface.kernels import part
 from ..problems.interface.problem import Problem
 from .bfgs import InverseHessian, inverse_hessian
@@ -23,8 +23,7 @@ class UnitStep(NamedTuple):
         self.rule.reset()
 
     def prepare(self, run: Run) -> int:
-        self.rule.direction(run, self.d)
-        slope = dot(run.g, self.d)
+        slope = self.rule.direction(run, self.d)
         if not (slope < 0 and is_finite(slope)):
             return NOT_DESCENT
         return RUNNING if moves(run.x, self.d) else STALLED
@@ -35,7 +34,7 @@ class UnitStep(NamedTuple):
 
     def judge(self, run: Run) -> int:
         finite = trial_is_finite(run)
-        updated = finite and self.rule.learn(run.g, run.trial_g, 1.0, self.d, False)
+        updated = finite and self.rule.learn(run, 1.0, self.d, False)
         if finite and run.now.trial_f < run.now.f:
             return ACCEPT
         if not updated:  # the same step would be tried for ever

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import kernel
+from .kernels import inline_kernel, kernel, lanewise
 
 Number: TypeAlias = Any
 """An element of a vector: a double or a gmpy2 number."""
@@ -68,45 +68,56 @@ def sign(value: float) -> float:
     return 1.0 if value >= 0 else -1.0
 
 
-@kernel
+@inline_kernel
 def norm(a: Vector) -> float:
     return sqrt(dot(a, a))
 
 
-@kernel
+def choose(condition: Any, a: Number, b: Number) -> Number:
+    """``a if condition else b``, for a `lanewise` kernel."""
+    return condition.select(a, b) if hasattr(condition, "select") else a if condition else b
+
+
+def clamp(value: Number, lower: Number, upper: Number) -> Number:
+    """``min(max(value, lower), upper)``, for a `lanewise` kernel. NaN stays NaN."""
+    raised = choose(value < lower, lower, value)
+    return choose(raised > upper, upper, raised)
+
+
+@lanewise
 def fill(value: float, out: Vector) -> None:
     for i in range(out.size):
         out[i] = value
 
 
-@kernel
+@lanewise
 def copy(a: Vector, out: Vector) -> None:
     for i in range(out.size):
         out[i] = a[i]
 
 
-@kernel
+@lanewise
 def scale(t: float, a: Vector, out: Vector) -> None:
     """out = t a."""
     for i in range(out.size):
         out[i] = t * a[i]
 
 
-@kernel
+@lanewise
 def rescale(t: float, out: Vector) -> None:
-    """out *= t. In-place forms are separate because a loop is vectorised only without overlap."""
+    """out *= t."""
     for i in range(out.size):
         out[i] *= t
 
 
-@kernel
+@lanewise
 def combine(a: Vector, t: float, b: Vector, out: Vector) -> None:
     """out = a + t b."""
     for i in range(out.size):
         out[i] = a[i] + t * b[i]
 
 
-@kernel
+@lanewise
 def accumulate(t: float, a: Vector, out: Vector) -> None:
     """out += t a."""
     for i in range(out.size):

@@ -40,7 +40,7 @@ def compile_cached(
     `variant` must tell apart all the ways in which `function` is compiled, and `package` is the
     module whose folder, with this interface, holds all the code that it calls.
     """
-    from . import linking, lowering  # noqa: F401  (importing `lowering` declares its stand-ins)
+    from . import linking, lowering, spawning  # noqa: F401  (the last two declare stand-ins)
 
     linking.register_kernels()
     key = hashlib.sha256(f"{_platform()} {_source_hash(package)} {variant}".encode()).hexdigest()

@@ -16,6 +16,7 @@ Class = TypeVar("Class", bound=type)
 class Mode(NamedTuple):
     allocates: bool = False
     inline: bool = False
+    lanewise: bool = False
 
 
 FUNCTIONS: dict[Callable[..., Any], Mode] = {}
@@ -30,6 +31,16 @@ def kernel(function: Function) -> Function:
 def inline_kernel(function: Function) -> Function:
     """Mark a kernel that takes parts: a call would copy each of their fields."""
     FUNCTIONS[function] = Mode(inline=True)
+    return function
+
+
+def lanewise(function: Function) -> Function:
+    """Mark a kernel that is compiled to one pass of vector instructions, by ``lanes``.
+
+    It is one loop over the size of its last vector, which touches only element i of each and does
+    not branch. It may return sums that start from 0, each of which is added in a fixed order.
+    """
+    FUNCTIONS[function] = Mode(lanewise=True)
     return function
 
 

@@ -3,8 +3,8 @@
 This does the job of numba's ``register_jitable``, which optimises every function together with all
 that it calls and turns each into machine code. In a tree as deep as a solver's that repeats most of
 the work at every level. Here a kernel stays unoptimised until the whole tree is linked, and
-compiling takes a third of the time. This is the one file that relies on numba's internals, which
-is why pyproject.toml caps numba's version.
+compiling takes a third of the time. It relies on numba's internals, as do ``lanes`` and
+``spawning``, which is why pyproject.toml caps numba's version.
 """
 
 import inspect
@@ -16,6 +16,7 @@ from numba import extending, types
 from numba.core import codegen, compiler, registry
 from numba.core.typing import templates
 
+from . import lanes
 from .kernels import FUNCTIONS
 
 STAND_INS: dict[Callable[..., Any], Callable[..., Any]] = {}
@@ -33,11 +34,11 @@ class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 @cache
-def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def compile_kernel(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model = "numpy"
-    flags.nrt, flags.forceinline = FUNCTIONS[function]
+    flags.nrt, flags.forceinline = FUNCTIONS[function].allocates, FUNCTIONS[function].inline
     target = registry.cpu_target
     library = _Unfinished(target.target_context.codegen(), function.__name__)
     source = STAND_INS.get(function, function)
@@ -48,6 +49,10 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 @cache
 def _template(function: Callable[..., Any], *receiver: Any) -> type:
     """The typing and lowering of a call to `function`, as a method if there is a `receiver`."""
+    source = STAND_INS.get(function, function)
+
+    def in_lanes(kinds: Any) -> bool:
+        return FUNCTIONS[function].lanewise and lanes.suits(kinds)
 
     class Call(templates.AbstractTemplate):  # type: ignore[misc]
         key = (function, *receiver)
@@ -55,19 +60,30 @@ def _template(function: Callable[..., Any], *receiver: Any) -> type:
         def generic(self, arguments: Any, keywords: Any) -> Any:
             if keywords:
                 raise TypeError("a kernel takes positional arguments only")
-            result = _compile(function, (*receiver, *map(types.unliteral, arguments)))
+            kinds = (*receiver, *map(types.unliteral, arguments))
+            if in_lanes(kinds):
+                return lanes.signature(source, kinds)
+            result = compile_kernel(function, kinds)
             signature = result.signature.replace(pysig=inspect.signature(function))
             return signature.as_method() if receiver else signature
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if in_lanes(signature.args):
+            return lanes.emit(source, context, builder, signature, arguments)
         if receiver and len(receiver[0]) == 0:  # numba takes an empty tuple for no receiver
             arguments = [context.make_tuple(builder, receiver[0], []), *arguments]
-        result = _compile(function, tuple(signature.args))
+        result = compile_kernel(function, tuple(signature.args))
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, result.signature, arguments)
 
     extending.lower_builtin(Call.key, types.VarArg(types.Any))(emit)
     return Call
+
+
+def kernel_of(kind: Any) -> Callable[..., Any]:
+    """The kernel that an argument of this type is."""
+    function: Callable[..., Any] = kind.templates[0].key[0]
+    return function
 
 
 class _Methods(templates.AttributeTemplate):  # type: ignore[misc]

@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 
 import wolfepack as wp
-from wolfepack.solvers.hull import hull
+from wolfepack.solvers.hull import ITERATE, hull
 from wolfepack.solvers.min_norm import TILE
 from wolfepack.solvers.storage import Storage
 
@@ -120,10 +120,10 @@ def test_components_that_push_out_of_the_box_do_not_count(n):
 def test_a_gradient_is_forgotten_once_the_path_leads_beyond_the_radius():
     g = np.array([1.0])
     recent = hull(np.zeros(1), g, NONE, NONE, 1.0, 2, Storage())
-    recent.leave(0.6)
+    recent.leave(0.6, ITERATE)
     g[0] = -1
     assert recent.measure(recent.window.kept)[0] == pytest.approx(0)
-    recent.leave(0.6)
+    recent.leave(0.6, ITERATE)
     assert recent.measure(recent.window.kept)[0] == 1
 
 

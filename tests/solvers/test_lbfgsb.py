@@ -6,7 +6,7 @@ import scipy.optimize
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
-from wolfepack.solvers.compact import TILE
+from wolfepack.solvers.team import TILE
 
 
 def solve(problem, x0=None, **options):
@@ -113,8 +113,8 @@ def check_steps(run, problem, memory):
 @pytest.mark.parametrize("memory", [1, 3, 10])
 def test_each_step_is_the_cauchy_point_followed_by_the_subspace_minimiser(trace, memory):
     for seed in range(40):
-        problem = smooth_problem(seed, TILE + 9 if seed == 0 and memory == 3 else None)
-        iterations = 5 if problem.n > TILE else 14
+        problem = smooth_problem(seed, 300 if seed == 0 and memory == 3 else None)
+        iterations = 5 if problem.n == 300 else 14
         run = trace(problem, problem.x0, "lbfgsb_ns", memory=memory, max_iterations=iterations)
         check_steps(run, problem, memory)
 

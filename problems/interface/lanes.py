@@ -1,0 +1,194 @@
+"""Turns a `lanewise` kernel into vector instructions, the same on every processor.
+
+The kernel's own source is run once on stand-ins for its arguments, whose arithmetic emits machine
+code. Sums are vectorised in a fixed order and without fused multiply-adds. Left to the compiler or
+to BLAS they would depend on the processor, and a run made on a cluster could not be replayed bit
+for bit on a laptop. The loops also go without the checks for overlap and the unrolling that the
+compiler would add, which on short vectors cost more than the arithmetic.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+_WIDTH = 4  # doubles in a vector
+_CHAINS = 4  # independent vector sums, enough to hide the latency of an addition
+_DOUBLE = ir.DoubleType()
+_WORD = ir.IntType(64)
+_INT = ir.IntType(32)
+
+
+def _operator(instruction: str, *condition: str, reflected: bool = False) -> Callable[..., Any]:
+    def apply(self: "Lanes", other: Any) -> "Lanes":
+        operands = [self.value, self.like(other)][:: -1 if reflected else 1]
+        return Lanes(self.builder, getattr(self.builder, instruction)(*condition, *operands))
+
+    return apply
+
+
+class Lanes:
+    """A few neighbouring numbers, or truth values, in a register."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def like(self, other: Any) -> Any:
+        """`other` as an operand, where it may be a constant."""
+        if isinstance(other, Lanes):
+            return other.value
+        width = self.value.type.count
+        return ir.VectorType(_DOUBLE, width)([float(other)] * width)
+
+    def select(self, a: Any, b: Any) -> "Lanes":
+        return Lanes(self.builder, self.builder.select(self.value, self.like(a), self.like(b)))
+
+    def __bool__(self) -> bool:
+        raise TypeError("a lanewise kernel cannot branch; use choose")
+
+    def __abs__(self) -> "Lanes":
+        return (self < 0).select(-self, self)  # type: ignore[no-any-return]
+
+    def __neg__(self) -> "Lanes":
+        return Lanes(self.builder, self.builder.fneg(self.value))
+
+    def __radd__(self, other: float) -> "Lanes":
+        return self if other == 0 else self + other  # a sum's first term is added to 0
+
+    __add__, __sub__ = _operator("fadd"), _operator("fsub")
+    __mul__, __truediv__ = _operator("fmul"), _operator("fdiv")
+    __rsub__, __rmul__ = _operator("fsub", reflected=True), _operator("fmul")
+    __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
+    __lt__, __le__ = _operator("fcmp_ordered", "<"), _operator("fcmp_ordered", "<=")
+    __gt__, __ge__ = _operator("fcmp_ordered", ">"), _operator("fcmp_ordered", ">=")
+    __eq__, __ne__ = _operator("fcmp_ordered", "=="), _operator("fcmp_unordered", "!=")
+    __hash__ = None  # type: ignore[assignment]
+
+
+class _Stretch:
+    """Stands for a vector of one element, which is the `width` elements from `first` on."""
+
+    def __init__(self, builder: Any, data: Any, first: Any, width: int) -> None:
+        self._builder, self._kind = builder, ir.VectorType(data.type.pointee, width)
+        self._place = builder.bitcast(builder.gep(data, [first]), self._kind.as_pointer())
+
+    def __getitem__(self, i: int) -> Lanes:
+        builder, kind = self._builder, self._kind
+        if kind.element == _DOUBLE:
+            return Lanes(builder, builder.load(self._place, align=8))
+        flags = builder.load(self._place, align=1)
+        return Lanes(builder, builder.icmp_unsigned("!=", flags, kind(None)))
+
+    def __setitem__(self, i: int, lanes: Lanes) -> None:
+        self._builder.store(lanes.value, self._place, align=8)
+
+
+def suits(kinds: Sequence[Any]) -> bool:
+    """Whether all of the arrays among these types are contiguous vectors of doubles or flags."""
+    arrays = [kind for kind in kinds if isinstance(kind, types.Array)]
+    shaped = all(array.ndim == 1 and array.is_contig for array in arrays)
+    return shaped and all(array.dtype in (types.float64, types.boolean) for array in arrays)
+
+
+def signature(function: Callable[..., Any], kinds: Sequence[Any]) -> Any:
+    """A kernel returns nothing, a sum or a tuple of sums. Empty vectors show which."""
+    sums = function(*(np.zeros(0) if isinstance(kind, types.Array) else 0.0 for kind in kinds))
+    if isinstance(sums, tuple):
+        return types.UniTuple(types.float64, len(sums))(*kinds)
+    return (types.none if sums is None else types.float64)(*kinds)
+
+
+def emit(
+    function: Callable[..., Any], context: Any, builder: Any, call: Any, values: Sequence[Any]
+) -> Any:
+    """Emit the kernel's loop in place of a call to it, and return its result."""
+    loop = _Loop(function, context, builder, call.args, values)
+    if call.return_type == types.none:
+        loop.run([[]], 1, loop.run([[]], _WIDTH, _WORD(0)))
+        return context.get_dummy_value()
+
+    def pairwise(a: Any, b: Any, c: Any, d: Any) -> Any:
+        return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
+
+    def variables(initial: Sequence[Any]) -> list[Any]:
+        return [cgutils.alloca_once_value(builder, value) for value in initial]
+
+    count = getattr(call.return_type, "count", 1)
+    zeros, done = [ir.VectorType(_DOUBLE, _WIDTH)(None)] * count, _WORD(0)
+    if count > _CHAINS:  # so many sums hide the latency by themselves, and fill the registers
+        wide = variables(zeros)
+    else:
+        chains = [variables(zeros) for _ in range(_CHAINS)]
+        done = loop.run(chains, _WIDTH, done)
+        wide = variables([pairwise(*map(builder.load, each)) for each in zip(*chains, strict=True)])
+    done = loop.run([wide], _WIDTH, done)
+    narrow = variables([ir.VectorType(_DOUBLE, 1)(None)] * count)
+    loop.run([narrow], 1, done)
+    sums = []
+    for most, rest in zip(map(builder.load, wide), map(builder.load, narrow), strict=True):
+        lanes = (builder.extract_element(most, _INT(k)) for k in range(_WIDTH))
+        sums.append(builder.fadd(pairwise(*lanes), builder.extract_element(rest, _INT(0))))
+    if call.return_type == types.float64:
+        return sums[0]
+    return context.make_tuple(builder, call.return_type, sums)
+
+
+class _Loop:
+    """Emits a kernel's body for a part of its range."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        context: Any,
+        builder: Any,
+        kinds: Sequence[Any],
+        values: Sequence[Any],
+    ) -> None:
+        self._function, self._builder, self._arguments = function, builder, []
+        for position, (kind, value) in enumerate(zip(kinds, values, strict=True)):
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                self._arguments.append(array.data)
+                self._size, self._last_vector = array.nitems, position
+            else:
+                self._arguments.append(context.cast(builder, value, kind, types.float64))
+
+    def run(self, chains: list[list[Any]], width: int, first: Any) -> Any:
+        """From `first` on, take `width` elements for each chain of sums in turn, while all fit.
+
+        Returns the index of the first element that is left.
+        """
+        builder, stride = self._builder, _WORD(width * len(chains))
+        last = builder.sub(self._size, builder.urem(self._size, stride))
+        with cgutils.for_range_slice(builder, first, last, stride) as (index, _):
+            for k, sums in enumerate(chains):
+                terms = self._trace(builder.add(index, _WORD(k * width)), width)
+                for running, term in zip(sums, terms, strict=True):
+                    builder.store(builder.fadd(builder.load(running), term.value), running)
+            body = builder.block
+        _forbid_unrolling(body.terminator, builder.module)
+        return last
+
+    def _trace(self, first: Any, width: int) -> Sequence[Lanes]:
+        builder, stand_ins = self._builder, list[Any]()
+        for argument in self._arguments:
+            if argument.type == _DOUBLE:
+                copies = ir.VectorType(_DOUBLE, width)(None)
+                for k in range(width):
+                    copies = builder.insert_element(copies, argument, _INT(k))
+                stand_ins.append(Lanes(builder, copies))
+            else:
+                stand_ins.append(_Stretch(builder, argument, first, width))
+        stand_ins[self._last_vector].size = 1
+        terms = self._function(*stand_ins)
+        return [terms] if isinstance(terms, Lanes) else terms or []
+
+
+def _forbid_unrolling(branch: Any, module: Any) -> None:
+    hint = module.add_metadata(["llvm.loop.unroll.disable"])
+    loop = ir.values.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = (loop, hint)  # LLVM knows a loop's node by its reference to itself
+    branch.set_metadata("llvm.loop", loop)

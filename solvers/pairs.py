@@ -1,0 +1,35 @@
+"""Loops over the pairs (s, y) that a quasi-Newton method learns from."""
+
+from typing import Any
+
+from ..problems.interface.arithmetic import Matrix, Vector, accumulate
+from ..problems.interface.kernels import kernel, lanewise
+
+
+@lanewise
+def new_pair(t: float, d: Vector, g: Vector, next_g: Vector, s: Vector, y: Vector) -> float:
+    """Write the step s = t·d and the change y in the gradient, and return s'y."""
+    sy = 0.0
+    for i in range(y.size):
+        s_i, y_i = t * d[i], next_g[i] - g[i]
+        s[i], y[i] = s_i, y_i
+        sy += s_i * y_i
+    return sy
+
+
+@kernel
+def accumulate_rows(w: Vector, A: Matrix, tile: slice, out: Vector) -> None:
+    """out += Σ wₖ·A[k, tile], in order. Memory is fastest when several rows are read at once."""
+    whole = w.size - w.size % 5
+    for k in range(0, whole, 5):
+        a, b, c, d, e = A[k, tile], A[k + 1, tile], A[k + 2, tile], A[k + 3, tile], A[k + 4, tile]
+        _accumulate_five(w[k], a, w[k + 1], b, w[k + 2], c, w[k + 3], d, w[k + 4], e, out)
+    for k in range(whole, w.size):
+        accumulate(w[k], A[k, tile], out)
+
+
+@lanewise
+def _accumulate_five(*terms: Any) -> None:
+    p, a, q, b, r, c, s, d, t, e, out = terms
+    for i in range(out.size):
+        out[i] = out[i] + p * a[i] + q * b[i] + r * c[i] + s * d[i] + t * e[i]
