@@ -70,7 +70,9 @@ class Foreign(Solver):
         """`options` has the stop keys too. A user's `method` is None while only planning."""
         solver = cls.parse({k: v for k, v in options.items() if k in Stop.model_fields})
         solver._method = method
+        named = inspect.signature(method).parameters if callable(method) else ()
         solver._options = {k: v for k, v in options.items() if k not in Stop.model_fields}
+        solver._options |= {k: getattr(solver, k) for k in solver.model_fields_set if k in named}
         return solver
 
     def refusal(self, problem: Problem) -> str | None:
@@ -89,6 +91,8 @@ class Foreign(Solver):
     def engine(self, problem: Problem, observers: Observers) -> Engine:
         import scipy  # whose optimize, slow to load, is loaded only if it is used
 
+        if isinstance(self._method, str) or self.max_seconds < np.inf:
+            import scipy.optimize  # now, so that the first run's clock does not count it
         bounds = problem.bounds and scipy.optimize.Bounds(*problem.bounds)
         method, options = self._method, dict(self._options)
         assert method is not None
@@ -233,7 +237,7 @@ class _ForeignEngine(Engine):
 
     def _finish(self, point: tuple[Vector, float, Vector], status: Status) -> None:
         (x, f, g), referee, stop = point, self._referee, self._stop
-        self._point, certificate = (x, g), np.nan
+        self._point, certificate, seconds = (x, g), np.nan, clock() - referee.began
         if np.isfinite(f) and np.isfinite(g).all():
             certificate = self._certificate(x, g)
             tolerance = stop.stationarity_tol
@@ -242,7 +246,7 @@ class _ForeignEngine(Engine):
         elif status == Status.stalled:
             status = Status.non_finite
         counts = (referee.iterations, referee.evaluations)
-        self.results[0] = (f, certificate, *counts, clock() - referee.began, status)
+        self.results[0] = (f, certificate, *counts, seconds, status)
 
     def _certificate(self, x: Vector, g: Vector) -> float:
         """As in ``hull``, but by scipy, so that a foreign solver needs nothing compiled."""

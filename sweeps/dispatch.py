@@ -144,7 +144,7 @@ class Dispatcher:
         )
         outstanding = np.ones(len(share.runs), bool)
         self._flights[number] = _Flight(share, future, self._weight(share.memory), outstanding)
-        self._pool.client.loop.add_callback(self._await, number, future)
+        future.client.loop.add_callback(self._await, number, future)
         return self._flights[number]
 
     async def _await(self, number: int, future: Any) -> None:

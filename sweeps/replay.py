@@ -71,7 +71,8 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     try:
         with Runner(setup) as runner:
             trace = runner.ask(
-                Call(tracing.trace, (work, where["start"], cut)), _patience(solver, cut)
+                Call(tracing.trace, (work, where["start"], cut)),
+                _patience(tables["solver", solver.label], cut),
             )
     except (RunnerDied, TimeoutError) as failure:
         raise SweepError(f"The run did not return. {failure}") from None
@@ -89,9 +90,9 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     return _dataset(trace).assign_attrs(attributes, stored_status=Status(stored["status"]).name)
 
 
-def _patience(solver: Entry, cut: int | None) -> float:
+def _patience(solver: Table, cut: int | None) -> float:
     """A run that hung with no result is given its time limit again, and time to start."""
-    return float(solver.options.get("max_seconds", np.inf)) + 60 if cut == 0 else np.inf
+    return float(solver.fixed.get("max_seconds", np.inf)) + 60 if cut == 0 else np.inf
 
 
 def _dataset(trace: tracing.Trace) -> xr.Dataset:

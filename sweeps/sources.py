@@ -18,7 +18,7 @@ from ..solvers.foreign import CONVENTION, Foreign, scipy_name
 from .table import Side, Table
 from .user.files import Owner, Witness, is_library, with_imports
 from .user.importer import Importer, existing
-from .user.objects import fingerprint
+from .user.objects import Fingerprint, fingerprint
 from .user.signatures import Signature
 
 CATALOGUES: dict[Side, Catalogue[Any]] = {"problem": PROBLEMS, "solver": SOLVERS}
@@ -113,24 +113,23 @@ class Workshop:
         with self.running(table):
             if table.pickled or not reference:
                 function = pickle.loads(table.pickled or b"")
-                sources = self._object_sources(owner, function)
+                found = fingerprint(function)
+                self.digests[owner], sources = found.digest, _sources(found)
             else:
                 function, file = importer.load(reference)
                 sources = [file] if file else []
-        for path in with_imports(sources):
-            self.witness.note(owner, path)
+            for value in table.fixed.values():  # an option can be a function too
+                sources += _sources(fingerprint(value))
+            for path in with_imports(sources):
+                self.witness.note(owner, path)
         self._loaded[owner] = function, _signature(table, function)
         return self._loaded[owner]
-
-    def _object_sources(self, owner: Owner, function: Any) -> list[Path]:
-        found = fingerprint(function)
-        self.digests[owner] = found.digest
-        return [path for path in found.sources if not is_library(path)]
 
     def problem(self, table: Table, setting: int) -> Problem:
         options = self._options(table, setting)
         if declaration(table):
-            return PROBLEMS[table.name].parse(options).build()
+            with self.running(table):  # so that its files are credited to no user's solver
+                return PROBLEMS[table.name].parse(options).build()
         factory, signature = self.load(table)
         np.random.seed(0)  # so that a factory which draws without a seed draws alike everywhere
         with self.running(table):
@@ -147,8 +146,10 @@ class Workshop:
         options = self._options(table, setting) if load else table.options(setting)
         if declaration(table):
             return SOLVERS[table.name].parse(options)
-        if (method := scipy_method(table)) or not load:
+        if method := scipy_method(table):
             return Foreign.of(method, options)
+        if not load:
+            return Foreign.of(None if table.takes_bounds else lambda fun, x0: None, options)
         function, signature = self.load(table)
         assert signature is not None
         return Foreign.of(function, signature.convert(options))
@@ -162,6 +163,10 @@ class Workshop:
         return options | files if declaration(table) else options
 
 
+def _sources(found: Fingerprint) -> list[Path]:
+    return [path for path in found.sources if not is_library(path)]
+
+
 def _signature(table: Table, function: Any) -> Signature | None:
     if isinstance(function, Problem) and table.side == "problem":
         return None
@@ -169,6 +174,6 @@ def _signature(table: Table, function: Any) -> Signature | None:
         raise InputError(f"{table.name} is {type(function).__name__}, and should be a function.")
     if table.side == "problem":
         return Signature(function)
-    return Signature(
-        function, skip=2, supplied=[k for k in CONVENTION if k not in table.fixed | table.axes]
-    )
+    given = table.fixed | table.axes
+    supplied = [*CONVENTION, *["maxiter"] * ("max_iterations" in given)]
+    return Signature(function, skip=2, supplied=[key for key in supplied if key not in given])

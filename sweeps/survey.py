@@ -25,7 +25,7 @@ from .user.files import Hashes
 from .values import identity, plain
 
 _SETTINGS_CHECKED = 5000
-_PROBLEMS_BUILT = 256
+PROBLEMS_BUILT = 256
 _SOLVERS_BUILT = 32
 _PATIENCE = 5.0  # seconds for building one table's problems, beyond its corners
 _MISTAKES_SHOWN = 5
@@ -60,6 +60,8 @@ class Assessment:
     has_start: bool = False
     largest: int = 0
     records: set[str] = field(default_factory=set)
+    readers: dict[str, list[int]] = field(default_factory=dict)
+    """For each file that building a problem reads, the settings at which it does."""
     needs: dict[str, Needs] = field(default_factory=dict)
     """By the solver's label."""
     files: Hashes = field(default_factory=dict)
@@ -79,12 +81,12 @@ def sample(table: Table, most: int) -> list[int]:
 def check(table: Table, workshop: Workshop) -> Checked:
     """Raise an `InputError` for everything that is wrong with `table`'s name and options."""
     owner, keys = (table.side, table.label), [*table.fixed, *table.axes]
-    mistakes, defaults = Mistakes(), {}
+    mistakes, defaults = Mistakes(), dict[str, Any]()
     declared = declaration(table)
     if declared is None:
         own = [key for key in keys if table.side == "problem" or key not in Stop.model_fields]
         with mistakes.at():
-            defaults = _check_foreign(table, own, workshop)
+            table, defaults = _check_foreign(table, own, workshop)
         declared = Stop if table.side == "solver" else None
         keys = [key for key in keys if key not in own]
     if declared is not None:
@@ -97,17 +99,19 @@ def check(table: Table, workshop: Workshop) -> Checked:
         zipped = next((group for group in table.zips if key in group), [key])
         rows = Counter(map(identity, map(list, zip(*map(table.axes.get, zipped), strict=True))))
         if len(rows) < len(values) and key == zipped[0]:
-            twice = next(v for v, n in zip(values, rows.values(), strict=False) if n > 1)
+            twice = values[next(i for i, count in enumerate(rows.values()) if count > 1)]
             mistakes.add(f"{key}: the value {spell(twice)} is listed twice.")
     mistakes.raise_any()
     files = dict(workshop.witness.news().get(owner, {}))
     return Checked(table, defaults, workshop.digests.get(owner), files)
 
 
-def _check_foreign(table: Table, keys: list[str], workshop: Workshop) -> dict[str, Any]:
+def _check_foreign(
+    table: Table, keys: list[str], workshop: Workshop
+) -> tuple[Table, dict[str, Any]]:
     if method := scipy_method(table):
         check_scipy_options(method, {key: table.options(0)[key] for key in keys})
-        return {}
+        return table, {}
     try:
         signature = workshop.load(table)[1]
     except InputError:
@@ -117,9 +121,10 @@ def _check_foreign(table: Table, keys: list[str], workshop: Workshop) -> dict[st
     if signature is None:
         if keys:
             raise InputError("a Problem has no options. Name a function that returns one.")
-        return {}
-    signature.check(keys)
-    return signature.defaults()
+        return table, {}
+    given = [*table.fixed, *table.axes]
+    signature.check(given, optional=set(given) - set(keys))
+    return replace(table, takes_bounds=signature.takes("bounds")), signature.defaults()
 
 
 def check_declared(table: Table, declared: type[Options], keys: list[str]) -> Table:
@@ -159,11 +164,14 @@ def assess(table: Table, solvers: list[Table], starts: Starts, workshop: Worksho
     }
     memory: dict[str, list[list[int]]] = {label: [] for label in built}
     refusals: dict[str, Counter[str]] = {label: Counter() for label in built}
-    for number, setting in enumerate(sample(table, _PROBLEMS_BUILT)):
+    for number, setting in enumerate(sample(table, PROBLEMS_BUILT)):
         if number >= 2 and time.monotonic() - began > _PATIENCE:
             break
+        workshop.witness.read.clear()
         if (problem := _build(table, setting, workshop)) is None:
             continue
+        for file in workshop.witness.read:
+            result.readers.setdefault(file, []).append(setting)
         problem = starts.fit(problem)
         result.settings.append(setting)
         result.has_start |= problem._has_start

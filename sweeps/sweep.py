@@ -13,6 +13,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+import numpy as np
+
 from ..problems.interface.errors import InputError, Mistakes, unknown
 from ..problems.interface.options import spell
 from .document import MAX_DEPTH, check_depth, read_toml
@@ -49,7 +52,7 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
     if not isinstance(source, Mapping):
         path = Path(source).expanduser()
         text, content = read_toml(path)
-        return parse_sweep({"name": path.stem} | content, text, str(path), path.absolute().parent)
+        return parse_sweep({"name": path.stem} | content, text, str(path), path.parent.resolve())
     try:
         check_depth(dict(source))
     except RecursionError:
@@ -156,6 +159,7 @@ def _table(side: Side, entry: dict[str, Any], place: str, stop: Table) -> Table:
     if side == "solver":
         fixed |= {key: value for key, value in stop.fixed.items() if key not in entry}
         axes |= {key: axis for key, axis in stop.axes.items() if key not in entry}
+    _pickle(fixed)
     pickled = None if isinstance(source, str) else _pickle(source)
     return Table(side, label, name, place, fixed, axes, parse_zips(zipped, axes), pickled)
 
@@ -170,8 +174,6 @@ def _name(source: Any) -> str:
 
 
 def _pickle(source: Any) -> bytes:
-    import cloudpickle
-
     try:
         return bytes(cloudpickle.dumps(source))
     except Exception as error:
@@ -181,6 +183,8 @@ def _pickle(source: Any) -> bytes:
 def _as_text(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)
-    if isinstance(value, range) or (hasattr(value, "tolist") and value.size <= 10_000):
-        return repr(value) if isinstance(value, range) else value.tolist()
+    if isinstance(value, range):
+        return repr(value)
+    if isinstance(value, np.ndarray) and value.size <= 10_000:
+        return value.tolist()
     return _name(value) or describe(plain(value))

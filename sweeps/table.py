@@ -27,6 +27,8 @@ class Table:
     zips: list[list[str]] = field(default_factory=list)
     pickled: bytes | None = None
     """The function itself, where a sweep given in Python has one in place of a name."""
+    takes_bounds: bool = True
+    """False once a user's solver has been seen to have no such keyword."""
 
     @cached_property
     def factors(self) -> list[list[str]]:

@@ -6,8 +6,11 @@ import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..problems.interface.errors import InputError
 from .ranges import Range
+from .user.objects import fingerprint
 
 MAX_AXIS_VALUES = 1_000_000
 Axis = Sequence[Any] | Range
@@ -21,7 +24,7 @@ def plain(value: Any) -> Any:
         return {key: plain(member) for key, member in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value.item() if getattr(value, "shape", None) == () else value
+    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
 
 
 def is_wrapped(given: Any) -> bool:
@@ -39,15 +42,17 @@ def as_axis(given: Any) -> Axis | None:
         return None if is_wrapped(given) else Range(plain(dict(given)))
     if isinstance(given, range):
         return given or as_axis([])
-    if not isinstance(given, list | tuple) and not getattr(given, "shape", None):
+    if isinstance(given, np.ndarray) and given.ndim == 1:
+        given = given.tolist()
+    if not isinstance(given, list | tuple):
         return None
-    values = [single(member) for member in (given.tolist() if hasattr(given, "tolist") else given)]
+    values = [single(member) for member in given]
     if not values:
         raise InputError(
             "the axis is empty. List a value, or write { value = [] } for an empty list."
         )
     for value in values:
-        if value is None or value != value or not _is_json(value):
+        if value is None or not _is_json(value) or value != value:
             raise InputError(f"{value!r:.40} cannot label an axis. Use numbers, text or booleans.")
     return values
 
@@ -68,8 +73,6 @@ def describe(value: Any) -> Any:
     """`value` as JSON can hold it. Any other object is represented by a hash of its content."""
     if _is_json(value):
         return value
-    from .user.objects import fingerprint
-
     return {"sha256": fingerprint(value).digest}
 
 

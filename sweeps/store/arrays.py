@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
 from ...problems.interface.arithmetic import Vector
+from ...problems.interface.errors import InputError
 from . import disk
 
 _LEDGER = "written.txt"
@@ -43,8 +44,12 @@ class DurableFolder(LocalStore):
             file.write(value.as_numpy_array().data)
         self._unsynced = True
         if is_new:
+            self.expect([key])
+
+    def expect(self, keys: Iterable[str]) -> None:
+        if lines := "".join(f"\n{key};" for key in keys):
             with (self.root / _LEDGER).open("a") as ledger:
-                ledger.write(f"\n{key};")
+                ledger.write(lines)
 
     def expected(self) -> Sequence[str]:
         """The keys of the chunks that have been written."""
@@ -156,7 +161,13 @@ class Variable:
         first, last = self.span(chunk)
         if not self.is_written(chunk):
             return self.blank(last - first)
-        return np.asarray(self.array[self._region(chunk)]).reshape(last - first, *self.row)
+        try:
+            return np.asarray(self.array[self._region(chunk)]).reshape(last - first, *self.row)
+        except (ValueError, RuntimeError) as error:
+            raise InputError(
+                f"{self.folder.root / self.keys(chunk)[0]}: is damaged ({error}). "
+                "`wolfepack run` repairs the store, and recomputes what was there."
+            ) from None
 
     def save(self, chunk: int, values: Vector) -> None:
         region = self._region(chunk)
@@ -202,12 +213,14 @@ class Variable:
     def damaged(self) -> list[int]:
         """The chunks with a file that is missing or fails its checksum."""
         expected, found = set(self.folder.expected()), []
+        # A kill may have come between a chunk and its line in the ledger.
+        self.folder.expect({path.name for path in self.folder.root.glob("c.*")} - expected)
         for chunk in self.chunks:
             try:
                 for key in expected.intersection(self.keys(chunk)):
                     (self.folder.root / key).stat()
                 if self.is_written(chunk):
                     self.load(chunk)
-            except (FileNotFoundError, ValueError, RuntimeError):
+            except (FileNotFoundError, InputError):
                 found.append(chunk)
         return found

@@ -1,19 +1,22 @@
 """How a plan relates to the store that earlier plans filled: what is new, and what has changed."""
 
+import math
 import os
 import pickle
-from collections import Counter
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
+from ...problems.interface.errors import InputError
 from ...problems.interface.options import spell
 from ..plan import Plan
-from ..survey import Checked
-from ..table import SIDES, Side
-from ..user.files import key_hash
+from ..survey import PROBLEMS_BUILT, Checked
+from ..table import SIDES, Side, Table
+from ..user.files import Hashes, key_hash
 from ..values import describe, digest, distinct, identity
 from .manifest import Axis, Entry, Manifest
 
@@ -39,12 +42,14 @@ class Growth:
     pickles: dict[str, bytes]
     origins: dict[tuple[Side, str], str] = field(default_factory=dict)
     """The old label of each entry that has been given another."""
+    read_now: dict[tuple[Side, str], Hashes] = field(default_factory=dict)
 
-    @property
-    def changes_history(self) -> bool:
-        """Whether the history goes from log-spaced to complete, or back."""
-        old, new = self.old.history_marks, self.new.history_marks
-        return old is not None and bool(old) != bool(new)
+    def forget_files(self, side: Side, label: str) -> None:
+        """With no old results left, a label depends only on the files that it reads now."""
+        entry = self.new.entry(side, label)
+        assert entry is not None
+        entry.files = dict(self.read_now[side, label])
+        entry.named_by = {file: by for file, by in entry.named_by.items() if file in entry.files}
 
     def set_aside(self, side: Side, label: str) -> str:
         """Keep the old results of `label` under a label of their own, and return it."""
@@ -67,6 +72,12 @@ def grow(old: Manifest, plan: Plan, store: Path) -> Growth:
     new.recorded = distinct([*old.recorded, *plan.record])
     if "history" in plan.record:
         marks = plan.history_marks()
+        if old.history_marks is not None and bool(old.history_marks) != bool(marks):
+            kind = "true" if old.history_marks else '"all"'
+            raise InputError(
+                f"{plan.sweep.origin}, [record]: {store} has history = {kind}, and a store has "
+                "only one kind. Keep to that, or give another --store."
+            )
         new.history_marks = marks and max(marks, old.history_marks or 0)
     refusals = (((p.label, s.label), plan.refusal(p, s)) for p, s in plan.pairs())
     new.refused = sorted(labels for labels, refusal in refusals if refusal and refusal[1])
@@ -124,12 +135,9 @@ def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
         code=checked.code,
         files=dict(checked.files),
     )
-    named = list(plan.named_files(table))
-    mentions = Counter(file for file, _, _ in named)
-    for key in entry.axes:
-        alone = {file: value for file, by, value in named if by == key and mentions[file] == 1}
-        for file, index in zip(alone, _position(axes[key], list(alone.values())), strict=True):
-            entry.named_by[file] = (key, index)
+    for key, files in _files_of_one_value(plan, table).items():
+        indices = _position(axes[key], list(files.values())) if key in entry.axes else []
+        entry.named_by |= {file: (key, i) for file, i in zip(files, indices, strict=False)}
     if table.pickled or any(describe(value) is not value for value in table.fixed.values()):
         entry.pickle = f"{digest([side, entry.label, entry.code, options])[:24]}.pickle"
         growth.pickles[entry.pickle] = _pickled(replace(table, axes={}, zips=[]))
@@ -137,6 +145,7 @@ def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
         entry.start = _start_settings(plan, table.label)
         entry.record = sorted(plan.record)
 
+    growth.read_now[side, table.label] = checked.files
     before = new.entry(side, table.label)
     if before is None:
         entries.append(entry)
@@ -144,7 +153,8 @@ def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
     entries[entries.index(before)] = entry
     growth.changes += _option_changes(before, entry, checked)
     growth.changes += _file_changes(before, entry, checked, plan.sweep.folder)
-    growth.changes += _sweep_changes(before, entry, growth, plan.sweep.origin)
+    growth.changes += _new_files(growth.old, entry, checked, plan)
+    growth.changes += _sweep_changes(before, entry, plan.sweep.origin)
 
 
 def _option_changes(old: Entry, new: Entry, checked: Checked) -> Iterator[Change]:
@@ -168,11 +178,28 @@ def _option_changes(old: Entry, new: Entry, checked: Checked) -> Iterator[Change
             yield change(f"{key} was {spell(before)}, and is now {spell(now)}.")
 
 
+def _readers(plan: Plan, table: Table) -> dict[str, list[int]]:
+    return plan.assessments[table.label].readers if table.side == "problem" else {}
+
+
+def _files_of_one_value(plan: Plan, table: Table) -> dict[str, dict[str, Any]]:
+    """By option: the files that one of its values names and nothing else reads, with that value."""
+    namers: dict[str, list[tuple[str, Any]]] = {}
+    for file, key, value in plan.named_files(table):
+        namers.setdefault(file, []).append((key, value))
+    found: dict[str, dict[str, Any]] = {}
+    for file, ((key, value), *others) in namers.items():
+        others += ((key, table.options(s)[key]) for s in _readers(plan, table).get(file, ()))
+        if all(other == (key, value) for other in others):
+            found.setdefault(key, {})[file] = value
+    return found
+
+
 def _file_changes(old: Entry, new: Entry, checked: Checked, folder: Path) -> Iterator[Change]:
     """Also carries over to `new` the files that only runs, and not the plan, have seen."""
     for file, before in old.files.items():
         only = old.named_by.get(file)
-        if before is None or (only and file not in new.named_by):
+        if before is None or (only and file not in checked.files):
             # It is output, or belongs to a value that is no longer asked for.
             new.files[file] = before
             new.named_by |= {file: only} if only else {}
@@ -185,7 +212,28 @@ def _file_changes(old: Entry, new: Entry, checked: Checked, folder: Path) -> Ite
             yield Change(checked.table.side, new.label, what, only and (only[0], only[1]))
 
 
-def _sweep_changes(old: Entry, new: Entry, growth: Growth, origin: str) -> Iterator[Change]:
+def _new_files(manifest: Manifest, new: Entry, checked: Checked, plan: Plan) -> Iterator[Change]:
+    """Files that are now read for a setting which was built without them, as through a glob."""
+    table = checked.table
+    if (old := manifest.entry(table.side, table.label)) is None or old.asked is None:
+        return
+    if math.prod(len(next(iter(group.values()))) for group in old.asked) > PROBLEMS_BUILT:
+        return  # not every setting was built then, so its files may just not have been seen
+    asked = {key: {identity(value)} for key, value in old.options.items()}
+    for key, indices in (item for group in old.asked for item in group.items()):
+        axis = manifest.axis(table.side, key)
+        asked[key] = {identity(axis.values[i]) for i in indices if axis}
+
+    def was_built(setting: int) -> bool:
+        options = table.options(setting).items()
+        return all(identity(describe(value)) in asked.get(key, ()) for key, value in options)
+
+    for file, settings in _readers(plan, table).items():
+        if file not in old.files and new.files.get(file) and any(map(was_built, settings)):
+            yield Change(table.side, new.label, f"{table.place}: it now reads {file} too.")
+
+
+def _sweep_changes(old: Entry, new: Entry, origin: str) -> Iterator[Change]:
     for key, now in new.start.items():
         if identity(before := old.start.get(key, now)) != identity(now):
             what = f"{origin}, [start]: {key} was {spell(before)}, and is now {spell(now)}."
@@ -195,14 +243,9 @@ def _sweep_changes(old: Entry, new: Entry, growth: Growth, origin: str) -> Itera
     for name in sorted(set(new.record) - set(old.record)):
         what = f"{origin}, [record]: {name} is new, and the finished runs do not have it."
         yield Change("problem", new.label, what)
-    if growth.changes_history and "history" in new.record:
-        what = f'{origin}, [record]: history has changed between true and "all".'
-        yield Change("problem", new.label, what)
 
 
-def _pickled(table: Any) -> bytes:
-    import cloudpickle
-
+def _pickled(table: Table) -> bytes:
     return bytes(cloudpickle.dumps(table, pickle.HIGHEST_PROTOCOL))
 
 

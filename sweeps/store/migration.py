@@ -73,7 +73,7 @@ def carry_over(old: Store, new: Store, origins: Origins) -> None:
     """Copy every result that has a place in `new`, a chunk at a time."""
     for name in (*SCALARS, *(name for name in old.records() if name in new.records())):
         source, target = old.variable(name), new.variable(name)
-        for chunk in target.chunks if source.folder.expected() else ():
+        for chunk in target.chunks if any(map(source.is_written, source.chunks)) else ():
             cells = origins.of(np.arange(*target.span(chunk)))
             kept = np.flatnonzero(cells >= 0)
             kept = kept[old.variable("status").read(cells[kept]) > Status.skipped]

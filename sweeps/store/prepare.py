@@ -58,6 +58,9 @@ def prepared(
         if damaged := store.repair():
             tell(f"Found damage in {', '.join(damaged)}. What it held will be computed again.")
         dropped = _decide(store, growth, on_change, tell)
+        for change in dropped:
+            if change.only is None:
+                growth.forget_files(change.side, change.label)
         if dropped or _layout(growth.new) != _layout(growth.old):
             _rebuild(store, growth, dropped, plan)
             lock.follow()
@@ -95,8 +98,6 @@ def _decide(store: Store, growth: Growth, on_change: OnChange, tell: Tell) -> li
         )
     if on_change != "keep":
         return growth.changes
-    if costly and growth.changes_history:
-        raise InputError(*reasons, "A store has one kind of history, so --keep cannot keep it.")
     growth.new.kept += reasons
     moved = {(change.side, change.label): change for change in costly if not change.placeable}
     for side, label in moved:
@@ -120,8 +121,6 @@ def _build(folder: Path, growth: Growth, plan: Plan, old: Store | None) -> Store
     store = Store(folder)
 
     rows = {name: old.variable(name).row for name in old.records()} if old else {}
-    if growth.changes_history:
-        rows.pop("history", None)
     largest = max(assessment.largest for assessment in plan.assessments.values())
     room = {"history": 0 if growth.new.history_marks else min(plan.most_evaluations(), 1 << 17)}
     for name, width in (("x", largest), ("history", growth.new.history_marks or 1)):
@@ -134,6 +133,8 @@ def _build(folder: Path, growth: Growth, plan: Plan, old: Store | None) -> Store
 
 def _create(plan: Plan, path: Path) -> None:
     """The store appears whole or not at all; of two drivers that race, one makes it."""
+    if path == Path.cwd():
+        raise InputError(f"{path}: a store needs a folder of its own. Give a name inside this one.")
     growth = planned_growth(plan, path)
     path.parent.mkdir(parents=True, exist_ok=True)
     folder = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.new")

@@ -5,14 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...problems.interface.arithmetic import Matrix
-from ...problems.interface.errors import InputError
 
 
-def stack(columns: Sequence[Matrix], row: tuple[int, ...] | None = None) -> Matrix:
+def stack(columns: Sequence[Matrix], as_rows: bool = False) -> Matrix:
     """Join columns of numbers, or of rows, which are padded with NaN to the longest."""
-    if row == () and any(column.ndim > 1 for column in columns):
-        raise InputError("[record]: one name gives a number for some runs and a vector for others.")
-    if not row and all(column.ndim == 1 for column in columns):
+    if not as_rows and all(column.ndim == 1 for column in columns):
         return np.concatenate(columns)
     blocks = [column[:, None] if column.ndim == 1 else column for column in columns]
     if len(blocks) == 1:

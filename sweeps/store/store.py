@@ -127,10 +127,16 @@ class Store:
             theirs = cells[:0]
             if columns:
                 if not (self.path / name).is_dir():
-                    width = max(c.shape[1] for c in columns) if columns[0].ndim > 1 else None
+                    width = max((c.shape[1] for c in columns if c.ndim > 1), default=None)
                     self.add_variable(name, width, room=32)
-                theirs, rows = _addresses(places)
-                self.variable(name).write(theirs, stack(columns, self.variable(name).row), rows)
+                variable, (theirs, rows) = self.variable(name), _addresses(places)
+                values = stack(columns, as_rows=bool(variable.row))
+                if values.ndim > 1 and not variable.row:
+                    raise InputError(
+                        f'[record]: "{name}" was a number for earlier runs, and is a vector for '
+                        "others. Record a vector always, with numpy.atleast_1d, under another name."
+                    )
+                variable.write(theirs, values, rows)
             # An attempt that was never committed may have left values in the others.
             self.variable(name).clear(np.setdiff1d(cells, theirs, assume_unique=True))
             self.variable(name).folder.sync()

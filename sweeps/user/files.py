@@ -23,6 +23,7 @@ Owner = tuple[Side, str]
 """A table's side and label."""
 
 _INSTALLED = "<installed>/"
+_CHECKPOINTS = "/wolfepack/checkpoints/"  # read in the midst of a run, but not by its code
 
 
 def file_hash(path: Path) -> str | None:
@@ -67,23 +68,26 @@ def _package_folders() -> list[Path]:
 @cache
 def _library_prefixes() -> tuple[str, ...]:
     wolfepack = Path(__file__).parents[2]
-    folders = [
-        *_package_folders(),
-        sysconfig.get_path("stdlib"),
-        wolfepack,
-        *(part.resolve() for part in wolfepack.iterdir() if part.is_symlink()),
-        *(Path(os.path.expanduser("~"), name) for name in (".cache", ".config")),  # noqa: PTH111
-        *filter(None, map(os.environ.get, ("WOLFEPACK_CACHE", "XDG_CACHE_HOME"))),
-        *("/dev", "/etc", "/lib", "/proc", "/sys", "/usr/lib", "/usr/share", "/System"),
-    ]
+    parts = (part.resolve() for part in wolfepack.iterdir() if part.is_symlink())
+    folders = [*_package_folders(), sysconfig.get_path("stdlib"), wolfepack, *parts]
     return tuple(f"{folder}/" for folder in folders)
 
 
 def is_library(path: str | Path) -> bool:
-    """Whether `path` belongs to Python, an installed package or the system, and not the user."""
+    """Whether `path` belongs to Python or an installed package, and not to the user."""
     text = str(path)
     marks = ("/__pycache__/", "/site-packages/", ".egg-info/", ".dist-info/")
     return text.startswith(_library_prefixes()) or any(mark in text for mark in marks)
+
+
+def _system_prefixes(folder: Path) -> tuple[str, ...]:
+    """Where settings and caches are, which are nobody's data unless the sweep is there too."""
+    home = Path(os.path.expanduser("~"))  # noqa: PTH111 - Path.home raises where there is none
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")
+    places = [caches, caches / "wolfepack", home / ".cache", home / ".config"]
+    places += map(Path, filter(None, [os.environ.get("WOLFEPACK_CACHE")]))
+    places += map(Path, ("/dev", "/etc", "/lib", "/proc", "/sys", "/usr/lib", "/usr/share"))
+    return tuple(f"{place}/" for place in places if not folder.is_relative_to(place))
 
 
 def with_imports(sources: Iterable[Path]) -> set[Path]:
@@ -140,6 +144,9 @@ class Witness:
         self.owners: tuple[Owner, ...] = ()
         """The tables whose code is running now."""
         self._folder, self._known, self._since = folder, set(known), since
+        self._system = _system_prefixes(folder)
+        self.read: set[str] = set()
+        """Every file noted since this was last cleared, whether or not it was news."""
         self._seen: dict[Owner, Hashes] = {}
         self._news: dict[Owner, Hashes] = {}
         self._written: set[str] = set()
@@ -158,8 +165,22 @@ class Witness:
             key = file_key(path, self._folder)
             if key not in self._written and (digest := file_hash(self._folder / path)):
                 self._tell(owner, key, digest)
+                self.read.add(key)
         finally:
             self._busy.now = False
+
+    def inputs(self) -> dict[str, str]:
+        """All that the code which is running now has been seen to read."""
+        seen = (self._seen.get(owner, {}) for owner in self.owners)
+        return {key: digest for hashes in seen for key, digest in hashes.items() if digest}
+
+    def are_unchanged(self, inputs: Mapping[str, str]) -> bool:
+        """Whether files still have the hashes that `inputs` gave, perhaps in another process."""
+        owners, self.owners = self.owners, ()
+        try:
+            return all(key_hash(key, self._folder) == digest for key, digest in inputs.items())
+        finally:
+            self.owners = owners
 
     def news(self) -> Mapping[Owner, Hashes]:
         """What has been seen since the last call."""
@@ -176,7 +197,7 @@ class Witness:
         with suppress(OSError, TypeError, ValueError):  # a descriptor, or no such file
             name, _, flags = arguments
             path = Path(os.fsdecode(name)).absolute()
-            if is_library(path):
+            if is_library(path) or _CHECKPOINTS in str(path) or str(path).startswith(self._system):
                 return
             key = file_key(path, self._folder)
             if flags & (os.O_WRONLY | os.O_RDWR):

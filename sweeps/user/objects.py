@@ -27,19 +27,20 @@ def fingerprint(value: Any) -> Fingerprint:
 class _Walk:
     def __init__(self) -> None:
         self.sources: set[Path] = set()
-        self._within: set[int] = set()
+        self._digests: dict[int, tuple[Any, str]] = {}
+        """By id, with the object, which must live on if its id is to stay its own."""
 
     def digest(self, value: Any) -> str:
         if value is None or isinstance(value, int | float | complex | str | bytes):
             return hashlib.sha256(repr(value).encode(errors="replace")).hexdigest()
-        if id(value) in self._within:
-            return "itself"
-        self._within.add(id(value))
-        parts = [self.digest(part) for part in self._parts(value)]
-        self._within.remove(id(value))
-        if isinstance(value, set | frozenset):
-            parts.sort()
-        return hashlib.sha256(" ".join([type(value).__name__, *parts]).encode()).hexdigest()
+        if id(value) not in self._digests:
+            self._digests[id(value)] = value, "itself"
+            parts = [self.digest(part) for part in self._parts(value)]
+            if isinstance(value, set | frozenset):
+                parts.sort()
+            text = " ".join([type(value).__name__, *parts])
+            self._digests[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
+        return self._digests[id(value)][1]
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, list | tuple | set | frozenset):

@@ -20,6 +20,7 @@ class Signature:
         except ValueError:  # a function written in C may have no signature
             parameters = [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
         self._takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
+        self._all = {p.name for p in parameters}
         named = (p for p in parameters[skip:] if p.kind in _NAMED)
         self._named = {p.name: p for p in named if p.name not in supplied}
 
@@ -28,10 +29,14 @@ class Signature:
         simple = int | float | str
         return {k: p.default for k, p in self._named.items() if isinstance(p.default, simple)}
 
-    def check(self, keys: Collection[str]) -> None:
+    def takes(self, keyword: str) -> bool:
+        return self._takes_any or keyword in self._all
+
+    def check(self, keys: Collection[str], optional: Collection[str] = ()) -> None:
+        """The function must take all of `keys` but the `optional` ones, and need no others."""
         mistakes = Mistakes()
         for key in keys:
-            if key not in self._named and not self._takes_any:
+            if key not in optional and key not in self._named and not self._takes_any:
                 mistakes.add(unknown("option", key, self._named))
         for key, parameter in self._named.items():
             if parameter.default is parameter.empty and key not in keys:

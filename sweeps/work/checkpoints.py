@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ... import solvers
 from ..store import disk
-from ..user.files import file_hash
+from ..user.files import Witness, file_hash
 from ..values import digest
 from .bench import Bench
 
@@ -27,10 +27,12 @@ def solver_version() -> str:
     return digest([file_hash(path) for path in sorted(Path(solvers.__path__[0]).glob("*.py"))])
 
 
-def resume(bench: Bench, path: Path) -> bool:
+def resume(bench: Bench, path: Path, witness: Witness) -> bool:
     """Take up the run that has just been begun from `path`. If False, it must be begun again."""
     with suppress(Exception), path.open("rb") as file:
-        history = pickle.load(file)
+        history, inputs = pickle.load(file)
+        if not witness.are_unchanged(inputs):
+            return False
         bench.engine.load(file)
         if file.read() == _SEAL:
             if bench.history:
@@ -39,7 +41,7 @@ def resume(bench: Bench, path: Path) -> bool:
     return False
 
 
-def finish(bench: Bench, path: Path) -> None:
+def finish(bench: Bench, path: Path, witness: Witness) -> None:
     """Advance the run to its end, saving it now and then, before the job ends, and on SIGTERM."""
     terminated: list[bool] = []
     signal.signal(signal.SIGTERM, lambda *_: terminated.append(True))
@@ -50,7 +52,7 @@ def finish(bench: Bench, path: Path) -> None:
             now = time.time()
             closing = last < job_end - 2 * took - 5 <= now
             if terminated or closing or now - last >= interval:
-                _save(bench, path)
+                _save(bench, path, witness)
                 last = time.time()
                 took = last - now
                 interval = max(min(2 * interval, _LONGEST), took / _COST)
@@ -62,12 +64,12 @@ def finish(bench: Bench, path: Path) -> None:
             signal.raise_signal(signal.SIGTERM)
 
 
-def _save(bench: Bench, path: Path) -> None:
+def _save(bench: Bench, path: Path, witness: Witness) -> None:
     # On a full disk the run goes on, with its last checkpoint or none.
     with suppress(OSError, NotImplementedError):
         path.parent.mkdir(exist_ok=True)
         with disk.replacing(path, path.parent) as file:
-            pickle.dump(bench.history, file)
+            pickle.dump((bench.history, witness.inputs()), file)
             if not bench.engine.save(file):
                 raise NotImplementedError
             file.write(_SEAL)

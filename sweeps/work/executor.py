@@ -160,15 +160,15 @@ class Executor:
             bench.engine.begin(point, seed)
 
         begin()
-        folder = self._work.checkpoints
+        folder, witness = self._work.checkpoints, self._workshop.witness
         name = self._checkpoint_name(*run) if self._saved else ""
-        if folder and name in self._saved and not checkpoints.resume(bench, folder / name):
+        if folder and name in self._saved and not checkpoints.resume(bench, folder / name, witness):
             begin()
         if not bench.engine.advance(SLICE):
             self._outbox.flush()
             name = name or self._checkpoint_name(*run)
             if folder:
-                checkpoints.finish(bench, folder / name)
+                checkpoints.finish(bench, folder / name, witness)
             else:
                 bench.engine.advance(np.inf)
         if name:

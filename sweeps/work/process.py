@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self
 
+import cloudpickle
 import numpy as np
 
 from ...problems.interface import compiler
@@ -73,16 +74,14 @@ class Runner:
                 env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(setup.threads)),
                 process_group=0,  # Ctrl-C is for the driver
             )
-        self._connection = Connection(ours.detach())
+        self._connection, self._gone = Connection(ours.detach()), False
         self.send(setup)
 
     def send(self, message: Any) -> None:
         """Bytes go as they are, being a message that is already pickled."""
+        content = message if isinstance(message, bytes) else cloudpickle.dumps(message)
         with suppress(OSError):  # if it has died, `receive` says how
-            if isinstance(message, bytes):
-                self._connection.send_bytes(message)
-            else:
-                self._connection.send(message)
+            self._connection.send_bytes(content)
 
     def receive(self, timeout: float) -> Any:
         """The next message, or None if none comes in time."""
@@ -132,17 +131,22 @@ class Runner:
     def signal(self, number: int) -> None:
         """Signal the runner and any processes that a user's code has started in it."""
         with suppress(ProcessLookupError, PermissionError):
-            if self._process.returncode is None:
+            if not self._gone:
                 os.killpg(self._process.pid, number)
 
     def is_alive(self) -> bool:
-        return self._process.poll() is None
+        if self._process.poll() is not None and not self._gone:
+            # At once, while no other process can have been given its id.
+            self.signal(signal.SIGKILL)
+            self._gone = True
+        return not self._gone
 
     def end(self, grace: float = 0.0) -> None:
-        """Kill it, after `grace` seconds in which it may leave by itself."""
+        """Kill it and all that it started, after `grace` seconds in which it may leave."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(grace)
         self.signal(signal.SIGKILL)
+        self._gone = True
         self._process.wait()
 
     def release(self) -> None:

@@ -13,6 +13,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from ...problems.interface import compiler
 from ...problems.interface.errors import InputError
 from ..sources import Workshop
@@ -35,7 +37,7 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
         for stream in (sys.stdout, sys.stderr):  # what a user's code printed must outlive a kill
             with suppress(OSError, ValueError):
                 stream.flush()
-        connection.send(message)
+        connection.send_bytes(cloudpickle.dumps(message))
 
     compiler.announce = lambda text: send(Notice(text))
     workshop = None

@@ -128,3 +128,8 @@ def test_no_name_puts_the_store_outside_the_current_folder(name):
     sweep = load_sweep({"name": name, "problem": {"name": "ridge"}, "solver": {"name": "bfgs"}})
     (only,) = sweep.default_store.parts
     assert not only.startswith(".") and len(only.encode()) < 240 and only.isprintable()
+
+
+def test_the_current_folder_does_not_become_a_store(project):
+    with pytest.raises(wp.InputError, match="a folder of its own"):
+        wp.run({"problem": {"name": "ridge"}, "solver": {"name": "bfgs"}}, ".")

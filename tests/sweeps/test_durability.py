@@ -53,19 +53,31 @@ def kill_at_random(project, seed, kills):
     chance, values = random.Random(seed), list(range(1, 2 + kills // 2))
     rest = f"[start]\ncount = 300\n{RECORD}"
     project.sweep(f"a = {values}\npause = 0.004", rest=rest)
-    clean, finished = clean_run(project), 0
+    clean, finished, partial = clean_run(project), 0, 0
+    store = project.folder / "sweep.zarr"
     for kill in range(kills):
         project.sweep(f"a = {values[: 1 + kill // 2]}\npause = 0.004", rest=rest)
         driver = project.start("run", "sweep.toml", "--workers", 2)
-        time.sleep(chance.uniform(0.3, 2.5))
-        for child in psutil.Process(driver.pid).children()[: chance.randint(0, 2)]:
+        # By turns: from when it takes the store, and from when it is making runs.
+        project.runs()
+        underway = (
+            (project.folder / "runs.log").exists if kill % 2 else lambda: lock.live_owner(store)
+        )
+        project.wait_for(lambda: underway() or driver.poll() is not None)  # noqa: B023
+        time.sleep(chance.expovariate(2))
+        for child in (
+            psutil.Process(driver.pid).children()[: chance.randint(0, 2)]
+            if driver.poll() is None
+            else ()
+        ):
             child.kill()
-        time.sleep(chance.uniform(0, 1.5))
+        time.sleep(chance.uniform(0, 1) * (kill % 2))
         driver.kill()
         driver.communicate()
-        if (project.folder / "sweep.zarr").exists():
-            before, finished = finished, assert_part_of(project, clean)
-            assert finished >= before
+        before, finished = finished, assert_part_of(project, clean)
+        assert finished >= before
+        partial += bool((project.results().status == "pending").any())
+    assert partial >= kills / 2
     project.sweep(f"a = {values}\npause = 0.004", rest=rest)
     project("run", "sweep.toml", "--workers", 8)
     xr.testing.assert_equal(project.outcomes(), clean)
@@ -92,7 +104,8 @@ if not exchange:
 
 def count(event, arguments):
     global steps
-    if event in ("os.rename", "os.link", "shutil.rmtree"):
+    in_ledger = event == "open" and "written.txt" in str(arguments[0]) and arguments[1] == "a"
+    if in_ledger or event in ("os.rename", "os.link", "shutil.rmtree"):
         if not exchange and not str(arguments[0]).endswith((".zarr", ".next", ".previous")):
             return  # the other steps are the same either way
         steps -= 1
@@ -215,6 +228,7 @@ def test_damaged_chunks_are_found_and_recomputed(mine, monkeypatch):
     (store / "status/c.0.0.1.0").write_bytes(b"")
     (store / "evaluations/c.0.0.2.0").unlink()
     (store / "a/c.0").write_bytes(b"rubbish")
+    assert "`wolfepack run` repairs the store" in mine("status", "sweep.zarr", expect=2).err
     assert "Found damage in" in mine("run", "sweep.toml").out
     assert mine.runs() == 30
     xr.testing.assert_equal(mine.outcomes(), clean)
@@ -324,3 +338,27 @@ def test_a_long_run_goes_on_from_its_checkpoint_to_the_same_end(mine):
     assert mine.runs() == evaluations
     xr.testing.assert_equal(mine.outcomes(), clean)
     assert not (mine.folder / "sweep.zarr/wolfepack/checkpoints").exists()
+
+
+def test_a_checkpoint_from_before_a_change_of_data_is_not_taken_up(mine):
+    mine.write("level.txt", "0")
+    reading = "time.sleep(pause)\n        level = float(open('level.txt').read())\n"
+    mine.edit(
+        "code.py", "time.sleep(pause)\n", reading + "        open('runs.log', 'a').write('f ')\n"
+    )
+    mine.edit("code.py", ".sum(),", ".sum() + level,")
+    mine.write(
+        "sweep.toml",
+        """
+        problem = { name = "code.py:bowl", pause = 0.02 }
+        solver = { name = "bfgs", max_evaluations = 80, stationarity_tol = 0 }
+        """,
+    )
+    driver, log = mine.start("run", "sweep.toml"), mine.folder / "runs.log"
+    mine.wait_for(lambda: log.exists() and log.stat().st_size > 40)
+    driver.terminate()
+    driver.wait()
+    assert list((mine.folder / "sweep.zarr/wolfepack/checkpoints").iterdir())
+    mine.write("level.txt", "1000")
+    mine("run", "sweep.toml")
+    assert mine.results().f >= 1000

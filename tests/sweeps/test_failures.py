@@ -1,6 +1,10 @@
 import json
+import os
+import subprocess
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import wolfepack as wp
@@ -121,3 +125,21 @@ def test_one_bad_corner_of_the_grid_does_not_stop_the_sweep(project):
     with pytest.warns(UserWarning, match="200 of 400 runs failed"):
         ds = wp.run("sweep.toml", workers=1, progress=False)
     assert ds.f.sel(fault="none").notnull().all()
+
+
+def test_a_crashed_run_leaves_no_processes_behind(project):
+    def problem():
+        def fun(x):
+            child = subprocess.Popen(["sleep", "60"])
+            with Path("children").open("a") as file:
+                print(child.pid, file=file)
+            os._exit(1)
+
+        return wp.Problem(fun, [0])
+
+    sweep = {"problem": {"name": problem}, "solver": {"name": lambda fun, x0: fun(x0)}}
+    with pytest.warns(UserWarning, match="1 of 1 runs failed"):
+        wp.run(sweep, progress=False)
+    children = set(map(int, Path("children").read_text().split()))
+    living = {p.pid for p in psutil.process_iter(["status"]) if p.info["status"] != "zombie"}
+    assert children and not children & living

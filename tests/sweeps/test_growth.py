@@ -214,3 +214,56 @@ def test_growth_works_where_folders_cannot_be_exchanged_or_files_linked(mine, mo
     mine("run", "sweep.toml")
     assert mine.runs() == 2
     assert (mine.folder / "sweep.zarr/notes.txt").read_text() == "mine"
+
+
+def test_chunks_that_a_kill_kept_out_of_the_ledger_are_carried_over(mine):
+    mine.sweep("a = [1, 2]")
+    mine("run", "sweep.toml")
+    first = mine.results()
+    (mine.folder / "sweep.zarr/f/written.txt").unlink()
+    mine.sweep("a = [1, 2, 3]")
+    mine("run", "sweep.toml")
+    xr.testing.assert_equal(mine.results().sel(a=[1, 2]), first)
+
+
+def test_every_way_of_reading_data_is_watched_wherever_the_project_is(mine, monkeypatch):
+    def changes(*arguments):
+        return [line for line in mine("plan", *arguments).out.splitlines() if "Changed" in line]
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(mine.folder.parent))
+    mine.edit(
+        "code.py",
+        "pause=0.0):",
+        "pause=0.0, data=''):\n    import glob\n    [open(f) for f in glob.glob('more/*')]",
+    )
+    for name in ("a.csv", "b.csv", "c.csv", "more/1"):
+        mine.write(name, "1")
+    mine.sweep('data = ["a.csv", "b.csv"]\na = [1, 2]\nzip = ["data", "a"]')
+    monkeypatch.chdir("more")
+    mine("run", "../sweep.toml", "--store", "../sweep.zarr")
+    monkeypatch.chdir("..")
+
+    mine.sweep('data = ["a.csv", "c.csv", "a.csv"]\na = [1, 2, 3]\nzip = ["data", "a"]')
+    mine.write("b.csv", "no longer asked for")
+    assert changes("sweep.toml") == []
+    mine.write("a.csv", "2")
+    mine.write("more/2", "1")
+    found = changes("sweep.toml")
+    assert [line.rpartition(": ")[2] for line in found] == [
+        "the file a.csv has changed.",
+        "it now reads more/2 too.",
+    ]
+
+
+def test_a_file_that_only_replaced_results_used_can_go(two_files):
+    two_files.edit("first.py", "common.txt", "a.txt")
+    two_files("run", "sweep.toml", "--recompute")
+    (two_files.folder / "common.txt").unlink()
+    two_files("run", "sweep.toml")
+
+
+def test_a_store_keeps_one_kind_of_history(mine):
+    mine.sweep(rest="[record]\nhistory = true")
+    mine("run", "sweep.toml")
+    mine.edit("sweep.toml", "true", '"all"')
+    assert "has history = true" in mine("run", "sweep.toml", "--recompute", expect=2).err

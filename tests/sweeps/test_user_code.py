@@ -1,9 +1,11 @@
+import importlib
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 import wolfepack as wp
@@ -170,3 +172,52 @@ def test_a_mistake_in_naming_code_is_bad_input(mine, name, options, message):
     mine.write("sweep.toml", f'[problem]\nname = "{name}"\n{options}\n[solver]\nname = "bfgs"')
     assert message in mine("run", "sweep.toml", expect=2).err
     assert not (mine.folder / "sweep.zarr").exists()
+
+
+def test_any_object_can_be_an_option_and_its_module_is_watched(project, monkeypatch):
+    project.write("my_losses.py", "def loss(x):\n    return 1.0")
+    monkeypatch.syspath_prepend(project.folder)
+    loss = importlib.import_module("my_losses").loss
+
+    def problem(loss, scale, frame, matrix, kind):
+        return wp.Problem(lambda x: (scale(loss(x)) + kind(frame.v[1] + matrix.sum()), x), [0])
+
+    table = {"name": problem, "loss": loss, "scale": lambda f: 100 * f, "kind": np.float32}
+    table |= {"frame": pd.DataFrame({"u": [1, 2], "v": [3, 40]}), "matrix": sparse.eye(2)}
+    sweep = {"problem": table, "solver": {"name": lambda fun, x0: {"x": x0}}}
+    assert wp.run(sweep, progress=False).f.item() == 142
+    assert wp.run(sweep, progress=False).f.item() == 142
+    project.edit("my_losses.py", "1.0", "2.0")
+    with pytest.raises(wp.InputError, match=r"my_losses\.py has changed"):
+        wp.run(sweep, progress=False)
+
+
+def test_objects_that_all_refer_to_each_other_have_a_fingerprint():
+    def mesh(weight):
+        nodes = [[weight] for _ in range(40)]
+        for node in nodes:
+            node.append(list(nodes))
+        return fingerprint(nodes).digest
+
+    assert mesh(1) == mesh(1) != mesh(2)
+
+
+def test_a_solver_gets_the_stop_keys_that_it_names_and_skips_bounds_that_it_does_not(project):
+    project.write(
+        "s.py",
+        "def s(fun, x0, max_iterations, maxiter=9):\n"
+        "    return {'x': x0, 'nit': max_iterations + maxiter}",
+    )
+    project.write(
+        "sweep.toml",
+        """
+        problem = [{ name = "norm" }, { name = "modified_rosenbrock" }]
+        solver = { name = "s.py:s", max_iterations = [50, 500] }
+        """,
+    )
+    assert (
+        "on modified_rosenbrock, because the problem has bounds"
+        in project("plan", "sweep.toml").out
+    )
+    project("run", "sweep.toml")
+    assert project.results().iterations.sel(problem="norm").squeeze().values.tolist() == [100, 1000]
