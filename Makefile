@@ -9,13 +9,13 @@ demo: $(VENV)/.installed
 	$(BIN)/wolfepack run examples/memoryless-threshold.toml
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist worksteal
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/pytest -m "slow and not cluster"
 
 test-cluster: $(VENV)/.installed-test
-	$(BIN)/pytest -m cluster
+	$(BIN)/pytest -m cluster -n 3 --dist worksteal
 
 reproduce-quick: $(VENV)/.installed-test
 	$(BIN)/wolfepack reproduce --quick $(if $(DATA),--data "$(DATA)")

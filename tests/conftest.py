@@ -81,6 +81,8 @@ def project(tmp_path, monkeypatch, capfd):
     folder.mkdir()
     monkeypatch.chdir(folder)
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", os.environ.get("OPENBLAS_NUM_THREADS", "1"))
+    # One worker unless a test asks for more: each is a process to start.
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0}, raising=False)
     made = Project(folder, monkeypatch, capfd)
     yield made
     for process in made.started:

@@ -15,6 +15,7 @@ def rendered(address, folder):
     """The page's DOM after its scripts have run. A screenshot is left in `folder`."""
     if not (chromium := shutil.which("chromium")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    folder.mkdir(exist_ok=True)
     quiet = ["background-networking", "component-update", "gpu", "quic", "sync"]
     command = [chromium, "--headless", "--no-first-run", *(f"--disable-{what}" for what in quiet)]
     command += ["--no-sandbox"] * (os.geteuid() == 0)
@@ -38,4 +39,5 @@ def test_the_page_shows_progress_and_errors_with_labels_as_text(mine, tmp_path):
     )
     assert "<td>AssertionError: &lt;i&gt;far&lt;/i&gt;</td>" in dom
     assert "<title>sweep · wolfepack</title>" in dom
+    assert 'href="sweep"' in rendered(page.replace("/sweep", "/status"), tmp_path / "dask")
     mine("cancel", "sweep.zarr")
