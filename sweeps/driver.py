@@ -101,6 +101,8 @@ def drive(
     try:
         with prepared(plan, path, display.tell, on_change, retry) as (store, lock):
             cancel_flag(path).unlink(missing_ok=True)
+            for partial in checkpoint_folder(path).glob("*.partial"):  # of a killed runner
+                partial.unlink(missing_ok=True)
             backlog = Backlog(plan, store)
             progress = Progress(store.grid, backlog.counts)
             progress.update(state="queued" if venue.profile else "running")

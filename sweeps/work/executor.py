@@ -105,8 +105,9 @@ class Executor:
         self, bench: Bench, setting: int, start: int, points: Matrix, seeds: Vector
     ) -> None:
         limited = self._theirs and bench.solver.max_seconds < np.inf
-        alone = limited or self._order.careful or self._work.record or self._saved
-        together, done = bench.engine.takes_many and not alone, 0
+        prefix = self._checkpoint_prefix(setting) if self._saved else ""
+        alone = self._order.careful or self._work.record or any(prefix in s for s in self._saved)
+        together, done = bench.engine.takes_many and not (alone or limited), 0
         while done < len(points) and not self._time_is_up():
             made = 0
             if together and self._group > 1:
@@ -175,6 +176,9 @@ class Executor:
             self._outbox.checkpoints.append(name)
 
     def _checkpoint_name(self, setting: int, start: int) -> str:
+        return f"{self._checkpoint_prefix(setting)}-{start}"
+
+    def _checkpoint_prefix(self, setting: int) -> str:
         work = self._work
         tables = [
             [
@@ -183,6 +187,6 @@ class Executor:
             ]
             for t, s in zip(self._tables, divmod(setting, self._tables[1].size), strict=True)
         ]
-        starts = [work.starts.model_dump(exclude={"count"}), work.starts.prefers_standard, start]
+        starts = [work.starts.model_dump(exclude={"count"}), work.starts.prefers_standard]
         followed = "history" in work.record and [work.history_marks]
         return digest([tables, starts, followed, checkpoints.solver_version()])[:32]
