@@ -205,7 +205,7 @@ def is_stationary(run: Run) -> bool:
         return False
     allowance = _FREE_FLOPS + _TEST_SHARE * limits.flops_per_iteration
     now.credit = min(now.credit + allowance, allowance)
-    earlier = run.hull.window.kept if now.credit > 0 else 0
+    earlier = run.hull.window.kept if now.credit > 0 and not now.deferred else 0
     if earlier:
         certificate, flops = run.hull.measure(earlier)
         now.credit -= flops

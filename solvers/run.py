@@ -29,6 +29,8 @@ class Progress(Scalars):
     best_was_iterate: bool
     credit: float
     """Flops that the stationarity test may still spend."""
+    deferred: bool
+    """Set from outside, to leave the earlier gradients out of that test until the run ends."""
     began: float
 
 

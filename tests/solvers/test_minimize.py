@@ -207,7 +207,7 @@ def test_args_a_separate_jac_and_scipys_option_names_are_understood():
     expected = solve(options={"max_iterations": 4})
     assert_same(solve(shifted, args=0.0, options={"maxiter": 4}), expected)
     apart = {"fun": lambda x, s: altering(x)[0], "jac": lambda x, s: shifted(x, s)[1]}
-    assert_same(solve(**apart, args=(0.0,), method="BFGS", options={"maxiter": 4}), expected)
+    assert_same(solve(**apart, args=(0.0,), method="AUTO", options={"maxiter": 4}), expected)
     assert 1e-6 < solve(rosen, jac=rosen_der, tol=1e-2).stationarity <= 1e-2
 
 
@@ -237,7 +237,7 @@ def test_both_kinds_of_callback_see_every_iterate_and_can_stop_the_run(call):
             raise StopIteration
 
     result = call(points.append)
-    assert_same(result, solve())
+    assert_same(result, solve(method="bfgs"))
     assert len(points) == result.nit
     assert points[-1].tolist() == result.x.tolist()
 
@@ -248,8 +248,8 @@ def test_both_kinds_of_callback_see_every_iterate_and_can_stop_the_run(call):
 
 
 def test_scipy_method_takes_scipys_arguments():
-    assert_same(through_scipy(), solve())
-    assert_same(through_scipy(tol=0.1), solve(tol=0.1))
+    assert_same(through_scipy(), solve(method="bfgs"))
+    assert_same(through_scipy(tol=0.1), solve(method="bfgs", tol=0.1))
     assert through_scipy(options={"maxiter": 2, "c2": 0.9}).nit == 2
     with pytest.raises(wp.InputError, match='Did you mean "lbfgs"'):
         wp.scipy_method("lbfsg")
