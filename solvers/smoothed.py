@@ -6,11 +6,12 @@ ordinary method works.
 """
 
 from functools import lru_cache
+from io import BufferedIOBase
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..problems.interface.arithmetic import copy, is_finite, norm
+from ..problems.interface.arithmetic import Matrix, Vector, clock, copy, is_finite, norm
 from ..problems.interface.errors import InputError, located
 from ..problems.interface.evaluation import evaluate
 from ..problems.interface.kernels import part
@@ -21,10 +22,11 @@ from .engine import Engine, Observers
 from .lbfgs import Lbfgs
 from .lbfgsb import LbfgsbNs
 from .run import Method, Progress, Run, all_finite, trial_is_finite
-from .status import ACCEPT, AGAIN, NON_FINITE, REJECT, RUNNING, STALLED, UNBOUNDED
+from .status import ACCEPT, AGAIN, NON_FINITE, REJECT, RUNNING, STALLED, UNBOUNDED, Status
 from .storage import Scalars, Storage
 
 _FIRST_BIAS = 0.1  # of the scale of f at the start
+_PROBE = 1e-8  # of that scale: a mu so small that the bias is still in proportion to it
 _LEAST_MU = 1e-30  # of that scale: a smoothing that has not met f by then never will
 _SETTLED = 0.02  # a stage is over when a window of iterations gains this share of the bias
 _WINDOW, _WINDOW_SHARE = 5, 0.1  # its least length, and its share of all iterations so far
@@ -57,7 +59,7 @@ class Continuation(NamedTuple):
         stage, size = self.stage, abs(run.now.f)
         reach = norm(run.g) * max(1.0, norm(run.x))
         stage.scale = size if 0 < size < reach else reach
-        stage.mu, stage.opening = _FIRST_BIAS * stage.scale, True
+        stage.mu, stage.opening = _PROBE * stage.scale, True
         self.inner.reset(self.smooth)
 
     def prepare(self, run: Run) -> int:
@@ -111,6 +113,9 @@ class Continuation(NamedTuple):
         self.take_trial()
         # The units of mu are the problem's own affair, so the first one is found by its effect.
         excess = abs(run.now.f - self.smooth.now.f) / (_FIRST_BIAS * stage.scale)
+        if run.now.evaluations == 2:
+            stage.mu /= max(excess, _PROBE / _FIRST_BIAS)
+            return AGAIN
         if run.now.iterations == 0 and excess > 2 and stage.mu > _LEAST_MU * stage.scale:
             stage.mu /= excess
             return AGAIN
@@ -161,8 +166,13 @@ class SmoothedLbfgs(DrivenSolver):
     def reals(self, n: int) -> int:
         return (2 * self.memory + 4) * n
 
+    def footprint(self, problem: Problem) -> int:
+        return super().footprint(problem) + (
+            problem._tracker().footprint if problem._tracker else 0
+        )
+
     def engine(self, problem: Problem, observers: Observers) -> Engine:
-        return SmoothedEngine(self, problem, observers)
+        return (TrackingEngine if problem._tracker else SmoothedEngine)(self, problem, observers)
 
 
 class SmoothedEngine(DrivenEngine):
@@ -195,3 +205,54 @@ class SmoothedEngine(DrivenEngine):
                     raise InputError(f"should be a function of x, not {type(smoothed).__name__}.")
                 smooth.now.trial_f = evaluate(smoothed, smooth.trial_x, smooth.trial_g)
         return f
+
+
+class TrackingEngine(SmoothedEngine):
+    """Takes both values from the problem's `Tracker`, and what it reports from `fun` itself.
+
+    Estimated gradients certify nothing, so the hull is not used.
+    """
+
+    def __init__(self, solver: SmoothedLbfgs, problem: Problem, observers: Observers) -> None:
+        super().__init__(solver.model_copy(update={"stationarity_tol": 0.0}), problem, observers)
+        assert problem._tracker
+        self._tracker, self._confirmed = problem._tracker(), False
+
+    def _evaluate(self) -> float:
+        run, smooth = self.run, self.method.smooth
+        if not run.now.evaluations:
+            return super()._evaluate()
+        estimates = self._tracker(run.trial_x, float(self.method.stage.mu))
+        (f, run.trial_g[:]), (smooth.now.trial_f, smooth.trial_g[:]) = estimates
+        return evaluate(self._fun, run.trial_x, run.trial_g) if f <= run.limits.target else f
+
+    def begin(self, starts: Matrix, seeds: Vector) -> None:
+        super().begin(starts, seeds)
+        self._tracker.reset()
+        self._confirmed = False
+
+    def advance(self, seconds: float) -> int:
+        if ended := super().advance(seconds):
+            self._confirm()
+        return ended
+
+    def halt(self, status: Status) -> None:
+        super().halt(status)
+        self._confirm()
+
+    def _confirm(self) -> None:
+        if not self._confirmed and self.results["evaluations"][0] > 1:
+            began, row = clock(), self.results[0]
+            row["f"] = evaluate(self._fun, self.run.x, self.run.g)
+            row["stationarity"] = np.linalg.norm(self.run.g)
+            row["seconds"] += clock() - began
+            self._confirmed = True
+
+    def save(self, file: BufferedIOBase) -> bool:
+        if saved := super().save(file):
+            self._storage.save(self._tracker.state, file)
+        return saved
+
+    def load(self, file: BufferedIOBase) -> None:
+        super().load(file)
+        self._storage.load(self._tracker.state, file)

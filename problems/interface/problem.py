@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,23 @@ from .evaluation import as_value
 from .options import Options
 
 Objective = Callable[[Vector], tuple[Any, Any]]
+
+
+class Tracker(Protocol):
+    """Estimates f and its smoothing at the points of one run, each from the work done at the last.
+
+    A problem's `fun` is pure, so what is carried from point to point belongs to the run.
+    """
+
+    state: tuple[Vector, ...]
+    """All that it carries, changed in place, for checkpoints."""
+    footprint: int
+
+    def reset(self) -> None:
+        """Forget any earlier run."""
+
+    def __call__(self, x: Vector, mu: float) -> tuple[tuple[float, Vector], tuple[float, Vector]]:
+        """``(f, gradient)`` of the function, and of its smoothing, to far within their distance."""
 
 
 class Problem:
@@ -116,6 +133,9 @@ class Problem:
 
     _sublinear = False
     """Whether f is the support function of a convex set, whose points are its gradients."""
+
+    _tracker: Callable[[], Tracker] | None = None
+    """Makes a `Tracker`, if the problem has one that is faster than `fun` and `smoothing`."""
 
     def _remarks(self, x: Vector) -> dict[str, Any]:
         """What `minimize` adds to a result at `x`. An ``objection`` says why it is no success."""

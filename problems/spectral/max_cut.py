@@ -1,15 +1,43 @@
 """The semidefinite relaxation of Max-Cut."""
 
+import math
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from ..files.cache import per_file
 from ..files.graphs import read_graph
 from ..files.matrix_market import Entries
 from ..instances import check_size, check_unused, generator
+from ..interface.arithmetic import Vector
 from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
+from . import cuts, eigensolver
 from .affine import SparseMap
-from .objective import EigenvalueType, Spectral, scatter
+from .objective import EigenvalueType, PenaltyDual, Spectral, as_vector, scatter
+
+
+class CutDual(PenaltyDual):
+    """The dual of Max-Cut's relaxation, which also gives a primal value and a cut."""
+
+    _latest: tuple[bytes, cuts.Bounds] | None = None  # a sweep asks for each field in turn
+
+    def _bounds_at(self, x: Vector) -> cuts.Bounds:
+        y = as_vector(x, self.n)
+        if (W := self.fun.matrix(y)) is None:
+            return cuts.Bounds(math.nan, math.nan, math.nan, math.nan, np.full(self.n, math.nan))
+        latest = self._latest
+        if latest is None or latest[0] != y.tobytes():
+            C, pairs = self.fun.affine.apply(0 * y), eigensolver.largest(W, cuts.rank(self.n))
+            latest = self._latest = y.tobytes(), cuts.bounds(C, y, pairs)
+        return latest[1]._replace(cut=latest[1].cut.copy())
+
+    def _field(self, name: str, x: Vector) -> Any:
+        return getattr(self._bounds_at(x), name)
+
+    def _remarks(self, x: Vector) -> dict[str, Any]:
+        return super()._remarks(x) | self._bounds_at(x)._asdict()
 
 
 class MaxCut(EigenvalueType):
@@ -18,6 +46,10 @@ class MaxCut(EigenvalueType):
     With a penalty of at least n, every value of f is an upper bound on the largest cut, and the
     minimum is the value of the semidefinite relaxation. Weights may be negative. The standard
     start is a fixed random point near the diagonal of L/4.
+
+    `minimize` adds to its result, and a sweep can record: `upper_bound`, Σyᵢ + n·λ₁, which holds
+    at any y and for any penalty; `primal_value`, that of a feasible matrix; `certified_gap`, their
+    difference; and `cut`, a vector of signs, with its weight `cut_value`.
 
     Source: Asl (4.2.12) and (4.2.14), with the ¼ of (4.2.11).
     """
@@ -36,7 +68,10 @@ class MaxCut(EigenvalueType):
         C = affine.apply(np.zeros(n))
         size = abs(C).sum() / n or 1.0
         start = C.diagonal() + 0.1 * size * scatter(n)
-        return self._spectral(Spectral(affine, np.ones(n), penalty), start, exact=penalty > n)
+        problem = self._spectral(Spectral(affine, np.ones(n), penalty), start, penalty > n, CutDual)
+        assert isinstance(problem, CutDual)
+        problem.record |= {name: partial(problem._field, name) for name in cuts.Bounds._fields}
+        return problem
 
     def _random_graph(self) -> Entries:
         n, random = self.n, generator(self.instance)

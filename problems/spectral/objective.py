@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..maxima import MaxType
 from . import eigensolver
 from .affine import AffineMap, SparseMap, Symmetric
 from .eigensolver import Eigenpairs
+from .tracker import LEAST_ORDER, SpectralTracker
 
 RECORDED = 20
 _NEGLIGIBLE = 40  # a piece this many mu below the largest has a weight under 1e-17
@@ -118,12 +120,14 @@ class EigenvalueType(MaxType):
         None, "Smooth only this many of the largest eigenvalues (Asl's K); all if unset.", ge=1
     )
 
-    def _spectral(self, fun: Spectral, x0: Vector, exact: bool = True) -> Problem:
+    def _spectral(
+        self, fun: Spectral, x0: Vector, exact: bool = True, dual: type[PenaltyDual] = PenaltyDual
+    ) -> Problem:
         fun, affine = replace(fun, top=self.top), fun.affine
         recorded = max(RECORDED, self.top or 0)
         problem = self._smoothable(
             lambda mu: replace(fun, mu=mu),
-            Problem if fun.b is None else PenaltyDual,
+            Problem if fun.b is None else dual,
             x0=x0,
             n=affine.n,
             record={"eigenvalues": lambda x: fun.eigenvalues(x, recorded)},
@@ -131,6 +135,8 @@ class EigenvalueType(MaxType):
         count = max(recorded, fun.count if self.mu else 1)
         work = eigensolver.footprint(affine.order, count, isinstance(affine, SparseMap))
         problem._footprint = affine.nbytes + work
+        if isinstance(affine, SparseMap) and affine.order >= LEAST_ORDER and not self.mu:
+            problem._tracker = partial(SpectralTracker, fun)
         if isinstance(problem, PenaltyDual):
             problem.exact = exact
             problem.record["infeasibility"] = fun.infeasibility
