@@ -53,7 +53,8 @@ def compile_cached(
     moved.__qualname__ = f"{function.__name__}_{entry.name}"
 
     if ready.exists():
-        with suppress(Exception):  # a damaged entry is compiled afresh below
+        # A damaged entry is compiled afresh below.
+        with suppress(Exception), linking.only_loading():
             return build(moved)
         ready.unlink(missing_ok=True)
         shutil.rmtree(entry / "__pycache__", ignore_errors=True)

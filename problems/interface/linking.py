@@ -8,12 +8,13 @@ compiling takes a third of the time. It relies on numba's internals, as do ``lan
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from numba import extending, types
-from numba.core import codegen, compiler, registry
+from numba.core import codegen, compiler, compiler_lock, registry, runtime
 from numba.core.typing import templates
 
 from . import lanes
@@ -108,3 +109,19 @@ def register_kernels() -> None:
     """Make every kernel marked so far callable from compiled code."""
     for function in FUNCTIONS:
         _register(function)
+
+
+@contextmanager
+def only_loading() -> Iterator[None]:
+    """Load from numba's cache without first readying its compiler, which takes half a second.
+
+    Only the first request to ready it is ignored, so if the cache misses, compiling still works.
+    """
+    context = registry.cpu_target.target_context
+    with compiler_lock.global_compiler_lock:
+        runtime.rtsys.initialize(context)
+        context.refresh = lambda: vars(context).pop("refresh")
+        try:
+            yield
+        finally:
+            vars(context).pop("refresh", None)
