@@ -80,7 +80,7 @@ def auto(problem: wp.Problem, score: Score) -> None:
     engine.begin(problem.x0[None], np.zeros(1, int))
     while not engine.advance(1):
         pass
-    score.certified = engine.results["status"][0] == wp.Status.stationary
+    score.certified = wp.Status(engine.results["status"][0]) == wp.Status.stationary
 
 
 def undeclared(problem: wp.Problem, score: Score) -> None:
