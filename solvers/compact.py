@@ -22,7 +22,7 @@ from ..problems.interface.arithmetic import (
 )
 from ..problems.interface.kernels import lanewise, part
 from .cholesky import factor
-from .pairs import accumulate_rows, new_pair
+from .pairs import accumulate_rows, eight_products, new_pair
 from .run import Run
 from .storage import Scalars, Storage
 from .team import TILE, stripes
@@ -54,7 +54,7 @@ class Compact(NamedTuple):
     tiles: Matrix
     """Scratch for each stripe."""
     sums: Matrix
-    """For each row of W, `row_products` on each stripe; and in a last row, v'v and y'y."""
+    """For each row of W, its products on each stripe; and in a last row, v'v and y'y."""
     pairs: Pairs
 
     def forget(self) -> None:
@@ -82,7 +82,8 @@ class Compact(NamedTuple):
         sums[-1, 1, stripe] += yy
         for y_row in range(pairs.kept):
             s_row = self.D.size + y_row
-            products = row_products(self.W[y_row, tile], self.W[s_row, tile], v, s, s_held, y_free)
+            rows = self.W[y_row, tile], self.W[s_row, tile]
+            products = eight_products(rows[0], rows[1], v, s, s_held, y_free)
             for which in range(4):
                 sums[y_row, which, stripe] += products[which]
                 sums[s_row, which, stripe] += products[4 + which]
@@ -158,18 +159,6 @@ def split(
         vv += v[i] * v[i]
         yy += y[i] * y[i]
     return vv, yy
-
-
-@lanewise
-def row_products(
-    y: Vector, s: Vector, a: Vector, b: Vector, c: Vector, d: Vector
-) -> tuple[float, ...]:
-    """The products of y, and then of s, with the four others."""
-    ya = yb = yc = yd = sa = sb = sc = sd = 0.0
-    for i in range(d.size):
-        ya, yb, yc, yd = ya + y[i] * a[i], yb + y[i] * b[i], yc + y[i] * c[i], yd + y[i] * d[i]
-        sa, sb, sc, sd = sa + s[i] * a[i], sb + s[i] * b[i], sc + s[i] * c[i], sd + s[i] * d[i]
-    return ya, yb, yc, yd, sa, sb, sc, sd
 
 
 @lanewise

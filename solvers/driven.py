@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..problems.interface.arithmetic import Matrix, Vector, clock
-from ..problems.interface.evaluation import evaluate
+from ..problems.interface.evaluation import evaluate, sparing_the_heap
 from ..problems.interface.formula import Formula, Native, native_form
 from ..problems.interface.problem import Problem
 from . import driver
@@ -76,7 +76,7 @@ class DrivenEngine(Engine):
         self, solver: DrivenSolver, problem: Problem, observers: Observers, storage: Storage
     ) -> None:
         self._solver, self._fun, self._observers = solver, problem.fun, observers
-        self._storage = storage
+        self._storage, self._python_fun = storage, sparing_the_heap(problem.fun, problem.n)
         self.run = _new_run(solver, problem, storage)
         self.method = self._method(problem)
         if solver.pairs() and is_long(problem.n):
@@ -108,7 +108,7 @@ class DrivenEngine(Engine):
         return _compiled_driver(type(self._solver).__name__, self._state)
 
     def _evaluate(self) -> float:
-        return evaluate(self._fun, self.run.trial_x, self.run.trial_g)
+        return evaluate(self._python_fun, self.run.trial_x, self.run.trial_g)
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         # The compiled loop is called with no check of its arguments' types.

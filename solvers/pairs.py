@@ -17,6 +17,18 @@ def new_pair(t: float, d: Vector, g: Vector, next_g: Vector, s: Vector, y: Vecto
     return sy
 
 
+@lanewise
+def eight_products(
+    u: Vector, v: Vector, a: Vector, b: Vector, c: Vector, d: Vector
+) -> tuple[float, ...]:
+    """The products of u, and then of v, with the four others."""
+    ua = ub = uc = ud = va = vb = vc = vd = 0.0
+    for i in range(d.size):
+        ua, ub, uc, ud = ua + u[i] * a[i], ub + u[i] * b[i], uc + u[i] * c[i], ud + u[i] * d[i]
+        va, vb, vc, vd = va + v[i] * a[i], vb + v[i] * b[i], vc + v[i] * c[i], vd + v[i] * d[i]
+    return ua, ub, uc, ud, va, vb, vc, vd
+
+
 @kernel
 def accumulate_rows(w: Vector, A: Matrix, tile: slice, out: Vector) -> None:
     """out += Σ wₖ·A[k, tile], in order. Memory is fastest when several rows are read at once."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..problems.interface.arithmetic import Matrix, Vector, dot, fill, scale, total
 from ..problems.interface.kernels import inline_kernel, lanewise, part
-from .pairs import accumulate_rows, new_pair
+from .pairs import accumulate_rows, eight_products, new_pair
 from .run import Run
 from .storage import Scalars, Storage
 from .team import TILE, stripes
@@ -106,7 +106,7 @@ class LongPairs(NamedTuple):
     weights: Matrix
     """Of each row of S in d, and of each row of Y."""
     sums: Matrix
-    """For each pair, `pair_products` on each stripe."""
+    """For each pair and stripe, the products of s and of y with g, and then with the newest y."""
     slopes: Vector
     """g'd on each stripe."""
 
@@ -159,28 +159,20 @@ class LongPairs(NamedTuple):
 def find_products(
     stripe: int, first: int, last: int, pairs: RecentPairs, g: Vector, sums: Matrix
 ) -> None:
-    """The first pass: `pair_products` for each pair."""
+    """The first pass, which fills a stripe's `LongPairs.sums`. It reads two pairs at a time."""
     S, Y, ring = pairs.S, pairs.Y, pairs.ring
     sums[:, :, stripe] = 0.0
     for start in range(first, last, TILE):
         tile = slice(start, min(start + TILE, last))
-        for age in range(ring.kept):
-            k = pairs.slot(age)
-            products = pair_products(S[k, tile], Y[k, tile], g[tile], Y[ring.newest, tile])
-            for which in range(4):
-                sums[k, which, stripe] += products[which]
-
-
-@lanewise
-def pair_products(s: Vector, y: Vector, g: Vector, newest_y: Vector) -> tuple[float, ...]:
-    """The products of s and of y with g, and then with the newest y."""
-    sg = yg = sy = yy = 0.0
-    for i in range(newest_y.size):
-        sg += s[i] * g[i]
-        yg += y[i] * g[i]
-        sy += s[i] * newest_y[i]
-        yy += y[i] * newest_y[i]
-    return sg, yg, sy, yy
+        for age in range(0, ring.kept, 2):
+            j, k = pairs.slot(age), pairs.slot(min(age + 1, ring.kept - 1))
+            products = eight_products(
+                g[tile], Y[ring.newest, tile], S[j, tile], Y[j, tile], S[k, tile], Y[k, tile]
+            )
+            for which, place in enumerate((0, 1, 4, 5)):
+                sums[j, which, stripe] += products[place]
+                if k != j:
+                    sums[k, which, stripe] += products[place + 2]
 
 
 @inline_kernel

@@ -8,6 +8,8 @@ import numpy as np
 from .arithmetic import Vector
 from .errors import InputError
 
+_RETURNED_FROM, _ALWAYS_MAPPED = 128 << 10, 32 << 20  # bytes: the range of glibc's mmap threshold
+
 
 def evaluate(fun: Callable[[Vector], Any], x: Vector, g: Vector) -> float:
     """Return f(x) and copy the gradient to `g`. The objective gets a copy of `x` to keep."""
@@ -27,6 +29,24 @@ def evaluate(fun: Callable[[Vector], Any], x: Vector, g: Vector) -> float:
         gradient = np.array([as_value(item, "the gradient's element") for item in gradient.flat])
     g[...] = gradient
     return f if type(f) is float else as_value(f)
+
+
+def sparing_the_heap(fun: Callable[[Vector], Any], n: int) -> Callable[[Vector], Any]:
+    """`fun`, which holds on to its last result at the sizes where that saves time.
+
+    When all of a call's vectors are freed at once, malloc returns their memory to the system, and
+    the next call waits for it to be mapped and cleared again.
+    """
+    if not _RETURNED_FROM <= 8 * n <= _ALWAYS_MAPPED:
+        return fun
+    last = None
+
+    def holding(x: Vector) -> Any:
+        nonlocal last
+        last = fun(x)
+        return last
+
+    return holding
 
 
 def as_value(f: Any, name: str = "the objective's value") -> float:
