@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DATA ?= $(wildcard ../shared/data)
 
+# Tests start hundreds of Python processes, which would each compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow test-cluster reproduce-quick lint bench docs
 
 demo: $(VENV)/.installed

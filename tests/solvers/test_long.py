@@ -133,7 +133,8 @@ def large_run(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["bfgs", "lbfgs", pytest.param("lbfgsb_ns", marks=pytest.mark.slow)]
+    "name",
+    ["bfgs", *(pytest.param(name, marks=pytest.mark.slow) for name in ("lbfgs", "lbfgsb_ns"))],
 )
 def test_any_number_of_threads_shares_the_work_and_gives_the_same_bits(monkeypatch, name):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")

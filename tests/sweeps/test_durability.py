@@ -340,6 +340,7 @@ def test_a_long_run_goes_on_from_its_checkpoint_to_the_same_end(mine):
     assert not (mine.folder / "sweep.zarr/wolfepack/checkpoints").exists()
 
 
+@pytest.mark.slow
 def test_a_checkpoint_from_before_a_change_of_data_is_not_taken_up(mine):
     mine.write("level.txt", "0")
     reading = "time.sleep(pause)\n        level = float(open('level.txt').read())\n"

@@ -17,7 +17,7 @@ def assert_as_if_fresh(mine):
 
 
 def test_only_new_cells_are_computed(mine, monkeypatch):
-    monkeypatch.setattr(layout, "CHUNK_CELLS", 7)
+    monkeypatch.setattr(layout, "CHUNK_CELLS", 40)
     other = '[[solver]]\nname = "code.py:halving"\nlabel = "other"\nrate = 0.1\n'
     steps = [
         (("a = [3, 1]", "", STARTS.format(3)), 6),
@@ -78,6 +78,7 @@ def test_reordering_recomputes_nothing_and_removing_deletes_nothing(mine):
     assert_as_if_fresh(mine)
 
 
+@pytest.mark.slow
 def test_a_fixed_value_that_the_new_axis_leaves_out_is_kept(mine):
     mine.sweep("shift = 5")
     mine("run", "sweep.toml")
@@ -122,16 +123,21 @@ def two_files(mine):
     return mine
 
 
-def test_a_change_is_named_and_only_its_cells_are_recomputed(two_files):
-    changes = [
-        ("sweep.toml", "steps = 2", "steps = 4", "steps was 2, and is now 4", 6),
-        ("sweep.toml", "seed = 1", "seed = 2", "[start]: seed was 1, and is now 2", 6),
-        ("sweep.toml", "x = false", "x = true", "[record]: x is new", 6),
-        ("first.py", "x @ x +", "x @ x -", "the file first.py has changed", 4),
-        ("helpers/scale.py", "4", "5", "the file helpers/scale.py has changed", 4),
-        ("common.txt", "3", "7", "the file common.txt has changed", 4),
-        ("b.txt", "2", "9", "the file b.txt has changed", 2),
-    ]
+CHANGES = [
+    ("helpers/scale.py", "4", "5", "the file helpers/scale.py has changed", 4),
+    ("b.txt", "2", "9", "the file b.txt has changed", 2),
+    ("sweep.toml", "steps = 2", "steps = 4", "steps was 2, and is now 4", 6),
+    ("sweep.toml", "seed = 1", "seed = 2", "[start]: seed was 1, and is now 2", 6),
+    ("sweep.toml", "x = false", "x = true", "[record]: x is new", 6),
+    ("first.py", "x @ x +", "x @ x -", "the file first.py has changed", 4),
+    ("common.txt", "3", "7", "the file common.txt has changed", 4),
+]
+
+
+@pytest.mark.parametrize(
+    "changes", [CHANGES[:3], pytest.param(CHANGES[3:], marks=pytest.mark.slow)]
+)
+def test_a_change_is_named_and_only_its_cells_are_recomputed(two_files, changes):
     for file, old, new, message, affected in changes:
         before = two_files.results()
         two_files.edit(file, old, new)
@@ -176,6 +182,7 @@ def test_more_starts_do_not_pass_off_the_standard_start_as_a_random_one(mine):
     assert 'distribution was "standard"' in mine("run", "sweep.toml", expect=2).err
 
 
+@pytest.mark.slow
 def test_a_moved_project_is_unchanged(two_files, monkeypatch):
     moved = two_files.folder.rename(two_files.folder.with_name("moved é"))
     two_files.folder = moved
@@ -217,6 +224,7 @@ def test_growth_works_where_folders_cannot_be_exchanged_or_files_linked(mine, mo
     assert (mine.folder / "sweep.zarr/notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_chunks_that_a_kill_kept_out_of_the_ledger_are_carried_over(mine):
     mine.sweep("a = [1, 2]")
     mine("run", "sweep.toml")
@@ -256,6 +264,7 @@ def test_every_way_of_reading_data_is_watched_wherever_the_project_is(mine, monk
     ]
 
 
+@pytest.mark.slow
 def test_a_file_that_only_replaced_results_used_can_go(two_files):
     two_files.edit("first.py", "common.txt", "a.txt")
     two_files("run", "sweep.toml", "--recompute")

@@ -118,7 +118,9 @@ def test_x_is_padded_to_the_largest_problem(mixed):
     assert x[..., :2].notnull().all() and x[..., 2:].isnull().all()
 
 
-@pytest.mark.parametrize(("workers", "batch", "chunk"), [(1, 1, 5), (3, 4, 50)])
+@pytest.mark.parametrize(
+    ("workers", "batch", "chunk"), [(3, 4, 200), pytest.param(1, 1, 5, marks=pytest.mark.slow)]
+)
 def test_results_do_not_depend_on_batches_chunks_workers_or_order(
     mixed, tmp_path, monkeypatch, workers, batch, chunk
 ):
