@@ -21,7 +21,8 @@ test-cluster: $(VENV)/.installed-test
 	$(BIN)/pytest -m cluster -n 3 --dist worksteal
 
 reproduce-quick: $(VENV)/.installed-test
-	$(BIN)/wolfepack reproduce --quick $(if $(DATA),--data "$(DATA)")
+	rm -rf build/reproduction  # stored runs would hide a change in a solver
+	$(BIN)/wolfepack reproduce --quick --out build/reproduction $(if $(DATA),--data "$(DATA)")
 
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff check .

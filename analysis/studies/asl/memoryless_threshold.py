@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ....problems import problem
 from ...plots.axes import plot_result
 from ..claims import Claim, always, never, same_rate
-from ..iterates import plot_iterates
+from ..iterates import iterates, plot_iterates
 from ..study import MAIN, Panel, Results, Study
 from .outcomes import broke_down
 
@@ -35,7 +35,10 @@ def draw(results: Results, panel: Panel) -> None:
         return
     runs = results["paths"].sel(a=3, max_iterations=slice(12))
     paths = {name: runs.sel(solver=name) for name in runs["solver"].values}
-    plot_iterates(paths, problem("ridge", a=3), panel("n = 2, a = 3: the first 12 steps"))
+    u, v = iterates(paths["lbfgs"])[0]
+    # BFGS soon leaves any picture, so the start sets the limits.
+    limits = (-1.2 * abs(u), 1.2 * abs(u)), (v - 1.2 * abs(u), v + 0.2 * abs(u))
+    plot_iterates(paths, problem("ridge", a=3), panel("n = 2, a = 3: the first 12 steps"), limits)
 
 
 STUDY = Study(

@@ -31,10 +31,11 @@ def claims(results: Results) -> Iterator[Claim]:
 
 
 def draw(results: Results, panel: Panel) -> None:
-    for n in (5, 6):
-        plot_sorted(results[MAIN].sel(n=n), ax=panel(f"n = {n}")).set_yscale("linear")
+    shown = {f"n = {n}": results[MAIN].sel(n=n) for n in (5, 6)}
     if "precise" in results:
-        plot_sorted(results["precise"], ax=panel("n = 5, by precision")).set_yscale("linear")
+        shown["n = 5, by precision"] = results["precise"]
+    for title, ds in shown.items():
+        plot_sorted(ds, ax=panel(title)).set(yscale="linear", ylim=(-0.02, 0.52))
 
 
 STUDY = Study(

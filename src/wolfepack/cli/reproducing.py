@@ -71,7 +71,11 @@ def _prepare(names: list[str], request: "Request") -> None:
     if request.data and not request.data.is_dir():
         mistakes.add(f"--data {request.data}: is not a folder. Name the one that holds the files.")
     mistakes.raise_any()
-    Venue(request.workers, load_profile(request.cluster) if request.cluster else None)
+    venue = Venue(request.workers, load_profile(request.cluster) if request.cluster else None)
+    if venue.profile:
+        from ..cluster.submission import preflight
+
+        preflight(venue.profile)
     try:
         request.out.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -101,3 +101,16 @@ def test_without_gmpy2_only_the_sweeps_in_extended_precision_are_left_out(monkey
     sweeps = [(s.stem(p), text) for s in STUDIES.values() for p, text in s.sweeps(False).items()]
     left_out = [stem for stem, text in sweeps if needs.lacks_gmpy2(text)]
     assert left_out == ["spurious-limits-precise", "clarke-points-precise"]
+
+
+@pytest.mark.cluster
+def test_a_study_on_slurm_has_the_results_of_a_local_one(out, slurm, tmp_path):
+    profile = tmp_path / "site.toml"
+    keys = 'scheduler = "slurm"', "cores = 1", 'memory = "1GiB"', 'walltime = "10min"'
+    profile.write_text("\n".join([*keys, "max_jobs = 1", 'host = "127.0.0.1"']))
+    arguments = ["reproduce", NAME, "--quick", f"--out={tmp_path}", f"--cluster={profile}"]
+    result = CliRunner().invoke(app, arguments)
+    assert result.exit_code == 0, result.output
+    store = f"{NAME}/{NAME}-quick.zarr"
+    assert list((tmp_path / store).rglob("*.log"))
+    assert wp.open_results(tmp_path / store)["f"].equals(wp.open_results(out / store)["f"])
