@@ -1,5 +1,6 @@
 import tomllib
 from importlib import resources
+from pathlib import Path
 
 import pytest
 
@@ -37,3 +38,8 @@ def test_any_data_folder_can_be_named_in_a_sweep_file(tmp_path, saved_as):
     (data / saved_as).touch()
     written = tomllib.loads(needs.with_paths('graph = "G1.txt"', data))
     assert written == {"graph": str(data / saved_as)}
+
+
+def test_the_manual_has_a_verdict_on_every_study():
+    manual = (Path(__file__).parents[3] / "docs" / "studies.md").read_text(encoding="utf-8")
+    assert [name for name in STUDIES if f"| `{name}` |" not in manual] == []
