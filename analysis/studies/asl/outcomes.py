@@ -31,6 +31,6 @@ def relative_error(f: xr.DataArray, optimum: float) -> xr.DataArray:
 
 def plot_errors(ds: xr.Dataset, optimum: float, ax: Axes, of: str = "f*") -> None:
     """The relative error of the best value so far."""
-    error = (ds["history"] - optimum) / abs(optimum)
+    error = relative_error(ds["history"], optimum)
     plot_convergence(ds.assign(history=error.where(error > 0)), optimum=0, ax=ax)
     ax.set(xscale="log", yscale="log", ylabel=f"error relative to {of}")
