@@ -67,11 +67,11 @@ class Project:
         return self.results(store).drop_vars("seconds")
 
     @staticmethod
-    def wait_for(condition, seconds=120):
+    def wait_for(condition, seconds=120, pause=0.05):
         deadline = time.monotonic() + seconds
         while not (value := condition()):
             assert time.monotonic() < deadline, "gave up waiting"
-            time.sleep(0.05)
+            time.sleep(pause)
         return value
 
 

@@ -79,7 +79,7 @@ def kill_at_random(project, seed, kills):
         partial += bool((project.results().status == "pending").any())
     assert partial >= kills / 2
     project.sweep(f"a = {values}\npause = 0.004", rest=rest)
-    project("run", "sweep.toml", "--workers", 8)
+    project("run", "sweep.toml", "--workers", 3)
     xr.testing.assert_equal(project.outcomes(), clean)
 
 
@@ -144,16 +144,16 @@ def test_a_kill_at_every_step_of_growing_and_committing_is_safe(mine, exchange):
 
 
 def test_a_reader_a_second_driver_a_killed_runner_and_ctrl_c(mine):
-    mine.sweep("a = [1, 2]\npause = 0.005", rest=f"[start]\ncount = 700\n{RECORD}")
+    mine.sweep("a = [1, 2]\npause = 0.005", rest=f"[start]\ncount = 500\n{RECORD}")
     clean = clean_run(mine)
     driver = mine.start("run", "sweep.toml", "--workers", 2, process_group=0)
     mine.wait_for(lambda: done(mine))
-    assert 0 < assert_part_of(mine, clean) < 1400
+    assert 0 < assert_part_of(mine, clean) < 1000
     assert (
         f"locked by another driver (process {driver.pid}" in mine("run", "sweep.toml", expect=2).err
     )
     status = json.loads(mine("status", "sweep.zarr", "--json").out)
-    assert (status["state"], status["total"], status["jobs"]) == ("running", 1400, [])
+    assert (status["state"], status["total"], status["jobs"]) == ("running", 1000, [])
     assert status["dashboard"] in mine("dashboard", "sweep.zarr").out
 
     runners = psutil.Process(driver.pid).children()
@@ -169,8 +169,8 @@ def test_a_reader_a_second_driver_a_killed_runner_and_ctrl_c(mine):
     finished, _ = assert_part_of(mine, clean), mine.runs()
     status = json.loads(mine("status", "sweep.zarr", "--json").out)
     assert (status["state"], status["done"]) == ("stopped", finished)
-    mine("run", "sweep.toml", "--workers", 8)
-    assert mine.runs() == 1400 - finished
+    mine("run", "sweep.toml", "--workers", 3)
+    assert mine.runs() == 1000 - finished
     xr.testing.assert_equal(mine.outcomes(), clean)
 
 

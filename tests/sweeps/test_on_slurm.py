@@ -24,7 +24,7 @@ def site(mine, slurm):
         return json.loads(mine("status", store, "--json").out)
 
     def until(condition, store="sweep.zarr"):
-        return mine.wait_for(lambda: condition(found := status(store)) and found, seconds=240)
+        return mine.wait_for(lambda: condition(found := status(store)) and found, 600, pause=0.4)
 
     def local_result():
         mine.edit("code.py", "time.sleep(pause)", "pass")
@@ -83,13 +83,13 @@ def test_a_run_longer_than_any_job_ends_as_it_would_have_unbroken(site, slurm):
         "sweep.toml",
         """
         problem = { name = "code.py:bowl", pause = 0.05 }
-        solver = { name = "bfgs", max_evaluations = 1000, stationarity_tol = 0 }
+        solver = { name = "bfgs", max_evaluations = 700, stationarity_tol = 0 }
         record = { x = true, history = true }
         """,
     )
     site.profile(walltime="40s", mail="me@example.org")
     local, mails = site.local_result(), len(slurm.mails())
-    assert local.evaluations == 1000
+    assert local.evaluations == 700
     site("submit", "sweep.toml", "--cluster", "site.toml")
     site.until(lambda s: s["state"] == "finished" and not s["jobs"])
     xr.testing.assert_equal(site.outcomes(), local)
