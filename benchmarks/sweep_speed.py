@@ -3,7 +3,7 @@
 The command is timed from its start to its exit, with two workers and a warm compile cache. NumPy
 makes the runs from the first 200 starts of every setting in one process. Its time is scaled to all
 50,000 starts and halved, as if two cores shared the work at no cost. It computes no certificate
-and stores nothing. Both must end those runs alike and after as many evaluations.
+and stores nothing. The last two columns show how closely the two follow the same path.
 """
 
 import tempfile
