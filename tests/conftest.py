@@ -13,6 +13,9 @@ from wolfepack import cli
 
 pytest_plugins = ["tests.slurm"]
 
+# A shell starts a background job with Ctrl-C ignored, and tests of Ctrl-C would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 @dataclass
 class Finished:

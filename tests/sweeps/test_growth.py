@@ -162,6 +162,7 @@ def test_keep_leaves_the_results_and_notes_the_change(two_files):
     assert "differs from the stored run" in said.err and "a.txt has changed" in said.err
 
 
+@pytest.mark.slow
 def test_results_with_no_place_on_a_new_axis_are_kept_under_their_own_label(mine):
     mine.sweep()
     mine("run", "sweep.toml")
@@ -192,6 +193,7 @@ def test_a_moved_project_is_unchanged(two_files, monkeypatch):
     two_files("replay", "moved é/sweep.zarr", "problem=first", "data=a.txt", "start=1")
 
 
+@pytest.mark.slow
 def test_a_file_edited_during_the_sweep_stops_it(mine):
     mine.write("level.txt", "1")
     mine.edit(
@@ -235,6 +237,7 @@ def test_chunks_that_a_kill_kept_out_of_the_ledger_are_carried_over(mine):
     xr.testing.assert_equal(mine.results().sel(a=[1, 2]), first)
 
 
+@pytest.mark.slow
 def test_every_way_of_reading_data_is_watched_wherever_the_project_is(mine, monkeypatch):
     def changes(*arguments):
         return [line for line in mine("plan", *arguments).out.splitlines() if "Changed" in line]

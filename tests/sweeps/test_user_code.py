@@ -174,6 +174,7 @@ def test_a_mistake_in_naming_code_is_bad_input(mine, name, options, message):
     assert not (mine.folder / "sweep.zarr").exists()
 
 
+@pytest.mark.slow
 def test_any_object_can_be_an_option_and_its_module_is_watched(project, monkeypatch):
     project.write("my_losses.py", "def loss(x):\n    return 1.0")
     monkeypatch.syspath_prepend(project.folder)
