@@ -16,7 +16,7 @@ import numpy as np
 from ..problems.interface.arithmetic import Vector
 from ..solvers.status import Status
 from .plan import RUNNER_BYTES, Plan
-from .store.grid import Pair
+from .store.grid import Pair, stretches
 from .store.store import Store
 
 _LANES = 256
@@ -101,9 +101,8 @@ class Backlog:
         """`runs` in stretches that each lie in one lane."""
         lanes = self._lanes[pair]
         numbers = np.searchsorted([lane.last for lane in lanes], runs, side="right")
-        edges = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
-        for first, last in itertools.pairwise([*edges, len(runs)]):
-            yield lanes[numbers[first]], slice(first, last)
+        for which in stretches(numbers):
+            yield lanes[numbers[which.start]], which
 
     @property
     def waiting(self) -> int:

@@ -16,6 +16,7 @@ from .store.growth import Change
 from .store.migration import Origins, results_affected
 from .store.prepare import is_vacant, planned_growth
 from .store.store import Store
+from .survey import spread
 from .work import tracing
 from .work.messages import Call, Setup
 from .work.process import Runner, RunnerDied
@@ -75,7 +76,7 @@ def _time(plan: Plan, to_do: dict[Pair, int]) -> tuple[float, bool]:
             memory = plan.assessments[problem].needs[solver].memory.max(initial=0)
             if memory > room or spent > _ALL_TRIALS_SECONDS or turn >= pair.runs:
                 continue
-            run = int(pair.runs * ((turn + 1) * 0.6180339887498949 % 1))
+            run = spread(turn + 1, pair.runs)
             tables = work.tables["problem", problem], work.tables["solver", solver]
             call = Call(tracing.time_run, (work, tables, run, _TRIAL_SECONDS))
             runner, began = runner or Runner(setup), time.monotonic()

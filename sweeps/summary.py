@@ -8,7 +8,7 @@ import numpy as np
 
 from ..problems.interface.arithmetic import Vector
 from ..solvers.status import Status
-from .store.grid import Pair
+from .store.grid import Pair, stretches
 from .store.store import Store
 
 _MOST_SETTINGS = 200  # above this, a row for each pair
@@ -53,8 +53,7 @@ def _outcomes(store: Store, pair: Pair, apart: bool) -> list[Outcome]:
         cells = pair.cells(runs)[:, 0]
         status, f, spent = (store.variable(v).read(cells) for v in ("status", "f", "evaluations"))
         groups = runs // pair.starts if apart else np.zeros_like(runs)
-        edges = np.flatnonzero(np.diff(groups, prepend=-1)).tolist()
-        for rows in itertools.starmap(slice, itertools.pairwise([*edges, len(runs)])):
+        for rows in stretches(groups):
             outcome = outcomes[groups[rows.start]]
             made = (status[rows] > Status.skipped) & (spent[rows] >= 0)
             counts = np.bincount(status[rows], minlength=len(Status))

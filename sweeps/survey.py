@@ -67,15 +67,19 @@ class Assessment:
     files: Hashes = field(default_factory=dict)
 
 
+def spread(k: int, size: int) -> int:
+    """The k-th of a series of indices below `size` that is even, and in step with no axis."""
+    return int(size * (k * 0.6180339887498949 % 1))  # multiples of the golden ratio
+
+
 def sample(table: Table, most: int) -> list[int]:
     """Every setting if there are few; otherwise the corners, and others spread between them."""
     if table.size <= most:
         return list(dict.fromkeys([0, table.size - 1, *range(table.size)]))
     corners = itertools.product(*({0, count - 1} for count in table.shape))
     chosen = [int(np.ravel_multi_index(c, table.shape)) for c in itertools.islice(corners, most)]
-    # Multiples of the golden ratio spread evenly, and fall in step with no axis.
-    spread = (int(table.size * (k * 0.6180339887498949 % 1)) for k in range(most - len(chosen)))
-    return list(dict.fromkeys([0, table.size - 1, *chosen, *spread]))
+    others = (spread(k, table.size) for k in range(most - len(chosen)))
+    return list(dict.fromkeys([0, table.size - 1, *chosen, *others]))
 
 
 def check(table: Table, workshop: Workshop) -> Checked:

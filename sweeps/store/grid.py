@@ -5,6 +5,7 @@ numbered within its pair of tables with the start fastest. A run that does not d
 fills a cell at each value of it. Nothing here is ever a list with an item for each run.
 """
 
+import itertools
 import json
 import math
 import shlex
@@ -187,6 +188,12 @@ class Pair:
             width = min(width, widest, last - first)
             yield np.arange(first, first + width)
             first, width = first + width, 2 * width
+
+
+def stretches(numbers: Vector) -> Iterator[slice]:
+    """Each series of equal neighbours among `numbers`, none of which is negative."""
+    edges = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
+    return itertools.starmap(slice, itertools.pairwise([*edges, len(numbers)]))
 
 
 def _dimension_names(manifest: Manifest) -> list[str]:
