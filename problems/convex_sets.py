@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .instances import generator
+from .instances import check_unused, generator
 from .interface.arithmetic import Number, Vector, dot, norm
 from .interface.errors import InputError
 from .interface.formula import Formula
@@ -70,6 +70,7 @@ class Ellipsoid(Family):
     instance: Whole = option(0, "Which random direction.", ge=0)
 
     def build(self) -> Problem:
+        check_unused(self, "direction", "instance")
         n, u = self.n, self.direction
         if u is None:
             u = tuple(generator(self.instance).standard_normal(n))

@@ -20,12 +20,14 @@ def symmetric_normal(random: np.random.RandomState, count: int, order: int) -> M
     return (A + A.transpose(0, 2, 1)) / 2
 
 
-def check_unused(options: Options, file: str, *names: str) -> None:
-    """Refuse the options `names` of a random instance beside a `file`, which would ignore them."""
-    if getattr(options, file) is not None:
+def check_unused(options: Options, given: str, *names: str) -> None:
+    """Refuse the options `names` of a random instance beside the data `given` in its place."""
+    if getattr(options, given) is not None:
         for name in names:
             if getattr(options, name) != type(options).model_fields[name].default:
-                raise InputError(f'"{name}" is for a random instance. Leave out it or "{file}".')
+                raise InputError(
+                    f'"{name}" is for a random instance. Leave out "{name}" or "{given}".'
+                )
 
 
 def check_size(numbers: float, options: str) -> None:

@@ -49,6 +49,8 @@ def _optimum(B: Matrix, r: Vector) -> float | None:
     """The least t with Bx − t <= r."""
     from scipy.optimize import linprog
 
+    if len(B) <= B.shape[1]:  # some direction lowers every piece
+        return None
     A = np.column_stack([B, -np.ones(len(B))])
     solution = linprog(np.eye(A.shape[1])[-1], A_ub=A, b_ub=r, bounds=(None, None))
     if not solution.success:

@@ -3,6 +3,9 @@
 The maximum of m pieces pᵢ is smoothed as mu·log((1/m) Σ exp(pᵢ/mu)), which lies at most mu·log m
 below it (Asl (4.1.4)); mu = 0 is the maximum itself. Its derivatives by the pieces are called
 weights. Every exponent is taken relative to the largest piece, so nothing overflows at any mu.
+
+Where many pieces all lie within mu of the largest, the mean is near 1 and its logarithm would keep
+few digits, enough to fall below the true minimum. There the mean's distance from 1 is summed.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,11 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from .interface.arithmetic import Number, Vector, exp, fill, log, rescale, sign, total
+from .interface.arithmetic import Number, Vector, exp, fill, log, log1p, rescale, sign, total
 from .interface.formula import Formula, Kernel
 from .interface.kernels import inline_kernel, kernel
 from .interface.options import Real, option
 from .interface.problem import Family, Objective, Problem
+
+
+@kernel
+def expm1(z: Number) -> Number:
+    """exp(z) − 1 for |z| ≤ 1, in Kahan's way: the rounding of u cancels in the quotient."""
+    u = exp(z)
+    return z if u == 1 else (u - 1) * z / log(u)
 
 
 @inline_kernel
@@ -55,11 +65,16 @@ def largest(p: Vector, mu: Number) -> Number:
         fill(0.0, p)
         p[k] = 1.0
         return top
+    close, excess = True, 0.0
     for i in range(p.size):
-        p[i] = exp((p[i] - top) / mu)
+        z = (p[i] - top) / mu
+        close = close and z >= -1
+        if close:
+            excess += expm1(z)
+        p[i] = exp(z)
     s = total(p)
     rescale(1 / s, p)
-    return top + mu * log(s / p.size)
+    return top + mu * (log1p(excess / p.size) if close else log(s / p.size))
 
 
 @kernel
@@ -76,6 +91,15 @@ def largest_magnitude(y: Vector, mu: Number) -> Number:
         fill(0.0, y)
         y[k] = side
         return top
+    if top <= mu:
+        excess = 0.0
+        for i in range(y.size):
+            e = expm1(y[i] / mu)
+            bend = e * e / (2 + 2 * e)  # cosh − 1
+            excess += bend
+            y[i] = e - bend  # sinh
+        rescale(1 / (y.size + excess), y)
+        return mu * log1p(excess / y.size)
     s = 0.0
     for i in range(y.size):
         up, down = exp((y[i] - top) / mu), exp((-y[i] - top) / mu)

@@ -2,6 +2,7 @@
 
 import math
 
+import gmpy2
 import numpy as np
 import pytest
 from scipy.linalg import hilbert
@@ -85,6 +86,23 @@ def test_a_long_sum_keeps_its_digits():
     assert f == pytest.approx(-0.2 * (n - 1), 1e-13)
 
 
+@pytest.mark.parametrize("mu", [1, 1e4])
+@pytest.mark.parametrize("size", [1e-15, 1e-8, 1e-3, 0.2])
+def test_a_smoothed_maximum_keeps_its_digits_near_the_minimum(size, mu):
+    x = size * np.random.default_rng(0).uniform(-1, 1, 500)
+    steps = np.r_[x[0], x[1:] - 2 * x[:-1]]
+    for name, pieces in {"les_houches": np.r_[steps, -steps], "maxq": x * x}.items():
+        with gmpy2.context(precision=300):
+            mean = sum(gmpy2.exp(gmpy2.mpfr(piece) / mu) for piece in pieces) / pieces.size
+            expected = float(mu * gmpy2.log(mean))
+        f, _ = problem(name, n=x.size, mu=mu).fun(x)
+        assert f == pytest.approx(expected, rel=1e-13, abs=0), name
+    weights = np.sinh(steps / mu) / np.cosh(steps / mu).sum()
+    _, g = problem("les_houches", n=x.size, mu=mu).fun(x)
+    expected = weights - 2 * np.r_[weights[1:], 0]
+    np.testing.assert_allclose(g, expected, rtol=0, atol=1e-14 * abs(expected).max())
+
+
 def test_midpoint_start_is_henaos():
     built = problem("modified_rosenbrock", n=70, midpoint=True)
     lower, upper = built.bounds
@@ -134,7 +152,8 @@ def test_bfgs_reaches_the_minimum_of_a_random_instance(name):
 
 
 def test_no_minimum_is_claimed_where_there_is_none_or_smoothing_moves_it():
-    assert problem("max_affine", pieces=5).f_min is None
+    assert problem("max_affine", pieces=11).f_min is None
+    assert problem("max_affine", n=10**6, pieces=2).f_min is None
     assert problem("max_affine", mu=0.1).f_min is None
     assert problem("les_houches", mu=0.1).f_min == 0
 
@@ -158,6 +177,8 @@ def test_ellipsoid_is_guos():
     assert np.linalg.norm(np.linalg.solve(A, q + 1.01 * A @ u)) == pytest.approx(1)
     with pytest.raises(InputError, match="direction should have n = 5 elements"):
         problem("ellipsoid", direction=[1, 2])
+    with pytest.raises(InputError, match='Leave out "instance" or "direction"'):
+        problem("ellipsoid", n=2, direction=[1, 2], instance=1)
 
 
 def test_only_support_functions_are_marked_sublinear():
