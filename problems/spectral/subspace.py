@@ -98,8 +98,10 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
         polynomial = _Filter(W, floor, values[-1], allowed > _SINGLE * (values[0] - floor))
         fresh = random.standard_normal((order, max(PROBES, min(missing, size))))
         needed = polynomial.degree(values[0], _PROBE_GAIN * math.sqrt(order))
-        probed = needed <= _MOST_DEGREE
         fresh = polynomial.apply(fresh, min(needed, _MOST_DEGREE))
+        probed = needed <= _MOST_DEGREE and (
+            polynomial.degree(_crowd(W, V, fresh), _PROBE_GAIN) >= needed
+        )
         if error > allowed:
             faulty = float(errors @ values[: errors.size] / error)
             degree = polynomial.degree(faulty, 2 * math.sqrt(error / allowed))
@@ -109,6 +111,16 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
         ritz = _rayleigh_ritz(W, np.hstack([V, fresh]), keep)
         errors = demand.errors(ritz)
     return None
+
+
+def _crowd(W: Symmetric, V: Matrix, probes: Matrix) -> float:
+    """A level above which the probes found as many directions outside V as there are probes.
+
+    If the filter lifts that level too, there may be more such directions, and a higher one hidden
+    among them. That happens when the block ends in a stray vector from far down the spectrum.
+    """
+    outside = linalg.qr(probes - V @ (V.T @ probes), mode="economic", check_finite=False)[0]
+    return float(np.linalg.eigvalsh(outside.T @ (W @ outside))[0])
 
 
 def lower_bound(W: Symmetric) -> float:

@@ -42,6 +42,16 @@ def test_an_eigenvalue_whose_vector_is_orthogonal_to_the_warm_start_is_found(see
     assert pairs.values[0] == pytest.approx(rise, abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_eigenvalue_above_a_crowd_is_found_though_the_block_ends_far_below(seed):
+    """The spectrum of a star graph, whose hub has the one low eigenvalue."""
+    values = np.r_[-60, np.zeros(398), 0.3]
+    W, V = sparse.diags_array(values, format="csr"), np.eye(400, 37)[:, 1:]
+    V[[0, 36], -1] = np.sqrt(0.5)
+    pairs = subspace.refine(W, V, 41, seed, subspace.Demand(0.15, 29))
+    assert pairs.values[0] == pytest.approx(0.3, abs=3e-3)
+
+
 def test_the_block_follows_the_number_of_eigenvalues_that_have_weight():
     problem = wp.problem("max_cut", n=300, density=0.02)
     tracker, sizes = problem._tracker(), []
