@@ -15,7 +15,7 @@ MOST_BYTES = 2**28
 LARGEST_ORDER = 10**7
 
 # Spreadsheets write #N/A and #DIV/0! as values, and 5% is a mistake rather than a comment.
-_COMMENT = re.compile(r"""^\s*"?%|\s%.*[A-Za-z]|(?:^"?|\s)#(?!N/A|[A-Z/0]+[!?])""")
+_COMMENT = re.compile(r"""^\s*"?%|\s%.*[A-Za-z]|(?:^"?|\s)#(?!(?i:N/A)|[A-Z/0]+[!?])""")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _TYPESET = str.maketrans({"−": "-", "\u00a0": " ", "\u200b": None})
 

@@ -1,7 +1,7 @@
 """Matrices, from text, CSV, Matrix Market and .npy files."""
 
 import io
-from itertools import dropwhile
+from itertools import takewhile
 from pathlib import Path
 from tokenize import TokenError
 
@@ -70,8 +70,9 @@ def _npy(path: Path, content: bytes, gaps: bool) -> Matrix:
 
 
 def _table(path: Path, text: str, gaps: bool) -> Matrix:
-    lines = list(dropwhile(_is_heading, data_lines(path, text)))
-    if not lines:
+    lines = list(data_lines(path, text))
+    headings = list(takewhile(_is_heading, lines))
+    if not (lines := lines[len(headings) :]):
         raise InputError(f"{path}: there are no numbers in the file.")
     table = [line.cells(tabs_part=gaps) for line in lines]
     width = len(table[0])
@@ -81,15 +82,20 @@ def _table(path: Path, text: str, gaps: bool) -> Matrix:
                 f"this row has {len(cells)} cells, but the one on line {lines[0].number} has "
                 f"{width}."
             )
-    _refuse_labels(lines[0], table[0])
+    used = [k for k in range(width) if any(cells[k] for cells in table)]  # spreadsheets pad rows
+    if not used:
+        raise lines[0].error("there are no numbers in the file.")
+    names = headings[-1].cells(tabs_part=True) if headings else []
+    names = [names[k] for k in used] if len(names) == width else names
+    table = [[cells[k] for k in used] for cells in table]
+    _refuse_labels(lines[0], names, table)
     _refuse_mixed_marks(lines)
 
-    used = [k for k in range(width) if any(cells[k] for cells in table)]  # spreadsheets pad rows
     matrix = np.empty((len(table), len(used)))
     for row, line, cells in zip(matrix, lines, table, strict=True):
-        row[:] = [
-            np.nan if gaps and cells[k].lower() in _UNKNOWN else line.real(cells[k]) for k in used
-        ]
+        row[:] = [np.nan if gaps and c.lower() in _UNKNOWN else line.real(c) for c in cells]
+    if gaps and not np.isnan(matrix).any():
+        _refuse_entry_list(lines[0], table)
     return matrix
 
 
@@ -101,11 +107,38 @@ def _is_heading(line: Line) -> bool:
     ) or line.text.startswith("sep=")
 
 
-def _refuse_labels(line: Line, cells: list[str]) -> None:
-    """pandas writes 0, 1, 2, … above the columns, after an empty cell if it writes its index."""
-    labels = cells if cells[0] else cells[1:]
-    if len(cells) > 2 and labels == list(map(str, range(len(labels)))):
+def _refuse_labels(line: Line, names: list[str], table: list[list[str]]) -> None:
+    """pandas numbers rows and columns from 0, and R from 1. Both leave the corner empty."""
+    top, side = table[0], [cells[0] for cells in table]
+    if _counts(top if top[0] else top[1:], 0):
         raise line.error("these look like column labels. Remove them, or write 0 as 0.0.")
+    if len(names) == len(top) > 1 and not names[0] and all(names[1:]):
+        raise line.error(
+            "the first column has no heading, so it looks like row labels. Remove it, or give it "
+            "a heading."
+        )
+    labels = side if side[0] else side[1:]
+    headed = bool(names) or not side[0]
+    if _counts(labels, 0) or (headed and _counts(labels, 1)):
+        raise line.error(
+            "the first column counts the rows, so it looks like row labels. Remove it, or write "
+            "its 1 as 1.0."
+        )
+
+
+def _counts(cells: list[str], first: int) -> bool:
+    return len(cells) > 1 and all(cell == str(k) for k, cell in enumerate(cells, first))
+
+
+def _refuse_entry_list(line: Line, table: list[list[str]]) -> None:
+    """Ratings come as "user, item, rating", often with a time, which is no matrix with gaps."""
+    width = len(table[0])
+    if width in (3, 4) and len(table) > width and all((i + j).isdigit() for i, j, *_ in table):
+        raise line.error(
+            'this looks like a list of entries, "row column value", not a matrix with gaps. Save '
+            'it as Matrix Market, which begins "%%MatrixMarket matrix coordinate real general". '
+            "If it is the matrix, write its first number with a decimal point."
+        )
 
 
 def _refuse_mixed_marks(lines: list[Line]) -> None:

@@ -3,6 +3,7 @@ import io
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.io import mmwrite
@@ -61,6 +62,9 @@ def test_random_matrices_come_back_to_the_last_bit(seed, write):
         ",0,3\n4,,\n",
         "\t0\t3\n4\t\t\n",
         "#N/A;0;3\n4;NA;#N/A\n",
+        "#n/a,0,3\n4,#n/a,n/a\n",
+        '"V1","V2","V3"\nNA,0,3\n4,NA,NA\n',
+        ",a,b,c\n,,0,3\n,4,,\n",
         "%%MatrixMarket matrix coordinate integer general\n2 3 3\n2 1 4\n1 3 3\n1 2 0\n",
         saved(np.save, [[np.nan, 0, 3], [4, np.nan, np.nan]]),
     ],
@@ -69,6 +73,44 @@ def test_gaps_are_unknown_and_zeros_are_known(content, write):
     shape, *arrays, _ = read_known_entries(write(content))
     assert shape == (2, 3)
     assert [array.tolist() for array in arrays] == [[0, 0, 1], [1, 2, 0], [0, 3, 4]]
+
+
+FRAME = pd.DataFrame([[1.5, np.nan, 3], [4, 5, np.nan], [7, 8, 9]], columns=list("abc"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (FRAME.to_csv(), "line 2: .* row labels"),
+        (FRAME.to_csv(sep="\t"), "line 2: .* row labels"),
+        (FRAME.to_csv(header=False), "line 1: .* row labels"),
+        (FRAME.to_csv(index_label="id"), "line 2: .* row labels"),
+        (FRAME.to_string(), "line 2: .* row labels"),
+        (FRAME.set_axis([1990, 1995, 2001]).to_csv(), "line 2: .* row labels"),
+        ('"","V1","V2"\n"1",1.5,NA\n"2",4,5\n', "line 2: .* row labels"),
+        ('"V1" "V2"\n"1" 1.5 NA\n"2" 4 5\n', "line 2: .* row labels"),
+        (",1,2\n1,0.5,\n2,3,4\n", "line 1: .* row labels"),
+        (",0,1,2\n,1.5,,3\n", "line 1: .* column labels"),
+        ("0,1\n1.5,\n4,5\n", "line 1: .* column labels"),
+        ("user,item,rating\n1,1,4.5\n1,3,2\n2,2,5\n3,1,1\n", "line 2: .* a list of entries"),
+        ("%MatrixMarket\n3 3 3\n1 1 4.5\n2 3 1\n3 2 2\n", "line 2: .* a list of entries"),
+    ],
+)
+def test_labels_and_indices_are_not_taken_for_entries(text, message, write):
+    with pytest.raises(InputError, match=message):
+        read_known_entries(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("1 2\n2 ?\n3 7\n", [1, 2, 2, 3, 7]),
+        ("a b\n0 2\n1.0 ?\n", [0, 2, 1]),
+        ("1.0 1 4\n1 3 2\n2 2 5\n3 1 1\n", [1, 1, 4, 1, 3, 2, 2, 2, 5, 3, 1, 1]),
+    ],
+)
+def test_data_that_only_resembles_labels_can_be_given(text, values, write):
+    assert read_known_entries(write(text)).values.tolist() == values
 
 
 @pytest.mark.parametrize(
