@@ -1,7 +1,7 @@
 """The largest eigenpairs of a symmetric matrix, also where they are multiple or nearly so.
 
-Up to order 1000 LAPACK is about as fast as Lanczos's method is near an optimum, and no cluster
-slows it. Above that a sparse matrix stays sparse, and goes to ARPACK.
+Up to order 1000 LAPACK is the faster near an optimum, where a cluster of eigenvalues slows
+Lanczos's method many times over. Above that a sparse matrix stays sparse, and goes to ARPACK.
 """
 
 from contextlib import suppress

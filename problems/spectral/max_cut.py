@@ -43,12 +43,13 @@ class CutDual(PenaltyDual):
 class MaxCut(EigenvalueType):
     """f(y) = Σyᵢ + penalty·max(λ₁(L/4 − Diag(y)), 0), where L is the graph's Laplacian. Convex.
 
-    With a penalty of at least n, every value of f is an upper bound on the largest cut, and the
-    minimum is the value of the semidefinite relaxation. Weights may be negative. The standard
-    start is a fixed random point near the diagonal of L/4.
+    With a penalty of at least n and mu = 0, every value of f is an upper bound on the largest cut,
+    and the minimum is the value of the semidefinite relaxation. A smoothed f lies lower, and is no
+    bound. Weights may be negative. The standard start is a fixed random point near the diagonal
+    of L/4.
 
     `minimize` adds to its result, and a sweep can record: `upper_bound`, Σyᵢ + n·λ₁, which holds
-    at any y and for any penalty; `primal_value`, that of a feasible matrix; `certified_gap`, their
+    at any y, penalty and mu; `primal_value`, that of a feasible matrix; `certified_gap`, their
     difference; and `cut`, a vector of signs, with its weight `cut_value`.
 
     Source: Asl (4.2.12) and (4.2.14), with the ¼ of (4.2.11).
