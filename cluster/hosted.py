@@ -2,12 +2,14 @@
 
 import logging
 import resource
+import signal
 import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import dask
@@ -22,14 +24,7 @@ from .worker import SETTINGS
 class _Silence:
     """Keeps dask's logs off the terminal while any pool is open."""
 
-    _LOGGERS = (
-        "distributed",
-        "distributed.client",
-        "distributed.gc",
-        "dask_jobqueue",
-        "bokeh",
-        "tornado",
-    )
+    _PACKAGES = ("distributed", "dask_jobqueue", "bokeh", "tornado")
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -40,10 +35,19 @@ class _Silence:
         with self._lock:
             self._pools += 1
             if self._pools == 1:
-                for logger in map(logging.getLogger, self._LOGGERS):
+                # Dask gives some of their children a handler too: tornado.application, for one,
+                # which reports a harmless NameError when Ctrl-C comes early in a call.
+                for logger in map(logging.getLogger, self._names()):
                     self._restore.callback(setattr, logger, "handlers", logger.handlers)
                     self._restore.callback(setattr, logger, "propagate", logger.propagate)
                     logger.handlers, logger.propagate = [logging.NullHandler()], False
+
+    def _names(self) -> set[str]:
+        return set(self._PACKAGES) | {
+            name
+            for name, logger in list(logging.root.manager.loggerDict.items())
+            if name.partition(".")[0] in self._PACKAGES and getattr(logger, "handlers", None)
+        }
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
@@ -53,6 +57,26 @@ class _Silence:
 
 
 _SILENCE = _Silence()
+
+
+@contextmanager
+def _interrupt_put_off() -> Iterator[None]:
+    """Hold a Ctrl-C or SIGTERM until the block ends. A second one is not held."""
+    held: list[Callable[[], object]] = []
+
+    def hold(handler: Callable[..., object], *arguments: object) -> None:
+        held.append(partial(handler, *arguments))
+        restore.close()
+
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if callable(handler := signal.getsignal(number)):
+                    restore.callback(signal.signal, number, handler)
+                    signal.signal(number, partial(hold, handler))
+        yield
+    for deliver in held:
+        deliver()
 
 
 def _allow_sockets(workers: int) -> None:
@@ -81,35 +105,39 @@ class HostedPool(Pool):
         """Prepare for the scheduler, then connect to it; undo everything on an error."""
         _allow_sockets(workers)
         try:
-            self._cleanup.enter_context(_SILENCE)
-            self._key = keys.new_key()
-            self._security = keys.security(self._key)
-            self._scratch = self._cleanup.enter_context(
-                tempfile.TemporaryDirectory(prefix="wolfepack-", ignore_cleanup_errors=True)
-            )
-            # A loop of our own, because Jupyter's is busy running the caller.
-            self._runner = LoopRunner()
-            self._runner.start()
-            self._cleanup.callback(self._runner.stop)
-            with dask.config.set(SETTINGS), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", r"Port \d+ is already in use")
-                try:
-                    yield
-                finally:
-                    # Each dask server puts its scratch folder on the path, and few take it off.
-                    sys.path[:] = [entry for entry in sys.path if self._scratch not in str(entry)]
-                self.dashboard = dashboard.serve(self._scheduler, pages)
-                self.client = Client(
-                    self._scheduler.address,
-                    loop=self._runner.loop,
-                    security=self._security,
-                    set_as_default=False,
-                    direct_to_workers=True,
-                )
-            self._cleanup.callback(self.client.close)
+            with _interrupt_put_off():  # dask cannot close what it has half started
+                yield from self._start_around(pages)
         except BaseException:
             self.close()
             raise
+
+    def _start_around(self, pages: Pages) -> Iterator[None]:
+        self._cleanup.enter_context(_SILENCE)
+        self._key = keys.new_key()
+        self._security = keys.security(self._key)
+        self._scratch = self._cleanup.enter_context(
+            tempfile.TemporaryDirectory(prefix="wolfepack-", ignore_cleanup_errors=True)
+        )
+        # A loop of our own, because Jupyter's is busy running the caller.
+        self._runner = LoopRunner()
+        self._runner.start()
+        self._cleanup.callback(self._runner.stop)
+        with dask.config.set(SETTINGS), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+            try:
+                yield
+            finally:
+                # Each dask server puts its scratch folder on the path, and few take it off.
+                sys.path[:] = [entry for entry in sys.path if self._scratch not in str(entry)]
+            self.dashboard = dashboard.serve(self._scheduler, pages)
+            self.client = Client(
+                self._scheduler.address,
+                loop=self._runner.loop,
+                security=self._security,
+                set_as_default=False,
+                direct_to_workers=True,
+            )
+        self._cleanup.callback(self.client.close)
 
     def _scheduler_options(self) -> dict[str, Any]:
         return {

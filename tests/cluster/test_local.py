@@ -2,6 +2,7 @@ import asyncio
 import copy
 import logging
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import urllib.request
 import dask
 import psutil
 import pytest
-from distributed import Client, Security, default_client
+from distributed import Client, Scheduler, Security, default_client
 
 from wolfepack.cluster.errors import ClusterError
 from wolfepack.cluster.local import local_pool
@@ -148,3 +149,41 @@ assert "bokeh.server" not in sys.modules
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_interrupt_before_dask_has_begun_a_call_prints_nothing():
+    program = """
+import signal, threading
+from wolfepack.cluster.local import local_pool
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with local_pool(1) as pool:
+    loop, held, free = pool.client.loop, threading.Event(), threading.Event()
+    loop.add_callback(lambda: (held.set(), free.wait()))
+    held.wait()
+    try:
+        threading.Timer(0.1, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
+        pool.client.nthreads()
+    except KeyboardInterrupt:
+        print("interrupted")
+    free.set()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "interrupted\n", "")
+
+
+def test_an_interrupt_while_a_pool_starts_lets_it_start_and_then_closes_it(monkeypatch):
+    start, servers = Scheduler.start_unsafe, []
+
+    async def interrupted_start(scheduler):
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        await asyncio.sleep(0.05)
+        servers.append(await start(scheduler))
+
+    monkeypatch.setattr(Scheduler, "start_unsafe", interrupted_start)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            local_pool(1)
+    finally:
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert [server.status.name for server in servers] == ["closed"]
