@@ -1,6 +1,8 @@
 """The pool whose workers are jobs in a cluster's queue."""
 
+import errno
 import functools
+import ipaddress
 import logging
 import math
 import os
@@ -48,7 +50,8 @@ def _listening_options(profile: Profile) -> dict[str, Any]:
     if not host and not interface:
         host, interface = site.get("host"), site.get("interface")
         interface = interface or site_setting(profile, "interface")
-        options["contact_address"] = site.get("contact_address")
+        if contact := site.get("contact_address"):  # written for plain TCP, as a rule
+            options["contact_address"] = f"tls://{contact.rpartition('://')[2]}"
     machine = socket.gethostname()
     choices = f"Its interfaces are {', '.join(f'{n} ({a})' for n, a in networks().items())}."
     if not host and interface:
@@ -58,9 +61,11 @@ def _listening_options(profile: Profile) -> dict[str, Any]:
     host = host or machine
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        address = str(socket.getaddrinfo(host.encode(), None, family)[0][4][0])
+        if ipaddress.ip_address(address).is_unspecified:
+            raise OSError(errno.EINVAL, "that stands for every network, and it listens on one")
         with socket.socket(family) as trial:
-            trial.bind((host, 0))
-            address = trial.getsockname()[0]
+            trial.bind((address, 0))
     except OSError as error:
         raise ClusterError(
             f'The driver on {machine} cannot listen at "{host}": {error.strerror}. '

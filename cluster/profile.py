@@ -11,6 +11,7 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
+from .directives import objection
 from .errors import ClusterError
 from .units import format_walltime, parse_memory, parse_walltime
 
@@ -182,6 +183,8 @@ class Profile(BaseModel):
                     f"The directive {line!r} is not an option: one for {self.scheduler} {form}. "
                     "Shell commands belong in setup."
                 )
+            if reason := objection(self.scheduler, line):
+                raise ValueError(reason)
         return self
 
 

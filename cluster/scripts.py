@@ -15,6 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from .directives import objection
 from .errors import ClusterError
 from .ledger import Entry
 from .profile import WORKER_OVERHEAD, Profile
@@ -30,11 +31,13 @@ _THREAD_VARIABLES = (
 # PBS passes no environment on, and these decide which code and settings Python finds.
 _CARRIED_VARIABLES = (
     "PYTHONPATH",
+    "PYTHONUSERBASE",
     "XDG_CONFIG_HOME",
     "XDG_CACHE_HOME",
     "DASK_CONFIG",
     "DASK_ROOT_CONFIG",
     "NUMBA_CACHE_DIR",
+    "WOLFEPACK_CACHE",
 )
 _PBS_FAMILY = ("pbs", "torque", "moab")
 _AFTER = {
@@ -255,8 +258,9 @@ def job_options(profile: Profile, request: Request, directives: Sequence[str]) -
 
 def build_job(profile: Profile, entry: Entry, request: Request) -> Any:
     """Give the dask-jobqueue job whose ``job_script()`` runs `request`."""
+    site = _site_lines(profile, "job-extra-directives", "job-extra")
     directives = [
-        *_site_lines(profile, "job-extra-directives", "job-extra"),
+        *(line for line in site if not objection(profile.scheduler, line)),
         *_own_directives(profile, entry, request),
         *profile.directives,
     ]

@@ -77,6 +77,43 @@ def test_bad_input_is_refused_with_its_cause(line, message):
         read(line)
 
 
+@pytest.mark.parametrize(
+    ("scheduler", "directive", "mend"),
+    [
+        ("slurm", "#SBATCH --time=2:00:00", "Set walltime"),
+        ("slurm", "--qos long -t 30", "Set walltime"),
+        ("slurm", "--time-min 10", "Set walltime"),
+        ("slurm", "--array=1-20", "Set max_jobs"),
+        ("slurm", "-a1-20", "Set max_jobs"),
+        ("slurm", "--wait", "Remove it"),
+        ("pbs", "-l walltime=1:00:00", "Set walltime"),
+        ("pbs", "-J 1-20", "Set max_jobs"),
+        ("pbs", "-W block=true", "Remove it"),
+        ("torque", "#PBS -l nodes=1:ppn=8,walltime=48:00:00", "Set walltime"),
+        ("torque", "-t 1-20", "Set max_jobs"),
+        ("sge", "-l h_vmem=2G,h_rt=1:00:00", "Set walltime"),
+        ("lsf", '-J "name[1-20]"', "Set max_jobs"),
+    ],
+)
+def test_a_directive_that_would_hide_a_job_or_its_time_limit_is_refused(scheduler, directive, mend):
+    with pytest.raises(ValidationError, match=mend):
+        read(f"scheduler = {scheduler!r}\ndirectives = [{directive!r}]")
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "directive"),
+    [
+        ("slurm", "--comment='no -t here' --tmp=5G  # nor --array"),
+        ("slurm", "--wait-all-nodes=1 -A abc --comment=it's"),
+        ("pbs", "-l soft_walltime=1:00:00 -W group_list=abc"),
+        ("lsf", "-R span[hosts=1]"),
+    ],
+)
+def test_directives_that_only_resemble_those_are_kept(scheduler, directive):
+    asked = read(f'scheduler = "{scheduler}"\ndirectives = ["{directive}"]')
+    assert asked.directives == (directive,)
+
+
 def test_what_people_really_type_is_understood():
     typed = read(
         'scheduler = "SLURM"\naccount = 12345\nqueue = ""\ndirectives = ["#SBATCH --qos=long", ""]'

@@ -7,7 +7,7 @@ import pytest
 
 from wolfepack.cluster.errors import ClusterError
 from wolfepack.cluster.foreman import Pace
-from wolfepack.cluster.job_pool import JobPool
+from wolfepack.cluster.job_pool import JobPool, _listening_options
 from wolfepack.cluster.jobs import cancel_jobs, job_pool, queued_jobs
 from wolfepack.cluster.ledger import Entry
 
@@ -194,6 +194,26 @@ def test_a_folder_without_jobs_needs_no_scheduler(tmp_path, monkeypatch):
 def test_an_unknown_interface_is_refused_with_those_that_exist(pbs, profile, tmp_path):
     with pytest.raises(ClusterError, match=r'no network interface "ib9".*127\.0\.0\.1'):
         job_pool(profile("pbs", host=None, interface="ib9"), name="x", folder=tmp_path / "out")
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "0", "::"])
+def test_a_sites_setting_cannot_open_the_driver_to_every_network(host, profile):
+    with (
+        dask.config.set({"jobqueue.pbs.scheduler-options": {"host": host}}),
+        pytest.raises(ClusterError, match=r"every network.*Set interface or host"),
+    ):
+        _listening_options(profile("pbs", host=None))  # a pool would listen if this failed
+
+
+def test_workers_use_tls_at_the_sites_contact_address(pbs, profile, program, tend, tmp_path):
+    program("qsub", f'cat "${{@: -1}}" > {tmp_path}/job; cd {tmp_path}/pbs\n{QSUB}')
+    site = {"host": "127.0.0.1", "contact_address": "tcp://127.0.0.1:8786"}
+    with (
+        dask.config.set({"jobqueue.pbs.scheduler-options": site}),
+        JobPool(profile("pbs", host=None), "x", tmp_path / "out", 1, {}, BRISK) as pool,
+    ):
+        tend(pool, 1, pool.jobs)
+    assert " tls://127.0.0.1:8786 " in (tmp_path / "job").read_text()
 
 
 def test_a_scheduler_whose_queue_we_cannot_read_still_gets_workers(

@@ -90,6 +90,19 @@ def test_the_sites_settings_fill_in_what_the_profile_leaves_out(profile, tmp_pat
     assert list(tmp_path.iterdir()) == []
 
 
+def test_the_profiles_walltime_wins_over_the_sites_directive(profile):
+    with dask.config.set({"jobqueue.slurm.job-extra-directives": ["--time=2", "--qos=a"]}):
+        lines = header(profile())
+    assert {"-t 00:10:00", "--qos=a"} <= set(lines)
+    assert "--time=2" not in lines
+
+
+def test_a_job_is_told_where_the_compiled_code_is(profile, monkeypatch):
+    monkeypatch.setenv("WOLFEPACK_CACHE", "/shared/compiled")
+    script = job_script(profile("pbs"), name="x", folder=Path("/shared/out"))
+    assert "\nexport WOLFEPACK_CACHE=/shared/compiled\n" in script
+
+
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs", "torque", "lsf"])
 def test_a_script_works_from_a_bare_environment_in_another_folder(
     scheduler, profile, program, awkward, tmp_path, monkeypatch
