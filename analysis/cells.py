@@ -2,7 +2,8 @@
 
 import itertools
 import json
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from types import EllipsisType
 from typing import Any
 
@@ -22,6 +23,7 @@ Event = str | Sequence[str] | xr.DataArray
 SUCCESS = tuple(status.name for status in Status if status.success)
 FAULTS = (Status.error.name, Status.crashed.name)
 BLOCK_NUMBERS = 1 << 19
+_NO_EVENT = "expected statuses, or a condition such as ds.gap < 1e-8."
 
 
 def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -52,13 +54,21 @@ def dimensions(ds: xr.Dataset, dim: Dims) -> list[str]:
     return [name for name in names if name in known]
 
 
-def ended(ds: xr.Dataset, statuses: str | Sequence[str]) -> xr.DataArray:
-    """Where the status, whether it is a name or a code, is one of `statuses`."""
-    status, names = variable(ds, "status"), [statuses] if isinstance(statuses, str) else statuses
-    names = [name.name if isinstance(name, Status) else name for name in names]
+def status_names(statuses: str | Sequence[str]) -> list[str]:
+    """Of one status or several, each a name or a `Status`."""
+    given: Any = [statuses] if isinstance(statuses, str | Status) else statuses
+    if not isinstance(given, Collection) or not all(isinstance(s, str | Status) for s in given):
+        raise InputError(_NO_EVENT)
+    names = [status.name if isinstance(status, Status) else status for status in given]
     for name in names:
         if name not in Status.__members__:
             raise InputError(unknown("status", name, Status.__members__))
+    return names
+
+
+def ended(ds: xr.Dataset, statuses: str | Sequence[str]) -> xr.DataArray:
+    """Where the status, whether it is a name or a code, is one of `statuses`."""
+    status, names = variable(ds, "status"), status_names(statuses)
     as_codes = status.dtype.kind in "iuf"
     found: xr.DataArray = status.isin([int(Status[name]) for name in names] if as_codes else names)
     return found.drop_attrs()
@@ -76,7 +86,12 @@ def coded(ds: xr.Dataset) -> xr.Dataset:
     status = xr.apply_ufunc(
         codes, variable(ds, "status"), dask="parallelized", output_dtypes=["i1"]
     )
-    return ds.assign(status=status)
+    return ds.assign(status=status.where(ds["status"].notnull()) if _blanked(ds) else status)
+
+
+def _blanked(ds: xr.Dataset) -> bool:
+    """Whether ``.where`` has been applied, which gives the status a type that can hold NaN."""
+    return variable(ds, "status").dtype.kind in "Of"
 
 
 def finished(ds: xr.Dataset) -> xr.DataArray:
@@ -93,8 +108,14 @@ def happened(ds: xr.Dataset, event: Event) -> xr.DataArray:
     if not isinstance(event, xr.DataArray):
         return ended(ds, event)
     if event.dtype != bool:
-        raise InputError("expected statuses, or a condition such as ds.gap < 1e-8.")
+        raise InputError(_NO_EVENT)
     return fitted(ds, event)
+
+
+def succeeded(ds: xr.Dataset, success: Event) -> xr.DataArray:
+    """A run that raised has only NaN, which meets a condition such as ``~(ds.gap > 1)``."""
+    met = happened(ds, success)
+    return met & ~ended(ds, FAULTS) if isinstance(success, xr.DataArray) else met
 
 
 def fitted(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
@@ -116,7 +137,19 @@ def values(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims = ()) -> xr.Dat
     array = fitted(ds, result) if isinstance(result, xr.DataArray) else variable(ds, result)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{array.name or 'the array'} should hold numbers.")
+    if isinstance(result, str) and result == "history" and "evaluation" in {*ds.dims, *ds.coords}:
+        # Otherwise the runs that end first, often the best, would drop out of a quantile.
+        over = array.isnull() & (array["evaluation"] >= variable(ds, "evaluations"))
+        array = array.where(~over, variable(ds, "f"))
     return array.astype(float).where(counted(ds, dim))
+
+
+def scalars(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims) -> xr.DataArray:
+    """As `values`, of a result that must be one number a run."""
+    array = values(ds, result, dim)
+    if extra := set(array.dims) - set(grid(ds)):
+        raise InputError(f"the result is a vector. Select one element along {extra.pop()}.")
+    return array
 
 
 def dependencies(ds: xr.Dataset, side: Side) -> dict[str, list[str]]:
@@ -141,18 +174,36 @@ def depends(ds: xr.Dataset, axis: Hashable) -> xr.DataArray:
     return xr.DataArray(True)
 
 
-def originals(ds: xr.Dataset, dims: Iterable[str]) -> Iterator[xr.DataArray]:
-    """Small masks that together hide every copy of a run along `dims` but the first."""
-    for dim in dims:
-        if ds.sizes[dim] > 1 and not (differs := depends(ds, dim)).all():
-            yield differs | xr.DataArray(np.arange(ds.sizes[dim]) == 0, dims=dim)
+def _warn_if_renamed(ds: xr.Dataset, axis: str) -> None:
+    """`depends_on` speaks of the store's own names, and cannot follow a change to them."""
+    known = {side: dependencies(ds, side) for side in SIDES}
+    swept = {name for labels in known.values() for axes in labels.values() for name in axes}
+    lost = [] if axis in (*swept, *SIDES, "start") else sorted(swept - set(ds.coords))
+    for side, labels in known.items():
+        present = np.ravel(ds[side].values).tolist() if side in ds.coords else [None]
+        if len({axis in axes for axes in labels.values()}) > 1 and set(present) - set(labels):
+            lost.append(f"a label of {side}")
+    if lost:
+        warnings.warn(
+            f"{' or '.join(lost)} has been renamed or dropped, so the runs along {axis} may be "
+            "miscounted. Rename or drop it in the result instead.",
+            stacklevel=1,
+        )
 
 
 def counted(ds: xr.Dataset, dim: Dims, among: xr.DataArray | None = None) -> xr.DataArray:
     """The cells that count in a reduction over `dim`: each finished run once."""
-    mask = finished(ds) if among is None else among
-    for original in originals(ds, dimensions(ds, dim)):
-        mask = mask & original
+    mask = left = finished(ds) if among is None else among
+    for axis in (axis for axis in dimensions(ds, dim) if ds.sizes[axis] > 1):
+        _warn_if_renamed(ds, axis)
+        if (differs := depends(ds, axis)).all():
+            continue
+        if _blanked(ds):  # perhaps at the first copy, so we must look for the first that is left
+            first = left.astype(int).cumsum(axis) == 1
+            left = left.where(differs, left.any(axis))
+        else:
+            first = xr.DataArray(np.arange(ds.sizes[axis]) == 0, dims=axis)
+        mask = mask & (differs | first)
     return mask
 
 

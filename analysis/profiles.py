@@ -21,7 +21,7 @@ from .cells import (
     ended,
     fitted,
     grid,
-    happened,
+    succeeded,
     values,
 )
 from .convergence import Optimum, labelled_history, optimal_values
@@ -59,18 +59,18 @@ def performance_profile(
     -------
     xarray.DataArray
         Over ``solver`` and ``ratio``: a step function, given at its steps. The attribute
-        ``instances`` counts those compared, and ``left_out`` those that only some contenders ran.
+        ``instances`` counts those compared, and ``left_out`` the others that any contender ran.
 
     Notes
     -----
     ρₛ(τ) = |{p : tₚₛ ≤ τ minₛ tₚₛ}| / |P|, with t = ∞ for a failure (Dolan and Moré, Math.
     Program. 91, 2002). All who tie for the least cost have the ratio 1, and an instance that nobody
-    solves stays in P.
+    solves stays in P. Beside a cost of 0, any other has an infinite ratio.
     """
     if tolerance is None:
         if optimum is not None:
             raise InputError("optimum is used only with a tolerance. Give one, such as 1e-3.")
-        solved = happened(ds, SUCCESS if success is None else success) & ~ended(ds, FAULTS)
+        solved = succeeded(ds, SUCCESS if success is None else success)
         arrays = {"cost": values(ds, cost).where(solved)}
     elif success is not None or not (isinstance(cost, str) and cost == "evaluations"):
         raise InputError("a tolerance decides both success and cost. Give it alone.")
@@ -138,14 +138,25 @@ def _progress(ds: xr.Dataset, tolerance: float, optimum: Optimum) -> dict[str, x
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance = {tolerance}: should lie from 0 up to 1, such as 1e-3.")
     history = values(ds, labelled_history(ds)).where(~ended(ds, FAULTS))
-    spent = values(ds, "evaluations")
-    return {"history": history, "spent": spent, "optimum": optimal_values(ds, optimum)}
+    if history["evaluation"].values[:1].tolist() != [1]:
+        raise InputError("the history should begin at evaluation 1, which gives f at the start.")
+    return {
+        "history": history,
+        "spent": values(ds, "evaluations"),
+        "optimum": optimal_values(ds, optimum),
+        "f": values(ds, "f"),
+        # A run from before the sweep asked for a history has not failed.
+        "unrecorded": history.isnull().all("evaluation") & np.isfinite(ds["f"]),
+    }
 
 
 def _evaluations_to_pass(table: Table, tolerance: float) -> Any:
     history = table["history"]
     first = np.fmax.reduce(history[..., 0], axis=0)
-    known = np.fmin.reduce(table["optimum"], axis=0)
+    # The optimum is recovered as f − gap, so it is most exact for the run that ends nearest to it.
+    with np.errstate(invalid="ignore"):
+        distance = np.nan_to_num(np.abs(table["f"] - table["optimum"]), nan=np.inf)
+    known = np.take_along_axis(table["optimum"], distance.argmin(0)[None], 0)[0]
     lowest = np.where(np.isnan(known), np.fmin.reduce(history, axis=(0, 2)), known)
     with np.errstate(invalid="ignore"):
         level = np.where(np.isinf(lowest), lowest, lowest + tolerance * (first - lowest))
@@ -174,7 +185,7 @@ def _profile(
     # Under their own names, they could clash with an axis such as n.
     for block in blocks(xr.Dataset({f"the {name}": a for name, a in arrays.items()}), shared):
         table = {name: _flat(block, f"the {name}", own, shared)[rows] for name in arrays}
-        complete = table["ran"].all(0)
+        complete = (table["ran"] & ~table.get("unrecorded", np.False_)).all(0)
         instances += int(complete.sum())
         left_out += int((table["ran"].any(0) & ~complete).sum())
         table = {name: array[:, complete] for name, array in table.items()}
@@ -182,7 +193,8 @@ def _profile(
             table["marks"] = block["evaluation"].values
         steps = [_merged(*old, new) for old, new in zip(steps, measure(table), strict=True)]
     if not instances:
-        raise InputError("no instance has been run by every solver. Select those to compare.")
+        how = ", with a history" * ("history" in arrays)
+        raise InputError(f"no instance has been run by every solver{how}. Select those to compare.")
 
     at = np.unique(np.concatenate([[origin], *(where for where, _ in steps)]))
     solved = [

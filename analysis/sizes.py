@@ -14,12 +14,14 @@ from .settings import positions
 def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
     """From the recorded x, or else from the built-in problem itself, or its option n."""
     dims = [dim for dim in grid(ds) if dim in ("problem", *axes_of(ds, "problem"))]
-    if "x" in ds:
-        others = [dim for dim in grid(ds) if dim not in dims]
-        return values(ds, "x").notnull().sum("variable").max(others).compute()
+    others = [dim for dim in grid(ds) if dim not in dims]
     sizes = xr.DataArray(np.full([ds.sizes[dim] for dim in dims], np.nan), dims=dims)
+    if "x" in ds and "variable" in ds.dims:
+        recorded = values(ds, "x").notnull().sum("variable").max(others).compute()
+        sizes = recorded.where(recorded > 0)  # x may have been asked for after some runs were made
+    wanted = sizes.isnull() & values(ds, "f").notnull().any(others).compute()
     tables = json.loads(ds.attrs.get("options", "{}")).get("problem", {})
-    for where in positions(ds, dims):
+    for where in (where for where in positions(ds, dims) if wanted[where]):
         cell = ds.coords.to_dataset().isel(where)
         label = cell["problem"].item() if "problem" in cell.coords else ""
         options = {k: v for k, v in tables.get(label, {}).items() if v is not None}

@@ -18,8 +18,9 @@ from .cells import (
     counted,
     dimensions,
     ended,
-    happened,
+    scalars,
     stream,
+    succeeded,
     values,
 )
 
@@ -61,14 +62,14 @@ def success_rate(
     For k of n runs the ends are (k + z²/2 ± z √(k(n − k)/n + z²/4)) / (n + z²), where z is the
     normal quantile (Wilson, J. Amer. Statist. Assoc. 22, 1927).
     """
-    return _gathered(share(ds, happened(ds, success), dim, confidence))
+    return _gathered(share(ds, succeeded(ds, success), dim, confidence))
 
 
 def failure_rate(
     ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS, confidence: float = 0.95
 ) -> xr.Dataset:
     """As `success_rate`, of the runs that did not succeed, ``error`` and ``crashed`` included."""
-    return _gathered(share(ds, ~happened(ds, success), dim, confidence))
+    return _gathered(share(ds, ~succeeded(ds, success), dim, confidence))
 
 
 def share(
@@ -161,7 +162,7 @@ def summary(ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS) ->
     dims, once = dimensions(ds, dim), counted(ds, dim)
     table = {
         "runs": once.sum(dims),
-        "successes": (once & happened(ds, success)).sum(dims),
+        "successes": (once & succeeded(ds, success)).sum(dims),
         "errors": (once & ended(ds, FAULTS)).sum(dims),
         "pending": counted(ds, dim, ended(ds, "pending")).sum(dims),
         "best_f": quantiles(ds, "f", 0, dim),
@@ -185,7 +186,7 @@ def clusters(
     if not tolerance >= 0:
         raise InputError(f"tolerance = {tolerance}: should be 0 or more.")
     low, high, total, runs = np.empty((4, 0))
-    for block in stream(values(ds, result, ...)):
+    for block in stream(scalars(ds, result, ...)):
         if (block := block[np.isfinite(block)]).size:
             order = np.argsort(np.append(low, block))
             low, high, total = (np.append(column, block)[order] for column in (low, high, total))

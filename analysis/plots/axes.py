@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 
 from ...problems.interface.errors import InputError, unknown
 from ...solvers.status import Status
-from ..cells import SUCCESS, Dims, Event, grid, happened, values
+from ..cells import SUCCESS, Dims, Event, grid, happened, scalars, status_names
 from ..settings import trimmed
 from ..tables import LEVEL, QUARTILES, pooled_quantiles, share
 from . import style
@@ -137,15 +137,15 @@ def _reduced(ds: xr.Dataset, result: Event, pooled: list[str]) -> tuple[xr.DataA
     if isinstance(result, xr.DataArray) and result.dtype == bool:
         event, label = happened(ds, result), "share of runs"
     elif isinstance(result, xr.DataArray) or (isinstance(result, str) and result in ds.data_vars):
-        bands = pooled_quantiles(values(ds, result, pooled), QUARTILES, pooled)
-        if extra := set(bands.dims) - {*grid(ds), LEVEL}:
-            raise InputError(f"the result is a vector. Select one element along {extra.pop()}.")
+        bands = pooled_quantiles(scalars(ds, result, pooled), QUARTILES, pooled)
         return bands.compute(), style.title(result), False
-    elif result == "success":
+    elif isinstance(result, str) and result == "success":
         event, label = happened(ds, SUCCESS), "runs that succeeded"
     else:
         event = happened(ds, result)
-        label = "runs ending in " + (result if isinstance(result, str) else " or ".join(result))
+        label = "runs ending in " + " or ".join(status_names(result))
+    if extra := set(event.dims) - set(grid(ds)):
+        raise InputError(f"the condition is a vector. Select one element along {extra.pop()}.")
     rates = share(ds, event, pooled)
     bands = xr.concat([rates[name] for name in ("low", "rate", "high")], LEVEL)
     return bands.compute(), style.literal(label), True

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ...problems.interface.errors import InputError
 from ...solvers.status import Status
-from ..cells import Dims, grid, stream, values
+from ..cells import Dims, grid, scalars, stream, values
 from ..tables import LEVEL, QUARTILES, outcomes, pooled_quantiles
 from . import style
 from .series import split
@@ -63,7 +63,7 @@ def plot_sorted(
     Of more than 2000 runs, that many evenly spaced ranks are drawn.
     """
     curves, pooled = split(ds, hue)
-    array, ax = _scalars(ds, result, pooled), style.canvas(ax)
+    array, ax = _finite(ds, result, pooled), style.canvas(ax)
     drawn = [np.empty(0)]
     for number, curve in enumerate(curves):
         ordered = np.sort(np.concatenate(list(stream(array.isel(curve.where)))))
@@ -93,7 +93,7 @@ def plot_histogram(
     if bins < 1:
         raise InputError(f"bins = {bins}: should be 1 or more.")
     curves, pooled = split(ds, hue)
-    array, ax = _scalars(ds, result, pooled), style.canvas(ax)
+    array, ax = _finite(ds, result, pooled), style.canvas(ax)
     landmarks, whole = np.empty(0), True
     for block in stream(array):
         if block.size:
@@ -127,14 +127,18 @@ def _edges(ax: Axes, low: float, high: float, bins: int, whole: bool) -> Any:
 
 
 def plot_spectrum(
-    ds: xr.Dataset, name: str = "eigenvalues", *, hue: Dims | None = None, ax: Axes | None = None
+    ds: xr.Dataset,
+    result: str | xr.DataArray = "eigenvalues",
+    *,
+    hue: Dims | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """A recorded vector against its index: the median of the runs, and their quartiles."""
     curves, pooled = split(ds, hue)
-    array = values(ds, name, pooled)
+    array = values(ds, result, pooled)
     rows = [dim for dim in array.dims if dim not in grid(ds)]
     if len(rows) != 1:
-        raise InputError(f"{name} is one number a run. Name a recorded vector.")
+        raise InputError("the result should be one vector a run, such as the eigenvalues.")
     bands, ax = pooled_quantiles(array, QUARTILES, pooled).compute(), style.canvas(ax)
     index = np.arange(1, array.sizes[rows[0]] + 1)
     for number, curve in enumerate(curves):
@@ -148,14 +152,12 @@ def plot_spectrum(
         )
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     style.set_scale(ax, "y", bands.values)
-    ax.set(xlabel="index", ylabel=style.title(name))
+    ax.set(xlabel="index", ylabel=style.title(result))
     style.note_if_empty(ax, bands.values)
     style.legend(ax)
     return ax
 
 
-def _scalars(ds: xr.Dataset, result: str | xr.DataArray, pooled: list[str]) -> xr.DataArray:
-    array = values(ds, result, pooled)
-    if extra := set(array.dims) - set(grid(ds)):
-        raise InputError(f"the result is a vector. Select one element along {extra.pop()}.")
+def _finite(ds: xr.Dataset, result: str | xr.DataArray, pooled: list[str]) -> xr.DataArray:
+    array = scalars(ds, result, pooled)
     return array.where(np.isfinite(array))

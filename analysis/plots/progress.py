@@ -28,10 +28,12 @@ def plot_convergence(
     The error is the best f so far less the optimum. Unless every run has an optimum, f itself is
     drawn. A run that has ended keeps its last value, and a curve ends with its longest run.
     """
+    if np.shape(band) != (2,) or not 0 <= band[0] <= band[1] <= 1:
+        raise InputError(f"band = {band}: should be two rising quantiles, such as (0.1, 0.9).")
     curves, pooled = split(ds, hue)
     spent = values(ds, "evaluations", pooled).fillna(0).max(pooled).compute()
     ds = thinned_history(ds, spent.max().item())
-    history, marks = values(ds, "history", pooled), ds["evaluation"].values
+    history, marks = values(ds, ds["history"], pooled), ds["evaluation"].values
 
     best = optimal_values(ds, optimum)
     known = not (counted(ds, pooled) & np.isfinite(ds["f"]) & best.isnull()).any()

@@ -17,7 +17,7 @@ from ..settings import spelled
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, without the yellow that a line on white cannot carry."""
 _DASHES = ("-", "--", "-.", ":")
-_MARKERS = "os^Dv"
+_MARKERS = "os^DvPX<"
 _MOST_TICKS = 12
 _TITLES = {"f": "final value f", "gap": "gap, f − f*", "seconds": "time in seconds"}
 

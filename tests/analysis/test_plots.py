@@ -97,6 +97,26 @@ def test_a_spectrum_is_the_median_of_each_element(by_hand, ax):
     assert analysis.plot_spectrum(ds, ax=ax).lines[0].get_xydata().tolist() == [[1, 4], [2, 1]]
 
 
+def test_points_of_similar_colours_differ_in_shape(by_hand, ax):
+    ds = by_hand({"a": range(8)}, eigenvalues=[2, 1])
+    analysis.plot_spectrum(ds, ds.eigenvalues**2, ax=ax)
+    assert len({line.get_marker() for line in ax.lines}) == 8
+    assert ax.lines[0].get_ydata().tolist() == [4, 1]
+
+
+@pytest.mark.parametrize(
+    ("plot", "message"),
+    [
+        (lambda ds, ax: analysis.plot_convergence(ds, band=0.9, ax=ax), "two rising quantiles"),
+        (lambda ds, ax: analysis.plot_result(ds, ds.history < 2, "a", ax=ax), "is a vector"),
+        (lambda ds, ax: analysis.plot_spectrum(ds, "f", ax=ax), "one vector a run"),
+    ],
+)
+def test_bad_arguments_are_explained(by_hand, ax, plot, message):
+    with pytest.raises(wp.InputError, match=message):
+        plot(by_hand({"a": [1, 2]}, history=[2, 1]), ax)
+
+
 def test_a_path_joins_the_iterates_over_contours(ax):
     points = (("evaluation", "variable"), [[2, 1], [-9, -9], [-1, 0.5], [0, -1]])
     run = xr.Dataset({"x": points, "accepted": ("evaluation", [True, False, True, True])})

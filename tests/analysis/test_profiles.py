@@ -71,9 +71,30 @@ def test_a_performance_profile_can_use_the_same_test(histories):
     assert steps(performance_profile(histories, tolerance=0.1)) == expected
 
 
+def test_a_run_that_ends_far_off_does_not_blur_the_known_optimum(by_hand):
+    f = np.array([0.1, 3.3])  # 3.3 − (3.3 − 0.1) is not 0.1
+    ds = by_hand({"solver": ["A", "B"]}, history=[[4, 0.1], [4, 3.3]], f=f, gap=f - 0.1)
+    assert steps(data_profile(ds, 0, n=0)) == ([0, 2], {"A": [0, 1], "B": [0, 0]})
+    ds = by_hand({"solver": ["A", "B"]}, history=[[6, 5], [6, 6]], f=[5, 1e20], gap=[0, 1e20])
+    assert steps(data_profile(ds, n=0)) == ([0, 2], {"A": [0, 1], "B": [0, 0]})
+
+
+def test_a_run_made_before_history_was_recorded_is_left_out_and_no_failure(histories):
+    histories["history"] = histories.history.where(histories.problem == "q")
+    profile = data_profile(histories, 0.1)
+    assert steps(profile) == ([0, 0.5, 1.5], {"A": [0, 0, 1], "B": [0, 1, 1]})
+    assert profile.attrs == {"instances": 1, "left_out": 1}
+
+
+def test_a_history_without_its_beginning_is_refused(histories):
+    with pytest.raises(wp.InputError, match="begin at evaluation 1"):
+        data_profile(histories.sel(evaluation=[4, 8]))
+
+
 def test_sizes_come_from_the_problems_where_x_is_not_recorded(store, histories):
     ds = wp.open_results(store).load()
     assert data_profile(ds.drop_vars("x")).identical(data_profile(ds))
+    assert data_profile(ds.assign(x=ds.x.where(ds.n == 2))).identical(data_profile(ds))
     assert data_profile(ds).instances == 12
     with pytest.raises(wp.InputError, match='problem "p" is unknown'):
         data_profile(histories.drop_vars("x"))

@@ -51,6 +51,50 @@ def test_cells_that_where_has_blanked_are_no_runs(repeated):
     assert analysis.success_rate(repeated.where(repeated.f > 3.5), ...).runs == 3
 
 
+def test_a_repeated_run_still_counts_where_its_first_copy_is_blanked(repeated):
+    assert analysis.outcomes(repeated.where(repeated.memory > 1), ...).sum() == 5
+
+
+def test_blanks_along_two_ignored_axes_leave_one_copy(by_hand):
+    ds = by_hand(
+        {"solver": ["A", "B"], "a": [0, 1, 2], "b": [0, 1, 2]},
+        depends_on={"solver": {"A": [], "B": ["a", "b"]}},
+    )
+    found = analysis.success_rate(ds.where(ds.a + ds.b > 1).chunk(a=1), ["a", "b"])
+    assert found.runs.values.tolist() == [1, 6]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda ds: ds.assign_coords(solver=["BFGS", "L-BFGS"]),
+        lambda ds: ds.sel(solver="bfgs", drop=True),
+        lambda ds: ds.rename(memory="m"),
+    ],
+)
+def test_there_is_a_warning_when_copies_can_no_longer_be_told(repeated, change):
+    with pytest.warns(UserWarning, match="renamed or dropped"):
+        analysis.summary(change(repeated), ...)
+
+
+def test_an_error_fails_even_a_condition_that_nan_meets(repeated):
+    success = ~(repeated.f > 4.5)
+    assert analysis.success_rate(repeated, ..., success=success)["count"] == 4
+    assert analysis.failure_rate(repeated, ..., success=success)["count"] == 3
+    assert analysis.summary(repeated, ..., success=success).successes == 4
+
+
+def test_a_status_may_be_given_as_a_member(repeated):
+    assert analysis.success_rate(repeated, ..., success=wp.Status.stalled)["count"] == 3
+
+
+@pytest.mark.parametrize("marks", [None, [1, 2, 3]])
+def test_a_run_that_has_ended_stays_in_the_quantiles_of_its_history(by_hand, marks):
+    history = [[9, 1, np.nan], [9, 5, 3]]
+    ds = by_hand({"start": [0, 1]}, marks=marks, history=history, f=[1, 3], evaluations=[2, 3])
+    assert analysis.quantiles(ds, "history", 0.5).values.tolist() == [9, 3, 2]
+
+
 def test_success_may_be_a_condition_on_the_unselected_dataset(repeated):
     found = analysis.success_rate(repeated.sel(solver="lbfgs"), ..., success=repeated.f < 4.5)
     assert (found["count"], found.runs) == (2, 5)
@@ -135,6 +179,8 @@ def test_results_are_lazy_and_the_same_from_plain_xarray(store):
         (lambda ds: analysis.summary(ds, "strat"), 'Did you mean "start"'),
         (lambda ds: analysis.failure_rate(ds, success="unbound"), 'Did you mean "unbounded"'),
         (lambda ds: analysis.failure_rate(ds, success=ds.f), "a condition"),
+        (lambda ds: analysis.failure_rate(ds, success=1e-8), "a condition"),
+        (lambda ds: analysis.clusters(ds, ds.f.expand_dims(variable=2)), "a vector"),
         (lambda ds: analysis.failure_rate(ds, confidence=95), "between 0 and 1"),
         (lambda ds: analysis.quantiles(ds, q=50), "from 0 to 1"),
         (lambda ds: analysis.quantiles(ds, "status"), "numbers"),
