@@ -1,6 +1,7 @@
 """A Dataset as a tidy table, written a block at a time."""
 
 import csv
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -42,6 +43,9 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
     write = {".csv": _write_csv, ".parquet": _write_parquet}.get(path.suffix.lower())
     if write is None:
         raise InputError(f"{path}: the name should end in .csv or .parquet, to choose the format.")
+    inputs = {Path(name).name for name in json.loads(ds.attrs.get("hashes", "{}"))}
+    if os.path.exists(path) and inputs & {path.name, path.resolve().name}:  # noqa: PTH110 - never raises
+        raise InputError(f"{path}: the sweep reads a file of this name. Name another.")
     scalars = [str(name) for name, array in ds.data_vars.items() if set(array.dims) <= set(dims)]
     if vector is not None and variable(ds, vector).name in scalars:
         raise InputError(f"{vector} is one number a run, and a column of the ordinary table.")
@@ -87,7 +91,9 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
         for name in names:
             columns[name] = numbers = column(block[name])
             if name == "status":
-                columns[name] = pd.array(list(Status.__members__), "string").take(numbers)
+                columns[name] = pd.array(list(Status.__members__), "string").take(
+                    numbers.astype(int)
+                )
             elif name in _COUNTS:
                 columns[name] = pd.array(numbers, "Int64")
         return pd.DataFrame(columns)
@@ -105,8 +111,8 @@ def _write_csv(frames: Iterator[pd.DataFrame], file: BufferedWriter) -> int:
     count = 0
     for number, frame in enumerate(frames):
         quoting: Any = csv.QUOTE_MINIMAL
-        for name in [name for name, dtype in frame.dtypes.items() if dtype == "string"]:
-            texts = frame[name].dropna().unique()
+        for name in [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]:
+            texts = [text for text in frame[name].unique() if isinstance(text, str)]
             frame[name] = frame[name].replace({t: _inert(t) for t in texts if _inert(t) != t})
             # Where the list separator is a semicolon, one in a bare label would begin a new cell.
             if any(re.search("[;\t]", text) for text in texts):

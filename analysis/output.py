@@ -1,13 +1,17 @@
 """Writing a file that the user named."""
 
+import os
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import BufferedWriter
 from pathlib import Path
 
 from ..problems.interface.errors import InputError
 from ..sweeps.store.disk import replacing
 from ..sweeps.store.manifest import PRIVATE
+
+_OUR_MARK = b'<meta name="generator" content="wolfepack">'
 
 
 @contextmanager
@@ -21,7 +25,28 @@ def writing(path: Path) -> Iterator[BufferedWriter]:
             raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
         if any((folder / PRIVATE / "manifest.json").is_file() for folder in real.parents):
             raise InputError(f"{path}: is inside a store. Name a file outside it.")
+        mode = real.stat().st_mode if real.exists() else None
+        # A rename would replace either without complaint.
+        if mode is not None and not stat.S_ISREG(mode):
+            raise InputError(f"{path}: is not a regular file. Name another.")
+        if mode is not None and not (mode & 0o222 and os.access(real, os.W_OK)):
+            raise InputError(f"{path}: is read-only. Name another file, or make it writable.")
         with replacing(real, real.parent) as file:
+            if mode is not None:
+                with suppress(OSError):  # some file systems have no modes
+                    os.fchmod(file.fileno(), stat.S_IMODE(mode))
             yield file
     except OSError as error:
         raise InputError(f"{path}: was not written ({error.strerror or error}).") from None
+
+
+def spare_other_page(path: Path) -> None:
+    """Where we chose a page's name, and not the user, we may replace only a page of our own."""
+    with suppress(OSError):  # `writing` will say what is wrong
+        if path.is_file():
+            with path.open("rb") as file:
+                if _OUR_MARK not in file.read(1024):
+                    raise InputError(
+                        f"{path}: is not a page that wolfepack wrote. Move it, or name another "
+                        "place with --out."
+                    )

@@ -15,7 +15,7 @@ from ..cells import SUCCESS, axes_of, counted, depends, ended, finished, grid, v
 from ..plots.axes import norm_for, plot_heatmap, plot_result
 from ..plots.distributions import plot_outcomes, plot_sorted, plot_spectrum
 from ..plots.progress import plot_convergence, plot_profile
-from ..plots.series import MOST_CURVES
+from ..plots.series import MOST_CURVES, split
 from ..profiles import data_profile, performance_profile
 from ..settings import names, positions, trimmed, varying
 from ..tables import outcomes, quantiles
@@ -54,11 +54,11 @@ def sections(part: xr.Dataset, whole: xr.Dataset) -> Iterator[tuple[str, Iterato
 def _overview(ds: xr.Dataset, history: xr.Dataset | None, whole: xr.Dataset) -> Iterator[Picture]:
     hue = _hue(ds, varying(ds), 16)
     if (outcomes(ds, ...) > 0).sum() > 1:
-        bars = len(positions(ds, hue))
+        bars = split(ds, hue)[0]
+        lines = max(bar.label.count("\n") + 1 for bar in bars)
+        height = max(0.9 + (0.1 + 0.17 * lines) * len(bars), 1.9)
         caption = "How the runs ended." + _pooling(ds, hue)
-        yield Picture(
-            partial(plot_outcomes, ds, hue=hue), caption, max(0.9 + 0.27 * bars, 1.9), 7.4
-        )
+        yield Picture(partial(plot_outcomes, ds, hue=hue), caption, height, 7.4)
     if ds.sizes["problem"] > _MOST_PROBLEMS:
         for result, subject in _results(ds):
             if result != "f":  # which means something else for each problem
@@ -83,8 +83,10 @@ def _overview(ds: xr.Dataset, history: xr.Dataset | None, whole: xr.Dataset) -> 
             caption = (
                 f"Data profile: the instances on which a solver cut the error to {_TOLERANCE} of "
                 f"its first value within a budget. {_instances(profile)} {caveat(history, whole)}"
-            )
-            if profile.instances > 1:
+            ).strip()
+            if not _has_optimum(ds):
+                caption += " Where the optimum is unknown, the lowest f of any solver stands in."
+            if profile.instances > 1 and profile.any():
                 yield Picture(partial(plot_profile, profile), caption)
 
 
@@ -115,11 +117,25 @@ def _problem(
             hue = _hue(ds, varying(ds), _FEW_CURVES)
             draw, caption = partial(plot_spectrum, ds, name, hue=hue), f"The recorded {name}"
             if name == "history":
-                draw, caption = partial(plot_convergence, ds, hue=hue), "Convergence"
+                draw, caption = partial(_plot_errors, ds, hue), "Convergence"
             caption += ": median and quartiles" * (
                 int(counted(ds, ...).sum()) > len(positions(ds, hue))
             )
             yield Picture(draw, f"{caption}.{_pooling(ds, hue)} {caveat(recorded, whole)}")
+
+
+def _has_optimum(ds: xr.Dataset) -> bool:
+    return bool(ds["gap"].notnull().where(finished(ds) & np.isfinite(ds["f"]), True).all())
+
+
+def _plot_errors(ds: xr.Dataset, hue: list[str], ax: Axes) -> Axes:
+    """f itself would show only the first two digits of the progress."""
+    if _has_optimum(ds) or ended(ds, "unbounded").any():
+        return plot_convergence(ds, hue=hue, ax=ax)
+    history = values(ds, ds["history"])
+    lowest = history.min([*_others(ds, *axes_of(ds, "problem")), "evaluation"]).fillna(0)
+    plot_convergence(ds, optimum=lowest, hue=hue, ax=ax).set_ylabel("best f − the lowest f found")
+    return ax
 
 
 def _narrowed(ds: xr.Dataset, where: dict[str, int]) -> xr.Dataset:
@@ -137,7 +153,7 @@ def _results(ds: xr.Dataset) -> list[tuple[str, str]]:
     elif counts.max() < counts.sum():
         found.append((str(counts.idxmax()), f"The share of runs that ended in {counts.idxmax()}"))
     valued = finished(ds) & np.isfinite(ds["f"])
-    if valued.any() and ds["gap"].notnull().where(valued, True).all():
+    if valued.any() and _has_optimum(ds):
         found.append(("gap", "The median gap to the optimum"))
     elif valued.any() and not counts["unbounded"]:
         found.append(("f", "The median final value"))
@@ -149,6 +165,8 @@ def _results(ds: xr.Dataset) -> list[tuple[str, str]]:
 def _against_axes(ds: xr.Dataset, results: list[tuple[str, str]]) -> Iterator[Picture]:
     axes = varying(ds, "solver")
     axes.sort(key=lambda dim: (ds[dim].dtype.kind not in "iuf", -ds.sizes[dim]))
+    # Along an axis that some solvers ignore, a shorter one may leave fewer curves.
+    axes.sort(key=lambda dim: len(positions(ds, varying(ds, dim))) > _FEW_CURVES)
     x, *others = axes or ["solver"]
     zipped = [dim for dim in others if _follows(ds, dim, x)]
     free = [dim for dim in varying(ds, x) if dim not in zipped]
@@ -169,9 +187,11 @@ def _against_axes(ds: xr.Dataset, results: list[tuple[str, str]]) -> Iterator[Pi
         for where, name in zip(maps, names(ds, maps), strict=True):
             pooling = _pooling(ds, [x, y, *apart, *zipped])
             caption = f"{subject}{f' ({name})' if name else ''}.{pooling}{note}"
-            if not finished(ds.isel(where)).any(_others(ds.isel(where), x, y)).all():
-                caption += " Grey cells have no run."
-            draw = partial(plot_heatmap, ds.isel(where), result, x, y, norm=norm)
+            shown = ds.isel(where)
+            has = abs(values(shown, result)) < np.inf if result in ds.data_vars else finished(shown)
+            if not has.any(_others(shown, x, y)).all():
+                caption += " Grey cells have no result."
+            draw = partial(plot_heatmap, shown, result, x, y, norm=norm)
             yield Picture(draw, caption if pooling else _exact(ds, caption))
 
 

@@ -23,7 +23,7 @@ from ...sweeps.store.reader import open_results
 from ...sweeps.store.store import locate
 from ...sweeps.wording import duration, plural
 from ..cells import FAULTS, coded, values
-from ..output import writing
+from ..output import spare_other_page, writing
 from ..plots.distributions import STATUS_LOOKS
 from . import account, gallery
 from .sample import MOST_NUMBERS, caveat, sample
@@ -36,13 +36,15 @@ def report(store: str | os.PathLike[str], file: str | os.PathLike[str] | None = 
     """Write one HTML page about a sweep, finished or not, and return its path.
 
     The page needs no other file and no network. By default it goes in the current folder, under
-    the store's name.
+    the store's name, where it replaces an earlier report but no other file.
     """
     folder = locate(os.fspath(store))
     read_manifest(folder)
     path = Path(f"{folder.name.removesuffix('.zarr')}.html" if file is None else file).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the name of a report should end in .html.")
+    if file is None:
+        spare_other_page(path)
     with writing(path) as opened:
         opened.write(render("reporting/page.html", _contents(folder)))
     return path
@@ -68,7 +70,7 @@ def _contents(folder: Path) -> dict[str, Any]:
         "total": counts.total(),
         "time": duration(seconds) if seconds >= 1 else "less than a second",
         "statuses": [status for status in (*STATUS_LOOKS, Status.pending) if counts[status.name]],
-        "colours": {status.name: colour for status, (colour, _) in STATUS_LOOKS.items()},
+        "colours": {status.name: _swatch(*look) for status, look in STATUS_LOOKS.items()},
         "tables": account.tables_run(manifest),
         "refused": manifest.refused,
         "rows": rows,
@@ -80,6 +82,11 @@ def _contents(folder: Path) -> dict[str, Any]:
         "plural": plural,
         **{key: json.loads(ds.attrs[key]) for key in ("versions", "hashes", "kept")},
     }
+
+
+def _swatch(colour: str, hatch: str) -> str:
+    """A CSS background like the status's bar."""
+    return f"repeating-linear-gradient(135deg, {colour} 0 2px, #fff 0 3px)" if hatch else colour
 
 
 def _image(picture: gallery.Picture) -> str:

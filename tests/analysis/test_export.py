@@ -1,4 +1,5 @@
 import csv
+import os
 import sys
 
 import numpy as np
@@ -79,9 +80,32 @@ def test_a_missing_extra_is_named_and_the_old_file_stays(repeated, tmp_path, mon
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+def test_the_sweeps_own_data_is_not_overwritten(repeated, tmp_path):
+    (path := tmp_path / "data.csv").write_text("1,2")
+    with pytest.raises(wp.InputError, match="the sweep reads"):
+        export(repeated.assign_attrs(hashes='{"../data.csv": "0"}'), path)
+    assert path.read_text() == "1,2"
+
+
+def test_a_file_that_is_replaced_stays_private(repeated, tmp_path):
+    (path := tmp_path / "runs.csv").touch(0o600)
+    export(repeated, path)
+    assert (len(rows(path)), path.stat().st_mode & 0o777) == (8, 0o600)
+
+
+def test_a_blanked_first_copy_loses_no_row_and_added_text_is_no_formula(repeated, tmp_path):
+    ds = repeated.where(repeated.memory > 1).assign(note=("start", np.array(["=1", "a"], object)))
+    assert export(ds, tmp_path / "runs.csv") == 5
+    assert [row[-1] for row in rows(tmp_path / "runs.csv")[:3]] == ["note", "'=1", "a"]
+
+
 def test_a_bad_destination_is_explained(repeated, store, tmp_path):
     (tmp_path / "folder.csv").mkdir()
+    (tmp_path / "kept.csv").touch(0o444)
+    os.mkfifo(tmp_path / "pipe.csv")
     for path, message in [
+        (tmp_path / "kept.csv", "read-only"),
+        (tmp_path / "pipe.csv", "not a regular file"),
         (tmp_path / "runs.xlsx", "should end in"),
         (tmp_path / "folder.csv", "is a folder"),
         (tmp_path / "absent" / "runs.csv", "no folder"),

@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 import zarr
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import wolfepack as wp
@@ -56,10 +57,20 @@ def test_the_page_tells_what_was_run_and_how_to_repeat_it(page, monkeypatch, sto
     assert (calls[0][0]["problem"][1]["label"], calls[0][1]) == (LABEL, store.name)
 
 
-def test_a_sweep_that_has_not_begun_has_a_page(store, tmp_path):
+def test_a_page_of_the_users_own_is_not_replaced_unasked(store, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (mine := tmp_path / "two by two.html").write_text("mine")
+    with pytest.raises(wp.InputError, match="not a page that wolfepack wrote"):
+        report(store)
+    assert mine.read_text() == "mine"
+
+
+def test_a_sweep_that_has_not_begun_has_a_page(store, page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(page, "new.html")  # an earlier report
     status = zarr.open_array(shutil.copytree(store, tmp_path / "new.zarr") / "status")
     status[:] = np.where(status[:] == wp.Status.skipped, wp.Status.skipped, wp.Status.pending)
-    text = report(tmp_path / "new.zarr", tmp_path / "new.html").read_text(encoding="utf-8")
+    text = report("new.zarr").read_text(encoding="utf-8")
     assert "Only 0 of 48 runs" in words(text)
     assert "<img" not in text
 
@@ -102,6 +113,43 @@ def test_the_figures_suit_the_axes(by_hand, axes, zipped, expected):
     ds = by_hand(coords | {"start": [0]}, status, {"problem": {"p": list(axes)}})
     (picture,) = dict(gallery.sections(ds, ds))["Problem: p"]
     assert (picture.draw.func.__name__, *picture.draw.args[1:]) == expected
+
+
+def test_an_axis_that_a_solver_ignores_is_not_mapped_if_curves_will_do(by_hand):
+    coords = {"problem": ["p"], "solver": list("ABC"), "mode": list("wxyz"), "memory": [1, 2]}
+    sides = {"problem": {"p": ["mode"]}, "solver": {"A": [], "B": [], "C": ["memory"]}}
+    ds = by_hand(coords | {"start": [0]}, "stalled", sides)
+    (picture,) = dict(gallery.sections(ds, ds))["Problem: p"]
+    assert (picture.draw.func.__name__, *picture.draw.args[1:]) == ("plot_result", "f", "mode")
+
+
+def test_without_an_optimum_convergence_is_drawn_from_the_lowest_f(by_hand):
+    coords = {"problem": ["p"], "solver": ["s"], "start": [0]}
+    ds = by_hand(coords, history=[9, 7 + 2**-20, 7], f=7, evaluations=3)
+    (picture,) = dict(gallery.sections(ds, ds))["Problem: p"]
+    ax = picture.draw(ax=Figure().subplots())
+    assert (ax.lines[0].get_ydata().tolist(), ax.get_yscale()) == ([2, 2**-20, 0], "symlog")
+
+
+def test_long_labels_of_bars_do_not_overlap(by_hand):
+    coords = {
+        "problem": ["p"],
+        "solver": [f"{k} {'long ' * 12}" for k in range(12)],
+        "start": [0, 1],
+    }
+    ds = by_hand(coords, ["stalled", "unbounded"])
+    picture = next(dict(gallery.sections(ds, ds))["Overview"])
+    figure = Figure(figsize=(picture.width, picture.height), layout="constrained")
+    ax = picture.draw(ax=figure.subplots())
+    figure.draw_without_rendering()
+    first, second = (label.get_window_extent() for label in ax.get_yticklabels()[:2])
+    assert not first.overlaps(second)
+
+
+def test_runs_that_all_raised_get_no_figure(by_hand):
+    coords = {"problem": ["p"], "solver": ["A", "B"], "start": [0, 1]}
+    ds = by_hand(coords, "error", f=np.nan, evaluations=np.nan, history=[np.nan, np.nan])
+    assert not [picture for _, pictures in gallery.sections(ds, ds) for picture in pictures]
 
 
 def test_a_large_sweep_is_sampled_and_says_so(by_hand):
