@@ -1,19 +1,22 @@
 """Running one study into its folder."""
 
+import tomllib
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...cluster.errors import ClusterError
-from ...problems.interface.errors import InputError
+from ...problems.interface.errors import InputError, Mistakes
 from ...sweeps.api import run
 from ...sweeps.errors import SweepError
+from ...sweeps.store.manifest import read_manifest
 from ..cells import FAULTS, ended
 from ..output import writing
 from . import needs
 from .figure import save_figure
 from .outcome import Outcome
-from .study import Results, Study, shipped
+from .study import MAIN, Results, Study, shipped
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,47 @@ class Request:
     data: Path | None = None
     workers: int | None = None
     cluster: str | None = None
+
+
+def check(study: Study, request: Request) -> None:
+    """Refuse wrong data, and a folder in which someone has made the study into another sweep."""
+    folder, mistakes = request.out / study.name, Mistakes()
+    mend = "Move it out of the folder, or name another --out."
+    for part, text in study.sweeps(request.quick).items():
+        file = _sweep_file(study, part, request)
+        with suppress(OSError):
+            if not _same_sweep(file.read_text(encoding="utf-8-sig", errors="replace"), text):
+                mistakes.add(f"{file}: differs from the study's own sweep. {mend}")
+        with suppress(InputError, OSError):  # no store yet, or one whose fault `run` will explain
+            if not _same_sweep(read_manifest(store := file.with_suffix(".zarr")).sweep, text):
+                mistakes.add(f"{store}: holds another sweep than the study's own. {mend}")
+        for module in needs.python_files(text):
+            with suppress(OSError):
+                found = (folder / module).read_text(encoding="utf-8-sig", errors="replace")
+                if found != shipped(module):
+                    mistakes.add(f"{folder / module}: differs from the study's own. {mend}")
+    for name, path in _data(study, request).items():
+        if path:
+            with mistakes.at():
+                needs.verify(name, path)
+    mistakes.raise_any()
+
+
+def _sweep_file(study: Study, part: str, request: Request) -> Path:
+    return request.out / study.name / f"{study.stem(part)}{'-quick' * request.quick}.toml"
+
+
+def _same_sweep(found: str, ours: str) -> bool:
+    try:
+        return tomllib.loads(found) == tomllib.loads(ours)
+    except tomllib.TOMLDecodeError:
+        return False
+
+
+def _data(study: Study, request: Request) -> dict[str, Path | None]:
+    """Where each public file is. The copy that an earlier run made comes first."""
+    names = needs.public_files("\n".join(study.sweeps(request.quick).values()))
+    return {name: needs.find(name, request.out / study.name, request.data) for name in names}
 
 
 def conduct(study: Study, request: Request) -> Outcome:
@@ -49,23 +93,28 @@ def conduct(study: Study, request: Request) -> Outcome:
 
 
 def _fill(outcome: Outcome, study: Study, request: Request, folder: Path) -> None:
-    sweeps, suffix = study.sweeps(request.quick), "-quick" * request.quick
-    if missing := needs.missing_files("\n".join(sweeps.values()), request.data):
-        outcome.state, outcome.notes = "not run", missing
+    data = _data(study, request)
+    if missing := [name for name, path in data.items() if not path]:
+        outcome.state = "not run"
+        outcome.notes = [f"It needs {name}. {needs.advice(name, request.data)}" for name in missing]
         return
+    # A path in the sweep would tie hours of results to the place where --data was that day.
+    for name, path in data.items():
+        assert path is not None
+        _provide(folder / name, path.read_bytes())
     files = {}
-    for part, text in sweeps.items():
-        name = f"{study.stem(part)}{suffix}.toml"
+    for part, text in study.sweeps(request.quick).items():
+        file = _sweep_file(study, part, request)
         if needs.lacks_gmpy2(text):
             outcome.notes.append(
-                f'{name} was not run. It needs pip install "wolfepack[precision]".'
+                f'{file.name} was not run. It needs pip install "wolfepack[precision]".'
             )
             continue
-        files[part] = folder / name
-        outcome.sweeps.append(name)
-        _write(folder / name, needs.with_paths(text, request.data))
+        files[part] = file
+        outcome.sweeps.append(file.name)
+        _provide(file, text.encode())
         for module in needs.python_files(text):
-            _write(folder / module, shipped(module))
+            _provide(folder / module, shipped(module).encode())
 
     results = Results(request.quick)
     for part, file in files.items():
@@ -84,10 +133,12 @@ def _fill(outcome: Outcome, study: Study, request: Request, folder: Path) -> Non
         if ended(ds, FAULTS).any():
             raise SweepError(f"Some runs raised or crashed. `wolfepack logs {store}` shows why.")
     outcome.claims.extend(study.claims(results))
-    save_figure(study, results, folder / (figure := f"{study.name}{suffix}.png"))
-    outcome.figure = figure
+    save_figure(study, results, figure := files[MAIN].with_suffix(".png"))
+    outcome.figure = figure.name
 
 
-def _write(path: Path, text: str) -> None:
-    with writing(path) as file:
-        file.write(text.encode())
+def _provide(path: Path, content: bytes) -> None:
+    """One that is there already has passed `check`."""
+    if not path.is_file():
+        with writing(path) as file:
+            file.write(content)

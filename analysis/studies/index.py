@@ -9,6 +9,8 @@ from ..reporting.template import render
 from . import STUDIES
 from .outcome import Outcome
 
+INDEX = "index.html"
+
 
 def write_index(out: Path) -> Path:
     """It holds its figures, so that it can be sent alone."""
@@ -17,7 +19,7 @@ def write_index(out: Path) -> Path:
         (s, outcome, _image(out / s.name / outcome.figure)) for s, outcome in found if outcome
     ]
     written = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
-    with writing(path := out / "index.html") as file:
+    with writing(path := out / INDEX) as file:
         file.write(render("studies/index.html", {"entries": entries, "written": written}))
     return path
 

@@ -59,15 +59,22 @@ def reproduce(
 
 def _prepare(names: list[str], request: "Request") -> None:
     """Refuse bad input at once, and not study by study."""
+    from ..analysis.output import spare_other_page
     from ..analysis.studies import STUDIES
+    from ..analysis.studies.conduct import check
+    from ..analysis.studies.index import INDEX
     from ..problems.interface.errors import InputError, Mistakes, unknown
     from ..sweeps.driver import Venue
     from ..sweeps.profiles import load_profile
 
     mistakes = Mistakes()
     for name in names:
-        if name not in STUDIES:
-            mistakes.add(unknown("study", name, STUDIES))
+        with mistakes.at():
+            if name not in STUDIES:
+                raise InputError(unknown("study", name, STUDIES))
+            check(STUDIES[name], request)
+    with mistakes.at():
+        spare_other_page(request.out / INDEX)
     if request.data and not request.data.is_dir():
         mistakes.add(f"--data {request.data}: is not a folder. Name the one that holds the files.")
     mistakes.raise_any()

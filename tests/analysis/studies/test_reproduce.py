@@ -1,3 +1,4 @@
+import shutil
 import sys
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import wolfepack as wp
 from wolfepack.analysis.studies import STUDIES, needs
 from wolfepack.analysis.studies.claims import Claim
 from wolfepack.analysis.studies.outcome import Outcome
+from wolfepack.analysis.studies.study import MAIN, Study
 from wolfepack.cli import app
 
 NAME = "conditioning-rate"
@@ -66,9 +68,58 @@ def test_a_study_that_breaks_or_lacks_its_data_does_not_stop_the_next(out):
     assert "2 of 2 claims hold.\nStopped by an error: max-affine.\nNot run: eig" in result.output
 
 
-def test_without_its_files_a_study_says_where_to_get_them_and_is_no_failure(tmp_path):
-    (tmp_path / "G1.txt").touch()
-    result = reproduce(tmp_path, "max-cut", f"--data={tmp_path}")
+@pytest.fixture
+def triangle(tmp_path, monkeypatch):
+    """A folder whose G1, a triangle, passes for the published one."""
+    (data := tmp_path / "data").mkdir()
+    (data / "G1").write_text("3 3\n1 2 1\n2 3 1\n1 3 1\n")
+    known = needs.PUBLIC_FILES["G1.txt"]._replace(checksum=needs.checksum(data / "G1", True))
+    monkeypatch.setitem(needs.PUBLIC_FILES, "G1.txt", known)
+    return data
+
+
+@pytest.mark.parametrize("text", ["", "3 3\n1 2 1\n", "<html>404", "3 3\n1 2 1\n2 3 1\n1 3 2\n"])
+def test_damaged_or_other_data_is_refused_before_any_study_runs(triangle, tmp_path, text):
+    (triangle / "G1").write_text(text)
+    error = reproduce(tmp_path / "out", NAME, "max-cut", f"--data={triangle}").exception
+    assert isinstance(error, wp.InputError)
+    assert str(error).startswith(str(triangle / "G1"))
+    assert "Download https://" in str(error)
+    assert not (tmp_path / "out").exists()
+
+
+def test_results_do_not_depend_on_where_the_data_was(triangle, tmp_path, monkeypatch):
+    sweep = '[problem]\nname = "max_cut"\ngraph = "G1.txt"\n[solver]\nname = "bfgs"\n'
+    monkeypatch.setattr(Study, "sweeps", lambda study, quick: {MAIN: sweep})
+    bare = replace(STUDIES["max-cut"], claims=lambda _: iter([]), draw=lambda _, panel: panel(""))
+    monkeypatch.setitem(STUDIES, "max-cut", bare)
+    assert reproduce(tmp_path, "max-cut", f"--data={triangle}").exit_code == 0
+    before = wp.open_results(store := tmp_path / "max-cut" / "max-cut.zarr").load()
+    assert before.f.item() == pytest.approx(9 / 4, rel=1e-4)  # three unit vectors at 120°
+    for arguments in ([f"--data={triangle.rename(tmp_path / 'moved')}"], []):
+        result = reproduce(tmp_path, "max-cut", *arguments)
+        assert (result.exit_code, "Not run" in result.output) == (0, False)
+        assert wp.open_results(store).seconds.equals(before.seconds)
+
+
+def test_a_users_change_to_a_study_is_neither_overwritten_nor_judged(out, tmp_path):
+    file = shutil.copytree(out / NAME, tmp_path / NAME) / f"{NAME}-quick.toml"
+    file.write_text(changed := file.read_text().replace("count = 20", "count = 10"))
+    assert "differs from the study's own" in str(reproduce(tmp_path, NAME, "--quick").exception)
+    assert file.read_text() == changed
+    wp.run(file, file.with_suffix(".zarr"), workers=1, progress=False)
+    file.unlink()
+    assert "holds another sweep" in str(reproduce(tmp_path, NAME, "--quick").exception)
+
+
+def test_a_users_own_index_page_is_spared(tmp_path):
+    (tmp_path / "index.html").write_text("mine")
+    assert "not a page that wolfepack wrote" in str(reproduce(tmp_path, "max-cut").exception)
+    assert index(tmp_path) == "mine"
+
+
+def test_without_its_files_a_study_says_where_to_get_them_and_is_no_failure(tmp_path, triangle):
+    result = reproduce(tmp_path, "max-cut", f"--data={triangle}")
     assert result.exit_code == 0
     assert "https://web.stanford.edu/~yyye/yyye/Gset/G55" in result.output
     assert "G1.txt" not in result.output

@@ -32,12 +32,15 @@ def test_a_quick_remark_replaces_the_value_or_the_whole_line():
     assert shrunk(text) == "count = [1, 2]\nn = 40\nseed = 1  # why\n"
 
 
-@pytest.mark.parametrize("saved_as", ["G1.txt", "G1"])
-def test_any_data_folder_can_be_named_in_a_sweep_file(tmp_path, saved_as):
-    (data := tmp_path / 'd\\a"ta é 😀').mkdir()
-    (data / saved_as).touch()
-    written = tomllib.loads(needs.with_paths('graph = "G1.txt"', data))
-    assert written == {"graph": str(data / saved_as)}
+@pytest.mark.parametrize("name", needs.PUBLIC_FILES)
+def test_a_public_file_is_known_however_it_is_saved(tmp_path, name):
+    if not (original := Path(__file__).parents[4] / "shared" / "data" / name).is_file():
+        pytest.skip(f"{original} is absent")
+    lines = [
+        " ".join(f"{float(x):g}" for x in row.split()) for row in original.read_text().split("\n")
+    ]
+    (tmp_path / original.stem).write_text("\n".join(lines), "utf-8-sig", newline="\r\n")
+    needs.verify(name, needs.find(name, tmp_path))
 
 
 def test_the_manual_has_a_verdict_on_every_study():
