@@ -30,6 +30,10 @@ ITERATE, ASIDE = -1, -2
 class Window(Scalars):
     newest: int
     kept: int
+    travelled: float
+    """Steps that have yet to be added to every `Hull.distance`."""
+    farthest: float
+    """No less than any of those distances."""
 
 
 class Gradients(Protocol):
@@ -82,8 +86,9 @@ class Hull(NamedTuple):
     room: MinNorm
 
     def forget(self) -> None:
-        self.window.kept = 0
-        self.window.newest = 0
+        window = self.window
+        window.kept = window.newest = 0
+        window.travelled = window.farthest = 0.0
 
     def slot(self, age: int) -> int:
         slot = self.window.newest - age
@@ -96,20 +101,24 @@ class Hull(NamedTuple):
     def leave(self, step: float, origin: int) -> None:
         """The iterate is about to move by a distance `step`. `origin` is ITERATE or a row of Y."""
         window, distance = self.window, self.distance
-        slot = window.newest
-        for age in range(window.kept):
-            distance[slot] = travelled = distance[slot] + step
-            if not travelled <= self.radius:
-                window.kept = age
-                break
-            slot = (slot or distance.size) - 1
+        window.travelled += step
+        if not window.farthest + window.travelled <= self.radius:
+            slot, farthest = window.newest, 0.0
+            for age in range(window.kept):
+                distance[slot] = away = distance[slot] + window.travelled
+                if not away <= self.radius:
+                    window.kept = age
+                    break
+                slot, farthest = (slot or distance.size) - 1, max(farthest, away)
+            window.travelled, window.farthest = 0.0, farthest
         self.keep(self.g, step, origin)
 
     def keep(self, g: Vector, distance: float, origin: int) -> None:
         if distance <= self.radius:
             window, slots = self.window, self.distance.size
             window.newest, window.kept = self.slot(slots - 1), min(window.kept + 1, slots)
-            self.distance[window.newest] = distance
+            self.distance[window.newest] = before = distance - window.travelled
+            window.farthest = max(window.farthest, before)
             self.store.put(self, g, origin)
 
     def load(self, earlier: int, first: int, last: int, tile: Matrix) -> None:

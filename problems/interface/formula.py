@@ -3,12 +3,14 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from . import compiler
 from .arithmetic import Vector
+
+if TYPE_CHECKING:
+    from .address import CompiledObjective
 
 Kernel = Callable[[Vector, Vector, Vector], float]
 """``kernel(x, g, data)`` returns f(x) and writes every element of the gradient to g."""
@@ -30,8 +32,16 @@ class Native(NamedTuple):
 
 def call(address: int, x: Vector, g: Vector, data: Vector) -> float:
     """Call the compiled kernel at `address`, on contiguous doubles."""
-    function = _PROTOTYPE(address)
-    return float(function(x.ctypes.data, g.ctypes.data, x.size, data.ctypes.data, data.size))
+    return float(_function(address)(_at(x), _at(g), x.size, _at(data), data.size))
+
+
+_function = cache(_PROTOTYPE)
+
+
+def _at(vector: Vector) -> int:
+    if not vector.flags.writeable:
+        return vector.ctypes.data  # which takes several times as long
+    return vector.size and ctypes.addressof(ctypes.c_char.from_buffer(vector.data))
 
 
 class Formula:
@@ -53,28 +63,11 @@ class Formula:
         return call(self.native().address, point, g, self.data), g
 
 
-def _cfunc(function: Callable[..., float], **options: bool) -> Any:
-    from numba import cfunc, types
-
-    doubles = types.CPointer(types.float64)
-    signature = types.float64(doubles, doubles, types.int64, doubles, types.int64)
-    return cfunc(signature, error_model="numpy", **options)(function)
-
-
 @cache
-def _compile_kernel(kernel: Kernel) -> Any:
-    from numba import carray
+def _compile_kernel(kernel: Kernel) -> "CompiledObjective":
+    from .address import CompiledObjective
 
-    def objective(x: Any, g: Any, n: int, data: Any, size: int) -> float:
-        return kernel(carray(x, n), carray(g, n), carray(data, size))
-
-    return compiler.compile_cached(
-        objective,
-        lambda function: _cfunc(function, cache=True),
-        title=f"the objective {kernel.__name__}",
-        variant=f"{kernel.__module__}.{kernel.__qualname__}",
-        package=__name__.rsplit(".", 2)[0],
-    )
+    return CompiledObjective(kernel)
 
 
 def native_form(fun: Callable[..., Any]) -> Native | None:
@@ -88,7 +81,7 @@ def native_form(fun: Callable[..., Any]) -> Native | None:
 
 @cache
 def _wrap_dispatcher(fun: Callable[..., Any]) -> Any:
-    from numba import carray
+    from numba import carray, cfunc, types
     from numba.core.errors import NumbaError
 
     def objective(x: Any, g: Any, n: int, failed: Any, size: int) -> float:
@@ -103,7 +96,9 @@ def _wrap_dispatcher(fun: Callable[..., Any]) -> Any:
             failed[0] = 0
         return float(f)
 
+    doubles = types.CPointer(types.float64)
+    signature = types.float64(doubles, doubles, types.int64, doubles, types.int64)
     try:
-        return _cfunc(objective)
+        return cfunc(signature, error_model="numpy")(objective)
     except NumbaError:  # it returns something unusual, which Python will convert or explain
         return None

@@ -107,7 +107,8 @@ def emit(
     """Emit the kernel's loop in place of a call to it, and return its result."""
     loop = _Loop(function, context, builder, call.args, values)
     if call.return_type == types.none:
-        loop.run([[]], 1, loop.run([[]], _WIDTH, _WORD(0)))
+        loop.repeat([[], []])
+        loop.finish(2 * _WIDTH, [], [])
         return context.get_dummy_value()
 
     def pairwise(a: Any, b: Any, c: Any, d: Any) -> Any:
@@ -117,23 +118,27 @@ def emit(
         return [cgutils.alloca_once_value(builder, value) for value in initial]
 
     count = getattr(call.return_type, "count", 1)
-    zeros, done = [ir.VectorType(_DOUBLE, _WIDTH)(None)] * count, _WORD(0)
-    if count > _CHAINS:  # so many sums hide the latency by themselves, and fill the registers
-        wide = variables(zeros)
-    else:
-        chains = [variables(zeros) for _ in range(_CHAINS)]
-        done = loop.run(chains, _WIDTH, done)
+    zeros = [ir.VectorType(_DOUBLE, _WIDTH)(None)] * count
+    # More sums than chains hide the latency by themselves, and fill the registers.
+    chains = [variables(zeros) for _ in range(_CHAINS if count <= _CHAINS else 1)]
+    loop.repeat(chains)
+    wide, narrow = chains[0], variables([_DOUBLE(0)] * count)
+    if len(chains) > 1:
         wide = variables([pairwise(*map(builder.load, each)) for each in zip(*chains, strict=True)])
-    done = loop.run([wide], _WIDTH, done)
-    narrow = variables([ir.VectorType(_DOUBLE, 1)(None)] * count)
-    loop.run([narrow], 1, done)
+    loop.finish(len(chains) * _WIDTH, wide, narrow)
     sums = []
     for most, rest in zip(map(builder.load, wide), map(builder.load, narrow), strict=True):
-        lanes = (builder.extract_element(most, _INT(k)) for k in range(_WIDTH))
-        sums.append(builder.fadd(pairwise(*lanes), builder.extract_element(rest, _INT(0))))
+        sums.append(builder.fadd(_across(builder, most), rest))
     if call.return_type == types.float64:
         return sums[0]
     return context.make_tuple(builder, call.return_type, sums)
+
+
+def _across(builder: Any, vector: Any) -> Any:
+    """(a + b) + (c + d) for the four lanes of `vector`."""
+    swapped = builder.shuffle_vector(vector, vector, ir.VectorType(_INT, _WIDTH)([1, 0, 3, 2]))
+    pairs = builder.fadd(vector, swapped)
+    return builder.fadd(*(builder.extract_element(pairs, _INT(k)) for k in (0, 2)))
 
 
 class _Loop:
@@ -156,21 +161,36 @@ class _Loop:
             else:
                 self._arguments.append(context.cast(builder, value, kind, types.float64))
 
-    def run(self, chains: list[list[Any]], width: int, first: Any) -> Any:
-        """From `first` on, take `width` elements for each chain of sums in turn, while all fit.
-
-        Returns the index of the first element that is left.
-        """
-        builder, stride = self._builder, _WORD(width * len(chains))
-        last = builder.sub(self._size, builder.urem(self._size, stride))
-        with cgutils.for_range_slice(builder, first, last, stride) as (index, _):
+    def repeat(self, chains: list[list[Any]]) -> None:
+        """Take a vector of elements for each chain of sums in turn, while all fit."""
+        builder, stride = self._builder, _WIDTH * len(chains)
+        last = builder.and_(self._size, _WORD(-stride))
+        with cgutils.for_range_slice(builder, _WORD(0), last, _WORD(stride)) as (index, _):
             for k, sums in enumerate(chains):
-                terms = self._trace(builder.add(index, _WORD(k * width)), width)
-                for running, term in zip(sums, terms, strict=True):
-                    builder.store(builder.fadd(builder.load(running), term.value), running)
+                self._add(builder.add(index, _WORD(k * _WIDTH)), _WIDTH, sums)
             body = builder.block
         _forbid_unrolling(body.terminator, builder.module)
-        return last
+
+    def finish(self, stride: int, wide: list[Any], narrow: list[Any]) -> None:
+        """Take what is left, a piece for each bit of its count: loops this short cost more.
+
+        Whole vectors are added to the sums `wide`, and single elements in turn to `narrow`.
+        """
+        builder = self._builder
+        while stride := stride // 2:
+            is_left = builder.icmp_unsigned("!=", builder.and_(self._size, _WORD(stride)), _WORD(0))
+            with builder.if_then(is_left):
+                first = builder.and_(self._size, _WORD(-2 * stride))
+                for k in range(0, stride, _WIDTH):
+                    sums = wide if stride >= _WIDTH else narrow
+                    self._add(builder.add(first, _WORD(k)), min(stride, _WIDTH), sums)
+
+    def _add(self, first: Any, width: int, sums: list[Any]) -> None:
+        builder = self._builder
+        for running, term in zip(sums, self._trace(first, width), strict=True):
+            parts = (builder.extract_element(term.value, _INT(k)) for k in range(width))
+            for part in [term.value] if width == _WIDTH else parts:
+                builder.store(builder.fadd(builder.load(running), part), running)
 
     def _trace(self, first: Any, width: int) -> Sequence[Lanes]:
         builder, stand_ins = self._builder, list[Any]()

@@ -3,8 +3,8 @@
 This does the job of numba's ``register_jitable``, which optimises every function together with all
 that it calls and turns each into machine code. In a tree as deep as a solver's that repeats most of
 the work at every level. Here a kernel stays unoptimised until the whole tree is linked, and
-compiling takes a third of the time. It relies on numba's internals, as do ``lanes`` and
-``spawning``, which is why pyproject.toml caps numba's version.
+compiling takes a third of the time. It relies on numba's internals, as do ``address``, ``lanes``
+and ``spawning``, which is why pyproject.toml caps numba's version.
 """
 
 import inspect

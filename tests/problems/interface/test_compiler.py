@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+import wolfepack as wp
+
 MAIN = """
 import numba
 from wolfepack.problems.interface.compiler import compile_cached
@@ -73,3 +75,16 @@ def test_a_folder_that_cannot_be_written_is_replaced_by_a_private_one(run, tmp_p
     assert run(cache=tmp_path / "main.py" / "cache") == ({20}, 1)
     [folder] = (tmp_path / "tmp").glob("wolfepack-cache-*")
     assert folder.stat().st_mode & 0o077 == 0 and list(folder.glob("**/*.nbc"))
+
+
+LOADING = """
+import numba.core.compiler, wolfepack
+
+numba.core.compiler.compile_extra = None
+print(wolfepack.minimize(wolfepack.problem("norm"), [3, 4], method="bfgs").fun < 1e-6)
+"""
+
+
+def test_a_later_process_compiles_neither_an_objective_nor_a_solver():
+    wp.minimize(wp.problem("norm"), [3, 4], method="bfgs")
+    assert subprocess.check_output([sys.executable, "-c", LOADING], text=True) == "True\n"
