@@ -61,7 +61,7 @@ _SILENCE = _Silence()
 
 @contextmanager
 def _interrupt_put_off() -> Iterator[None]:
-    """Hold a Ctrl-C or SIGTERM until the block ends. A second one is not held."""
+    """Hold a Ctrl-C, SIGTERM or hang-up until the block ends. A second one is not held."""
     held: list[Callable[[], object]] = []
 
     def hold(handler: Callable[..., object], *arguments: object) -> None:
@@ -70,7 +70,7 @@ def _interrupt_put_off() -> Iterator[None]:
 
     with ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 if callable(handler := signal.getsignal(number)):
                     restore.callback(signal.signal, number, handler)
                     signal.signal(number, partial(hold, handler))

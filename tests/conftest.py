@@ -45,7 +45,8 @@ class Project:
     def __call__(self, *arguments, expect=0):
         """Run a command in this process, which saves importing everything again."""
         self._monkeypatch.setattr(sys, "argv", ["wolfepack", *map(str, arguments)])
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+        handlers = {number: signal.getsignal(number) for number in numbers}
         self._capfd.readouterr()
         with pytest.raises(SystemExit) as ended:
             cli.main()

@@ -183,6 +183,23 @@ def test_cancel_stops_a_local_driver(mine):
     assert "Nothing is running" in mine("cancel", "sweep.zarr").out
 
 
+def test_a_terminal_that_hangs_up_stops_the_sweep_in_good_order(mine):
+    mine.sweep("pause = 60")
+    ours, theirs = os.openpty()
+
+    def attach():
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        os.login_tty(theirs)
+
+    driver = mine.start("run", "sweep.toml", stdout=None, stderr=None, preexec_fn=attach)
+    os.close(theirs)
+    mine.wait_for((mine.folder / "runs.log").exists)
+    os.close(ours)
+    assert driver.wait(30) == 130
+    status = json.loads(mine("status", "sweep.zarr", "--json").out)
+    assert (status["state"], status["reason"]) == ("stopped", "interrupted")
+
+
 def test_a_long_run_holds_back_neither_finished_runs_nor_waiting_ones(mine):
     mine.edit("code.py", "    x = x0\n", "    x = x0\n    time.sleep(600 * (x0[0] > 3))\n")
     mine.sweep(rest="[start]\ncount = 2000")

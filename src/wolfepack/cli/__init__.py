@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import signal
+import stat
 import sys
 
 import typer
@@ -52,15 +53,29 @@ def _options(
     pass
 
 
+def _hang_up(*_: object) -> None:
+    """The terminal has gone: stop as for Ctrl-C, without writing to it."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the shell sends another
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in (1, 2):
+        if not stat.S_ISREG(os.fstat(descriptor).st_mode):
+            os.dup2(nowhere, descriptor)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
     """Exits with 0 if done, 1 if runs or the sweep failed, 2 on bad input, 130 if interrupted."""
     # A driver does no linear algebra, and a login node may limit its threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    atexit.register(gc.freeze)  # the last collection would walk all of dask and NumPy for nothing
+    # Collections, and most of all the last, would walk all of dask and NumPy for nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a formula must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # under nohup it stays ignored
+        signal.signal(signal.SIGHUP, _hang_up)
     try:
         app(prog_name="wolfepack")
     except Exception as error:
