@@ -1,10 +1,11 @@
 """CPU time for 200,000 trivial runs of a user's Python code, results saved, against xyzpy.
 
-Each run builds a user's problem at one point of a 500 x 400 grid and runs `bfgs` on it, which stops
-after one evaluation. Both tools start from a fresh process and save to zarr, and CPU time includes
-all child processes. xyzpy uses its batched mode in one process: it sows 200 batches, grows them and
-reaps them. It is timed making the same runs through `wolfepack.minimize`, and also calling only the
-objective, which shows the cost of xyzpy itself.
+A run is `bfgs` on a user's problem, which stops after one evaluation, or a user's solver that
+returns at once. Both tools start from a fresh process, have one worker and save to zarr, and CPU
+time includes all child processes. xyzpy uses its batched mode: it sows 200 batches of a 500 x 400
+grid, grows them and reaps them. It is timed calling only the objective, which is its least possible
+cost, and making the same runs through `wolfepack.minimize`. Each time is the least of three, but
+for that last one.
 """
 
 import os
@@ -17,6 +18,7 @@ from .measure import print_table
 
 CODE = """
 import numpy as np
+import wolfepack
 
 def objective(x, a, b):
     return a * (x @ x) + b, 2 * a * x
@@ -25,29 +27,44 @@ def value(a, b):
     return objective(np.zeros(2), a, b)[0]
 
 def run(a, b):
-    import wolfepack
     r = wolfepack.minimize(problem(a, b), [0, 0], method="bfgs")
     return r.fun, r.stationarity, r.nit, r.nfev, int(r.status)
 
 def problem(a, b=0):
-    import wolfepack
     return wolfepack.Problem(lambda x: objective(x, a, b), n=2)
+
+def solver(fun, x0):
+    return {"x": x0}
 """
 XYZPY = """
-import sys, xyzpy, trivial
+import sys, tempfile, xyzpy, trivial
 function, *names = sys.argv[1:]
+folder = tempfile.mkdtemp(dir=".")
 runner = xyzpy.Runner(getattr(trivial, function), var_names=names)
-harvester = xyzpy.Harvester(runner, f"{function}.zarr", engine="zarr")
-crop = harvester.Crop(batchsize=1000)
+harvester = xyzpy.Harvester(runner, f"{folder}/results.zarr", engine="zarr")
+crop = harvester.Crop(batchsize=1000, parent_dir=folder)
 crop.sow_combos({"a": range(1, 501), "b": range(1, 401)}, verbosity=0)
 crop.grow_missing(verbosity=0)
 assert crop.reap().f.count() == 200_000
 """
 SWEEP = """
-problem = {{ name = "trivial.py:problem", a = {{ from = 1, to = {}, step = 1 }}{} }}
-solver = {{ name = "bfgs" }}
-start = {{ point = [0, 0], count = {} }}
+[problem]
+name = "trivial.py:problem"
+a = {{ from = 1, to = {}, step = 1 }}
+b = {{ from = 1, to = {}, step = 1 }}
+[start]
+point = [0, 0]
+count = {}
+[solver]
+name = "{}"
 """
+SWEEPS = {
+    "one run": (1, 1, 1, "bfgs"),
+    "500 problems x 400 starts": (500, 1, 400, "bfgs"),
+    "200,000 problems": (500, 400, 1, "bfgs"),
+    "500 problems x 400 starts, a user's solver": (500, 1, 400, "trivial.py:solver"),
+}
+REPEATS = 3
 
 
 def cpu_seconds(folder: str, *arguments: str) -> float:
@@ -59,30 +76,31 @@ def cpu_seconds(folder: str, *arguments: str) -> float:
     )
 
 
+def sweep_seconds(folder: str, values: tuple[object, ...]) -> float:
+    Path(folder, "sweep.toml").write_text(SWEEP.format(*values))
+    store = f"{tempfile.mkdtemp(dir=folder)}/results.zarr"
+    command = "-m", "wolfepack", "run", "sweep.toml", "--workers", "1", "--store", store
+    return cpu_seconds(folder, *command)
+
+
 def main() -> None:
-    sweeps = {
-        "warm-up": SWEEP.format(1, "", 1),
-        "one": SWEEP.format(1, "", 1),
-        "grid": SWEEP.format(500, ", b = { from = 1, to = 400, step = 1 }", 1),
-        "starts": SWEEP.format(500, "", 400),
-    }
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "trivial.py").write_text(CODE)
-        ours = {}
-        for name, text in sweeps.items():
-            Path(folder, f"{name}.toml").write_text(text)
-            ours[name] = cpu_seconds(folder, "-m", "wolfepack", "run", f"{name}.toml")
+        rounds = [
+            {"xyzpy, the objective alone": cpu_seconds(folder, "-c", XYZPY, "value", "f")}
+            | {f"wolfepack, {name}": sweep_seconds(folder, sweep) for name, sweep in SWEEPS.items()}
+            for _ in range(REPEATS)
+        ]
         same = cpu_seconds(folder, "-c", XYZPY, "run", "f", "hull", "nit", "nfev", "status")
-        bare = cpu_seconds(folder, "-c", XYZPY, "value", "f")
-    rows = {
-        "xyzpy, the same runs": same,
-        "xyzpy, the objective alone": bare,
-        "wolfepack, 200,000 settings": ours["grid"],
-        "wolfepack, 500 settings x 400 starts": ours["starts"],
-        "wolfepack, one run": ours["one"],
-    }
-    table = ([name, f"{seconds:.1f} s", f"{seconds / same:.2f}"] for name, seconds in rows.items())
-    print_table(["", "CPU time", "Ratio"], table)
+    rows = {name: min(times[name] for times in rounds) for name in rounds[0]}
+    bare = rows["xyzpy, the objective alone"]
+    print_table(
+        ["", "CPU time", "Of xyzpy with the objective alone", "Of xyzpy with the same runs"],
+        (
+            [name, f"{seconds:.1f} s", f"{seconds / bare:.2f}", f"{seconds / same:.2f}"]
+            for name, seconds in ({"xyzpy, the same runs": same} | rows).items()
+        ),
+    )
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from ..problems.interface.formula import Formula, Native, native_form
 from ..problems.interface.problem import Problem
 from . import driver
 from .borrowed import borrowing
-from .engine import RESULT, Engine, Evaluation, Observers
+from .engine import NO_RESULTS, RESULT, Engine, Evaluation, Observers, are_alike
 from .hull import earlier_gradients, hull, hull_reals
 from .run import Limits, Method, Progress, Run
 from .solver import Solver
@@ -34,7 +34,10 @@ class DrivenSolver(Solver):
 
     @abstractmethod
     def method(self, problem: Problem, storage: Storage) -> Method:
-        """Allocate the method's state. Every field must have the same type for any options."""
+        """Allocate the method's state, from the problem's size and bounds alone.
+
+        Every field must have the same type for any options.
+        """
 
     @abstractmethod
     def reals(self, n: int) -> int:
@@ -72,31 +75,52 @@ class DrivenSolver(Solver):
 class DrivenEngine(Engine):
     """Holds the state of a `DrivenSolver`, and evaluates for the loop when it cannot itself."""
 
+    _is_plain = True
+    """Whether it keeps nothing of a problem or a run but what this class does."""
+
     def __init__(
         self, solver: DrivenSolver, problem: Problem, observers: Observers, storage: Storage
     ) -> None:
-        self._solver, self._fun, self._observers = solver, problem.fun, observers
-        self._storage, self._python_fun = storage, sparing_the_heap(problem.fun, problem.n)
+        self._solver, self._observers, self._storage = solver, observers, storage
         self.run = _new_run(solver, problem, storage)
         self.method = self._method(problem)
         if solver.pairs() and is_long(problem.n):
             recent = borrowing(self.run.hull, solver.changes(self.method), storage)
             self.run = self.run._replace(hull=recent)
-        native = None if observers.evaluation else self._native_objective()
-        self._objective = native or _IN_PYTHON
-        tiny = native is not None and not native.fallible and problem.n + native.data.size < 2000
-        self._batch = driver.Batch(
-            starts=storage.reals(0, problem.n),
-            seeds=storage.integers(0),
-            results=np.zeros(0, RESULT),
+        # A single start is written where it will be tried, so the loop's state stays the same.
+        self._single = driver.Batch(
+            starts=self.run.trial_x[None],
+            seeds=storage.integers(1),
+            results=np.zeros(1, RESULT),
             cursor=storage.scalars(driver.Cursor),
             log=np.zeros(_LOG_SIZE if observers.values else 0),
-            stride=32 if tiny else 1,
         )
-        self._logged = 0
-        self._state = (self.method, self.run, self._batch, self._objective)
+        self._status, self._logged = self._single.results["status"], 0
+        self.takes_many = self._is_plain and not (observers.values or observers.evaluation)
+        self._take_up(problem)
+        self._work_on(self._single)
         self._drive = self._loop()
-        self.takes_many = native is not None and not observers.values
+
+    def _take_up(self, problem: Problem) -> None:
+        self._problem, self._fun, n = problem, problem.fun, problem.n
+        self._python_fun = sparing_the_heap(problem.fun, n)
+        native = None if self._observers.evaluation else self._native_objective()
+        tiny = native is not None and not native.fallible and n + native.data.size < 2000
+        self._objective, self._stride = native or _IN_PYTHON, 32 if tiny else 1
+        self.is_compiled = native is not None
+
+    def _work_on(self, batch: driver.Batch) -> None:
+        self._batch, self.results = batch, batch.results
+        self._state = (self.method, self.run, batch, self._objective, self._stride)
+
+    def switch(self, problem: Problem) -> bool:
+        if not (self._is_plain and are_alike(problem, self._problem)):
+            return False
+        objective = self._objective
+        self._take_up(problem)
+        if self._objective is not objective:
+            self._work_on(self._single)
+        return True
 
     def _method(self, problem: Problem) -> Method:
         return self._solver.method(problem, self._storage)
@@ -111,16 +135,28 @@ class DrivenEngine(Engine):
         return evaluate(self._python_fun, self.run.trial_x, self.run.trial_g)
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
+        single = self._single
+        cursor, self._logged = single.cursor, 0
+        cursor.row, cursor.started = 0, False
         # The compiled loop is called with no check of its arguments' types.
-        starts, seeds = np.ascontiguousarray(starts, float), np.ascontiguousarray(seeds, np.int64)
-        if starts.shape != (seeds.size, self.run.x.size):
-            raise ValueError(f"{starts.shape} is not the shape of {seeds.size} starts")
-        self.results = np.zeros(len(starts), RESULT)
-        cursor = self._batch.cursor
-        cursor.row, cursor.started, cursor.awaiting_value = 0, False, False
-        self._batch = driver.Batch(starts, seeds, self.results, *self._batch[3:])
-        self._state = (self.method, self.run, self._batch, self._objective)
-        self._logged = 0
+        if starts.shape != (len(seeds), self.run.x.size):
+            raise ValueError(f"{starts.shape} is not the shape of {len(seeds)} starts")
+        if len(seeds) == 1:
+            single.starts[:], single.seeds[:], self._status[0] = starts, seeds, 0
+            if self._batch is not single:
+                self._work_on(single)
+        else:
+            many = np.ascontiguousarray(starts, float), np.ascontiguousarray(seeds, np.int64)
+            self._work_on(driver.Batch(*many, np.zeros(len(seeds), RESULT), cursor, single.log))
+
+    def single_out(self) -> Vector:
+        starts, seeds, results, cursor, log = self._batch
+        if len(results) == 1:
+            return NO_RESULTS
+        row, cursor.row = int(cursor.row), 0
+        rows = slice(row, row + 1)
+        self._work_on(driver.Batch(starts[rows], seeds[rows], results[rows], cursor, log))
+        return results[:row]
 
     def advance(self, seconds: float) -> int:
         deadline = clock() + seconds

@@ -60,19 +60,18 @@ class Batch(NamedTuple):
     cursor: Cursor
     log: Vector
     """Takes every value of f, if it is not empty. The loop pauses whenever it is full."""
-    stride: int
-    """Evaluations between looks at the clock, which costs as much as a tiny objective."""
 
 
 @inline_kernel
-def drive(state: tuple[Method, Run, Batch, Native], f: float, deadline: float) -> int:
+def drive(state: tuple[Method, Run, Batch, Native, int], f: float, deadline: float) -> int:
     """Work through the batch until it is done, `deadline` passes or Python must evaluate.
 
-    After NEEDS_VALUE, the next call brings the value at ``run.trial_x`` as `f`.
+    After NEEDS_VALUE, the next call brings the value at ``run.trial_x`` as `f`. The clock costs as
+    much as a tiny objective, so it is read once in `stride` evaluations.
     """
-    method, run, batch, objective = state
+    method, run, batch, objective, stride = state
     now, cursor = run.now, batch.cursor
-    countdown = batch.stride
+    countdown = stride
     while cursor.row < len(batch.starts):
         if not cursor.started:
             begin(run, batch.starts[cursor.row], batch.seeds[cursor.row])
@@ -93,7 +92,7 @@ def drive(state: tuple[Method, Run, Batch, Native], f: float, deadline: float) -
 
         countdown -= 1
         if countdown == 0:
-            countdown, time = batch.stride, clock()
+            countdown, time = stride, clock()
             pause = pause or time >= deadline
             if now.status == RUNNING and time - now.began >= run.limits.seconds:
                 now.status = TIME_LIMIT

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problems.interface.arithmetic import Matrix, Vector
+from ..problems.interface.problem import Problem
 from .status import Status
 
 RESULT = np.dtype(
@@ -22,6 +23,7 @@ RESULT = np.dtype(
     ],
     align=True,
 )
+NO_RESULTS = np.zeros(0, RESULT)
 
 
 class Evaluation(NamedTuple):
@@ -53,8 +55,10 @@ class Engine(ABC):
 
     takes_many = False
     """Whether `begin` takes more than one start, which saves time on tiny runs."""
+    is_compiled = False
+    """Whether it makes runs without calling Python."""
     results: Vector
-    """A row of type `RESULT` for each start, valid once `advance` has counted it."""
+    """A row of type `RESULT` for each start, from when `advance` counts it to the next `begin`."""
 
     @abstractmethod
     def begin(self, starts: Matrix, seeds: Vector) -> None:
@@ -72,6 +76,14 @@ class Engine(ABC):
     def point(self) -> tuple[Vector, Vector]:
         """The x and the gradient of the run that ended last, valid until the next `begin`."""
 
+    def single_out(self) -> Vector:
+        """Go on as if only the run under way had been begun. Returns the results before it."""
+        return NO_RESULTS
+
+    def switch(self, problem: Problem) -> bool:
+        """Take up another problem, if this one's arrays and code will serve; say whether it did."""
+        return False
+
     def recorded(self, name: str) -> Vector:
         """One of the solver's `Solver.records`, for the run that ended last."""
         raise KeyError(name)
@@ -83,3 +95,8 @@ class Engine(ABC):
     def load(self, file: BufferedIOBase) -> None:
         """After `begin`, take up the first run where `save` left it."""
         raise NotImplementedError
+
+
+def are_alike(a: Problem, b: Problem) -> bool:
+    """Whether two problems differ in nothing that an engine is built from, but the objective."""
+    return a.n == b.n and not (a._bounded or b._bounded)

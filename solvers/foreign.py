@@ -6,6 +6,7 @@ solver claims.
 """
 
 import inspect
+import math
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -13,15 +14,15 @@ from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import SkipValidation
 
 from ..problems.interface.arithmetic import Matrix, Vector, clock
 from ..problems.interface.errors import InputError, unknown
 from ..problems.interface.evaluation import evaluate
 from ..problems.interface.problem import Problem
-from .engine import RESULT, Engine, Evaluation, Observers
+from .engine import RESULT, Engine, Evaluation, Observers, are_alike
 from .hull import earlier_gradients
-from .solver import NEVER, Solver, Stop
+from .solver import Solver, Stop
 from .status import Status
 
 CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback", "seed", "rng")
@@ -33,6 +34,8 @@ _NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
 _SCIPY = (*_WITH_BOUNDS, "trust-constr", "CG", "BFGS", "Newton-CG", *_NEED_HESSIAN)
 _WITHOUT_MAXITER = ("TNC", "COBYLA")  # in the second, it counts evaluations
 _DENSE = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "SLSQP", "trust-constr", "BFGS")
+_STOP_KEYS = frozenset(Stop.model_fields)
+_ANY, _METHODS_KEPT = "**", 64
 
 
 def scipy_name(name: str) -> str:
@@ -62,45 +65,43 @@ def check_scipy_options(method: str, options: Mapping[str, Any]) -> None:
 class Foreign(Solver):
     """A method of scipy, or a function ``method(fun, x0, jac=..., bounds=..., **options)``."""
 
-    _method: str | Callable[..., Any] | None = PrivateAttr(None)
-    _options: dict[str, Any] = PrivateAttr()
+    # These are fields, though no options, since pydantic's private attributes are slow.
+    method: SkipValidation[str | Callable[..., Any] | None] = None
+    options: SkipValidation[dict[str, Any]]
 
     @classmethod
     def of(cls, method: str | Callable[..., Any] | None, options: Mapping[str, Any]) -> Self:
         """`options` has the stop keys too. A user's `method` is None while only planning."""
-        solver = cls.parse({k: v for k, v in options.items() if k in Stop.model_fields})
-        solver._method = method
-        named = inspect.signature(method).parameters if callable(method) else ()
-        solver._options = {k: v for k, v in options.items() if k not in Stop.model_fields}
-        solver._options |= {k: getattr(solver, k) for k in solver.model_fields_set if k in named}
+        stop = {key: value for key, value in options.items() if key in _STOP_KEYS}
+        own = {key: value for key, value in options.items() if key not in _STOP_KEYS}
+        solver = cls.parse(stop | {"method": method, "options": own})
+        if callable(method):
+            own |= {key: getattr(solver, key) for key in stop if key in _keywords(method)}
         return solver
 
     def refusal(self, problem: Problem) -> str | None:
-        if self._method in _NEED_HESSIAN:
-            return "this method needs a Hessian, and a problem gives only gradients"
-        if isinstance(self._method, str) and self._method not in (*_WITH_BOUNDS, "trust-constr"):
-            return super().refusal(problem)
-        if callable(self._method) and not _takes(self._method, "bounds"):
-            return super().refusal(problem)
-        return None
+        method = self.method
+        if isinstance(method, str):
+            if method in _NEED_HESSIAN:
+                return "this method needs a Hessian, and a problem gives only gradients"
+            takes_bounds = method in (*_WITH_BOUNDS, "trust-constr")
+        else:
+            takes_bounds = method is None or _takes(method, "bounds")
+        return None if takes_bounds else super().refusal(problem)
 
     def footprint(self, problem: Problem) -> int:
         n = problem.n
-        return 8 * n * (40 + 2 * earlier_gradients(n) + 5 * n * (self._method in _DENSE))
+        return 8 * n * (40 + 2 * earlier_gradients(n) + 5 * n * (self.method in _DENSE))
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:
-        import scipy  # whose optimize, slow to load, is loaded only if it is used
-
-        if isinstance(self._method, str) or self.max_seconds < np.inf:
-            import scipy.optimize  # now, so that the first run's clock does not count it
-        bounds = problem.bounds and scipy.optimize.Bounds(*problem.bounds)
-        method, options = self._method, dict(self._options)
+        method, options, bounds = self.method, dict(self.options), None
         assert method is not None
-        if (
-            self.budget()[0] < NEVER
-            and method not in _WITHOUT_MAXITER
-            and _takes(method, "maxiter")
-        ):
+        if isinstance(method, str) or problem.bounds or self.max_seconds < np.inf:
+            import scipy.optimize  # only if need be, and before the first run's clock starts
+
+            bounds = problem.bounds and scipy.optimize.Bounds(*problem.bounds)
+        limited = self.max_iterations is not None
+        if limited and method not in _WITHOUT_MAXITER and _takes(method, "maxiter"):
             options.setdefault("maxiter", self.max_iterations)
 
         if isinstance(method, str):
@@ -114,8 +115,8 @@ class Foreign(Solver):
                 )
 
         else:
-            named = inspect.signature(method).parameters
-            taken = [key for key in CONVENTION[:-2] if _takes(method, key)]
+            named = _keywords(method)
+            taken = [key for key in CONVENTION[:-2] if key in named or _ANY in named]
 
             def solve(referee: _Referee, x0: Vector, seed: int) -> Any:
                 given = {"args": (), "jac": referee.gradient, "bounds": bounds, "constraints": ()}
@@ -130,11 +131,27 @@ class Foreign(Solver):
         return _ForeignEngine(self, problem, observers, solve)
 
 
+_KEYWORDS: dict[int, tuple[object, frozenset[str]]] = {}
+"""By id, since a method need not be hashable; with the method, so that the id stays its own."""
+
+
+def _keywords(method: Callable[..., Any]) -> frozenset[str]:
+    """The names of its parameters, and `_ANY` if it takes any keyword."""
+    if id(method) not in _KEYWORDS:
+        parameters = inspect.signature(method).parameters.values()
+        names = (_ANY if p.kind == p.VAR_KEYWORD else p.name for p in parameters)
+        if len(_KEYWORDS) >= _METHODS_KEPT:
+            _KEYWORDS.clear()
+        _KEYWORDS[id(method)] = method, frozenset(names)
+    return _KEYWORDS[id(method)][1]
+
+
 def _takes(method: str | Callable[..., Any], keyword: str) -> bool:
-    if isinstance(method, str):
-        return True
-    parameters = inspect.signature(method).parameters
-    return keyword in parameters or any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+    return isinstance(method, str) or not _keywords(method).isdisjoint((keyword, _ANY))
+
+
+def _length(v: Vector) -> float:
+    return math.sqrt(v.dot(v))
 
 
 class _Limit(BaseException):
@@ -148,7 +165,7 @@ class _Referee:
         self._stop, self._problem, self._observers = stop, problem, observers
         self._most_iterations, self._most_evaluations = stop.budget()
         self.began, self.iterations, self.evaluations = clock(), 0, 0
-        self.best = (x0.copy(), np.nan, np.full(x0.size, np.nan))
+        self.best = (x0.copy(), np.nan, x0 * np.nan)
         self.recent: deque[tuple[Vector, float, Vector]] = deque(maxlen=earlier_gradients(x0.size))
 
     def value(self, x: Any, *_: Any) -> float:
@@ -204,8 +221,13 @@ class _ForeignEngine(Engine):
     ) -> None:
         self._stop, self._problem, self._observers, self._solve = stop, problem, observers, solve
 
+    def switch(self, problem: Problem) -> bool:
+        if alike := are_alike(problem, self._problem):
+            self._problem = problem
+        return alike
+
     def begin(self, starts: Matrix, seeds: Vector) -> None:
-        (self._x0,), (self._seed,) = starts, seeds.tolist()
+        self._x0, (self._seed,) = starts[0], seeds.tolist()
         self._referee = _Referee(self._stop, self._problem, self._observers, self._x0)
         self._answer: Mapping[str, Any] = {}
         self.results = np.zeros(1, RESULT)
@@ -238,7 +260,7 @@ class _ForeignEngine(Engine):
     def _finish(self, point: tuple[Vector, float, Vector], status: Status) -> None:
         (x, f, g), referee, stop = point, self._referee, self._stop
         self._point, certificate, seconds = (x, g), np.nan, clock() - referee.began
-        if np.isfinite(f) and np.isfinite(g).all():
+        if math.isfinite(f) and np.isfinite(g).all():
             certificate = self._certificate(x, g)
             tolerance = stop.stationarity_tol
             if status != Status.target and tolerance > 0 and certificate <= tolerance:
@@ -250,13 +272,15 @@ class _ForeignEngine(Engine):
 
     def _certificate(self, x: Vector, g: Vector) -> float:
         """As in ``hull``, but by scipy, so that a foreign solver needs nothing compiled."""
-        radius = self._stop.stationarity_radius
-        near = [h for y, _, h in self._referee.recent if np.linalg.norm(y - x) <= radius]
+        radius, others = self._stop.stationarity_radius, self._referee.recent
+        near = [h for y, _, h in others if h is not g and _length(y - x) <= radius]
+        if not (near or self._problem.bounds):
+            return _length(g)
         G = np.array([g, *(h for h in near if np.isfinite(h).all())])
         if box := self._problem.bounds:
             G[((x <= box.lower) & (G > 0)) | ((x >= box.upper) & (G < 0))] = 0
         shortest = float(np.linalg.norm(G, axis=1).min())
-        if len(near) > 1 and 0 < shortest < np.inf:
+        if len(G) > 1 and 0 < shortest < np.inf:
             from scipy.optimize import nnls
 
             with suppress(RuntimeError):  # out of iterations

@@ -102,6 +102,8 @@ def _read_number(file: BufferedIOBase) -> Number:
 class ExtendedEngine(DrivenEngine):
     """Runs a solver on a `Formula` with `bits` bits in every operation."""
 
+    _is_plain = False
+
     def __init__(
         self, solver: DrivenSolver, problem: Problem, observers: Observers, bits: int
     ) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from ..problems.interface.arithmetic import INFINITY, Matrix, Vector, clock
 from ..problems.interface.problem import Problem
 from .driven import DrivenEngine
-from .engine import RESULT, Engine, Evaluation, Observers
+from .engine import RESULT, Engine, Evaluation, Observers, are_alike
 from .solver import Solver, Stop
 from .status import Status
 from .storage import Scalars, Storage
@@ -86,8 +86,18 @@ class RelayEngine(Engine):
         self._x, self._g = self._storage.reals(problem.n), self._storage.reals(problem.n)
         # A leg uses half of the radius, so that its certificate serves for a lower point nearby.
         self._leeway = stop.stationarity_radius / 2
-        self._built: Solver | None = None
+        self._built: tuple[Solver, int, int] | None = None
+        """The solver of the leg whose engine is held, and the work that was done before it."""
         self._build()
+
+    def switch(self, problem: Problem) -> bool:
+        old = self._problem
+        if problem.smoothing or old.smoothing or not are_alike(problem, old):  # another plan
+            return False
+        if self._built and not self._leg.switch(problem):
+            self._built = None
+        self._problem = problem
+        return True
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         tally = self._tally
@@ -146,21 +156,23 @@ class RelayEngine(Engine):
     def _build(self) -> None:
         """Hold the engine for the present leg, with what is left of the budget."""
         stop, tally = self._stop, self._tally
+        solver = self._plan.leg(tally.legs).solver
+        wanted = solver, int(tally.iterations), int(tally.evaluations)
+        if wanted == self._built:
+            return
         iterations, evaluations = stop.budget()
         limits = {
-            "max_iterations": iterations - int(tally.iterations),
-            "max_evaluations": evaluations - int(tally.evaluations),
+            "max_iterations": iterations - wanted[1],
+            "max_evaluations": evaluations - wanted[2],
             "target": stop.target,
             "stationarity_tol": stop.stationarity_tol,
             "stationarity_radius": stop.stationarity_radius - self._leeway,
         }
-        solver = self._plan.leg(tally.legs).solver.model_copy(update=limits)
-        if solver != self._built:
-            time, self._built = clock(), None
-            vars(self).pop("_leg", None)  # two need not fit in memory at once
-            self._leg = solver.engine(self._problem, self._observers)
-            self._built = solver
-            tally.began += clock() - time  # compiling is no part of a run
+        time, self._built = clock(), None
+        vars(self).pop("_leg", None)  # two need not fit in memory at once
+        self._leg = solver.model_copy(update=limits).engine(self._problem, self._observers)
+        self._built = wanted
+        tally.began += clock() - time  # compiling is no part of a run
 
     def _begin_leg(self) -> None:
         self._build()

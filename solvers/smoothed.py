@@ -180,6 +180,7 @@ class SmoothedEngine(DrivenEngine):
 
     method: Continuation
     _solver: SmoothedLbfgs
+    _is_plain = False
 
     def __init__(self, solver: SmoothedLbfgs, problem: Problem, observers: Observers) -> None:
         super().__init__(solver, problem, observers, Storage())
@@ -242,9 +243,13 @@ class TrackingEngine(SmoothedEngine):
 
     def _confirm(self) -> None:
         if not self._confirmed and self.results["evaluations"][0] > 1:
-            began, row = clock(), self.results[0]
-            row["f"] = evaluate(self._fun, self.run.x, self.run.g)
-            row["stationarity"] = np.linalg.norm(self.run.g)
+            began, row, run = clock(), self.results[0], self.run
+            row["f"] = evaluate(self._fun, run.x, run.g)
+            if run.now.trial_f < row["f"]:  # the lowest estimate may have been far too low
+                f = evaluate(self._fun, run.trial_x, run.trial_g)
+                if f < row["f"]:
+                    row["f"], run.x[:], run.g[:] = f, run.trial_x, run.trial_g
+            row["stationarity"] = np.linalg.norm(run.g)
             row["seconds"] += clock() - began
             self._confirmed = True
 

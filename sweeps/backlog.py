@@ -2,7 +2,8 @@
 
 Each pair's settings are cut into a few *lanes*, which is as finely as time and memory are
 estimated. One run of every lane goes first. That times it, and shows early whether anything works.
-After that the slowest lanes go first, so that no long run is left for the end.
+After that the slowest lanes go first, so that no long run is left for the end. Brief ones keep the
+grid's order, so that a chunk of the store is filled at one time.
 """
 
 import itertools
@@ -25,6 +26,7 @@ _BATCH_BYTES = 16 << 20
 _OVERHEAD = 1e-6  # seconds, the least that any run is taken to cost
 _FIRST_WINDOW = 256  # runs that a lane looks up first, so that a probed lane holds few
 _SHORTEST = 0.05  # seconds of work that are worth a task of their own
+_BRIEF = 0.001  # seconds for a run that holds nothing up, wherever it comes
 
 
 @dataclass(eq=False)
@@ -145,7 +147,7 @@ class Backlog:
         # Towards the end the batches shrink, so that the workers finish together.
         seconds = min(seconds, max(self.seconds() / (2 * slots), _SHORTEST))
         most = min(most, _BATCH_RUNS, max(_BATCH_BYTES // self._row_bytes, 1))
-        ready.sort(key=lambda lane: -lane.seconds)
+        ready.sort(key=lambda lane: -max(lane.seconds, _BRIEF * bool(lane.timed_runs)))
         counts: dict[Lane, int] = {}
         for lane in _alike(ready):
             fitting = int(seconds / lane.seconds) if lane.timed_runs else 0

@@ -29,7 +29,9 @@ def checkpoint_folder(store: Path) -> Path:
 def as_results(pair: Pair, runs: Vector, rows: Rows, wanted: Vector) -> Results:
     """Those of `rows`, the results of `runs`, that the mask `wanted` picks."""
     scalars = {name: rows.table[name] for name in rows.table.dtype.names or ()}
-    scalars |= {"gap": rows.gap, layout.FAILURE: rows.failure}
+    with np.errstate(invalid="ignore"):
+        scalars["gap"] = scalars["f"] - rows.f_min
+    scalars[layout.FAILURE] = np.broadcast_to(rows.failure, len(runs))
     records = rows.records
     if not wanted.all():
         runs, scalars = runs[wanted], {name: column[wanted] for name, column in scalars.items()}

@@ -1,13 +1,11 @@
 """What a table's name stands for: a built-in, a method of scipy, or a user's own code."""
 
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..problems import PROBLEMS, Problem
 from ..problems.interface.catalogue import Catalogue
@@ -19,6 +17,7 @@ from .table import Side, Table
 from .user.files import Owner, Witness, is_library, with_imports
 from .user.importer import Importer, existing
 from .user.objects import Fingerprint, fingerprint
+from .user.seeding import Seeder
 from .user.signatures import Signature
 
 CATALOGUES: dict[Side, Catalogue[Any]] = {"problem": PROBLEMS, "solver": SOLVERS}
@@ -75,7 +74,7 @@ class Workshop:
     """Builds problems and solvers from tables, and notes the files that they are made from."""
 
     def __init__(self, folder: Path, witness: Witness) -> None:
-        self.witness = witness
+        self.witness, self.seeder = witness, Seeder()
         self._folder = folder
         self._loaded: dict[Owner, tuple[Any, Signature | None]] = {}
         self.digests: dict[Owner, str] = {}
@@ -109,7 +108,7 @@ class Workshop:
             return self._loaded[owner]
 
         self.witness.listen()
-        np.random.seed(0)
+        self.seeder.seed(0)
         with self.running(table):
             if table.pickled or not reference:
                 function = pickle.loads(table.pickled or b"")
@@ -126,14 +125,31 @@ class Workshop:
         return self._loaded[owner]
 
     def problem(self, table: Table, setting: int) -> Problem:
-        options = self._options(table, setting)
-        if declaration(table):
-            with self.running(table):  # so that its files are credited to no user's solver
-                return PROBLEMS[table.name].parse(options).build()
+        return self.builder(table)(setting)
+
+    def builder(self, table: Table) -> Callable[[int], Problem]:
+        """Gives the problem at any setting, having done once what they all need."""
+        witness, declared = self.witness, declaration(table)
+        # Its files are credited to no user's solver, even if one is running.
+        owners = () if declared else ((table.side, table.label),)
+        make = self._built_in if declared else self._users
+
+        def build(setting: int) -> Problem:
+            before, witness.owners = witness.owners, owners
+            try:
+                return make(table, self._options(table, setting))
+            finally:
+                witness.owners = before
+
+        return build
+
+    def _built_in(self, table: Table, options: dict[str, Any]) -> Problem:
+        return PROBLEMS[table.name].parse(options).build()
+
+    def _users(self, table: Table, options: dict[str, Any]) -> Problem:
         factory, signature = self.load(table)
-        np.random.seed(0)  # so that a factory which draws without a seed draws alike everywhere
-        with self.running(table):
-            problem = factory(**signature.convert(options)) if signature else factory
+        self.seeder.seed(0)  # so that a factory which draws without a seed draws alike everywhere
+        problem = factory(**signature.convert(options)) if signature else factory
         if not isinstance(problem, Problem):
             raise InputError(
                 f"{table.name} returned {type(problem).__name__}, and should return "
@@ -156,6 +172,8 @@ class Workshop:
 
     def _options(self, table: Table, setting: int) -> dict[str, Any]:
         options = table.options(setting)
+        if str not in map(type, options.values()):
+            return options
         files = named_files(table, options, self._folder)
         for path in files.values():
             self.witness.note((table.side, table.label), path)

@@ -44,11 +44,19 @@ class Table:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @cached_property
+    def _strides(self) -> list[tuple[str, int, int]]:
+        """Each axis, with the settings between its values, and their number."""
+        return [
+            (key, math.prod(self.shape[d + 1 :]), self.shape[d])
+            for d in reversed(range(len(self.shape)))
+            for key in self.factors[d]
+        ]
+
     def options(self, setting: int) -> dict[str, Any]:
         options = dict(self.fixed)
-        for keys, count in zip(reversed(self.factors), reversed(self.shape), strict=True):
-            setting, position = divmod(setting, count)
-            options.update((key, self.axes[key][position]) for key in keys)
+        for key, stride, count in self._strides:
+            options[key] = self.axes[key][setting // stride % count]
         return options
 
     def values(self, key: str) -> list[Any]:

@@ -16,6 +16,7 @@ from .evaluation import as_value
 from .options import Options
 
 Objective = Callable[[Vector], tuple[Any, Any]]
+_NUMBER = int | float | np.number
 
 
 class Tracker(Protocol):
@@ -76,22 +77,25 @@ class Problem:
     ) -> None:
         if not callable(fun):
             raise InputError(f"fun should be a function of x, not {type(fun).__name__}.")
-        if n is not None and not (isinstance(n, int | float | np.number) and n >= 1 and n % 1 == 0):
+        if n is not None and not (isinstance(n, _NUMBER) and n >= 1 and n % 1 == 0):
             raise InputError(f"n = {n}: should be a positive whole number.")
         if smoothing is not None and not callable(smoothing):
             raise InputError(
                 f"smoothing should be a function of mu, not {type(smoothing).__name__}."
             )
-        record = record or {}
-        if not isinstance(record, Mapping) or not all(map(callable, record.values())):
+        if record and not (isinstance(record, Mapping) and all(map(callable, record.values()))):
             raise InputError("record should map each name to a function of x.")
-        if isinstance(bounds, Iterator):  # such as zip(lower, upper), which can be read only once
-            bounds = list(bounds)
+        if bounds is not None and isinstance(bounds, Iterator):
+            bounds = list(bounds)  # such as zip(lower, upper), which can be read only once
         self.fun = fun
         self.smoothing = smoothing
-        self.record = dict(record)
+        self.record = dict(record or ())
         self._x0, self._bounds, self._f_min = x0, bounds, f_min
         self._n: int | None = None if n is None else int(n)
+        if bounds is None:
+            self.bounds = None  # the first use of a cached property is slow
+        if f_min is None:
+            self.f_min = None
 
     def __repr__(self) -> str:
         return f"<Problem of {self._size() or 'any number of'} variables>"
@@ -106,7 +110,7 @@ class Problem:
     @property
     def n(self) -> int:
         """The number of variables."""
-        if (n := self._size()) is None:
+        if (n := self._n or self._size()) is None:
             raise InputError("the problem's size is unknown. Give Problem an x0, bounds or n.")
         return n
 

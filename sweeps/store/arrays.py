@@ -182,17 +182,21 @@ class Variable:
 
     def read(self, cells: Vector) -> Vector:
         flat = cells.ravel()
-        order, values = np.argsort(flat, kind="stable"), self.blank(flat.size)
-        for chunk, which, offsets in self._split(flat[order]):
+        order = None if (flat[1:] >= flat[:-1]).all() else np.argsort(flat, kind="stable")
+        values = self.blank(flat.size)
+        for chunk, which, offsets in self._split(flat if order is None else flat[order]):
             if self.is_written(chunk):
-                values[order[which]] = self.load(chunk)[offsets]
+                values[which if order is None else order[which]] = self.load(chunk)[offsets]
         return values.reshape(*cells.shape, *self.row)
 
     def write(self, cells: Vector, values: Vector, rows: Vector) -> None:
         """Give the sorted `cells` the values ``values[rows]``; a short row is padded with NaN."""
         if self.row and values.shape[1] > self.row[0]:
             self.array.resize((*self._shape, values.shape[1]))
+        is_blank = values.dtype.kind == "f" and bool(np.isnan(values).all())
         for chunk, which, offsets in self._split(cells):
+            if is_blank and not self.is_written(chunk):  # as `gap` is, where no optimum is known
+                continue
             first, last = self.span(chunk)
             block = self.load(chunk) if len(offsets) < last - first else self.blank(last - first)
             if self.row:

@@ -139,7 +139,9 @@ def _create(plan: Plan, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     folder = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.new")
     try:
-        _build(folder, growth, plan, None).set_statuses({Status.pending: Status.skipped}, False)
+        store = _build(folder, growth, plan, None)
+        if sum(pair.runs * len(pair.repeats) for pair in store.grid.pairs) < store.grid.size:
+            store.set_statuses({Status.pending: Status.skipped}, False)
         folder.rename(path)
         disk.sync_folder(path.parent)
     except OSError:

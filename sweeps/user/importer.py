@@ -81,7 +81,9 @@ class Importer:
             where = reference.rpartition(":")[0]
             beside = existing(self._folder, where).parent
             self._homes[reference] = beside if where.endswith(".py") else self._folder
-        self._activate(self._homes[reference])
+        if (home := self._homes[reference]) is not self._active:
+            self._activate(home)
+            self._active = home  # an equal path, perhaps, which is slow to compare
 
     def _from_module(self, name: str) -> ModuleType:
         if not all(part.isidentifier() for part in name.split(".")):

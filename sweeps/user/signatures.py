@@ -23,6 +23,7 @@ class Signature:
         self._all = {p.name for p in parameters}
         named = (p for p in parameters[skip:] if p.kind in _NAMED)
         self._named = {p.name: p for p in named if p.name not in supplied}
+        self._numbers = {k: kind for k, p in self._named.items() if (kind := _number_type(p))}
 
     def defaults(self) -> dict[str, Any]:
         """The simple defaults. Any other is part of the code, and is hashed with it."""
@@ -47,12 +48,14 @@ class Signature:
     def convert(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Give a count that was written 1e4 as an int, and a float that was written 5 as one."""
         converted = dict(options)
-        for key, value in options.items():
-            if parameter := self._named.get(key):
-                declared = parameter.annotation
-                wanted = type(parameter.default) if declared is parameter.empty else declared
-                if wanted in (int, "int") and type(value) is float and value.is_integer():
-                    converted[key] = int(value)
-                elif wanted in (float, "float") and type(value) is int:
-                    converted[key] = float(value)
+        for key, wanted in self._numbers.items():
+            value = options.get(key)
+            if type(value) is int or (type(value) is float and value.is_integer()):
+                converted[key] = wanted(value)
         return converted
+
+
+def _number_type(parameter: inspect.Parameter) -> type | None:
+    declared = parameter.annotation
+    wanted = type(parameter.default) if declared is parameter.empty else declared
+    return next((kind for kind in (int, float) if wanted in (kind, kind.__name__)), None)

@@ -1,6 +1,5 @@
 """One problem with one solver, set up to make runs from any start."""
 
-import random
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -38,6 +37,13 @@ class Bench:
         self.engine = solver.engine(problem, observers)
         self.f_min = np.nan if problem.f_min is None else problem.f_min
 
+    def switch(self, problem: Problem) -> bool:
+        """Take up another problem, if the engine can, and say whether it did."""
+        f_min = np.nan if problem.f_min is None else problem.f_min
+        if switched := problem is self.problem or self.engine.switch(problem):
+            self.problem, self.f_min = problem, f_min
+        return switched
+
     def records(self) -> dict[str, Vector]:
         """What the sweep asks to record of the run that ended last, as far as it is offered."""
         x, found = self.engine.point()[0], {}
@@ -63,12 +69,6 @@ def _numbers(name: str, value: object) -> Vector:
     except (TypeError, ValueError):
         pass
     raise InputError(f'record "{name}" should be a real number or a vector, not {value!r:.40}.')
-
-
-def seed_globally(seed: int) -> None:
-    """So that a user's code which draws from the global generators can be replayed too."""
-    np.random.seed(seed % 2**32)
-    random.seed(seed)
 
 
 def _interrupt(*_: object) -> None:

@@ -76,8 +76,9 @@ class Rows:
 
     first: int
     table: Vector
-    gap: Vector
-    failure: Vector
+    f_min: Vector | float = np.nan
+    """For each row or for all, like `failure`."""
+    failure: Vector | int = 0
     """0, or a key of `tracebacks`."""
     tracebacks: dict[int, str] = field(default_factory=dict)
     records: dict[str, tuple[Vector, Matrix]] = field(default_factory=dict)
@@ -92,8 +93,7 @@ class Rows:
 
 
 def blank_rows(first: int, count: int, status: Status = Status.pending) -> Rows:
-    table = np.full(count, np.array((np.nan, np.nan, -1, -1, np.nan, status), RESULT))
-    return Rows(first, table, np.full(count, np.nan), np.zeros(count, np.int64))
+    return Rows(first, np.array([(np.nan, np.nan, -1, -1, np.nan, status)], RESULT).repeat(count))
 
 
 @dataclass(frozen=True)

@@ -2,67 +2,68 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from time import monotonic
+from typing import Any
 
 import numpy as np
 
 from ...problems.interface.arithmetic import Vector
+from ...solvers.engine import RESULT
 from ...solvers.status import Status
 from ..store import failures
 from ..store.rows import stack
 from ..user.files import Witness
-from .messages import Order, Rows, blank_rows
-
-_EVERY = 0.05  # seconds; a message for each tiny run would cost more than the run
+from .messages import Rows, blank_rows
 
 
 class Outbox:
-    """Takes the results of an order, in the order of their positions."""
+    """Takes results in the order of their positions, from `first` on."""
 
-    def __init__(self, order: Order, witness: Witness, send: Callable[[Rows], None]) -> None:
-        self._witness, self._send, self._careful = witness, send, order.careful
-        self._all = blank_rows(0, order.last)
-        self.position = self._sent = order.first
-        self._sent_at = monotonic()
+    def __init__(self, first: int, witness: Witness, send: Callable[[Rows], None]) -> None:
+        self._witness, self._send, self.sent = witness, send, first
+        self.take_back()
+
+    def take_back(self) -> None:
+        """Forget all that has not been sent."""
+        self.position = self.sent
+        self._pieces: list[tuple[bytes, int, float, int]] = []
+        """Some rows, how many they are, their f_min and their failure."""
         self._records: defaultdict[str, dict[int, Vector]] = defaultdict(dict)
         self._tracebacks: dict[int, str] = {}
         self.checkpoints: list[str] = []
 
-    def add(self, results: Vector, f_min: float, records: Mapping[str, Vector]) -> None:
-        rows = slice(self.position, self.position + len(results))
-        self._all.table[rows] = results
-        self._all.gap[rows] = f_min
+    def add(self, results: Vector, f_min: float, failure: int = 0) -> None:
+        self._pieces.append((results.tobytes(), len(results), f_min, failure))
+        self.position += len(results)
+
+    def add_records(self, records: Mapping[str, Vector]) -> None:
+        """Of the run whose result comes next."""
         for name, value in records.items():
-            self._records[name][self.position] = value
-        self._advance(len(results))
+            self._records[name][self.position - self.sent] = value
 
     def add_without_result(self, count: int, status: Status, traceback: str = "") -> None:
-        rows = slice(self.position, self.position + count)
-        self._all.table["status"][rows] = status
+        number = 0
         if traceback:
             text = failures.shorten(traceback)
-            self._all.failure[rows] = number = failures.number(text)
+            number = failures.number(text)
             self._tracebacks[number] = text
-        self._advance(count)
-
-    def _advance(self, count: int) -> None:
-        self.position += count
-        if self._careful or monotonic() - self._sent_at > _EVERY:
-            self.flush()
+        self.add(blank_rows(0, count, status).table, np.nan, number)
 
     def flush(self) -> None:
-        if self.position == self._sent:
+        if self.position == self.sent:
             return
-        rows = slice(self._sent, self.position)
-        table = self._all.table[rows]
-        with np.errstate(invalid="ignore"):
-            gap = table["f"] - self._all.gap[rows]
+        tables, counts, f_min, failure = zip(*self._pieces, strict=True)
+        table = np.frombuffer(b"".join(tables), RESULT)
         records = {
-            name: (np.array(list(values)) - self._sent, stack([v[None] for v in values.values()]))
+            name: (np.array(list(values)), stack([v[None] for v in values.values()]))
             for name, values in self._records.items()
         }
         details = (self._tracebacks, records, dict(self._witness.news()), self.checkpoints)
-        self._send(Rows(self._sent, table, gap, self._all.failure[rows], *details))
-        self._records.clear()
-        self._tracebacks, self.checkpoints = {}, []
-        self._sent, self._sent_at = self.position, monotonic()
+        f_mins, numbers = _column(f_min, counts), _column(failure, counts)
+        self._send(Rows(self.sent, table, f_mins, numbers, *details))
+        self.sent = self.position
+        self.take_back()
+
+
+def _column(values: tuple[Any, ...], counts: tuple[int, ...]) -> Any:
+    """Each value repeated by its count; or just one, where it stands for all."""
+    return values[0] if values.count(values[0]) == len(values) else np.repeat(values, counts)

@@ -172,7 +172,7 @@ class Supervisor:
             if first < 0:
                 raise RuntimeError(f"A process to make the runs cannot be started. {death}")
             rows, text = blank_rows(first, 1, Status.crashed), failures.shorten(str(death))
-            rows.failure[0] = failures.number(text)
+            rows.failure = failures.number(text)
             rows.tracebacks[failures.number(text)] = text
             self._rows.append(rows)
             return None

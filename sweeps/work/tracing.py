@@ -12,7 +12,8 @@ from ...solvers.status import Status
 from ..sources import Workshop, is_users
 from ..survey import users_traceback
 from ..table import Table
-from .bench import Bench, Overdue, seed_globally, time_limit
+from ..user.seeding import Seeder
+from .bench import Bench, Overdue, time_limit
 from .messages import Work, blank_rows
 
 TRACE_NUMBERS = 1 << 27
@@ -31,7 +32,7 @@ class Trace:
 
 def _make(bench: Bench, work: Work, start: int, seconds: float, theirs: bool) -> None:
     point, seed = work.starts.draw(bench.problem, start, 1), work.starts.seeds(start, 1)
-    seed_globally(int(seed[0]))
+    Seeder().seed(seed.item(0))
     bench.engine.begin(point, seed)
     try:
         with time_limit(seconds if theirs else np.inf):

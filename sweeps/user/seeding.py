@@ -1,0 +1,42 @@
+"""Seeding the global random generators, so that a user's code which draws can be replayed."""
+
+import pickle
+import random
+from typing import Any
+
+import numpy as np
+
+_UNLIKELY = 0x9E3779B9  # a seed that no code will come back to by seeding for itself
+
+
+class Seeder:
+    """Seeding costs as much as a tiny run and most code draws nothing, so it can be suspended.
+
+    Whoever suspends it must be able to take back the work that is done until `resume`.
+    """
+
+    def __init__(self) -> None:
+        self.is_suspended = self._is_needed = False
+        self._before: Any = None
+
+    def seed(self, seed: int) -> None:
+        if not self.is_suspended:
+            np.random.seed(seed % 2**32)
+            random.seed(seed)
+
+    def suspend(self) -> None:
+        """Unless the code has been seen to draw."""
+        if not self._is_needed:
+            self.seed(_UNLIKELY)
+            self.is_suspended, self._before = True, _states()
+
+    def resume(self) -> bool:
+        """Whether the work done meanwhile stands, having drawn nothing."""
+        if not self.is_suspended:
+            return True
+        self.is_suspended, self._is_needed = False, _states() != self._before
+        return not self._is_needed
+
+
+def _states() -> object:
+    return pickle.dumps(np.random.get_state(legacy=False)), random.getstate()
