@@ -110,3 +110,22 @@ def test_gset_graphs_reach_their_published_values(data, name, optimum):
     assert result.status == wp.Status.target
     assert result.primal_value - 1e-4 <= optimum <= result.upper_bound + 1e-4
     assert result.nfev < 2000
+
+
+def test_one_estimate_that_is_far_too_low_does_not_become_the_result():
+    problem = wp.problem("max_affine", n=5)
+
+    class Misjudging:
+        state, footprint = (), 0
+
+        def reset(self):
+            self.calls = 0
+
+        def __call__(self, x, mu):
+            self.calls += 1
+            f, g = problem.fun(x)
+            return (f - 100 * (self.calls == 3), g), problem.smoothing(mu)(x)
+
+    misled = wp.Problem(problem.fun, np.ones(5), smoothing=problem.smoothing)
+    misled._tracker = Misjudging
+    assert wp.minimize(misled, method="smoothed_lbfgs").fun < problem.f_min + 1e-5
