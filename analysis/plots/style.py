@@ -14,8 +14,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from ...sweeps.wording import printable
 from ..settings import spelled
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-"""Okabe and Ito's palette, without the yellow that a line on white cannot carry."""
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
+"""Okabe and Ito's palette, with a dark red for the yellow that a line on white cannot carry."""
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^DvPX<"
 _MOST_TICKS = 12
@@ -51,16 +51,21 @@ def title(result: str | xr.DataArray) -> str:
     return literal("value" if name is None else str(name).replace("_", " "))
 
 
+def _turn(number: int) -> int:
+    """Skips one with each round of the colours, so that a colour returns in another shape."""
+    return number + number // len(COLOURS)
+
+
 def pen(number: int, count: int) -> dict[str, Any]:
     """The look of one of `count` curves. Dashes let one show through another that it covers."""
     colour: Any = COLOURS[number % len(COLOURS)]
     if count > 2 * len(COLOURS):
         colour = mpl.colormaps["viridis"](0.9 * number / (count - 1))
-    return {"color": colour, "linestyle": _DASHES[number % len(_DASHES)], "linewidth": 1.6}
+    return {"color": colour, "linestyle": _DASHES[_turn(number) % len(_DASHES)], "linewidth": 1.6}
 
 
 def marker(number: int, points: int) -> dict[str, Any]:
-    shape = _MARKERS[number % len(_MARKERS)]
+    shape = _MARKERS[_turn(number) % len(_MARKERS)]
     return {"marker": shape, "markersize": 4.5} if points <= 40 else {}
 
 

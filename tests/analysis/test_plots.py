@@ -104,6 +104,12 @@ def test_points_of_similar_colours_differ_in_shape(by_hand, ax):
     assert ax.lines[0].get_ydata().tolist() == [4, 1]
 
 
+def test_eight_curves_differ_in_colour_and_sixteen_in_colour_or_dashes(by_hand, ax):
+    lines = analysis.plot_sorted(by_hand({"a": range(16)}), ax=ax).lines
+    assert len({line.get_color() for line in lines[:8]}) == 8
+    assert len({(line.get_color(), line.get_linestyle()) for line in lines}) == 16
+
+
 @pytest.mark.parametrize(
     ("plot", "message"),
     [

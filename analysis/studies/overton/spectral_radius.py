@@ -30,7 +30,7 @@ def claims(results: Results) -> Iterator[Claim]:
 def draw(results: Results, panel: Panel) -> None:
     for part, ds in results.datasets.items():
         ax = plot_sorted(ds, ax=panel(f"Order {_ORDERS[part]}"))
-        ax.set(yscale="linear", ylim=(0, 2), ylabel="spectral radius")
+        ax.set(yscale="linear", ylabel="spectral radius")
         ax = style.canvas(panel("Eigenvalues in the best runs, and the unit circle"))
         ax.add_patch(Circle((0, 0), 1, fill=False, color="0.5"))
         for outputs in _SHOWN:
