@@ -68,7 +68,7 @@ class MinNorm(NamedTuple):
         c = Q[shortest, shortest]
         best = sqrt(c)
         fill(0.0, u)
-        if not 0 < c < INFINITY:
+        if k == 1 or not 0 < c < INFINITY:
             u[shortest] = 1.0
             return best, flops
 

@@ -33,7 +33,7 @@ class Leg(NamedTuple):
     patience: int
     """Iterations without progress after which it is given up."""
     evaluations: float = INFINITY
-    """It hands over after this many."""
+    """It hands over after this many, unless its gradients are shrinking, as where f is smooth."""
     spare: bool = False
     """Whether it is left out once there is a certificate, and has no say in when to stop."""
 
@@ -73,6 +73,10 @@ class Tally(Scalars):
     recent_until: int
     earlier_f: float
     earlier_until: int
+    # Its least stationarity, now and half a turn ago, and when they are next compared.
+    least: float
+    least_before: float
+    compare_at: float
 
 
 class RelayEngine(Engine):
@@ -194,6 +198,8 @@ class RelayEngine(Engine):
         tally.started = False
         tally.recent_f = tally.earlier_f = INFINITY
         tally.recent_until = tally.earlier_until = 0
+        tally.least = tally.least_before = INFINITY
+        tally.compare_at = self._plan.leg(tally.legs).evaluations / 2
         self._begin_leg()
 
     def _is_small(self, fall: float, share: float, f: float) -> bool:
@@ -219,7 +225,12 @@ class RelayEngine(Engine):
             if self._is_small(tally.earlier_f - f, _STALLED, f):
                 return True
             tally.earlier_f, tally.earlier_until = f, now.iterations + leg.patience
-        return bool(now.evaluations >= leg.evaluations)
+        tally.least = min(tally.least, now.stationarity)
+        if now.evaluations < tally.compare_at:
+            return False
+        shrinking, tally.least_before = tally.least < tally.least_before / 2, tally.least
+        tally.compare_at += leg.evaluations / 2
+        return bool(now.evaluations >= leg.evaluations and not shrinking)
 
     def _take_in(self) -> Status | None:
         """Add the leg that has ended to the tally. Returns the run's status, if that decides it."""

@@ -5,7 +5,7 @@ import wolfepack as wp
 from wolfepack.solvers import SOLVERS, driven, driver
 from wolfepack.solvers.engine import Observers
 
-COMPILED = {"Bfgs", "Lbfgs", "LbfgsbNs", "Gradient", "Subgradient"}
+COMPILED = {"Bfgs", "Lbfgs", "LbfgsbNs", "Gradient", "Subgradient", "Rprop"}
 """Each takes seconds to compile. The rest run as plain Python, except in tests marked slow."""
 
 

@@ -10,6 +10,7 @@ import wolfepack as wp
 from wolfepack.solvers import SOLVERS
 from wolfepack.solvers.engine import Observers
 from wolfepack.solvers.probing import Probing
+from wolfepack.solvers.rprop import Rprop
 
 
 def deviation(n, seed, box=(None, None)):
@@ -96,6 +97,15 @@ def test_a_smooth_function_ends_as_promptly_as_with_bfgs():
     assert result.nfev <= alone.nfev + 3
 
 
+def test_a_large_smooth_function_is_left_to_lbfgs_for_as_long_as_it_takes():
+    w = np.geomspace(1, 2e4, 2001)
+    problem = wp.Problem(lambda x: (w @ x**2 / 2, w * x), np.ones(w.size))
+    alone = wp.minimize(problem, method="lbfgs", options={"memory": 100})
+    result = wp.minimize(problem)
+    assert alone.nfev > 1200 and result.success
+    assert result.nfev < 1.3 * alone.nfev
+
+
 def test_a_wrong_gradient_ends_promptly_without_success():
     result = wp.minimize(lambda x: (x @ x, np.ones(2)), [1.0, -1], jac=True)
     assert result.status == wp.Status.stalled
@@ -173,6 +183,38 @@ def test_a_large_problem_needs_no_dense_matrix():
     plain = wp.Problem(problem.fun, problem.x0)
     assert SOLVERS["auto"]().footprint(plain) < 8 * 3000**2 / 5
     assert wp.minimize(plain).fun < 1e-6
+
+
+@pytest.mark.parametrize("box", [None, (-0.5, 0.7)])
+def test_thousands_of_kinks_along_the_axes_are_all_found(box):
+    """Σ wᵢ(xᵢ − cᵢ)²/2 + |xᵢ|, whose minimiser is c, thresholded and then clipped."""
+    n, random = 2001, np.random.default_rng(0)
+    c, w = random.normal(size=n), 10 ** random.uniform(-1, 1, n)
+
+    def fun(x):
+        return w @ (x - c) ** 2 / 2 + abs(x).sum(), w * (x - c) + np.sign(x)
+
+    best = (np.sign(c) * np.maximum(abs(c) - 1 / w, 0)).clip(*box or (None, None))
+    options = {"max_evaluations": 3000}
+    result = wp.minimize(fun, np.ones(n) / 2, jac=True, bounds=box and [box] * n, options=options)
+    assert result.x == pytest.approx(best, abs=1e-6)
+
+
+def test_steps_by_signs_shrink_where_f_is_not_finite_and_resume_bit_for_bit():
+    def fun(x):
+        return (abs(x - 3).sum() if x.max() < 3.01 else np.nan), np.sign(x - 3)
+
+    def begin():
+        engine = Rprop(stationarity_tol=0).engine(wp.Problem(fun, n=3), Observers())
+        engine.begin(np.array([[-50.0, 0, 2]]), np.zeros(1, int))
+        return engine
+
+    expected, engine = outcome(begin()), begin()
+    assert expected[1] == pytest.approx([3, 3, 3], abs=1e-14)
+    while not engine.advance(0):
+        engine.save(file := io.BytesIO())
+        (engine := begin()).load(io.BytesIO(file.getvalue()))
+    assert outcome(engine) == expected
 
 
 @pytest.mark.slow
