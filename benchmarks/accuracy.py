@@ -1,9 +1,11 @@
-"""Accuracy on the ten standard large-scale problems: `auto` beside scipy's L-BFGS-B.
+"""Accuracy on the ten standard large-scale problems: `auto` beside its peers.
 
 Each solver starts from the standard start, and gets the same CPU time on one thread, after all
 compiling. `auto` has its defaults, and is given only f and its gradient; "declared" is `auto` given
 the problem's smoothing too, where it has one. scipy's L-BFGS-B has its tolerances at 0 and no limit
-on iterations, which serves it better than its defaults.
+on iterations, which serves it better than its defaults. PyGRANSO is included if it is installed,
+with torch, osqp and gurobipy, which it imports. It has its defaults, but no limit on iterations,
+and a memory of 20 above 2000 variables.
 
 A cell is the error (f − f*)/max(1, |f*|) of the lowest value seen, and then the CPU seconds and the
 evaluations that 1e-6 took, if it was reached. A tick marks a certificate. The f* of
@@ -11,10 +13,13 @@ evaluations that 1e-6 took, if it was reached. A tick marks a certificate. The f
 """
 
 import argparse
+import io
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
+from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
 from scipy import optimize, sparse
@@ -41,8 +46,8 @@ TEN = (
 GOAL = 1e-6
 
 
-class OutOfTime(Exception):
-    pass
+class OutOfTime(BaseException):
+    """No `Exception`, which a solver might catch."""
 
 
 class Score:
@@ -91,6 +96,27 @@ def scipy(problem: wp.Problem, score: Score) -> None:
     options = {"ftol": 0, "gtol": 0, "maxiter": 10**9, "maxfun": 10**9}
     fun = score.watched(problem.fun)
     optimize.minimize(fun, problem.x0, jac=True, method="L-BFGS-B", options=options)
+
+
+def granso(problem: wp.Problem, score: Score) -> None:
+    import torch
+    from pygranso.pygranso import pygranso
+    from pygranso.pygransoStruct import pygransoStruct
+
+    fun, options = score.watched(problem.fun), pygransoStruct()
+
+    def combined(variables):
+        f, g = fun(variables.x.detach().numpy().ravel())
+        return [f, torch.tensor(g[:, None]), None, None, None, None]
+
+    torch.set_num_threads(1)
+    options.torch_device, options.globalAD, options.print_level = torch.device("cpu"), False, 0
+    options.x0, options.quadprog_info_msg = torch.tensor(problem.x0[:, None]), False
+    options.maxit = 10**9
+    if problem.n > 2000:
+        options.limited_mem_size = 20
+    with redirect_stdout(io.StringIO()):
+        pygranso(var_spec={"x": [problem.n, 1]}, combined_fn=combined, user_opts=options)
 
 
 def mifflin_minimum(n: int) -> float:
@@ -142,6 +168,10 @@ def compile_for(n: int) -> None:
 
 def main() -> None:
     known = {"auto": undeclared, "declared": auto, "scipy": scipy}
+    if find_spec("pygranso"):
+        import_module("numpy.core.numeric").Inf = np.inf  # its release 1.2.0 is for NumPy 1
+        import_module("pygranso.pygranso")  # now, so that no run's time counts it
+        known["PyGRANSO"] = granso
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=30, help="CPU time for each run")
     parser.add_argument("--sizes", type=int, nargs="+", default=[1000, 10_000, 100_000])

@@ -2,9 +2,11 @@
 
 Each row is one run of a sweep: Henao's `modified_rosenbrock` with p = 1 under `lbfgsb_ns`, or
 `chained_lq` under `lbfgs`, with memory 5 and the default stationarity test, cut off after 12
-iterations. The time is the run's own, with the objective and the first use of its memory. The peak
-is the most resident memory of any of the command's processes, which is the runner, sampled fifty
-times a second. With ``--largest`` there is one row, Henao's n = 10^8, which needs 20 GiB free.
+iterations. The first time is the run's own, with the objective and the first use of its memory. The
+second is that of a run in memory that has been used, so it leaves out the system's work of mapping
+pages. The peak is the most resident memory of any of the command's processes, which is the runner,
+sampled fifty times a second. With ``--largest`` there is one row, Henao's n = 10^8, which needs
+20 GiB free.
 """
 
 import argparse
@@ -15,10 +17,13 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
+from threadpoolctl import threadpool_limits
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
+from wolfepack.solvers.engine import Observers
 from wolfepack.sweeps.plan import RUNNER_BYTES
 
 from .measure import print_table
@@ -44,6 +49,15 @@ def peak_bytes(sweep: Path, store: Path) -> int:
     return peak
 
 
+def seconds_again(solver: str, problem: wp.Problem) -> float:
+    with threadpool_limits(1):
+        engine = SOLVERS[solver].parse(OPTIONS).engine(problem, Observers())
+        for _ in range(2):
+            engine.begin(problem.x0[None], np.zeros(1, int))
+            engine.advance(np.inf)
+    return float(engine.results["seconds"][0])
+
+
 def row(solver: str, n: int) -> list[object]:
     name, options = CASES[solver]
     problem = wp.problem(name, n=n, **options)
@@ -62,6 +76,7 @@ def row(solver: str, n: int) -> list[object]:
         int(result.evaluations),
         f"{seconds:.3g} s",
         f"{1e9 * seconds / iterations / n:.0f} ns",
+        f"{1e9 * seconds_again(solver, problem) / iterations / n:.0f} ns",
         f"{peak / 2**30:.2f} GiB",
         f"{estimate / 2**30:.2f} GiB",
         f"{estimate / peak - 1:+.0%}",
@@ -79,7 +94,7 @@ def main() -> None:
         wp.minimize(problem, method=solver, options={"max_iterations": 0})
     counts = ["Solver", "n", "Iterations", "Evaluations"]
     print_table(
-        [*counts, "Time", "An iteration, over n", "Peak", "Estimate", "Error"],
+        [*counts, "Time", "An iteration, over n", "In used memory", "Peak", "Estimate", "Error"],
         (row(*case) for case in cases),
     )
 
