@@ -12,20 +12,26 @@ _UNLIKELY = 0x9E3779B9  # a seed that no code will come back to by seeding for i
 class Seeder:
     """Seeding costs as much as a tiny run and most code draws nothing, so it can be suspended.
 
-    Whoever suspends it must be able to take back the work that is done until `resume`.
+    Whoever suspends it must be able to discard the work done until `resume`, and the process too.
     """
 
     def __init__(self) -> None:
         self.is_suspended = self._is_needed = False
         self._before: Any = None
+        self._last = _UNLIKELY
 
     def seed(self, seed: int) -> None:
         if not self.is_suspended:
             np.random.seed(seed % 2**32)
             random.seed(seed)
+            self._last = seed
 
     def suspend(self) -> None:
-        """Unless the code has been seen to draw."""
+        """Unless the code has been seen to draw, as it may have since it was last seeded."""
+        if not self._is_needed:
+            states = _states()
+            self.seed(self._last)
+            self._is_needed = _states() != states
         if not self._is_needed:
             self.seed(_UNLIKELY)
             self.is_suspended, self._before = True, _states()

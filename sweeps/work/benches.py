@@ -5,13 +5,14 @@ from time import monotonic
 
 from ...problems import Problem
 from ...problems.interface.arithmetic import Matrix, Vector
-from ..sources import Workshop
+from ..sources import Workshop, is_users
 from ..table import Table
 from .bench import Bench
 from .messages import Work
 
 _KEPT_BYTES = 32 << 20  # in a problem or in engines; more is freed once it has been used
 _QUICK = 0.002  # seconds to build a problem that cannot be holding much data
+_BRIEF = 0.01  # seconds with each solver in which a problem cannot have loaded much since
 _KEPT = 1024  # solvers, and their engines
 _START_NUMBERS = 1 << 17  # drawn at a time
 
@@ -23,7 +24,7 @@ class Benches:
 
     def forget(self) -> None:
         self._problem: Problem | None = None
-        self._of_problem, self._is_light = -1, False
+        self._of_problem, self._is_light, self._built_at = -1, False, 0.0
         self._drawn: tuple[range, Matrix, Vector] | None = None
         self._drawn_for: int | None = None
         """The size of the problems that those starts suit, if there is no more to it than that."""
@@ -41,7 +42,10 @@ class Benches:
         if self._labels[0] != problems.label:
             self.forget()
             self._build = self._workshop.builder(problems)
-        if self._labels[1] != solvers.label:
+        if self._labels != (problems.label, solvers.label):
+            # Loading a table's code again uncovers the modules beside it, which another's may hide.
+            if self._problem and is_users(problems):
+                self._workshop.load(problems)
             self._forget_benches()
             self._solver = lru_cache(_KEPT)(partial(self._workshop.solver, solvers))
         self._labels, self._solvers = (problems.label, solvers.label), solvers.size
@@ -76,11 +80,12 @@ class Benches:
         return points[wanted], seeds[wanted]
 
     def _next_problem(self, of_problem: int) -> Problem:
-        if not self._is_light:
+        # Spare engines hold on to the last problem until they are given the next.
+        if not self._is_light or monotonic() - self._built_at > _BRIEF * len(self._spare):
             self.forget()
-        self._problem, began = None, monotonic()
+        self._problem, self._built_at = None, monotonic()
         problem = self._work.starts.fit(self._build(of_problem))
-        self._is_light = monotonic() - began < _QUICK
+        self._is_light = monotonic() - self._built_at < _QUICK
         plain = None if problem._has_start or problem._bounded else problem.n
         if plain is None or plain != self._drawn_for:
             self._drawn, self._drawn_for = None, plain

@@ -26,8 +26,11 @@ _TINY = 50  # runs in one message, from which on seeding them is a cost worth sa
 _HANG = 2.0  # further seconds after which an objective that ignores `Overdue` is killed
 
 
-class _TakenBack(Exception):
-    """The user's code has drawn from generators that were not seeded."""
+class Spoiled(Exception):
+    """The user's code has drawn from generators that were not seeded.
+
+    It may have kept what it drew, so the runs that are not yet sent need a new process.
+    """
 
 
 class Executor:
@@ -51,7 +54,8 @@ class Executor:
                     or outbox.position == order.last
                 ):
                     tiny = outbox.position - outbox.sent >= _TINY
-                    if self._deliver() and (now >= order.deadline or outbox.sent == order.last):
+                    self._deliver()
+                    if now >= order.deadline or outbox.sent == order.last:
                         break
                     if tiny and self._may_suspend:
                         self._seeder.suspend()
@@ -70,8 +74,8 @@ class Executor:
         self._theirs = is_users(problem) or is_users(solver)
         self._limited = self._theirs and "max_seconds" in solver.fixed | solver.axes
         self._singly = order.careful or self._limited or bool(work.record)
-        # A hang or a crash is reported by the supervisor, and could not be taken back.
-        self._may_suspend = self._theirs and not (order.careful or self._limited)
+        # A hang or a crash is reported by the supervisor, which cannot tell if the run drew.
+        self._may_suspend = self._theirs and not (order.careful or order.seeded or self._limited)
 
         self._runs = runs = batch.runs[: order.last]
         breaks = (np.diff(runs) != 1) | (runs[1:] % work.starts.count == 0)
@@ -79,14 +83,11 @@ class Executor:
         self._ends = np.repeat(ends, np.diff(ends, prepend=0))
         """For each position, where its series of consecutive starts of one setting ends."""
 
-    def _deliver(self) -> bool:
-        """Send the results so far; or take them back, if their runs should have been seeded."""
-        if stand := self._seeder.resume():
-            self._outbox.flush()
-        else:
-            self._outbox.take_back()
-            self._benches.forget()
-        return stand
+    def _deliver(self) -> None:
+        """Send the results so far, unless their runs should have been seeded."""
+        if not self._seeder.resume():
+            raise Spoiled
+        self._outbox.flush()
 
     def _claim(self, count: int, overdue: float = np.inf) -> None:
         position = self._outbox.position
@@ -139,8 +140,8 @@ class Executor:
                 self._advance(bench, setting, start, points, seeds)
             if self._work.record:
                 outbox.add_records(bench.records())
-        except _TakenBack:
-            pass
+        except Spoiled:
+            raise
         except BaseException as error:
             outbox.add(engine.single_out(), bench.f_min)
             self._claim(1)
@@ -164,8 +165,7 @@ class Executor:
                 outbox.add(engine.single_out(), bench.f_min)
                 self._claim(1)
             unseeded = self._seeder.is_suspended
-            if not self._deliver():
-                raise _TakenBack
+            self._deliver()
             if unseeded:  # it has drawn nothing yet, so now is as good as at its start
                 self._seeder.seed(seeds.item(made))
             name = self._checkpoint_name(setting, start + made)

@@ -60,7 +60,10 @@ class Batch:
 
 @dataclass(frozen=True)
 class Order:
-    """Asks a runner for the positions from `first` up to `last` of a batch."""
+    """Asks a runner for the positions from `first` up to `last` of a batch.
+
+    It answers whether it is fit for further orders.
+    """
 
     batch: Batch
     first: int
@@ -68,6 +71,8 @@ class Order:
     deadline: float
     careful: bool = False
     """Make and report the runs one by one, so that a crash can be pinned on one."""
+    seeded: bool = False
+    """Seed the global generators for every run, however tiny."""
 
 
 @dataclass

@@ -20,10 +20,9 @@ class Outbox:
 
     def __init__(self, first: int, witness: Witness, send: Callable[[Rows], None]) -> None:
         self._witness, self._send, self.sent = witness, send, first
-        self.take_back()
+        self._empty()
 
-    def take_back(self) -> None:
-        """Forget all that has not been sent."""
+    def _empty(self) -> None:
         self.position = self.sent
         self._pieces: list[tuple[bytes, int, float, int]] = []
         """Some rows, how many they are, their f_min and their failure."""
@@ -61,7 +60,7 @@ class Outbox:
         f_mins, numbers = _column(f_min, counts), _column(failure, counts)
         self._send(Rows(self.sent, table, f_mins, numbers, *details))
         self.sent = self.position
-        self.take_back()
+        self._empty()
 
 
 def _column(values: tuple[Any, ...], counts: tuple[int, ...]) -> Any:

@@ -19,7 +19,7 @@ from ...problems.interface import compiler
 from ...problems.interface.errors import InputError
 from ..sources import Workshop
 from ..user.files import Witness
-from .executor import Executor
+from .executor import Executor, Spoiled
 from .messages import Answer, Call, Notice, Order, Setup, Work
 from .process import shared_cursor
 
@@ -54,8 +54,12 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
             if isinstance(request, Work):
                 executor = Executor(request, workshop, shared_cursor(cursor), send)
             elif isinstance(request, Order) and executor:
-                executor.carry_out(request)
-                send(Answer())
+                try:
+                    executor.carry_out(request)
+                except Spoiled:
+                    send(Answer(False))
+                else:
+                    send(Answer(True))
             else:
                 send(_answer(request, workshop))
     if not (workshop and workshop.has_loaded_code):

@@ -38,6 +38,8 @@ class _Crew:
     idle: list[Runner] = field(default_factory=list)
     busy: set[Runner] = field(default_factory=set)
     dismissed: bool = False
+    draws: bool = False
+    """Whether the user's code has spoiled a runner by drawing while it went unseeded."""
 
 
 _CREWS: dict[str, _Crew] = {}
@@ -100,8 +102,8 @@ class Supervisor:
         self._deaths: Counter[int] = Counter()
 
     def supervise(self) -> Report:
-        batch = self._batch
-        order: Order | None = Order(batch, 0, len(batch.runs), self._began + batch.seconds)
+        batch, deadline = self._batch, self._began + self._batch.seconds
+        order: Order | None = Order(batch, 0, len(batch.runs), deadline, seeded=self._crew.draws)
         while order is not None:
             runner = self._take_runner()
             try:
@@ -154,6 +156,9 @@ class Supervisor:
                     return
                 if monotonic() > self._began + self._batch.seconds + _LATE:
                     self._report_late(order.last if order.careful else last)
+        if not message.value:  # the driver will hand out again the runs that were not sent
+            self._crew.draws = True
+            runner.close(LEAVING)
 
     def _report_late(self, held: int) -> None:
         """A long run must hold up neither the finished results nor the runs behind it."""

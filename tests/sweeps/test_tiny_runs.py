@@ -4,6 +4,7 @@ import itertools
 import random
 import runpy
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -12,11 +13,18 @@ from wolfepack.solvers import SOLVERS
 from wolfepack.solvers.engine import Observers
 from wolfepack.solvers.foreign import Foreign
 from wolfepack.solvers.starts import Starts
+from wolfepack.sweeps.driver import work_of
+from wolfepack.sweeps.plan import make_plan, search_path
+from wolfepack.sweeps.sweep import load_sweep
+from wolfepack.sweeps.work.messages import Batch, Setup
+from wolfepack.sweeps.work.supervisor import Session, Supervisor, dismiss
 
 CODE = """
 import ctypes
+import functools
 import random
 import time
+import weakref
 
 import numpy as np
 import wolfepack
@@ -45,6 +53,42 @@ def flat(noise="none", fault="none", beyond=3.0):
 def drawn(k):
     level = np.random.rand() + random.random() if k % 400 == 0 else k
     return wolfepack.Problem(lambda x: (level, 0 * x), n=2)
+
+
+@functools.cache
+def data(size):
+    return np.random.rand()
+
+
+def keeping(k):
+    level = data(k // 500)
+    return wolfepack.Problem(lambda x: (level, 0 * x), n=2)
+
+
+class Data:
+    loaded = weakref.WeakSet()
+
+
+def late(k):
+    @functools.cache
+    def load():
+        time.sleep(0.1)
+        Data.loaded.add(held := Data())
+        return held
+
+    return wolfepack.Problem(lambda x: (load() and len(Data.loaded), 0 * x), n=2)
+
+
+def stay(fun, x0, k):
+    return {"x": x0}
+
+
+def helped(k):
+    return wolfepack.Problem(lambda x: (__import__("helpers").LEVEL, 0 * x), n=2)
+
+
+def counting(fun, x0):
+    return {"x": x0, "nit": __import__("helpers").LEVEL}
 
 
 def shifted(shift, n, boxed):
@@ -136,3 +180,58 @@ def test_an_engine_kept_from_the_last_setting_makes_the_run_of_a_new_one(project
         f, evaluations = engine.results[["f", "evaluations"]].item()
         assert (runs.f == f).all() and (runs.evaluations == evaluations).all()
         assert problem.f_min is None or (runs.gap == f - problem.f_min).all()
+
+
+def test_data_that_a_factory_draws_once_and_keeps_is_seeded(project):
+    project.write("tiny.py", CODE)
+    problem = {"name": "tiny.py:keeping", "k": list(range(1, 12001))}
+    ds = wp.run({"problem": problem, "solver": {"name": "bfgs"}}, progress=False).squeeze()
+    assert (ds.f == np.random.RandomState(0).random()).all()
+
+
+@pytest.fixture
+def carry_out(project):
+    """Has one runner make these batches in turn, each given by its labels. Gives their rows."""
+
+    def run(sweep, *pairs):
+        project.write("sweep.toml", sweep)
+        made = make_plan(load_sweep("sweep.toml"))
+        work = work_of(made, 0)
+        setup = Setup(project.folder, search_path(), 1, made.since)
+        session, found = Session(str(project.folder), setup, cloudpickle.dumps(work)), []
+        try:
+            for problem, solver in pairs:
+                size = work.tables["problem", problem].size * work.tables["solver", solver].size
+                batch = Batch(problem, solver, np.arange(size * work.starts.count), np.inf)
+                rows = Supervisor(session, batch, print).supervise().rows
+                found.append(np.concatenate([some.table for some in rows]))
+        finally:
+            dismiss(session.name)
+        return found
+
+    return run
+
+
+def test_a_problem_that_loads_its_data_late_is_freed_before_the_next_does(project, carry_out):
+    project.write("tiny.py", CODE)
+    sweep = """
+        problem = {name = "tiny.py:late", label = "late", k = [1, 2, 3, 4]}
+        solver = {name = "tiny.py:stay", label = "stay", k = [1, 2]}
+    """
+    assert carry_out(sweep, ("late", "stay"))[0]["f"].tolist() == [1] * 8
+
+
+def test_code_imports_its_own_helpers_whatever_ran_before_it(project, carry_out):
+    for folder, level in ("a", 1), ("b", 2):
+        project.write(f"{folder}/helpers.py", f"LEVEL = {level}")
+        project.write(f"{folder}/{folder}_code.py", CODE)
+    sweep = """
+        problem = [
+            {name = "a/a_code.py:helped", label = "one", k = 1},
+            {name = "a/a_code.py:helped", label = "two", k = [1, 2]},
+            {name = "ridge"},
+        ]
+        solver = [{name = "b/b_code.py:counting", label = "b"}, {name = "scipy:BFGS", label = "s"}]
+    """
+    tables = carry_out(sweep, ("one", "b"), ("one", "s"), ("two", "b"), ("ridge", "b"))
+    assert tables[1]["f"].tolist() == [1] and tables[3]["iterations"].tolist() == [2]
