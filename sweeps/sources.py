@@ -108,8 +108,7 @@ class Workshop:
             return self._loaded[owner]
 
         self.witness.listen()
-        self.seeder.seed(0)
-        with self.running(table):
+        with self.seeder.aside(), self.running(table):
             if table.pickled or not reference:
                 function = pickle.loads(table.pickled or b"")
                 found = fingerprint(function)

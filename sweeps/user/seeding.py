@@ -2,6 +2,8 @@
 
 import pickle
 import random
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,18 @@ class Seeder:
             np.random.seed(seed % 2**32)
             random.seed(seed)
             self._last = seed
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Seed with 0 for the block, and then go on as if it had not been."""
+        before = np.random.get_state(legacy=False), random.getstate()
+        np.random.seed(0)
+        random.seed(0)
+        try:
+            yield
+        finally:
+            np.random.set_state(before[0])
+            random.setstate(before[1])
 
     def suspend(self) -> None:
         """Unless the code has been seen to draw, as it may have since it was last seeded."""

@@ -2,10 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
+from copy import copy
 from typing import Any
+
+import numpy as np
 
 from ...problems.interface.errors import Mistakes, unknown
 
+_MUTABLE = frozenset({list, dict, set, np.ndarray})
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
@@ -46,13 +50,26 @@ class Signature:
         mistakes.raise_any()
 
     def convert(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Give a count that was written 1e4 as an int, and a float that was written 5 as one."""
+        """Give a count that was written 1e4 as an int, and a float that was written 5 as one.
+
+        Lists, tables and arrays are copied, since the function may change them.
+        """
         converted = dict(options)
+        if not _MUTABLE.isdisjoint(map(type, options.values())):
+            converted = _copy(converted)
         for key, wanted in self._numbers.items():
             value = options.get(key)
             if type(value) is int or (type(value) is float and value.is_integer()):
                 converted[key] = wanted(value)
         return converted
+
+
+def _copy(value: Any) -> Any:
+    if type(value) is dict:
+        return {key: _copy(member) for key, member in value.items()}
+    if type(value) is list and not _MUTABLE.isdisjoint(map(type, value)):
+        return list(map(_copy, value))
+    return copy(value) if type(value) in _MUTABLE else value
 
 
 def _number_type(parameter: inspect.Parameter) -> type | None:

@@ -83,6 +83,18 @@ def stay(fun, x0, k):
     return {"x": x0}
 
 
+def late_start(k):
+    np.random.rand()
+    return wolfepack.Problem(lambda x: (x[0], 0 * x), x0=lambda: np.random.rand(1), n=1)
+
+
+def meddling(k, given):
+    given["sizes"].append(k)
+    given["weights"] *= 2
+    level = len(given["sizes"]) + given["weights"][0]
+    return wolfepack.Problem(lambda x: (level, 0 * x), n=1)
+
+
 def helped(k):
     return wolfepack.Problem(lambda x: (__import__("helpers").LEVEL, 0 * x), n=2)
 
@@ -235,3 +247,16 @@ def test_code_imports_its_own_helpers_whatever_ran_before_it(project, carry_out)
     """
     tables = carry_out(sweep, ("one", "b"), ("one", "s"), ("two", "b"), ("ridge", "b"))
     assert tables[1]["f"].tolist() == [1] and tables[3]["iterations"].tolist() == [2]
+
+
+def test_a_factory_is_called_alike_at_the_first_setting_and_at_later_ones(project):
+    project.write("tiny.py", CODE)
+    given = {"value": {"sizes": [], "weights": np.full(2, 5.0)}}
+    problems = [
+        {"name": "tiny.py:late_start", "label": "late", "k": [1, 2, 3]},
+        {"name": "tiny.py:meddling", "label": "meddling", "k": [1, 2, 3], "given": given},
+    ]
+    solver = {"name": "tiny.py:stay", "k": 1}
+    f = wp.run({"problem": problems, "solver": solver}, progress=False).f
+    assert (f.sel(problem="late") == np.random.RandomState(0).random(2)[1]).all()
+    assert (f.sel(problem="meddling") == 11).all()
