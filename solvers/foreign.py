@@ -11,6 +11,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -117,6 +118,9 @@ class Foreign(Solver):
         else:
             named = _keywords(method)
             taken = [key for key in CONVENTION[:-2] if key in named or _ANY in named]
+            changeable = list | dict | set | np.ndarray
+            copied = [key for key, value in options.items() if isinstance(value, changeable)]
+            copied += ["bounds"] if bounds and "bounds" in taken else []
 
             def solve(referee: _Referee, x0: Vector, seed: int) -> Any:
                 given = {"args": (), "jac": referee.gradient, "bounds": bounds, "constraints": ()}
@@ -126,7 +130,10 @@ class Foreign(Solver):
                     keywords["seed"] = seed
                 if "rng" in named:
                     keywords["rng"] = np.random.default_rng(seed)
-                return method(referee.value, x0, **(keywords | options))
+                keywords |= options
+                for key in copied:  # the method may change them, and later runs must not see it
+                    keywords[key] = deepcopy(keywords[key])
+                return method(referee.value, x0, **keywords)
 
         return _ForeignEngine(self, problem, observers, solve)
 

@@ -65,3 +65,16 @@ def test_a_method_that_cannot_take_the_problem_says_why():
     assert "bounds" in Foreign.of(lambda fun, x0: None, {}).refusal(boxed)
     assert "Hessian" in Foreign.of("dogleg", {}).refusal(ROSENBROCK)
     assert solve("L-BFGS-B", boxed)[2] == pytest.approx([0.5, 0.25], abs=1e-5)
+
+
+def test_a_solver_that_changes_its_bounds_and_options_does_not_change_the_next_run():
+    def greedy(fun, x0, bounds, steps):
+        bounds.lb += 1
+        return {"x": bounds.lb + steps.pop()}
+
+    problem = wp.Problem(lambda x: (x.sum(), np.ones(2)), bounds=[(-5, 5)] * 2)
+    engine = Foreign.of(greedy, {"steps": [3, 2, 1]}).engine(problem, Observers())
+    for _ in range(3):
+        engine.begin(np.zeros((1, 2)), np.zeros(1, int))
+        engine.advance(1)
+        assert engine.results["f"] == -6
