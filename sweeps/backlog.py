@@ -111,9 +111,9 @@ class Backlog:
         return sum(lane.waiting for lane in self.lanes)
 
     def seconds(self) -> float:
-        """Of one processor for the runs that are waiting, untimed lanes being taken as typical."""
+        """Of one processor for the runs that are waiting, untimed lanes being taken as average."""
         known = [lane.seconds for lane in self.lanes if lane.seconds]
-        typical = float(np.median(known)) if known else math.inf
+        typical = float(np.mean(known)) if known else math.inf
         return sum(lane.waiting * (lane.seconds or typical) for lane in self.lanes if lane.waiting)
 
     def give_back(self, pair: Pair, runs: Vector) -> None:
