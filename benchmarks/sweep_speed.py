@@ -3,7 +3,8 @@
 The command is timed from its start to its exit, with two workers and a warm compile cache. NumPy
 makes the runs from the first 200 starts of every setting in one process. Its time is scaled to all
 50,000 starts and halved, as if two cores shared the work at no cost. It computes no certificate
-and stores nothing. The last two columns show how closely the two follow the same path.
+and stores nothing. The last two columns show how closely the two follow the same path. There is a
+row for each of five rounds, since a shared machine slows the two sides unequally.
 """
 
 import tempfile
@@ -17,7 +18,7 @@ from wolfepack.solvers.starts import Starts
 
 from .measure import demo, print_table
 
-STARTS, SAMPLE = 50_000, 200
+STARTS, SAMPLE, ROUNDS = 50_000, 200, 5
 
 
 def ridge(x, a):
@@ -58,9 +59,8 @@ def memoryless_bfgs(x, a, scaling, c1=1e-4, c2=0.5):
     return "max_iterations", evaluations
 
 
-def main() -> None:
+def one_round() -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
-        demo(Path(folder), 10)
         cost, store = demo(Path(folder), STARTS)
         files = sum(path.is_file() for path in store.rglob("*"))
         ours = wp.open_results(store).squeeze().isel(start=slice(SAMPLE)).load()
@@ -72,28 +72,23 @@ def main() -> None:
     numpy = (time.perf_counter() - began) * STARTS / SAMPLE / 2
 
     statuses, evaluations = map(np.array, zip(*theirs, strict=True))
-    print_table(
-        [
-            "Runs",
-            "wolfepack",
-            "NumPy",
-            "Ratio",
-            "Files",
-            "Same status",
-            "Evaluations, ours / NumPy's",
-        ],
-        [
-            [
-                f"{len(settings) * STARTS:,}",
-                f"{cost.seconds:.1f} s",
-                f"{numpy:.0f} s",
-                f"{numpy / cost.seconds:.0f}",
-                files,
-                f"{np.mean(statuses == ours.status.values.ravel()):.2%}",
-                f"{ours.evaluations.values.mean() / evaluations.mean():.3f}",
-            ]
-        ],
-    )
+    return [
+        f"{len(settings) * STARTS:,}",
+        f"{cost.seconds:.1f} s",
+        f"{numpy:.0f} s",
+        f"{numpy / cost.seconds:.0f}",
+        files,
+        f"{np.mean(statuses == ours.status.values.ravel()):.2%}",
+        f"{ours.evaluations.values.mean() / evaluations.mean():.3f}",
+    ]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        demo(Path(folder), 10)
+    agreement = ["Same status", "Evaluations, ours / NumPy's"]
+    header = ["Runs", "wolfepack", "NumPy", "Ratio", "Files", *agreement]
+    print_table(header, (one_round() for _ in range(ROUNDS)))
 
 
 if __name__ == "__main__":
