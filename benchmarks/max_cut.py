@@ -56,8 +56,8 @@ def main() -> None:
         print(f"Not run: {name}.txt is public data that is not shipped; put it in {DATA}.\n")
         names.remove(name)
     header = ["Graph", "Error", "Evaluations", "Time", "In eigendecompositions"]
+    wp.minimize(wp.problem("max_cut", n=5), method="smoothed_lbfgs")  # loads every BLAS to limit
     with threadpool_limits(1):
-        wp.minimize(wp.problem("max_cut", n=5), method="smoothed_lbfgs")
         print_table([*header, "Upper bound", "Primal", "Cut", "Time for those"], map(row, names))
 
 

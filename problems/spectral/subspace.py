@@ -119,7 +119,7 @@ def _crowd(W: Symmetric, V: Matrix, probes: Matrix) -> float:
     If the filter lifts that level too, there may be more such directions, and a higher one hidden
     among them. That happens when the block ends in a stray vector from far down the spectrum.
     """
-    outside = linalg.qr(probes - V @ (V.T @ probes), mode="economic", check_finite=False)[0]
+    outside = np.linalg.qr(probes - V @ (V.T @ probes))[0]  # scipy's would wake a second BLAS
     return float(np.linalg.eigvalsh(outside.T @ (W @ outside))[0])
 
 
