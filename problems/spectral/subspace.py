@@ -84,7 +84,7 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
     The result is None if they do not converge.
     """
     order, random, floor = W.shape[0], generator(0, seed), lower_bound(W)
-    ritz, probed = _rayleigh_ritz(W, V), False
+    ritz, probed, crowd = _rayleigh_ritz(W, V), False, -math.inf
     errors = demand.errors(ritz)
     allowed = min(max(_IMPROVEMENT * errors.sum(), demand.tight), demand.loose)
     allowed = max(allowed, _ROUNDING * abs(floor))
@@ -93,21 +93,21 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
         size, missing = V.shape[1], min(block_size(wanted), most) - V.shape[1]
         if probed and error <= allowed and (missing <= 0 or size >= wanted + PROBES):
             return ritz.pairs
-        if not floor < values[-1] < values[0]:
+        if not floor < (ceiling := max(values[-1], crowd)) < values[0]:
             return None
-        polynomial = _Filter(W, floor, values[-1], allowed > _SINGLE * (values[0] - floor))
+        polynomial = _Filter(W, floor, ceiling, allowed > _SINGLE * (values[0] - floor))
         fresh = random.standard_normal((order, max(PROBES, min(missing, size))))
         needed = polynomial.degree(values[0], _PROBE_GAIN * math.sqrt(order))
         fresh = polynomial.apply(fresh, min(needed, _MOST_DEGREE))
-        probed = needed <= _MOST_DEGREE and (
-            polynomial.degree(_crowd(W, V, fresh), _PROBE_GAIN) >= needed
-        )
+        probed, level = needed <= _MOST_DEGREE, _crowd(W, V, fresh)
+        if polynomial.degree(level, _PROBE_GAIN) < needed and probed:
+            probed, crowd = False, level  # so the next filter damps the crowd
         if error > allowed:
             faulty = float(errors @ values[: errors.size] / error)
             degree = polynomial.degree(faulty, 2 * math.sqrt(error / allowed))
             V = polynomial.apply(V, min(degree, needed, _MOST_DEGREE))
         # A filter that must be so long has a cluster at the end of the block, so the block grows.
-        keep = min(most, size + max(missing, 0 if probed else PROBES))
+        keep = min(most, size + max(missing, PROBES if needed > _MOST_DEGREE else 0))
         ritz = _rayleigh_ritz(W, np.hstack([V, fresh]), keep)
         errors = demand.errors(ritz)
     return None
