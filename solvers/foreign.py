@@ -118,7 +118,7 @@ class Foreign(Solver):
         else:
             named = _keywords(method)
             taken = [key for key in CONVENTION[:-2] if key in named or _ANY in named]
-            changeable = list | dict | set | np.ndarray
+            changeable = (list, dict, set, np.ndarray)
             copied = [key for key, value in options.items() if isinstance(value, changeable)]
             copied += ["bounds"] if bounds and "bounds" in taken else []
 
