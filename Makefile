@@ -6,13 +6,16 @@ DATA ?= $(wildcard ../shared/data)
 # Tests start hundreds of Python processes, which would each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-cluster reproduce-quick lint bench docs
+.PHONY: demo test test-lengthy test-slow test-cluster reproduce-quick lint bench docs
 
 demo: $(VENV)/.installed
 	$(BIN)/wolfepack run examples/memoryless-threshold.toml
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 3 --dist worksteal
+
+test-lengthy: $(VENV)/.installed-test
+	$(BIN)/pytest -m lengthy -n 3 --dist worksteal
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/pytest -m "slow and not cluster"

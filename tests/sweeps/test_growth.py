@@ -16,6 +16,7 @@ def assert_as_if_fresh(mine):
     xr.testing.assert_equal(mine.outcomes(), mine.outcomes("fresh.zarr"))
 
 
+@pytest.mark.lengthy
 def test_only_new_cells_are_computed(mine, monkeypatch):
     monkeypatch.setattr(layout, "CHUNK_CELLS", 40)
     other = '[[solver]]\nname = "code.py:halving"\nlabel = "other"\nrate = 0.1\n'
@@ -52,6 +53,7 @@ def test_a_new_value_gets_the_runs_that_do_not_depend_on_its_axis(mine):
     assert np.unique(mine.results().seconds.sel(problem="norm")).size == 1
 
 
+@pytest.mark.lengthy
 def test_reordering_recomputes_nothing_and_removing_deletes_nothing(mine):
     mine.sweep("a = [1, 2]\nshift = 0", "steps = [1, 2]", STARTS.format(4))
     mine("run", "sweep.toml")

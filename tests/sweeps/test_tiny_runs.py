@@ -19,6 +19,8 @@ from wolfepack.sweeps.sweep import load_sweep
 from wolfepack.sweeps.work.messages import Batch, Setup
 from wolfepack.sweeps.work.supervisor import Session, Supervisor, dismiss
 
+pytestmark = pytest.mark.lengthy
+
 CODE = """
 import ctypes
 import functools
