@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 from .errors import ClusterError
 from .foreman import Pace
-from .job_pool import JobPool, networks
 from .ledger import read_entries, writing_in
 from .node import GREETING, UNREACHABLE, versions
 from .pool import NO_PAGES, Job, Pool
 from .profile import Profile
+from .queue_pool import JobPool, networks
 from .queues import can_never_run
 from .submission import Refusal, preflight
 

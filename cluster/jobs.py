@@ -31,7 +31,7 @@ def job_pool(
         As for `local.local_pool`.
     """
     from .foreman import Pace
-    from .job_pool import JobPool
+    from .queue_pool import JobPool
 
     return JobPool(profile, name, folder, threads, pages, Pace())
 

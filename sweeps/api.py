@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import xarray as xr
 
-from ..cluster.errors import ClusterError
+from ..cluster import ClusterError
 from ..problems.interface.errors import InputError
 from .driver import Venue, drive
 from .errors import SweepError

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..cluster.pool import Pool
+from ..cluster import Pool
 from ..problems.interface.arithmetic import Vector
 from .backlog import Backlog, Share
 from .committer import Committer, as_results

@@ -16,9 +16,7 @@ from urllib.parse import urljoin
 import cloudpickle
 import psutil
 
-from ..cluster.mail import send_mail
-from ..cluster.pool import Pool, borrowed
-from ..cluster.profile import Profile
+from ..cluster import Pool, Profile, client_pool, send_mail
 from ..problems.interface.errors import InputError
 from .backlog import Backlog
 from .committer import Committer, checkpoint_folder
@@ -81,7 +79,7 @@ class Venue:
         if self.is_local:
             plan.check_memory(psutil.virtual_memory().total, "this machine")
         elif self.profile:
-            from ..cluster.submission import preflight
+            from ..cluster import preflight
 
             check_fit(plan, self.profile)
             preflight(self.profile)
@@ -179,16 +177,16 @@ def _pool(
     plan: Plan, store: Store, venue: Venue, session: Session, backlog: Backlog, progress: Progress
 ) -> Pool:
     if venue.client is not None:
-        return borrowed(venue.client)
+        return client_pool(venue.client)
     routes = pages(progress.snapshot)
     if venue.profile is not None:
-        from ..cluster.jobs import job_pool
+        from ..cluster import job_pool
 
         place: dict[str, Any] = {"name": plan.sweep.name, "folder": store.path / PRIVATE}
         return job_pool(venue.profile, threads=plan.threads, pages=routes, **place)
     workers = min(venue.local_workers(plan.threads), backlog.waiting)
     supervisor.hire(session, workers)  # they start up while dask is imported
-    from ..cluster.local import local_pool
+    from ..cluster import local_pool
 
     return local_pool(workers, pages=routes)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cluster.ledger import cancel_jobs, queued_jobs
+from ..cluster import cancel_jobs, queued_jobs
 from ..solvers.status import Status
 from .errors import SweepError
 from .progress import Snapshot, job_fields, published, tally

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ..cluster.profile import Profile, profile_path
+from ..cluster import Profile, profile_path
 from ..problems.interface.errors import InputError, located
 from ..problems.interface.options import parse
 from .document import read_toml
@@ -29,7 +29,7 @@ def load_profile(source: ProfileSource) -> Profile:
 
 
 def check_fit(plan: Plan, profile: Profile) -> None:
-    from ..cluster.jobs import job_memory
+    from ..cluster import job_memory
 
     if plan.threads > profile.cores:
         raise InputError(

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..cluster.pool import Job
+from ..cluster import Job
 from ..problems.interface.arithmetic import Vector
 from ..solvers.status import Status
 from .store import disk, failures, layout

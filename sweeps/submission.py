@@ -8,10 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from ..cluster.detach import launch_driver, own_job_id
-from ..cluster.errors import ClusterError
-from ..cluster.ledger import queued_jobs
-from ..cluster.profile import Profile
+from ..cluster import ClusterError, Profile, launch_driver, own_job_id, queued_jobs
 from ..problems.interface.errors import InputError
 from .backlog import Backlog
 from .document import parse_toml

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...cluster.errors import ClusterError
+from ...cluster import ClusterError
 from ...problems.interface.errors import InputError, Mistakes
 from ...sweeps.api import run
 from ...sweeps.errors import SweepError

@@ -7,9 +7,9 @@ import pytest
 
 from wolfepack.cluster.errors import ClusterError
 from wolfepack.cluster.foreman import Pace
-from wolfepack.cluster.job_pool import JobPool, _listening_options
 from wolfepack.cluster.jobs import cancel_jobs, job_pool, queued_jobs
 from wolfepack.cluster.ledger import Entry
+from wolfepack.cluster.queue_pool import JobPool, _listening_options
 
 QSUB = """
 echo qsub >> calls

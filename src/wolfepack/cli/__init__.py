@@ -79,7 +79,7 @@ def main() -> None:
     try:
         app(prog_name="wolfepack")
     except Exception as error:
-        from ..cluster.errors import ClusterError
+        from ..cluster import ClusterError
         from ..problems.interface.errors import InputError
         from ..sweeps.errors import SweepError
 

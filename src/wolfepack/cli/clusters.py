@@ -20,7 +20,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a starter profile."""
-    from ..cluster.profile import profile_path, starter_profile
+    from ..cluster import profile_path, starter_profile
     from ..problems.interface.errors import InputError
 
     path, text = profile_path(profile), starter_profile(scheduler)
@@ -44,8 +44,7 @@ def check(
     timeout: Annotated[float, typer.Option(min=1, help="Seconds to wait for the job.")] = 600,
 ) -> None:
     """Send one probe job, and diagnose what it meets."""
-    from ..cluster.check import check as probe
-    from ..cluster.submission import require_commands
+    from ..cluster import probe, require_commands
     from ..sweeps.profiles import load_profile
 
     loaded, healthy = load_profile(profile), True

@@ -84,7 +84,7 @@ def cancel(store: Store) -> None:
 
 def dashboard(store: Store) -> None:
     """Show the dashboard's address, and the ssh command that reaches it."""
-    from ..cluster.detach import tunnel_command
+    from ..cluster import tunnel_command
     from ..sweeps import following
     from ..sweeps.store.store import locate
 

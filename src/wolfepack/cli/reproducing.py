@@ -80,7 +80,7 @@ def _prepare(names: list[str], request: "Request") -> None:
     mistakes.raise_any()
     venue = Venue(request.workers, load_profile(request.cluster) if request.cluster else None)
     if venue.profile:
-        from ..cluster.submission import preflight
+        from ..cluster import preflight
 
         preflight(venue.profile)
     try:

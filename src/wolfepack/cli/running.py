@@ -89,7 +89,7 @@ def plan(
         slots = profile.max_jobs * (profile.cores // threads)
     say_plan(checked, estimate(checked, path), slots)
     if profile:
-        from ..cluster.jobs import job_script
+        from ..cluster import job_script
 
         say("\nEach worker job runs this script:\n")
         say(job_script(profile, name=given.name, folder=path / PRIVATE, threads=threads))
