@@ -31,12 +31,13 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src/wolfepack
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 docs: $(VENV)/.installed
-	$(BIN)/python -m wolfepack.sweeps.reference docs
+	$(BIN)/python -m wolfepack.cli.reference docs
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

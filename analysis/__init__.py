@@ -4,13 +4,14 @@ Pending and skipped cells never count as results, and a run that is repeated alo
 once. The names in ``__all__`` are the public interface.
 """
 
+from ..problems.interface.public import public as _public
 from .convergence import convergence_rate
 from .exporting import export
+from .performance_profiles import data_profile, performance_profile
 from .plots.axes import plot_heatmap, plot_result
 from .plots.distributions import plot_histogram, plot_outcomes, plot_sorted, plot_spectrum
 from .plots.paths import plot_paths
 from .plots.progress import plot_convergence, plot_profile
-from .profiles import data_profile, performance_profile
 from .reporting.page import report
 from .tables import clusters, failure_rate, outcomes, quantiles, success_rate, summary
 
@@ -36,3 +37,6 @@ __all__ = [
     "success_rate",
     "summary",
 ]
+
+for _name in __all__:
+    _public(globals()[_name], __name__)

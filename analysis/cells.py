@@ -12,8 +12,8 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError, unknown
 from ..solvers.status import Status
-from ..sweeps.store.arrays import chunk_shape
-from ..sweeps.table import SIDES, Side
+from ..sweeps.spec import SIDES, Side
+from ..sweeps.store import chunk_shape
 
 Dims = str | Sequence[str] | EllipsisType
 """One dimension, several, or ``...`` for all."""

@@ -15,7 +15,7 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError
 from ..solvers.status import Status
-from ..sweeps.table import SIDES
+from ..sweeps.spec import SIDES
 from .cells import blocks, coded, counted, depends, grid, variable
 from .output import writing
 

@@ -8,8 +8,7 @@ from io import BufferedWriter
 from pathlib import Path
 
 from ..problems.interface.errors import InputError
-from ..sweeps.store.disk import replacing
-from ..sweeps.store.manifest import PRIVATE
+from ..sweeps.store import PRIVATE, replacing
 
 _OUR_MARK = b'<meta name="generator" content="wolfepack">'
 

@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_limits
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
-from wolfepack.solvers.engine import Observers
+from wolfepack.solvers.loop.engine import Observers
 
 from .measure import print_table
 

@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 
 import wolfepack as wp
-from wolfepack.sweeps import backlog, dispatch
+from wolfepack.sweeps.driving import backlog, dispatch
 
 from .measure import print_table
 

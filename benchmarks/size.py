@@ -22,9 +22,10 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 import wolfepack as wp
+from wolfepack.problems.interface import traits
 from wolfepack.solvers import SOLVERS
-from wolfepack.solvers.engine import Observers
-from wolfepack.sweeps.plan import RUNNER_BYTES
+from wolfepack.solvers.loop.engine import Observers
+from wolfepack.sweeps.planning.plan import RUNNER_BYTES
 
 from .measure import print_table
 
@@ -61,7 +62,11 @@ def seconds_again(solver: str, problem: wp.Problem) -> float:
 def row(solver: str, n: int) -> list[object]:
     name, options = CASES[solver]
     problem = wp.problem(name, n=n, **options)
-    estimate = SOLVERS[solver].parse(OPTIONS).footprint(problem) + problem._footprint + RUNNER_BYTES
+    estimate = (
+        SOLVERS[solver].parse(OPTIONS).footprint(problem)
+        + traits.data_bytes(problem)
+        + RUNNER_BYTES
+    )
     with tempfile.TemporaryDirectory() as folder:
         sweep, store = Path(folder, "size.toml"), Path(folder, "size.zarr")
         problems = table("problem", name=name, n=n, **options)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .interface.arithmetic import Matrix
+from ..kernels.arithmetic import Matrix
 from .interface.errors import InputError
 from .interface.options import Options
 

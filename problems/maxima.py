@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from .interface.arithmetic import Number, Vector, exp, fill, log, log1p, rescale, sign, total
+from ..kernels.arithmetic import Number, Vector, exp, fill, log, log1p, rescale, sign, total
+from ..kernels.marks import inline_kernel, kernel
 from .interface.formula import Formula, Kernel
-from .interface.kernels import inline_kernel, kernel
 from .interface.options import Real, option
 from .interface.problem import Family, Objective, Problem
 

@@ -1,34 +1,33 @@
-"""Line searches, directions and stopping tests. Imports only the problems' interface.
+"""Solvers, and `minimize`. Of the other parts it imports only ``kernels`` and problems' interface.
 
-One loop, in ``driver``, evaluates, counts and stops. A *method* tells it which point to try next
-and whether to move there; most are a direction rule and a step rule, wired by ``descent``. A named
-solver is a `Solver` subclass, which declares its options and builds its method, and one line in
-the catalogue below.
+One ``loop`` evaluates, counts and stops, by the test in ``certificate``. A *method* tells it which
+point to try next and whether to move there. Each file of ``methods`` builds one from ``steps``, and
+has one line in the catalogue below. ``auto`` runs several of them in turn.
 """
 
 from ..problems.interface.catalogue import Catalogue
-from .solver import Solver
+from .loop.solver import Solver
 
 SOLVERS = Catalogue[Solver](
     "solver",
     __name__,
     {
-        "auto": "auto:Auto",
-        "bfgs": "bfgs:Bfgs",
-        "lbfgs": "lbfgs:Lbfgs",
-        "lbfgsb_ns": "lbfgsb:LbfgsbNs",
-        "smoothed_lbfgs": "smoothed:SmoothedLbfgs",
-        "gradient": "gradient:Gradient",
-        "subgradient": "gradient:Subgradient",
-        "gradient_sampling": "sampling:GradientSampling",
-        "sr1": "sr1:Sr1",
-        "shor": "shor:Shor",
-        "bfgs_unit_step": "unit_step:BfgsUnitStep",
-        "bfgs_trust_region": "trust_region:BfgsTrustRegion",
-        "sr1_trust_region": "trust_region:Sr1TrustRegion",
-        "separate_shor": "separators:SeparateShor",
-        "separate_ellipsoid": "separators:SeparateEllipsoid",
-        "separate_bfgs": "separators:SeparateBfgs",
+        "auto": "auto.solver:Auto",
+        "bfgs": "methods.bfgs:Bfgs",
+        "lbfgs": "methods.lbfgs:Lbfgs",
+        "lbfgsb_ns": "methods.lbfgsb_ns:LbfgsbNs",
+        "smoothed_lbfgs": "methods.smoothed_lbfgs:SmoothedLbfgs",
+        "gradient": "methods.gradient:Gradient",
+        "subgradient": "methods.subgradient:Subgradient",
+        "gradient_sampling": "methods.gradient_sampling:GradientSampling",
+        "sr1": "methods.sr1:Sr1",
+        "shor": "methods.shor:Shor",
+        "bfgs_unit_step": "methods.bfgs_unit_step:BfgsUnitStep",
+        "bfgs_trust_region": "methods.bfgs_trust_region:BfgsTrustRegion",
+        "sr1_trust_region": "methods.sr1_trust_region:Sr1TrustRegion",
+        "separate_shor": "methods.separate_shor:SeparateShor",
+        "separate_ellipsoid": "methods.separate_ellipsoid:SeparateEllipsoid",
+        "separate_bfgs": "methods.separate_bfgs:SeparateBfgs",
     },
 )
 

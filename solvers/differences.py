@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problems.interface.arithmetic import Vector
+from ..kernels.arithmetic import Vector
 from ..problems.interface.box import Box
 from ..problems.interface.evaluation import as_value
 

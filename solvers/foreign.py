@@ -17,13 +17,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import SkipValidation
 
-from ..problems.interface.arithmetic import Matrix, Vector, clock
+from ..kernels.arithmetic import Matrix, Vector, clock
 from ..problems.interface.errors import InputError, unknown
 from ..problems.interface.evaluation import evaluate
 from ..problems.interface.problem import Problem
-from .engine import RESULT, Engine, Evaluation, Observers, are_alike
-from .hull import earlier_gradients
-from .solver import Solver, Stop
+from .certificate.hull import earlier_gradients
+from .loop.engine import RESULT, Engine, Evaluation, Observers, are_alike
+from .loop.solver import Solver, Stop
 from .status import Status
 
 CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback", "seed", "rng")
@@ -108,11 +108,11 @@ class Foreign(Solver):
         if isinstance(method, str):
             tol = options.pop("tol", None)
 
-            def solve(referee: _Referee, x0: Vector, seed: int) -> Any:
-                jac = None if method in _WITHOUT_GRADIENT else referee.gradient
-                given = {"jac": jac, "bounds": bounds, "callback": referee.count, "tol": tol}
+            def solve(evaluator: _Evaluator, x0: Vector, seed: int) -> Any:
+                jac = None if method in _WITHOUT_GRADIENT else evaluator.gradient
+                given = {"jac": jac, "bounds": bounds, "callback": evaluator.count, "tol": tol}
                 return scipy.optimize.minimize(
-                    referee.value, x0, (), method, options=options, **given
+                    evaluator.value, x0, (), method, options=options, **given
                 )
 
         else:
@@ -122,9 +122,9 @@ class Foreign(Solver):
             copied = [key for key, value in options.items() if isinstance(value, changeable)]
             copied += ["bounds"] if bounds and "bounds" in taken else []
 
-            def solve(referee: _Referee, x0: Vector, seed: int) -> Any:
-                given = {"args": (), "jac": referee.gradient, "bounds": bounds, "constraints": ()}
-                given["callback"] = referee.count
+            def solve(evaluator: _Evaluator, x0: Vector, seed: int) -> Any:
+                given = {"args": (), "jac": evaluator.gradient, "bounds": bounds, "constraints": ()}
+                given["callback"] = evaluator.count
                 keywords: dict[str, Any] = {key: given.get(key) for key in taken}
                 if "seed" in named:
                     keywords["seed"] = seed
@@ -133,7 +133,7 @@ class Foreign(Solver):
                 keywords |= options
                 for key in copied:  # the method may change them, and later runs must not see it
                     keywords[key] = deepcopy(keywords[key])
-                return method(referee.value, x0, **keywords)
+                return method(evaluator.value, x0, **keywords)
 
         return _ForeignEngine(self, problem, observers, solve)
 
@@ -165,7 +165,7 @@ class _Limit(BaseException):
     """Unwinds a foreign solver. It is no `Exception`, so that the solver does not catch it."""
 
 
-class _Referee:
+class _Evaluator:
     """Evaluates for one run, counts, and raises `_Limit` when the run must end."""
 
     def __init__(self, stop: Stop, problem: Problem, observers: Observers, x0: Vector) -> None:
@@ -235,38 +235,38 @@ class _ForeignEngine(Engine):
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         self._x0, (self._seed,) = starts[0], seeds.tolist()
-        self._referee = _Referee(self._stop, self._problem, self._observers, self._x0)
+        self._evaluator = _Evaluator(self._stop, self._problem, self._observers, self._x0)
         self._answer: Mapping[str, Any] = {}
         self.results = np.zeros(1, RESULT)
 
     def advance(self, seconds: float) -> int:
-        referee = self._referee
+        evaluator = self._evaluator
         try:
-            answer = self._solve(referee, self._x0.copy(), self._seed)
+            answer = self._solve(evaluator, self._x0.copy(), self._seed)
         except _Limit as limit:
             self.halt(limit.args[0])
             return 1
         self._answer = answer if isinstance(answer, Mapping) else getattr(answer, "__dict__", {})
         if "x" not in self._answer:
             raise InputError("a solver should return a scipy.optimize.OptimizeResult with an x.")
-        referee.iterations = int(self._answer.get("nit", referee.iterations))
+        evaluator.iterations = int(self._answer.get("nit", evaluator.iterations))
         # Its own limits may be lower than ours, and it tells of them only in words.
         words = "" if self._answer.get("success") else str(self._answer.get("message")).lower()
         status = Status.stalled
-        if referee.iterations >= self._stop.budget()[0] or "iteration" in words:
+        if evaluator.iterations >= self._stop.budget()[0] or "iteration" in words:
             status = Status.max_iterations
         elif "evaluations" in words:
             status = Status.max_evaluations
         box, x = self._problem.bounds, self._answer["x"]
-        self._finish(referee.look_up(np.clip(x, *box) if box else x), status)
+        self._finish(evaluator.look_up(np.clip(x, *box) if box else x), status)
         return 1
 
     def halt(self, status: Status) -> None:
-        self._finish(self._referee.best, status)
+        self._finish(self._evaluator.best, status)
 
     def _finish(self, point: tuple[Vector, float, Vector], status: Status) -> None:
-        (x, f, g), referee, stop = point, self._referee, self._stop
-        self._point, certificate, seconds = (x, g), np.nan, clock() - referee.began
+        (x, f, g), evaluator, stop = point, self._evaluator, self._stop
+        self._point, certificate, seconds = (x, g), np.nan, clock() - evaluator.began
         if math.isfinite(f) and np.isfinite(g).all():
             certificate = self._certificate(x, g)
             tolerance = stop.stationarity_tol
@@ -274,12 +274,12 @@ class _ForeignEngine(Engine):
                 status = Status.stationary
         elif status == Status.stalled:
             status = Status.non_finite
-        counts = (referee.iterations, referee.evaluations)
+        counts = (evaluator.iterations, evaluator.evaluations)
         self.results[0] = (f, certificate, *counts, seconds, status)
 
     def _certificate(self, x: Vector, g: Vector) -> float:
         """As in ``hull``, but by scipy, so that a foreign solver needs nothing compiled."""
-        radius, others = self._stop.stationarity_radius, self._referee.recent
+        radius, others = self._stop.stationarity_radius, self._evaluator.recent
         near = [h for y, _, h in others if h is not g and _length(y - x) <= radius]
         if not (near or self._problem.bounds):
             return _length(g)

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..problems.interface.arithmetic import Vector
+from ..kernels.arithmetic import Vector
 from ..problems.interface.errors import InputError
 from ..problems.interface.evaluation import evaluate
 from ..problems.interface.problem import Problem
+from ..problems.interface.public import public
 from .differences import DOUBLE, SINGLE, Differenced, fits_single
 from .minimize import pose
 
@@ -42,6 +43,7 @@ class GradientCheck:
         return self.message
 
 
+@public
 def check_gradient(
     fun: Problem | Callable[..., Any],
     x: ArrayLike | None = None,
@@ -82,7 +84,7 @@ def check_gradient(
 
     undecided = False
     for side in (1, -1):
-        findings = chords.survey(side, range(problem.n))
+        findings = chords.find_breakpoints(side, range(problem.n))
         undecided |= any(finding.agrees is None for finding in findings)
         if faults := [finding for finding in findings if finding.agrees is False]:
             return _report(chords, side, faults)
@@ -107,7 +109,9 @@ class _Finding(NamedTuple):
 def _report(chords: "_Chords", side: int, faults: list[_Finding]) -> GradientCheck:
     worst = max(faults, key=lambda finding: finding.error)
     while len(worst.group) > 1:
-        worst = max(chords.survey(side, worst.group), key=lambda f: (f.agrees is False, f.error))
+        worst = max(
+            chords.find_breakpoints(side, worst.group), key=lambda f: (f.agrees is False, f.error)
+        )
     i = worst.group[0]
     given, measured = (slope / chords.direction[i] + 0.0 for slope in (worst.given, worst.measured))
     message = f"gradient[{i}] is {given:.6g} near x, but differences of f give {measured:.6g}."
@@ -129,7 +133,7 @@ class _Chords:
         self._single = self._single and fits_single(f)
         return f, g
 
-    def survey(self, side: int, components: range) -> list[_Finding]:
+    def find_breakpoints(self, side: int, components: range) -> list[_Finding]:
         """A finding for each of a few groups, on one `side` of x."""
         centre = self._inside(self.x + side * self._offset)
         count = min(_GROUPS, len(components))

@@ -2,19 +2,22 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ..problems.interface.arithmetic import Vector
+from ..kernels.arithmetic import Vector
+from ..problems.interface import traits
 from ..problems.interface.errors import InputError, located
 from ..problems.interface.problem import Problem, as_point
+from ..problems.interface.public import made_by, public
 from . import SOLVERS
 from .differences import Differenced, OutOfCalls
-from .engine import Evaluation, Observers
-from .solver import Solver
+from .loop.engine import Evaluation, Observers
+from .loop.solver import Solver
 from .starts import Starts
 from .status import Status
 
@@ -27,6 +30,7 @@ _SCIPY_NAMES = {
 }
 
 
+@public
 def minimize(
     fun: Problem | Callable[..., Any],
     x0: ArrayLike | None = None,
@@ -90,13 +94,14 @@ def minimize(
         if result.status == Status.stationary and result.stationarity > solver.stationarity_tol:
             advice = "Rounding in f hides a gradient of this size from differences. Pass jac."
             result.update(_verdict(Status.stalled, advice))
-    remarks = problem._remarks(result.x)
+    remarks = traits.remarks(problem, result.x)
     if objection := remarks.pop("objection", None):
         result.update(success=False, message=f"{objection} The run ended as {result.message}")
     result.update(remarks)
     return result
 
 
+@public
 def scipy_method(name: str = "auto") -> Callable[..., OptimizeResult]:
     """The solver `name`, as a ``method`` for `scipy.optimize.minimize`."""
     SOLVERS[name]
@@ -106,7 +111,7 @@ def scipy_method(name: str = "auto") -> Callable[..., OptimizeResult]:
         arguments = {key: given.pop(key) for key in keywords & set(given)}
         return minimize(fun, x0, args, method=name, options=given, **arguments)
 
-    return method
+    return made_by(partial(scipy_method, name), method)
 
 
 def _solver(name: str, options: Mapping[str, Any], tol: float | None) -> Solver:
@@ -126,7 +131,7 @@ def pose(
         if args or callable(jac):
             raise InputError("a Problem brings its own gradient and data; leave out jac and args.")
         start = None if x0 is None else as_point(x0, "x0")
-        problem = fun._fitted(fun.n if start is None else start.size, bounds)
+        problem = traits.fitted(fun, fun.n if start is None else start.size, bounds)
         return problem, Starts().draw(problem, 0, 1)[0] if start is None else start
     if x0 is None:
         raise InputError("x0 is missing. Only a Problem has a start of its own.")

@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from ..problems.interface.arithmetic import Matrix, Vector
+from ..kernels.arithmetic import Matrix, Vector
+from ..problems.interface import traits
 from ..problems.interface.box import Box
 from ..problems.interface.errors import InputError
 from ..problems.interface.options import Options, Real, Whole, option
@@ -65,18 +66,18 @@ class Starts(Options):
 
     def fit(self, problem: Problem) -> Problem:
         """`problem`, with its size settled, if it can be started like this."""
-        if self.distribution == "standard" and not problem._has_start:
+        if self.distribution == "standard" and not traits.has_start(problem):
             raise InputError('it has no standard start. Use distribution = "normal" or a point.')
         for key in ("point", "center", "scale"):
             size = len(getattr(self, key) or ())
-            if size > 1 or (size and key == "point" and problem._size() is None):
+            if size > 1 or (size and key == "point" and not traits.has_size(problem)):
                 try:
-                    problem = problem._fitted(size)
+                    problem = traits.fitted(problem, size)
                 except InputError:
                     raise InputError(
                         f"it has {problem.n} variables, but the start's {key} has {size} numbers."
                     ) from None
-        return problem._fitted(problem.n)
+        return traits.fitted(problem, problem.n)
 
     def draw(self, problem: Problem, first: int, count: int) -> Matrix:
         """The starts numbered from `first`, one in each row."""

@@ -2,7 +2,10 @@
 
 from enum import IntEnum
 
+from ..problems.interface.public import public
 
+
+@public
 class Status(IntEnum):
     """Why a run ended, or why a cell of a sweep has no run."""
 

@@ -9,15 +9,16 @@ import xarray as xr
 
 from ..cluster import ClusterError
 from ..problems.interface.errors import InputError
-from .driver import Venue, drive
+from ..problems.interface.public import public
+from .driving.backend import Backend, ProfileSource, load_profile
+from .driving.driver import drive
 from .errors import SweepError
-from .plan import make_plan
-from .profiles import ProfileSource, load_profile
-from .store.prepare import OnChange
+from .monitoring.terminal import Terminal
+from .planning.plan import make_plan
+from .planning.prepare import OnChange
+from .spec.sweep import load_sweep
+from .store.disk import locate
 from .store.reader import open_results
-from .store.store import locate
-from .sweep import load_sweep
-from .terminal import Terminal
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _LOADED_BYTES = 256 << 20
 
 
+@public
 def run(
     sweep: str | os.PathLike[str] | Mapping[str, Any],
     store: str | os.PathLike[str] | None = None,
@@ -77,14 +79,16 @@ def run(
     given = load_sweep(sweep)
     path = locate(os.fspath(store or given.default_store))
     try:
-        venue = Venue(workers, None if cluster is None else load_profile(cluster), client)
+        backend = Backend(workers, None if cluster is None else load_profile(cluster), client)
         plan = make_plan(given, threads)
-        venue.check(plan)
+        backend.check(plan)
     except ClusterError as error:
         raise InputError(str(error)) from None
     try:
         with Terminal(quiet=not progress) as terminal:
-            ending, snapshot = drive(plan, path, venue, terminal, on_change=on_change, retry=retry)
+            ending, snapshot = drive(
+                plan, path, backend, terminal, on_change=on_change, retry=retry
+            )
     except ClusterError as error:
         raise SweepError(str(error)) from None
     if ending != "finished":

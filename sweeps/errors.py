@@ -1,5 +1,8 @@
 """The error for a sweep that could not be finished."""
 
+from ..problems.interface.public import public
 
+
+@public
 class SweepError(RuntimeError):
     """A sweep stopped before its end. What it had finished is in the store."""

@@ -2,11 +2,9 @@
 
 import json
 import os
-import pickle
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +13,27 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError, Mistakes, unknown
 from ..problems.interface.options import spell
+from ..problems.interface.public import public
 from ..solvers.starts import Starts
 from ..solvers.status import Status
 from .errors import SweepError
-from .plan import search_path
+from .planning.plan import search_path
+from .spec.table import SIDES, Side, Table
+from .spec.values import identity, plain
+from .store.disk import locate
 from .store.grid import Grid
 from .store.manifest import PRIVATE, Entry
-from .store.store import Store, locate
-from .table import SIDES, Side, Table
+from .store.store import Store
+from .user import pickles
 from .user.files import key_hash
-from .values import identity, plain
-from .work import tracing
-from .work.messages import Call, Setup, Work
-from .work.process import Runner, RunnerDied
+from .worker import tracing
+from .worker.messages import Call, Setup, Work
+from .worker.process import Runner, RunnerDied
 
 _COMPARED = ("status", "f", "stationarity", "iterations", "evaluations")
 
 
+@public
 def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     """Repeat one run of a sweep, and return every evaluation of it.
 
@@ -118,11 +120,14 @@ def _dataset(trace: tracing.Trace) -> xr.Dataset:
 def _table(store: Store, side: Side, entry: Entry, where: Mapping[str, Any]) -> Table:
     grid = store.grid
     fixed = {key: entry.options[key] for key in entry.given if key in entry.options}
-    table = Table(side, entry.label, entry.name, entry.label, fixed, {})
+    function = None
     if entry.pickle:
-        table = pickle.loads((store.path / PRIVATE / entry.pickle).read_bytes())
+        kept = pickles.loads((store.path / PRIVATE / entry.pickle).read_bytes())
+        if isinstance(kept, Table):  # as version 0.1.0 kept it
+            kept = {"function": kept.pickled, "options": kept.fixed}
+        function, fixed = kept["function"], kept["options"]
     along = {key: where[grid.dims[grid.dimensions(side)[key]]] for key in entry.axes}
-    return replace(table, fixed=table.fixed | along)
+    return Table(side, entry.label, entry.name, entry.label, fixed | along, {}, pickled=function)
 
 
 def _find(grid: Grid, labels: Mapping[str, Any]) -> int:

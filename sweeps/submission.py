@@ -1,4 +1,7 @@
-"""A driver that survives logout: a small job, which hands over to another before its time is up."""
+"""A driver that survives logout: a small job, which hands over to another before its time is up.
+
+Jobs that wait in a queue through an upgrade run this module by its name, so it must stay here.
+"""
 
 import json
 import math
@@ -10,20 +13,21 @@ from pathlib import Path
 
 from ..cluster import ClusterError, Profile, launch_driver, own_job_id, queued_jobs
 from ..problems.interface.errors import InputError
-from .backlog import Backlog
-from .document import parse_toml
-from .driver import Venue, drive
+from .driving.backend import Backend
+from .driving.backlog import Backlog
+from .driving.driver import drive
 from .errors import SweepError
-from .following import cancel_flag
-from .plan import Plan, make_plan
-from .progress import publish, published, tally
+from .monitoring.following import cancel_flag
+from .monitoring.progress import publish, published, tally
+from .monitoring.terminal import Terminal
+from .planning.plan import Plan, make_plan
+from .planning.prepare import OnChange, Tell, prepared
+from .spec.document import parse_toml
+from .spec.sweep import parse_sweep
 from .store import layout
+from .store.disk import locate
 from .store.lock import live_owner
 from .store.manifest import PRIVATE
-from .store.prepare import OnChange, Tell, prepared
-from .store.store import locate
-from .sweep import parse_sweep
-from .terminal import Terminal
 from .wording import progress_line
 
 _REQUEST = f"{PRIVATE}/submission.json"
@@ -96,7 +100,7 @@ def _serve(path: Path) -> int:
         sweep = parse_sweep(content, given["text"], given["origin"], Path(request["folder"]))
         plan = make_plan(sweep, request["threads"])
         _wait_for_submitter(path)
-        ending, snapshot = drive(plan, path, Venue(profile=profile), terminal, until=until)
+        ending, snapshot = drive(plan, path, Backend(profile=profile), terminal, until=until)
         terminal.tell(f"{ending.capitalize()}: {progress_line(snapshot)}.")
         if ending == "out of time":
             successor = _launch(path, after=own_job_id(path / PRIVATE))

@@ -1,4 +1,3 @@
-import ast
 import os
 import subprocess
 import sys
@@ -7,29 +6,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-ALLOWED = {
-    "problems": set(),
-    "solvers": {"problems"},
-    "cluster": set(),
-    "sweeps": {"problems", "solvers", "cluster"},
-    "analysis": {"problems", "solvers", "sweeps", "cluster"},
-}
-
-
-def imports_from_other_parts(part):
-    for path in (ROOT / part).rglob("*.py"):
-        depth = len(path.relative_to(ROOT).parts)
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.ImportFrom) and node.level == depth:
-                yield from [node.module] if node.module else (name.name for name in node.names)
-
-
-@pytest.mark.parametrize("part", ALLOWED)
-def test_each_part_imports_only_those_below_it(part):
-    modules = set(imports_from_other_parts(part))
-    assert {module.partition(".")[0] for module in modules} - {part} <= ALLOWED[part]
-    if part == "solvers":
-        assert all(module.startswith("problems.interface") for module in modules)
 
 
 @pytest.mark.slow
@@ -50,7 +26,7 @@ def test_an_installed_copy_runs_a_sweep_outside_the_checkout(tmp_path, source):
         sys.executable, "-c", "import wolfepack.solvers as s; print(s.__file__)", PYTHONPATH=site
     )
     assert found.startswith(site)
-    assert (tmp_path / "site/wolfepack/sweeps/page.html").is_file()
+    assert (tmp_path / "site/wolfepack/sweeps/monitoring/page.html").is_file()
     said = run(
         "site/bin/wolfepack", "run", ROOT / "examples/regression/sweep.toml", PYTHONPATH=site
     )

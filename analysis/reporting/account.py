@@ -12,8 +12,8 @@ import xarray as xr
 
 from ...problems.interface.options import spell
 from ...solvers.status import Status
-from ...sweeps.store.manifest import Entry, Manifest
-from ...sweeps.table import SIDES
+from ...sweeps.spec import SIDES
+from ...sweeps.store import Entry, Manifest
 from ..cells import counted, ended, grid, values
 from ..settings import names, spelled, varying
 from ..tables import outcomes, quantiles

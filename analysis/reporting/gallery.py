@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from ...problems.interface.errors import InputError
 from ...sweeps.wording import plural
 from ..cells import SUCCESS, axes_of, counted, depends, ended, finished, grid, values
+from ..performance_profiles import data_profile, performance_profile
 from ..plots.axes import norm_for, plot_heatmap, plot_result
 from ..plots.distributions import plot_outcomes, plot_sorted, plot_spectrum
 from ..plots.progress import plot_convergence, plot_profile
 from ..plots.series import MOST_CURVES, split
-from ..profiles import data_profile, performance_profile
 from ..settings import names, positions, trimmed, varying
 from ..tables import outcomes, quantiles
 from .sample import caveat, vector_sample

@@ -16,11 +16,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ...problems.interface.errors import InputError
 from ...solvers.status import Status
-from ...sweeps.following import failure_groups
-from ...sweeps.store.lock import live_owner
-from ...sweeps.store.manifest import read_manifest
-from ...sweeps.store.reader import open_results
-from ...sweeps.store.store import locate
+from ...sweeps.monitoring import failure_groups
+from ...sweeps.store import live_owner, locate, open_results, read_manifest
 from ...sweeps.wording import duration, plural
 from ..cells import FAULTS, coded, values
 from ..output import spare_other_page, writing

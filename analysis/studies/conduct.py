@@ -10,7 +10,7 @@ from ...cluster import ClusterError
 from ...problems.interface.errors import InputError, Mistakes
 from ...sweeps.api import run
 from ...sweeps.errors import SweepError
-from ...sweeps.store.manifest import read_manifest
+from ...sweeps.store import read_manifest
 from ..cells import FAULTS, ended
 from ..output import writing
 from . import needs

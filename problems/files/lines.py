@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..interface.errors import InputError
 from ..interface.options import spell
-from ..interface.text import read_text
+from .text import read_text
 
 MOST_BYTES = 2**28
 LARGEST_ORDER = 10**7

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..interface.arithmetic import Vector
+from ...kernels.arithmetic import Vector
 from .lines import LARGEST_ORDER, Line, counted, data_lines, first_line
 
 _BANNER = "%%matrixmarket"

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arithmetic import Vector
+from ...kernels.arithmetic import Vector
 from .errors import InputError
 
 

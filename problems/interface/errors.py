@@ -4,7 +4,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+from .public import public
 
+
+@public
 class InputError(ValueError):
     """Something that the user gave is wrong. Each message names a place, a cause and a mend."""
 

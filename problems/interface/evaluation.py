@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arithmetic import Vector
+from ...kernels.arithmetic import Vector
 from .errors import InputError
 
 _RETURNED_FROM, _ALWAYS_MAPPED = 128 << 10, 32 << 20  # bytes: the range of glibc's mmap threshold

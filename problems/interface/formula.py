@@ -1,47 +1,19 @@
 """Objectives as machine code, which a compiled solver calls without returning to Python."""
 
-import ctypes
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arithmetic import Vector
+from ...kernels.arithmetic import Vector
+from ...kernels.native import Native, call
 
 if TYPE_CHECKING:
-    from .address import CompiledObjective
+    from ...kernels.compiler.address import CompiledObjective
 
 Kernel = Callable[[Vector, Vector, Vector], float]
 """``kernel(x, g, data)`` returns f(x) and writes every element of the gradient to g."""
-
-_POINTER, _SIZE = ctypes.c_void_p, ctypes.c_int64
-_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, _POINTER, _POINTER, _SIZE, _POINTER, _SIZE)
-
-
-class Native(NamedTuple):
-    """A compiled objective: its address, its parameters, and whether it can fail.
-
-    One that can fail sets ``data[0]`` when it does, and Python repeats the call to learn why.
-    """
-
-    address: int
-    data: Vector
-    fallible: bool = False
-
-
-def call(address: int, x: Vector, g: Vector, data: Vector) -> float:
-    """Call the compiled kernel at `address`, on contiguous doubles."""
-    return float(_function(address)(_at(x), _at(g), x.size, _at(data), data.size))
-
-
-_function = cache(_PROTOTYPE)
-
-
-def _at(vector: Vector) -> int:
-    if not vector.flags.writeable:
-        return vector.ctypes.data  # which takes several times as long
-    return vector.size and ctypes.addressof(ctypes.c_char.from_buffer(vector.data))
 
 
 class Formula:
@@ -65,9 +37,9 @@ class Formula:
 
 @cache
 def _compile_kernel(kernel: Kernel) -> "CompiledObjective":
-    from .address import CompiledObjective
+    from ...kernels.compiler.address import CompiledObjective
 
-    return CompiledObjective(kernel)
+    return CompiledObjective(kernel, "wolfepack.problems")
 
 
 def native_form(fun: Callable[..., Any]) -> Native | None:

@@ -2,18 +2,18 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from copy import copy
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arithmetic import Vector
+from ...kernels.arithmetic import Vector
 from .box import Box, as_box, bound_arrays
 from .errors import InputError
 from .evaluation import as_value
 from .options import Options
+from .public import public
 
 Objective = Callable[[Vector], tuple[Any, Any]]
 _NUMBER = int | float | np.number
@@ -36,6 +36,7 @@ class Tracker(Protocol):
         """``(f, gradient)`` of the function, and of its smoothing, to far within their distance."""
 
 
+@public
 class Problem:
     """A function to minimise, and what is known about it.
 
@@ -130,7 +131,8 @@ class Problem:
         value = _force(self._f_min)
         return None if value is None else as_value(value, "f_min")
 
-    # The rest is for solvers and sweeps, and is not public interface.
+    # The rest is set by built-in problems and read through ``traits``. Like the attributes above,
+    # these names are in the fingerprints that stores hold.
 
     _footprint = 0
     """Bytes that the problem's data and one evaluation take, apart from vectors of length n."""
@@ -144,28 +146,6 @@ class Problem:
     def _remarks(self, x: Vector) -> dict[str, Any]:
         """What `minimize` adds to a result at `x`. An ``objection`` says why it is no success."""
         return {}
-
-    @property
-    def _bounded(self) -> bool:
-        return callable(self._bounds) or self.bounds is not None
-
-    @property
-    def _has_start(self) -> bool:
-        return self._x0 is not None
-
-    def _fitted(self, n: int, bounds: Any = None) -> Self:
-        """This problem for a start of `n` elements, within `bounds` if they are given."""
-        if self._size() == n and bounds is None:
-            return self
-        if self._n not in (None, n) and not (self._n == 1 and self._x0 is None):
-            raise InputError(f"the start has {n} elements, but the problem has {self.n} variables.")
-        fitted = copy(self)
-        fitted._n = n
-        vars(fitted).pop("bounds", None)
-        if bounds is not None:
-            fitted._bounds, fitted._f_min = bounds, None
-            vars(fitted).pop("f_min", None)
-        return fitted
 
 
 class Family(Options):

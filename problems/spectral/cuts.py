@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.arithmetic import Matrix, Vector
 from ..instances import generator
-from ..interface.arithmetic import Matrix, Vector
 from . import eigensolver
 from .affine import Symmetric
 from .subspace import lower_bound

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
+from ...kernels.arithmetic import INFINITY, Matrix, Vector
 from ..instances import generator
-from ..interface.arithmetic import INFINITY, Matrix, Vector
 from .affine import Symmetric
 
 DENSE_ORDER = 1000

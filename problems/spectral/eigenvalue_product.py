@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ...kernels.arithmetic import Matrix, Vector
 from ..files.cache import per_file
 from ..files.matrices import read_matrix
 from ..instances import check_size, check_unused, generator
-from ..interface.arithmetic import Matrix, Vector
 from ..interface.errors import InputError
 from ..interface.options import File, Flag, Whole, option
 from ..interface.problem import Family, Problem
 from . import eigensolver
-from .objective import RECORDED, as_vector
+from .family import RECORDED
+from .objective import as_vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,8 @@ from ..interface.errors import InputError
 from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
 from .affine import SparseMap
-from .objective import EigenvalueType, Spectral, scatter
+from .family import EigenvalueType
+from .objective import Spectral, scatter
 
 
 class MatrixCompletion(EigenvalueType):

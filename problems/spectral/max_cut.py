@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.arithmetic import Vector
 from ..files.cache import per_file
 from ..files.graphs import read_graph
 from ..files.matrix_market import Entries
 from ..instances import check_size, check_unused, generator
-from ..interface.arithmetic import Vector
 from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
 from . import cuts, eigensolver
 from .affine import SparseMap
-from .objective import EigenvalueType, PenaltyDual, Spectral, as_vector, scatter
+from .family import EigenvalueType
+from .objective import PenaltyDual, Spectral, as_vector, scatter
 
 
 class CutDual(PenaltyDual):

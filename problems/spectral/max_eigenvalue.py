@@ -4,7 +4,8 @@ from ..instances import check_size, generator, symmetric_normal
 from ..interface.options import Whole, option
 from ..interface.problem import Problem
 from .affine import DenseMap
-from .objective import EigenvalueType, Spectral, scatter
+from .family import EigenvalueType
+from .objective import Spectral, scatter
 
 
 class MaxEigenvalue(EigenvalueType):

@@ -1,24 +1,19 @@
 """The largest eigenvalue of an affine matrix, alone or as the penalty of a semidefinite program."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ...kernels.arithmetic import INFINITY, Vector
 from ..instances import generator
-from ..interface.arithmetic import INFINITY, Vector
-from ..interface.options import Whole, option
 from ..interface.problem import Problem
-from ..maxima import MaxType
 from . import eigensolver
-from .affine import AffineMap, SparseMap, Symmetric
+from .affine import AffineMap, Symmetric
 from .eigensolver import Eigenpairs
-from .tracker import LEAST_ORDER, SpectralTracker
 
-RECORDED = 20
 _NEGLIGIBLE = 40  # a piece this many mu below the largest has a weight under 1e-17
 _LARGEST_ENTRY = 1e150  # the eigensolvers form squares
 _RADIUS = 1e-4
@@ -111,36 +106,6 @@ class PenaltyDual(Problem):
                 f"was cut short, penalty = {fun.penalty:g} is too small: raise it."
             )
         return remarks
-
-
-class EigenvalueType(MaxType):
-    """A problem whose max is over the eigenvalues of an affine matrix."""
-
-    top: Whole | None = option(
-        None, "Smooth only this many of the largest eigenvalues (Asl's K); all if unset.", ge=1
-    )
-
-    def _spectral(
-        self, fun: Spectral, x0: Vector, exact: bool = True, dual: type[PenaltyDual] = PenaltyDual
-    ) -> Problem:
-        fun, affine = replace(fun, top=self.top), fun.affine
-        recorded = max(RECORDED, self.top or 0)
-        problem = self._smoothable(
-            lambda mu: replace(fun, mu=mu),
-            Problem if fun.b is None else dual,
-            x0=x0,
-            n=affine.n,
-            record={"eigenvalues": lambda x: fun.eigenvalues(x, recorded)},
-        )
-        count = max(recorded, fun.count if self.mu else 1)
-        work = eigensolver.footprint(affine.order, count, isinstance(affine, SparseMap))
-        problem._footprint = affine.nbytes + work
-        if isinstance(affine, SparseMap) and affine.order >= LEAST_ORDER and not self.mu:
-            problem._tracker = partial(SpectralTracker, fun)
-        if isinstance(problem, PenaltyDual):
-            problem.exact = exact
-            problem.record["infeasibility"] = fun.infeasibility
-        return problem
 
 
 def scatter(n: int) -> Vector:

@@ -5,15 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ...kernels.arithmetic import Vector
 from ..files.cache import per_file
 from ..files.sdpa import read_program
 from ..instances import check_size, check_unused, generator, symmetric_normal
-from ..interface.arithmetic import Vector
 from ..interface.errors import InputError
 from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
 from .affine import AffineMap, DenseMap, SparseMap
-from .objective import EigenvalueType, Spectral, scatter
+from .family import EigenvalueType
+from .objective import Spectral, scatter
 
 
 class Sdp(EigenvalueType):

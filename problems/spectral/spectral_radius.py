@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..interface.arithmetic import Matrix, Vector
+from ...kernels.arithmetic import Matrix, Vector
 from ..interface.errors import InputError
 from ..interface.options import Whole, option
 from ..interface.problem import Family, Problem

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from ...kernels.arithmetic import Matrix, Vector
 from ..instances import generator
-from ..interface.arithmetic import Matrix, Vector
 from .affine import Symmetric
 from .eigensolver import Eigenpairs
 

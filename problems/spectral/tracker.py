@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ...kernels.arithmetic import Vector
 from ..instances import generator
-from ..interface.arithmetic import Vector
 from . import eigensolver, subspace
 from .affine import Symmetric
 from .eigensolver import Eigenpairs

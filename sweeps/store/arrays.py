@@ -13,17 +13,17 @@ from zarr.abc.buffer import Buffer
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
-from ...problems.interface.arithmetic import Vector
+from ...kernels.arithmetic import Vector
 from ...problems.interface.errors import InputError
 from . import disk
 
-_LEDGER = "written.txt"
+_WRITTEN = "written.txt"
 
 
 class DurableFolder(LocalStore):
     """The folder of one zarr node, whose files are synced before they are renamed into place.
 
-    A chunk with no file reads as unwritten, so a ledger lists those that should have one.
+    A chunk with no file reads as unwritten, so a file lists those that should have one.
     """
 
     def __init__(self, root: Path, scratch: Path) -> None:
@@ -48,19 +48,19 @@ class DurableFolder(LocalStore):
 
     def expect(self, keys: Iterable[str]) -> None:
         if lines := "".join(f"\n{key};" for key in keys):
-            with (self.root / _LEDGER).open("a") as ledger:
-                ledger.write(lines)
+            with (self.root / _WRITTEN).open("a") as listing:
+                listing.write(lines)
 
     def expected(self) -> Sequence[str]:
         """The keys of the chunks that have been written."""
         with suppress(FileNotFoundError):
-            lines = (self.root / _LEDGER).read_text(errors="replace").split()
+            lines = (self.root / _WRITTEN).read_text(errors="replace").split()
             return [line[:-1] for line in lines if line.endswith(";")]  # not one cut short
         return []
 
     def forget(self, keys: Sequence[str]) -> None:
-        with disk.replacing(self.root / _LEDGER, self._scratch) as ledger:
-            ledger.writelines(f"\n{k};".encode() for k in self.expected() if k not in keys)
+        with disk.replacing(self.root / _WRITTEN, self._scratch) as listing:
+            listing.writelines(f"\n{k};".encode() for k in self.expected() if k not in keys)
         for key in keys:
             (self.root / key).unlink(missing_ok=True)
 
@@ -92,16 +92,6 @@ def create_array(
         chunk_key_encoding={"name": "default", "separator": "."},
         config={"write_empty_chunks": True},
     )
-
-
-def chunk_shape(shape: Sequence[int], cells: int) -> tuple[int, ...]:
-    """About `cells` cells that are consecutive in C order: whole last dimensions, and one split."""
-    extents = []
-    for length in reversed(shape):
-        pieces = math.ceil(length / max(cells, 1))
-        extents.append(math.ceil(length / pieces))
-        cells = cells // length if pieces == 1 else 1
-    return tuple(reversed(extents))
 
 
 class Variable:
@@ -217,7 +207,7 @@ class Variable:
     def damaged(self) -> list[int]:
         """The chunks with a file that is missing or fails its checksum."""
         expected, found = set(self.folder.expected()), []
-        # A kill may have come between a chunk and its line in the ledger.
+        # A kill may have come between a chunk and its line in the list.
         self.folder.expect({path.name for path in self.folder.root.glob("c.*")} - expected)
         for chunk in self.chunks:
             try:

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from io import BufferedWriter
 from pathlib import Path
 
+from ...problems.interface.errors import InputError
+
 
 @contextmanager
 def replacing(path: Path, scratch: Path, durable: bool = True) -> Iterator[BufferedWriter]:
@@ -95,3 +97,13 @@ def _exchange(a: Path, b: Path) -> bool:
         return bool(library.renameat2(here, bytes(a), here, bytes(b), swap) == 0)
     except AttributeError:  # an old C library
         return False
+
+
+def locate(path: str | Path) -> Path:
+    """The real folder of the store at `path`."""
+    try:
+        folder = Path(path).expanduser().resolve()
+        recover(folder)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{path}: cannot be a store's path here ({error}).") from None
+    return folder

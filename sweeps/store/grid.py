@@ -10,16 +10,16 @@ import json
 import math
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...problems.interface.arithmetic import Matrix, Vector
-from ..table import SIDES, Side
-from ..values import labels
+from ...kernels.arithmetic import Matrix, Vector
+from ..spec.table import SIDES, Side
+from ..spec.values import labels
 from .manifest import RESERVED, Entry, Manifest
 
 _WINDOW = 1 << 18  # cells handled at a time
@@ -209,3 +209,13 @@ def _dimension_names(manifest: Manifest) -> list[str]:
         taken.add(name.lower())
         names.append(name)
     return names
+
+
+def chunk_shape(shape: Sequence[int], cells: int) -> tuple[int, ...]:
+    """About `cells` cells that are consecutive in C order: whole last dimensions, and one split."""
+    extents = []
+    for length in reversed(shape):
+        pieces = math.ceil(length / max(cells, 1))
+        extents.append(math.ceil(length / pieces))
+        cells = cells // length if pieces == 1 else 1
+    return tuple(reversed(extents))

@@ -14,10 +14,10 @@ import numpy as np
 import zarr
 
 from ...solvers.status import Status
-from ..history import MARKS
 from . import disk
-from .arrays import DurableFolder, chunk_shape, create_array
-from .grid import Grid
+from .arrays import DurableFolder, create_array
+from .grid import Grid, chunk_shape
+from .history import MARKS
 from .manifest import PRIVATE, Manifest
 
 CHUNK_CELLS = 1 << 17

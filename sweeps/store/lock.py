@@ -29,7 +29,7 @@ _RECORD_BYTES = 512  # always rewritten whole and in place, so renewal works on 
 
 
 @dataclass(frozen=True)
-class Owner:
+class Holder:
     host: str
     pid: int
     born: float
@@ -62,18 +62,18 @@ def _path(store: Path) -> Path:
     return store / PRIVATE / "lock"
 
 
-def _read(store: Path) -> Owner | None:
+def _read(store: Path) -> Holder | None:
     """The owner on record."""
     with suppress(OSError, ValueError, TypeError):
         fields = json.loads(_path(store).read_bytes())
         inode = fields.pop("inode")
         # A copy of a store brings the record along, but is not what its owner holds.
         if inode == _path(store).stat().st_ino:
-            return Owner(**fields)
+            return Holder(**fields)
     return None
 
 
-def live_owner(store: Path) -> Owner | None:
+def live_owner(store: Path) -> Holder | None:
     """The driver that holds `store` now, if there is one."""
     owner = _read(store)
     return owner if owner and owner.is_alive() else None
@@ -86,7 +86,7 @@ class Lock:
         self._store = store
         self._descriptor = self._take()
         me = psutil.Process()
-        self._owner = Owner(socket.gethostname(), me.pid, _born(me), uuid.uuid4().hex, 0)
+        self._owner = Holder(socket.gethostname(), me.pid, _born(me), uuid.uuid4().hex, 0)
         self._released, self._writing = threading.Event(), threading.Lock()
         try:
             self._outwait_owner()
@@ -121,7 +121,7 @@ class Lock:
                 raise self._refusal(latest)
             time.sleep(RENEWAL / 10)
 
-    def _refusal(self, owner: Owner | None) -> InputError:
+    def _refusal(self, owner: Holder | None) -> InputError:
         who = f" (process {owner.pid} on {owner.host})" if owner else ""
         return InputError(
             f"{self._store}: is locked by another driver{who}, which is still running. "

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ...problems.interface.errors import InputError
-from ..table import Side
+from ..spec.table import Side
 
 FORMAT_VERSION = 1
 PRIVATE = "wolfepack"

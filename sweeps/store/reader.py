@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...problems.interface.public import public
 from ...solvers.status import Status
+from .disk import locate
 from .lock import live_owner
 from .manifest import read_manifest
-from .store import locate
 
 _NAMES = np.array([status.name for status in Status])
 
 
+@public
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a sweep's store, lazily, whether or not the sweep has finished.
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...problems.interface.arithmetic import Matrix
+from ...kernels.arithmetic import Matrix
 
 
 def stack(columns: Sequence[Matrix], as_rows: bool = False) -> Matrix:

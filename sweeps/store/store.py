@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...problems.interface.arithmetic import Matrix, Vector
+from ...kernels.arithmetic import Matrix, Vector
 from ...problems.interface.errors import InputError
 from ...solvers.status import Status
 from . import disk, failures, layout
@@ -33,16 +33,6 @@ class Results:
     records: dict[str, tuple[Vector, Matrix]] = field(default_factory=dict)
     """For each recorded name: which of the runs have it, and their values."""
     tracebacks: dict[int, str] = field(default_factory=dict)
-
-
-def locate(path: str | Path) -> Path:
-    """The real folder of the store at `path`."""
-    try:
-        folder = Path(path).expanduser().resolve()
-        disk.recover(folder)
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{path}: cannot be a store's path here ({error}).") from None
-    return folder
 
 
 class Store:

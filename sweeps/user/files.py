@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import inspect
 import os
 import site
 import stat
@@ -15,11 +16,9 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from ..table import Side
-
 Hashes = dict[str, str | None]
 """By file key. None marks a file that the code itself writes, which is then not its input."""
-Owner = tuple[Side, str]
+Owner = tuple[Any, str]
 """A table's side and label."""
 
 _INSTALLED = "<installed>/"
@@ -134,7 +133,7 @@ def _module_files(roots: Iterable[Path], dotted: str) -> list[Path]:
     return []
 
 
-class Witness:
+class FileLog:
     """Notes the files that Python opens while a table's code runs.
 
     A file that is newer than the sweep's start and not already known is taken for scratch output.
@@ -211,7 +210,9 @@ class Witness:
 
     def _readers(self) -> Iterable[Owner]:
         """Of a problem and a solver that are both the user's, the one whose code is innermost."""
-        for frame, _ in traceback.walk_stack(sys._getframe()) if len(self.owners) > 1 else ():
+        for frame, _ in (
+            traceback.walk_stack(inspect.currentframe()) if len(self.owners) > 1 else ()
+        ):
             key = file_key(Path(frame.f_code.co_filename), self._folder)
             if found := [owner for owner in self.owners if key in self._seen.get(owner, ())]:
                 return found

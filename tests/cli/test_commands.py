@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from wolfepack.sweeps import reference
-from wolfepack.sweeps.sources import CATALOGUES
+from wolfepack.cli import reference
+from wolfepack.sweeps.worker.builder import CATALOGUES
 
 ROOT = Path(__file__).parents[2]
 HEAVY = {"numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr", "matplotlib", "bokeh"}

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import wolfepack as wp
-from wolfepack.solvers import SOLVERS, driven, driver
-from wolfepack.solvers.engine import Observers
+from wolfepack.solvers import SOLVERS
+from wolfepack.solvers.loop import loop_solver, main_loop
+from wolfepack.solvers.loop.engine import Observers
 
 COMPILED = {"Bfgs", "Lbfgs", "LbfgsbNs", "Gradient", "Subgradient", "Rprop"}
 """Each takes seconds to compile. The rest run as plain Python, except in tests marked slow."""
@@ -11,16 +12,16 @@ COMPILED = {"Bfgs", "Lbfgs", "LbfgsbNs", "Gradient", "Subgradient", "Rprop"}
 
 def interpreted(*arguments):
     with np.errstate(all="ignore"):
-        return driver.drive(*arguments)
+        return main_loop.proceed(*arguments)
 
 
 @pytest.fixture(autouse=True)
 def _compile_only_the_common_solvers(request, monkeypatch):
     if not request.node.get_closest_marker("slow"):
-        compiled = driven._compiled_driver
+        compiled = loop_solver._compiled_loop
         monkeypatch.setattr(
-            driven,
-            "_compiled_driver",
+            loop_solver,
+            "_compiled_loop",
             lambda title, *state: compiled(title, *state) if title in COMPILED else interpreted,
         )
 

@@ -10,8 +10,8 @@ from scipy.special import expit
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
-from wolfepack.solvers.engine import Observers
-from wolfepack.solvers.relay import RelayEngine
+from wolfepack.solvers.auto.stages import StagedEngine
+from wolfepack.solvers.loop.engine import Observers
 from wolfepack.solvers.starts import Starts
 
 VARIANTS = [
@@ -248,7 +248,7 @@ def test_bounds_are_kept_or_refused_with_a_reason(variant):
 def test_the_footprint_is_close_to_what_is_allocated(solver):
     problem = wp.problem("maxq", n=300)
     engine = solver.engine(problem, Observers())
-    if isinstance(engine, RelayEngine):  # it must have room for the largest of its legs
+    if isinstance(engine, StagedEngine):  # it must have room for the largest of its stages
         engine = SOLVERS["bfgs"]().engine(problem, Observers())
     held = engine._storage._distinct_leaves((engine.method, engine.run))
     assert solver.footprint(problem) == pytest.approx(sum(a.nbytes for a in held), rel=0.25)

@@ -3,8 +3,8 @@ import pytest
 import scipy.optimize
 
 import wolfepack as wp
-from wolfepack.solvers.engine import Observers
 from wolfepack.solvers.foreign import Foreign
+from wolfepack.solvers.loop.engine import Observers
 
 ROSENBROCK = wp.Problem(
     lambda x: (scipy.optimize.rosen(x), scipy.optimize.rosen_der(x)), [-1.2, 1.0]

@@ -14,8 +14,8 @@ def show(
 ) -> None:
     """List the problems and solvers, with their options."""
     from ..problems.interface.errors import InputError, unknown
-    from ..sweeps import reference
-    from ..sweeps.sources import CATALOGUES, entry_points
+    from ..sweeps.worker import CATALOGUES, entry_points
+    from . import reference
 
     if sides := [side for side in CATALOGUES if name in (None, f"{side}s")]:
         for side in sides:

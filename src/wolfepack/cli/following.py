@@ -24,13 +24,13 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
     """Show how far a sweep has come, and its jobs."""
-    from ..sweeps import following
-    from ..sweeps.store.store import locate
+    from ..sweeps import monitoring
+    from ..sweeps.store import locate
     from ..sweeps.wording import progress_line
 
-    snapshot = following.status(locate(store))
+    snapshot = monitoring.status(locate(store))
     if as_json:
-        print(json.dumps({key: snapshot.get(key) for key in following.REPORTED}, indent=2))
+        print(json.dumps({key: snapshot.get(key) for key in monitoring.REPORTED}, indent=2))
         return
     say(f"{snapshot['name']}: {snapshot['state']}, {progress_line(snapshot)}")
     if snapshot.get("reason"):
@@ -50,12 +50,12 @@ def logs(
     everything: Annotated[bool, typer.Option("--all", help="Leave nothing out.")] = False,
 ) -> None:
     """Show why runs failed, and the output of a sweep's jobs."""
-    from ..sweeps import following
-    from ..sweeps.store.store import locate
+    from ..sweeps import monitoring
+    from ..sweeps.store import locate
     from ..sweeps.wording import plural
 
     path = locate(store)
-    groups, files = following.failure_groups(path), following.job_logs(path)
+    groups, files = monitoring.failure_groups(path), monitoring.job_logs(path)
     for group in groups if everything else groups[:_GROUPS_SHOWN]:
         say(f"── {plural(group.runs, 'run')}: {group.status.name}\n{group.text}")
         say(f"To repeat one: wolfepack replay {shlex.quote(str(store))} {group.example}\n")
@@ -70,10 +70,10 @@ def logs(
 
 def cancel(store: Store) -> None:
     """Stop a sweep and clear its jobs from the queue. Its results are kept."""
-    from ..sweeps import following
-    from ..sweeps.store.store import locate
+    from ..sweeps import monitoring
+    from ..sweeps.store import locate
 
-    had_driver, jobs = following.cancel(locate(store))
+    had_driver, jobs = monitoring.cancel(locate(store))
     if had_driver:
         say("Stopped the driver.")
     if jobs:
@@ -85,10 +85,10 @@ def cancel(store: Store) -> None:
 def dashboard(store: Store) -> None:
     """Show the dashboard's address, and the ssh command that reaches it."""
     from ..cluster import tunnel_command
-    from ..sweeps import following
-    from ..sweeps.store.store import locate
+    from ..sweeps import monitoring
+    from ..sweeps.store import locate
 
-    snapshot = following.status(locate(store))
+    snapshot = monitoring.status(locate(store))
     if not (address := snapshot["dashboard"]):
         complain(f"There is no dashboard now: the sweep is {snapshot['state']}.")
         raise typer.Exit(1)

@@ -31,7 +31,7 @@ def export(
 ) -> None:
     """Write a table with a row for each finished run."""
     from .. import analysis
-    from ..sweeps.store.reader import open_results
+    from ..sweeps.store import open_results
     from ..sweeps.wording import plural
 
     rows = analysis.export(open_results(store), file, vector=vector)

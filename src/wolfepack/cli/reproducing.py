@@ -64,8 +64,7 @@ def _prepare(names: list[str], request: "Request") -> None:
     from ..analysis.studies.conduct import check
     from ..analysis.studies.index import INDEX
     from ..problems.interface.errors import InputError, Mistakes, unknown
-    from ..sweeps.driver import Venue
-    from ..sweeps.profiles import load_profile
+    from ..sweeps.driving import Backend, load_profile
 
     mistakes = Mistakes()
     for name in names:
@@ -78,11 +77,11 @@ def _prepare(names: list[str], request: "Request") -> None:
     if request.data and not request.data.is_dir():
         mistakes.add(f"--data {request.data}: is not a folder. Name the one that holds the files.")
     mistakes.raise_any()
-    venue = Venue(request.workers, load_profile(request.cluster) if request.cluster else None)
-    if venue.profile:
+    backend = Backend(request.workers, load_profile(request.cluster) if request.cluster else None)
+    if backend.profile:
         from ..cluster import preflight
 
-        preflight(venue.profile)
+        preflight(backend.profile)
     try:
         request.out.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -27,26 +27,25 @@ def run(
     keep: Keep = False,
 ) -> None:
     """Run, resume or extend a sweep."""
-    from ..sweeps.sweep import load_sweep
+    from ..sweeps.spec import load_sweep
 
     began, on_change, given = time.monotonic(), _on_change(recompute, keep), load_sweep(sweep)
 
-    from ..sweeps.driver import Venue, drive
-    from ..sweeps.plan import make_plan
-    from ..sweeps.profiles import load_profile
-    from ..sweeps.store.store import Store, locate
-    from ..sweeps.terminal import Terminal
+    from ..sweeps.driving import Backend, drive, load_profile
+    from ..sweeps.monitoring import Terminal
+    from ..sweeps.planning import make_plan
+    from ..sweeps.store import Store, locate
     from ..sweeps.wording import duration, progress_line
     from .tables import say_summary
 
-    venue = Venue(workers, load_profile(cluster) if cluster else None)
+    backend = Backend(workers, load_profile(cluster) if cluster else None)
     checked, named = make_plan(given, threads), store or given.default_store
-    venue.check(checked)
+    backend.check(checked)
     try:
         with Terminal() as terminal:
             path = locate(named)
             ending, snapshot = drive(
-                checked, path, venue, terminal, on_change=on_change, retry=retry
+                checked, path, backend, terminal, on_change=on_change, retry=retry
             )
     except KeyboardInterrupt:
         ending = "cancelled"
@@ -69,22 +68,19 @@ def plan(
     threads: Threads = 1,
 ) -> None:
     """Show a sweep's axes, runs and costs, without running it."""
-    from ..sweeps.sweep import load_sweep
+    from ..sweeps.spec import load_sweep
 
     given = load_sweep(sweep)
 
-    from ..sweeps.driver import Venue
-    from ..sweeps.estimate import estimate
-    from ..sweeps.plan import make_plan
-    from ..sweeps.profiles import check_fit, load_profile
-    from ..sweeps.store.manifest import PRIVATE
-    from ..sweeps.store.store import locate
+    from ..sweeps.driving import Backend, check_fit, estimate, load_profile
+    from ..sweeps.planning import make_plan
+    from ..sweeps.store import PRIVATE, locate
     from .tables import say_plan
 
-    venue = Venue(workers, load_profile(cluster) if cluster else None)
+    backend = Backend(workers, load_profile(cluster) if cluster else None)
     checked, path = make_plan(given, threads), locate(store or given.default_store)
-    slots = venue.local_workers(threads)
-    if profile := venue.profile:
+    slots = backend.local_workers(threads)
+    if profile := backend.profile:
         check_fit(checked, profile)
         slots = profile.max_jobs * (profile.cores // threads)
     say_plan(checked, estimate(checked, path), slots)
@@ -105,19 +101,18 @@ def submit(
     keep: Keep = False,
 ) -> None:
     """Run a sweep on a cluster, and return at once. It survives logout."""
-    from ..sweeps.sweep import load_sweep
+    from ..sweeps.spec import load_sweep
 
     on_change, given = _on_change(recompute, keep), load_sweep(sweep)
 
     from ..sweeps import submission
-    from ..sweeps.driver import Venue
-    from ..sweeps.plan import make_plan
-    from ..sweeps.profiles import load_profile
-    from ..sweeps.store.store import locate
+    from ..sweeps.driving import Backend, load_profile
+    from ..sweeps.planning import make_plan
+    from ..sweeps.store import locate
 
     profile = load_profile(cluster)
     checked, named = make_plan(given, threads), store or given.default_store
-    Venue(profile=profile).check(checked)
+    Backend(profile=profile).check(checked)
     driver = submission.submit(checked, locate(named), profile, say, on_change, retry)
     if driver is None:
         say(f"Nothing to submit: {named} has every run.")

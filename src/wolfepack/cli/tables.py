@@ -5,10 +5,10 @@ from typing import Any
 
 from ..problems.interface.options import spell
 from ..solvers.status import Status
-from ..sweeps.estimate import Estimate
-from ..sweeps.plan import Plan
-from ..sweeps.store.store import Store
-from ..sweeps.summary import Outcome, summarise
+from ..sweeps.driving import Estimate
+from ..sweeps.monitoring import Outcome, summarise
+from ..sweeps.planning import Plan
+from ..sweeps.store import Store
 from ..sweeps.wording import duration, plural, size
 from .output import say, say_table
 

@@ -6,7 +6,7 @@ import pytest
 
 from wolfepack.analysis.studies import STUDIES, needs
 from wolfepack.analysis.studies.study import MAIN, shrunk
-from wolfepack.sweeps.sweep import load_sweep
+from wolfepack.sweeps.spec.sweep import load_sweep
 
 FILES = resources.files("wolfepack.analysis.studies") / "sweep_files"
 

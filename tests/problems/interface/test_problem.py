@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import Bounds
 
 from wolfepack import Problem
+from wolfepack.problems.interface import traits
 from wolfepack.problems.interface.errors import InputError
 
 INF = np.inf
@@ -84,7 +85,7 @@ def test_functions_are_called_only_when_their_value_is_needed():
         f_min=lambda: calls.append("f_min") or 0,
         n=2,
     )
-    assert built.n == 2 and built._bounded and built._has_start and not calls
+    assert built.n == 2 and traits.is_bounded(built) and traits.has_start(built) and not calls
     assert built.f_min == built.f_min == 0 and calls == ["f_min"]
 
 

@@ -10,7 +10,7 @@ from scipy.linalg import toeplitz
 
 from wolfepack import minimize, problem
 from wolfepack.solvers import SOLVERS
-from wolfepack.solvers.engine import Observers
+from wolfepack.solvers.loop.engine import Observers
 
 
 def least(built, **options):

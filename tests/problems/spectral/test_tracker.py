@@ -7,16 +7,17 @@ import pytest
 from scipy import sparse
 
 import wolfepack as wp
-from wolfepack.problems.spectral import objective, subspace
-from wolfepack.solvers import SOLVERS, driven, driver
-from wolfepack.solvers.engine import Observers
+from wolfepack.problems.spectral import family, subspace
+from wolfepack.solvers import SOLVERS
+from wolfepack.solvers.loop import loop_solver, main_loop
+from wolfepack.solvers.loop.engine import Observers
 
 
 @pytest.fixture
 def small(monkeypatch):
-    """A graph that is tracked though it is small, and a driver that needs no compiling."""
-    monkeypatch.setattr(objective, "LEAST_ORDER", 0)
-    monkeypatch.setattr(driven, "_compiled_driver", lambda *_: driver.drive)
+    """A graph that is tracked though it is small, and a loop that needs no compiling."""
+    monkeypatch.setattr(family, "LEAST_ORDER", 0)
+    monkeypatch.setattr(loop_solver, "_compiled_loop", lambda *_: main_loop.proceed)
     return wp.problem("max_cut", n=80, density=0.1)
 
 

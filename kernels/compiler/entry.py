@@ -1,0 +1,68 @@
+"""A cheap way into a compiled loop that is called many times on the same state.
+
+Turning a tree of tuples, arrays and records into machine values takes several microseconds, as long
+as a small Python objective. So that is done only when the state is new, and the values are kept.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import extending, types
+from numba.core import registry
+
+from .cache import compile_cached
+
+State = tuple[Any, ...]
+
+
+def _recall(context: Any, state: Any, room: Any) -> Any:
+    """The state in `room`, after writing `state` there unless it is None."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = context.make_helper(builder, state, values[0])
+        data = context.make_array(room)(context, builder, values[1]).data
+        place = builder.bitcast(data, context.get_value_type(state.type).as_pointer())
+        with builder.if_then(given.valid):
+            builder.store(given.data, place)
+        return builder.load(place)
+
+    return state.type(state, room), emit
+
+
+_emit_recall = extending.intrinsic(_recall)
+
+
+class CompiledLoop:
+    """The kernel ``loop(state, a, b)``, for doubles a and b and any state of the example's type."""
+
+    def __init__(self, loop: Callable[..., int], example: State, title: str, package: str) -> None:
+        def enter(state: Any, room: Any, a: float, b: float) -> int:
+            return loop(_emit_recall(state, room), a, b)
+
+        kind = numba.typeof(example)
+        kinds = (types.Optional(kind), types.int64[::1], types.float64, types.float64)
+        jit = numba.njit([kinds], cache=True, nogil=True, error_model="numpy", _nrt=False)
+        variant = f"{loop.__qualname__} {kind}"
+        self._owner = compile_cached(enter, jit, title=title, variant=variant, package=package)
+        # Going straight to the entry point skips the check of the arguments' types.
+        self._enter = self._owner.get_overload(kinds)
+        target = registry.cpu_target.target_context
+        self._words = target.get_abi_sizeof(target.get_value_type(kind)) // 8 + 1
+
+    def caller(self) -> Callable[[State, float, float], int]:
+        """``call(state, a, b)``, which is fast when `state` is the same object as last time."""
+        enter, room = self._enter, np.empty(self._words, np.int64)
+        last = None  # this also keeps alive the arrays that `room` points to
+
+        def call(state: State, a: float, b: float) -> int:
+            nonlocal last
+            news = None
+            if state is not last:
+                news, last = state, None  # in case Ctrl-C comes between the next two lines
+            result: int = enter(news, room, a, b)
+            last = state
+            return result
+
+        return call

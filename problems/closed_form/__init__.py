@@ -1,0 +1,1 @@
+"""Built-in problems whose objective is one kernel, with a file for each family."""

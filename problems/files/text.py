@@ -1,0 +1,68 @@
+"""Reading a text file however it was saved."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from ..interface.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file, unzipped if it is gzipped, of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            zipped = file.peek(2)[:2] == b"\x1f\x8b"
+            source = gzip.GzipFile(fileobj=file) if zipped else file
+            content = bytearray()
+            while len(content) <= limit and (piece := source.read(1 << 22)):
+                content += piece
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data is damaged or cut short ({error}).") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    except ValueError as error:
+        raise InputError(f"{str(path)!r}: cannot be read ({error}).") from None
+    if len(content) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB.")
+    return bytes(content)
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The text of a file in UTF-8, UTF-16 or UTF-32, with every line ending in ``\\n``."""
+    content = read_bytes(path, limit)
+    encoding = _encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = _newlines(error.object[: error.start].decode(encoding, "replace")).count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: byte 0x{error.object[error.start]:02x} is not "
+            f"{encoding.upper().removesuffix('-SIG')}, and the file does not say which code page "
+            "it uses. Save it as UTF-8."
+        ) from None
+    # Joined files carry byte-order marks inside, and DOS editors end a file with Ctrl-Z.
+    return _newlines(text).replace("\ufeff", "").rstrip("\x1a")
+
+
+def _newlines(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of its first, ASCII, character.
+    if content[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-16-be" if content[:1] == b"\0" else "utf-8"

@@ -1,0 +1,1 @@
+"""The default solver. Its ``rules`` say what to run and when to stop; ``stages`` follows them."""

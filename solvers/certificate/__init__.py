@@ -1,0 +1,1 @@
+"""The test of stationarity: the shortest vector in the ``hull`` of nearby gradients."""

@@ -1,0 +1,206 @@
+"""The certificate of stationarity (Henao 3.3).
+
+It is the smallest norm in the convex hull of recent gradients taken within a radius of the
+iterate. Distance is measured along the path travelled, which is never less than the true distance
+and needs no copies of old iterates. With bounds, each gradient loses the components that push
+outward at a bound which is active at the iterate.
+"""
+
+from typing import NamedTuple, Protocol
+
+from ...kernels.arithmetic import Matrix, Number, Vector, accumulate, choose, copy, scale
+from ...kernels.marks import kernel, lanewise, part
+from ...kernels.storage import Scalars, Storage
+from .min_norm import TILE, MinNorm, min_norm, min_norm_reals
+
+_MOST_NUMBERS = 4_000_000  # 32 MB, beyond which the hull copies fewer gradients
+
+# Where a gradient comes from, unless it is an iterate's and the step from there is in a row of Y.
+ITERATE, ASIDE = -1, -2
+
+
+class Window(Scalars):
+    newest: int
+    kept: int
+    travelled: float
+    """Steps that have yet to be added to every `Hull.distance`."""
+    farthest: float
+    """No less than any of those distances."""
+
+
+class Gradients(Protocol):
+    """Where a hull keeps its earlier gradients."""
+
+    @property
+    def G(self) -> Matrix:
+        """Room for copies."""
+
+    def put(self, hull: "Hull", g: Vector, origin: int) -> None:
+        """Keep g as the hull's newest."""
+
+    def load(self, hull: "Hull", earlier: int, first: int, last: int, tile: Matrix) -> None:
+        """Given ``[first:last]`` of the hull's g in row 0 of `tile`, write the rows below."""
+
+    def error(self, Q: Matrix, earlier: int) -> float:
+        """How far what was loaded may be from the truth, given the diagonal of its Gram matrix."""
+
+
+@part
+class Copies(NamedTuple):
+    """`Gradients` with a row for each of the hull's slots."""
+
+    G: Matrix
+
+    def put(self, hull: "Hull", g: Vector, origin: int) -> None:
+        copy(g, self.G[hull.window.newest])
+
+    def load(self, hull: "Hull", earlier: int, first: int, last: int, tile: Matrix) -> None:
+        for age in range(earlier):
+            copy(self.G[hull.slot(age), first:last], tile[age + 1, : last - first])
+
+    def error(self, Q: Matrix, earlier: int) -> float:
+        return 0.0
+
+
+@part
+class Hull(NamedTuple):
+    """The gradient at the iterate, and a ring of earlier ones from nearby."""
+
+    x: Vector
+    g: Vector
+    lower: Vector
+    """Empty, like `upper`, where there are no bounds."""
+    upper: Vector
+    radius: float
+    store: Gradients
+    distance: Vector
+    window: Window
+    room: MinNorm
+
+    def forget(self) -> None:
+        window = self.window
+        window.kept = window.newest = 0
+        window.travelled = window.farthest = 0.0
+
+    def slot(self, age: int) -> int:
+        slot = self.window.newest - age
+        return slot if slot >= 0 else slot + self.distance.size
+
+    def remember(self, g: Vector, distance: float) -> None:
+        """Keep a gradient that was taken at `distance` from the iterate."""
+        self.keep(g, distance, ASIDE)
+
+    def leave(self, step: float, origin: int) -> None:
+        """The iterate is about to move by a distance `step`. `origin` is ITERATE or a row of Y."""
+        window, distance = self.window, self.distance
+        window.travelled += step
+        if not window.farthest + window.travelled <= self.radius:
+            slot, farthest = window.newest, 0.0
+            for age in range(window.kept):
+                distance[slot] = away = distance[slot] + window.travelled
+                if not away <= self.radius:
+                    window.kept = age
+                    break
+                slot, farthest = (slot or distance.size) - 1, max(farthest, away)
+            window.travelled, window.farthest = 0.0, farthest
+        self.keep(self.g, step, origin)
+
+    def keep(self, g: Vector, distance: float, origin: int) -> None:
+        if distance <= self.radius:
+            window, slots = self.window, self.distance.size
+            window.newest, window.kept = self.slot(slots - 1), min(window.kept + 1, slots)
+            self.distance[window.newest] = before = distance - window.travelled
+            window.farthest = max(window.farthest, before)
+            self.store.put(self, g, origin)
+
+    def load(self, earlier: int, first: int, last: int, tile: Matrix) -> None:
+        """Write ``[first:last]`` of g and of `earlier` gradients before it to rows of `tile`."""
+        copy(self.g[first:last], tile[0, : last - first])
+        self.store.load(self, earlier, first, last, tile)
+
+    def measure(self, earlier: int) -> tuple[float, float]:
+        """The certificate from g and `earlier` gradients before it, and the flops it took."""
+        return _measure(self, earlier)
+
+    def aggregate(self, v: Vector) -> float:
+        """Write the combination of gradients that gives the certificate, and return that."""
+        earlier, u, tile = self.window.kept, self.room.u, self.room.tile
+        certificate = self.measure(earlier)[0]
+        for first in range(0, v.size, TILE):
+            out = v[first : first + TILE]
+            self.load(earlier, first, first + out.size, tile)
+            scale(u[0], tile[0, : out.size], out)
+            for k in range(1, earlier + 1):
+                if u[k] > 0:
+                    accumulate(u[k], tile[k, : out.size], out)
+        return certificate
+
+
+@kernel
+def _measure(hull: Hull, earlier: int) -> tuple[float, float]:
+    """Not inlined, so that the largest piece of every solver is compiled only once."""
+    shortest, flops = hull.room.solve(Recent(hull, earlier), earlier + 1, hull.x.size)
+    return shortest + hull.store.error(hull.room.Q, earlier), flops
+
+
+@part
+class Recent(NamedTuple):
+    """The hull's gradients, newest first, as `MinNorm` reads them."""
+
+    hull: Hull
+    earlier: int
+
+    def load(self, first: int, width: int, tile: Matrix) -> None:
+        hull, last = self.hull, first + width
+        hull.load(self.earlier, first, last, tile)
+        if hull.lower.size:
+            x, lower, upper = hull.x[first:last], hull.lower[first:last], hull.upper[first:last]
+            for k in range(self.earlier + 1):
+                drop_outward(x, lower, upper, tile[k, :width])
+
+
+def _inward(x: Number, lower: Number, upper: Number, g: Number) -> Number:
+    return choose(((g > 0) & (x <= lower)) | ((g < 0) & (x >= upper)), 0.0, g)
+
+
+@lanewise
+def drop_outward(x: Vector, lower: Vector, upper: Vector, g: Vector) -> None:
+    """Zero the components of g against which x could step only by leaving the box."""
+    for i in range(g.size):
+        g[i] = _inward(x[i], lower[i], upper[i], g[i])
+
+
+@lanewise
+def inward_square(x: Vector, lower: Vector, upper: Vector, g: Vector) -> float:
+    """The squared norm of what `drop_outward` would leave of g."""
+    square = 0.0
+    for i in range(g.size):
+        component = _inward(x[i], lower[i], upper[i], g[i])
+        square += component * component
+    return square
+
+
+def earlier_gradients(n: int) -> int:
+    """How many gradients the hull copies, beside the iterate's own."""
+    return min(100, 2 * n, n + 10) if n <= 5000 else min(20, max(2, _MOST_NUMBERS // n))
+
+
+def hull_reals(k: int, n: int) -> int:
+    """About how many numbers a hull of `k` earlier gradients keeps."""
+    return k * n + min_norm_reals(k + 1, n)
+
+
+def hull(
+    x: Vector,
+    g: Vector,
+    lower: Vector,
+    upper: Vector,
+    radius: float,
+    k: int,
+    storage: Storage,
+    store: Gradients | None = None,
+) -> Hull:
+    n = x.size
+    store = store or Copies(storage.reals(k, n))
+    distance, window = storage.reals(k), storage.scalars(Window)
+    return Hull(x, g, lower, upper, radius, store, distance, window, min_norm(k + 1, n, storage))

@@ -1,0 +1,103 @@
+"""What a solver offers its callers: runs that advance in slices of time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from io import BufferedIOBase
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...problems.interface import traits
+from ...problems.interface.problem import Problem
+from ..status import Status
+
+RESULT = np.dtype(
+    [
+        ("f", "f8"),
+        ("stationarity", "f8"),
+        ("iterations", "i8"),
+        ("evaluations", "i8"),
+        ("seconds", "f8"),
+        ("status", "i1"),
+    ],
+    align=True,
+)
+NO_RESULTS = np.zeros(0, RESULT)
+
+
+class Evaluation(NamedTuple):
+    """One call of the objective, and what the solver made of it."""
+
+    x: Vector
+    f: float
+    g: Vector
+    step: float
+    """The step length that led to x, for a method that has one."""
+    accepted: bool
+    """Whether x became the iterate."""
+    iterations: int
+    """Iterations finished, this evaluation included."""
+
+
+@dataclass(frozen=True)
+class Observers:
+    """Who wants to follow a run. Observing never changes its result."""
+
+    values: Callable[[Vector], None] | None = None
+    """Given f at every evaluation, in order and many at a time. This costs little."""
+    evaluation: Callable[[Evaluation], None] | None = None
+    """Given each evaluation whole. This brings a compiled run back to Python every time."""
+
+
+class Engine(ABC):
+    """One solver on one problem, ready to run from any number of starts."""
+
+    takes_many = False
+    """Whether `begin` takes more than one start, which saves time on tiny runs."""
+    is_compiled = False
+    """Whether it makes runs without calling Python."""
+    results: Vector
+    """A row of type `RESULT` for each start, from when `advance` counts it to the next `begin`."""
+
+    @abstractmethod
+    def begin(self, starts: Matrix, seeds: Vector) -> None:
+        """Set out from each row of `starts` in turn, forgetting all earlier runs."""
+
+    @abstractmethod
+    def advance(self, seconds: float) -> int:
+        """Work for about `seconds` at most, and return how many of the runs have ended."""
+
+    @abstractmethod
+    def halt(self, status: Status) -> None:
+        """End the run with what it has so far, after its objective was interrupted."""
+
+    @abstractmethod
+    def point(self) -> tuple[Vector, Vector]:
+        """The x and the gradient of the run that ended last, valid until the next `begin`."""
+
+    def single_out(self) -> Vector:
+        """Go on as if only the run under way had been begun. Returns the results before it."""
+        return NO_RESULTS
+
+    def switch(self, problem: Problem) -> bool:
+        """Take up another problem, if this one's arrays and code will serve; say whether it did."""
+        return False
+
+    def recorded(self, name: str) -> Vector:
+        """One of the solver's `Solver.records`, for the run that ended last."""
+        raise KeyError(name)
+
+    def save(self, file: BufferedIOBase) -> bool:
+        """Write the state of the run under way, if this engine can, and say whether it did."""
+        return False
+
+    def load(self, file: BufferedIOBase) -> None:
+        """After `begin`, take up the first run where `save` left it."""
+        raise NotImplementedError
+
+
+def are_alike(a: Problem, b: Problem) -> bool:
+    """Whether two problems differ in nothing that an engine is built from, but the objective."""
+    return a.n == b.n and not (traits.is_bounded(a) or traits.is_bounded(b))

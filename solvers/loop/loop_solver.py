@@ -1,0 +1,253 @@
+"""Solvers that run on the main loop, and the engine that feeds it."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from io import BufferedIOBase
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector, clock
+from ...kernels.native import Native
+from ...kernels.storage import Storage
+from ...kernels.stripes import for_vectors, is_long
+from ...problems.interface import traits
+from ...problems.interface.evaluation import evaluate, sparing_the_heap
+from ...problems.interface.formula import Formula, native_form
+from ...problems.interface.problem import Problem
+from ..certificate.hull import earlier_gradients, hull, hull_reals
+from ..certificate.reconstructed import reconstructing
+from ..status import Status
+from . import main_loop
+from .engine import NO_RESULTS, RESULT, Engine, Evaluation, Observers, are_alike
+from .run import Limits, Method, Progress, Run
+from .solver import Solver
+
+if TYPE_CHECKING:
+    from ...kernels.compiler.entry import CompiledLoop
+
+_RUN_VECTORS = 7  # the iterate, the trial and the best point, their gradients, and the start
+_LOG_SIZE = 4096
+_IN_PYTHON = Native(0, np.zeros(0))
+
+
+class LoopSolver(Solver):
+    """A solver that is a `Method` for the main loop."""
+
+    @abstractmethod
+    def method(self, problem: Problem, storage: Storage) -> Method:
+        """Allocate the method's state, from the problem's size and bounds alone.
+
+        Every field must have the same type for any options.
+        """
+
+    @abstractmethod
+    def reals(self, n: int) -> int:
+        """About how many numbers the method keeps for `n` variables."""
+
+    def recorded(self, name: str, method: Any) -> Vector:
+        """One of `records`, read from the state that `method` built."""
+        raise KeyError(name)
+
+    def pairs(self) -> int:
+        """How many pairs (s, y) the method keeps at most, if `changes` lends them to the hull."""
+        return 0
+
+    def changes(self, method: Any) -> Matrix:
+        """For long vectors, the matrix in which `method` keeps its y: see `Progress.change`."""
+        raise NotImplementedError
+
+    def footprint(self, problem: Problem) -> int:
+        n = problem.n
+        in_python = not isinstance(problem.fun, Formula)  # it takes a copy of x, and makes a g
+        vectors = _RUN_VECTORS + 2 * traits.is_bounded(problem) + 2 * in_python
+        # Memory that is never written costs nothing: pairs beyond the limits, and as a rule the
+        # copies of a hull that reconstructs.
+        vectors -= 2 * max(self.pairs() - min(self.budget()), 0)
+        hull = 0 if self.pairs() and is_long(n) else hull_reals(earlier_gradients(n), n)
+        return 8 * (self.reals(n) + hull + vectors * n)
+
+    def flops(self, problem: Problem) -> float:
+        return 4.0 * (self.reals(problem.n) + _RUN_VECTORS * problem.n)
+
+    def engine(self, problem: Problem, observers: Observers) -> Engine:
+        return LoopEngine(self, problem, observers, Storage())
+
+
+class LoopEngine(Engine):
+    """Holds the state of a `LoopSolver`, and evaluates for the loop when it cannot itself."""
+
+    _is_plain = True
+    """Whether it keeps nothing of a problem or a run but what this class does."""
+
+    def __init__(
+        self, solver: LoopSolver, problem: Problem, observers: Observers, storage: Storage
+    ) -> None:
+        self._solver, self._observers, self._storage = solver, observers, storage
+        self.run = _new_run(solver, problem, storage)
+        self.method = self._method(problem)
+        if solver.pairs() and is_long(problem.n):
+            recent = reconstructing(self.run.hull, solver.changes(self.method), storage)
+            self.run = self.run._replace(hull=recent)
+        # A single start is written where it will be tried, so the loop's state stays the same.
+        self._single = main_loop.Group(
+            starts=self.run.trial_x[None],
+            seeds=storage.integers(1),
+            results=np.zeros(1, RESULT),
+            cursor=storage.scalars(main_loop.Cursor),
+            log=np.zeros(_LOG_SIZE if observers.values else 0),
+        )
+        self._status, self._logged = self._single.results["status"], 0
+        self.takes_many = self._is_plain and not (observers.values or observers.evaluation)
+        self._take_up(problem)
+        self._work_on(self._single)
+        self._proceed = self._loop()
+
+    def _take_up(self, problem: Problem) -> None:
+        self._problem, self._fun, n = problem, problem.fun, problem.n
+        self._python_fun = sparing_the_heap(problem.fun, n)
+        native = None if self._observers.evaluation else self._native_objective()
+        tiny = native is not None and not native.fallible and n + native.data.size < 2000
+        self._objective, self._stride = native or _IN_PYTHON, 32 if tiny else 1
+        self.is_compiled = native is not None
+
+    def _work_on(self, group: main_loop.Group) -> None:
+        self._group, self.results = group, group.results
+        self._state = (self.method, self.run, group, self._objective, self._stride)
+
+    def switch(self, problem: Problem) -> bool:
+        if not (self._is_plain and are_alike(problem, self._problem)):
+            return False
+        objective = self._objective
+        self._take_up(problem)
+        if self._objective is not objective:
+            self._work_on(self._single)
+        return True
+
+    def _method(self, problem: Problem) -> Method:
+        return self._solver.method(problem, self._storage)
+
+    def _native_objective(self) -> Native | None:
+        return native_form(self._fun)
+
+    def _loop(self) -> Callable[..., int]:
+        return _compiled_loop(type(self._solver).__name__, self._state)
+
+    def _evaluate(self) -> float:
+        return evaluate(self._python_fun, self.run.trial_x, self.run.trial_g)
+
+    def begin(self, starts: Matrix, seeds: Vector) -> None:
+        single = self._single
+        cursor, self._logged = single.cursor, 0
+        cursor.row, cursor.started = 0, False
+        # The compiled loop is called with no check of its arguments' types.
+        if starts.shape != (len(seeds), self.run.x.size):
+            raise ValueError(f"{starts.shape} is not the shape of {len(seeds)} starts")
+        if len(seeds) == 1:
+            single.starts[:], single.seeds[:], self._status[0] = starts, seeds, 0
+            if self._group is not single:
+                self._work_on(single)
+        else:
+            many = np.ascontiguousarray(starts, float), np.ascontiguousarray(seeds, np.int64)
+            self._work_on(main_loop.Group(*many, np.zeros(len(seeds), RESULT), cursor, single.log))
+
+    def single_out(self) -> Vector:
+        starts, seeds, results, cursor, log = self._group
+        if len(results) == 1:
+            return NO_RESULTS
+        row, cursor.row = int(cursor.row), 0
+        rows = slice(row, row + 1)
+        self._work_on(main_loop.Group(starts[rows], seeds[rows], results[rows], cursor, log))
+        return results[:row]
+
+    def advance(self, seconds: float) -> int:
+        deadline = clock() + seconds
+        state, run, watch = self._state, self.run, self._observers.evaluation
+        self._group.cursor.awaiting_value = False  # it is still set if the objective raised
+        reason = self._proceed(state, 0.0, deadline)
+        while reason == main_loop.NEEDS_VALUE:
+            f = self._evaluate()
+            if watch:
+                x, g, t = np.array(run.trial_x, float), np.array(run.trial_g, float), run.now.t
+            reason = self._proceed(state, f, deadline)
+            if watch:
+                outcome = bool(run.now.accepted), int(run.now.iterations)
+                watch(Evaluation(x, float(f), g, float(t), *outcome))
+        self._empty_log()
+        return len(self.results) if reason == main_loop.FINISHED else int(self._group.cursor.row)
+
+    def halt(self, status: Status) -> None:
+        cursor = self._group.cursor
+        if cursor.started:
+            self._empty_log()
+            self.run.now.status, cursor.awaiting_value = status, True
+            self._proceed(self._state, 0.0, 0.0)
+
+    def point(self) -> tuple[Vector, Vector]:
+        return np.asarray(self.run.x, float), np.asarray(self.run.g, float)
+
+    def recorded(self, name: str) -> Vector:
+        if name not in self._solver.records:
+            raise KeyError(name)
+        return self._solver.recorded(name, self.method)
+
+    def save(self, file: BufferedIOBase) -> bool:
+        if not self._group.cursor.started:
+            return False
+        # Clocks differ between machines, so the saved state has the time relative to now.
+        time = clock()
+        self.run.now.began -= time
+        try:
+            self._storage.save((self.method, self.run), file)
+        finally:
+            self.run.now.began += time
+        return True
+
+    def load(self, file: BufferedIOBase) -> None:
+        self._storage.load((self.method, self.run), file)
+        self.run.now.began += clock()
+        self._group.cursor.started = True
+        self._logged = int(self.run.now.evaluations)
+
+    def _empty_log(self) -> None:
+        if self._observers.values:
+            first, evaluations = self._logged % _LOG_SIZE, int(self.run.now.evaluations)
+            self._observers.values(self._group.log[first : first + evaluations - self._logged])
+            self._logged = evaluations
+
+
+def _new_run(solver: LoopSolver, problem: Problem, storage: Storage) -> Run:
+    x, g, trial_x, trial_g, best_x, best_g = map(storage.reals, [problem.n] * 6)
+    lower, upper = problem.bounds or [storage.reals(0)] * 2
+    limits = Limits(
+        *solver.budget(),
+        seconds=float(solver.max_seconds),
+        target=float(solver.target),
+        stationarity=float(solver.stationarity_tol),
+        flops_per_iteration=solver.flops(problem),
+    )
+    kept = earlier_gradients(problem.n)
+    recent = hull(x, g, lower, upper, float(solver.stationarity_radius), kept, storage)
+    now = storage.scalars(Progress)
+    stripes = for_vectors(problem.n, storage)
+    return Run(now, x, g, trial_x, trial_g, best_x, best_g, lower, upper, recent, limits, stripes)
+
+
+_LOOPS: dict[Any, "CompiledLoop"] = {}
+
+
+def _compiled_loop(title: str, state: tuple[Any, ...]) -> Callable[..., int]:
+    """The loop, compiled for this kind of method and run: once, for all problems and options."""
+    method, run = state[:2]
+    kind = _kind(method), type(run.stripes), type(run.hull.store)
+    if kind not in _LOOPS:
+        from ...kernels.compiler.entry import CompiledLoop
+
+        # Of two threads that get here together, both must use the code that is kept.
+        loop = CompiledLoop(main_loop.proceed, state, f"the solver {title}", "wolfepack.solvers")
+        _LOOPS.setdefault(kind, loop)
+    return _LOOPS[kind].caller()
+
+
+def _kind(part: Any) -> Any:
+    return type(part), *[_kind(field) for field in part if isinstance(field, tuple)]

@@ -1,0 +1,65 @@
+"""The options that every solver has, and what a named solver must declare."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from ...kernels.arithmetic import INFINITY
+from ...problems.interface import traits
+from ...problems.interface.options import Extended, Options, Real, Whole, option
+from ...problems.interface.problem import Problem
+from .engine import Engine, Observers
+
+DEFAULT_EVALUATIONS = 100_000
+NEVER = 2**62
+
+
+class Stop(Options):
+    """When a run ends."""
+
+    max_iterations: Whole | None = option(None, "Stop after this many iterations.", ge=0)
+    max_evaluations: Whole | None = option(
+        None,
+        f"Stop after this many evaluations; {DEFAULT_EVALUATIONS:,} if no limit at all is set.",
+        ge=1,
+    )
+    max_seconds: Extended = option(INFINITY, "Stop after this much time.", gt=0)
+    target: Extended = option(-INFINITY, "Stop as soon as f is this low.", lt=INFINITY)
+    stationarity_tol: Real = option(
+        1e-6, "Stop when the certificate is this small; 0 turns the test off.", ge=0
+    )
+    stationarity_radius: Real = option(
+        1e-4, "The certificate uses gradients from within this distance of the iterate.", ge=0
+    )
+
+    def budget(self) -> tuple[int, int]:
+        """The most iterations and the most evaluations that a run may take."""
+        if self.max_iterations is None and self.max_seconds == INFINITY:
+            return NEVER, self.max_evaluations or DEFAULT_EVALUATIONS
+        iterations = NEVER if self.max_iterations is None else self.max_iterations
+        return iterations, self.max_evaluations or NEVER
+
+
+class Solver(Stop):
+    """A named solver: its options, and a docstring with its formula and source."""
+
+    records: ClassVar[dict[str, str]] = {}
+    """What it can record beyond a result, each with a description."""
+    takes_bounds: ClassVar[bool] = False
+
+    def refusal(self, problem: Problem) -> str | None:
+        """Why this solver cannot take `problem`, if it cannot."""
+        if traits.is_bounded(problem) and not self.takes_bounds:
+            return "the problem has bounds, which this solver cannot keep to; lbfgsb_ns can"
+        return None
+
+    @abstractmethod
+    def footprint(self, problem: Problem) -> int:
+        """About how many bytes a run holds at most, apart from the problem's own data."""
+
+    def flops(self, problem: Problem) -> float:
+        """About the work of one iteration, apart from evaluations: a few passes over the state."""
+        return self.footprint(problem) / 2
+
+    @abstractmethod
+    def engine(self, problem: Problem, observers: Observers) -> Engine:
+        """Allocate and compile what is needed to run on `problem`."""

@@ -1,0 +1,1 @@
+"""One file for each solver that a user can name, apart from `auto`."""

@@ -1,0 +1,1 @@
+"""Line searches, directions and updates, from which the methods are put together."""

@@ -1,0 +1,104 @@
+"""The line searches. Each doubles t from 1 until it has a bracket, and then bisects.
+
+There is no interpolation, which would seek out the kinks. The searches differ only in when a step
+is too long or too short, so they are one type, and a solver compiles once for all of them.
+"""
+
+from typing import NamedTuple
+
+from ...kernels.arithmetic import INFINITY, Vector, is_finite, norm
+from ...kernels.marks import part
+from ...kernels.storage import Scalars
+from ..status import ACCEPT, AGAIN, LINE_SEARCH_FAILED, STALLED, UNBOUNDED
+
+KINDS = ("weak_wolfe", "strong_wolfe", "exact")
+_WEAK, _STRONG, _EXACT = range(3)
+
+FAR = 2.0**50
+"""A step that has grown by this factor, and to this length, shows that f is unbounded below."""
+_LONG = 1e4  # a direction gets one more bisection for each doubling of its length beyond this
+_LEVEL_STEPS = 5  # accepted in a row with no fall in f
+_KINK = 1e-4  # the least jump in the slope, relative to its value at t = 0, that is not rounding
+
+
+class Bracket(Scalars):
+    t: float
+    alpha: float
+    beta: float
+    longest: float
+    f: float
+    slope: float
+    bisections: int
+    level_steps: int
+
+
+@part
+class LineSearch(NamedTuple):
+    """With φ(t) = f(x + td), find a t that has
+
+    - φ(t) <= φ(0) + c₁·t·φ'(0) and φ'(t) >= c₂·φ'(0), if weak (Asl, Algorithm 1);
+    - those and φ'(t) <= −c₂·φ'(0), if strong;
+    - φ(t) <= φ(0) and φ'(t) = 0 to the last bit of t, if exact (Lewis and Zhang 3).
+    """
+
+    kind: int
+    c1: float
+    c2: float
+    max_bisections: int
+    at: Bracket
+
+    def reset(self) -> None:
+        self.at.level_steps = 0
+
+    def begin(self, f: float, slope: float, longest: float) -> None:
+        at = self.at
+        at.t, at.alpha, at.beta, at.longest = 1.0, 0.0, INFINITY, longest
+        at.f, at.slope, at.bisections = f, slope, 0
+
+    def length(self) -> float:
+        return self.at.t
+
+    def needs_slope(self, f: float) -> bool:
+        at = self.at
+        return f <= at.f + (0.0 if self.kind == _EXACT else self.c1) * at.t * at.slope or f == at.f
+
+    def is_steep(self, slope: float) -> bool:
+        """Whether this slope calls for a longer step, if there is room for one."""
+        return slope < (0.0 if self.kind == _EXACT else self.c2) * self.at.slope
+
+    def judge(self, f: float, slope: float, d: Vector) -> int:
+        at, exact = self.at, self.kind == _EXACT
+        c1, c2 = (0.0, 0.0) if exact else (self.c1, self.c2)
+        # NaN fails every comparison, and so fails Armijo.
+        armijo = f <= at.f + c1 * at.t * at.slope and is_finite(slope)
+        if f == at.f:
+            # Rounding can hide the fall near a smooth minimiser, where the slope still shows it.
+            armijo = armijo and at.level_steps < _LEVEL_STEPS and slope <= -self.c2 * at.slope
+        if not armijo or (self.kind != _WEAK and slope > -c2 * at.slope):
+            at.beta = at.t
+        elif self.is_steep(slope) and at.t < at.longest:
+            at.alpha = at.t
+        else:
+            return self.accept(f)
+
+        if at.beta == INFINITY:
+            if at.t >= FAR and at.longest == INFINITY and not at.t * norm(d) < FAR:
+                return UNBOUNDED if f < at.f else STALLED
+            at.t = min(2 * at.alpha, at.longest)
+            return AGAIN
+        middle = (at.alpha + at.beta) / 2
+        if exact and at.alpha > 0:
+            if not at.alpha < middle < at.beta:
+                smooth = armijo and abs(slope) <= -_KINK * at.slope
+                return self.accept(f) if smooth else LINE_SEARCH_FAILED
+        elif at.bisections >= self.max_bisections:
+            extra = at.bisections - self.max_bisections
+            if not _LONG * 2.0 ** (extra + 1) <= norm(d) < INFINITY:
+                return LINE_SEARCH_FAILED
+        at.bisections += 1
+        at.t = middle
+        return AGAIN
+
+    def accept(self, f: float) -> int:
+        self.at.level_steps = self.at.level_steps + 1 if f == self.at.f else 0
+        return ACCEPT

@@ -1,0 +1,73 @@
+"""Where a sweep's runs are made, and whether its plan fits there."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import psutil
+
+from ...cluster import Profile, job_memory, preflight, profile_path
+from ...problems.interface.errors import InputError, located
+from ...problems.interface.options import parse
+from ..planning.plan import Plan
+from ..spec.document import read_toml
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+ProfileSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_profile(source: ProfileSource) -> Profile:
+    """A profile from a dict, a path, or a name in the user's configuration folder."""
+    if isinstance(source, Mapping):
+        with located("the profile"):
+            return parse(Profile, source, "key")
+    path = profile_path(source)
+    if not path.exists():
+        raise InputError(
+            f"{path}: there is no such profile. `wolfepack cluster init` writes one to start from."
+        )
+    content = read_toml(path)[1]
+    with located(str(path)):
+        return parse(Profile, content, "key")
+
+
+def check_fit(plan: Plan, profile: Profile) -> None:
+    if plan.threads > profile.cores:
+        raise InputError(
+            f"--threads {plan.threads} is more than the profile's cores = {profile.cores}."
+        )
+    plan.check_memory(job_memory(profile), "a job of this profile")
+
+
+@dataclass(frozen=True)
+class Backend:
+    """Where the runs are made: by `workers` on this machine, in jobs, or by a dask client."""
+
+    workers: int | None = None
+    profile: Profile | None = None
+    client: "Client | None" = None
+
+    def __post_init__(self) -> None:
+        if sum(choice is not None for choice in (self.workers, self.profile, self.client)) > 1:
+            raise InputError("workers, cluster and client each say where to run. Give one.")
+        if self.workers is not None and not (isinstance(self.workers, int) and self.workers > 0):
+            raise InputError(f"workers = {self.workers}: should be a whole number, at least 1.")
+
+    @property
+    def is_local(self) -> bool:
+        return self.profile is None and self.client is None
+
+    def local_workers(self, threads: int) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.workers or max((cores or 1) // threads, 1)
+
+    def check(self, plan: Plan) -> None:
+        """Refuse a plan that cannot be run here, before anything is written or submitted."""
+        if self.is_local:
+            plan.check_memory(psutil.virtual_memory().total, "this machine")
+        elif self.profile:
+            check_fit(plan, self.profile)
+            preflight(self.profile)

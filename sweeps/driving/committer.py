@@ -1,0 +1,130 @@
+"""The thread that writes results to the store, so that a slow disk never idles the workers."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector
+from ...problems.interface.errors import InputError
+from ..monitoring.progress import Progress
+from ..store import layout
+from ..store.grid import Pair
+from ..store.lock import Lock
+from ..store.manifest import PRIVATE
+from ..store.store import Results, Store
+from ..user.files import Hashes, Owner
+from ..worker.messages import Rows
+
+_EVERY = 1.0  # seconds between commits
+_MOST_BYTES = 128 << 20  # waiting to be written, before the driver hands out no more work
+
+
+def checkpoint_folder(store: Path) -> Path:
+    return store / PRIVATE / "checkpoints"
+
+
+def as_results(pair: Pair, runs: Vector, rows: Rows, wanted: Vector) -> Results:
+    """Those of `rows`, the results of `runs`, that the mask `wanted` picks."""
+    scalars = {name: rows.table[name] for name in rows.table.dtype.names or ()}
+    with np.errstate(invalid="ignore"):
+        scalars["gap"] = scalars["f"] - rows.f_min
+    scalars[layout.FAILURE] = np.broadcast_to(rows.failure, len(runs))
+    records = rows.records
+    if not wanted.all():
+        runs, scalars = runs[wanted], {name: column[wanted] for name, column in scalars.items()}
+        renumbered = np.cumsum(wanted) - 1
+        records = {
+            name: (renumbered[having[wanted[having]]], values[wanted[having]])
+            for name, (having, values) in records.items()
+        }
+    return Results(pair, runs, scalars, records, rows.tracebacks)
+
+
+class Committer:
+    def __init__(
+        self, store: Store, lock: Lock, progress: Progress, on_commit: Callable[[], None]
+    ) -> None:
+        self._store, self._lock, self._progress, self._on_commit = store, lock, progress, on_commit
+        self._waiting: list[Results] = []
+        self._checkpoints: list[str] = []
+        self._bytes, self._manifest_changed, self._closing = 0, False, False
+        self._error: BaseException | None = None
+        self._changed = threading.Condition()
+        self._thread = threading.Thread(target=self._keep_committing, daemon=True)
+        self._thread.start()
+
+    @property
+    def is_behind(self) -> bool:
+        return self._bytes > _MOST_BYTES
+
+    def put(self, results: Results, checkpoints: list[str]) -> None:
+        with self._changed:
+            self._waiting.append(results)
+            self._checkpoints += checkpoints
+            self._bytes += _size(results)
+            if self.is_behind:
+                self._changed.notify()
+
+    def note_files(self, files: Mapping[Owner, Hashes]) -> None:
+        """Record the files that runs have read, and stop if one is not the sweep's version."""
+        with self._changed:
+            for (side, label), hashes in files.items():
+                entry = self._store.manifest.entry(side, label)
+                assert entry is not None
+                for file, now in hashes.items():
+                    before = entry.files.get(file, "")
+                    if before and now and before != now:
+                        raise InputError(
+                            f"{file} changed while the sweep was running, so it has stopped. No "
+                            "result of the changed file was stored. Run the sweep again to choose "
+                            "between recomputing and keeping the earlier results."
+                        )
+                    if before is not None and before != now:
+                        entry.files = entry.files | {file: now}
+                        self._manifest_changed = True
+
+    def check(self) -> None:
+        """Raise what stopped the thread, if anything has."""
+        if self._error:
+            raise self._error
+
+    def close(self) -> None:
+        """Commit what is waiting."""
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+        self._thread.join()
+        self.check()
+
+    def _keep_committing(self) -> None:
+        closing, began = False, time.monotonic()
+        while not closing:
+            with self._changed:
+                pause = began + _EVERY - time.monotonic()
+                self._changed.wait_for(lambda: self._closing or self.is_behind, pause)
+                closing, began = self._closing, time.monotonic()
+                results, checkpoints = self._waiting, self._checkpoints
+                manifest_changed = self._manifest_changed
+                self._waiting, self._checkpoints, self._manifest_changed = [], [], False
+            try:
+                self._lock.verify()
+                if manifest_changed:
+                    layout.write_manifest(self._store.path, self._store.manifest)
+                self._store.commit(results)
+                for name in checkpoints:
+                    (checkpoint_folder(self._store.path) / name).unlink(missing_ok=True)
+                for part in results:
+                    self._progress.add(part)
+                self._on_commit()
+            except BaseException as error:
+                self._error = error
+                return
+            with self._changed:
+                self._bytes -= sum(map(_size, results))
+
+
+def _size(results: Results) -> int:
+    return 64 * len(results.runs) + sum(values.nbytes for _, values in results.records.values())

@@ -1,0 +1,53 @@
+"""Stopping a sweep whose early runs all fail in the same way."""
+
+import sys
+
+from ...solvers.status import Status
+from ..errors import SweepError
+from ..store import failures
+from ..store.layout import FAILURE
+from ..store.store import Results
+from .backlog import Backlog
+
+EARLY_RUNS = 16
+
+
+class EarlyFailures:
+    """Watches until one run succeeds, or two fail differently.
+
+    "Early" means a run from every segment, so one bad corner of the grid stops nothing. A store
+    with finished runs is not watched: running the same command again goes on regardless.
+    """
+
+    def __init__(self, backlog: Backlog) -> None:
+        self._backlog, self._failed, self._example = backlog, 0, ""
+        finished = sum(counts[Status.skipped + 1 :].sum() for counts in backlog.counts.values())
+        self._watching = not finished
+
+    @property
+    def most_runs(self) -> int:
+        """For a batch: failures are quick, and would fill the store before the verdict."""
+        return EARLY_RUNS // 2 if self._watching else sys.maxsize
+
+    def observe(self, results: Results) -> None:
+        if not self._watching:
+            return
+        numbers = results.scalars[FAILURE][results.scalars["status"] != Status.skipped]
+        texts = [results.tracebacks.get(number, "") for number in set(numbers.tolist())]
+        self._example = self._example or next(iter(texts), "")
+        kind = failures.kind(self._example)
+        self._watching = all(text and failures.kind(text) == kind for text in texts)
+        self._failed += len(numbers)
+
+    def check(self) -> None:
+        """Raise `SweepError` if the rest of the sweep looks sure to fail too."""
+        if not self._watching or self._failed < EARLY_RUNS:
+            return
+        segments = self._backlog.segments
+        if self._backlog.waiting and all(segment.timed_runs for segment in segments):
+            raise SweepError(
+                f"Stopped, because the first {self._failed} runs, from all over the grid, failed "
+                f"in the same way:\n\n{self._example}\n\nMend it and run the sweep again; with "
+                "--retry if the cause was outside its code and files. Run it again unchanged to go "
+                "on regardless."
+            )

@@ -1,0 +1,105 @@
+"""Following or stopping a sweep from any shell, on any host that sees its store."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...cluster import cancel_jobs, queued_jobs
+from ...solvers.status import Status
+from ..errors import SweepError
+from ..store import failures
+from ..store.layout import FAILURE
+from ..store.lock import live_owner
+from ..store.manifest import PRIVATE, read_manifest
+from ..store.store import FAILED, Store
+from .progress import Snapshot, job_fields, published, tally
+
+REPORTED = (
+    *("name", "state", "done", "total", "failed", "counts", "pairs", "errors"),
+    *("rate", "seconds_left", "jobs", "dashboard", "reason"),
+)
+"""The keys of `wolfepack status --json`."""
+_CANCEL_SECONDS = 30.0
+
+
+def cancel_flag(store: Path) -> Path:
+    """A file whose appearance stops the store's driver."""
+    return store / PRIVATE / "cancel"
+
+
+def status(path: Path) -> Snapshot:
+    """A live driver's own account; otherwise one made from the store and the queue."""
+    read_manifest(path)
+    owner, told = live_owner(path), published(path)
+    jobs = [job_fields(job) for job in queued_jobs(path / PRIVATE)]
+    if owner and (told.get("host"), told.get("pid")) == (owner.host, owner.pid):
+        return told | {"jobs": jobs}
+
+    store = Store(path)
+    snapshot = tally(store.manifest.name, {pair: store.count(pair) for pair in store.grid.pairs})
+    state, reason = "stopped", told.get("reason") or "its driver ended without a word"
+    if owner or any(job["role"] == "driver" for job in jobs):
+        state, reason = "running" if owner else "queued", ""
+    elif snapshot["done"] == snapshot["total"]:
+        state, reason = "finished", ""
+    outlook = {"rate": 0.0, "seconds_left": None, "slots": 0, "dashboard": None}
+    past = {"errors": told.get("errors", []), "reason": reason}
+    return snapshot | outlook | past | {"state": state, "jobs": jobs}
+
+
+def cancel(path: Path) -> tuple[bool, list[str]]:
+    """Stop the driver and clear the jobs; return whether there was a driver, and the jobs' ids."""
+    read_manifest(path)
+    had_driver, deadline = live_owner(path) is not None, time.monotonic() + _CANCEL_SECONDS
+    ids = [job.id for job in queued_jobs(path / PRIVATE)]
+    # Asked first, a driver commits what it holds and has long runs save themselves.
+    while live_owner(path) and time.monotonic() < deadline:
+        cancel_flag(path).touch()
+        time.sleep(0.1)
+    ids += cancel_jobs(path / PRIVATE)
+    if owner := live_owner(path):
+        if owner.is_here:
+            raise SweepError(f"The driver, process {owner.pid}, does not answer. Kill it.")
+    else:
+        cancel_flag(path).unlink(missing_ok=True)
+    return had_driver, list(dict.fromkeys(ids))
+
+
+@dataclass
+class Failure:
+    """Runs that failed with one traceback."""
+
+    text: str
+    status: Status
+    runs: int
+    example: str
+    """One of them, as the arguments of `wolfepack replay`."""
+
+
+def failure_groups(path: Path) -> list[Failure]:
+    """The failures among the runs that the sweep asks for, the commonest first."""
+    store, texts = Store(path), failures.read_texts(path)
+    counts, examples = Counter[int](), dict[int, tuple[Status, int]]()
+    for pair in store.grid.pairs if texts else ():
+        for runs in pair.windows():
+            cells = pair.cells(runs)[:, 0]
+            codes = store.variable("status").read(cells)
+            cells, codes = cells[failed := np.isin(codes, FAILED)], codes[failed]
+            numbers = store.variable(FAILURE).read(cells)
+            found = np.unique(numbers, return_index=True, return_counts=True)
+            for number, row, count in zip(*(column.tolist() for column in found), strict=True):
+                counts[number] += count
+                examples.setdefault(number, (Status(codes[row]), int(cells[row])))
+    return [
+        Failure(texts.get(number, "(lost)"), status, runs, store.grid.address(cell))
+        for number, runs in counts.most_common()
+        for status, cell in [examples[number]]
+    ]
+
+
+def job_logs(path: Path) -> list[Path]:
+    """The output of drivers and worker jobs, oldest first."""
+    return sorted((path / PRIVATE / "logs").glob("*"), key=lambda log: log.stat().st_mtime)

@@ -1,0 +1,117 @@
+"""How far a sweep has come: the one account that the terminal, `status` and the page all show."""
+
+import json
+import os
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...cluster import Job
+from ...kernels.arithmetic import Vector
+from ...solvers.status import Status
+from ..store import disk, failures, layout
+from ..store.grid import Grid, Pair
+from ..store.manifest import PRIVATE
+from ..store.store import Results
+
+Snapshot = dict[str, Any]
+_RATE_SECONDS = 30.0
+_RECENT_ERRORS = 10
+
+
+def tally(name: str, counts: Mapping[Pair, Vector]) -> Snapshot:
+    """Runs by status, in all and for each pair. Skipped runs are in no total."""
+
+    def account(by_status: Vector) -> Snapshot:
+        done = int(by_status[Status.skipped + 1 :].sum())
+        failed = int(by_status[Status.error] + by_status[Status.crashed])
+        return {"done": done, "total": done + int(by_status[Status.pending]), "failed": failed}
+
+    overall = sum(counts.values(), np.zeros(len(Status), np.int64))
+    return {
+        "name": name,
+        **account(overall),
+        "counts": {status.name: int(overall[status]) for status in Status if overall[status]},
+        "pairs": [
+            {"problem": pair.labels[0], "solver": pair.labels[1], **account(by_status)}
+            for pair, by_status in counts.items()
+        ],
+    }
+
+
+class Progress:
+    """Counts committed runs. It is written and read from different threads."""
+
+    def __init__(self, grid: Grid, counts: dict[Pair, Vector]) -> None:
+        self._grid, self._counts, self._lock = grid, counts, threading.Lock()
+        self._made, self._marks = 0, deque([(time.monotonic(), 0)])
+        self._errors: deque[Snapshot] = deque(maxlen=_RECENT_ERRORS)
+        self._outlook: Snapshot = {
+            "seconds_left": None,
+            "slots": 0,
+            "jobs": [],
+            "dashboard": None,
+        }
+
+    def add(self, results: Results) -> None:
+        counts = np.bincount(results.scalars["status"], minlength=len(Status))
+        with self._lock:
+            self._counts[results.pair] += counts
+            self._counts[results.pair][Status.pending] -= len(results.runs)
+            self._made += len(results.runs)
+            numbers = results.scalars[layout.FAILURE]
+            for row in np.flatnonzero(numbers)[-_RECENT_ERRORS:]:
+                cell = results.pair.cells(results.runs[row : row + 1])[0, 0]
+                message = failures.headline(results.tracebacks[numbers[row]])
+                self._errors.appendleft({"run": self._grid.address(cell), "message": message[:300]})
+
+    def update(self, **outlook: Any) -> None:
+        with self._lock:
+            self._outlook |= outlook
+
+    def snapshot(self) -> Snapshot:
+        with self._lock:
+            now = time.monotonic()
+            if self._made == 0:  # time spent in the queue says nothing of the rate
+                self._marks.clear()
+            self._marks.append((now, self._made))
+            # The window stretches back to the last change, for runs that take longer than it.
+            while self._marks[0][0] < now - _RATE_SECONDS and self._marks[1][1] < self._made:
+                self._marks.popleft()
+            if len(self._marks) > 2 and self._marks[-3][1] == self._made:
+                del self._marks[-2]
+            then, made = self._marks[0]
+            rate = (self._made - made) / (now - then) if now > then else 0.0
+            return {
+                **tally(self._grid.manifest.name, self._counts),
+                **self._outlook,
+                "rate": rate,
+                "errors": list(self._errors),
+                "host": socket.gethostname(),
+                "pid": os.getpid(),
+            }
+
+
+def job_fields(job: Job) -> Snapshot:
+    return asdict(job) | {"log": job.log and str(job.log)}
+
+
+def publish(store: Path, snapshot: Snapshot) -> None:
+    """Leave `snapshot` for other shells. It is only a convenience, so failing is no error."""
+    path = store / PRIVATE / "state.json"
+    with suppress(OSError), disk.replacing(path, layout.scratch(store), durable=False) as file:
+        file.write(json.dumps(snapshot).encode())
+
+
+def published(store: Path) -> Snapshot:
+    with suppress(OSError, ValueError):
+        return dict(json.loads((store / PRIVATE / "state.json").read_bytes()))
+    return {}

@@ -1,0 +1,89 @@
+"""The outcomes of a sweep in a few rows, computed without ever holding all of its runs."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector
+from ...solvers.status import Status
+from ..store.grid import Pair, stretches
+from ..store.store import Store
+
+_MOST_SETTINGS = 200  # above this, a row for each pair
+_FEW_ROWS = 24  # above this, neighbouring settings with the same outcomes share a row
+
+
+@dataclass
+class Outcome:
+    """Of the runs of one setting, or of several."""
+
+    first: dict[str, Any]
+    """The labels that they have in common, and the first setting's along the axis they span."""
+    last: dict[str, Any]
+    counts: Vector = field(default_factory=lambda: np.zeros(len(Status), np.int64))
+    best: float = np.nan
+    evaluations: float = 0.0
+    counted: int = 0
+
+    def absorb(self, other: "Outcome") -> None:
+        self.last, self.counts = other.last, self.counts + other.counts
+        self.best = float(np.fmin(self.best, other.best))
+        self.evaluations += other.evaluations
+        self.counted += other.counted
+
+
+def summarise(store: Store) -> list[Outcome]:
+    pairs = store.grid.pairs
+    apart = sum(pair.settings for pair in pairs) <= _MOST_SETTINGS
+    rows = [_in_order(_outcomes(store, pair, apart)) for pair in pairs]
+    if sum(map(len, rows)) > _FEW_ROWS:
+        rows = list(map(_merged, rows))
+    return list(itertools.chain.from_iterable(rows))
+
+
+def _outcomes(store: Store, pair: Pair, apart: bool) -> list[Outcome]:
+    firsts = pair.cells(np.arange(pair.settings if apart else 1) * pair.starts)[:, 0]
+    labels = [store.grid.describe(cell) for cell in firsts]
+    keep = [key for key in labels[0] if key != "start" and (apart or key in ("problem", "solver"))]
+    labels = [{key: where[key] for key in keep} for where in labels]
+    outcomes = [Outcome(where, where) for where in labels]
+    for runs in pair.windows():
+        cells = pair.cells(runs)[:, 0]
+        status, f, spent = (store.variable(v).read(cells) for v in ("status", "f", "evaluations"))
+        groups = runs // pair.starts if apart else np.zeros_like(runs)
+        for rows in stretches(groups):
+            outcome = outcomes[groups[rows.start]]
+            made = (status[rows] > Status.skipped) & (spent[rows] >= 0)
+            counts = np.bincount(status[rows], minlength=len(Status))
+            best = np.fmin.reduce(f[rows][made], initial=np.nan)
+            totals = float(spent[rows][made].sum()), int(made.sum())
+            outcome.absorb(Outcome(outcome.first, outcome.last, counts, best, *totals))
+    return outcomes
+
+
+def _in_order(outcomes: list[Outcome]) -> list[Outcome]:
+    """With the longest axis fastest, so that a threshold along it shows."""
+    values = {
+        key: list(dict.fromkeys(repr(outcome.first[key]) for outcome in outcomes))
+        for key in outcomes[0].first
+    }
+    keys = sorted(values, key=lambda key: len(values[key]))
+    for outcome in outcomes:
+        outcome.first = outcome.last = {key: outcome.first[key] for key in keys}
+    return sorted(outcomes, key=lambda o: [values[key].index(repr(o.first[key])) for key in keys])
+
+
+def _merged(outcomes: list[Outcome]) -> list[Outcome]:
+    def kind(outcome: Outcome) -> object:
+        shares = np.round(1000 * outcome.counts / outcome.counts.sum()).tolist()
+        return list(outcome.first.values())[:-1], shares
+
+    merged = []
+    for _, alike in itertools.groupby(outcomes, kind):
+        head, *rest = alike
+        for outcome in rest:
+            head.absorb(outcome)
+        merged.append(head)
+    return merged

@@ -1,0 +1,49 @@
+"""Progress for a person: a live bar in a terminal or notebook, and now and then a line in a log."""
+
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from ..wording import printable, progress_line
+from .progress import Snapshot
+
+_FIRST_LINE, _RAREST_LINE = 5.0, 600.0  # seconds between a log's lines, doubling
+
+
+class Terminal:
+    """A `Display` on standard output."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._console = Console(
+            markup=False, emoji=False, highlight=False, soft_wrap=True, quiet=quiet
+        )
+        self._live = not quiet and (self._console.is_terminal or self._console.is_jupyter)
+        columns = BarColumn(30), TextColumn("{task.description}", markup=False)
+        self._bar = Progress(*columns, console=self._console, auto_refresh=False, transient=True)
+        self._task = self._bar.add_task("starting", total=None)
+        self._pause, self._last = _FIRST_LINE, time.monotonic()
+
+    def tell(self, text: str) -> None:
+        self._console.print(printable(text))
+
+    def show(self, snapshot: Snapshot) -> None:
+        line = progress_line(snapshot)
+        if self._live:
+            done, total = snapshot["done"], snapshot["total"]
+            self._bar.update(
+                self._task, description=line, completed=done, total=total, refresh=True
+            )
+        elif time.monotonic() - self._last >= self._pause:
+            self._pause, self._last = min(2 * self._pause, _RAREST_LINE), time.monotonic()
+            self.tell(line)
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._live:
+            self._bar.stop()

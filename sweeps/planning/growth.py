@@ -1,0 +1,261 @@
+"""How a plan relates to the store that earlier plans filled: what is new, and what has changed."""
+
+import math
+import os
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ...problems.interface.errors import InputError
+from ...problems.interface.options import spell
+from ..spec.table import SIDES, Side, Table
+from ..spec.values import describe, digest, distinct, identity
+from ..store.manifest import Axis, Entry, Manifest
+from ..user import pickles
+from ..user.files import Hashes, key_hash
+from ..worker.survey import PROBLEMS_BUILT, Checked
+from .plan import Plan
+
+
+@dataclass(frozen=True)
+class Change:
+    """A difference that makes results in the store no longer what the sweep would give."""
+
+    side: Side
+    label: str
+    what: str
+    only: tuple[str, int] | None = None
+    """An axis and an index, if only the results there are affected."""
+    placeable: bool = True
+    """Whether the old results could stay under this label."""
+
+
+@dataclass
+class Growth:
+    old: Manifest
+    new: Manifest
+    changes: list[Change]
+    pickles: dict[str, bytes]
+    origins: dict[tuple[Side, str], str] = field(default_factory=dict)
+    """The old label of each entry that has been given another."""
+    read_now: dict[tuple[Side, str], Hashes] = field(default_factory=dict)
+
+    def forget_files(self, side: Side, label: str) -> None:
+        """With no old results left, a label depends only on the files that it reads now."""
+        entry = self.new.entry(side, label)
+        assert entry is not None
+        entry.files = dict(self.read_now[side, label])
+        entry.named_by = {file: by for file, by in entry.named_by.items() if file in entry.files}
+
+    def set_aside(self, side: Side, label: str) -> str:
+        """Keep the old results of `label` under a label of their own, and return it."""
+        old, aside = self.old.entry(side, label), label
+        assert old is not None
+        while self.new.entry(side, aside):
+            aside += " (kept)"
+        self.new.entries(side).append(replace(deepcopy(old), label=aside, asked=None))
+        self.origins[side, aside] = label
+        _spread_axes(self.new, side)
+        return aside
+
+
+def grow(old: Manifest, plan: Plan, store: Path) -> Growth:
+    """The manifest that has room for everything in `old` and everything in `plan`."""
+    text = old.to_json()
+    for checked in (*plan.problems, *plan.solvers):
+        for then, now in checked.released.items():
+            text = text.replace(then, now)
+    old = Manifest.from_json(text)
+    new = deepcopy(old)
+    new.name, new.sweep, new.threads = plan.sweep.name, plan.sweep.text, plan.threads
+    new.folder = os.path.relpath(plan.sweep.folder.resolve(), store.parent)
+    new.asked_starts, new.starts = plan.starts.count, max(old.starts, plan.starts.count)
+    new.recorded = distinct([*old.recorded, *plan.record])
+    if "history" in plan.record:
+        marks = plan.history_marks()
+        if old.history_marks is not None and bool(old.history_marks) != bool(marks):
+            kind = "true" if old.history_marks else '"all"'
+            raise InputError(
+                f"{plan.sweep.origin}, [record]: {store} has history = {kind}, and a store has "
+                "only one kind. Keep to that, or give another --store."
+            )
+        new.history_marks = marks and max(marks, old.history_marks or 0)
+    refusals = (((p.label, s.label), plan.refusal(p, s)) for p, s in plan.pairs())
+    new.refused = sorted(labels for labels, refusal in refusals if refusal and refusal[1])
+
+    growth = Growth(old, new, [], {})
+    for side, tables in zip(SIDES, (plan.problems, plan.solvers), strict=True):
+        for entry in new.entries(side):
+            entry.asked = None
+        for checked in tables:
+            for key in checked.table.axes:
+                if new.axis(side, key) is None:
+                    new.axes.append(Axis(side, key, []))
+        new.axes.sort(key=lambda axis: (axis.side, axis.key))
+        _spread_axes(new, side)
+        for checked in tables:
+            _enter(growth, plan, checked)
+    return growth
+
+
+def _position(axis: Axis, values: list[Any]) -> list[int]:
+    """The index of each of `values` along `axis`, to which any new ones are appended."""
+    index = {identity(value): i for i, value in enumerate(axis.values)}
+    for value in values:
+        if index.setdefault(identity(value), len(index)) == len(axis.values):
+            axis.values.append(value)
+    return [index[identity(value)] for value in values]
+
+
+def _spread_axes(manifest: Manifest, side: Side) -> None:
+    """Turn each fixed option that has become an axis of the store into a place along it."""
+    for entry in manifest.entries(side):
+        for key, value in list(entry.options.items()):
+            if value is not None and (axis := manifest.axis(side, key)):
+                _position(axis, [entry.options.pop(key)])
+                entry.axes = sorted([*entry.axes, key])
+
+
+def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
+    table, new = checked.table, growth.new
+    side, entries = table.side, new.entries(table.side)
+    options = {key: describe(value) for key, value in (checked.defaults | table.fixed).items()}
+    options = {key: value for key, value in options.items() if key not in table.axes}
+    groups = [{key: table.axes[key] for key in keys} for keys in table.factors]
+    for key in sorted(options):
+        if options[key] is not None and new.axis(side, key):
+            groups.append({key: [options.pop(key)]})
+    axes = {axis.key: axis for axis in new.axes if axis.side == side}
+    entry = Entry(
+        label=table.label,
+        name=table.name,
+        options=options,
+        given=sorted(table.fixed.keys() & options.keys()),
+        axes=sorted(key for group in groups for key in group),
+        asked=[{key: _position(axes[key], values) for key, values in g.items()} for g in groups],
+        code=checked.code,
+        files=dict(checked.files),
+    )
+    for key, files in _files_of_one_value(plan, table).items():
+        indices = _position(axes[key], list(files.values())) if key in entry.axes else []
+        entry.named_by |= {file: (key, i) for file, i in zip(files, indices, strict=False)}
+    if table.pickled or any(describe(value) is not value for value in table.fixed.values()):
+        entry.pickle = f"{digest([side, entry.label, entry.code, options])[:24]}.pickle"
+        growth.pickles[entry.pickle] = pickles.dumps(
+            {"function": table.pickled, "options": table.fixed}
+        )
+    if side == "problem":
+        entry.start = _start_settings(plan, table.label)
+        entry.record = sorted(plan.record)
+
+    growth.read_now[side, table.label] = checked.files
+    before = new.entry(side, table.label)
+    if before is None:
+        entries.append(entry)
+        return
+    entries[entries.index(before)] = entry
+    growth.changes += _option_changes(before, entry, checked)
+    growth.changes += _file_changes(before, entry, checked, plan.sweep.folder)
+    growth.changes += _new_files(growth.old, entry, checked, plan)
+    growth.changes += _sweep_changes(before, entry, plan.sweep.origin)
+
+
+def _option_changes(old: Entry, new: Entry, checked: Checked) -> Iterator[Change]:
+    def change(what: str, placeable: bool = True) -> Change:
+        return Change(
+            checked.table.side, new.label, f"{checked.table.place}: {what}", None, placeable
+        )
+
+    if old.name != new.name:
+        yield change(f"the label stood for {spell(old.name)}.", old.axes == new.axes)
+        return
+    if old.code != new.code:
+        yield change("the function's code, or a value that it uses, has changed.")
+    for key in sorted(set(old.axes) ^ set(new.axes)):
+        was, now = ("set", "unset") if key in old.axes else ("unset", "set along an axis")
+        yield change(f"{key} was {was}, and is now {now}.", placeable=False)
+    for key in sorted({*old.options, *new.options} - {*old.axes, *new.axes}):
+        # An option that a later release added had, in effect, its default all along.
+        before, now = (e.options.get(key, describe(checked.defaults.get(key))) for e in (old, new))
+        if identity(before) != identity(now):
+            yield change(f"{key} was {spell(before)}, and is now {spell(now)}.")
+
+
+def _readers(plan: Plan, table: Table) -> dict[str, list[int]]:
+    return plan.assessments[table.label].readers if table.side == "problem" else {}
+
+
+def _files_of_one_value(plan: Plan, table: Table) -> dict[str, dict[str, Any]]:
+    """By option: the files that one of its values names and nothing else reads, with that value."""
+    namers: dict[str, list[tuple[str, Any]]] = {}
+    for file, key, value in plan.named_files(table):
+        namers.setdefault(file, []).append((key, value))
+    found: dict[str, dict[str, Any]] = {}
+    for file, ((key, value), *others) in namers.items():
+        others += ((key, table.options(s)[key]) for s in _readers(plan, table).get(file, ()))
+        if all(other == (key, value) for other in others):
+            found.setdefault(key, {})[file] = value
+    return found
+
+
+def _file_changes(old: Entry, new: Entry, checked: Checked, folder: Path) -> Iterator[Change]:
+    """Also carries over to `new` the files that only runs, and not the plan, have seen."""
+    for file, before in old.files.items():
+        only = old.named_by.get(file)
+        if before is None or (only and file not in checked.files):
+            # It is output, or belongs to a value that is no longer asked for.
+            new.files[file] = before
+            new.named_by |= {file: only} if only else {}
+            continue
+        now = new.files.get(file, key_hash(file, folder))
+        if now is not None:
+            new.files[file] = now
+        if now != before and new.files.get(file, "") is not None:
+            what = f"{checked.table.place}: the file {file} has {'changed' if now else 'gone'}."
+            yield Change(checked.table.side, new.label, what, only and (only[0], only[1]))
+
+
+def _new_files(manifest: Manifest, new: Entry, checked: Checked, plan: Plan) -> Iterator[Change]:
+    """Files that are now read for a setting which was built without them, as through a glob."""
+    table = checked.table
+    if (old := manifest.entry(table.side, table.label)) is None or old.asked is None:
+        return
+    if math.prod(len(next(iter(group.values()))) for group in old.asked) > PROBLEMS_BUILT:
+        return  # not every setting was built then, so its files may just not have been seen
+    asked = {key: {identity(value)} for key, value in old.options.items()}
+    for key, indices in (item for group in old.asked for item in group.items()):
+        axis = manifest.axis(table.side, key)
+        asked[key] = {identity(axis.values[i]) for i in indices if axis}
+
+    def was_built(setting: int) -> bool:
+        options = table.options(setting).items()
+        return all(identity(describe(value)) in asked.get(key, ()) for key, value in options)
+
+    for file, settings in _readers(plan, table).items():
+        if file not in old.files and new.files.get(file) and any(map(was_built, settings)):
+            yield Change(table.side, new.label, f"{table.place}: it now reads {file} too.")
+
+
+def _sweep_changes(old: Entry, new: Entry, origin: str) -> Iterator[Change]:
+    for key, now in new.start.items():
+        if identity(before := old.start.get(key, now)) != identity(now):
+            what = f"{origin}, [start]: {key} was {spell(before)}, and is now {spell(now)}."
+            if "standard" in (before, now):
+                what += " With count = 1 the default is the problem's standard start."
+            yield Change("problem", new.label, what)
+    for name in sorted(set(new.record) - set(old.record)):
+        what = f"{origin}, [record]: {name} is new, and the finished runs do not have it."
+        yield Change("problem", new.label, what)
+
+
+def _start_settings(plan: Plan, label: str) -> dict[str, Any]:
+    starts = plan.starts
+    settings = starts.model_dump(mode="json", exclude={"count"})
+    assessment = plan.assessments[label]
+    if starts.prefers_standard and (assessment.has_start or not assessment.settings):
+        settings["distribution"] = "standard"
+    elif starts.point is None:
+        settings["distribution"] = starts.distribution or "normal"
+    return settings

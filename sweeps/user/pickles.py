@@ -1,0 +1,35 @@
+"""Pickling users' functions and options, with things of ours under their public names."""
+
+import io
+import pickle
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from ...problems import Problem
+from ...problems.interface.box import Box
+from .fingerprints import public_form
+from .released import MODULE_NOW
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if type(value) is Box:  # as the bounds of a problem with any function
+            return getattr, (Problem(np.modf, bounds=np.column_stack(value)), "bounds")
+        return public_form(value) or super().reducer_override(value)
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(MODULE_NOW.get(module, module), name)
+
+
+def dumps(value: Any) -> bytes:
+    _Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+    return file.getvalue()
+
+
+def loads(content: bytes) -> Any:
+    """What `dumps` wrote, or version 0.1.0 did."""
+    return _Unpickler(io.BytesIO(content)).load()

@@ -1,0 +1,66 @@
+"""Saving a long run, so that it goes on in the next job and ends as it would have unbroken."""
+
+import os
+import pickle
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from ..store import disk
+from ..user.files import FileLog
+from .setting import LoadedSetting
+
+SLICE = 0.25
+"""Seconds that a run advances between looks at the clock and at signals."""
+_FIRST, _LONGEST = 4.0, 60.0  # seconds between checkpoints, doubling from one to the other
+_COST = 0.05  # the most of a run's time that they may take
+_SEAL = b"whole"
+
+
+def resume(loaded: LoadedSetting, path: Path, file_log: FileLog) -> bool:
+    """Take up the run that has just been begun from `path`. If False, it must be begun again."""
+    with suppress(Exception), path.open("rb") as file:
+        history, inputs = pickle.load(file)
+        if not file_log.are_unchanged(inputs):
+            return False
+        loaded.engine.load(file)
+        if file.read() == _SEAL:
+            if loaded.history:
+                vars(loaded.history).update(history)
+            return True
+    return False
+
+
+def finish(loaded: LoadedSetting, path: Path, file_log: FileLog) -> None:
+    """Advance the run to its end, saving it now and then, before the job ends, and on SIGTERM."""
+    terminated: list[bool] = []
+    signal.signal(signal.SIGTERM, lambda *_: terminated.append(True))
+    job_end = float(os.environ.get("WOLFEPACK_JOB_END") or "inf")
+    interval, took, last = _FIRST, 0.0, time.time()
+    try:
+        while not loaded.engine.advance(SLICE):
+            now = time.time()
+            closing = last < job_end - 2 * took - 5 <= now
+            if terminated or closing or now - last >= interval:
+                _save(loaded, path, file_log)
+                last = time.time()
+                took = last - now
+                interval = max(min(2 * interval, _LONGEST), took / _COST)
+            if terminated:
+                break
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if terminated:
+            signal.raise_signal(signal.SIGTERM)
+
+
+def _save(loaded: LoadedSetting, path: Path, file_log: FileLog) -> None:
+    # On a full disk the run goes on, with its last checkpoint or none.
+    with suppress(OSError, NotImplementedError):
+        path.parent.mkdir(exist_ok=True)
+        with disk.replacing(path, path.parent) as file:
+            pickle.dump((loaded.history and vars(loaded.history), file_log.inputs()), file)
+            if not loaded.engine.save(file):
+                raise NotImplementedError
+            file.write(_SEAL)

@@ -1,0 +1,204 @@
+"""Makes the runs of a batch, in a runner process."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...kernels.compiler.cache import source_hash
+from ...solvers.status import Status
+from ..spec.values import describe, digest
+from . import checkpoints
+from .builder import Builder, is_users
+from .checkpoints import SLICE
+from .messages import Order, Work
+from .outbox import Outbox
+from .reuse import SettingCache
+from .setting import LENIENCE, LoadedSetting, Overdue, time_limit
+from .survey import users_traceback
+
+_GROUP_SECONDS = 0.02  # tiny runs are begun this many at a time
+_SENDING = 0.05  # seconds between messages: one for each tiny run would cost more than the run
+_TINY = 50  # runs in one message, from which on seeding them is a cost worth saving
+_HANG = 2.0  # further seconds after which an objective that ignores `Overdue` is killed
+
+
+class Spoiled(Exception):
+    """The user's code has drawn from generators that were not seeded.
+
+    It may have kept what it drew, so the runs that are not yet sent need a new process.
+    """
+
+
+class Executor:
+    def __init__(
+        self, work: Work, builder: Builder, cursor: Vector, send: Callable[[Any], None]
+    ) -> None:
+        self._work, self._builder, self._cursor, self._send = work, builder, cursor, send
+        self._seeder, self._group = builder.seeder, 1
+        self._settings = SettingCache(work, builder)
+
+    def carry_out(self, order: Order) -> None:
+        self._take(order)
+        outbox, due = self._outbox, monotonic() + _SENDING
+        with self._builder.running(*self._tables):
+            while outbox.position < order.last:
+                self._step()
+                now = monotonic()
+                if (
+                    order.careful
+                    or now >= min(due, order.deadline)
+                    or outbox.position == order.last
+                ):
+                    tiny = outbox.position - outbox.sent >= _TINY
+                    self._deliver()
+                    if now >= order.deadline or outbox.sent == order.last:
+                        break
+                    if tiny and self._may_suspend:
+                        self._seeder.suspend()
+                    due = monotonic() + _SENDING
+        self._settings.tidy()
+
+    def _take(self, order: Order) -> None:
+        work, batch = self._work, order.batch
+        self._tables = work.tables["problem", batch.problem], work.tables["solver", batch.solver]
+        problem, solver = self._tables
+        self._settings.serve(problem, solver)
+        self._outbox = Outbox(order.first, self._builder.file_log, self._send)
+        self._saved: set[str] = set()
+        with suppress(OSError):
+            self._saved = set(os.listdir(work.checkpoints or ""))  # noqa: PTH208
+        self._theirs = is_users(problem) or is_users(solver)
+        self._limited = self._theirs and "max_seconds" in solver.fixed | solver.axes
+        self._singly = order.careful or self._limited or bool(work.record)
+        # A hang or a crash is reported by the supervisor, which cannot tell if the run drew.
+        self._may_suspend = self._theirs and not (order.careful or order.seeded or self._limited)
+
+        self._runs = runs = batch.runs[: order.last]
+        breaks = (np.diff(runs) != 1) | (runs[1:] % work.starts.count == 0)
+        ends = np.append(np.flatnonzero(breaks) + 1, len(runs))
+        self._ends = np.repeat(ends, np.diff(ends, prepend=0))
+        """For each position, where its series of consecutive starts of one setting ends."""
+
+    def _deliver(self) -> None:
+        """Send the results so far, unless their runs should have been seeded."""
+        if not self._seeder.resume():
+            raise Spoiled
+        self._outbox.flush()
+
+    def _claim(self, count: int, overdue: float = np.inf) -> None:
+        position = self._outbox.position
+        self._cursor[0] = (position, position + count, overdue)
+
+    def _step(self) -> None:
+        """Make the next run, or the next group of tiny ones."""
+        outbox = self._outbox
+        setting, start = divmod(self._runs.item(outbox.position), self._work.starts.count)
+        left = self._ends.item(outbox.position) - outbox.position
+        self._claim(1)
+        try:
+            if (loaded := self._settings.at(setting)) is None:
+                return outbox.add_without_result(left, Status.skipped)
+            count = min(self._group, left) if left > 1 and self._may_group(loaded, setting) else 1
+            points, seeds = self._settings.starts(loaded.problem, start, count, left)
+        except BaseException as error:  # in setting up, so every start would meet it
+            return outbox.add_without_result(left, Status.error, users_traceback(error))
+        began, first = monotonic(), outbox.position
+        self._make(loaded, setting, start, points, seeds)
+        if left > 1:
+            fitting = (outbox.position - first) * _GROUP_SECONDS / max(monotonic() - began, 1e-6)
+            self._group = max(min(int(fitting), 8 * self._group), 1)
+        return None
+
+    def _may_group(self, loaded: LoadedSetting, setting: int) -> bool:
+        if self._singly or not loaded.engine.takes_many:
+            return False
+        if self._saved:
+            prefix = self._checkpoint_prefix(setting)
+            if any(name.startswith(prefix) for name in self._saved):
+                return False
+        return loaded.engine.is_compiled or self._seeder.is_suspended or not self._theirs
+
+    def _make(
+        self, loaded: LoadedSetting, setting: int, start: int, points: Matrix, seeds: Vector
+    ) -> None:
+        """Make a run from each of these starts, up to the first that raises or is long."""
+        outbox, engine = self._outbox, loaded.engine
+        try:
+            if self._limited and (seconds := loaded.solver.max_seconds) < np.inf:
+                self._claim(1, monotonic() + seconds + LENIENCE + _HANG)
+                try:
+                    with time_limit(seconds):
+                        self._advance(loaded, setting, start, points, seeds)
+                except Overdue:
+                    engine.halt(Status.time_limit)
+                self._claim(1)
+            else:
+                if len(seeds) > 1:
+                    self._claim(len(seeds))
+                self._advance(loaded, setting, start, points, seeds)
+            if self._work.record:
+                outbox.add_records(loaded.records())
+        except Spoiled:
+            raise
+        except BaseException as error:
+            outbox.add(engine.single_out(), loaded.f_min)
+            self._claim(1)
+            outbox.add_without_result(1, Status.error, users_traceback(error))
+        else:
+            outbox.add(engine.results, loaded.f_min)
+
+    def _advance(
+        self, loaded: LoadedSetting, setting: int, start: int, points: Matrix, seeds: Vector
+    ) -> None:
+        engine, outbox, name = loaded.engine, self._outbox, ""
+        folder, file_log = self._work.checkpoints, self._builder.file_log
+        self._begin(loaded, points, seeds)
+        if folder and self._saved and len(seeds) == 1:
+            name = self._checkpoint_name(setting, start)
+            if name in self._saved and not checkpoints.resume(loaded, folder / name, file_log):
+                self._begin(loaded, points, seeds)
+
+        if (made := engine.advance(SLICE)) < len(seeds):
+            if len(seeds) > 1:
+                outbox.add(engine.single_out(), loaded.f_min)
+                self._claim(1)
+            unseeded = self._seeder.is_suspended
+            self._deliver()
+            if unseeded:  # it has drawn nothing yet, so now is as good as at its start
+                self._seeder.seed(seeds.item(made))
+            name = self._checkpoint_name(setting, start + made)
+            if folder:
+                checkpoints.finish(loaded, folder / name, file_log)
+            else:
+                engine.advance(np.inf)
+        if name:
+            outbox.checkpoints.append(name)
+
+    def _begin(self, loaded: LoadedSetting, points: Matrix, seeds: Vector) -> None:
+        if loaded.history:
+            loaded.history.clear()
+        if self._theirs:
+            self._seeder.seed(seeds.item(0))
+        loaded.engine.begin(points, seeds)
+
+    def _checkpoint_name(self, setting: int, start: int) -> str:
+        return f"{self._checkpoint_prefix(setting)}-{start}"
+
+    def _checkpoint_prefix(self, setting: int) -> str:
+        work = self._work
+        tables = [
+            [
+                work.signatures.get((t.side, t.label)),
+                {k: describe(v) for k, v in t.options(s).items()},
+            ]
+            for t, s in zip(self._tables, divmod(setting, self._tables[1].size), strict=True)
+        ]
+        starts = [work.starts.model_dump(exclude={"count"}), work.starts.prefers_standard]
+        followed = "history" in work.record and [work.history_marks]
+        # A checkpoint is the solver's memory, so it is good only for the same source.
+        return digest([tables, starts, followed, source_hash("wolfepack.solvers")])[:32]

@@ -1,0 +1,127 @@
+"""What the driver, a supervisor and its runner say to each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...solvers.loop.engine import RESULT
+from ...solvers.starts import Starts
+from ...solvers.status import Status
+from ..spec.table import Table
+from ..user.files import Hashes, Owner
+
+
+@dataclass(frozen=True)
+class Setup:
+    """How to start a runner."""
+
+    folder: Path
+    search_path: list[str]
+    threads: int
+    since: float
+    known_files: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Work:
+    """All that a runner must know of a sweep."""
+
+    tables: dict[Owner, Table]
+    starts: Starts
+    record: tuple[str, ...]
+    history_marks: int
+    checkpoints: Path | None = None
+    signatures: dict[Owner, str] = field(default_factory=dict)
+    """For each table, a hash of its code and files, so that no stale checkpoint is taken up."""
+
+
+@dataclass(frozen=True)
+class Call:
+    """Asks a runner for ``function(*arguments, builder)``."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Runs of one pair of tables. A run's *position* is its index in `runs`."""
+
+    problem: str
+    solver: str
+    runs: Vector
+    seconds: float
+    """No run but the first is begun after this long; the rest go back to the driver."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """Asks a runner for the positions from `first` up to `last` of a batch.
+
+    It answers whether it is fit for further orders.
+    """
+
+    batch: Batch
+    first: int
+    last: int
+    deadline: float
+    careful: bool = False
+    """Make and report the runs one by one, so that a crash can be pinned on one."""
+    seeded: bool = False
+    """Seed the global generators for every run, however tiny."""
+
+
+@dataclass
+class Rows:
+    """The results at consecutive positions of a batch."""
+
+    first: int
+    table: Vector
+    f_min: Vector | float = np.nan
+    """For each row or for all, like `failure`."""
+    failure: Vector | int = 0
+    """0, or a key of `tracebacks`."""
+    tracebacks: dict[int, str] = field(default_factory=dict)
+    records: dict[str, tuple[Vector, Matrix]] = field(default_factory=dict)
+    """For each name: the rows that have it, and their values."""
+    files: dict[Owner, Hashes] = field(default_factory=dict)
+    checkpoints: list[str] = field(default_factory=list)
+    """Files that can go once these rows are committed."""
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.table)
+
+
+def blank_rows(first: int, count: int, status: Status = Status.pending) -> Rows:
+    return Rows(first, np.array([(np.nan, np.nan, -1, -1, np.nan, status)], RESULT).repeat(count))
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something to tell the user."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A runner's last word on a request."""
+
+    value: Any = None
+    error: BaseException | None = None
+
+
+@dataclass
+class Report:
+    """What a task has to show for its batch, at its end or while a long run goes on."""
+
+    rows: list[Rows]
+    held: int
+    """The positions from here on will not be run by this task."""
+    seconds: float
+    """How long the task has been at work."""

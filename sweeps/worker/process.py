@@ -1,0 +1,165 @@
+"""Starting a runner process, talking to it, and ending it."""
+
+import mmap
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector
+from ...kernels.compiler import cache
+from ..user import pickles
+from .messages import Answer, Call, Notice, Setup
+
+CURSOR = np.dtype([("first", "i8"), ("last", "i8"), ("overdue", "f8")])
+"""Shared memory in which a runner shows the positions that it is at, and when to give up on it."""
+
+LEAVING = 2.0
+"""Seconds for a released runner to run the exit handlers of a user's code, and close its files."""
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
+
+class RunnerDied(Exception):
+    """Its message says how."""
+
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.killed = code in (-signal.SIGKILL, -signal.SIGTERM)
+        """Whether it was ended from outside, which need not be the fault of its run."""
+
+
+def shared_cursor(descriptor: int) -> Vector:
+    return np.frombuffer(mmap.mmap(descriptor, CURSOR.itemsize), CURSOR)
+
+
+class Runner:
+    """A child process. It ends when it is closed, or when this process does."""
+
+    def __init__(self, setup: Setup) -> None:
+        ours, theirs = socket.socketpair()
+        self._faults = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the runner
+        with theirs, tempfile.TemporaryFile() as shared:
+            shared.truncate(CURSOR.itemsize)
+            self.cursor = shared_cursor(shared.fileno())
+            descriptors = (theirs.fileno(), shared.fileno(), self._faults.fileno())
+            # The same wolfepack as ours, wherever it was found; -P keeps the user's files out.
+            root, module = str(Path(__file__).parents[3]), f"{__package__}.runner"
+            program = (
+                f"import sys; {root!r} in sys.path or sys.path.insert(0, {root!r}); "
+                f"from {module} import serve; serve({os.getpid()}, *{descriptors})"
+            )
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", program],
+                stdin=subprocess.DEVNULL,
+                pass_fds=descriptors,
+                env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(setup.threads)),
+                process_group=0,  # Ctrl-C is for the driver
+            )
+        self._connection, self._gone = Connection(ours.detach()), False
+        self.send(setup)
+
+    def send(self, message: Any) -> None:
+        """Bytes go as they are, being a message that is already pickled."""
+        content = message if isinstance(message, bytes) else pickles.dumps(message)
+        with suppress(OSError):  # if it has died, `receive` says how
+            self._connection.send_bytes(content)
+
+    def receive(self, timeout: float) -> Any:
+        """The next message, or None if none comes in time."""
+        with suppress(EOFError, OSError):
+            if self._connection.poll(timeout):
+                return self._connection.recv()
+            if self.is_alive():  # its own children may keep the socket open
+                return None
+        raise self._death()
+
+    def _death(self) -> RunnerDied:
+        self.end(grace=5)
+        code = self._process.returncode
+        if code >= 0:
+            how = f"The process exited with status {code}."
+        else:
+            name = signal.Signals(-code).name if -code in set(signal.Signals) else str(-code)
+            how = f"The process was killed by {name} ({signal.strsignal(-code)})."
+            how += " It may have run out of memory." * (code == -signal.SIGKILL)
+        stack = ""
+        with suppress(OSError, ValueError):
+            stack = os.pread(self._faults.fileno(), 1 << 16, 0).decode(errors="replace")
+        package = str(Path(__file__).parents[2])
+        frames = [
+            line
+            for line in stack.splitlines()
+            if line.startswith("  File ") and package not in line and "<" not in line[:9]
+        ]
+        return RunnerDied("\n".join([how, *reversed(frames)]), code)
+
+    def ask(
+        self, call: Call, patience: float = np.inf, tell: Callable[[str], None] | None = None
+    ) -> Any:
+        """Return what `call` returns in the runner, or raise what it raises."""
+        self.send(call)
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline:
+            message = self.receive(0.5)
+            if isinstance(message, Notice):
+                (tell or cache.announce)(message.text)
+            elif isinstance(message, Answer):
+                if message.error:
+                    raise message.error
+                return message.value
+        raise TimeoutError(f"it did not finish in {patience:g} seconds.")
+
+    def signal(self, number: int) -> None:
+        """Signal the runner and any processes that a user's code has started in it."""
+        with suppress(ProcessLookupError, PermissionError):
+            if not self._gone:
+                os.killpg(self._process.pid, number)
+
+    def is_alive(self) -> bool:
+        if self._process.poll() is not None and not self._gone:
+            # At once, while no other process can have been given its id.
+            self.signal(signal.SIGKILL)
+            self._gone = True
+        return not self._gone
+
+    def end(self, grace: float = 0.0) -> None:
+        """Kill it and all that it started, after `grace` seconds in which it may leave."""
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(grace)
+        self.signal(signal.SIGKILL)
+        self._gone = True
+        self._process.wait()
+
+    def release(self) -> None:
+        """Let it know that there is no more to do, so that it leaves."""
+        self._connection.close()
+
+    def close(self, grace: float = 0.0) -> None:
+        self.release()
+        self.end(grace)
+        self._faults.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        self.close(0 if kind else LEAVING)

@@ -1,0 +1,86 @@
+"""The program of a runner process."""
+
+import ctypes
+import faulthandler
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from ...kernels.compiler import cache
+from ...problems.interface.errors import InputError
+from ..user import pickles
+from ..user.files import FileLog
+from .builder import Builder
+from .executor import Executor, Spoiled
+from .messages import Answer, Call, Notice, Order, Setup, Work
+from .process import shared_cursor
+
+
+def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
+    """Answer requests until the other end closes. The arguments after `parent` are descriptors."""
+    _die_with(parent)
+    faulthandler.enable(faults, all_threads=False)
+    with suppress(OSError):  # out of memory, the system should end a run and not its supervisor
+        Path("/proc/self/oom_score_adj").write_text("500")
+    os.set_inheritable(socket, False)
+    connection = Connection(socket)
+
+    def send(message: Any) -> None:
+        for stream in (sys.stdout, sys.stderr):  # what a user's code printed must outlive a kill
+            with suppress(OSError, ValueError):
+                stream.flush()
+        connection.send_bytes(pickles.dumps(message))
+
+    cache.announce = lambda text: send(Notice(text))
+    builder = None
+    with suppress(EOFError, ConnectionError):
+        setup: Setup = connection.recv()
+        with suppress(OSError):  # a remote worker without the folder can still run built-ins
+            os.chdir(setup.folder)
+        sys.path += [entry for entry in setup.search_path if entry not in sys.path]
+        file_log = FileLog(setup.folder, setup.known_files, setup.since)
+        builder = Builder(setup.folder, file_log)
+        executor = None
+        while True:
+            request = connection.recv()
+            if isinstance(request, Work):
+                executor = Executor(request, builder, shared_cursor(cursor), send)
+            elif isinstance(request, Order) and executor:
+                try:
+                    executor.carry_out(request)
+                except Spoiled:
+                    send(Answer(False))
+                else:
+                    send(Answer(True))
+            else:
+                send(_answer(request, builder))
+    if not (builder and builder.has_loaded_code):
+        os._exit(0)  # with nothing of a user's to close, tearing numba down is wasted time
+
+
+def _answer(call: Call, builder: Builder) -> Answer:
+    try:
+        return Answer(call.function(*call.arguments, builder))
+    except InputError as error:
+        return Answer(error=error)
+    except Exception:
+        return Answer(error=RuntimeError(traceback.format_exc()))
+
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: works whoever holds the GIL
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

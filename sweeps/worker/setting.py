@@ -1,0 +1,86 @@
+"""One problem with one solver, set up to make runs from any start."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector
+from ...problems import Problem
+from ...problems.interface.errors import InputError
+from ...solvers import Solver
+from ...solvers.foreign import Foreign
+from ...solvers.loop.engine import Evaluation, Observers
+from ..store.history import History
+from .messages import Work
+
+LENIENCE = 0.5
+"""Seconds past `max_seconds` after which a user's objective is interrupted."""
+
+
+class Overdue(BaseException):
+    """Raised inside an objective that has not returned in time."""
+
+
+class LoadedSetting:
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver,
+        work: Work,
+        watch: Callable[[Evaluation], None] | None = None,
+    ) -> None:
+        self.problem, self.solver, self._work = problem, solver, work
+        self.history = History(work.history_marks) if "history" in work.record else None
+        observers = Observers(self.history.extend if self.history else None, watch)
+        self.engine = solver.engine(problem, observers)
+        self.f_min = np.nan if problem.f_min is None else problem.f_min
+
+    def switch(self, problem: Problem) -> bool:
+        """Take up another problem, if the engine can, and say whether it did."""
+        f_min = np.nan if problem.f_min is None else problem.f_min
+        if switched := problem is self.problem or self.engine.switch(problem):
+            self.problem, self.f_min = problem, f_min
+        return switched
+
+    def records(self) -> dict[str, Vector]:
+        """What the sweep asks to record of the run that ended last, as far as it is offered."""
+        x, found = self.engine.point()[0], {}
+        for name in self._work.record:
+            if name == "x":
+                found[name] = x.copy()
+            elif name == "history" and self.history:
+                found[name] = self.history.result()
+            elif name in self.problem.record:
+                found[name] = _numbers(name, self.problem.record[name](x.copy()))
+            elif name in self.solver.records or isinstance(self.solver, Foreign):
+                try:
+                    found[name] = _numbers(name, self.engine.recorded(name))
+                except KeyError:
+                    continue
+        return found
+
+
+def _numbers(name: str, value: object) -> Vector:
+    try:
+        if value is not None and not np.iscomplexobj(value) and np.ndim(value) <= 1:  # type: ignore[arg-type]
+            return np.array(value, float)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f'record "{name}" should be a real number or a vector, not {value!r:.40}.')
+
+
+def _interrupt(*_: object) -> None:
+    raise Overdue
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Raise `Overdue` in the block, a little after `seconds`."""
+    signal.signal(signal.SIGALRM, _interrupt)
+    signal.setitimer(signal.ITIMER_REAL, min(seconds + LENIENCE, 1e8))
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)

@@ -1,0 +1,187 @@
+"""The dask task: has a runner make a batch, and deals with its crashes and hangs."""
+
+import pickle
+import signal
+import threading
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import monotonic
+
+import numpy as np
+
+from ...solvers.status import Status
+from ..store import failures
+from .messages import Answer, Batch, Notice, Order, Report, Rows, Setup, blank_rows
+from .process import LEAVING, Runner, RunnerDied
+
+_LATE = 0.5  # seconds past a batch's time after which the driver is told how it stands
+_POLL = 0.1
+_CRASHES = 2  # at one run before it is blamed; one more if it was killed from outside
+_SAVING = 10.0  # seconds for a runner that is told to stop to save its checkpoint
+
+
+@dataclass(frozen=True)
+class Session:
+    """One sweep's dealings with the workers."""
+
+    name: str
+    setup: Setup
+    work: bytes
+    """A pickled `Work`, which only runners unpack."""
+
+
+@dataclass
+class _Runners:
+    """This process's runners for one session. They outlive a task, as their start is slow."""
+
+    idle: list[Runner] = field(default_factory=list)
+    busy: set[Runner] = field(default_factory=set)
+    stopped: bool = False
+    draws: bool = False
+    """Whether the user's code has spoiled a runner by drawing while it went unseeded."""
+
+
+_RUNNERS: dict[str, _Runners] = {}
+_LOCK = threading.Lock()
+
+
+class Stopped(Exception):
+    """The sweep has stopped."""
+
+
+def _runners_of(name: str) -> _Runners:
+    return _RUNNERS.setdefault(name, _Runners())
+
+
+def _start(session: Session) -> Runner:
+    runner = Runner(session.setup)
+    runner.send(session.work)
+    return runner
+
+
+def start_runners(session: Session, count: int) -> None:
+    """Start runners ahead of their tasks."""
+    _runners_of(session.name).idle.extend(_start(session) for _ in range(count))
+
+
+def stop_runners(name: str) -> None:
+    """End this process's runners for a session, letting long runs save themselves first."""
+    with _LOCK:
+        runners = _runners_of(name)
+        runners.stopped, idle, busy, runners.idle = True, runners.idle, set(runners.busy), []
+    for runner in busy:
+        runner.signal(signal.SIGTERM)
+    for runner in idle:
+        runner.release()
+    began = monotonic()
+    for runner in idle:
+        runner.close(max(began + LEAVING - monotonic(), 0))
+    for runner in busy:
+        runner.end(max(began + _SAVING - monotonic(), 0))
+
+
+def run_batch(session: Session, batch: Batch, number: int) -> Report:
+    """The task. Whatever cannot wait for its end goes to the driver as a dask event."""
+    from distributed import get_worker
+
+    def tell(news: Report | Notice) -> None:
+        get_worker().log_event(session.name, pickle.dumps((number, news)))
+
+    return Supervisor(session, batch, tell).supervise()
+
+
+class Supervisor:
+    def __init__(
+        self, session: Session, batch: Batch, tell: Callable[[Report | Notice], None]
+    ) -> None:
+        self._session, self._batch, self._tell = session, batch, tell
+        self._runners, self._began = _runners_of(session.name), monotonic()
+        self._rows: list[Rows] = []
+        self._told: tuple[int, int] | None = None
+        self._deaths: Counter[int] = Counter()
+
+    def supervise(self) -> Report:
+        batch, deadline = self._batch, self._began + self._batch.seconds
+        order: Order | None = Order(batch, 0, len(batch.runs), deadline, seeded=self._runners.draws)
+        while order is not None:
+            runner = self._take_runner()
+            try:
+                self._follow(runner, order)
+                break
+            except RunnerDied as death:
+                order = self._investigate(runner, order, death)
+            except BaseException:
+                runner.end()
+                raise
+            finally:
+                self._return_runner(runner)
+        return Report(self._rows, 0, monotonic() - self._began)
+
+    def _take_runner(self) -> Runner:
+        with _LOCK:
+            if self._runners.stopped:
+                raise Stopped
+            while self._runners.idle and not self._runners.idle[-1].is_alive():
+                self._runners.idle.pop().close()
+            runner = self._runners.idle.pop() if self._runners.idle else None
+        runner = runner or _start(self._session)
+        self._runners.busy.add(runner)
+        return runner
+
+    def _return_runner(self, runner: Runner) -> None:
+        with _LOCK:
+            self._runners.busy.discard(runner)
+            if runner.is_alive() and not self._runners.stopped:
+                self._runners.idle.append(runner)
+                return
+        runner.close()
+
+    def _follow(self, runner: Runner, order: Order) -> None:
+        """Gather rows until the runner has finished with `order`, or hangs."""
+        runner.cursor[0] = (-1, order.first + 1, np.inf)
+        runner.send(order)
+        while not isinstance(message := runner.receive(_POLL), Answer):
+            if isinstance(message, Rows):
+                self._rows.append(message)
+            elif isinstance(message, Notice):
+                self._tell(message)
+            else:
+                first, last, overdue = runner.cursor[0].item()
+                if self._runners.stopped and first < 0:
+                    raise Stopped
+                if monotonic() > overdue:
+                    runner.end()
+                    self._rows.append(blank_rows(first, 1, Status.time_limit))
+                    return
+                if monotonic() > self._began + self._batch.seconds + _LATE:
+                    self._report_late(order.last if order.careful else last)
+        if not message.value:  # the driver will hand out again the runs that were not sent
+            self._runners.draws = True
+            runner.close(LEAVING)
+
+    def _report_late(self, held: int) -> None:
+        """A long run must hold up neither the finished results nor the runs behind it."""
+        told = self._told[0] if self._told else 0
+        if self._told != (len(self._rows), held):
+            self._tell(Report(self._rows[told:], held, monotonic() - self._began))
+            self._told = len(self._rows), held
+
+    def _investigate(self, runner: Runner, order: Order, death: RunnerDied) -> Order | None:
+        """Have the runs that the dead runner was at made again, singly, until one is to blame."""
+        first, last, _ = runner.cursor[0].item()
+        first = max(first, self._rows[-1].last if self._rows else 0) if first >= 0 else first
+        if first < 0 or last == first + 1:
+            self._deaths[first] += 1
+        if self._deaths[first] >= _CRASHES + death.killed:
+            if first < 0:
+                raise RuntimeError(f"A process to make the runs cannot be started. {death}")
+            rows, text = blank_rows(first, 1, Status.crashed), failures.shorten(str(death))
+            rows.failure = failures.number(text)
+            rows.tracebacks[failures.number(text)] = text
+            self._rows.append(rows)
+            return None
+        if first < 0:
+            return order
+        last = order.last if order.careful else last
+        return Order(self._batch, first, last, np.inf, careful=True) if first < last else None

@@ -1,0 +1,233 @@
+"""The default solver: restarts, certificates, and the promises of an engine across its stages."""
+
+import io
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import wolfepack as wp
+from wolfepack.solvers import SOLVERS
+from wolfepack.solvers.auto.probing import Probing
+from wolfepack.solvers.auto.rprop import Rprop
+from wolfepack.solvers.loop.engine import Observers
+
+
+def deviation(n, seed, box=(None, None)):
+    """Least absolute deviation, with its optimum from the linear program."""
+    random, m = np.random.default_rng(seed), 3 * n
+    A, b = random.normal(size=(m, n)), random.normal(size=m)
+    rows, bounds = np.block([[A, -np.eye(m)], [-A, -np.eye(m)]]), [box] * n + [(0, None)] * m
+    best = linprog(np.r_[np.zeros(n), np.ones(m)], rows, np.r_[b, -b], bounds=bounds)
+
+    def fun(x):
+        r = A @ x - b
+        return abs(r).sum(), np.sign(r) @ A
+
+    return wp.Problem(fun, random.normal(size=n), bounds=[box] * n, f_min=best.fun), best.x[:n]
+
+
+def largest_magnitude(x):
+    k = abs(x).argmax()
+    return abs(x[k]), np.copysign(1, x[k]) * (np.arange(x.size) == k)
+
+
+def error(result, problem):
+    return (result.fun - problem.f_min) / max(1, abs(problem.f_min))
+
+
+def begun(problem, x0, seed=0, watch=None, **options):
+    engine = SOLVERS["auto"].parse(options).engine(problem, Observers(evaluation=watch))
+    engine.begin(np.array([x0], float), np.array([seed]))
+    return engine
+
+
+def outcome(engine):
+    while not engine.advance(1):
+        pass
+    row = engine.results[0]
+    return [row[key] for key in row.dtype.names if key != "seconds"], engine.point()[0].tolist()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("n", "box"), [(3, (None, None)), (40, (None, None)), (3, (-0.1, 0.3)), (8, (-0.1, 0.3))]
+)
+def test_least_absolute_deviation_is_solved_and_certified(n, box, seed):
+    problem, _ = deviation(n, seed, box)
+    result = wp.minimize(problem)
+    assert result.status == wp.Status.stationary
+    assert error(result, problem) < 1e-7
+    assert result.nfev < 20_000
+
+
+@pytest.mark.parametrize("n", [2, 30])
+def test_a_start_where_all_kinks_meet_stops_bfgs_but_not_auto(n):
+    problem = wp.Problem(largest_magnitude, np.ones(n))
+    assert wp.minimize(problem, method="bfgs").fun == 1
+    result = wp.minimize(problem)
+    assert result.success
+    assert result.fun < 1e-7
+
+
+def test_a_start_from_which_small_moves_lead_straight_back_to_a_kink_is_left_promptly():
+    result = wp.minimize(wp.problem("les_houches", n=10), np.ones(10))
+    assert result.success
+    assert result.fun < 1e-7
+    assert result.nfev < 10_000
+
+
+def test_a_start_at_a_nonsmooth_minimiser_is_kept_and_certified():
+    result = wp.minimize(largest_magnitude, np.zeros(5), jac=True)
+    assert (result.status.name, result.fun) == ("stationary", 0)
+
+
+def test_a_certificate_waits_until_f_has_settled():
+    problem = wp.problem("norm", n=3)
+    hasty, patient = (wp.minimize(problem, method=name) for name in ("bfgs", "auto"))
+    assert hasty.success and patient.success
+    assert error(patient, problem) < 1e-9 < error(hasty, problem)
+
+
+def test_a_smooth_function_ends_as_promptly_as_with_bfgs():
+    problem = wp.problem("rosenbrock")
+    alone = wp.minimize(problem, method="bfgs", options={"scaling": True})
+    result = wp.minimize(problem)
+    assert result.success
+    assert result.nfev <= alone.nfev + 3
+
+
+def test_a_large_smooth_function_is_left_to_lbfgs_for_as_long_as_it_takes():
+    w = np.geomspace(1, 2e4, 2001)
+    problem = wp.Problem(lambda x: (w @ x**2 / 2, w * x), np.ones(w.size))
+    alone = wp.minimize(problem, method="lbfgs", options={"memory": 100})
+    result = wp.minimize(problem)
+    assert alone.nfev > 1200 and result.success
+    assert result.nfev < 1.3 * alone.nfev
+
+
+def test_a_wrong_gradient_ends_promptly_without_success():
+    result = wp.minimize(lambda x: (x @ x, np.ones(2)), [1.0, -1], jac=True)
+    assert result.status == wp.Status.stalled
+    assert result.nfev < 2000
+
+
+def test_a_certificate_is_borne_out_by_gradients_within_the_radius():
+    for seed in range(3):
+        (problem, _), seen = deviation(40, seed), []
+        engine = begun(problem, problem.x0, watch=seen.append)
+        (_, stationarity, *_), x = outcome(engine)
+        G = np.unique([e.g for e in seen if np.linalg.norm(e.x - x) <= 1e-4], axis=0)
+        zero = linprog(np.zeros(len(G)), A_eq=[*G.T, np.ones(len(G))], b_eq=np.eye(41)[-1])
+        assert stationarity <= 1e-6 and zero.success
+
+
+@pytest.mark.parametrize("box", [(None, None), (-0.1, 0.3)])
+def test_probes_certify_the_linear_programs_solution_and_no_other_point(box):
+    problem, best = deviation(12, 0, box)
+    engine = Probing().engine(problem, Observers())
+    for x, certified in (best, True), (0.99 * best + 0.001, False):
+        engine.begin(x[None], np.zeros(1, int))
+        assert (outcome(engine)[0][-1] == wp.Status.stationary) == certified
+
+
+@pytest.mark.parametrize("box", [None, [(-5, 5)] * 10])
+def test_a_run_of_many_legs_is_counted_and_resumes_bit_for_bit(box):
+    built = wp.problem("les_houches", n=10)
+    problem, seen = wp.Problem(lambda x: built.fun(x), n=10, bounds=box), []
+    options = {"max_evaluations": 400}
+    engine = begun(problem, np.ones(10), 5, seen.append, **options)
+    expected = outcome(engine)
+    assert engine._tally.stages > 2
+    assert expected[0][2:4] == [seen[-1].iterations, len(seen)]
+    assert expected[0][0] == min(e.f for e in seen)
+    engine.begin(np.ones((1, 10)), np.array([5]))
+    while not engine.advance(0):
+        file = io.BytesIO()
+        assert engine.save(file)
+        engine = begun(problem, np.zeros(10), **options)
+        engine.load(io.BytesIO(file.getvalue()))
+    assert outcome(engine) == expected
+
+
+@pytest.mark.parametrize("limit", ["max_evaluations", "max_iterations"])
+def test_limits_hold_across_legs(limit):
+    for most in range(1, 70, 3):
+        options = {limit: most, "stationarity_radius": 1e-30}
+        result = wp.minimize(largest_magnitude, np.ones(8), jac=True, options=options)
+        assert result.status.name == limit
+        assert result["nfev" if limit == "max_evaluations" else "nit"] == most
+
+
+def test_a_compiled_objective_gives_the_bits_of_a_python_one_on_a_long_run():
+    problem = wp.problem("les_houches", n=10)
+    forms = [wp.Problem(fun, n=10) for fun in (problem.fun, lambda x: problem.fun(x))]
+    compiled, interpreted = (outcome(begun(form, np.ones(10))) for form in forms)
+    assert compiled == interpreted
+
+
+def test_a_users_smoothing_is_used_on_a_large_problem_and_not_needed_on_a_small_one():
+    def smoothing(mu):
+        asked.append(mu)
+        return lambda x: (np.hypot(x, mu).sum(), x / np.hypot(x, mu))
+
+    for n, used in (5, False), (101, True):
+        asked, start = [], np.linspace(1, 2, n)
+        problem = wp.Problem(lambda x: (abs(x).sum(), np.sign(x)), start, smoothing=smoothing)
+        assert wp.minimize(problem, options={"target": 1e-3}).success
+        assert bool(asked) == used
+
+
+def test_a_large_problem_needs_no_dense_matrix():
+    problem = wp.problem("chained_crescent_1", n=3000)
+    plain = wp.Problem(problem.fun, problem.x0)
+    assert SOLVERS["auto"]().footprint(plain) < 8 * 3000**2 / 5
+    assert wp.minimize(plain).fun < 1e-6
+
+
+@pytest.mark.parametrize("box", [None, (-0.5, 0.7)])
+def test_thousands_of_kinks_along_the_axes_are_all_found(box):
+    """Σ wᵢ(xᵢ − cᵢ)²/2 + |xᵢ|, whose minimiser is c, thresholded and then clipped."""
+    n, random = 2001, np.random.default_rng(0)
+    c, w = random.normal(size=n), 10 ** random.uniform(-1, 1, n)
+
+    def fun(x):
+        return w @ (x - c) ** 2 / 2 + abs(x).sum(), w * (x - c) + np.sign(x)
+
+    best = (np.sign(c) * np.maximum(abs(c) - 1 / w, 0)).clip(*box or (None, None))
+    options = {"max_evaluations": 3000}
+    result = wp.minimize(fun, np.ones(n) / 2, jac=True, bounds=box and [box] * n, options=options)
+    assert result.x == pytest.approx(best, abs=1e-6)
+
+
+def test_steps_by_signs_shrink_where_f_is_not_finite_and_resume_bit_for_bit():
+    def fun(x):
+        return (abs(x - 3).sum() if x.max() < 3.01 else np.nan), np.sign(x - 3)
+
+    def begin():
+        engine = Rprop(stationarity_tol=0).engine(wp.Problem(fun, n=3), Observers())
+        engine.begin(np.array([[-50.0, 0, 2]]), np.zeros(1, int))
+        return engine
+
+    expected, engine = outcome(begin()), begin()
+    assert expected[1] == pytest.approx([3, 3, 3], abs=1e-14)
+    while not engine.advance(0):
+        engine.save(file := io.BytesIO())
+        (engine := begin()).load(io.BytesIO(file.getvalue()))
+    assert outcome(engine) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("maxq", "mxhilb", "active_faces", "brown_2", "chained_lq", "chained_mifflin_2"),
+        *("chained_cb3_1", "chained_cb3_2", "chained_crescent_1", "chained_crescent_2"),
+    ],
+)
+def test_the_ten_standard_problems_reach_six_digits_from_f_and_its_gradient(name):
+    problem = wp.problem(name, n=1000)
+    # Clarabel's optimum of Mifflin's function as a cone program; see benchmarks/accuracy.py.
+    best = -706.5460086 if problem.f_min is None else problem.f_min
+    options = {"target": best + 1e-6 * max(1, abs(best))}
+    assert wp.minimize(wp.Problem(problem.fun, problem.x0), options=options).status.name == "target"
