@@ -162,8 +162,8 @@ def row(name: str, n: int, solvers: dict[str, Callable], seconds: float) -> list
 
 def compile_for(n: int) -> None:
     problem = wp.problem("maxq", n=n)
-    for leg in SOLVERS["auto"]().plan(problem).opening:
-        leg.solver.engine(problem, Observers())
+    for stage in SOLVERS["auto"]().schedule(problem).opening:
+        stage.solver.engine(problem, Observers())
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Updates and eigenvalues of dense symmetric matrices, in a fixed order and at any precision."""
+"""Sums and eigenvalues of dense symmetric matrices, in a fixed order and at any precision."""
 
 import numpy as np
 

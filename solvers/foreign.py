@@ -5,11 +5,10 @@ enforced from outside, and a run is `stationary` only if the same certificate sa
 solver claims.
 """
 
-import inspect
 import math
 import warnings
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from typing import Any, Self
@@ -32,11 +31,11 @@ CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback
 _WITH_BOUNDS = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "L-BFGS-B", "TNC", "SLSQP")
 _WITHOUT_GRADIENT = _WITH_BOUNDS[:4]
 _NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
-_SCIPY = (*_WITH_BOUNDS, "trust-constr", "CG", "BFGS", "Newton-CG", *_NEED_HESSIAN)
+_WITHOUT_BOUNDS = ("CG", "BFGS", "Newton-CG")
+_SCIPY = (*_WITH_BOUNDS, "trust-constr", *_WITHOUT_BOUNDS, *_NEED_HESSIAN)
 _WITHOUT_MAXITER = ("TNC", "COBYLA")  # in the second, it counts evaluations
 _DENSE = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "SLSQP", "trust-constr", "BFGS")
 _STOP_KEYS = frozenset(Stop.model_fields)
-_ANY, _METHODS_KEPT = "**", 64
 
 
 def scipy_name(name: str) -> str:
@@ -69,25 +68,26 @@ class Foreign(Solver):
     # These are fields, though no options, since pydantic's private attributes are slow.
     method: SkipValidation[str | Callable[..., Any] | None] = None
     options: SkipValidation[dict[str, Any]]
+    keywords: SkipValidation[Collection[str]] = ()
+    """The names of the method's parameters, with ``**`` if it takes any keyword."""
 
     @classmethod
-    def of(cls, method: str | Callable[..., Any] | None, options: Mapping[str, Any]) -> Self:
+    def of(
+        cls, method: Any, options: Mapping[str, Any], keywords: Collection[str] = ("**",)
+    ) -> Self:
         """`options` has the stop keys too. A user's `method` is None while only planning."""
         stop = {key: value for key, value in options.items() if key in _STOP_KEYS}
         own = {key: value for key, value in options.items() if key not in _STOP_KEYS}
-        solver = cls.parse(stop | {"method": method, "options": own})
-        if callable(method):
-            own |= {key: getattr(solver, key) for key in stop if key in _keywords(method)}
-        return solver
+        own |= {key: getattr(Stop.parse(stop), key) for key in stop if key in keywords}
+        return cls.parse(stop | {"method": method, "options": own, "keywords": keywords})
+
+    def _takes(self, keyword: str) -> bool:
+        return keyword in self.keywords or "**" in self.keywords
 
     def refusal(self, problem: Problem) -> str | None:
-        method = self.method
-        if isinstance(method, str):
-            if method in _NEED_HESSIAN:
-                return "this method needs a Hessian, and a problem gives only gradients"
-            takes_bounds = method in (*_WITH_BOUNDS, "trust-constr")
-        else:
-            takes_bounds = method is None or _takes(method, "bounds")
+        if self.method in _NEED_HESSIAN:
+            return "this method needs a Hessian, and a problem gives only gradients"
+        takes_bounds = self._takes("bounds") and self.method not in _WITHOUT_BOUNDS
         return None if takes_bounds else super().refusal(problem)
 
     def footprint(self, problem: Problem) -> int:
@@ -102,7 +102,7 @@ class Foreign(Solver):
 
             bounds = problem.bounds and scipy.optimize.Bounds(*problem.bounds)
         limited = self.max_iterations is not None
-        if limited and method not in _WITHOUT_MAXITER and _takes(method, "maxiter"):
+        if limited and method not in _WITHOUT_MAXITER and self._takes("maxiter"):
             options.setdefault("maxiter", self.max_iterations)
 
         if isinstance(method, str):
@@ -116,8 +116,7 @@ class Foreign(Solver):
                 )
 
         else:
-            named = _keywords(method)
-            taken = [key for key in CONVENTION[:-2] if key in named or _ANY in named]
+            named, taken = self.keywords, list(filter(self._takes, CONVENTION[:-2]))
             changeable = (list, dict, set, np.ndarray)
             copied = [key for key, value in options.items() if isinstance(value, changeable)]
             copied += ["bounds"] if bounds and "bounds" in taken else []
@@ -136,25 +135,6 @@ class Foreign(Solver):
                 return method(evaluator.value, x0, **keywords)
 
         return _ForeignEngine(self, problem, observers, solve)
-
-
-_KEYWORDS: dict[int, tuple[object, frozenset[str]]] = {}
-"""By id, since a method need not be hashable; with the method, so that the id stays its own."""
-
-
-def _keywords(method: Callable[..., Any]) -> frozenset[str]:
-    """The names of its parameters, and `_ANY` if it takes any keyword."""
-    if id(method) not in _KEYWORDS:
-        parameters = inspect.signature(method).parameters.values()
-        names = (_ANY if p.kind == p.VAR_KEYWORD else p.name for p in parameters)
-        if len(_KEYWORDS) >= _METHODS_KEPT:
-            _KEYWORDS.clear()
-        _KEYWORDS[id(method)] = method, frozenset(names)
-    return _KEYWORDS[id(method)][1]
-
-
-def _takes(method: str | Callable[..., Any], keyword: str) -> bool:
-    return isinstance(method, str) or not _keywords(method).isdisjoint((keyword, _ANY))
 
 
 def _length(v: Vector) -> float:

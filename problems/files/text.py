@@ -1,20 +1,11 @@
 """Reading a text file however it was saved."""
 
-import codecs
 import gzip
+import json
 import zlib
 from pathlib import Path
 
 from ..interface.errors import InputError
-
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -40,7 +31,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def read_text(path: Path, limit: int) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with every line ending in ``\\n``."""
     content = read_bytes(path, limit)
-    encoding = _encoding(content)
+    encoding = json.detect_encoding(content)  # by its mark, or its zero bytes
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -56,13 +47,3 @@ def read_text(path: Path, limit: int) -> str:
 
 def _newlines(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte of its first, ASCII, character.
-    if content[1:2] == b"\0":
-        return "utf-16-le"
-    return "utf-16-be" if content[:1] == b"\0" else "utf-8"

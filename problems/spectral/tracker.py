@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -12,9 +11,7 @@ from ..instances import generator
 from . import eigensolver, subspace
 from .affine import Symmetric
 from .eigensolver import Eigenpairs
-
-if TYPE_CHECKING:
-    from .objective import Spectral
+from .objective import Spectral
 
 LEAST_ORDER = 300
 """Below this, LAPACK from cold is as fast."""
@@ -28,7 +25,7 @@ class SpectralTracker:
     ones with any weight are computed.
     """
 
-    def __init__(self, fun: "Spectral") -> None:
+    def __init__(self, fun: Spectral) -> None:
         order, n = fun.affine.order, fun.affine.n
         blocks = connected_components(fun.affine.apply(np.zeros(n)), return_labels=False)
         self._fun = replace(fun, top=fun.top or math.isqrt(2 * n) + blocks)

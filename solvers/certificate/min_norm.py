@@ -22,6 +22,7 @@ from ...kernels.arithmetic import (
     sqrt,
     total,
 )
+from ...kernels.cholesky import solve
 from ...kernels.marks import inline_kernel, kernel, part
 from ...kernels.storage import Storage
 
@@ -196,10 +197,8 @@ def improve(
     while size > 0:
         extend_factor(Q, c, L, active, factored, size)
         for p in range(size):
-            z[p] = (r[active[p]] - dot(L[p, :p], z[:p])) / L[p, p]
-        for p in range(size - 1, -1, -1):
-            z[p] /= L[p, p]
-            accumulate(-z[p], L[p, :p], z[:p])
+            z[p] = r[active[p]]
+        solve(L, 0, z[:size])
 
         t, blocking = 1.0, -1
         for p in range(size):

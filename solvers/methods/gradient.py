@@ -1,4 +1,4 @@
-"""The two methods that step along the negative gradient."""
+"""Steepest descent."""
 
 from ...kernels.storage import Storage
 from ..steps.descent import DescentSolver, DirectionRule, Steepest

@@ -1,8 +1,4 @@
-"""Shor's, the ellipsoid and the BFGS algorithm for separating 0 from a convex set.
-
-Guo transforms the set at every step. Here it stays as it is and the normals are transformed back,
-which gives the same steps with nothing but the support function.
-"""
+"""BFGS updates for separating 0 from a convex set."""
 
 from typing import NamedTuple
 

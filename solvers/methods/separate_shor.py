@@ -2,11 +2,7 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import (
-    Vector,
-    copy,
-    norm,
-)
+from ...kernels.arithmetic import Vector, copy, norm
 from ...kernels.marks import part
 from ...kernels.random import Stream, stream
 from ...kernels.storage import Scalars, Storage

@@ -2,12 +2,7 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from ...kernels.arithmetic import (
-    Vector,
-    dot,
-    norm,
-    sqrt,
-)
+from ...kernels.arithmetic import Vector, dot, norm, sqrt
 from ...kernels.marks import part
 from ...kernels.storage import Storage
 from ...kernels.symmetric import identity, spectrum

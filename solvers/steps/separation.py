@@ -2,6 +2,9 @@
 
 The objective is C's support function: f(x) is the largest q'x over C, and its gradient is the q
 that attains it. So each evaluation tests one normal x, and f(x) < 0 says that it separates.
+
+Guo transforms the set at every step. Here it stays as it is and the normals are transformed back,
+which gives the same steps with nothing but the support function.
 """
 
 import sys

@@ -1,14 +1,8 @@
-"""The trust-region loop, and its two models. Both stall at kinks, which is why they are here."""
+"""The trust-region loop, for any model. It stalls at kinks, which is why it is here."""
 
 from typing import NamedTuple, Protocol
 
-from ...kernels.arithmetic import (
-    Matrix,
-    Vector,
-    combine,
-    is_finite,
-    norm,
-)
+from ...kernels.arithmetic import Matrix, Vector, combine, is_finite, norm
 from ...kernels.marks import part
 from ...kernels.storage import Scalars, Storage
 from ...problems.interface.options import option

@@ -1,7 +1,7 @@
 """One [[problem]] or [[solver]] table. Each choice of its axes' values is a *setting*."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -27,8 +27,8 @@ class Table:
     zips: list[list[str]] = field(default_factory=list)
     pickled: bytes | None = None
     """The function itself, where a sweep given in Python has one in place of a name."""
-    takes_bounds: bool = True
-    """False once a user's solver has been seen to have no such keyword."""
+    keywords: Collection[str] = ()
+    """The parameters of a user's solver, once it has been loaded."""
 
     @cached_property
     def factors(self) -> list[list[str]]:

@@ -23,8 +23,7 @@ class Signature:
             parameters = list(inspect.signature(function).parameters.values())
         except ValueError:  # a function written in C may have no signature
             parameters = [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
-        self._takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
-        self._all = {p.name for p in parameters}
+        self.keywords = {"**" if p.kind == p.VAR_KEYWORD else p.name for p in parameters}
         named = (p for p in parameters[skip:] if p.kind in _NAMED)
         self._named = {p.name: p for p in named if p.name not in supplied}
         self._numbers = {k: kind for k, p in self._named.items() if (kind := _number_type(p))}
@@ -34,14 +33,11 @@ class Signature:
         simple = int | float | str
         return {k: p.default for k, p in self._named.items() if isinstance(p.default, simple)}
 
-    def takes(self, keyword: str) -> bool:
-        return self._takes_any or keyword in self._all
-
     def check(self, keys: Collection[str], optional: Collection[str] = ()) -> None:
         """The function must take all of `keys` but the `optional` ones, and need no others."""
         mistakes = Mistakes()
         for key in keys:
-            if key not in optional and key not in self._named and not self._takes_any:
+            if key not in optional and key not in self._named and "**" not in self.keywords:
                 mistakes.add(unknown("option", key, self._named))
         for key, parameter in self._named.items():
             if parameter.default is parameter.empty and key not in keys:

@@ -164,10 +164,10 @@ class Builder:
         if method := scipy_method(table):
             return Foreign.of(method, options)
         if not load:
-            return Foreign.of(None if table.takes_bounds else lambda fun, x0: None, options)
+            return Foreign.of(None, options, table.keywords)
         function, signature = self.load(table)
         assert signature is not None
-        return Foreign.of(function, signature.convert(options))
+        return Foreign.of(function, signature.convert(options), signature.keywords)
 
     def _options(self, table: Table, setting: int) -> dict[str, Any]:
         options = table.options(setting)

@@ -132,7 +132,7 @@ def _check_foreign(table: Table, keys: list[str], builder: Builder) -> tuple[Tab
         return table, {}
     given = [*table.fixed, *table.axes]
     signature.check(given, optional=set(given) - set(keys))
-    return replace(table, takes_bounds=signature.takes("bounds")), signature.defaults()
+    return replace(table, keywords=signature.keywords), signature.defaults()
 
 
 def check_declared(table: Table, declared: type[Options], keys: list[str]) -> Table:

@@ -5,6 +5,7 @@ import scipy.optimize
 import wolfepack as wp
 from wolfepack.solvers.foreign import Foreign
 from wolfepack.solvers.loop.engine import Observers
+from wolfepack.sweeps.user.signatures import Signature
 
 ROSENBROCK = wp.Problem(
     lambda x: (scipy.optimize.rosen(x), scipy.optimize.rosen_der(x)), [-1.2, 1.0]
@@ -13,8 +14,12 @@ METHODS = ["Nelder-Mead", "Powell", "CG", "BFGS", "Newton-CG", "L-BFGS-B", "TNC"
 METHODS += ["COBYQA", "SLSQP", "trust-constr"]
 
 
+def own(method, options):
+    return Foreign.of(method, options, Signature(method).keywords)
+
+
 def solve(method, problem=ROSENBROCK, **options):
-    engine = Foreign.of(method, options).engine(problem, Observers())
+    engine = (own if callable(method) else Foreign.of)(method, options).engine(problem, Observers())
     engine.begin(problem.x0[None], np.array([5]))
     assert engine.advance(1) == 1
     result, x = engine.results[0], engine.point()[0]
@@ -62,7 +67,7 @@ def test_the_certificate_combines_gradients_across_a_kink():
 def test_a_method_that_cannot_take_the_problem_says_why():
     boxed = wp.Problem(ROSENBROCK.fun, [0, 0], bounds=[(0, 0.5)] * 2)
     assert "bounds" in Foreign.of("BFGS", {}).refusal(boxed)
-    assert "bounds" in Foreign.of(lambda fun, x0: None, {}).refusal(boxed)
+    assert "bounds" in own(lambda fun, x0: None, {}).refusal(boxed)
     assert "Hessian" in Foreign.of("dogleg", {}).refusal(ROSENBROCK)
     assert solve("L-BFGS-B", boxed)[2] == pytest.approx([0.5, 0.25], abs=1e-5)
 
@@ -73,7 +78,7 @@ def test_a_solver_that_changes_its_bounds_and_options_does_not_change_the_next_r
         return {"x": bounds.lb + steps.pop()}
 
     problem = wp.Problem(lambda x: (x.sum(), np.ones(2)), bounds=[(-5, 5)] * 2)
-    engine = Foreign.of(greedy, {"steps": [3, 2, 1]}).engine(problem, Observers())
+    engine = own(greedy, {"steps": [3, 2, 1]}).engine(problem, Observers())
     for _ in range(3):
         engine.begin(np.zeros((1, 2)), np.zeros(1, int))
         engine.advance(1)

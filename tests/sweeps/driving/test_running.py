@@ -174,7 +174,7 @@ def test_a_key_that_both_sides_sweep_gets_two_dimensions(project):
     np.testing.assert_array_equal(ds.f, ds.problem_n / ds.solver_n**2)
 
 
-def test_a_borrowed_client_does_the_work_and_stays_open(project, mixed):
+def test_a_users_own_client_does_the_work_and_stays_open(project, mixed):
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": True}

@@ -229,7 +229,7 @@ def test_growth_works_where_folders_cannot_be_exchanged_or_files_linked(mine, mo
 
 
 @pytest.mark.slow
-def test_chunks_that_a_kill_kept_out_of_the_ledger_are_carried_over(mine):
+def test_chunks_that_a_kill_kept_out_of_the_list_are_carried_over(mine):
     mine.sweep("a = [1, 2]")
     mine("run", "sweep.toml")
     first = mine.results()

@@ -104,8 +104,8 @@ if not exchange:
 
 def count(event, arguments):
     global steps
-    in_ledger = event == "open" and "written.txt" in str(arguments[0]) and arguments[1] == "a"
-    if in_ledger or event in ("os.rename", "os.link", "shutil.rmtree"):
+    in_list = event == "open" and "written.txt" in str(arguments[0]) and arguments[1] == "a"
+    if in_list or event in ("os.rename", "os.link", "shutil.rmtree"):
         if not exchange and not str(arguments[0]).endswith((".zarr", ".next", ".previous")):
             return  # the other steps are the same either way
         steps -= 1
