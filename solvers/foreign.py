@@ -68,7 +68,7 @@ class Foreign(Solver):
     # These are fields, though no options, since pydantic's private attributes are slow.
     method: SkipValidation[str | Callable[..., Any] | None] = None
     options: SkipValidation[dict[str, Any]]
-    keywords: SkipValidation[Collection[str]] = ()
+    keywords: SkipValidation[tuple[str, ...]] = ()
     """The names of the method's parameters, with ``**`` if it takes any keyword."""
 
     @classmethod
@@ -79,7 +79,7 @@ class Foreign(Solver):
         stop = {key: value for key, value in options.items() if key in _STOP_KEYS}
         own = {key: value for key, value in options.items() if key not in _STOP_KEYS}
         own |= {key: getattr(Stop.parse(stop), key) for key in stop if key in keywords}
-        return cls.parse(stop | {"method": method, "options": own, "keywords": keywords})
+        return cls.parse(stop | {"method": method, "options": own, "keywords": tuple(keywords)})
 
     def _takes(self, keyword: str) -> bool:
         return keyword in self.keywords or "**" in self.keywords
