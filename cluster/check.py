@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .errors import ClusterError
-from .foreman import Pace
-from .ledger import read_entries, writing_in
+from .jobs.job_pool import JobPool, networks
+from .jobs.job_records import read_entries, writing_in
+from .jobs.scaling import Pace
+from .jobs.submission import Refusal, preflight
 from .node import GREETING, UNREACHABLE, versions
-from .pool import NO_PAGES, Job, Pool
+from .pools.pool import NO_PAGES, Job, Pool
 from .profile import Profile
-from .queue_pool import JobPool, networks
-from .queues import can_never_run
-from .submission import Refusal, preflight
+from .schedulers.queues import can_never_run
 
 _TASK_SECONDS = 60
 

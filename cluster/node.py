@@ -21,8 +21,8 @@ import psutil
 from dask.utils import parse_timedelta
 from distributed.comm.addressing import get_address_host_port
 
-from . import keys
-from .worker import SETTINGS, LightWorker
+from .pools import keys
+from .pools.worker import SETTINGS, LightWorker
 
 GREETING = "Worker environment: "
 UNREACHABLE = "Cannot reach the driver"

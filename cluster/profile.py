@@ -11,8 +11,8 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from .directives import objection
 from .errors import ClusterError
+from .schedulers.directives import objection
 from .units import format_walltime, parse_memory, parse_walltime
 
 SchedulerName = Literal["slurm", "pbs", "torque", "sge", "lsf", "oar", "moab", "htcondor"]

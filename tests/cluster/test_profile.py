@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 from pydantic import ValidationError
 
-from wolfepack.cluster.errors import ClusterError
+from wolfepack.cluster import ClusterError
 from wolfepack.cluster.profile import Profile, SchedulerName, profile_path, starter_profile
 
 

@@ -14,13 +14,13 @@ from typing import Any
 
 import psutil
 
-from .errors import ClusterError
-from .foreman import Foreman, Pace
-from .hosted import HostedPool
-from .ledger import KEYS_PREFIX, Entry, cancel_jobs, remove_keys, writing_in
-from .pool import Job, Pages
-from .profile import Profile
-from .roster import Roster
+from ..errors import ClusterError
+from ..pools.hosted import HostedPool
+from ..pools.pool import Job, Pages
+from ..profile import Profile
+from .connections import Roster
+from .job_records import KEYS_PREFIX, Entry, cancel_jobs, remove_keys, writing_in
+from .scaling import Foreman, Pace
 from .scripts import (
     cluster_class,
     job_memory,

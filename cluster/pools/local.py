@@ -5,7 +5,7 @@ import asyncio
 import dask
 from distributed import Scheduler
 
-from .errors import ClusterError
+from ..errors import ClusterError
 from .hosted import HostedPool
 from .pool import NO_PAGES, Pages, Pool
 from .worker import LightWorker

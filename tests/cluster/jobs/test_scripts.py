@@ -6,9 +6,8 @@ from pathlib import Path
 import dask
 import pytest
 
-from wolfepack.cluster.errors import ClusterError
-from wolfepack.cluster.jobs import job_memory, job_script, preflight
-from wolfepack.cluster.scripts import quote
+from wolfepack.cluster import ClusterError, job_memory, job_script, preflight
+from wolfepack.cluster.jobs.scripts import quote
 
 
 def header(asked, folder=Path("/shared/out")):
@@ -156,10 +155,10 @@ def test_loading_dask_jobqueue_is_put_off_works_on_a_thread_and_leaves_ctrl_c_al
     program = """
 import signal, sys
 from concurrent.futures import ThreadPoolExecutor
-import wolfepack.cluster.detach, wolfepack.cluster.jobs, wolfepack.cluster.mail
+import wolfepack.cluster
 assert "dask" not in sys.modules
 before = signal.getsignal(signal.SIGINT)
-ThreadPoolExecutor().submit(wolfepack.cluster.scripts.cluster_class, "slurm").result()
+ThreadPoolExecutor().submit(wolfepack.cluster.jobs.scripts.cluster_class, "slurm").result()
 assert signal.getsignal(signal.SIGINT) is before
 """
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -6,11 +6,15 @@ import time
 import psutil
 import pytest
 
-from wolfepack.cluster.detach import launch_driver, tunnel_command
-from wolfepack.cluster.errors import ClusterError
-from wolfepack.cluster.jobs import cancel_jobs, queued_jobs
-from wolfepack.cluster.ledger import Entry
-from wolfepack.cluster.mail import send_mail
+from wolfepack.cluster import (
+    ClusterError,
+    cancel_jobs,
+    launch_driver,
+    queued_jobs,
+    send_mail,
+    tunnel_command,
+)
+from wolfepack.cluster.jobs.job_records import Entry
 
 MEMORY = 300 * 2**20
 REPORT = """
@@ -138,9 +142,9 @@ def test_a_driver_job_is_small_and_its_successor_waits(scheduler, queue, profile
 
 RELAY = """
 import os, pathlib, sys, time
-from wolfepack.cluster.detach import launch_driver, own_job_id
-from wolfepack.cluster.jobs import cancel_jobs, job_pool
-from wolfepack.cluster.mail import send_mail
+from wolfepack.cluster import launch_driver, own_job_id
+from wolfepack.cluster import cancel_jobs, job_pool
+from wolfepack.cluster import send_mail
 from wolfepack.cluster.profile import Profile
 
 profile, folder = Profile.model_validate_json(sys.argv[1]), pathlib.Path.cwd()

@@ -19,9 +19,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .errors import ClusterError
-from .pool import Job, Role, State
-from .queues import LOGIN, Queue, queue_for
+from ..errors import ClusterError
+from ..pools.pool import Job, Role, State
+from ..schedulers.queues import LOGIN, Queue, queue_for
 
 KEYS_PREFIX = "keys-"
 _IN_FLIGHT_SECONDS = 600  # how long a submission that got no answer may yet reach the queue

@@ -8,11 +8,11 @@ import threading
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from .commands import environment
-from .errors import ClusterError
-from .ledger import Entry, own_entry, read_entries, survey, writing_in
-from .profile import Profile
-from .queues import LOGIN, queue_for
+from ..errors import ClusterError
+from ..profile import Profile
+from ..schedulers.commands import environment
+from ..schedulers.queues import LOGIN, queue_for
+from .job_records import Entry, own_entry, read_entries, survey, writing_in
 from .scripts import Request, quote, setup_lines, strike_on_exit
 from .submission import require_commands, submit
 

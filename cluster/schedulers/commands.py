@@ -5,7 +5,7 @@ import shlex
 import subprocess
 from collections.abc import Collection, Sequence
 
-from .errors import ClusterError
+from ..errors import ClusterError
 
 _TIMEOUT_SECONDS = 120
 

@@ -11,12 +11,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .errors import ClusterError
-from .ledger import Entry, cancel_once, read_entries, survey
-from .pool import Job
-from .profile import Profile
-from .queues import can_never_run, failed_to_launch
-from .roster import Roster
+from ..errors import ClusterError
+from ..pools.pool import Job
+from ..profile import Profile
+from ..schedulers.queues import can_never_run, failed_to_launch
+from .connections import Roster
+from .job_records import Entry, cancel_once, read_entries, survey
 from .scripts import Request
 from .submission import Refusal, submit
 

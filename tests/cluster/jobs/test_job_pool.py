@@ -13,8 +13,7 @@ import pytest
 from distributed import Client, KilledWorker, Security
 from distributed.core import rpc
 
-from wolfepack.cluster.errors import ClusterError
-from wolfepack.cluster.jobs import cancel_jobs, job_pool, preflight, queued_jobs
+from wolfepack.cluster import ClusterError, cancel_jobs, job_pool, preflight, queued_jobs
 
 pytestmark = pytest.mark.cluster
 
@@ -185,7 +184,7 @@ def test_neither_directives_nor_variables_can_hide_a_job(
 
 DRIVER = """
 import sys, time, pathlib
-from wolfepack.cluster.jobs import job_pool
+from wolfepack.cluster import job_pool
 from wolfepack.cluster.profile import Profile
 profile = Profile.model_validate_json(sys.argv[1])
 pool = job_pool(profile, name="x", folder=pathlib.Path(sys.argv[2]))

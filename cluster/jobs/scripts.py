@@ -15,12 +15,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .directives import objection
-from .errors import ClusterError
-from .ledger import Entry
-from .profile import WORKER_OVERHEAD, Profile
-from .queues import queue_for
-from .units import mebibytes
+from ..errors import ClusterError
+from ..profile import WORKER_OVERHEAD, Profile
+from ..schedulers.directives import objection
+from ..schedulers.queues import queue_for
+from ..units import mebibytes
+from .job_records import KEYS_PREFIX, Entry
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -141,7 +141,7 @@ def worker_request(profile: Profile, threads: int, address: str, key: str | Path
     if scratch := site_setting(profile, "local-directory"):
         options.append(f"--scratch={scratch}")
     # -P, so that a file in the working folder cannot shadow a module.
-    words = map(quote, ["-P", "-m", f"{__package__}.node", address, *options])
+    words = map(quote, ["-P", "-m", "wolfepack.cluster.node", address, *options])
     return Request(" ".join([python, *words]), profile.cores, profile.memory_bytes, threads)
 
 
@@ -279,3 +279,13 @@ def build_job(profile: Profile, entry: Entry, request: Request) -> Any:
     else:
         job._command_template = "\n".join(body)
     return job
+
+
+def job_script(profile: Profile, *, name: str, folder: Path, threads: int = 1) -> str:
+    """Show the script of a worker job. Needs no scheduler, and writes nothing in `folder`."""
+    entry = Entry.new(folder, name, "worker", profile.scheduler)
+    entry.tag = entry.tag[:-8] + "XXXXXXXX"
+    key = entry.folder / f"{KEYS_PREFIX}XXXXXXXX" / "key.pem"
+    request = worker_request(profile, threads, "tls://DRIVER:PORT", key)
+    script: str = build_job(profile, entry, request).job_script()
+    return script

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Literal, Self
 
-from .errors import ClusterError
+from ..errors import ClusterError
 
 if TYPE_CHECKING:
     from distributed import Client

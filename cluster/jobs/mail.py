@@ -6,10 +6,10 @@ from contextlib import suppress
 from email.message import EmailMessage
 from pathlib import Path
 
-from .commands import call
-from .errors import ClusterError
-from .ledger import own_entry
-from .profile import Profile
+from ..errors import ClusterError
+from ..profile import Profile
+from ..schedulers.commands import call
+from .job_records import own_entry
 
 
 def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> bool:

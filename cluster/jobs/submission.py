@@ -9,11 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from .commands import call
-from .errors import ClusterError
-from .ledger import Entry, writing_in
-from .profile import Profile, detect_scheduler
-from .queues import queue_for
+from ..errors import ClusterError
+from ..profile import Profile, detect_scheduler
+from ..schedulers.commands import call
+from ..schedulers.queues import queue_for
+from .job_records import Entry, writing_in
 from .scripts import Request, build_job, cluster_class, scheduler_output, worker_request
 
 _AT_LIMIT = re.compile(

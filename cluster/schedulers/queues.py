@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import psutil
 
+from ..errors import ClusterError
+from ..pools.pool import Job, State
 from .commands import call
-from .errors import ClusterError
-from .pool import Job, State
 
 if TYPE_CHECKING:
-    from .ledger import Entry
+    from ..jobs.job_records import Entry
 
 LOGIN = "login"
 """Stands for the scheduler of a driver that is a plain process on a login node."""
@@ -144,7 +144,7 @@ class _Unreadable(Queue):
         return {entry.tag: entry.job("unknown") for entry in entries if entry.id}
 
     def cancel(self, ids: Sequence[str], *, force: bool = False) -> None:
-        from .scripts import cluster_class
+        from ..jobs.scripts import cluster_class
 
         # A complaint about a job that has gone cannot be told from any other.
         call([cluster_class(self._scheduler).job_cls.cancel_command, *ids], accept=range(256))

@@ -5,11 +5,10 @@ import shutil
 import dask
 import pytest
 
-from wolfepack.cluster.errors import ClusterError
-from wolfepack.cluster.foreman import Pace
-from wolfepack.cluster.jobs import cancel_jobs, job_pool, queued_jobs
-from wolfepack.cluster.ledger import Entry
-from wolfepack.cluster.queue_pool import JobPool, _listening_options
+from wolfepack.cluster import ClusterError, cancel_jobs, job_pool, queued_jobs
+from wolfepack.cluster.jobs.job_pool import JobPool, _listening_options
+from wolfepack.cluster.jobs.job_records import Entry
+from wolfepack.cluster.jobs.scaling import Pace
 
 QSUB = """
 echo qsub >> calls

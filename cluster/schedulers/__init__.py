@@ -1,0 +1,1 @@
+"""What is peculiar to each batch scheduler."""
