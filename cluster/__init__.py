@@ -9,8 +9,7 @@ from .jobs.job_records import cancel_jobs, queued_jobs
 from .jobs.mail import send_mail
 from .jobs.scripts import job_memory, job_script
 from .jobs.submission import preflight, require_commands
-from .pools.pool import Job, Pool
-from .pools.pool import borrowed as client_pool
+from .pools.pool import Job, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
 
 
@@ -28,6 +27,6 @@ def probe(profile, folder, *, timeout):  # type: ignore[no-untyped-def]
 
 def job_pool(profile, *, name, folder, threads=1, pages=None):  # type: ignore[no-untyped-def]
     from .jobs.job_pool import JobPool
-    from .jobs.scaling import Pace
+    from .jobs.scaling import Patience
 
-    return JobPool(profile, name, folder, threads, pages or {}, Pace())
+    return JobPool(profile, name, folder, threads, pages or {}, Patience())

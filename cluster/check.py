@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from .errors import ClusterError
 from .jobs.job_pool import JobPool, networks
-from .jobs.job_records import read_entries, writing_in
-from .jobs.scaling import Pace
+from .jobs.job_records import read_records, writing_in
+from .jobs.scaling import Patience
 from .jobs.submission import Refusal, preflight
 from .node import GREETING, UNREACHABLE, versions
 from .pools.pool import NO_PAGES, Job, Pool
@@ -57,8 +57,8 @@ def check(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator[F
         return
     try:
         try:
-            pace = Pace(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
-            pool = JobPool(profile, "check", place, 1, NO_PAGES, pace)
+            patience = Patience(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
+            pool = JobPool(profile, "check", place, 1, NO_PAGES, patience)
         except ClusterError as error:
             yield Finding("connection", False, str(error))
             return
@@ -66,7 +66,7 @@ def check(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator[F
             yield from _probe(pool, place, time.monotonic() + timeout)
     finally:
         # A job that could not be cancelled must stay on record.
-        if not any(entry.id for entry in read_entries(place)):
+        if not any(record.id for record in read_records(place)):
             shutil.rmtree(place, ignore_errors=True)
 
 
@@ -75,7 +75,7 @@ def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:
     failure: ClusterError | None = None
     while failure is None and not (job and (pool.slots() or time.monotonic() > deadline)):
         try:
-            pool.tend(1)
+            pool.scale(1)
         except ClusterError as error:
             failure = error
         if jobs := pool.jobs():

@@ -21,7 +21,7 @@ WORKER_OVERHEAD = 192 * 2**20
 """The bytes of each job that are kept back for its dask worker."""
 
 # Each is a command that only this scheduler has: PBS, Torque, SGE and SLURM all offer a qsub.
-_TELLTALES = {
+_OWN_COMMANDS = {
     "sbatch": "slurm",
     "pbs_rstat": "pbs",
     "qconf": "sge",
@@ -206,7 +206,7 @@ def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
 
 def detect_scheduler() -> str | None:
     """Name the scheduler whose commands are on PATH."""
-    return next((name for command, name in _TELLTALES.items() if shutil.which(command)), None)
+    return next((name for command, name in _OWN_COMMANDS.items() if shutil.which(command)), None)
 
 
 def starter_profile(scheduler: str | None = None) -> str:

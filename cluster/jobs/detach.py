@@ -12,8 +12,8 @@ from ..errors import ClusterError
 from ..profile import Profile
 from ..schedulers.commands import environment
 from ..schedulers.queues import LOGIN, queue_for
-from .job_records import Entry, own_entry, read_entries, survey, writing_in
-from .scripts import Request, quote, setup_lines, strike_on_exit
+from .job_records import JobRecord, find_jobs, own_record, read_records, writing_in
+from .scripts import Request, quote, remove_record_on_exit, setup_lines
 from .submission import require_commands, submit
 
 
@@ -43,47 +43,47 @@ def launch_driver(
     if after is not None and not re.fullmatch(r"\w[\w.@-]*", after):
         raise ClusterError(f"{after!r} is not a job id.")
     line = " ".join(map(quote, command))
-    before = next((e for e in read_entries(folder, ["driver"]) if e.id == after), None)
+    before = next((e for e in read_records(folder, ["driver"]) if e.id == after), None)
     if profile.driver == "login":
-        entry = Entry.new(folder, name, "driver", LOGIN)
-        _detach(profile, entry, line, before)
-        return entry.id
+        record = JobRecord.new(folder, name, "driver", LOGIN)
+        _detach(profile, record, line, before)
+        return record.id
     # PBS refuses a job that depends on one which has gone.
-    if before and queue_for(before.scheduler).readable and not survey([before]):
+    if before and queue_for(before.scheduler).readable and not find_jobs([before]):
         after = None
-    entry = Entry.new(folder, name, "driver", profile.scheduler)
-    submit(profile, entry, Request(line, cores=1, memory=memory, after=after))
-    return entry.id
+    record = JobRecord.new(folder, name, "driver", profile.scheduler)
+    submit(profile, record, Request(line, cores=1, memory=memory, after=after))
+    return record.id
 
 
-def _detach(profile: Profile, entry: Entry, command: str, before: Entry | None) -> None:
+def _detach(profile: Profile, record: JobRecord, command: str, before: JobRecord | None) -> None:
     # The script waits for a line from us, so that no driver runs without being on record.
-    lines = ["read -r || exit", "exec </dev/null", strike_on_exit(entry)]
+    lines = ["read -r || exit", "exec </dev/null", remove_record_on_exit(record)]
     if before and before.scheduler == LOGIN:
         pid = before.id.partition("@")[0]
         lines.append(f"while [ -e {quote(before.path)} ] && kill -0 {pid}; do sleep 0.2; done")
     lines += [
-        f"export WOLFEPACK_JOB_NAME={entry.tag}",
+        f"export WOLFEPACK_JOB_NAME={record.tag}",
         *setup_lines(profile, threads=1),
         "trap : TERM",  # the shell stands for the job, so it must stay until the command ends
         command,
     ]
-    with writing_in(entry.folder):
-        entry.log.parent.mkdir(parents=True, exist_ok=True)
-        log = entry.log.open("ab")
+    with writing_in(record.folder):
+        record.log.parent.mkdir(parents=True, exist_ok=True)
+        log = record.log.open("ab")
     with log:
         process = subprocess.Popen(
-            ["bash", "-c", "\n".join(lines), entry.tag],
+            ["bash", "-c", "\n".join(lines), record.tag],
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
             env=environment(),
             start_new_session=True,
         )
-    entry.id = f"{process.pid}@{socket.gethostname()}"
+    record.id = f"{process.pid}@{socket.gethostname()}"
     go = b""
     try:
-        entry.save()
+        record.save()
         go = b"\n"
     finally:
         assert process.stdin is not None
@@ -95,8 +95,8 @@ def _detach(profile: Profile, entry: Entry, command: str, before: Entry | None) 
 
 def own_job_id(folder: Path) -> str | None:
     """Give the id of the folder's job that this process runs in, if it runs in one."""
-    entry = own_entry(folder)
-    return (entry.id or None) if entry else None
+    record = own_record(folder)
+    return (record.id or None) if record else None
 
 
 def tunnel_command(dashboard_url: str, driver_host: str, login_host: str, user: str) -> str:

@@ -18,9 +18,9 @@ from ..errors import ClusterError
 from ..pools.hosted import HostedPool
 from ..pools.pool import Job, Pages
 from ..profile import Profile
-from .connections import Roster
-from .job_records import KEYS_PREFIX, Entry, cancel_jobs, remove_keys, writing_in
-from .scaling import Foreman, Pace
+from .connections import Connections
+from .job_records import KEYS_PREFIX, JobRecord, cancel_jobs, remove_keys, writing_in
+from .scaling import Patience, Scaler
 from .scripts import (
     cluster_class,
     job_memory,
@@ -78,7 +78,13 @@ class JobPool(HostedPool):
     """See `jobs.job_pool`."""
 
     def __init__(
-        self, profile: Profile, name: str, folder: Path, threads: int, pages: Pages, pace: Pace
+        self,
+        profile: Profile,
+        name: str,
+        folder: Path,
+        threads: int,
+        pages: Pages,
+        patience: Patience,
     ) -> None:
         super().__init__()
         folder = folder.absolute()
@@ -97,19 +103,19 @@ class JobPool(HostedPool):
             key = self._prepare(folder)
             cluster = self._start_cluster(profile, listening)
             self._scheduler = cluster.scheduler
-            self._roster = Roster(self._scheduler)
-            self._cleanup.callback(cluster.sync, self._roster.dismiss_all)
+            self._connections = Connections(self._scheduler)
+            self._cleanup.callback(cluster.sync, self._connections.retire_all)
         address = self._scheduler.contact_address or self._scheduler.address
-        self._foreman = Foreman(
+        self._scaler = Scaler(
             profile,
             worker_request(profile, threads, address, key),
-            functools.partial(Entry.new, folder, name, "worker", profile.scheduler),
-            self._roster,
-            functools.partial(cluster.sync, self._roster.dismiss_idle),
-            pace,
+            functools.partial(JobRecord.new, folder, name, "worker", profile.scheduler),
+            self._connections,
+            functools.partial(cluster.sync, self._connections.retire_idle),
+            patience,
         )
-        self._foreman.start()
-        self._cleanup.callback(self._foreman.stop)
+        self._scaler.start()
+        self._cleanup.callback(self._scaler.stop)
 
     def _prepare(self, folder: Path) -> Path:
         """Open the scheduler's log, and give the file from which workers read the key."""
@@ -145,16 +151,16 @@ class JobPool(HostedPool):
         self._cleanup.callback(cluster.close)
         return cluster
 
-    def tend(self, slots_wanted: int) -> None:
-        if error := self._foreman.error:
+    def scale(self, slots_wanted: int) -> None:
+        if error := self._scaler.error:
             raise error
         jobs = math.ceil(max(slots_wanted, 0) / self._slots_per_job)
-        self._foreman.wanted = min(jobs, self._max_jobs)
+        self._scaler.wanted = min(jobs, self._max_jobs)
 
     def jobs(self) -> list[Job]:
-        return list(self._foreman.jobs)
+        return list(self._scaler.jobs)
 
     def close(self) -> None:
         super().close()
-        if hasattr(self, "_foreman"):
-            self._foreman.jobs = []
+        if hasattr(self, "_scaler"):
+            self._scaler.jobs = []

@@ -24,7 +24,7 @@ from ..pools.pool import Job, Role, State
 from ..schedulers.queues import LOGIN, Queue, queue_for
 
 KEYS_PREFIX = "keys-"
-_IN_FLIGHT_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
+_UNANSWERED_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
 _CANCEL_SECONDS = 60
 _FORCE_SECONDS = 30  # what SLURM allows by default between SIGTERM and SIGKILL
 
@@ -51,7 +51,7 @@ def _user() -> str:
 
 
 @dataclass
-class Entry:
+class JobRecord:
     """One job of one folder. `id` is empty until the scheduler has answered."""
 
     folder: Path
@@ -64,8 +64,8 @@ class Entry:
     submitted: float = field(default_factory=time.time)
 
     @classmethod
-    def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "Entry":
-        """Make an entry whose tag shows the start of `name`, and needs no quoting anywhere."""
+    def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "JobRecord":
+        """Make a record whose tag shows the start of `name`, and needs no quoting anywhere."""
         stem = re.sub(r"[^A-Za-z0-9]+", "-", re.sub(r"^[^A-Za-z]+", "", name))
         # Older PBS takes 15 characters, the first a letter.
         stem = stem[: 24 if scheduler in ("slurm", LOGIN) else 6].rstrip("-") or "job"
@@ -101,18 +101,18 @@ class Entry:
         with writing_in(self.folder):
             self.log.parent.mkdir(parents=True, exist_ok=True)
             self.path.parent.mkdir(exist_ok=True)
-            record = dataclasses.asdict(self) | {
+            fields = dataclasses.asdict(self) | {
                 "folder": str(self.folder.resolve()),
                 "inode": self.path.parent.stat().st_ino,
             }
             draft = self.path.with_suffix(".draft")
             with draft.open("w", encoding="ascii") as file:
-                json.dump(record, file)
+                json.dump(fields, file)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.path)
 
-    def strike(self) -> None:
+    def remove(self) -> None:
         """Take a job that has left the queue off the record. Its log stays."""
         with suppress(OSError):
             self.path.unlink(missing_ok=True)
@@ -120,67 +120,69 @@ class Entry:
                 self.scheduler_log.unlink()
 
     @property
-    def in_flight(self) -> bool:
+    def awaits_answer(self) -> bool:
         """Whether its submission may yet get through, though the queue does not show it."""
-        return not self.id and time.time() - self.submitted < _IN_FLIGHT_SECONDS
+        return not self.id and time.time() - self.submitted < _UNANSWERED_SECONDS
 
 
-def read_entries(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[Entry]:
+def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[JobRecord]:
     """Give the jobs on record, drivers first and then by age."""
     folder = folder.absolute()
-    entries = []
+    records = []
     for path in (folder / "jobs").glob("*.json"):
-        # A file may be struck as we read, or be none of ours.
+        # A file may be removed as we read, or be none of ours.
         with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
-            record = json.loads(path.read_bytes())
-            same_path = record.pop("folder") == str(folder.resolve())
-            same_inode = record.pop("inode") == path.parent.stat().st_ino
-            entry = Entry(folder, **record)
+            fields = json.loads(path.read_bytes())
+            same_path = fields.pop("folder") == str(folder.resolve())
+            same_inode = fields.pop("inode") == path.parent.stat().st_ino
+            record = JobRecord(folder, **fields)
             # A folder that was moved keeps its jobs; a copy must not claim the original's.
-            if (same_path or same_inode) and entry.path == path and entry.role in roles:
-                entries.append(entry)
-    return sorted(entries, key=lambda entry: (entry.role, entry.submitted))
+            if (same_path or same_inode) and record.path == path and record.role in roles:
+                records.append(record)
+    return sorted(records, key=lambda record: (record.role, record.submitted))
 
 
-def _by_queue(entries: Iterable[Entry]) -> list[tuple[Queue, list[Entry]]]:
+def _by_queue(records: Iterable[JobRecord]) -> list[tuple[Queue, list[JobRecord]]]:
     groups = defaultdict(list)
-    for entry in entries:
-        groups[entry.scheduler, entry.cluster].append(entry)
+    for record in records:
+        groups[record.scheduler, record.cluster].append(record)
     return [(queue_for(*where), group) for where, group in groups.items()]
 
 
-def survey(entries: Iterable[Entry]) -> dict[str, Job]:
-    """Give those of `entries` that are still in a queue, by tag and in their order."""
+def find_jobs(records: Iterable[JobRecord]) -> dict[str, Job]:
+    """Give those of `records` that are still in a queue, by tag and in their order."""
     found: dict[str, Job] = {}
-    for queue, group in _by_queue(entries):
+    for queue, group in _by_queue(records):
         listed = queue.find(group)
-        found |= {entry.tag: listed[entry.tag] for entry in group if entry.tag in listed}
+        found |= {record.tag: listed[record.tag] for record in group if record.tag in listed}
     return found
 
 
-def cancel_once(entries: Iterable[Entry], found: dict[str, Job], *, force: bool = False) -> None:
-    """Ask the schedulers to cancel those of `entries` that a fresh survey `found`."""
-    alive = (e for e in entries if e.tag in found and found[e.tag].state != "ending")
+def cancel_once(
+    records: Iterable[JobRecord], found: dict[str, Job], *, force: bool = False
+) -> None:
+    """Ask the schedulers to cancel those of `records` that `find_jobs` has just `found`."""
+    alive = (e for e in records if e.tag in found and found[e.tag].state != "ending")
     for queue, group in _by_queue(alive):
         # Newest first, or the end of one would let its successor start.
-        queue.cancel([found[entry.tag].id for entry in reversed(group)], force=force)
+        queue.cancel([found[record.tag].id for record in reversed(group)], force=force)
         if not queue.readable:
-            for entry in group:
-                entry.strike()
+            for record in group:
+                record.remove()
 
 
 def queued_jobs(folder: Path) -> list[Job]:
     """List a folder's jobs that are waiting or running, drivers first. Changes nothing."""
-    return list(survey(read_entries(folder)).values())
+    return list(find_jobs(read_records(folder)).values())
 
 
-def own_entry(folder: Path) -> Entry | None:
+def own_record(folder: Path) -> JobRecord | None:
     """Give the record of the job that this process runs in, if it is one of the folder's."""
     tag = os.environ.get("WOLFEPACK_JOB_NAME")
-    entry = next((entry for entry in read_entries(folder) if entry.tag == tag), None)
-    if entry and not entry.id and (job := survey([entry]).get(entry.tag)):
-        entry.id = job.id
-    return entry
+    record = next((record for record in read_records(folder) if record.tag == tag), None)
+    if record and not record.id and (job := find_jobs([record]).get(record.tag)):
+        record.id = job.id
+    return record
 
 
 def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[str]:
@@ -195,7 +197,7 @@ def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) ->
     """
     order: tuple[Role, ...] = ("driver", "worker")
     cancelled = [job_id for role in order if role in roles for job_id in _clear(folder, role)]
-    if set(roles) == set(order) and not read_entries(folder):
+    if set(roles) == set(order) and not read_records(folder):
         remove_keys(folder)
     return cancelled
 
@@ -208,19 +210,19 @@ def _clear(folder: Path, role: Role) -> list[str]:
     seen: set[str] = set()
     pause, failures = 0.1, 0
     # The record is read afresh each time, since a dying driver may yet submit its successor.
-    while entries := [e for e in read_entries(folder, [role]) if e.tag != own_tag]:
+    while records := [e for e in read_records(folder, [role]) if e.tag != own_tag]:
         waited = time.monotonic() - start
         force = waited > _FORCE_SECONDS
         try:
-            found = survey(entries)
-            for entry in entries:
-                if entry.tag in found:
-                    seen.add(entry.tag)
-                elif entry.tag in seen or not entry.in_flight:
-                    entry.strike()
+            found = find_jobs(records)
+            for record in records:
+                if record.tag in found:
+                    seen.add(record.tag)
+                elif record.tag in seen or not record.awaits_answer:
+                    record.remove()
             # Asking twice would interrupt a driver that is already saving its work.
             due = {tag: job for tag, job in found.items() if asked.get(job.id) is not force}
-            cancel_once(entries, due, force=force)
+            cancel_once(records, due, force=force)
             asked |= {job.id: force for job in due.values()}
             if not found:
                 break

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import ClusterError
 from ..profile import Profile
 from ..schedulers.commands import call
-from .job_records import own_entry
+from .job_records import own_record
 
 
 def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> bool:
@@ -37,15 +37,15 @@ def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> boo
 
 
 def _ask_scheduler(address: str, folder: Path) -> bool:
-    entry = own_entry(folder)
-    if entry is None or not entry.id:
+    record = own_record(folder)
+    if record is None or not record.id:
         return False
-    if entry.scheduler == "slurm":
+    if record.scheduler == "slurm":
         # SLURM sends one or the other, according to the exit status.
         when = "MailType=END,FAIL"
-        call(["scontrol", "update", f"JobId={entry.id}", f"MailUser={address}", when])
-    elif entry.scheduler in ("pbs", "torque"):
-        call(["qalter", "-M", address, "-m", "ae", entry.id])
+        call(["scontrol", "update", f"JobId={record.id}", f"MailUser={address}", when])
+    elif record.scheduler in ("pbs", "torque"):
+        call(["qalter", "-M", address, "-m", "ae", record.id])
     else:
         return False
     return True

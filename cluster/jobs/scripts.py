@@ -20,7 +20,7 @@ from ..profile import WORKER_OVERHEAD, Profile
 from ..schedulers.directives import objection
 from ..schedulers.queues import queue_for
 from ..units import mebibytes
-from .job_records import KEYS_PREFIX, Entry
+from .job_records import KEYS_PREFIX, JobRecord
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -107,9 +107,9 @@ def quote(word: str | Path) -> str:
     return f"$'{''.join(escaped)}'"
 
 
-def scheduler_output(entry: Entry) -> str:
+def scheduler_output(record: JobRecord) -> str:
     """Give the file for the scheduler's own remarks, or none if it could misread the path."""
-    path = str(entry.scheduler_log)
+    path = str(record.scheduler_log)
     return path if re.fullmatch(r"[\w./+-]+", path, flags=re.ASCII) else os.devnull
 
 
@@ -160,30 +160,30 @@ def setup_lines(profile: Profile, threads: int) -> list[str]:
     ]
 
 
-def _body(profile: Profile, entry: Entry, request: Request) -> list[str]:
+def _body(profile: Profile, record: JobRecord, request: Request) -> list[str]:
     lines = [
         # PBS would hold the output back until the job ends.
-        f"exec >>{quote(entry.log)} 2>&1 || exit",
-        f"export WOLFEPACK_JOB_NAME={entry.tag}",
+        f"exec >>{quote(record.log)} 2>&1 || exit",
+        f"export WOLFEPACK_JOB_NAME={record.tag}",
         f"export WOLFEPACK_JOB_END=$(($(date +%s) + {profile.walltime_seconds}))",
         *setup_lines(profile, request.threads),
     ]
     if queue_for(profile.scheduler).readable:
         return [*lines, f"exec {request.command}"]
-    return [lines[0], strike_on_exit(entry), *lines[1:], request.command]
+    return [lines[0], remove_record_on_exit(record), *lines[1:], request.command]
 
 
-def strike_on_exit(entry: Entry) -> str:
+def remove_record_on_exit(record: JobRecord) -> str:
     """Give a shell line that takes the script's job off the record when it ends."""
-    return f"record={quote(entry.path)}; trap 'rm -f \"$record\"' EXIT"
+    return f"record={quote(record.path)}; trap 'rm -f \"$record\"' EXIT"
 
 
-def _own_directives(profile: Profile, entry: Entry, request: Request) -> list[str]:
-    output = scheduler_output(entry)
+def _own_directives(profile: Profile, record: JobRecord, request: Request) -> list[str]:
+    output = scheduler_output(record)
     # A driver that dies cannot send the sweep's one mail itself.
-    mail = profile.mail if entry.role == "driver" else None
+    mail = profile.mail if record.role == "driver" else None
     # A worker is replaced by us; a second life under the same name would only confuse.
-    once = entry.role == "worker"
+    once = record.role == "worker"
     if profile.scheduler == "slurm":
         lines = [f"--output={output}", "--open-mode=append"]
         lines += ["--no-requeue"] if once else []
@@ -256,21 +256,21 @@ def job_options(profile: Profile, request: Request, directives: Sequence[str]) -
     return options | {charged: profile.account}
 
 
-def build_job(profile: Profile, entry: Entry, request: Request) -> Any:
+def build_job(profile: Profile, record: JobRecord, request: Request) -> Any:
     """Give the dask-jobqueue job whose ``job_script()`` runs `request`."""
     site = _site_lines(profile, "job-extra-directives", "job-extra")
     directives = [
         *(line for line in site if not objection(profile.scheduler, line)),
-        *_own_directives(profile, entry, request),
+        *_own_directives(profile, record, request),
         *profile.directives,
     ]
     job = cluster_class(profile.scheduler).job_cls(
-        name=entry.tag,
-        job_name=entry.tag,
+        name=record.tag,
+        job_name=record.tag,
         job_script_prologue=[],
         **job_options(profile, request, directives),
     )
-    body = _body(profile, entry, request)
+    body = _body(profile, record, request)
     # dask-jobqueue has no public way to replace the command.
     job._job_script_prologue = []
     if profile.scheduler == "htcondor":
@@ -283,9 +283,9 @@ def build_job(profile: Profile, entry: Entry, request: Request) -> Any:
 
 def job_script(profile: Profile, *, name: str, folder: Path, threads: int = 1) -> str:
     """Show the script of a worker job. Needs no scheduler, and writes nothing in `folder`."""
-    entry = Entry.new(folder, name, "worker", profile.scheduler)
-    entry.tag = entry.tag[:-8] + "XXXXXXXX"
-    key = entry.folder / f"{KEYS_PREFIX}XXXXXXXX" / "key.pem"
+    record = JobRecord.new(folder, name, "worker", profile.scheduler)
+    record.tag = record.tag[:-8] + "XXXXXXXX"
+    key = record.folder / f"{KEYS_PREFIX}XXXXXXXX" / "key.pem"
     request = worker_request(profile, threads, "tls://DRIVER:PORT", key)
-    script: str = build_job(profile, entry, request).job_script()
+    script: str = build_job(profile, record, request).job_script()
     return script

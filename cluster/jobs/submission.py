@@ -13,7 +13,7 @@ from ..errors import ClusterError
 from ..profile import Profile, detect_scheduler
 from ..schedulers.commands import call
 from ..schedulers.queues import queue_for
-from .job_records import Entry, writing_in
+from .job_records import JobRecord, writing_in
 from .scripts import Request, build_job, cluster_class, scheduler_output, worker_request
 
 _AT_LIMIT = re.compile(
@@ -42,7 +42,7 @@ class Refusal(ClusterError):
         return bool(_AT_LIMIT.search(str(self)) or _NO_ANSWER.search(str(self)))
 
 
-def submit(profile: Profile, entry: Entry, request: Request) -> None:
+def submit(profile: Profile, record: JobRecord, request: Request) -> None:
     """Record a job, submit it, and record its id.
 
     Raises
@@ -50,43 +50,43 @@ def submit(profile: Profile, entry: Entry, request: Request) -> None:
     Refusal
         With the scheduler's own words.
     """
-    job = build_job(profile, entry, request)
-    entry.save()
+    job = build_job(profile, record, request)
+    record.save()
     try:
         if queue_for(profile.scheduler).readable:
-            answer = _send(profile, entry, job)
+            answer = _send(profile, record, job)
         else:
-            entry.id = _send_through_jobqueue(profile, job)
-            entry.save()
+            record.id = _send_through_jobqueue(profile, job)
+            record.save()
             return
     except ClusterError as error:
         # A scheduler that gave no answer may have taken the job all the same.
         if not _NO_ANSWER.search(str(error)):
-            entry.strike()
+            record.remove()
         raise Refusal(f"The scheduler refused a job. {error}") from None
     ids = list(re.finditer(_JOB_ID[profile.scheduler], answer))
     if len(ids) == 1:
-        entry.id, entry.cluster = (*ids[0].groups(""), "")[:2]
-    elif found := queue_for(profile.scheduler).find([entry]).get(entry.tag):
-        entry.id = found.id
+        record.id, record.cluster = (*ids[0].groups(""), "")[:2]
+    elif found := queue_for(profile.scheduler).find([record]).get(record.tag):
+        record.id = found.id
     else:
         raise Refusal(f"{job.submit_command} gave no job id. It said:\n{answer.strip()}")
-    entry.save()
+    record.save()
 
 
-def _send(profile: Profile, entry: Entry, job: Any, *options: str) -> str:
+def _send(profile: Profile, record: JobRecord, job: Any, *options: str) -> str:
     """Submit to SLURM or PBS. The name is repeated here, where no directive can override it."""
     # The submitter's TMPDIR may be on a shared disk, or on a node that the job will not see.
     hidden = ["TMPDIR"]
     if profile.scheduler == "slurm":
-        options += ("--parsable", f"--job-name={entry.tag}")
+        options += ("--parsable", f"--job-name={record.tag}")
         # These variables would override the script.
         overriding = ["TIMELIMIT", "MEM_PER_NODE", "OUTPUT", "ERROR", "WAIT", "ARRAY_INX"]
         overriding += ["PARTITION"] if profile.queue else []
         overriding += ["ACCOUNT"] if profile.account else []
         hidden += [f"SBATCH_{name}" for name in overriding]
     else:
-        options += ("-N", entry.tag, "-j", "oe", "-o", scheduler_output(entry))
+        options += ("-N", record.tag, "-j", "oe", "-o", scheduler_output(record))
     # SLURM's imitation of qsub hands the script's path to a shell, unquoted.
     place = tempfile.gettempdir()
     place = place if re.fullmatch(r"[\w./-]+", place) else "/tmp"
@@ -132,10 +132,10 @@ def preflight(profile: Profile) -> None:
     require_commands(profile)
     if profile.scheduler != "slurm":
         return
-    entry = Entry.new(Path(os.devnull), "preflight", "worker", profile.scheduler)
-    job = build_job(profile, entry, worker_request(profile, 1, "tls://driver", "key"))
+    record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler)
+    job = build_job(profile, record, worker_request(profile, 1, "tls://driver", "key"))
     try:
-        _send(profile, entry, job, "--test-only", f"--output={os.devnull}")
+        _send(profile, record, job, "--test-only", f"--output={os.devnull}")
     except ClusterError as error:
         if not _AT_LIMIT.search(str(error)):
             raise Refusal(

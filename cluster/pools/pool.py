@@ -79,7 +79,7 @@ class Pool(ABC):
     def slots(self) -> int:
         """Count the slots connected now. Cheap enough to call several times a second."""
 
-    def tend(self, slots_wanted: int) -> None:  # noqa: B027 - most pools have a fixed size
+    def scale(self, slots_wanted: int) -> None:  # noqa: B027 - most pools have a fixed size
         """Grow or shrink towards `slots_wanted`, without blocking.
 
         Raises
@@ -103,7 +103,7 @@ class Pool(ABC):
         self.close()
 
 
-class _BorrowedPool(Pool):
+class _ClientPool(Pool):
     _RECOUNT_SECONDS = 1.0
 
     def __init__(self, client: Client) -> None:
@@ -127,7 +127,7 @@ class _BorrowedPool(Pool):
         return self._slots
 
 
-def borrowed(client: Client) -> Pool:
+def client_pool(client: Client) -> Pool:
     """Wrap someone else's client. Closing the pool leaves the client open.
 
     Nothing says how far its cluster may grow, so `capacity` is the most slots seen so far.
@@ -138,4 +138,4 @@ def borrowed(client: Client) -> Pool:
         )
     if client.status != "running":
         raise ClusterError(f"The dask client is {client.status}. Pass one that is connected.")
-    return _BorrowedPool(client)
+    return _ClientPool(client)

@@ -18,7 +18,7 @@ from ..pools.pool import Job, State
 from .commands import call
 
 if TYPE_CHECKING:
-    from ..jobs.job_records import Entry
+    from ..jobs.job_records import JobRecord
 
 LOGIN = "login"
 """Stands for the scheduler of a driver that is a plain process on a login node."""
@@ -48,8 +48,8 @@ class Queue(ABC):
     readable: ClassVar[bool] = True
 
     @abstractmethod
-    def find(self, entries: Sequence[Entry]) -> dict[str, Job]:
-        """Give those of `entries` that are still here, by tag, asking the scheduler once."""
+    def find(self, records: Sequence[JobRecord]) -> dict[str, Job]:
+        """Give those of `records` that are still here, by tag, asking the scheduler once."""
 
     @abstractmethod
     def cancel(self, ids: Sequence[str], *, force: bool = False) -> None:
@@ -68,17 +68,17 @@ class _Slurm(Queue):
     def __init__(self, cluster: str) -> None:
         self._where = [f"--clusters={cluster}"] if cluster else []
 
-    def find(self, entries: Sequence[Entry]) -> dict[str, Job]:
+    def find(self, records: Sequence[JobRecord]) -> dict[str, Job]:
         # By user, since asking for an id that has gone is an error.
-        users = ",".join(sorted({entry.user for entry in entries}))
+        users = ",".join(sorted({record.user for record in records}))
         options = ["--noheader", "--all", f"--user={users}", "--format=%i|%t|%j|%r"]
-        by_tag = {entry.tag: entry for entry in entries}
+        by_tag = {record.tag: record for record in records}
         found = {}
         for line in call(["squeue", *self._where, *options]).splitlines():
             job_id, code, name, reason = [*line.strip().split("|", 3), "", "", ""][:4]
-            if (entry := by_tag.get(name)) and entry.id in ("", job_id):
+            if (record := by_tag.get(name)) and record.id in ("", job_id):
                 state = "held" if "held" in reason.lower() else self._STATES.get(code, "ending")
-                found[name] = entry.job(state, "" if reason == "None" else reason, job_id)
+                found[name] = record.job(state, "" if reason == "None" else reason, job_id)
         return found
 
     def cancel(self, ids: Sequence[str], *, force: bool = False) -> None:
@@ -98,22 +98,24 @@ class _Pbs(Queue):
         "E": "ending",
     }
 
-    def find(self, entries: Sequence[Entry]) -> dict[str, Job]:
-        ids = [entry.id for entry in entries]
+    def find(self, records: Sequence[JobRecord]) -> dict[str, Job]:
+        ids = [record.id for record in records]
         # Listing the whole server is costly, but only that finds a job whose id was lost.
         listing = call(["qstat", "-f", *(ids if all(ids) else [])], accept=(0, *self._GONE))
-        by_tag = {entry.tag: entry for entry in entries}
+        by_tag = {record.tag: record for record in records}
         found = {}
         for job_id, fields in self._parse(listing).items():
-            entry = by_tag.get(fields.get("Job_Name", ""))
+            record = by_tag.get(fields.get("Job_Name", ""))
             state = self._STATES.get(fields.get("job_state", ""))
-            if entry is None or state is None:
+            if record is None or state is None:
                 continue
             # qsub and qstat may spell the server's part of an id differently.
-            same_number = entry.id.partition(".")[0] == job_id.partition(".")[0]
-            same_user = fields.get("Job_Owner", "").rpartition("@")[0] == entry.user
-            if same_number if entry.id else same_user:
-                found[entry.tag] = entry.job(state, fields.get("comment", ""), entry.id or job_id)
+            same_number = record.id.partition(".")[0] == job_id.partition(".")[0]
+            same_user = fields.get("Job_Owner", "").rpartition("@")[0] == record.user
+            if same_number if record.id else same_user:
+                found[record.tag] = record.job(
+                    state, fields.get("comment", ""), record.id or job_id
+                )
         return found
 
     @staticmethod
@@ -133,15 +135,15 @@ class _Pbs(Queue):
 
 
 class _Unreadable(Queue):
-    """A queue that we cannot read. Its jobs strike themselves from the ledger as they end."""
+    """A queue that we cannot read. Its jobs remove their own records as they end."""
 
     readable = False
 
     def __init__(self, scheduler: str) -> None:
         self._scheduler = scheduler
 
-    def find(self, entries: Sequence[Entry]) -> dict[str, Job]:
-        return {entry.tag: entry.job("unknown") for entry in entries if entry.id}
+    def find(self, records: Sequence[JobRecord]) -> dict[str, Job]:
+        return {record.tag: record.job("unknown") for record in records if record.id}
 
     def cancel(self, ids: Sequence[str], *, force: bool = False) -> None:
         from ..jobs.scripts import cluster_class
@@ -153,17 +155,17 @@ class _Unreadable(Queue):
 class _Login(Queue):
     """Detached processes, each leading its own group and with an id of the form PID@HOST."""
 
-    def find(self, entries: Sequence[Entry]) -> dict[str, Job]:
+    def find(self, records: Sequence[JobRecord]) -> dict[str, Job]:
         found = {}
-        for entry in entries:
-            pid, _, host = entry.id.partition("@")
+        for record in records:
+            pid, _, host = record.id.partition("@")
             if host != socket.gethostname():
-                found[entry.tag] = entry.job("unknown", f"on {host}")
+                found[record.tag] = record.job("unknown", f"on {host}")
                 continue
             with suppress(psutil.Error):
                 # Process ids are used again, so the tag must be in its command line too.
-                if entry.tag in psutil.Process(int(pid)).cmdline():
-                    found[entry.tag] = entry.job("running")
+                if record.tag in psutil.Process(int(pid)).cmdline():
+                    found[record.tag] = record.job("running")
         return found
 
     def cancel(self, ids: Sequence[str], *, force: bool = False) -> None:

@@ -40,14 +40,14 @@ def program(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def tend():
-    """Tend a pool as a driver would, until a condition holds."""
+def scale():
+    """Scale a pool as a driver would, until a condition holds."""
 
     def until(pool, slots, condition=lambda: False):
         deadline = time.monotonic() + 90
         while not (value := condition()):
             assert time.monotonic() < deadline, f"gave up waiting; jobs: {pool.jobs()}"
-            pool.tend(slots)
+            pool.scale(slots)
             time.sleep(0.02)
         return value
 

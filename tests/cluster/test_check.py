@@ -56,9 +56,9 @@ class TestOnSlurm:
         assert "here and 2.0 there" in detail
 
     def test_a_worker_that_cannot_reach_the_driver_is_named(self, profile, tmp_path):
-        with socket.socket() as deaf:
-            deaf.bind(("127.0.0.1", 0))
-            address = f"tls://127.0.0.1:{deaf.getsockname()[1]}"
+        with socket.socket() as not_listening:
+            not_listening.bind(("127.0.0.1", 0))
+            address = f"tls://127.0.0.1:{not_listening.getsockname()[1]}"
             site = {"host": "127.0.0.1", "contact_address": address}
             with dask.config.set({"jobqueue.slurm.scheduler-options": site}):
                 verdicts, detail = run(profile(host=None), tmp_path)

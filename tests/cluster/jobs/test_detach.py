@@ -14,7 +14,7 @@ from wolfepack.cluster import (
     send_mail,
     tunnel_command,
 )
-from wolfepack.cluster.jobs.job_records import Entry
+from wolfepack.cluster.jobs.job_records import JobRecord
 
 MEMORY = 300 * 2**20
 REPORT = """
@@ -75,7 +75,7 @@ def test_a_login_driver_has_its_own_session_and_can_be_cancelled(login, launch, 
     assert sorted(path.name for path in awkward.iterdir()) == ["jobs", "logs"]
 
 
-def test_login_drivers_take_turns_and_strike_themselves_off(login, launch, awkward):
+def test_login_drivers_take_turns_and_remove_their_records(login, launch, awkward):
     first = launch(login, REPORT + "time.sleep(0.2); pathlib.Path('first').touch()")
     launch(login, "import os; os.rename('first', 'second')", after=first)
     report_of(queued_jobs(awkward)[0])
@@ -85,9 +85,9 @@ def test_login_drivers_take_turns_and_strike_themselves_off(login, launch, awkwa
 
 
 def test_a_driver_on_another_login_node_is_shown_and_not_signalled_here(tmp_path):
-    entry = Entry.new(tmp_path, "x", "driver", "login")
-    entry.id = f"{os.getpid()}@login2"
-    entry.save()
+    record = JobRecord.new(tmp_path, "x", "driver", "login")
+    record.id = f"{os.getpid()}@login2"
+    record.save()
     assert [(job.state, job.reason) for job in queued_jobs(tmp_path)] == [("unknown", "on login2")]
     with pytest.raises(ClusterError, match=r"on login2\. Cancel it from there"):
         cancel_jobs(tmp_path)
@@ -140,7 +140,7 @@ def test_a_driver_job_is_small_and_its_successor_waits(scheduler, queue, profile
     assert cancel_jobs(awkward) == [first, second]
 
 
-RELAY = """
+HAND_OVER = """
 import os, pathlib, sys, time
 from wolfepack.cluster import launch_driver, own_job_id
 from wolfepack.cluster import cancel_jobs, job_pool
@@ -155,7 +155,7 @@ if len(sys.argv) == 2:
 os.environ["SLURM_ONLY_THE_DRIVERS"] = "1"
 with job_pool(profile, name="x", folder=folder) as pool:
     while not pool.slots():
-        pool.tend(1)
+        pool.scale(1)
         time.sleep(0.1)
     names = ["SLURM_ONLY_THE_DRIVERS", "SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE"]
     seen = pool.client.submit(lambda: [os.environ.get(name) for name in names]).result()
@@ -167,12 +167,12 @@ sys.exit(int(os.environ["STATUS"]))
 
 @pytest.mark.cluster
 @pytest.mark.parametrize("status", [0, 1])
-def test_a_relay_of_drivers_runs_workers_and_sends_one_mail(
+def test_drivers_that_hand_over_run_workers_and_send_one_mail(
     status, queue, profile, launch, program, awkward
 ):
     program("sendmail", "exit 1")
-    asked = profile(mail=f"relay{status}@example.invalid", setup=[f"export STATUS={status}"])
-    launch(asked, RELAY, asked.model_dump_json())
+    asked = profile(mail=f"driver{status}@example.invalid", setup=[f"export STATUS={status}"])
+    launch(asked, HAND_OVER, asked.model_dump_json())
     queue.wait_until(lambda: not queue.queue())
     assert (awkward / "result").read_text() == "[[None, '2', '1024'], True]"
     mails = queue.wait_until(lambda: [mail for mail in queue.mails() if asked.mail in mail], 20)

@@ -31,7 +31,7 @@ def waiting_for(gate):
 
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs", "torque"])
 def test_a_job_works_from_an_awkward_folder_and_leaves_only_logs(
-    scheduler, queue, profile, awkward, tend, tmp_path, monkeypatch
+    scheduler, queue, profile, awkward, scale, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
     setup = ["export FROM_SETUP=yes OMP_NUM_THREADS=64"]
@@ -39,7 +39,7 @@ def test_a_job_works_from_an_awkward_folder_and_leaves_only_logs(
     preflight(asked)
     with job_pool(asked, name=awkward.name, folder=awkward, threads=2) as pool:
         assert (pool.capacity, pool.slots(), pool.jobs()) == (2, 0, [])
-        tend(pool, 100, pool.slots)
+        scale(pool, 100, pool.slots)
         assert pool.slots() == 2
         all_of_it = {"memory": pool.memory}
         task = pool.client.submit(lambda: (os.getpid(), dict(os.environ)), resources=all_of_it)
@@ -64,14 +64,14 @@ def test_a_job_works_from_an_awkward_folder_and_leaves_only_logs(
     assert queued_jobs(awkward) == []
 
 
-def test_neither_scheduler_nor_worker_admits_a_stranger(queue, profile, tend, tmp_path):
+def test_neither_scheduler_nor_worker_admits_a_stranger(queue, profile, scale, tmp_path):
     async def ping(address, security):
         options = security.get_connection_args("client")
         async with rpc(address, connection_args=options, timeout=0.3) as worker:
             return await worker.ping()
 
     with job_pool(profile(), name="x", folder=tmp_path) as pool:
-        tend(pool, 1, pool.slots)
+        scale(pool, 1, pool.slots)
         stranger = Security.temporary()
         with pytest.raises(OSError):
             Client(pool.client.scheduler.address, security=stranger, timeout=0.3)
@@ -83,31 +83,31 @@ def test_neither_scheduler_nor_worker_admits_a_stranger(queue, profile, tend, tm
 
 @pytest.mark.parametrize("scheduler", ["slurm", "torque"])
 def test_a_cancelled_job_is_replaced_and_its_task_runs_again(
-    scheduler, queue, profile, tend, tmp_path
+    scheduler, queue, profile, scale, tmp_path
 ):
     with job_pool(profile(scheduler, max_jobs=1), name="x", folder=tmp_path) as pool:
         future = pool.client.submit(waiting_for(tmp_path / "gate"))
-        tend(pool, 1, lambda: any(pool.client.processing().values()))
+        scale(pool, 1, lambda: any(pool.client.processing().values()))
         (first,) = pool.jobs()
         queue.run("scancel", first.id)
-        tend(pool, 1, lambda: first.id not in [job.id for job in pool.jobs()])
+        scale(pool, 1, lambda: first.id not in [job.id for job in pool.jobs()])
         (tmp_path / "gate").touch()
-        tend(pool, 1, future.done)
+        scale(pool, 1, future.done)
         assert future.status == "finished"
         assert [job.id != first.id for job in pool.jobs()] == [True]
 
 
-def test_a_job_that_runs_out_of_walltime_is_replaced(queue, profile, tend, tmp_path):
+def test_a_job_that_runs_out_of_walltime_is_replaced(queue, profile, scale, tmp_path):
     with job_pool(profile(max_jobs=1), name="x", folder=tmp_path) as pool:
-        tend(pool, 1, pool.slots)
+        scale(pool, 1, pool.slots)
         (first,) = pool.jobs()
         queue.run("scontrol", "update", f"JobId={first.id}", "EndTime=now+1")
-        tend(pool, 1, lambda: pool.slots() and first.id not in [job.id for job in pool.jobs()])
+        scale(pool, 1, lambda: pool.slots() and first.id not in [job.id for job in pool.jobs()])
     assert "TIME LIMIT" in first.log.read_text()
 
 
 def test_waiting_and_idle_jobs_are_given_back_but_not_those_with_work(
-    queue, profile, tend, tmp_path
+    queue, profile, scale, tmp_path
 ):
     def states():
         return sorted(job.state for job in pool.jobs())
@@ -115,46 +115,46 @@ def test_waiting_and_idle_jobs_are_given_back_but_not_those_with_work(
     # Three fit the node's memory, so the fourth waits.
     asked = profile(cores=1, memory="5000MiB", max_jobs=4)
     with job_pool(asked, name="x", folder=tmp_path) as pool:
-        tend(pool, 100, lambda: pool.slots() == 3 and any(job.reason for job in pool.jobs()))
+        scale(pool, 100, lambda: pool.slots() == 3 and any(job.reason for job in pool.jobs()))
         assert states() == ["queued", "running", "running", "running"]
         busy, holder, _ = pool.client.nthreads()
         running = pool.client.submit(waiting_for(tmp_path / "gate"), workers=[busy])
         unfetched = pool.client.submit(abs, -7, workers=[holder])
-        tend(pool, 0, lambda: len(queue.queue()) == 2)
+        scale(pool, 0, lambda: len(queue.queue()) == 2)
         assert set(pool.client.nthreads()) == {busy, holder}
         (tmp_path / "gate").touch()
         assert (running.result(60), unfetched.result(60)) == ("through", 7)
         del running, unfetched
-        tend(pool, 0, lambda: not queue.queue())
+        scale(pool, 0, lambda: not queue.queue())
 
 
-def test_a_task_that_kills_its_jobs_fails_alone(queue, profile, tend, tmp_path):
+def test_a_task_that_kills_its_jobs_fails_alone(queue, profile, scale, tmp_path):
     with job_pool(profile(max_jobs=1), name="x", folder=tmp_path) as pool:
         deadly = pool.client.submit(lambda: os.kill(os.getpid(), signal.SIGTERM) or time.sleep(60))
-        tend(pool, 1, deadly.done)
+        scale(pool, 1, deadly.done)
         assert isinstance(deadly.exception(), KilledWorker)
         harmless = pool.client.submit(abs, -1)
-        tend(pool, 1, harmless.done)
+        scale(pool, 1, harmless.done)
         assert harmless.result() == 1
 
 
-def test_jobs_that_keep_dying_are_given_up_with_their_log(queue, profile, tend, tmp_path):
+def test_jobs_that_keep_dying_are_given_up_with_their_log(queue, profile, scale, tmp_path):
     asked = profile(max_jobs=1, setup=["echo module gcc/99 not found >&2; exit 1"])
     with (
         job_pool(asked, name="x", folder=tmp_path) as pool,
         pytest.raises(ClusterError, match=r"(?s)keep ending.*module gcc/99 not found"),
     ):
-        tend(pool, 1)
+        scale(pool, 1)
     assert len(list(tmp_path.glob("logs/worker-*.log"))) == 3
 
 
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
-def test_a_refusal_is_told_in_the_schedulers_words(scheduler, queue, profile, tend, tmp_path):
+def test_a_refusal_is_told_in_the_schedulers_words(scheduler, queue, profile, scale, tmp_path):
     with (
         job_pool(profile(scheduler, queue="nowhere"), name="x", folder=tmp_path) as pool,
         pytest.raises(ClusterError, match="Invalid partition name"),
     ):
-        tend(pool, 1)
+        scale(pool, 1)
 
 
 @pytest.mark.parametrize(
@@ -172,14 +172,14 @@ def test_preflight_finds_what_slurm_would_refuse(change, words, queue, profile):
 
 
 def test_neither_directives_nor_variables_can_hide_a_job(
-    queue, profile, tend, tmp_path, monkeypatch
+    queue, profile, scale, tmp_path, monkeypatch
 ):
     asked = profile(queue="closed", max_jobs=1, directives=["--job-name=mine"])
     with monkeypatch.context() as patch:
         patch.setenv("SBATCH_PARTITION", "main")
         patch.setenv("SQUEUE_STATES", "RUNNING")
         with job_pool(asked, name="x", folder=tmp_path) as pool:
-            tend(pool, 1, lambda: any(job.reason == "PartitionDown" for job in pool.jobs()))
+            scale(pool, 1, lambda: any(job.reason == "PartitionDown" for job in pool.jobs()))
 
 
 DRIVER = """
@@ -188,7 +188,7 @@ from wolfepack.cluster import job_pool
 from wolfepack.cluster.profile import Profile
 profile = Profile.model_validate_json(sys.argv[1])
 pool = job_pool(profile, name="x", folder=pathlib.Path(sys.argv[2]))
-pool.tend(100)
+pool.scale(100)
 time.sleep(100)
 """
 

@@ -7,8 +7,8 @@ import pytest
 
 from wolfepack.cluster import ClusterError, cancel_jobs, job_pool, queued_jobs
 from wolfepack.cluster.jobs.job_pool import JobPool, _listening_options
-from wolfepack.cluster.jobs.job_records import Entry
-from wolfepack.cluster.jobs.scaling import Pace
+from wolfepack.cluster.jobs.job_records import JobRecord
+from wolfepack.cluster.jobs.scaling import Patience
 
 QSUB = """
 echo qsub >> calls
@@ -32,7 +32,7 @@ done
 exit $status
 """
 QDEL = 'for id; do rm "jobs/${id%%.*}"; done'
-BRISK = Pace(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
+QUICK = Patience(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
 
 
 class Pbs:
@@ -65,7 +65,7 @@ def pbs(program, tmp_path):
 
 @pytest.fixture
 def pool(pbs, profile, tmp_path):
-    with JobPool(profile("pbs", max_jobs=4), "x", tmp_path / "out", 1, {}, BRISK) as pool:
+    with JobPool(profile("pbs", max_jobs=4), "x", tmp_path / "out", 1, {}, QUICK) as pool:
         yield pool
     assert pbs.jobs() == set()
 
@@ -74,46 +74,46 @@ def waiting(pool, count):
     return lambda: [bool(job.reason) for job in pool.jobs()] == [True] * count
 
 
-def test_jobs_follow_demand_and_the_newest_go_first(pbs, pool, tend):
-    tend(pool, 3, waiting(pool, 2))
+def test_jobs_follow_demand_and_the_newest_go_first(pbs, pool, scale):
+    scale(pool, 3, waiting(pool, 2))
     oldest = pool.jobs()[0]
     assert (oldest.id, oldest.state) == ("1.head", "queued")
     assert oldest.reason == "Not Running: Insufficient amount of resource: ncpus"
-    tend(pool, 1000, waiting(pool, 4))
-    tend(pool, 2, lambda: pbs.jobs() == {"1"})
+    scale(pool, 1000, waiting(pool, 4))
+    scale(pool, 2, lambda: pbs.jobs() == {"1"})
     assert pbs.calls("qsub") == 4
 
 
-def test_cancelling_every_job_at_once_is_not_a_run_of_failures(pbs, pool, tend):
-    tend(pool, 8, waiting(pool, 4))
+def test_cancelling_every_job_at_once_is_not_a_run_of_failures(pbs, pool, scale):
+    scale(pool, 8, waiting(pool, 4))
     first = pbs.jobs()
     for job in first:
         (pbs.folder / "jobs" / job).unlink()
-    tend(pool, 8, lambda: len(pbs.jobs()) == 4 and waiting(pool, 4)())
+    scale(pool, 8, lambda: len(pbs.jobs()) == 4 and waiting(pool, 4)())
     assert pbs.calls("qsub") == 8
 
 
-def test_a_submit_limit_is_waited_out(pbs, pool, tend):
+def test_a_submit_limit_is_waited_out(pbs, pool, scale):
     pbs.set("limit", "0")
-    tend(pool, 8, lambda: (pbs.folder / "calls").exists() and pbs.calls("qsub") >= 2)
+    scale(pool, 8, lambda: (pbs.folder / "calls").exists() and pbs.calls("qsub") >= 2)
     pbs.set("limit", "2")
-    tend(pool, 8, waiting(pool, 2))
+    scale(pool, 8, waiting(pool, 2))
     pbs.set("limit", "100")
-    tend(pool, 8, waiting(pool, 4))
+    scale(pool, 8, waiting(pool, 4))
     assert len(pbs.jobs()) == 4
 
 
-def test_a_submission_that_timed_out_but_got_through_is_not_repeated(pbs, pool, tend):
+def test_a_submission_that_timed_out_but_got_through_is_not_repeated(pbs, pool, scale):
     pbs.set("slow")
-    tend(pool, 1, lambda: waiting(pool, 1)() and pbs.calls("qstat") > 3)
+    scale(pool, 1, lambda: waiting(pool, 1)() and pbs.calls("qstat") > 3)
     assert pbs.calls("qsub") == 1
 
 
-def test_a_server_that_is_down_does_not_mean_that_jobs_are_gone(pbs, pool, tend, tmp_path):
-    tend(pool, 1, waiting(pool, 1))
+def test_a_server_that_is_down_does_not_mean_that_jobs_are_gone(pbs, pool, scale, tmp_path):
+    scale(pool, 1, waiting(pool, 1))
     pbs.set("down")
     polls = pbs.calls("qstat")
-    tend(pool, 1, lambda: pbs.calls("qstat") > polls + 3)
+    scale(pool, 1, lambda: pbs.calls("qstat") > polls + 3)
     assert (pbs.calls("qsub"), len(pool.jobs())) == (1, 1)
     with pytest.raises(ClusterError, match="cannot connect to server"):
         queued_jobs(tmp_path / "out")
@@ -127,29 +127,29 @@ def test_a_server_that_is_down_does_not_mean_that_jobs_are_gone(pbs, pool, tend,
         ("H", "job held, too many failed attempts to run"),
     ],
 )
-def test_a_hopeless_job_is_reported_in_the_queues_words(state, comment, pbs, pool, tend):
+def test_a_hopeless_job_is_reported_in_the_queues_words(state, comment, pbs, pool, scale):
     pbs.show(state, comment)
     with pytest.raises(ClusterError, match=comment):
-        tend(pool, 1)
+        scale(pool, 1)
 
 
-def test_a_job_that_starts_but_never_connects_is_given_up(pbs, profile, tend, tmp_path):
+def test_a_job_that_starts_but_never_connects_is_given_up(pbs, profile, scale, tmp_path):
     pbs.show("R", "Job run at noon")
-    pace = Pace(tick=0.005, first_poll=0.01, connect=0, rounds=1)
+    patience = Patience(tick=0.005, first_poll=0.01, connect=0, rounds=1)
     with (
-        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, pace) as pool,
+        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, patience) as pool,
         pytest.raises(ClusterError, match="before they do any work"),
     ):
-        tend(pool, 1)
+        scale(pool, 1)
     assert pbs.jobs() == set()
 
 
-def record(pbs, folder, job_id, *, name=None, owner=None):
+def on_record(pbs, folder, job_id, *, name=None, owner=None):
     """Put a job on record with `job_id`, and job 7 in the queue."""
-    entry = Entry.new(folder, "x", "worker", "pbs")
-    entry.id = job_id
-    entry.save()
-    fields = f"    Job_Name = {name or entry.tag}\n    Job_Owner = {owner or entry.user}@login\n"
+    record = JobRecord.new(folder, "x", "worker", "pbs")
+    record.id = job_id
+    record.save()
+    fields = f"    Job_Name = {name or record.tag}\n    Job_Owner = {owner or record.user}@login\n"
     pbs.set("jobs/7", f"Job Id: 7.head\n{fields}")
 
 
@@ -157,13 +157,13 @@ def record(pbs, folder, job_id, *, name=None, owner=None):
     ("job_id", "stranger"), [("7.head", {"name": "thesis"}), ("", {"owner": "someone"})]
 )
 def test_a_strangers_job_is_left_alone(job_id, stranger, pbs, tmp_path):
-    record(pbs, tmp_path / "out", job_id, **stranger)
+    on_record(pbs, tmp_path / "out", job_id, **stranger)
     assert queued_jobs(tmp_path / "out") == cancel_jobs(tmp_path / "out") == []
     assert pbs.jobs() == {"7"}
 
 
 def test_a_moved_folder_keeps_its_jobs_and_a_copy_has_none(pbs, tmp_path):
-    record(pbs, tmp_path / "out", "7.head")
+    on_record(pbs, tmp_path / "out", "7.head")
     for name, junk in {"empty": "", "list": "[]", "other": '{"a": 1}', "._mac": "\0\5"}.items():
         (tmp_path / f"out/jobs/{name}.json").write_text(junk)
     assert cancel_jobs(shutil.copytree(tmp_path / "out", tmp_path / "copy")) == []
@@ -171,13 +171,13 @@ def test_a_moved_folder_keeps_its_jobs_and_a_copy_has_none(pbs, tmp_path):
 
 
 def test_torques_completed_jobs_count_as_gone(pbs, tmp_path):
-    record(pbs, tmp_path / "out", "7.head")
+    on_record(pbs, tmp_path / "out", "7.head")
     pbs.show("C", "Job started on Monday")
     assert queued_jobs(tmp_path / "out") == []
 
 
 def test_a_failed_cancel_is_reported_and_can_be_repeated(pbs, program, tmp_path):
-    record(pbs, tmp_path / "out", "7.head")
+    on_record(pbs, tmp_path / "out", "7.head")
     program("qdel", "echo 'qdel: Unauthorized Request' >&2; exit 159")
     with pytest.raises(ClusterError, match="Unauthorized Request"):
         cancel_jobs(tmp_path / "out")
@@ -204,19 +204,19 @@ def test_a_sites_setting_cannot_open_the_driver_to_every_network(host, profile):
         _listening_options(profile("pbs", host=None))  # a pool would listen if this failed
 
 
-def test_workers_use_tls_at_the_sites_contact_address(pbs, profile, program, tend, tmp_path):
+def test_workers_use_tls_at_the_sites_contact_address(pbs, profile, program, scale, tmp_path):
     program("qsub", f'cat "${{@: -1}}" > {tmp_path}/job; cd {tmp_path}/pbs\n{QSUB}')
     site = {"host": "127.0.0.1", "contact_address": "tcp://127.0.0.1:8786"}
     with (
         dask.config.set({"jobqueue.pbs.scheduler-options": site}),
-        JobPool(profile("pbs", host=None), "x", tmp_path / "out", 1, {}, BRISK) as pool,
+        JobPool(profile("pbs", host=None), "x", tmp_path / "out", 1, {}, QUICK) as pool,
     ):
-        tend(pool, 1, pool.jobs)
+        scale(pool, 1, pool.jobs)
     assert " tls://127.0.0.1:8786 " in (tmp_path / "job").read_text()
 
 
 def test_a_scheduler_whose_queue_we_cannot_read_still_gets_workers(
-    profile, program, tend, tmp_path
+    profile, program, scale, tmp_path
 ):
     run = f'cp "$1" {tmp_path}/job; bash {tmp_path}/job >/dev/null 2>&1 &'
     program("qsub", f"{run}\necho 'Project 2024. Your job 17 (\"x\") has been submitted'")
@@ -226,7 +226,7 @@ def test_a_scheduler_whose_queue_we_cannot_read_still_gets_workers(
         dask.config.set({"jobqueue.sge.local-directory": "$DISK/scratch"}),
         job_pool(profile("sge", setup=[f"export DISK={tmp_path}"]), name="x", folder=tmp_path) as p,
     ):
-        tend(p, 1, lambda: p.slots() and p.jobs())
+        scale(p, 1, lambda: p.slots() and p.jobs())
         assert [(job.id, job.state) for job in queued_jobs(tmp_path)] == [("17", "unknown")]
         assert p.client.submit(abs, -2).result(60) == 2
         assert len(list(tmp_path.glob("scratch/*"))) == 1

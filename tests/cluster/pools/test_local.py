@@ -17,7 +17,7 @@ from distributed import Client, Scheduler, Security, default_client
 
 from wolfepack.cluster import ClusterError
 from wolfepack.cluster.pools.local import local_pool
-from wolfepack.cluster.pools.pool import borrowed
+from wolfepack.cluster.pools.pool import client_pool
 
 PAGES = {
     "/sweep": lambda: ("text/html; charset=utf-8", "<p>déjà</p>"),
@@ -38,7 +38,7 @@ def pool():
 
 
 def test_tasks_run_on_as_many_slots_as_were_asked_for(pool):
-    pool.tend(100)
+    pool.scale(100)
     assert (pool.slots(), pool.capacity, pool.memory, pool.jobs()) == (7, 7, None, [])
     assert pool.client.submit(pow, 2, 10).result() == 1024
 
@@ -73,17 +73,17 @@ def test_a_second_pool_takes_another_port_without_a_warning(pool, recwarn):
     assert [str(w.message) for w in recwarn if w.category is not ResourceWarning] == []
 
 
-def test_a_borrowed_client_counts_more_than_five_workers_and_stays_open(pool):
-    with borrowed(pool.client) as loan:
-        assert (loan.slots(), loan.capacity, loan.memory) == (7, 7, None)
+def test_a_given_client_counts_more_than_five_workers_and_stays_open(pool):
+    with client_pool(pool.client) as given:
+        assert (given.slots(), given.capacity, given.memory) == (7, 7, None)
     assert pool.client.submit(abs, -3).result() == 3
 
 
-def test_a_closed_client_cannot_be_borrowed():
+def test_a_closed_client_is_refused():
     with local_pool(1) as closed:
         pass
     with pytest.raises(ClusterError, match="is closed"):
-        borrowed(closed.client)
+        client_pool(closed.client)
 
 
 def test_the_users_dask_settings_and_default_client_are_left_alone():
