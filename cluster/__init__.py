@@ -3,30 +3,65 @@
 Other parts use only the names below. Importing them does not load dask.
 """
 
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from .errors import ClusterError
 from .jobs.detach import launch_driver, own_job_id, tunnel_command
 from .jobs.job_records import cancel_jobs, queued_jobs
 from .jobs.mail import send_mail
 from .jobs.scripts import job_memory, job_script
 from .jobs.submission import preflight, require_commands
-from .pools.pool import Job, Pool, client_pool
+from .pools.pool import NO_PAGES, Job, Pages, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
 
+if TYPE_CHECKING:
+    from .check import Finding
 
-def local_pool(workers, *, pages):  # type: ignore[no-untyped-def]
-    from .pools.local import local_pool
+__all__ = [
+    "ClusterError",
+    "Job",
+    "Pool",
+    "Profile",
+    "cancel_jobs",
+    "client_pool",
+    "job_memory",
+    "job_pool",
+    "job_script",
+    "launch_driver",
+    "local_pool",
+    "own_job_id",
+    "preflight",
+    "probe",
+    "profile_path",
+    "queued_jobs",
+    "require_commands",
+    "send_mail",
+    "starter_profile",
+    "tunnel_command",
+]
 
-    return local_pool(workers, pages=pages)
+
+def local_pool(workers: int, *, pages: Pages = NO_PAGES) -> Pool:
+    """Start a `LocalPool`, whose workers are in this process."""
+    from .pools.local import LocalPool
+
+    return LocalPool(workers, pages)
 
 
-def probe(profile, folder, *, timeout):  # type: ignore[no-untyped-def]
+def job_pool(
+    profile: Profile, *, name: str, folder: Path, threads: int = 1, pages: Pages = NO_PAGES
+) -> Pool:
+    """Start a `JobPool`, whose workers are jobs. `Pool.scale` asks for them."""
+    from .jobs.job_pool import JobPool
+    from .jobs.scaling import Policy
+
+    return JobPool(profile, name, folder, threads, pages, Policy())
+
+
+def probe(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator["Finding"]:
+    """Send one worker job through the queue, and report on each step: see `check.check`."""
     from .check import check
 
-    return check(profile, folder, timeout=timeout)
-
-
-def job_pool(profile, *, name, folder, threads=1, pages=None):  # type: ignore[no-untyped-def]
-    from .jobs.job_pool import JobPool
-    from .jobs.scaling import Patience
-
-    return JobPool(profile, name, folder, threads, pages or {}, Patience())
+    return check(profile, folder, timeout)

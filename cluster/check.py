@@ -10,15 +10,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .errors import ClusterError
+from .errors import ClusterError, writing_in
 from .jobs.job_pool import JobPool, networks
-from .jobs.job_records import read_records, writing_in
-from .jobs.scaling import Patience
+from .jobs.job_records import read_records
+from .jobs.scaling import Policy
 from .jobs.submission import Refusal, preflight
 from .node import GREETING, UNREACHABLE, versions
 from .pools.pool import NO_PAGES, Job, Pool
 from .profile import Profile
-from .schedulers.queues import can_never_run
+from .schedulers import can_never_run
 
 _TASK_SECONDS = 60
 
@@ -31,7 +31,7 @@ class Finding(NamedTuple):
     detail: str
 
 
-def check(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator[Finding]:
+def check(profile: Profile, folder: Path, timeout: float) -> Iterator[Finding]:
     """Send one worker job through the queue, and report on each step that it could try.
 
     Nothing is left in the queue or in `folder`.
@@ -57,8 +57,8 @@ def check(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator[F
         return
     try:
         try:
-            patience = Patience(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
-            pool = JobPool(profile, "check", place, 1, NO_PAGES, patience)
+            policy = Policy(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
+            pool = JobPool(profile, "check", place, 1, NO_PAGES, policy)
         except ClusterError as error:
             yield Finding("connection", False, str(error))
             return

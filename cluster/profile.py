@@ -5,33 +5,18 @@ import difflib
 import ipaddress
 import os
 import re
-import shutil
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from .errors import ClusterError
-from .schedulers.directives import objection
+from .schedulers import SCHEDULERS, SchedulerName, detect_scheduler
+from .schedulers.base import BatchScheduler
 from .units import format_walltime, parse_memory, parse_walltime
-
-SchedulerName = Literal["slurm", "pbs", "torque", "sge", "lsf", "oar", "moab", "htcondor"]
 
 WORKER_OVERHEAD = 192 * 2**20
 """The bytes of each job that are kept back for its dask worker."""
-
-# Each is a command that only this scheduler has: PBS, Torque, SGE and SLURM all offer a qsub.
-_OWN_COMMANDS = {
-    "sbatch": "slurm",
-    "pbs_rstat": "pbs",
-    "qconf": "sge",
-    "pbsnodes": "torque",
-    "bsub": "lsf",
-    "oarsub": "oar",
-    "condor_submit": "htcondor",
-    "msub": "moab",
-    "qsub": "pbs",
-}
 
 
 class Profile(BaseModel):
@@ -63,6 +48,10 @@ class Profile(BaseModel):
     driver: Literal["job", "login"] = Field(
         "job", description='Where submit puts the driver; "login" if jobs may not submit jobs.'
     )
+
+    @property
+    def batch_scheduler(self) -> BatchScheduler:
+        return SCHEDULERS[self.scheduler]()
 
     @property
     def walltime_seconds(self) -> int:
@@ -175,15 +164,14 @@ class Profile(BaseModel):
             raise ValueError(
                 "interface and host both say where workers reach the driver. Keep one of them."
             )
-        condor = self.scheduler == "htcondor"
+        pattern, form = self.batch_scheduler.directive_form
         for line in self.directives:
-            if not ("=" in line if condor else line.startswith("-")):
-                form = 'has the form "key = value"' if condor else 'starts with "-"'
+            if not re.fullmatch(pattern, line):
                 raise ValueError(
                     f"The directive {line!r} is not an option: one for {self.scheduler} {form}. "
                     "Shell commands belong in setup."
                 )
-            if reason := objection(self.scheduler, line):
+            if reason := self.batch_scheduler.objection(line):
                 raise ValueError(reason)
         return self
 
@@ -204,11 +192,6 @@ def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
     return (home if home.is_absolute() else Path.home() / ".config") / "wolfepack" / f"{text}.toml"
 
 
-def detect_scheduler() -> str | None:
-    """Name the scheduler whose commands are on PATH."""
-    return next((name for command, name in _OWN_COMMANDS.items() if shutil.which(command)), None)
-
-
 def starter_profile(scheduler: str | None = None) -> str:
     """Write a commented profile for `scheduler`, by default the one on PATH."""
     chosen = scheduler or detect_scheduler()
@@ -216,7 +199,6 @@ def starter_profile(scheduler: str | None = None) -> str:
         name = Profile._known_scheduler(chosen or "slurm")
     except ValueError as error:
         raise ClusterError(str(error)) from None
-    directive = {"slurm": "--qos=long", "htcondor": "priority = 5"}.get(name, "-p 0")
     required = {
         "scheduler": f'"{name}"',
         "cores": "8",
@@ -230,7 +212,7 @@ def starter_profile(scheduler: str | None = None) -> str:
         "interface": '"ib0"',
         "host": '"login1"',
         "setup": '["module load gcc"]',
-        "directives": f'["{directive}"]',
+        "directives": f'["{SCHEDULERS[name].example_directive}"]',
         "request_memory": "false",
         "mail": '"me@example.org"',
         "driver": '"login"',

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from distributed import Scheduler, SchedulerPlugin
+from distributed.utils import sync
 
 
 @dataclass
@@ -50,11 +51,12 @@ class Connections(SchedulerPlugin):
     def anyone_present(self) -> bool:
         return bool(self._present)
 
-    async def retire_idle(self, tags: list[str], count: int) -> list[str]:
-        """Retire up to `count` workers that have no task and no result of their own.
+    def retire_idle(self, tags: list[str], count: int) -> list[str]:
+        """Retire up to `count` workers that have no task and no result of their own."""
+        return sync(self._scheduler.loop, self._retire_idle, tags, count)
 
-        This runs on the scheduler's loop, so no task can arrive between the look and the removal.
-        """
+    async def _retire_idle(self, tags: list[str], count: int) -> list[str]:
+        # On the scheduler's loop, no task can arrive between the look and the removal.
         retired: list[str] = []
         for tag in tags:
             worker = self._scheduler.workers.get(self.by_tag[tag].address)

@@ -5,15 +5,16 @@ import shlex
 import socket
 import subprocess
 import threading
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ..errors import ClusterError
+from ..errors import ClusterError, writing_in
 from ..profile import Profile
 from ..schedulers.commands import environment
-from ..schedulers.queues import LOGIN, queue_for
-from .job_records import JobRecord, find_jobs, own_record, read_records, writing_in
-from .scripts import Request, quote, remove_record_on_exit, setup_lines
+from ..schedulers.login import Login
+from .job_records import JobRecord, find_jobs, own_record, read_records
+from .scripts import job_request, quote, remove_record_on_exit, setup_lines
 from .submission import require_commands, submit
 
 
@@ -43,23 +44,23 @@ def launch_driver(
     if after is not None and not re.fullmatch(r"\w[\w.@-]*", after):
         raise ClusterError(f"{after!r} is not a job id.")
     line = " ".join(map(quote, command))
-    before = next((e for e in read_records(folder, ["driver"]) if e.id == after), None)
+    before = next((r for r in read_records(folder, ["driver"]) if r.id == after), None)
     if profile.driver == "login":
-        record = JobRecord.new(folder, name, "driver", LOGIN)
+        record = JobRecord.new(folder, name, "driver", Login.name)
         _detach(profile, record, line, before)
         return record.id
     # PBS refuses a job that depends on one which has gone.
-    if before and queue_for(before.scheduler).readable and not find_jobs([before]):
+    if before and before.queue.readable and not find_jobs([before]):
         after = None
     record = JobRecord.new(folder, name, "driver", profile.scheduler)
-    submit(profile, record, Request(line, cores=1, memory=memory, after=after))
+    submit(record, replace(job_request(profile, record, line), cores=1, memory=memory, after=after))
     return record.id
 
 
 def _detach(profile: Profile, record: JobRecord, command: str, before: JobRecord | None) -> None:
     # The script waits for a line from us, so that no driver runs without being on record.
     lines = ["read -r || exit", "exec </dev/null", remove_record_on_exit(record)]
-    if before and before.scheduler == LOGIN:
+    if before and before.scheduler == Login.name:
         pid = before.id.partition("@")[0]
         lines.append(f"while [ -e {quote(before.path)} ] && kill -0 {pid}; do sleep 0.2; done")
     lines += [

@@ -14,31 +14,20 @@ import secrets
 import shutil
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..errors import ClusterError
-from ..pools.pool import Job, Role, State
-from ..schedulers.queues import LOGIN, Queue, queue_for
+from ..errors import ClusterError, writing_in
+from ..pools.pool import Job, Role
+from ..schedulers import SCHEDULERS
+from ..schedulers.base import BatchScheduler
 
 KEYS_PREFIX = "keys-"
 _UNANSWERED_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
 _CANCEL_SECONDS = 60
 _FORCE_SECONDS = 30  # what SLURM allows by default between SIGTERM and SIGKILL
-
-
-@contextmanager
-def writing_in(folder: Path) -> Iterator[None]:
-    """Turn a failure to write in `folder` into a ClusterError."""
-    try:
-        yield
-    except OSError as error:
-        raise ClusterError(
-            f"Cannot write in {folder}: {error.strerror}. "
-            "Choose a folder with free space that you and the cluster's nodes can write to."
-        ) from None
 
 
 def _user() -> str:
@@ -66,10 +55,15 @@ class JobRecord:
     @classmethod
     def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "JobRecord":
         """Make a record whose tag shows the start of `name`, and needs no quoting anywhere."""
+        # Older PBS wants a letter first.
         stem = re.sub(r"[^A-Za-z0-9]+", "-", re.sub(r"^[^A-Za-z]+", "", name))
-        # Older PBS takes 15 characters, the first a letter.
-        stem = stem[: 24 if scheduler in ("slurm", LOGIN) else 6].rstrip("-") or "job"
-        return cls(folder.absolute(), f"{stem}-{secrets.token_hex(4)}", role, scheduler)
+        suffix = f"-{secrets.token_hex(4)}"
+        stem = stem[: SCHEDULERS[scheduler].name_length - len(suffix)].rstrip("-") or "job"
+        return cls(folder.absolute(), stem + suffix, role, scheduler)
+
+    @property
+    def queue(self) -> BatchScheduler:
+        return SCHEDULERS[self.scheduler](self.cluster)
 
     @property
     def path(self) -> Path:
@@ -81,12 +75,13 @@ class JobRecord:
 
     @property
     def scheduler_log(self) -> Path:
-        """Where the scheduler has its say. Only SLURM can add to a file rather than replace it."""
-        return self.log if self.scheduler == "slurm" else self.log.with_suffix(".out")
+        """Where the scheduler writes its own remarks."""
+        return self.log if self.queue.appends_output else self.log.with_suffix(".out")
 
-    def job(self, state: State, reason: str = "", job_id: str = "") -> Job:
-        reason = "" if state in ("running", "ending") else reason
-        return Job(job_id or self.id, state, reason, self.log, self.role)
+    def describe(self, job: Job) -> Job:
+        """Add the log and the role to what the queue shows."""
+        reason = "" if job.state in ("running", "ending") else job.reason
+        return Job(job.id, job.state, reason, self.log, self.role)
 
     def log_tail(self, lines: int = 20) -> str:
         """Give the end of what the job and its scheduler wrote, if anything."""
@@ -142,19 +137,19 @@ def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -
     return sorted(records, key=lambda record: (record.role, record.submitted))
 
 
-def _by_queue(records: Iterable[JobRecord]) -> list[tuple[Queue, list[JobRecord]]]:
-    groups = defaultdict(list)
+def _by_queue(records: Iterable[JobRecord]) -> dict[BatchScheduler, dict[str, JobRecord]]:
+    groups: dict[BatchScheduler, dict[str, JobRecord]] = defaultdict(dict)
     for record in records:
-        groups[record.scheduler, record.cluster].append(record)
-    return [(queue_for(*where), group) for where, group in groups.items()]
+        groups[record.queue][record.tag] = record
+    return groups
 
 
 def find_jobs(records: Iterable[JobRecord]) -> dict[str, Job]:
     """Give those of `records` that are still in a queue, by tag and in their order."""
     found: dict[str, Job] = {}
-    for queue, group in _by_queue(records):
+    for queue, group in _by_queue(records).items():
         listed = queue.find(group)
-        found |= {record.tag: listed[record.tag] for record in group if record.tag in listed}
+        found |= {tag: group[tag].describe(listed[tag]) for tag in group if tag in listed}
     return found
 
 
@@ -162,12 +157,12 @@ def cancel_once(
     records: Iterable[JobRecord], found: dict[str, Job], *, force: bool = False
 ) -> None:
     """Ask the schedulers to cancel those of `records` that `find_jobs` has just `found`."""
-    alive = (e for e in records if e.tag in found and found[e.tag].state != "ending")
-    for queue, group in _by_queue(alive):
+    alive = (r for r in records if r.tag in found and found[r.tag].state != "ending")
+    for queue, group in _by_queue(alive).items():
         # Newest first, or the end of one would let its successor start.
-        queue.cancel([found[record.tag].id for record in reversed(group)], force=force)
+        queue.cancel([found[tag].id for tag in reversed(group)], force=force)
         if not queue.readable:
-            for record in group:
+            for record in group.values():
                 record.remove()
 
 
@@ -210,7 +205,7 @@ def _clear(folder: Path, role: Role) -> list[str]:
     seen: set[str] = set()
     pause, failures = 0.1, 0
     # The record is read afresh each time, since a dying driver may yet submit its successor.
-    while records := [e for e in read_records(folder, [role]) if e.tag != own_tag]:
+    while records := [r for r in read_records(folder, [role]) if r.tag != own_tag]:
         waited = time.monotonic() - start
         force = waited > _FORCE_SECONDS
         try:

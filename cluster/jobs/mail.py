@@ -22,7 +22,8 @@ def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> boo
     if not profile.mail:
         return False
     with suppress(ClusterError):
-        if _ask_scheduler(profile.mail, folder):
+        record = own_record(folder)
+        if record and record.id and record.queue.mail_at_end(record.id, profile.mail):
             return True
     places = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/lib"])
     if sendmail := shutil.which("sendmail", path=places):
@@ -34,18 +35,3 @@ def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> boo
             call([sendmail, "-t", "-i"], stdin=bytes(message))
             return True
     return False
-
-
-def _ask_scheduler(address: str, folder: Path) -> bool:
-    record = own_record(folder)
-    if record is None or not record.id:
-        return False
-    if record.scheduler == "slurm":
-        # SLURM sends one or the other, according to the exit status.
-        when = "MailType=END,FAIL"
-        call(["scontrol", "update", f"JobId={record.id}", f"MailUser={address}", when])
-    elif record.scheduler in ("pbs", "torque"):
-        call(["qalter", "-M", address, "-m", "ae", record.id])
-    else:
-        return False
-    return True

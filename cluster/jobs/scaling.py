@@ -9,21 +9,20 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ..errors import ClusterError
 from ..pools.pool import Job
-from ..profile import Profile
-from ..schedulers.queues import can_never_run, failed_to_launch
+from ..schedulers import can_never_run, failed_to_launch
 from .connections import Connections
 from .job_records import JobRecord, cancel_once, find_jobs, read_records
-from .scripts import Request
-from .submission import Refusal, submit
+from .submission import Refusal
 
 
 @dataclass(frozen=True)
-class Patience:
-    """How patient the scaler is. Times are in seconds."""
+class Policy:
+    """How long the scaler waits, and when it gives up. Times are in seconds."""
 
     tick: float = 0.2
     first_poll: float = 1  # after a submission; the gap then grows
@@ -39,7 +38,7 @@ class Patience:
 
 
 @dataclass
-class _Watched:
+class _WorkerJob:
     """One job that we follow."""
 
     record: JobRecord
@@ -65,24 +64,21 @@ class Scaler(threading.Thread):
 
     def __init__(
         self,
-        profile: Profile,
-        request: Request,
-        new_record: Callable[[], JobRecord],
+        folder: Path,
+        submit_worker: Callable[[], JobRecord],
         connections: Connections,
-        retire_idle: Callable[[list[str], int], list[str]],
-        patience: Patience,
+        policy: Policy,
     ) -> None:
         super().__init__(name="wolfepack-scaler", daemon=True)
         self.wanted = 0
         self.jobs: list[Job] = []
         self.error: Exception | None = None
-        self._profile, self._request, self._new_record = profile, request, new_record
-        self._connections, self._retire_idle, self._patience = connections, retire_idle, patience
-        self._folder = new_record().folder
-        self._watched: dict[str, _Watched] = {}
+        self._folder, self._submit_worker = folder, submit_worker
+        self._connections, self._policy = connections, policy
+        self._workers: dict[str, _WorkerJob] = {}
         self._stopping = threading.Event()
         self._poll_at = math.inf
-        self._poll_gap = patience.first_poll
+        self._poll_gap = policy.first_poll
         self._submit_at = 0.0
         self._refusals = 0
         self._failed_rounds = 0
@@ -93,77 +89,75 @@ class Scaler(threading.Thread):
         """Return once no further job can be submitted."""
         self._stopping.set()
         self.join()
+        self.jobs = []
 
     def run(self) -> None:
         try:
             submitted = False
-            while not self._stopping.wait(0 if submitted else self._patience.tick):
+            while not self._stopping.wait(0 if submitted else self._policy.tick):
                 self._notice_workers()
                 if time.monotonic() >= self._poll_at:
                     self._poll()
                 self._shrink()
                 submitted = self._grow()
                 self.jobs = [
-                    watched.record.job("running", job_id=watched.job.id)
-                    if self._connections.present(watched.record.tag)
-                    else watched.job
-                    for watched in self._active()
+                    replace(worker.job, state="running", reason="")
+                    if self._connections.present(worker.record.tag)
+                    else worker.job
+                    for worker in self._active()
                 ]
         except Exception as error:
             self.error = error
 
-    def _active(self) -> list[_Watched]:
-        return [watched for watched in self._watched.values() if not watched.released]
+    def _active(self) -> list[_WorkerJob]:
+        return [worker for worker in self._workers.values() if not worker.released]
 
     def _poll_soon(self) -> None:
         # A large pool always has some news, and must not keep the scheduler busy with it.
-        gap = self._patience.first_poll * (1 + len(self._watched) / 20)
-        self._poll_gap = min(gap, self._patience.slowest_poll)
+        gap = self._policy.first_poll * (1 + len(self._workers) / 20)
+        self._poll_gap = min(gap, self._policy.slowest_poll)
         self._poll_at = min(self._poll_at, time.monotonic() + self._poll_gap)
 
     def _notice_workers(self) -> None:
-        enough = min(self._patience.worked, self._profile.walltime_seconds / 2)
-        for watched in self._active():
-            if connection := self._connections.by_tag.get(watched.record.tag):
-                if not watched.worked and (
-                    connection.finished_a_task or connection.seconds >= enough
-                ):
-                    watched.worked = True
+        for worker in self._active():
+            if connection := self._connections.by_tag.get(worker.record.tag):
+                worked = connection.finished_a_task or connection.seconds >= self._policy.worked
+                if worked and not worker.worked:
+                    worker.worked = True
                     self._reset_failures()
                 if connection.left is not None:
-                    self._note_loss(watched)
+                    self._note_loss(worker)
                     self._poll_soon()
 
     def _reset_failures(self) -> None:
         self._failed_rounds = self._refusals = 0
         self._submit_at = 0.0
-        for watched in self._watched.values():
-            watched.round = 0
+        for worker in self._workers.values():
+            worker.round = 0
 
-    def _note_loss(self, watched: _Watched) -> None:
+    def _note_loss(self, worker: _WorkerJob) -> None:
         """Note a job that ended without being asked to."""
-        watched.released = True
-        if watched.worked:
+        worker.released = True
+        if worker.worked:
             self._reset_failures()
             return
         # Rounds are counted rather than jobs, so that one `scancel -u` is one failure.
-        self._failed_rounds = max(self._failed_rounds, watched.round + 1)
-        connected = watched.record.tag in self._connections.by_tag
-        pause = self._patience.first_poll * (1 if connected else self._failed_rounds)
-        if self._failed_rounds >= (
-            self._patience.connected_rounds if connected else self._patience.rounds
-        ):
+        self._failed_rounds = max(self._failed_rounds, worker.round + 1)
+        connected = worker.record.tag in self._connections.by_tag
+        pause = self._policy.first_poll * (1 if connected else self._failed_rounds)
+        allowed = self._policy.connected_rounds if connected else self._policy.rounds
+        if self._failed_rounds >= allowed:
             if not self._connections.anyone_present():
-                raise ClusterError(self._failure_message(watched))
-            pause = self._patience.outage  # one bad node need not end what the others are doing
+                raise ClusterError(self._failure_message(worker))
+            pause = self._policy.outage  # one bad node need not end what the others are doing
         self._submit_at = max(self._submit_at, time.monotonic() + pause)
 
-    def _failure_message(self, watched: _Watched) -> str:
-        opening = f"Jobs keep ending before they do any work. The last was job {watched.job.id}"
-        if tail := watched.record.log_tail():
-            return f"{opening}, whose log {watched.record.log} ends:\n{tail}"
-        if failed_to_launch(watched.job):
-            opening += f" ({watched.job.reason})"
+    def _failure_message(self, worker: _WorkerJob) -> str:
+        opening = f"Jobs keep ending before they do any work. The last was job {worker.job.id}"
+        if tail := worker.record.log_tail():
+            return f"{opening}, whose log {worker.record.log} ends:\n{tail}"
+        if failed_to_launch(worker.job):
+            opening += f" ({worker.job.reason})"
         return (
             f"{opening}, which wrote no log. Either it was cancelled, or the nodes cannot write "
             f"in {self._folder}. `wolfepack cluster check` tells more."
@@ -180,43 +174,41 @@ class Scaler(threading.Thread):
             self._trouble_since.pop("poll", None)
             self._update(records, found)
             self._cancel_released(found)
-        self._poll_gap = min(1.5 * self._poll_gap, self._patience.slowest_poll)
+        self._poll_gap = min(1.5 * self._poll_gap, self._policy.slowest_poll)
         self._poll_at = time.monotonic() + self._poll_gap
 
     def _cancel_released(self, found: dict[str, Job]) -> None:
-        released = [tag for tag, watched in self._watched.items() if watched.released]
+        released = [tag for tag, worker in self._workers.items() if worker.released]
         # One that has connected since its release may have a task by now.
         if connected := [tag for tag in released if self._connections.present(tag)]:
-            self._retire_idle(connected, len(connected))
-        records = [
-            self._watched[tag].record for tag in released if not self._connections.present(tag)
-        ]
+            self._connections.retire_idle(connected, len(connected))
+        absent = [tag for tag in released if not self._connections.present(tag)]
         # The next poll tries again, and closing the pool reports what is left.
         with suppress(ClusterError):
-            cancel_once(records, found)
+            cancel_once((self._workers[tag].record for tag in absent), found)
 
     def _update(self, records: list[JobRecord], found: dict[str, Job]) -> None:
         for record in records:
             if record.tag in found:
-                self._watched.setdefault(record.tag, _Watched(record, found[record.tag]))
-            elif record.tag not in self._watched and not record.awaits_answer:
+                self._workers.setdefault(record.tag, _WorkerJob(record, found[record.tag]))
+            elif record.tag not in self._workers and not record.awaits_answer:
                 record.remove()
-        for tag, watched in list(self._watched.items()):
+        for tag, worker in list(self._workers.items()):
             job = found.get(tag)
             # _notice_workers deals with a job whose worker has connected.
-            if not watched.released and tag not in self._connections.by_tag:
-                self._check_unconnected(watched, job)
-            if job is None and watched.released:
-                watched.record.remove()
-                del self._watched[tag]
+            if not worker.released and tag not in self._connections.by_tag:
+                self._check_unconnected(worker, job)
+            if job is None and worker.released:
+                worker.record.remove()
+                del self._workers[tag]
                 self._connections.by_tag.pop(tag, None)
 
-    def _check_unconnected(self, watched: _Watched, job: Job | None) -> None:
+    def _check_unconnected(self, worker: _WorkerJob, job: Job | None) -> None:
         """Act on the queue's word about a job whose worker has not connected."""
         if job is None or job.state == "ending":
-            self._note_loss(watched)
+            self._note_loss(worker)
             return
-        before, watched.job = watched.job, job
+        before, worker.job = worker.job, job
         # Twice running, since SLURM may give such a reason for a moment.
         if can_never_run(job) and can_never_run(before) and not self._connections.anyone_present():
             raise ClusterError(
@@ -224,29 +216,25 @@ class Scaler(threading.Thread):
                 "Check queue, account, cores, memory, walltime and directives."
             )
         now = time.monotonic()
-        if job.state == "running" or (job.state == "unknown" and watched.record.log.exists()):
-            watched.started = watched.started or now
-        if failed_to_launch(job) or now - (watched.started or now) > self._patience.connect:
-            self._note_loss(watched)
+        if job.state == "running" or (job.state == "unknown" and worker.record.log.exists()):
+            worker.started = worker.started or now
+        if failed_to_launch(job) or now - (worker.started or now) > self._policy.connect:
+            self._note_loss(worker)
 
     def _tolerate(self, activity: str, error: ClusterError) -> None:
-        since = self._trouble_since.setdefault(activity, time.monotonic())
-        if (
-            time.monotonic() - since >= self._patience.outage
-            and not self._connections.anyone_present()
-        ):
+        lasted = time.monotonic() - self._trouble_since.setdefault(activity, time.monotonic())
+        if lasted >= self._policy.outage and not self._connections.anyone_present():
             raise error
 
     def _grow(self) -> bool:
         """Submit one job if one is due, and tell whether it was taken."""
         if len(self._active()) >= self.wanted or time.monotonic() < self._submit_at:
             return False
-        record = self._new_record()
         try:
-            submit(self._profile, record, self._request)
+            record = self._submit_worker()
         except Refusal as refusal:
             # While other jobs of ours are there the request is sound, so this must be a limit.
-            if self._watched:
+            if self._workers:
                 self._trouble_since.pop("submit", None)
             elif refusal.temporary:
                 self._tolerate("submit", refusal)
@@ -254,10 +242,11 @@ class Scaler(threading.Thread):
                 raise
             self._refusals = min(self._refusals + 1, 8)
             self._poll_soon()
-            self._submit_at = self._poll_at + self._patience.first_poll * 2**self._refusals
+            self._submit_at = self._poll_at + self._policy.first_poll * 2**self._refusals
             return False
         self._trouble_since.pop("submit", None)
-        self._watched[record.tag] = _Watched(record, record.job("queued"), self._failed_rounds)
+        job = record.describe(Job(record.id, "queued"))
+        self._workers[record.tag] = _WorkerJob(record, job, self._failed_rounds)
         self._poll_soon()
         return True
 
@@ -268,15 +257,15 @@ class Scaler(threading.Thread):
             self._surplus_since = None
             return
         self._surplus_since = self._surplus_since or time.monotonic()
-        if time.monotonic() - self._surplus_since < self._patience.surplus:
+        if time.monotonic() - self._surplus_since < self._policy.surplus:
             return
         # Waiting jobs go first, the newest before those that are nearer the head of the queue.
-        tags = [watched.record.tag for watched in reversed(active)]
+        tags = [worker.record.tag for worker in reversed(active)]
         leaving = [tag for tag in tags if tag not in self._connections.by_tag][:surplus]
         if surplus > len(leaving):
             connected = [tag for tag in reversed(tags) if self._connections.present(tag)]
-            leaving += self._retire_idle(connected, surplus - len(leaving))
+            leaving += self._connections.retire_idle(connected, surplus - len(leaving))
         for tag in leaving:
-            self._watched[tag].released = True
+            self._workers[tag].released = True
         if leaving:
             self._poll_soon()

@@ -47,10 +47,7 @@ class _PlotsOnDemand(web.Application):
 
 
 def serve(scheduler: Scheduler, pages: Pages) -> str:
-    """Add `pages` and dask's plots to the scheduler's web server; return the status page's URL.
-
-    The first page is linked from dask's navigation bar.
-    """
+    """Add `pages` and dask's plots to the scheduler's web server; return the status page's URL."""
     site = scheduler.http_application
     routes = [(re.escape(route), _PageHandler, {"page": page}) for route, page in pages.items()]
     site.add_application(web.Application(list(routes)))

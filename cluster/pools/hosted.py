@@ -16,6 +16,7 @@ import dask
 from distributed import Client, Scheduler
 from distributed.utils import LoopRunner
 
+from ..errors import ClusterError
 from . import dashboard, keys
 from .pool import Pages, Pool
 from .worker import SETTINGS
@@ -90,61 +91,63 @@ def _allow_sockets(workers: int) -> None:
 
 
 class HostedPool(Pool):
-    """A pool whose scheduler runs on a thread of this process.
-
-    A subclass makes ``_scheduler`` inside ``with self._starting(workers, pages):``.
-    """
-
-    _scheduler: Scheduler
+    """A pool whose scheduler runs on a thread of this process."""
 
     def slots(self) -> int:
-        return self._scheduler.total_nthreads
+        return self.scheduler.total_nthreads
 
-    @contextmanager
-    def _starting(self, workers: int, pages: Pages) -> Iterator[None]:
-        """Prepare for the scheduler, then connect to it; undo everything on an error."""
-        _allow_sockets(workers)
+    def start(self, most_workers: int, pages: Pages, listening: dict[str, Any]) -> None:
+        """Start the scheduler, the workers and the client; undo everything on an error."""
+        _allow_sockets(most_workers)
         try:
             with _interrupt_put_off():  # dask cannot close what it has half started
-                yield from self._start_around(pages)
+                self._start(pages, listening)
         except BaseException:
             self.close()
             raise
 
-    def _start_around(self, pages: Pages) -> Iterator[None]:
-        self._cleanup.enter_context(_SILENCE)
-        self._key = keys.new_key()
-        self._security = keys.security(self._key)
-        self._scratch = self._cleanup.enter_context(
+    def _start(self, pages: Pages, listening: dict[str, Any]) -> None:
+        self.enter_context(_SILENCE)
+        self.key = keys.new_key()
+        self.security = keys.security(self.key)
+        self.scratch = self.enter_context(
             tempfile.TemporaryDirectory(prefix="wolfepack-", ignore_cleanup_errors=True)
         )
         # A loop of our own, because Jupyter's is busy running the caller.
-        self._runner = LoopRunner()
-        self._runner.start()
-        self._cleanup.callback(self._runner.stop)
+        self.runner = LoopRunner()
+        self.runner.start()
+        self.callback(self.runner.stop)
         with dask.config.set(SETTINGS), warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")
             try:
-                yield
+                self.runner.run_sync(self.start_servers, listening)
             finally:
                 # Each dask server puts its scratch folder on the path, and few take it off.
-                sys.path[:] = [entry for entry in sys.path if self._scratch not in str(entry)]
-            self.dashboard = dashboard.serve(self._scheduler, pages)
+                sys.path[:] = [entry for entry in sys.path if self.scratch not in str(entry)]
+            self.dashboard = dashboard.serve(self.scheduler, pages)
             self.client = Client(
-                self._scheduler.address,
-                loop=self._runner.loop,
-                security=self._security,
+                self.scheduler.address,
+                loop=self.runner.loop,
+                security=self.security,
                 set_as_default=False,
                 direct_to_workers=True,
             )
-        self._cleanup.callback(self.client.close)
+        self.callback(self.client.close)
 
-    def _scheduler_options(self) -> dict[str, Any]:
-        return {
-            "protocol": "tls",
-            "security": self._security,
-            "dashboard": False,  # dashboard.serve adds the plots
-            "dashboard_address": "127.0.0.1:8787",
-            "local_directory": self._scratch,
-            "needs_workdir": False,
-        }
+    async def start_servers(self, listening: dict[str, Any]) -> None:
+        """Start the scheduler, on its own loop. A subclass adds what its workers need."""
+        try:
+            self.scheduler = Scheduler(
+                protocol="tls",
+                security=self.security,
+                dashboard=False,  # dashboard.serve adds the plots
+                dashboard_address="127.0.0.1:8787",
+                local_directory=self.scratch,
+                needs_workdir=False,
+                **listening,
+            )
+            self.callback(self.runner.run_sync, self.scheduler.close)
+            await self.scheduler
+        except Exception as error:
+            cause = error.__cause__ or error
+            raise ClusterError(f"The dask scheduler did not start: {cause}") from error

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal
 
 from ..errors import ClusterError
 
@@ -23,6 +23,8 @@ Page = Callable[[], tuple[str, str]]
 """Gives a page's content type and body. It is called in a thread of its own."""
 
 Pages = Mapping[str, Page]
+"""Routes for the dashboard, such as "/sweep". The first is linked from dask's navigation bar."""
+
 NO_PAGES: Pages = MappingProxyType({})
 
 
@@ -51,8 +53,10 @@ class Job:
     role: Role = "worker"
 
 
-class Pool(ABC):
+class Pool(ExitStack, ABC):
     """Workers behind a dask client. A *slot* is one thread of one worker.
+
+    Closing it, or leaving its ``with`` block, gives back all that it took.
 
     Attributes
     ----------
@@ -72,15 +76,12 @@ class Pool(ABC):
     memory: int | None = None
     capacity: int
 
-    def __init__(self) -> None:
-        self._cleanup = ExitStack()
-
     @abstractmethod
     def slots(self) -> int:
         """Count the slots connected now. Cheap enough to call several times a second."""
 
-    def scale(self, slots_wanted: int) -> None:  # noqa: B027 - most pools have a fixed size
-        """Grow or shrink towards `slots_wanted`, without blocking.
+    def scale(self, slots_wanted: int) -> None:
+        """Grow or shrink towards `slots_wanted`, without blocking. Most pools have a fixed size.
 
         Raises
         ------
@@ -91,16 +92,6 @@ class Pool(ABC):
     def jobs(self) -> list[Job]:
         """List the pool's jobs, as the queue last showed them."""
         return []
-
-    def close(self) -> None:
-        """Give back all that the pool took. A second call does nothing."""
-        self._cleanup.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
 
 class _ClientPool(Pool):

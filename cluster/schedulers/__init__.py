@@ -1,1 +1,55 @@
-"""What is peculiar to each batch scheduler."""
+"""One file for each batch scheduler, with all that is peculiar to it.
+
+To add one, subclass `BatchScheduler` and name it in the two lists below. A scheduler is given a
+`Request` for one job, and knows nothing of profiles or of the folder's records.
+"""
+
+import re
+import shutil
+from collections.abc import Iterable
+from typing import Literal
+
+from ..pools.pool import Job
+from .base import BatchScheduler
+from .htcondor import HTCondor
+from .login import Login
+from .lsf import Lsf
+from .moab import Moab
+from .oar import Oar
+from .pbs import Pbs, Torque
+from .sge import Sge
+from .slurm import Slurm
+
+SchedulerName = Literal["slurm", "pbs", "torque", "sge", "lsf", "oar", "moab", "htcondor"]
+
+# In the order of detection, since some install the commands of those after them.
+SCHEDULERS: dict[str, type[BatchScheduler]] = {
+    kind.name: kind for kind in (Slurm, Pbs, Sge, Torque, Lsf, Oar, HTCondor, Moab, Login)
+}
+
+
+def detect_scheduler() -> str | None:
+    """Name the scheduler whose commands are on PATH."""
+    commands = {kind.known_by: name for name, kind in SCHEDULERS.items()} | {"qsub": Pbs.name}
+    return next((name for command, name in commands.items() if shutil.which(command)), None)
+
+
+def _any_of(patterns: Iterable[str]) -> re.Pattern[str]:
+    return re.compile("|".join(filter(None, patterns)), re.IGNORECASE)
+
+
+# Every scheduler's words are looked for, since one's commands often wrap another's.
+AT_LIMIT = _any_of(kind.at_limit for kind in SCHEDULERS.values())
+NO_ANSWER = _any_of(kind.no_answer for kind in SCHEDULERS.values())
+_NEVER_RUNS = _any_of(kind.never_runs for kind in SCHEDULERS.values())
+_LAUNCH_FAILED = _any_of(kind.launch_failed for kind in SCHEDULERS.values())
+
+
+def can_never_run(job: Job) -> bool:
+    """Tell whether the queue's reason means that waiting will not help."""
+    return job.state in ("queued", "held") and bool(_NEVER_RUNS.search(job.reason))
+
+
+def failed_to_launch(job: Job) -> bool:
+    """Tell whether the scheduler tried to start the job, gave up, and set it aside."""
+    return job.state in ("queued", "held") and bool(_LAUNCH_FAILED.search(job.reason))

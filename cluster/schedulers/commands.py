@@ -1,11 +1,13 @@
 """Running a scheduler's commands."""
 
 import os
+import re
 import shlex
 import subprocess
+import tempfile
 from collections.abc import Collection, Sequence
 
-from ..errors import ClusterError
+from ..errors import ClusterError, writing_in
 
 _TIMEOUT_SECONDS = 120
 
@@ -66,3 +68,15 @@ def call(
         said = (output + done.stderr.decode(errors="replace")).strip()
         raise ClusterError(f"`{shown}` exited with status {done.returncode}:\n{said}")
     return output
+
+
+def send_script(command: Sequence[str], script: str, *, without: Collection[str] = ()) -> str:
+    """Call a command that submits a script, whose file is given as its last argument."""
+    # SLURM's imitation of qsub hands the script's path to a shell, unquoted.
+    place = tempfile.gettempdir()
+    place = place if re.fullmatch(r"[\w./-]+", place) else "/tmp"
+    with writing_in(place), tempfile.NamedTemporaryFile(dir=place, suffix=".sh") as file:
+        file.write(os.fsencode(script))
+        file.flush()
+        # The submitter's TMPDIR may be on a shared disk, or on a node that the job will not see.
+        return call([*command, file.name], without=["TMPDIR", *without])

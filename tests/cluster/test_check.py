@@ -4,12 +4,12 @@ import sys
 import dask
 import pytest
 
-from wolfepack.cluster.check import check
+from wolfepack.cluster import probe
 
 
 def run(asked, folder, **options):
     folder = folder / "stores"
-    findings = list(check(asked, folder, **options))
+    findings = list(probe(asked, folder, **options))
     assert list(folder.glob("*")) == []
     return {f.name: f.ok for f in findings}, " ".join(f.detail for f in findings if not f.ok)
 

@@ -7,7 +7,8 @@ import pytest
 from pydantic import ValidationError
 
 from wolfepack.cluster import ClusterError
-from wolfepack.cluster.profile import Profile, SchedulerName, profile_path, starter_profile
+from wolfepack.cluster.profile import Profile, profile_path, starter_profile
+from wolfepack.cluster.schedulers import SchedulerName
 
 
 def read(line):

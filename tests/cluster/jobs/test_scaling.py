@@ -6,9 +6,9 @@ import dask
 import pytest
 
 from wolfepack.cluster import ClusterError, cancel_jobs, job_pool, queued_jobs
-from wolfepack.cluster.jobs.job_pool import JobPool, _listening_options
+from wolfepack.cluster.jobs.job_pool import JobPool, listening_options
 from wolfepack.cluster.jobs.job_records import JobRecord
-from wolfepack.cluster.jobs.scaling import Patience
+from wolfepack.cluster.jobs.scaling import Policy
 
 QSUB = """
 echo qsub >> calls
@@ -32,7 +32,7 @@ done
 exit $status
 """
 QDEL = 'for id; do rm "jobs/${id%%.*}"; done'
-QUICK = Patience(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
+QUICK = Policy(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
 
 
 class Pbs:
@@ -135,9 +135,9 @@ def test_a_hopeless_job_is_reported_in_the_queues_words(state, comment, pbs, poo
 
 def test_a_job_that_starts_but_never_connects_is_given_up(pbs, profile, scale, tmp_path):
     pbs.show("R", "Job run at noon")
-    patience = Patience(tick=0.005, first_poll=0.01, connect=0, rounds=1)
+    policy = Policy(tick=0.005, first_poll=0.01, connect=0, rounds=1)
     with (
-        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, patience) as pool,
+        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, policy) as pool,
         pytest.raises(ClusterError, match="before they do any work"),
     ):
         scale(pool, 1)
@@ -201,7 +201,7 @@ def test_a_sites_setting_cannot_open_the_driver_to_every_network(host, profile):
         dask.config.set({"jobqueue.pbs.scheduler-options": {"host": host}}),
         pytest.raises(ClusterError, match=r"every network.*Set interface or host"),
     ):
-        _listening_options(profile("pbs", host=None))  # a pool would listen if this failed
+        listening_options(profile("pbs", host=None))  # a pool would listen if this failed
 
 
 def test_workers_use_tls_at_the_sites_contact_address(pbs, profile, program, scale, tmp_path):

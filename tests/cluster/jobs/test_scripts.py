@@ -158,7 +158,7 @@ from concurrent.futures import ThreadPoolExecutor
 import wolfepack.cluster
 assert "dask" not in sys.modules
 before = signal.getsignal(signal.SIGINT)
-ThreadPoolExecutor().submit(wolfepack.cluster.jobs.scripts.cluster_class, "slurm").result()
+ThreadPoolExecutor().submit(wolfepack.cluster.schedulers.slurm.Slurm().job_class).result()
 assert signal.getsignal(signal.SIGINT) is before
 """
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -15,8 +15,7 @@ import psutil
 import pytest
 from distributed import Client, Scheduler, Security, default_client
 
-from wolfepack.cluster import ClusterError
-from wolfepack.cluster.pools.local import local_pool
+from wolfepack.cluster import ClusterError, local_pool
 from wolfepack.cluster.pools.pool import client_pool
 
 PAGES = {
@@ -134,7 +133,7 @@ def watch(event, arguments):
         raise PermissionError(event)
 sys.addaudithook(watch)
 logging.basicConfig(level="INFO")
-from wolfepack.cluster.pools.local import local_pool
+from wolfepack.cluster import local_pool
 resource.setrlimit(resource.RLIMIT_NOFILE, (24, 1024))  # too few for eight workers
 with local_pool(8) as pool:
     assert isinstance(pool.client.submit(int, "x").exception(), ValueError)
@@ -154,7 +153,7 @@ assert "bokeh.server" not in sys.modules
 def test_an_interrupt_before_dask_has_begun_a_call_prints_nothing():
     program = """
 import signal, threading
-from wolfepack.cluster.pools.local import local_pool
+from wolfepack.cluster import local_pool
 signal.signal(signal.SIGINT, signal.default_int_handler)
 with local_pool(1) as pool:
     loop, held, free = pool.client.loop, threading.Event(), threading.Event()

@@ -1,0 +1,25 @@
+"""HTCondor, whose jobs are lists of settings rather than scripts. Its queue is not read."""
+
+from typing import Any
+
+from .base import BatchScheduler, Request
+
+
+class HTCondor(BatchScheduler):
+    name, jobqueue_class, known_by = "htcondor", "HTCondorCluster", "condor_submit"
+    example_directive = "priority = 5"
+    directive_form = (".*=.*", 'has the form "key = value"')
+
+    def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
+        skip += ["LogDirectory", "Output", "Error", "Log", "Stream_Output", "Stream_Error"]
+        pairs = (line.partition("=") for line in directives)
+        return {
+            "job_extra_directives": {key.strip(): value.strip() for key, _, value in pairs},
+            "disk": self.site_setting("disk") or "1GiB",
+        }
+
+    def build(self, request: Request) -> Any:
+        job = super().build(request)
+        job.executable = "/bin/bash"
+        job._command_template = "; ".join(request.body).replace("$", "$(DOLLAR)")
+        return job
