@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .errors import ClusterError
-from .jobs.detach import launch_driver, own_job_id, tunnel_command
+from .jobs.driver_job import launch_driver, own_job_id, send_mail, tunnel_command
 from .jobs.job_records import cancel_jobs, queued_jobs
-from .jobs.mail import send_mail
 from .jobs.scripts import job_memory, job_script
 from .jobs.submission import preflight, require_commands
 from .pools.pool import NO_PAGES, Job, Pages, Pool, client_pool

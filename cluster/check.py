@@ -6,7 +6,7 @@ import socket
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from .profile import Profile
 from .schedulers import can_never_run
 
 _TASK_SECONDS = 60
+_ONE_TRY = Policy(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
 
 
 class Finding(NamedTuple):
@@ -34,40 +35,30 @@ class Finding(NamedTuple):
 def check(profile: Profile, folder: Path, timeout: float) -> Iterator[Finding]:
     """Send one worker job through the queue, and report on each step that it could try.
 
-    Nothing is left in the queue or in `folder`.
-
-    Parameters
-    ----------
-    folder
-        Where stores are to go; the job must be able to write there.
-    timeout
-        The seconds to wait for the job to start and connect.
+    `folder` is where stores are to go, so the job must be able to write there. The job has
+    `timeout` seconds to start and connect. Nothing is left in the queue or in `folder`.
     """
-    try:
-        preflight(profile)
-    except ClusterError as error:
-        yield Finding("submission", False, str(error))
-        return
-    try:
-        with writing_in(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            place = Path(tempfile.mkdtemp(prefix="wolfepack-check-", dir=folder))
-    except ClusterError as error:
-        yield Finding("store", False, str(error))
-        return
-    try:
+    with ExitStack() as stack:
         try:
-            policy = Policy(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
-            pool = JobPool(profile, "check", place, 1, NO_PAGES, policy)
+            step = "submission"
+            preflight(profile)
+            step = "store"
+            with writing_in(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+                place = Path(tempfile.mkdtemp(prefix="wolfepack-check-", dir=folder))
+            stack.callback(_remove, place)
+            step = "connection"
+            pool = stack.enter_context(JobPool(profile, "check", place, 1, NO_PAGES, _ONE_TRY))
         except ClusterError as error:
-            yield Finding("connection", False, str(error))
-            return
-        with pool:
+            yield Finding(step, False, str(error))
+        else:
             yield from _probe(pool, place, time.monotonic() + timeout)
-    finally:
-        # A job that could not be cancelled must stay on record.
-        if not any(record.id for record in read_records(place)):
-            shutil.rmtree(place, ignore_errors=True)
+
+
+def _remove(place: Path) -> None:
+    # A job that could not be cancelled must stay on record.
+    if not any(record.id for record in read_records(place)):
+        shutil.rmtree(place, ignore_errors=True)
 
 
 def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:

@@ -20,7 +20,7 @@ from ..profile import Profile
 from .connections import Connections
 from .job_records import KEYS_PREFIX, JobRecord, cancel_jobs, remove_keys
 from .scaling import Policy, Scaler
-from .scripts import job_memory, job_request, slots_per_job, worker_command
+from .scripts import job_memory, slots_per_job, worker_request
 from .submission import require_commands, submit
 
 
@@ -99,11 +99,10 @@ class JobPool(HostedPool):
         self.callback(cancel_jobs, folder, ["worker"])
         self.start(profile.max_jobs, pages, listening)
         address = self.scheduler.contact_address or self.scheduler.address
-        command = worker_command(profile, threads, address, self._key_file)
 
         def submit_worker() -> JobRecord:
             record = JobRecord.new(folder, name, "worker", profile.scheduler)
-            submit(record, job_request(profile, record, command, threads))
+            submit(record, worker_request(profile, record, threads, address, self._key_file))
             return record
 
         policy = replace(policy, worked=min(policy.worked, profile.walltime_seconds / 2))

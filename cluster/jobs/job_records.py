@@ -63,7 +63,7 @@ class JobRecord:
 
     @property
     def queue(self) -> BatchScheduler:
-        return SCHEDULERS[self.scheduler](self.cluster)
+        return SCHEDULERS[self.scheduler](self.cluster, self.user)
 
     @property
     def path(self) -> Path:
@@ -148,7 +148,7 @@ def find_jobs(records: Iterable[JobRecord]) -> dict[str, Job]:
     """Give those of `records` that are still in a queue, by tag and in their order."""
     found: dict[str, Job] = {}
     for queue, group in _by_queue(records).items():
-        listed = queue.find(group)
+        listed = queue.find({tag: record.id for tag, record in group.items()})
         found |= {tag: group[tag].describe(listed[tag]) for tag in group if tag in listed}
     return found
 
@@ -169,15 +169,6 @@ def cancel_once(
 def queued_jobs(folder: Path) -> list[Job]:
     """List a folder's jobs that are waiting or running, drivers first. Changes nothing."""
     return list(find_jobs(read_records(folder)).values())
-
-
-def own_record(folder: Path) -> JobRecord | None:
-    """Give the record of the job that this process runs in, if it is one of the folder's."""
-    tag = os.environ.get("WOLFEPACK_JOB_NAME")
-    record = next((record for record in read_records(folder) if record.tag == tag), None)
-    if record and not record.id and (job := find_jobs([record]).get(record.tag)):
-        record.id = job.id
-    return record
 
 
 def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[str]:

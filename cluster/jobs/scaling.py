@@ -50,17 +50,7 @@ class _WorkerJob:
 
 
 class Scaler(threading.Thread):
-    """Submits, watches and cancels worker jobs, so that nobody else waits for the scheduler.
-
-    Attributes
-    ----------
-    wanted
-        The number of jobs to keep. Set it from any thread.
-    jobs
-        The jobs as last seen.
-    error
-        Why the scaler stopped, if it did.
-    """
+    """Submits, watches and cancels worker jobs, so that nobody else waits for the scheduler."""
 
     def __init__(
         self,
@@ -70,9 +60,9 @@ class Scaler(threading.Thread):
         policy: Policy,
     ) -> None:
         super().__init__(name="wolfepack-scaler", daemon=True)
-        self.wanted = 0
-        self.jobs: list[Job] = []
-        self.error: Exception | None = None
+        self.wanted = 0  # the number of jobs to keep; set it from any thread
+        self.jobs: list[Job] = []  # as last seen
+        self.error: Exception | None = None  # why the scaler stopped, if it did
         self._folder, self._submit_worker = folder, submit_worker
         self._connections, self._policy = connections, policy
         self._workers: dict[str, _WorkerJob] = {}

@@ -62,8 +62,10 @@ def slots_per_job(profile: Profile, threads: int) -> int:
     return profile.cores // threads
 
 
-def worker_command(profile: Profile, threads: int, address: str, key: str | Path) -> str:
-    """Give the line of shell that runs one dask worker for the driver at `address`."""
+def worker_request(
+    profile: Profile, record: JobRecord, threads: int, address: str, key: str | Path
+) -> Request:
+    """Describe a job that runs one dask worker for the driver at `address`."""
     site_setting = profile.batch_scheduler.site_setting
     # The site's python may be a whole command, such as one that enters a container.
     python = site_setting("python") or quote(sys.executable)
@@ -77,7 +79,7 @@ def worker_command(profile: Profile, threads: int, address: str, key: str | Path
         options.append(f"--scratch={scratch}")
     # -P, so that a file in the working folder cannot shadow a module.
     words = map(quote, ["-P", "-m", "wolfepack.cluster.node", address, *options])
-    return " ".join([python, *words])
+    return job_request(profile, record, " ".join([python, *words]), threads)
 
 
 def setup_lines(profile: Profile, threads: int) -> list[str]:
@@ -123,7 +125,7 @@ def job_request(profile: Profile, record: JobRecord, command: str, threads: int 
         queue=profile.queue,
         account=profile.account,
         directives=profile.directives,
-        # None, if the scheduler could misread the path.
+        # Nowhere, if the scheduler could misread the path.
         output=output if re.fullmatch(r"[\w./+-]+", output, flags=re.ASCII) else os.devnull,
         # A worker is replaced by us; a second start under the same name would only confuse.
         rerun=record.role == "driver",
@@ -137,5 +139,5 @@ def job_script(profile: Profile, *, name: str, folder: Path, threads: int = 1) -
     record = JobRecord.new(folder, name, "worker", profile.scheduler)
     record.tag = record.tag[:-8] + "XXXXXXXX"
     key = record.folder / f"{KEYS_PREFIX}XXXXXXXX" / "key.pem"
-    command = worker_command(profile, threads, "tls://DRIVER:PORT", key)
-    return str(record.queue.build(job_request(profile, record, command, threads)).job_script())
+    request = worker_request(profile, record, threads, "tls://DRIVER:PORT", key)
+    return str(record.queue.build(request).job_script())

@@ -9,7 +9,7 @@ from ..profile import Profile
 from ..schedulers import AT_LIMIT, NO_ANSWER, detect_scheduler
 from ..schedulers.base import Request
 from .job_records import JobRecord, find_jobs
-from .scripts import job_request, worker_command
+from .scripts import worker_request
 
 
 class Refusal(ClusterError):
@@ -69,9 +69,8 @@ def preflight(profile: Profile) -> None:
     """
     require_commands(profile)
     record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler)
-    command = worker_command(profile, 1, "tls://driver", "key")
     try:
-        record.queue.test_submission(job_request(profile, record, command))
+        record.queue.test_submission(worker_request(profile, record, 1, "tls://driver", "key"))
     except ClusterError as error:
         if not AT_LIMIT.search(str(error)):
             raise Refusal(

@@ -22,39 +22,35 @@ from .pool import Pages, Pool
 from .worker import SETTINGS
 
 
-class _Silence:
+class _Silence(ExitStack):
     """Keeps dask's logs off the terminal while any pool is open."""
 
     _PACKAGES = ("distributed", "dask_jobqueue", "bokeh", "tornado")
+    _lock = threading.Lock()
+    _pools = 0
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._pools = 0
-        self._restore = ExitStack()
-
-    def __enter__(self) -> None:
+    def begin(self) -> None:
         with self._lock:
             self._pools += 1
-            if self._pools == 1:
-                # Dask gives some of their children a handler too: tornado.application, for one,
-                # which reports a harmless NameError when Ctrl-C comes early in a call.
-                for logger in map(logging.getLogger, self._names()):
-                    self._restore.callback(setattr, logger, "handlers", logger.handlers)
-                    self._restore.callback(setattr, logger, "propagate", logger.propagate)
-                    logger.handlers, logger.propagate = [logging.NullHandler()], False
+            if self._pools > 1:
+                return
+            # Dask gives some of their children a handler too: tornado.application, for one,
+            # which reports a harmless NameError when Ctrl-C comes early in a call.
+            children = {
+                name
+                for name, logger in list(logging.root.manager.loggerDict.items())
+                if name.partition(".")[0] in self._PACKAGES and getattr(logger, "handlers", None)
+            }
+            for logger in map(logging.getLogger, children.union(self._PACKAGES)):
+                self.callback(setattr, logger, "handlers", logger.handlers)
+                self.callback(setattr, logger, "propagate", logger.propagate)
+                logger.handlers, logger.propagate = [logging.NullHandler()], False
 
-    def _names(self) -> set[str]:
-        return set(self._PACKAGES) | {
-            name
-            for name, logger in list(logging.root.manager.loggerDict.items())
-            if name.partition(".")[0] in self._PACKAGES and getattr(logger, "handlers", None)
-        }
-
-    def __exit__(self, *exception: object) -> None:
+    def end(self) -> None:
         with self._lock:
             self._pools -= 1
             if self._pools == 0:
-                self._restore.close()
+                self.close()
 
 
 _SILENCE = _Silence()
@@ -107,7 +103,8 @@ class HostedPool(Pool):
             raise
 
     def _start(self, pages: Pages, listening: dict[str, Any]) -> None:
-        self.enter_context(_SILENCE)
+        _SILENCE.begin()
+        self.callback(_SILENCE.end)
         self.key = keys.new_key()
         self.security = keys.security(self.key)
         self.scratch = self.enter_context(

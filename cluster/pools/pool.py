@@ -30,26 +30,12 @@ NO_PAGES: Pages = MappingProxyType({})
 
 @dataclass(frozen=True)
 class Job:
-    """One job in a scheduler's queue.
+    """One job in a scheduler's queue."""
 
-    Attributes
-    ----------
-    id
-        The scheduler's name for it.
-    state
-        "unknown" where the scheduler's queue cannot be read.
-    reason
-        Why it waits, in the queue's own words; otherwise empty.
-    log
-        The file that takes its output once it starts.
-    role
-        Whether it runs a worker or the driver.
-    """
-
-    id: str
-    state: State
-    reason: str = ""
-    log: Path | None = None
+    id: str  # the scheduler's name for it
+    state: State  # "unknown" where the scheduler's queue cannot be read
+    reason: str = ""  # why it waits, in the queue's own words
+    log: Path | None = None  # the file that takes its output once it starts
     role: Role = "worker"
 
 
@@ -57,24 +43,13 @@ class Pool(ExitStack, ABC):
     """Workers behind a dask client. A *slot* is one thread of one worker.
 
     Closing it, or leaving its ``with`` block, gives back all that it took.
-
-    Attributes
-    ----------
-    client
-        Never made dask's default: ``distributed.wait`` needs ``client.as_current()``.
-    dashboard
-        The address of dask's status page, if there is one.
-    memory
-        The bytes that one worker can give its tasks, declared as the dask resource
-        ``memory``; None where workers declare no such resource.
-    capacity
-        The most slots that the pool can have.
     """
 
-    client: Client
-    dashboard: str | None = None
+    client: Client  # never made dask's default: distributed.wait needs client.as_current()
+    capacity: int  # the most slots that the pool can have
+    dashboard: str | None = None  # the address of dask's status page
+    # The bytes that one worker can give its tasks, if workers declare the dask resource "memory".
     memory: int | None = None
-    capacity: int
 
     @abstractmethod
     def slots(self) -> int:

@@ -6,11 +6,10 @@ import importlib
 import os
 import re
 import shlex
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 from ..errors import ClusterError
 from ..pools.pool import Job
@@ -51,13 +50,6 @@ class Answer(NamedTuple):
     cluster: str = ""
 
 
-class Submitted(Protocol):
-    """What is known of a job to look for. `id` is empty if the answer was lost."""
-
-    id: str
-    user: str
-
-
 @functools.cache
 def _dask_jobqueue() -> ModuleType:
     """Import dask-jobqueue without letting it take Ctrl-C.
@@ -75,6 +67,7 @@ class BatchScheduler:
     """A scheduler whose queue we cannot read, unless a subclass says how."""
 
     cluster: str = ""  # which one, where the same commands reach several
+    user: str = ""  # whose jobs to look for
 
     name: ClassVar[str]
     jobqueue_class: ClassVar[str]
@@ -179,9 +172,12 @@ class BatchScheduler:
     def test_submission(self, request: Request) -> None:
         """Raise a ClusterError if the job would be refused, where that can be asked beforehand."""
 
-    def find(self, jobs: Mapping[str, Submitted]) -> dict[str, Job]:
-        """Give those of `jobs` that are still here, by name, asking the scheduler once."""
-        return {name: Job(job.id, "unknown") for name, job in jobs.items() if job.id}
+    def find(self, ids: dict[str, str]) -> dict[str, Job]:
+        """Give the jobs that are still here, asking the scheduler once.
+
+        `ids` and the result go by the jobs' names. An id is empty if the answer was lost.
+        """
+        return {name: Job(job_id, "unknown") for name, job_id in ids.items() if job_id}
 
     def cancel(self, ids: list[str], *, force: bool) -> None:
         """Cancel jobs that `find` has just given. `force` says that asking was not enough."""

@@ -3,14 +3,13 @@
 import os
 import signal
 import socket
-from collections.abc import Mapping
 from contextlib import suppress
 
 import psutil
 
 from ..errors import ClusterError
 from ..pools.pool import Job
-from .base import BatchScheduler, Submitted
+from .base import BatchScheduler
 
 
 class Login(BatchScheduler):
@@ -20,17 +19,17 @@ class Login(BatchScheduler):
     readable = True
     name_length = 33
 
-    def find(self, jobs: Mapping[str, Submitted]) -> dict[str, Job]:
+    def find(self, ids: dict[str, str]) -> dict[str, Job]:
         found = {}
-        for name, job in jobs.items():
-            pid, _, host = job.id.partition("@")
+        for name, job_id in ids.items():
+            pid, _, host = job_id.partition("@")
             if host != socket.gethostname():
-                found[name] = Job(job.id, "unknown", f"on {host}")
+                found[name] = Job(job_id, "unknown", f"on {host}")
                 continue
             with suppress(psutil.Error):
                 # Process ids are used again, so the name must be in its command line too.
                 if name in psutil.Process(int(pid)).cmdline():
-                    found[name] = Job(job.id, "running")
+                    found[name] = Job(job_id, "running")
         return found
 
     def cancel(self, ids: list[str], *, force: bool) -> None:

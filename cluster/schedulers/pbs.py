@@ -1,12 +1,11 @@
 """PBS Pro and OpenPBS, and Torque, which differs from them only in how it asks for a node."""
 
 import re
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..pools.pool import Job, State
 from ..units import mebibytes
-from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request, Submitted
+from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
 
 _SUCCESS = (0, 35, 153)  # with the exit statuses for "Job has finished" and "Unknown Job Id"
@@ -69,10 +68,10 @@ class Torque(PbsHeader):
         command = [job.submit_command, "-N", request.name, "-j", "oe", "-o", request.output]
         return self.read_answer(send_script(command, job.job_script()))
 
-    def find(self, jobs: Mapping[str, Submitted]) -> dict[str, Job]:
-        ids = [job.id for job in jobs.values()]
+    def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # Listing the whole server is costly, but only that finds a job whose id was lost.
-        listing = call(["qstat", "-f", *(ids if all(ids) else [])], accept=_SUCCESS)
+        asked = ids.values() if all(ids.values()) else []
+        listing = call(["qstat", "-f", *asked], accept=_SUCCESS)
         found = {}
         for block in re.split(r"^Job Id:", listing, flags=re.MULTILINE)[1:]:
             # PBS indents a field with spaces and folds a long one with a tab.
@@ -82,12 +81,12 @@ class Torque(PbsHeader):
             job_id = block.partition("\n")[0].strip()
             fields = dict(re.findall(r"^[ \t]+([\w.]+) = (.*)$", block, flags=re.MULTILINE))
             name, state = fields.get("Job_Name", ""), _STATES.get(fields.get("job_state", ""))
-            if state and (job := jobs.get(name)):
+            if state and name in ids:
                 # qsub and qstat may spell the server's part of an id differently.
-                same_number = job.id.partition(".")[0] == job_id.partition(".")[0]
-                same_user = fields.get("Job_Owner", "").rpartition("@")[0] == job.user
-                if same_number if job.id else same_user:
-                    found[name] = Job(job.id or job_id, state, fields.get("comment", ""))
+                same_number = ids[name].partition(".")[0] == job_id.partition(".")[0]
+                same_user = fields.get("Job_Owner", "").rpartition("@")[0] == self.user
+                if same_number if ids[name] else same_user:
+                    found[name] = Job(ids[name] or job_id, state, fields.get("comment", ""))
         return found
 
     def cancel(self, ids: list[str], *, force: bool) -> None:

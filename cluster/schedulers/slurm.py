@@ -2,13 +2,12 @@
 
 import os
 import re
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..errors import ClusterError
 from ..pools.pool import Job, State
 from ..units import mebibytes
-from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request, Submitted
+from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
 
 _STATES: dict[str, State] = {
@@ -72,14 +71,13 @@ class Slurm(BatchScheduler):
         where = [f"--clusters={self.cluster}"] if self.cluster else []
         return call([command, *where, *arguments])
 
-    def find(self, jobs: Mapping[str, Submitted]) -> dict[str, Job]:
+    def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # By user, since asking for an id that has gone is an error.
-        users = ",".join(sorted({job.user for job in jobs.values()}))
-        options = ["--noheader", "--all", f"--user={users}", "--format=%i|%t|%j|%r"]
+        options = ["--noheader", "--all", f"--user={self.user}", "--format=%i|%t|%j|%r"]
         found = {}
         for line in self._call("squeue", *options).splitlines():
             job_id, code, name, reason = [*line.strip().split("|", 3), "", "", ""][:4]
-            if name in jobs and jobs[name].id in ("", job_id):
+            if ids.get(name) in ("", job_id):
                 state = "held" if "held" in reason.lower() else _STATES.get(code, "ending")
                 found[name] = Job(job_id, state, "" if reason == "None" else reason)
         return found

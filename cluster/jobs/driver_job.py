@@ -1,19 +1,23 @@
-"""A driver that outlives the shell that started it, and the way back to its dashboard."""
+"""A driver that outlives its shell: its launch, its mail, and the way back to its dashboard."""
 
+import os
 import re
 import shlex
+import shutil
 import socket
 import subprocess
 import threading
+from contextlib import suppress
 from dataclasses import replace
+from email.message import EmailMessage
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from ..errors import ClusterError, writing_in
 from ..profile import Profile
-from ..schedulers.commands import environment
+from ..schedulers.commands import call, environment
 from ..schedulers.login import Login
-from .job_records import JobRecord, find_jobs, own_record, read_records
+from .job_records import JobRecord, find_jobs, read_records
 from .scripts import job_request, quote, remove_record_on_exit, setup_lines
 from .submission import require_commands, submit
 
@@ -82,22 +86,52 @@ def _detach(profile: Profile, record: JobRecord, command: str, before: JobRecord
             start_new_session=True,
         )
     record.id = f"{process.pid}@{socket.gethostname()}"
-    go = b""
-    try:
+    # A notebook that stays open would otherwise be left with a zombie.
+    threading.Thread(target=process.wait, daemon=True).start()
+    assert process.stdin is not None
+    with process.stdin:
         record.save()
-        go = b"\n"
-    finally:
-        assert process.stdin is not None
-        with process.stdin:
-            process.stdin.write(go)
-        # A notebook that stays open would otherwise be left with a zombie.
-        threading.Thread(target=process.wait, daemon=True).start()
+        process.stdin.write(b"\n")
+
+
+def _own_record(folder: Path) -> JobRecord | None:
+    """Give the record of the job that this process runs in, if it is one of the folder's."""
+    tag = os.environ.get("WOLFEPACK_JOB_NAME")
+    record = next((record for record in read_records(folder) if record.tag == tag), None)
+    if record and not record.id and (job := find_jobs([record]).get(record.tag)):
+        record.id = job.id
+    return record
 
 
 def own_job_id(folder: Path) -> str | None:
     """Give the id of the folder's job that this process runs in, if it runs in one."""
-    record = own_record(folder)
+    record = _own_record(folder)
     return (record.id or None) if record else None
+
+
+def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> bool:
+    """Mail ``profile.mail``, and tell whether the mail is on its way. Never raises.
+
+    Call it once, when the sweep ends, and not at a hand-over. Compute nodes can seldom send
+    mail, so a driver job asks SLURM or PBS to send their own notice when the job ends; `subject`
+    and `body` are used elsewhere, through ``sendmail``.
+    """
+    if not profile.mail:
+        return False
+    with suppress(ClusterError):
+        record = _own_record(folder)
+        if record and record.id and record.queue.mail_at_end(record.id, profile.mail):
+            return True
+    places = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/lib"])
+    if sendmail := shutil.which("sendmail", path=places):
+        message = EmailMessage()
+        message["To"] = profile.mail
+        message["Subject"] = " ".join(subject.encode(errors="replace").decode().split())
+        message.set_content(body.encode(errors="replace").decode())
+        with suppress(ClusterError):
+            call([sendmail, "-t", "-i"], stdin=bytes(message))
+            return True
+    return False
 
 
 def tunnel_command(dashboard_url: str, driver_host: str, login_host: str, user: str) -> str:
