@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .errors import ClusterError, writing_in
+from .installation import versions
 from .jobs.job_pool import JobPool, networks
 from .jobs.job_records import read_records
 from .jobs.scaling import Policy
 from .jobs.submission import Refusal, preflight
-from .node import GREETING, UNREACHABLE, versions
+from .node import CHANGED, GREETING, UNREACHABLE
 from .pools.pool import NO_PAGES, Job, Pool
 from .profile import Profile
 from .schedulers import can_never_run
@@ -98,7 +99,7 @@ def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:
         return
     yield Finding("store", True, f"The job can write in {place.parent}.")
     yield _python(log)
-    if GREETING in log:
+    if GREETING in log and CHANGED not in log:
         yield _connection(pool, log)
 
 
@@ -121,6 +122,8 @@ def _tail(log: str) -> str:
 
 def _python(log: str) -> Finding:
     mend = "Install on a shared file system, and load what Python needs in the profile's setup."
+    if "unrecognized arguments: --source" in log:  # 0.1.0 leaves before its greeting
+        return Finding("python", False, f"The node has an older wolfepack. {mend}")
     if GREETING not in log:
         return Finding("python", False, f"The job did not start the worker. {mend} {_tail(log)}")
     there = json.loads(log.partition(GREETING)[2].partition("\n")[0])

@@ -1,11 +1,12 @@
-"""The program that a worker job runs: ``python -m wolfepack.cluster.node``."""
+"""The program that a worker job runs: ``python -m wolfepack.cluster.node``.
+
+Jobs that earlier releases left in a queue run it by that name, so it must stay here.
+"""
 
 import argparse
 import asyncio
-import importlib.metadata
 import json
 import os
-import platform
 import shutil
 import signal
 import socket
@@ -21,23 +22,13 @@ import psutil
 from dask.utils import parse_timedelta
 from distributed.comm.addressing import get_address_host_port
 
+from .installation import source_hash, versions
 from .pools import keys
 from .pools.worker import SETTINGS, LightWorker
 
 GREETING = "Worker environment: "
 UNREACHABLE = "Cannot reach the driver"
-_PACKAGES = ("wolfepack", "dask", "distributed", "cloudpickle", "numpy", "scipy", "numba", "zarr")
-
-
-def versions() -> dict[str, str]:
-    """Give the versions on which a driver and its workers must agree."""
-    found = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        try:
-            found[package] = importlib.metadata.version(package)
-        except importlib.metadata.PackageNotFoundError:
-            found[package] = "missing"
-    return found
+CHANGED = "wolfepack has been upgraded or changed since the sweep was submitted"
 
 
 def _make_scratch(site_choice: str) -> str:
@@ -105,9 +96,13 @@ def main() -> None:
     parser.add_argument("--memory", type=int, required=True)
     parser.add_argument("--patience", type=parse_timedelta, default=60)
     parser.add_argument("--scratch", default="")
-    options = parser.parse_args()
+    parser.add_argument("--source", help="the hash of the driver's source; 0.1.0 gives none")
+    options, _ = parser.parse_known_args()  # a driver of another release may give more
 
     print(GREETING + json.dumps(versions()), flush=True)
+    # Tasks name the driver's modules, which may have moved or do something else here.
+    if options.source != source_hash():
+        sys.exit(f"{CHANGED}, so this worker cannot run its tasks. Submit the sweep again.")
     try:
         key = options.key.read_text()
     except OSError as error:

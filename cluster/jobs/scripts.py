@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 from ..errors import ClusterError
+from ..installation import source_hash
 from ..profile import WORKER_OVERHEAD, Profile
 from ..schedulers.base import Request
 from .job_records import KEYS_PREFIX, JobRecord
@@ -74,6 +75,7 @@ def worker_request(
         f"--slots={slots_per_job(profile, threads)}",
         f"--memory={job_memory(profile)}",
         f"--patience={site_setting('death-timeout') or 60}",
+        f"--source={source_hash()}",
     ]
     if scratch := site_setting("local-directory"):
         options.append(f"--scratch={scratch}")

@@ -1,8 +1,10 @@
 import os
+import shutil
 import time
 
 import pytest
 
+import wolfepack
 from wolfepack.cluster.profile import Profile
 
 
@@ -37,6 +39,13 @@ def program(tmp_path, monkeypatch):
         draft.replace(folder / name)
 
     return install
+
+
+@pytest.fixture
+def other_wolfepack(tmp_path):
+    """A copy of the package at another path, and without links, as pip would install it."""
+    caches = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(wolfepack.__path__[0], tmp_path / "site/wolfepack", ignore=caches)
 
 
 @pytest.fixture

@@ -55,6 +55,23 @@ class TestOnSlurm:
         assert (verdicts["python"], verdicts["connection"]) == (False, True)
         assert "here and 2.0 there" in detail
 
+    def test_another_wolfepack_on_the_node_is_named(self, profile, other_wolfepack, tmp_path):
+        (other_wolfepack / "new.py").touch()
+        asked = profile(setup=[f"export PYTHONPATH={other_wolfepack.parent}"])
+        verdicts, detail = run(asked, tmp_path)
+        assert verdicts == {"submission": True, "start": True, "store": True, "python": False}
+        assert "The node differs: wolfepack's source is" in detail
+
+    def test_the_first_release_on_the_node_is_named(self, profile, other_wolfepack, tmp_path):
+        # Like that release's, this worker refuses the option before it prints anything.
+        (other_wolfepack / "cluster/node.py").write_text(
+            "import argparse, sys\nargparse.ArgumentParser().parse_args(sys.argv[-1:])"
+        )
+        asked = profile(setup=[f"export PYTHONPATH={other_wolfepack.parent}"])
+        verdicts, detail = run(asked, tmp_path)
+        assert verdicts == {"submission": True, "start": True, "store": True, "python": False}
+        assert "The node has an older wolfepack" in detail
+
     def test_a_worker_that_cannot_reach_the_driver_is_named(self, profile, tmp_path):
         with socket.socket() as not_listening:
             not_listening.bind(("127.0.0.1", 0))

@@ -148,6 +148,18 @@ def test_jobs_that_keep_dying_are_given_up_with_their_log(queue, profile, scale,
     assert len(list(tmp_path.glob("logs/worker-*.log"))) == 3
 
 
+def test_a_pool_whose_workers_find_a_changed_wolfepack_says_to_submit_again(
+    queue, profile, scale, other_wolfepack, tmp_path
+):
+    (other_wolfepack / "new.py").touch()
+    asked = profile(max_jobs=1, setup=[f"export PYTHONPATH={other_wolfepack.parent}"])
+    with (
+        job_pool(asked, name="x", folder=tmp_path) as pool,
+        pytest.raises(ClusterError, match=r"upgraded or changed.*Submit the sweep again"),
+    ):
+        scale(pool, 1)
+
+
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
 def test_a_refusal_is_told_in_the_schedulers_words(scheduler, queue, profile, scale, tmp_path):
     with (
