@@ -63,7 +63,7 @@ class JobRecord:
 
     @property
     def queue(self) -> BatchScheduler:
-        return SCHEDULERS[self.scheduler](self.cluster, self.user)
+        return SCHEDULERS.get(self.scheduler, BatchScheduler)(self.cluster, self.user)
 
     @property
     def path(self) -> Path:

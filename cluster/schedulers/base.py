@@ -77,10 +77,16 @@ class BatchScheduler:
     appends_output = False  # whether it can add to a job's log rather than replace it
     name_length = 15  # older PBS takes no more
     account_option = "project"
-    after_directive = ""
     example_directive = "-p 0"
     directive_form = ("-.*", 'starts with "-"')
     forbidden: ClassVar[dict[str, str]] = {}  # a pattern for one word of a directive, and why
+
+    # Directives that dask-jobqueue does not write, to be filled in from the request.
+    always: ClassVar[tuple[str, ...]] = ()
+    no_rerun: ClassVar[tuple[str, ...]] = ()
+    with_mail: ClassVar[tuple[str, ...]] = ()
+    no_mail: ClassVar[tuple[str, ...]] = ()
+    after: ClassVar[tuple[str, ...]] = ()
 
     # Patterns for what it says.
     job_id = ""  # dask-jobqueue's may take the first digits that it sees, even a banner's
@@ -113,10 +119,6 @@ class BatchScheduler:
                 return f"The directive {directive!r} {reason}"
         return None
 
-    def own_directives(self, request: Request) -> list[str]:
-        """Give the directives that dask-jobqueue does not write."""
-        return []
-
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
         """Give keywords for the job class, and add the header lines to leave out to `skip`."""
         skip.append(f"{os.devnull}/")
@@ -129,15 +131,16 @@ class BatchScheduler:
 
     def build(self, request: Request) -> Any:
         """Give the dask-jobqueue job whose ``job_script()`` runs `request`."""
+        if request.after and not self.after:
+            raise ClusterError(
+                f'One {self.name} job cannot wait for another. Set driver = "login".'
+            )
+        own = self.always + (() if request.rerun else self.no_rerun)
+        own += self.with_mail if request.mail else self.no_mail
+        own += self.after if request.after else ()
         site = self.site_lines("job-extra-directives", "job-extra")
         directives = [line for line in site if not self.objection(line)]
-        directives += self.own_directives(request)
-        if request.after:
-            if not self.after_directive:
-                raise ClusterError(
-                    f'One {self.name} job cannot wait for another. Set driver = "login".'
-                )
-            directives.append(self.after_directive.format(request.after))
+        directives += [line.format_map(vars(request)) for line in own]
         skip = self.site_lines("job-directives-skip", "header-skip")
         job = self.job_class()(
             **self.options(request, [*directives, *request.directives], skip),

@@ -8,16 +8,14 @@ from .base import MAKES_ARRAY, SETS_TIME, WAITS, BatchScheduler, Request
 
 class Lsf(BatchScheduler):
     name, jobqueue_class, known_by = "lsf", "LSFCluster", "bsub"
-    after_directive = '-w "ended({})"'
+    always = ("-o {output}",)
+    after = ('-w "ended({after})"',)
     forbidden: ClassVar = {
         r"-W": SETS_TIME,
         r"[\w-]+\[[0-9]+-.*": MAKES_ARRAY,
         r"-K|-I[ps]?": WAITS,
     }
     job_id = r"Job <(?P<job_id>\d+)>"
-
-    def own_directives(self, request: Request) -> list[str]:
-        return [f"-o {request.output}"]
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
         skip += [] if request.request_memory else ["#BSUB -M"]

@@ -22,18 +22,16 @@ class PbsHeader(BatchScheduler):
     """The header of a script, which Moab takes too."""
 
     account_option = "account"
-    after_directive = "-W depend=afterany:{}"
+    always = ("-S /bin/bash", "-j oe", "-o {output}")
+    no_rerun = ("-r n",)
+    with_mail = ("-M {mail}", "-m a")
+    no_mail = ("-m n",)  # the default mails for each abort
+    after = ("-W depend=afterany:{after}",)
     forbidden: ClassVar = {
         r"(-l|.*,)?walltime=.*": SETS_TIME,
         r"-[Jt]([0-9].*)?": MAKES_ARRAY,
         r"-I|(-W|.*,)?block=(?i:t).*": WAITS,
     }
-
-    def own_directives(self, request: Request) -> list[str]:
-        lines = ["-S /bin/bash", "-j oe", f"-o {request.output}"]
-        lines += [] if request.rerun else ["-r n"]
-        # The default mails for each abort.
-        return lines + ([f"-M {request.mail}", "-m a"] if request.mail else ["-m n"])
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
         memory = [f"mem={mebibytes(request.memory)}mb"] if request.request_memory else []

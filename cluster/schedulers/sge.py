@@ -2,14 +2,12 @@
 
 from typing import ClassVar
 
-from .base import MAKES_ARRAY, SETS_TIME, BatchScheduler, Request
+from .base import MAKES_ARRAY, SETS_TIME, BatchScheduler
 
 
 class Sge(BatchScheduler):
     name, jobqueue_class, known_by = "sge", "SGECluster", "qconf"
-    after_directive = "-hold_jid {}"
+    always = ("-S /bin/bash", "-o {output}")
+    after = ("-hold_jid {after}",)
     forbidden: ClassVar = {r"(.*,)?h_rt=.*": SETS_TIME, r"-t": MAKES_ARRAY}
     job_id = r"Your job (?P<job_id>\d+)"
-
-    def own_directives(self, request: Request) -> list[str]:
-        return ["-S /bin/bash", f"-o {request.output}"]

@@ -24,7 +24,10 @@ class Slurm(BatchScheduler):
     readable = appends_output = True
     name_length = 33
     account_option = "account"
-    after_directive = "--dependency=afterany:{}"
+    always = ("--output={output}", "--open-mode=append")
+    no_rerun = ("--no-requeue",)
+    with_mail = ("--mail-user={mail}", "--mail-type=FAIL")
+    after = ("--dependency=afterany:{after}",)
     example_directive = "--qos=long"
     forbidden: ClassVar = {
         r"-t([0-9].*)?|--time(-min)?(=.*)?": SETS_TIME,
@@ -39,11 +42,6 @@ class Slurm(BatchScheduler):
         r"|(Account|QOS)NotAllowed|MaxMemPerLimit|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)\w*)$"
     )
     launch_failed = "launch.failed|JobHoldMaxRequeue"
-
-    def own_directives(self, request: Request) -> list[str]:
-        lines = [f"--output={request.output}", "--open-mode=append"]
-        lines += [] if request.rerun else ["--no-requeue"]
-        return lines + ([f"--mail-user={request.mail}", "--mail-type=FAIL"] if request.mail else [])
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
         if not request.request_memory or re.search(r"--mem(-per-\w+)?[= ]", " ".join(directives)):
