@@ -1,66 +1,13 @@
-"""What SLURM's imitation of PBS cannot show, against stand-ins that answer as PBS does."""
-
-import shutil
+"""Job pools against stand-ins for a scheduler's commands."""
 
 import dask
 import pytest
 
-from wolfepack.cluster import ClusterError, cancel_jobs, job_pool, queued_jobs
+from wolfepack.cluster import ClusterError, job_pool, queued_jobs
 from wolfepack.cluster.jobs.job_pool import JobPool, listening_options
-from wolfepack.cluster.jobs.job_records import JobRecord
 from wolfepack.cluster.jobs.scaling import Policy
 
-QSUB = """
-echo qsub >> calls
-if [ "$(ls jobs | wc -l)" -ge "$(cat limit)" ]; then
-    echo "qsub: would exceed queue generic's per-user limit" >&2; exit 38
-fi
-id=$(wc -l < calls | tr -d ' ')
-printf 'Job Id: %s.head.example.org\\n    Job_Name = %s\\n    Job_Owner = %s@login\\n' \\
-    "$id" "$2" "$(id -un)" > "jobs/$id"
-if [ -e slow ]; then rm slow; echo "qsub: request timed out" >&2; exit 1; fi
-printf 'Project 2024 has 10 hours left\\n%s.head\\n' "$id"
-"""
-QSTAT = """
-echo qstat >> calls
-if [ -e down ]; then echo "qstat: cannot connect to server head (errno=15010)" >&2; exit 2; fi
-shift; status=0
-for id in ${@:-$(ls jobs)}; do
-    if [ -e "jobs/${id%%.*}" ]; then cat "jobs/${id%%.*}" state
-    else echo "qstat: $id Job has finished, use -x or -H" >&2; status=35; fi
-done
-exit $status
-"""
-QDEL = 'for id; do rm "jobs/${id%%.*}"; done'
 QUICK = Policy(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
-
-
-class Pbs:
-    def __init__(self, folder):
-        self.folder = folder
-        (folder / "jobs").mkdir(parents=True)
-        self.set("limit", "100")
-        self.show("Q", "Not Running: Insufficient amount of resource: nc\n\tpus")
-
-    def set(self, name, text=""):
-        (self.folder / "draft").write_text(text)
-        (self.folder / "draft").replace(self.folder / name)
-
-    def show(self, state, comment):
-        self.set("state", f"    job_state = {state}\n    comment = {comment}\n\n")
-
-    def jobs(self):
-        return {path.name for path in (self.folder / "jobs").iterdir()}
-
-    def calls(self, command):
-        return (self.folder / "calls").read_text().split().count(command)
-
-
-@pytest.fixture
-def pbs(program, tmp_path):
-    for name, script in {"qsub": QSUB, "qstat": QSTAT, "qdel": QDEL}.items():
-        program(name, f"cd {tmp_path}/pbs\n{script}")
-    return Pbs(tmp_path / "pbs")
 
 
 @pytest.fixture
@@ -144,52 +91,6 @@ def test_a_job_that_starts_but_never_connects_is_given_up(pbs, profile, scale, t
     assert pbs.jobs() == set()
 
 
-def on_record(pbs, folder, job_id, *, name=None, owner=None):
-    """Put a job on record with `job_id`, and job 7 in the queue."""
-    record = JobRecord.new(folder, "x", "worker", "pbs")
-    record.id = job_id
-    record.save()
-    fields = f"    Job_Name = {name or record.tag}\n    Job_Owner = {owner or record.user}@login\n"
-    pbs.set("jobs/7", f"Job Id: 7.head\n{fields}")
-
-
-@pytest.mark.parametrize(
-    ("job_id", "stranger"), [("7.head", {"name": "thesis"}), ("", {"owner": "someone"})]
-)
-def test_a_strangers_job_is_left_alone(job_id, stranger, pbs, tmp_path):
-    on_record(pbs, tmp_path / "out", job_id, **stranger)
-    assert queued_jobs(tmp_path / "out") == cancel_jobs(tmp_path / "out") == []
-    assert pbs.jobs() == {"7"}
-
-
-def test_a_moved_folder_keeps_its_jobs_and_a_copy_has_none(pbs, tmp_path):
-    on_record(pbs, tmp_path / "out", "7.head")
-    for name, junk in {"empty": "", "list": "[]", "other": '{"a": 1}', "._mac": "\0\5"}.items():
-        (tmp_path / f"out/jobs/{name}.json").write_text(junk)
-    assert cancel_jobs(shutil.copytree(tmp_path / "out", tmp_path / "copy")) == []
-    assert cancel_jobs((tmp_path / "out").rename(tmp_path / "moved")) == ["7.head"]
-
-
-def test_torques_completed_jobs_count_as_gone(pbs, tmp_path):
-    on_record(pbs, tmp_path / "out", "7.head")
-    pbs.show("C", "Job started on Monday")
-    assert queued_jobs(tmp_path / "out") == []
-
-
-def test_a_failed_cancel_is_reported_and_can_be_repeated(pbs, program, tmp_path):
-    on_record(pbs, tmp_path / "out", "7.head")
-    program("qdel", "echo 'qdel: Unauthorized Request' >&2; exit 159")
-    with pytest.raises(ClusterError, match="Unauthorized Request"):
-        cancel_jobs(tmp_path / "out")
-    assert [job.id for job in queued_jobs(tmp_path / "out")] == ["7.head"]
-
-
-def test_a_folder_without_jobs_needs_no_scheduler(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", "")
-    assert queued_jobs(tmp_path / "none") == cancel_jobs(tmp_path / "none") == []
-    assert list(tmp_path.iterdir()) == []
-
-
 def test_an_unknown_interface_is_refused_with_those_that_exist(pbs, profile, tmp_path):
     with pytest.raises(ClusterError, match=r'no network interface "ib9".*127\.0\.0\.1'):
         job_pool(profile("pbs", host=None, interface="ib9"), name="x", folder=tmp_path / "out")
@@ -205,7 +106,8 @@ def test_a_sites_setting_cannot_open_the_driver_to_every_network(host, profile):
 
 
 def test_workers_use_tls_at_the_sites_contact_address(pbs, profile, program, scale, tmp_path):
-    program("qsub", f'cat "${{@: -1}}" > {tmp_path}/job; cd {tmp_path}/pbs\n{QSUB}')
+    qsub = (tmp_path / "bin/qsub").read_text()
+    program("qsub", f'cat "${{@: -1}}" > {tmp_path}/job\n{qsub}')
     site = {"host": "127.0.0.1", "contact_address": "tcp://127.0.0.1:8786"}
     with (
         dask.config.set({"jobqueue.pbs.scheduler-options": site}),
