@@ -3,25 +3,64 @@
 Other parts use only the names below. Importing them does not load dask.
 """
 
-from .detach import launch_driver, own_job_id, tunnel_command
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from .errors import ClusterError
-from .jobs import job_pool, job_script
-from .ledger import cancel_jobs, queued_jobs
-from .mail import send_mail
-from .pool import Job, Pool
-from .pool import borrowed as client_pool
+from .jobs.driver_job import launch_driver, own_job_id, send_mail, tunnel_command
+from .jobs.job_records import cancel_jobs, queued_jobs
+from .jobs.scripts import job_memory, job_script
+from .jobs.submission import preflight, require_commands
+from .pools.pool import NO_PAGES, Job, Pages, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
-from .scripts import job_memory
-from .submission import preflight, require_commands
+
+if TYPE_CHECKING:
+    from .check import Finding
+
+__all__ = [
+    "ClusterError",
+    "Job",
+    "Pool",
+    "Profile",
+    "cancel_jobs",
+    "client_pool",
+    "job_memory",
+    "job_pool",
+    "job_script",
+    "launch_driver",
+    "local_pool",
+    "own_job_id",
+    "preflight",
+    "probe",
+    "profile_path",
+    "queued_jobs",
+    "require_commands",
+    "send_mail",
+    "starter_profile",
+    "tunnel_command",
+]
 
 
-def local_pool(workers, *, pages):  # type: ignore[no-untyped-def]
-    from .local import local_pool
+def local_pool(workers: int, *, pages: Pages = NO_PAGES) -> Pool:
+    """Start a `LocalPool`, whose workers are in this process."""
+    from .pools.local import LocalPool
 
-    return local_pool(workers, pages=pages)
+    return LocalPool(workers, pages)
 
 
-def probe(profile, folder, *, timeout):  # type: ignore[no-untyped-def]
+def job_pool(
+    profile: Profile, *, name: str, folder: Path, threads: int = 1, pages: Pages = NO_PAGES
+) -> Pool:
+    """Start a `JobPool`, whose workers are jobs. `Pool.scale` asks for them."""
+    from .jobs.job_pool import JobPool
+    from .jobs.scaling import Policy
+
+    return JobPool(profile, name, folder, threads, pages, Policy())
+
+
+def probe(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator["Finding"]:
+    """Send one worker job through the queue, and report on each step: see `check.check`."""
     from .check import check
 
-    return check(profile, folder, timeout=timeout)
+    return check(profile, folder, timeout)

@@ -6,21 +6,23 @@ import socket
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .errors import ClusterError
-from .foreman import Pace
-from .ledger import read_entries, writing_in
-from .node import GREETING, UNREACHABLE, versions
-from .pool import NO_PAGES, Job, Pool
+from .errors import ClusterError, writing_in
+from .installation import versions
+from .jobs.job_pool import JobPool, networks
+from .jobs.job_records import read_records
+from .jobs.scaling import Policy
+from .jobs.submission import Refusal, preflight
+from .node import CHANGED, GREETING, UNREACHABLE
+from .pools.pool import NO_PAGES, Job, Pool
 from .profile import Profile
-from .queue_pool import JobPool, networks
-from .queues import can_never_run
-from .submission import Refusal, preflight
+from .schedulers import can_never_run
 
 _TASK_SECONDS = 60
+_ONE_TRY = Policy(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
 
 
 class Finding(NamedTuple):
@@ -31,43 +33,33 @@ class Finding(NamedTuple):
     detail: str
 
 
-def check(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator[Finding]:
+def check(profile: Profile, folder: Path, timeout: float) -> Iterator[Finding]:
     """Send one worker job through the queue, and report on each step that it could try.
 
-    Nothing is left in the queue or in `folder`.
-
-    Parameters
-    ----------
-    folder
-        Where stores are to go; the job must be able to write there.
-    timeout
-        The seconds to wait for the job to start and connect.
+    `folder` is where stores are to go, so the job must be able to write there. The job has
+    `timeout` seconds to start and connect. Nothing is left in the queue or in `folder`.
     """
-    try:
-        preflight(profile)
-    except ClusterError as error:
-        yield Finding("submission", False, str(error))
-        return
-    try:
-        with writing_in(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            place = Path(tempfile.mkdtemp(prefix="wolfepack-check-", dir=folder))
-    except ClusterError as error:
-        yield Finding("store", False, str(error))
-        return
-    try:
+    with ExitStack() as stack:
         try:
-            pace = Pace(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
-            pool = JobPool(profile, "check", place, 1, NO_PAGES, pace)
+            step = "submission"
+            preflight(profile)
+            step = "store"
+            with writing_in(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+                place = Path(tempfile.mkdtemp(prefix="wolfepack-check-", dir=folder))
+            stack.callback(_remove, place)
+            step = "connection"
+            pool = stack.enter_context(JobPool(profile, "check", place, 1, NO_PAGES, _ONE_TRY))
         except ClusterError as error:
-            yield Finding("connection", False, str(error))
-            return
-        with pool:
+            yield Finding(step, False, str(error))
+        else:
             yield from _probe(pool, place, time.monotonic() + timeout)
-    finally:
-        # A job that could not be cancelled must stay on record.
-        if not any(entry.id for entry in read_entries(place)):
-            shutil.rmtree(place, ignore_errors=True)
+
+
+def _remove(place: Path) -> None:
+    # A job that could not be cancelled must stay on record.
+    if not any(record.id for record in read_records(place)):
+        shutil.rmtree(place, ignore_errors=True)
 
 
 def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:
@@ -75,7 +67,7 @@ def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:
     failure: ClusterError | None = None
     while failure is None and not (job and (pool.slots() or time.monotonic() > deadline)):
         try:
-            pool.tend(1)
+            pool.scale(1)
         except ClusterError as error:
             failure = error
         if jobs := pool.jobs():
@@ -107,7 +99,7 @@ def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:
         return
     yield Finding("store", True, f"The job can write in {place.parent}.")
     yield _python(log)
-    if GREETING in log:
+    if GREETING in log and CHANGED not in log:
         yield _connection(pool, log)
 
 
@@ -130,6 +122,8 @@ def _tail(log: str) -> str:
 
 def _python(log: str) -> Finding:
     mend = "Install on a shared file system, and load what Python needs in the profile's setup."
+    if "unrecognized arguments: --source" in log:  # 0.1.0 leaves before its greeting
+        return Finding("python", False, f"The node has an older wolfepack. {mend}")
     if GREETING not in log:
         return Finding("python", False, f"The job did not start the worker. {mend} {_tail(log)}")
     there = json.loads(log.partition(GREETING)[2].partition("\n")[0])

@@ -1,8 +1,10 @@
 import os
+import shutil
 import time
 
 import pytest
 
+import wolfepack
 from wolfepack.cluster.profile import Profile
 
 
@@ -40,14 +42,21 @@ def program(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def tend():
-    """Tend a pool as a driver would, until a condition holds."""
+def other_wolfepack(tmp_path):
+    """A copy of the package at another path, and without links, as pip would install it."""
+    caches = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(wolfepack.__path__[0], tmp_path / "site/wolfepack", ignore=caches)
+
+
+@pytest.fixture
+def scale():
+    """Scale a pool as a driver would, until a condition holds."""
 
     def until(pool, slots, condition=lambda: False):
         deadline = time.monotonic() + 90
         while not (value := condition()):
             assert time.monotonic() < deadline, f"gave up waiting; jobs: {pool.jobs()}"
-            pool.tend(slots)
+            pool.scale(slots)
             time.sleep(0.02)
         return value
 

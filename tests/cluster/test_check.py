@@ -4,12 +4,12 @@ import sys
 import dask
 import pytest
 
-from wolfepack.cluster.check import check
+from wolfepack.cluster import probe
 
 
 def run(asked, folder, **options):
     folder = folder / "stores"
-    findings = list(check(asked, folder, **options))
+    findings = list(probe(asked, folder, **options))
     assert list(folder.glob("*")) == []
     return {f.name: f.ok for f in findings}, " ".join(f.detail for f in findings if not f.ok)
 
@@ -55,10 +55,27 @@ class TestOnSlurm:
         assert (verdicts["python"], verdicts["connection"]) == (False, True)
         assert "here and 2.0 there" in detail
 
+    def test_another_wolfepack_on_the_node_is_named(self, profile, other_wolfepack, tmp_path):
+        (other_wolfepack / "new.py").touch()
+        asked = profile(setup=[f"export PYTHONPATH={other_wolfepack.parent}"])
+        verdicts, detail = run(asked, tmp_path)
+        assert verdicts == {"submission": True, "start": True, "store": True, "python": False}
+        assert "The node differs: wolfepack's source is" in detail
+
+    def test_the_first_release_on_the_node_is_named(self, profile, other_wolfepack, tmp_path):
+        # Like that release's, this worker refuses the option before it prints anything.
+        (other_wolfepack / "cluster/node.py").write_text(
+            "import argparse, sys\nargparse.ArgumentParser().parse_args(sys.argv[-1:])"
+        )
+        asked = profile(setup=[f"export PYTHONPATH={other_wolfepack.parent}"])
+        verdicts, detail = run(asked, tmp_path)
+        assert verdicts == {"submission": True, "start": True, "store": True, "python": False}
+        assert "The node has an older wolfepack" in detail
+
     def test_a_worker_that_cannot_reach_the_driver_is_named(self, profile, tmp_path):
-        with socket.socket() as deaf:
-            deaf.bind(("127.0.0.1", 0))
-            address = f"tls://127.0.0.1:{deaf.getsockname()[1]}"
+        with socket.socket() as not_listening:
+            not_listening.bind(("127.0.0.1", 0))
+            address = f"tls://127.0.0.1:{not_listening.getsockname()[1]}"
             site = {"host": "127.0.0.1", "contact_address": address}
             with dask.config.set({"jobqueue.slurm.scheduler-options": site}):
                 verdicts, detail = run(profile(host=None), tmp_path)

@@ -6,8 +6,9 @@ from typing import get_args
 import pytest
 from pydantic import ValidationError
 
-from wolfepack.cluster.errors import ClusterError
-from wolfepack.cluster.profile import Profile, SchedulerName, profile_path, starter_profile
+from wolfepack.cluster import ClusterError
+from wolfepack.cluster.profile import Profile, profile_path, starter_profile
+from wolfepack.cluster.schedulers import SchedulerName
 
 
 def read(line):

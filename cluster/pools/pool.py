@@ -9,9 +9,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal
 
-from .errors import ClusterError
+from ..errors import ClusterError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,64 +23,40 @@ Page = Callable[[], tuple[str, str]]
 """Gives a page's content type and body. It is called in a thread of its own."""
 
 Pages = Mapping[str, Page]
+"""Routes for the dashboard, such as "/sweep". The first is linked from dask's navigation bar."""
+
 NO_PAGES: Pages = MappingProxyType({})
 
 
 @dataclass(frozen=True)
 class Job:
-    """One job in a scheduler's queue.
+    """One job in a scheduler's queue."""
 
-    Attributes
-    ----------
-    id
-        The scheduler's name for it.
-    state
-        "unknown" where the scheduler's queue cannot be read.
-    reason
-        Why it waits, in the queue's own words; otherwise empty.
-    log
-        The file that takes its output once it starts.
-    role
-        Whether it runs a worker or the driver.
-    """
-
-    id: str
-    state: State
-    reason: str = ""
-    log: Path | None = None
+    id: str  # the scheduler's name for it
+    state: State  # "unknown" where the scheduler's queue cannot be read
+    reason: str = ""  # why it waits, in the queue's own words
+    log: Path | None = None  # the file that takes its output once it starts
     role: Role = "worker"
 
 
-class Pool(ABC):
+class Pool(ExitStack, ABC):
     """Workers behind a dask client. A *slot* is one thread of one worker.
 
-    Attributes
-    ----------
-    client
-        Never made dask's default: ``distributed.wait`` needs ``client.as_current()``.
-    dashboard
-        The address of dask's status page, if there is one.
-    memory
-        The bytes that one worker can give its tasks, declared as the dask resource
-        ``memory``; None where workers declare no such resource.
-    capacity
-        The most slots that the pool can have.
+    Closing it, or leaving its ``with`` block, gives back all that it took.
     """
 
-    client: Client
-    dashboard: str | None = None
+    client: Client  # never made dask's default: distributed.wait needs client.as_current()
+    capacity: int  # the most slots that the pool can have
+    dashboard: str | None = None  # the address of dask's status page
+    # The bytes that one worker can give its tasks, if workers declare the dask resource "memory".
     memory: int | None = None
-    capacity: int
-
-    def __init__(self) -> None:
-        self._cleanup = ExitStack()
 
     @abstractmethod
     def slots(self) -> int:
         """Count the slots connected now. Cheap enough to call several times a second."""
 
-    def tend(self, slots_wanted: int) -> None:  # noqa: B027 - most pools have a fixed size
-        """Grow or shrink towards `slots_wanted`, without blocking.
+    def scale(self, slots_wanted: int) -> None:
+        """Grow or shrink towards `slots_wanted`, without blocking. Most pools have a fixed size.
 
         Raises
         ------
@@ -92,18 +68,8 @@ class Pool(ABC):
         """List the pool's jobs, as the queue last showed them."""
         return []
 
-    def close(self) -> None:
-        """Give back all that the pool took. A second call does nothing."""
-        self._cleanup.close()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-
-class _BorrowedPool(Pool):
+class _ClientPool(Pool):
     _RECOUNT_SECONDS = 1.0
 
     def __init__(self, client: Client) -> None:
@@ -127,7 +93,7 @@ class _BorrowedPool(Pool):
         return self._slots
 
 
-def borrowed(client: Client) -> Pool:
+def client_pool(client: Client) -> Pool:
     """Wrap someone else's client. Closing the pool leaves the client open.
 
     Nothing says how far its cluster may grow, so `capacity` is the most slots seen so far.
@@ -138,4 +104,4 @@ def borrowed(client: Client) -> Pool:
         )
     if client.status != "running":
         raise ClusterError(f"The dask client is {client.status}. Pass one that is connected.")
-    return _BorrowedPool(client)
+    return _ClientPool(client)

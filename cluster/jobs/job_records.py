@@ -14,31 +14,20 @@ import secrets
 import shutil
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .errors import ClusterError
-from .pool import Job, Role, State
-from .queues import LOGIN, Queue, queue_for
+from ..errors import ClusterError, writing_in
+from ..pools.pool import Job, Role
+from ..schedulers import SCHEDULERS
+from ..schedulers.base import BatchScheduler
 
 KEYS_PREFIX = "keys-"
-_IN_FLIGHT_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
+_UNANSWERED_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
 _CANCEL_SECONDS = 60
 _FORCE_SECONDS = 30  # what SLURM allows by default between SIGTERM and SIGKILL
-
-
-@contextmanager
-def writing_in(folder: Path) -> Iterator[None]:
-    """Turn a failure to write in `folder` into a ClusterError."""
-    try:
-        yield
-    except OSError as error:
-        raise ClusterError(
-            f"Cannot write in {folder}: {error.strerror}. "
-            "Choose a folder with free space that you and the cluster's nodes can write to."
-        ) from None
 
 
 def _user() -> str:
@@ -51,7 +40,7 @@ def _user() -> str:
 
 
 @dataclass
-class Entry:
+class JobRecord:
     """One job of one folder. `id` is empty until the scheduler has answered."""
 
     folder: Path
@@ -64,12 +53,17 @@ class Entry:
     submitted: float = field(default_factory=time.time)
 
     @classmethod
-    def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "Entry":
-        """Make an entry whose tag shows the start of `name`, and needs no quoting anywhere."""
+    def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "JobRecord":
+        """Make a record whose tag shows the start of `name`, and needs no quoting anywhere."""
+        # Older PBS wants a letter first.
         stem = re.sub(r"[^A-Za-z0-9]+", "-", re.sub(r"^[^A-Za-z]+", "", name))
-        # Older PBS takes 15 characters, the first a letter.
-        stem = stem[: 24 if scheduler in ("slurm", LOGIN) else 6].rstrip("-") or "job"
-        return cls(folder.absolute(), f"{stem}-{secrets.token_hex(4)}", role, scheduler)
+        suffix = f"-{secrets.token_hex(4)}"
+        stem = stem[: SCHEDULERS[scheduler].name_length - len(suffix)].rstrip("-") or "job"
+        return cls(folder.absolute(), stem + suffix, role, scheduler)
+
+    @property
+    def queue(self) -> BatchScheduler:
+        return SCHEDULERS.get(self.scheduler, BatchScheduler)(self.cluster, self.user)
 
     @property
     def path(self) -> Path:
@@ -81,12 +75,13 @@ class Entry:
 
     @property
     def scheduler_log(self) -> Path:
-        """Where the scheduler has its say. Only SLURM can add to a file rather than replace it."""
-        return self.log if self.scheduler == "slurm" else self.log.with_suffix(".out")
+        """Where the scheduler writes its own remarks."""
+        return self.log if self.queue.appends_output else self.log.with_suffix(".out")
 
-    def job(self, state: State, reason: str = "", job_id: str = "") -> Job:
-        reason = "" if state in ("running", "ending") else reason
-        return Job(job_id or self.id, state, reason, self.log, self.role)
+    def describe(self, job: Job) -> Job:
+        """Add the log and the role to what the queue shows."""
+        reason = "" if job.state in ("running", "ending") else job.reason
+        return Job(job.id, job.state, reason, self.log, self.role)
 
     def log_tail(self, lines: int = 20) -> str:
         """Give the end of what the job and its scheduler wrote, if anything."""
@@ -101,18 +96,18 @@ class Entry:
         with writing_in(self.folder):
             self.log.parent.mkdir(parents=True, exist_ok=True)
             self.path.parent.mkdir(exist_ok=True)
-            record = dataclasses.asdict(self) | {
+            fields = dataclasses.asdict(self) | {
                 "folder": str(self.folder.resolve()),
                 "inode": self.path.parent.stat().st_ino,
             }
             draft = self.path.with_suffix(".draft")
             with draft.open("w", encoding="ascii") as file:
-                json.dump(record, file)
+                json.dump(fields, file)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.path)
 
-    def strike(self) -> None:
+    def remove(self) -> None:
         """Take a job that has left the queue off the record. Its log stays."""
         with suppress(OSError):
             self.path.unlink(missing_ok=True)
@@ -120,67 +115,60 @@ class Entry:
                 self.scheduler_log.unlink()
 
     @property
-    def in_flight(self) -> bool:
+    def awaits_answer(self) -> bool:
         """Whether its submission may yet get through, though the queue does not show it."""
-        return not self.id and time.time() - self.submitted < _IN_FLIGHT_SECONDS
+        return not self.id and time.time() - self.submitted < _UNANSWERED_SECONDS
 
 
-def read_entries(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[Entry]:
+def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[JobRecord]:
     """Give the jobs on record, drivers first and then by age."""
     folder = folder.absolute()
-    entries = []
+    records = []
     for path in (folder / "jobs").glob("*.json"):
-        # A file may be struck as we read, or be none of ours.
+        # A file may be removed as we read, or be none of ours.
         with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
-            record = json.loads(path.read_bytes())
-            same_path = record.pop("folder") == str(folder.resolve())
-            same_inode = record.pop("inode") == path.parent.stat().st_ino
-            entry = Entry(folder, **record)
+            fields = json.loads(path.read_bytes())
+            same_path = fields.pop("folder") == str(folder.resolve())
+            same_inode = fields.pop("inode") == path.parent.stat().st_ino
+            record = JobRecord(folder, **fields)
             # A folder that was moved keeps its jobs; a copy must not claim the original's.
-            if (same_path or same_inode) and entry.path == path and entry.role in roles:
-                entries.append(entry)
-    return sorted(entries, key=lambda entry: (entry.role, entry.submitted))
+            if (same_path or same_inode) and record.path == path and record.role in roles:
+                records.append(record)
+    return sorted(records, key=lambda record: (record.role, record.submitted))
 
 
-def _by_queue(entries: Iterable[Entry]) -> list[tuple[Queue, list[Entry]]]:
-    groups = defaultdict(list)
-    for entry in entries:
-        groups[entry.scheduler, entry.cluster].append(entry)
-    return [(queue_for(*where), group) for where, group in groups.items()]
+def _by_queue(records: Iterable[JobRecord]) -> dict[BatchScheduler, dict[str, JobRecord]]:
+    groups: dict[BatchScheduler, dict[str, JobRecord]] = defaultdict(dict)
+    for record in records:
+        groups[record.queue][record.tag] = record
+    return groups
 
 
-def survey(entries: Iterable[Entry]) -> dict[str, Job]:
-    """Give those of `entries` that are still in a queue, by tag and in their order."""
+def find_jobs(records: Iterable[JobRecord]) -> dict[str, Job]:
+    """Give those of `records` that are still in a queue, by tag and in their order."""
     found: dict[str, Job] = {}
-    for queue, group in _by_queue(entries):
-        listed = queue.find(group)
-        found |= {entry.tag: listed[entry.tag] for entry in group if entry.tag in listed}
+    for queue, group in _by_queue(records).items():
+        listed = queue.find({tag: record.id for tag, record in group.items()})
+        found |= {tag: group[tag].describe(listed[tag]) for tag in group if tag in listed}
     return found
 
 
-def cancel_once(entries: Iterable[Entry], found: dict[str, Job], *, force: bool = False) -> None:
-    """Ask the schedulers to cancel those of `entries` that a fresh survey `found`."""
-    alive = (e for e in entries if e.tag in found and found[e.tag].state != "ending")
-    for queue, group in _by_queue(alive):
+def cancel_once(
+    records: Iterable[JobRecord], found: dict[str, Job], *, force: bool = False
+) -> None:
+    """Ask the schedulers to cancel those of `records` that `find_jobs` has just `found`."""
+    alive = (r for r in records if r.tag in found and found[r.tag].state != "ending")
+    for queue, group in _by_queue(alive).items():
         # Newest first, or the end of one would let its successor start.
-        queue.cancel([found[entry.tag].id for entry in reversed(group)], force=force)
+        queue.cancel([found[tag].id for tag in reversed(group)], force=force)
         if not queue.readable:
-            for entry in group:
-                entry.strike()
+            for record in group.values():
+                record.remove()
 
 
 def queued_jobs(folder: Path) -> list[Job]:
     """List a folder's jobs that are waiting or running, drivers first. Changes nothing."""
-    return list(survey(read_entries(folder)).values())
-
-
-def own_entry(folder: Path) -> Entry | None:
-    """Give the record of the job that this process runs in, if it is one of the folder's."""
-    tag = os.environ.get("WOLFEPACK_JOB_NAME")
-    entry = next((entry for entry in read_entries(folder) if entry.tag == tag), None)
-    if entry and not entry.id and (job := survey([entry]).get(entry.tag)):
-        entry.id = job.id
-    return entry
+    return list(find_jobs(read_records(folder)).values())
 
 
 def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[str]:
@@ -195,7 +183,7 @@ def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) ->
     """
     order: tuple[Role, ...] = ("driver", "worker")
     cancelled = [job_id for role in order if role in roles for job_id in _clear(folder, role)]
-    if set(roles) == set(order) and not read_entries(folder):
+    if set(roles) == set(order) and not read_records(folder):
         remove_keys(folder)
     return cancelled
 
@@ -208,19 +196,19 @@ def _clear(folder: Path, role: Role) -> list[str]:
     seen: set[str] = set()
     pause, failures = 0.1, 0
     # The record is read afresh each time, since a dying driver may yet submit its successor.
-    while entries := [e for e in read_entries(folder, [role]) if e.tag != own_tag]:
+    while records := [r for r in read_records(folder, [role]) if r.tag != own_tag]:
         waited = time.monotonic() - start
         force = waited > _FORCE_SECONDS
         try:
-            found = survey(entries)
-            for entry in entries:
-                if entry.tag in found:
-                    seen.add(entry.tag)
-                elif entry.tag in seen or not entry.in_flight:
-                    entry.strike()
+            found = find_jobs(records)
+            for record in records:
+                if record.tag in found:
+                    seen.add(record.tag)
+                elif record.tag in seen or not record.awaits_answer:
+                    record.remove()
             # Asking twice would interrupt a driver that is already saving its work.
             due = {tag: job for tag, job in found.items() if asked.get(job.id) is not force}
-            cancel_once(entries, due, force=force)
+            cancel_once(records, due, force=force)
             asked |= {job.id: force for job in due.values()}
             if not found:
                 break

@@ -15,9 +15,8 @@ import psutil
 import pytest
 from distributed import Client, Scheduler, Security, default_client
 
-from wolfepack.cluster.errors import ClusterError
-from wolfepack.cluster.local import local_pool
-from wolfepack.cluster.pool import borrowed
+from wolfepack.cluster import ClusterError, local_pool
+from wolfepack.cluster.pools.pool import client_pool
 
 PAGES = {
     "/sweep": lambda: ("text/html; charset=utf-8", "<p>déjà</p>"),
@@ -38,7 +37,7 @@ def pool():
 
 
 def test_tasks_run_on_as_many_slots_as_were_asked_for(pool):
-    pool.tend(100)
+    pool.scale(100)
     assert (pool.slots(), pool.capacity, pool.memory, pool.jobs()) == (7, 7, None, [])
     assert pool.client.submit(pow, 2, 10).result() == 1024
 
@@ -73,17 +72,17 @@ def test_a_second_pool_takes_another_port_without_a_warning(pool, recwarn):
     assert [str(w.message) for w in recwarn if w.category is not ResourceWarning] == []
 
 
-def test_a_borrowed_client_counts_more_than_five_workers_and_stays_open(pool):
-    with borrowed(pool.client) as loan:
-        assert (loan.slots(), loan.capacity, loan.memory) == (7, 7, None)
+def test_a_given_client_counts_more_than_five_workers_and_stays_open(pool):
+    with client_pool(pool.client) as given:
+        assert (given.slots(), given.capacity, given.memory) == (7, 7, None)
     assert pool.client.submit(abs, -3).result() == 3
 
 
-def test_a_closed_client_cannot_be_borrowed():
+def test_a_closed_client_is_refused():
     with local_pool(1) as closed:
         pass
     with pytest.raises(ClusterError, match="is closed"):
-        borrowed(closed.client)
+        client_pool(closed.client)
 
 
 def test_the_users_dask_settings_and_default_client_are_left_alone():
@@ -134,7 +133,7 @@ def watch(event, arguments):
         raise PermissionError(event)
 sys.addaudithook(watch)
 logging.basicConfig(level="INFO")
-from wolfepack.cluster.local import local_pool
+from wolfepack.cluster import local_pool
 resource.setrlimit(resource.RLIMIT_NOFILE, (24, 1024))  # too few for eight workers
 with local_pool(8) as pool:
     assert isinstance(pool.client.submit(int, "x").exception(), ValueError)
@@ -154,7 +153,7 @@ assert "bokeh.server" not in sys.modules
 def test_an_interrupt_before_dask_has_begun_a_call_prints_nothing():
     program = """
 import signal, threading
-from wolfepack.cluster.local import local_pool
+from wolfepack.cluster import local_pool
 signal.signal(signal.SIGINT, signal.default_int_handler)
 with local_pool(1) as pool:
     loop, held, free = pool.client.loop, threading.Event(), threading.Event()

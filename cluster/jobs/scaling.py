@@ -1,0 +1,261 @@
+"""Keeping as many worker jobs in the queue as the work needs.
+
+dask's ``adapt`` and ``scale`` never look at the queue, and reuse the names of jobs that are
+still dying, so the count is decided here.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..errors import ClusterError
+from ..pools.pool import Job
+from ..schedulers import can_never_run, failed_to_launch
+from .connections import Connections
+from .job_records import JobRecord, cancel_once, find_jobs, read_records
+from .submission import Refusal
+
+
+@dataclass(frozen=True)
+class Policy:
+    """How long the scaler waits, and when it gives up. Times are in seconds."""
+
+    tick: float = 0.2
+    first_poll: float = 1  # after a submission; the gap then grows
+    slowest_poll: float = 60
+    surplus: float = 3  # demand must stay low this long before jobs are given back
+    connect: float = 900  # a started job that has not connected by now is hanging
+    worked: float = 300  # a worker that stays this long has worked, though on one long task
+    outage: float = 900  # how long a pool without workers tolerates a scheduler's errors
+    rounds: int = 3  # of jobs dying, each the replacement of the last, before we stop
+    # More for jobs that did connect: one task may be killing them, and dask and the caller
+    # need a few deaths to single it out.
+    connected_rounds: int = 12
+
+
+@dataclass
+class _WorkerJob:
+    """One job that we follow."""
+
+    record: JobRecord
+    job: Job
+    round: int = 0
+    started: float | None = None
+    worked: bool = False
+    released: bool = False  # by us, or after its worker left: it only remains to see it gone
+
+
+class Scaler(threading.Thread):
+    """Submits, watches and cancels worker jobs, so that nobody else waits for the scheduler."""
+
+    def __init__(
+        self,
+        folder: Path,
+        submit_worker: Callable[[], JobRecord],
+        connections: Connections,
+        policy: Policy,
+    ) -> None:
+        super().__init__(name="wolfepack-scaler", daemon=True)
+        self.wanted = 0  # the number of jobs to keep; set it from any thread
+        self.jobs: list[Job] = []  # as last seen
+        self.error: Exception | None = None  # why the scaler stopped, if it did
+        self._folder, self._submit_worker = folder, submit_worker
+        self._connections, self._policy = connections, policy
+        self._workers: dict[str, _WorkerJob] = {}
+        self._stopping = threading.Event()
+        self._poll_at = math.inf
+        self._poll_gap = policy.first_poll
+        self._submit_at = 0.0
+        self._refusals = 0
+        self._failed_rounds = 0
+        self._surplus_since: float | None = None
+        self._trouble_since: dict[str, float] = {}
+
+    def stop(self) -> None:
+        """Return once no further job can be submitted."""
+        self._stopping.set()
+        self.join()
+        self.jobs = []
+
+    def run(self) -> None:
+        try:
+            submitted = False
+            while not self._stopping.wait(0 if submitted else self._policy.tick):
+                self._notice_workers()
+                if time.monotonic() >= self._poll_at:
+                    self._poll()
+                self._shrink()
+                submitted = self._grow()
+                self.jobs = [
+                    replace(worker.job, state="running", reason="")
+                    if self._connections.present(worker.record.tag)
+                    else worker.job
+                    for worker in self._active()
+                ]
+        except Exception as error:
+            self.error = error
+
+    def _active(self) -> list[_WorkerJob]:
+        return [worker for worker in self._workers.values() if not worker.released]
+
+    def _poll_soon(self) -> None:
+        # A large pool always has some news, and must not keep the scheduler busy with it.
+        gap = self._policy.first_poll * (1 + len(self._workers) / 20)
+        self._poll_gap = min(gap, self._policy.slowest_poll)
+        self._poll_at = min(self._poll_at, time.monotonic() + self._poll_gap)
+
+    def _notice_workers(self) -> None:
+        for worker in self._active():
+            if connection := self._connections.by_tag.get(worker.record.tag):
+                worked = connection.finished_a_task or connection.seconds >= self._policy.worked
+                if worked and not worker.worked:
+                    worker.worked = True
+                    self._reset_failures()
+                if connection.left is not None:
+                    self._note_loss(worker)
+                    self._poll_soon()
+
+    def _reset_failures(self) -> None:
+        self._failed_rounds = self._refusals = 0
+        self._submit_at = 0.0
+        for worker in self._workers.values():
+            worker.round = 0
+
+    def _note_loss(self, worker: _WorkerJob) -> None:
+        """Note a job that ended without being asked to."""
+        worker.released = True
+        if worker.worked:
+            self._reset_failures()
+            return
+        # Rounds are counted rather than jobs, so that one `scancel -u` is one failure.
+        self._failed_rounds = max(self._failed_rounds, worker.round + 1)
+        connected = worker.record.tag in self._connections.by_tag
+        pause = self._policy.first_poll * (1 if connected else self._failed_rounds)
+        allowed = self._policy.connected_rounds if connected else self._policy.rounds
+        if self._failed_rounds >= allowed:
+            if not self._connections.anyone_present():
+                raise ClusterError(self._failure_message(worker))
+            pause = self._policy.outage  # one bad node need not end what the others are doing
+        self._submit_at = max(self._submit_at, time.monotonic() + pause)
+
+    def _failure_message(self, worker: _WorkerJob) -> str:
+        opening = f"Jobs keep ending before they do any work. The last was job {worker.job.id}"
+        if tail := worker.record.log_tail():
+            return f"{opening}, whose log {worker.record.log} ends:\n{tail}"
+        if failed_to_launch(worker.job):
+            opening += f" ({worker.job.reason})"
+        return (
+            f"{opening}, which wrote no log. Either it was cancelled, or the nodes cannot write "
+            f"in {self._folder}. `wolfepack cluster check` tells more."
+        )
+
+    def _poll(self) -> None:
+        # From the records, which also have submissions that got no answer and may have got through.
+        records = read_records(self._folder, ["worker"])
+        try:
+            found = find_jobs(records)
+        except ClusterError as error:
+            self._tolerate("poll", error)
+        else:
+            self._trouble_since.pop("poll", None)
+            self._update(records, found)
+            self._cancel_released(found)
+        self._poll_gap = min(1.5 * self._poll_gap, self._policy.slowest_poll)
+        self._poll_at = time.monotonic() + self._poll_gap
+
+    def _cancel_released(self, found: dict[str, Job]) -> None:
+        released = [tag for tag, worker in self._workers.items() if worker.released]
+        # One that has connected since its release may have a task by now.
+        if connected := [tag for tag in released if self._connections.present(tag)]:
+            self._connections.retire_idle(connected, len(connected))
+        absent = [tag for tag in released if not self._connections.present(tag)]
+        # The next poll tries again, and closing the pool reports what is left.
+        with suppress(ClusterError):
+            cancel_once((self._workers[tag].record for tag in absent), found)
+
+    def _update(self, records: list[JobRecord], found: dict[str, Job]) -> None:
+        for record in records:
+            if record.tag in found:
+                self._workers.setdefault(record.tag, _WorkerJob(record, found[record.tag]))
+            elif record.tag not in self._workers and not record.awaits_answer:
+                record.remove()
+        for tag, worker in list(self._workers.items()):
+            job = found.get(tag)
+            # _notice_workers deals with a job whose worker has connected.
+            if not worker.released and tag not in self._connections.by_tag:
+                self._check_unconnected(worker, job)
+            if job is None and worker.released:
+                worker.record.remove()
+                del self._workers[tag]
+                self._connections.by_tag.pop(tag, None)
+
+    def _check_unconnected(self, worker: _WorkerJob, job: Job | None) -> None:
+        """Act on the queue's word about a job whose worker has not connected."""
+        if job is None or job.state == "ending":
+            self._note_loss(worker)
+            return
+        before, worker.job = worker.job, job
+        # Twice running, since SLURM may give such a reason for a moment.
+        if can_never_run(job) and can_never_run(before) and not self._connections.anyone_present():
+            raise ClusterError(
+                f"Job {job.id} can never run. The queue says: {job.reason}\n"
+                "Check queue, account, cores, memory, walltime and directives."
+            )
+        now = time.monotonic()
+        if job.state == "running" or (job.state == "unknown" and worker.record.log.exists()):
+            worker.started = worker.started or now
+        if failed_to_launch(job) or now - (worker.started or now) > self._policy.connect:
+            self._note_loss(worker)
+
+    def _tolerate(self, activity: str, error: ClusterError) -> None:
+        lasted = time.monotonic() - self._trouble_since.setdefault(activity, time.monotonic())
+        if lasted >= self._policy.outage and not self._connections.anyone_present():
+            raise error
+
+    def _grow(self) -> bool:
+        """Submit one job if one is due, and tell whether it was taken."""
+        if len(self._active()) >= self.wanted or time.monotonic() < self._submit_at:
+            return False
+        try:
+            record = self._submit_worker()
+        except Refusal as refusal:
+            # While other jobs of ours are there the request is sound, so this must be a limit.
+            if self._workers:
+                self._trouble_since.pop("submit", None)
+            elif refusal.temporary:
+                self._tolerate("submit", refusal)
+            else:
+                raise
+            self._refusals = min(self._refusals + 1, 8)
+            self._poll_soon()
+            self._submit_at = self._poll_at + self._policy.first_poll * 2**self._refusals
+            return False
+        self._trouble_since.pop("submit", None)
+        job = record.describe(Job(record.id, "queued"))
+        self._workers[record.tag] = _WorkerJob(record, job, self._failed_rounds)
+        self._poll_soon()
+        return True
+
+    def _shrink(self) -> None:
+        active = self._active()
+        surplus = len(active) - self.wanted
+        if surplus <= 0:
+            self._surplus_since = None
+            return
+        self._surplus_since = self._surplus_since or time.monotonic()
+        if time.monotonic() - self._surplus_since < self._policy.surplus:
+            return
+        # Waiting jobs go first, the newest before those that are nearer the head of the queue.
+        tags = [worker.record.tag for worker in reversed(active)]
+        leaving = [tag for tag in tags if tag not in self._connections.by_tag][:surplus]
+        if surplus > len(leaving):
+            connected = [tag for tag in reversed(tags) if self._connections.present(tag)]
+            leaving += self._connections.retire_idle(connected, surplus - len(leaving))
+        for tag in leaving:
+            self._workers[tag].released = True
+        if leaving:
+            self._poll_soon()

@@ -1,0 +1,78 @@
+"""Handing a job to the scheduler, and trying a profile before doing so."""
+
+import os
+import shutil
+from pathlib import Path
+
+from ..errors import ClusterError
+from ..profile import Profile
+from ..schedulers import AT_LIMIT, NO_ANSWER, detect_scheduler
+from ..schedulers.base import Request
+from .job_records import JobRecord, find_jobs
+from .scripts import worker_request
+
+
+class Refusal(ClusterError):
+    """The scheduler did not take a job."""
+
+    @property
+    def temporary(self) -> bool:
+        """Whether the same job may be taken later."""
+        return bool(AT_LIMIT.search(str(self)) or NO_ANSWER.search(str(self)))
+
+
+def submit(record: JobRecord, request: Request) -> None:
+    """Record a job, submit it, and record its id.
+
+    Raises
+    ------
+    Refusal
+        With the scheduler's own words.
+    """
+    job = record.queue.build(request)
+    record.save()
+    try:
+        answer, record.id, record.cluster = record.queue.submit(job, request)
+    except ClusterError as error:
+        # A scheduler that gave no answer may have taken the job all the same.
+        if not NO_ANSWER.search(str(error)):
+            record.remove()
+        raise Refusal(f"The scheduler refused a job. {error}") from None
+    if not record.id:
+        if not (found := find_jobs([record]).get(record.tag)):
+            raise Refusal(f"{job.submit_command} gave no job id. It said:\n{answer.strip()}")
+        record.id = found.id
+    record.save()
+
+
+def require_commands(profile: Profile) -> None:
+    """Raise unless the scheduler's commands are on PATH."""
+    scheduler = profile.batch_scheduler
+    job_class = scheduler.job_class()
+    for command in (job_class.submit_command, *scheduler.queue_commands, job_class.cancel_command):
+        if not shutil.which(command):
+            other = detect_scheduler()
+            mend = (
+                f'This machine seems to run {other}: set scheduler = "{other}".'
+                if other and other != profile.scheduler
+                else "Run this on the cluster's login node, or load the scheduler's module."
+            )
+            raise ClusterError(
+                f'{command} is not on PATH, and scheduler = "{profile.scheduler}" needs it. {mend}'
+            )
+
+
+def preflight(profile: Profile) -> None:
+    """Raise a ClusterError if jobs of this profile are bound to be refused. Submits nothing.
+
+    Only SLURM can be asked beforehand; for the others this looks for the commands.
+    """
+    require_commands(profile)
+    record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler)
+    try:
+        record.queue.test_submission(worker_request(profile, record, 1, "tls://driver", "key"))
+    except ClusterError as error:
+        if not AT_LIMIT.search(str(error)):
+            raise Refusal(
+                f"{error}\nCheck queue, account, cores, memory, walltime and directives."
+            ) from None
