@@ -200,7 +200,7 @@ def _loop(
                 return "cancelled"
             if time.time() >= until:
                 return "out of time"
-            pool.tend(min(dispatcher.slots_wanted(), pool.capacity))
+            pool.scale(min(dispatcher.slots_wanted(), pool.capacity))
             progress.update(
                 state="running" if pool.slots() else "queued",
                 slots=pool.slots(),
