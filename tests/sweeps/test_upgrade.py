@@ -79,7 +79,7 @@ def test_a_running_driver_whose_workers_wait_says_to_submit_again(mine, old, ope
     old.upgrade()
     status = until(mine, open_the_queue)
     assert (status["state"], status["done"]) == ("stopped", 0)
-    assert "submit it again" in status["reason"].lower()
+    assert "Submit the sweep again" in status["reason"]
     assert "6 of 6 runs done" in mine("run", "sweep.toml").out
 
 
