@@ -5,38 +5,28 @@ once. The names in ``__all__`` are the public interface.
 """
 
 from ..problems.interface.public import public as _public
-from .convergence import convergence_rate
-from .exporting import export
-from .performance_profiles import data_profile, performance_profile
-from .plots.axes import plot_heatmap, plot_result
-from .plots.distributions import plot_histogram, plot_outcomes, plot_sorted, plot_spectrum
-from .plots.paths import plot_paths
-from .plots.progress import plot_convergence, plot_profile
-from .reporting.page import report
-from .tables import clusters, failure_rate, outcomes, quantiles, success_rate, summary
+from .convergence import convergence_rate as convergence_rate
+from .exporting import export as export
+from .performance_profiles import data_profile as data_profile
+from .performance_profiles import performance_profile as performance_profile
+from .plots.axes import plot_heatmap as plot_heatmap
+from .plots.axes import plot_result as plot_result
+from .plots.distributions import plot_histogram as plot_histogram
+from .plots.distributions import plot_outcomes as plot_outcomes
+from .plots.distributions import plot_sorted as plot_sorted
+from .plots.distributions import plot_spectrum as plot_spectrum
+from .plots.paths import plot_paths as plot_paths
+from .plots.progress import plot_convergence as plot_convergence
+from .plots.progress import plot_profile as plot_profile
+from .reporting.page import report as report
+from .tables import clusters as clusters
+from .tables import failure_rate as failure_rate
+from .tables import outcomes as outcomes
+from .tables import quantiles as quantiles
+from .tables import success_rate as success_rate
+from .tables import summary as summary
 
-__all__ = [
-    "clusters",
-    "convergence_rate",
-    "data_profile",
-    "export",
-    "failure_rate",
-    "outcomes",
-    "performance_profile",
-    "plot_convergence",
-    "plot_heatmap",
-    "plot_histogram",
-    "plot_outcomes",
-    "plot_paths",
-    "plot_profile",
-    "plot_result",
-    "plot_sorted",
-    "plot_spectrum",
-    "quantiles",
-    "report",
-    "success_rate",
-    "summary",
-]
+__all__ = sorted(name for name, value in globals().items() if callable(value) and name[0] != "_")
 
 for _name in __all__:
     _public(globals()[_name], __name__)

@@ -12,8 +12,7 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError, unknown
 from ..solvers.status import Status
-from ..sweeps.spec import SIDES, Side
-from ..sweeps.store import chunk_shape
+from ..sweeps import SIDES, Side, chunk_shape
 
 Dims = str | Sequence[str] | EllipsisType
 """One dimension, several, or ``...`` for all."""

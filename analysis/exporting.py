@@ -15,7 +15,7 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError
 from ..solvers.status import Status
-from ..sweeps.spec import SIDES
+from ..sweeps import SIDES
 from .cells import blocks, coded, counted, depends, grid, variable
 from .output import writing
 
@@ -24,6 +24,7 @@ _COUNTS = ("iterations", "evaluations")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII)
 _IS_ROW = "is a row"
+_STATUSES = pd.array(list(Status.__members__), "string")
 
 
 def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None = None) -> int:
@@ -78,10 +79,8 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
 
         columns: dict[str, Any] = {}
         for name in labels:
-            known = np.ravel(block[name].values)
-            index = xr.DataArray(
-                np.arange(known.size).reshape(block[name].shape), dims=block[name].dims
-            )
+            known = np.ravel((label := block[name]).values)
+            index = xr.DataArray(np.arange(known.size).reshape(label.shape), dims=label.dims)
             if name not in SIDES:
                 index = xr.where(depends(block, name), index, -1)  # type: ignore[no-untyped-call]
             # These types have a missing value, and are the same in every block.
@@ -91,9 +90,7 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
         for name in names:
             columns[name] = numbers = column(block[name])
             if name == "status":
-                columns[name] = pd.array(list(Status.__members__), "string").take(
-                    numbers.astype(int)
-                )
+                columns[name] = _STATUSES.take(numbers.astype(int))
             elif name in _COUNTS:
                 columns[name] = pd.array(numbers, "Int64")
         return pd.DataFrame(columns)

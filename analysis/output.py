@@ -1,4 +1,4 @@
-"""Writing a file that the user named."""
+"""Writing a file that the user named, and filling in an HTML page."""
 
 import os
 import stat
@@ -6,9 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from io import BufferedWriter
 from pathlib import Path
+from typing import Any
+
+import jinja2
 
 from ..problems.interface.errors import InputError
-from ..sweeps.store import PRIVATE, replacing
+from ..sweeps import PRIVATE, replacing
+from ..sweeps.wording import printable
 
 _OUR_MARK = b'<meta name="generator" content="wolfepack">'
 
@@ -49,3 +53,16 @@ def spare_other_page(path: Path) -> None:
                         f"{path}: is not a page that wolfepack wrote. Move it, or name another "
                         "place with --out."
                     )
+
+
+def render(template: str, contents: dict[str, Any]) -> bytes:
+    """`template` is a path within the analysis package. All text is escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("wolfepack", "analysis"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(contents).encode()

@@ -11,19 +11,8 @@ import numpy as np
 import xarray as xr
 
 from ..problems.interface.errors import InputError
-from .cells import (
-    FAULTS,
-    SUCCESS,
-    Event,
-    axes_of,
-    blocks,
-    counted,
-    ended,
-    fitted,
-    grid,
-    succeeded,
-    values,
-)
+from . import cells
+from .cells import FAULTS, SUCCESS, Event, counted, ended, grid, values
 from .convergence import Optimum, labelled_history, optimal_values
 from .settings import names, positions, spelled
 from .sizes import problem_sizes
@@ -70,7 +59,7 @@ def performance_profile(
     if tolerance is None:
         if optimum is not None:
             raise InputError("optimum is used only with a tolerance. Give one, such as 1e-3.")
-        solved = succeeded(ds, SUCCESS if success is None else success)
+        solved = cells.succeeded(ds, SUCCESS if success is None else success)
         arrays = {"cost": values(ds, cost).where(solved)}
     elif success is not None or not (isinstance(cost, str) and cost == "evaluations"):
         raise InputError("a tolerance decides both success and cost. Give it alone.")
@@ -122,7 +111,7 @@ def data_profile(
     """
     arrays = _progress(ds, tolerance, optimum)
     n = problem_sizes(ds) if n is None else n
-    arrays["n"] = fitted(ds, n) if isinstance(n, xr.DataArray) else xr.DataArray(n)
+    arrays["n"] = cells.fitted(ds, n) if isinstance(n, xr.DataArray) else xr.DataArray(n)
     if (arrays["n"] < 0).any():
         raise InputError("n should be the number of variables, and cannot be negative.")
 
@@ -173,7 +162,7 @@ def _profile(
     origin: float,
 ) -> xr.DataArray:
     """The distribution of `measure` for each contender, in which NaN or ∞ is a failure."""
-    own = [dim for dim in grid(ds) if dim in ("solver", *axes_of(ds, "solver"))]
+    own = [dim for dim in grid(ds) if dim in ("solver", *cells.axes_of(ds, "solver"))]
     shared = [dim for dim in grid(ds) if dim not in own]
     contenders = positions(ds, own)
     if not contenders:
@@ -183,7 +172,7 @@ def _profile(
     instances = left_out = 0
     arrays = arrays | {"ran": counted(ds, shared)}
     # Under their own names, they could clash with an axis such as n.
-    for block in blocks(xr.Dataset({f"the {name}": a for name, a in arrays.items()}), shared):
+    for block in cells.blocks(xr.Dataset({f"the {name}": a for name, a in arrays.items()}), shared):
         table = {name: _flat(block, f"the {name}", own, shared)[rows] for name in arrays}
         complete = (table["ran"] & ~table.get("unrecorded", np.False_)).all(0)
         instances += int(complete.sum())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..sweeps.spec import SIDES
+from ..sweeps import SIDES
 from .cells import counted, depends, ended, grid
 
 

@@ -9,20 +9,8 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError
 from ..solvers.status import Status
-from .cells import (
-    BLOCK_NUMBERS,
-    FAULTS,
-    SUCCESS,
-    Dims,
-    Event,
-    counted,
-    dimensions,
-    ended,
-    scalars,
-    stream,
-    succeeded,
-    values,
-)
+from . import cells
+from .cells import FAULTS, SUCCESS, Dims, Event, counted, dimensions, ended, values
 
 LEVEL = "quantile level"
 """The dimension of `pooled_quantiles`, under a name that no axis has."""
@@ -62,14 +50,14 @@ def success_rate(
     For k of n runs the ends are (k + z²/2 ± z √(k(n − k)/n + z²/4)) / (n + z²), where z is the
     normal quantile (Wilson, J. Amer. Statist. Assoc. 22, 1927).
     """
-    return _gathered(share(ds, succeeded(ds, success), dim, confidence))
+    return _gathered(share(ds, cells.succeeded(ds, success), dim, confidence))
 
 
 def failure_rate(
     ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS, confidence: float = 0.95
 ) -> xr.Dataset:
     """As `success_rate`, of the runs that did not succeed, ``error`` and ``crashed`` included."""
-    return _gathered(share(ds, ~succeeded(ds, success), dim, confidence))
+    return _gathered(share(ds, ~cells.succeeded(ds, success), dim, confidence))
 
 
 def share(
@@ -121,7 +109,7 @@ def pooled_quantiles(
     if not ((levels >= 0) & (levels <= 1)).all():
         raise InputError(f"q = {q}: should lie from 0 to 1.")
     if array.chunks:
-        limit = 8 * BLOCK_NUMBERS
+        limit = 8 * cells.BLOCK_NUMBERS
         chunks = {axis: -1 if dim in dims else "auto" for axis, dim in enumerate(array.dims)}
         array = array.copy(data=array.data.rechunk(chunks, block_size_limit=limit))
     found: xr.DataArray = xr.apply_ufunc(
@@ -162,7 +150,7 @@ def summary(ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS) ->
     dims, once = dimensions(ds, dim), counted(ds, dim)
     table = {
         "runs": once.sum(dims),
-        "successes": (once & succeeded(ds, success)).sum(dims),
+        "successes": (once & cells.succeeded(ds, success)).sum(dims),
         "errors": (once & ended(ds, FAULTS)).sum(dims),
         "pending": counted(ds, dim, ended(ds, "pending")).sum(dims),
         "best_f": quantiles(ds, "f", 0, dim),
@@ -186,7 +174,7 @@ def clusters(
     if not tolerance >= 0:
         raise InputError(f"tolerance = {tolerance}: should be 0 or more.")
     low, high, total, runs = np.empty((4, 0))
-    for block in stream(scalars(ds, result, ...)):
+    for block in cells.stream(cells.scalars(ds, result, ...)):
         if (block := block[np.isfinite(block)]).size:
             order = np.argsort(np.append(low, block))
             low, high, total = (np.append(column, block)[order] for column in (low, high, total))

@@ -18,29 +18,6 @@ from .profile import Profile, profile_path, starter_profile
 if TYPE_CHECKING:
     from .check import Finding
 
-__all__ = [
-    "ClusterError",
-    "Job",
-    "Pool",
-    "Profile",
-    "cancel_jobs",
-    "client_pool",
-    "job_memory",
-    "job_pool",
-    "job_script",
-    "launch_driver",
-    "local_pool",
-    "own_job_id",
-    "preflight",
-    "probe",
-    "profile_path",
-    "queued_jobs",
-    "require_commands",
-    "send_mail",
-    "starter_profile",
-    "tunnel_command",
-]
-
 
 def local_pool(workers: int, *, pages: Pages = NO_PAGES) -> Pool:
     """Start a `LocalPool`, whose workers are in this process."""

@@ -3,5 +3,31 @@
 ``api``, ``replay`` and ``submission`` are the ways in. ``spec`` reads what the user asked for,
 ``planning`` checks it, and ``driving`` has each ``worker`` make batches of runs and commits them to
 the ``store``. ``monitoring`` shows how far that has come, and ``user`` loads users' own code. Other
-parts import from a folder only what its ``__init__`` offers.
+parts use only the names below. Each is imported when it is first used, so that a command starts
+quickly and a runner loads neither zarr nor xarray.
 """
+
+from typing import TYPE_CHECKING
+
+from wolfepack import lazy
+
+if TYPE_CHECKING:
+    from .driving.backend import Backend, load_profile
+    from .driving.costs import Estimate, estimate
+    from .driving.driver import drive
+    from .monitoring.following import REPORTED, cancel, failure_groups, job_logs, status
+    from .monitoring.summary import Outcome, summarise
+    from .monitoring.terminal import Terminal
+    from .planning.plan import Plan, make_plan
+    from .spec.sweep import load_sweep
+    from .spec.table import SIDES, Side
+    from .store.disk import locate, replacing
+    from .store.grid import chunk_shape
+    from .store.lock import live_owner
+    from .store.manifest import PRIVATE, Entry, Manifest, read_manifest
+    from .store.reader import open_results
+    from .store.store import Store
+    from .submission import submit
+    from .worker.builder import CATALOGUES, entry_points
+else:
+    __getattr__, __all__ = lazy.attach(__name__)

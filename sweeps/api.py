@@ -10,7 +10,7 @@ import xarray as xr
 from ..cluster import ClusterError
 from ..problems.interface.errors import InputError
 from ..problems.interface.public import public
-from .driving.backend import Backend, ProfileSource, load_profile
+from .driving.backend import Backend, ProfileSource
 from .driving.driver import drive
 from .errors import SweepError
 from .monitoring.terminal import Terminal
@@ -79,16 +79,13 @@ def run(
     given = load_sweep(sweep)
     path = locate(os.fspath(store or given.default_store))
     try:
-        backend = Backend(workers, None if cluster is None else load_profile(cluster), client)
-        plan = make_plan(given, threads)
+        backend, plan = Backend.of(workers, cluster, client), make_plan(given, threads)
         backend.check(plan)
     except ClusterError as error:
         raise InputError(str(error)) from None
     try:
         with Terminal(quiet=not progress) as terminal:
-            ending, snapshot = drive(
-                plan, path, backend, terminal, on_change=on_change, retry=retry
-            )
+            ending, snapshot = drive(plan, path, backend, terminal, on_change, retry)
     except ClusterError as error:
         raise SweepError(str(error)) from None
     if ending != "finished":

@@ -52,30 +52,25 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
         ``traceback`` of a run that raised, and ``reproduced``: whether the store has this result.
     """
     opened = Store(locate(os.fspath(store)))
-    manifest, cell = opened.manifest, _find(opened.grid, labels)
+    manifest, index = opened.manifest, _find(opened.grid, labels)
+    cell = int(np.ravel_multi_index(tuple(index.values()), opened.grid.shape))
     where = opened.grid.describe(cell)
-    entries = [manifest.entry(side, where[side]) for side in SIDES]
-    problem, solver = (entry for entry in entries if entry)
+    problem, solver = (manifest.entries(side)[index[side]] for side in SIDES)
     folder = Path(os.path.normpath(opened.path.parent / manifest.folder))
-    tables = {
-        (s, e.label): _table(opened, s, e, where)
-        for s, e in zip(SIDES, (problem, solver), strict=True)
-    }
+    tables = _table(opened, "problem", problem, where), _table(opened, "solver", solver, where)
     stored = {name: opened.variable(name).read(np.array([cell]))[0].item() for name in _COMPARED}
 
     files = problem.files | solver.files
     # Left unset, it means the standard start of those problems that have one, as it did then.
-    start = {key: value for key, value in problem.start.items() if value != "standard"}
-    work = Work(tables, Starts.parse(start), (), 0)
+    starts = Starts.parse({k: v for k, v in problem.start.items() if v != "standard"})
+    work = Work({(table.side, table.label): table for table in tables}, starts, (), 0)
     untimed = stored["status"] not in (Status.time_limit, Status.pending)
     cut = None if untimed else max(stored["evaluations"], 0)
     setup = Setup(folder, search_path(), manifest.threads, time.time(), frozenset(files))
+    call = Call(tracing.trace, (work, where["start"], cut))
     try:
         with Runner(setup) as runner:
-            trace = runner.ask(
-                Call(tracing.trace, (work, where["start"], cut)),
-                _patience(tables["solver", solver.label], cut),
-            )
+            trace = runner.ask(call, _patience(tables[1], cut))
     except (RunnerDied, TimeoutError) as failure:
         raise SweepError(f"The run did not return. {failure}") from None
 
@@ -99,12 +94,8 @@ def _patience(solver: Table, cut: int | None) -> float:
 
 def _dataset(trace: tracing.Trace) -> xr.Dataset:
     columns, count = trace.columns, len(trace.columns["f"])
-    variables: dict[str, Any] = {
-        "f": ("evaluation", columns["f"]),
-        "step": ("evaluation", columns["step"]),
-        "accepted": ("evaluation", columns["accepted"]),
-        "iteration": ("evaluation", columns["iterations"]),
-    }
+    names = {"f": "f", "step": "step", "accepted": "accepted", "iteration": "iterations"}
+    variables: dict[str, Any] = {name: ("evaluation", columns[key]) for name, key in names.items()}
     if count and len(columns["x"]) == count:
         variables["x"] = (("evaluation", "variable"), columns["x"])
         variables["gradient"] = (("evaluation", "variable"), columns["g"])
@@ -130,8 +121,8 @@ def _table(store: Store, side: Side, entry: Entry, where: Mapping[str, Any]) -> 
     return Table(side, entry.label, entry.name, entry.label, fixed | along, {}, pickled=function)
 
 
-def _find(grid: Grid, labels: Mapping[str, Any]) -> int:
-    """The cell that `labels` name."""
+def _find(grid: Grid, labels: Mapping[str, Any]) -> dict[str, int]:
+    """The index along each dimension of the cell that `labels` name."""
     mistakes, manifest = Mistakes(), grid.manifest
     for key in labels.keys() - grid.dims:
         mistakes.add(unknown("dimension", key, grid.dims))
@@ -148,13 +139,12 @@ def _find(grid: Grid, labels: Mapping[str, Any]) -> int:
     mistakes.raise_any()
     for side in SIDES:
         entry = manifest.entries(side)[index[side]]
-        asked = {key: at for group in entry.asked or () for key, at in group.items()}
         for key, d in grid.dimensions(side).items():
-            usual = asked.get(key, range(grid.shape[d])) if key in entry.axes else [0]
+            usual = (entry.asked_along(key) or range(grid.shape[d])) if key in entry.axes else [0]
             choose(grid.dims[d], usual)
     choose("start", coordinates["start"])
     mistakes.raise_any()
-    return int(np.ravel_multi_index(tuple(index.values()), grid.shape))
+    return index
 
 
 def _position(dimension: str, values: Any, labels: Mapping[str, Any], usual: Any) -> int:

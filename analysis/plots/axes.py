@@ -66,10 +66,7 @@ def plot_result(
         style.percentages(ax.yaxis)
     else:
         style.set_scale(ax, "y", bands.values)
-    ax.set(xlabel=style.literal(x), ylabel=label)
-    style.note_if_empty(ax, bands.values)
-    style.legend(ax)
-    return ax
+    return style.finish(ax, bands.values, xlabel=style.literal(x), ylabel=label)
 
 
 def plot_heatmap(
@@ -107,9 +104,7 @@ def plot_heatmap(
         style.percentages(bar.ax.yaxis)
     style.name_ticks(ax.xaxis, ds[x].values.tolist())
     style.name_ticks(ax.yaxis, ds[y].values.tolist())
-    ax.set(xlabel=style.literal(x), ylabel=style.literal(y))
-    style.note_if_empty(ax, table)
-    return ax
+    return style.finish(ax, table, xlabel=style.literal(x), ylabel=style.literal(y))
 
 
 def norm_for(table: Any) -> Normalize:

@@ -43,12 +43,10 @@ def plot_outcomes(ds: xr.Dataset, *, hue: Dims | None = None, ax: Axes | None = 
             look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "white"}
             ax.barh(range(len(bars)), shares, 0.7, ends - shares, label=name, linewidth=0.5, **look)
     ax.set_yticks(range(len(bars)), [bar.label for bar in bars])
-    ax.set(xlim=(0, 1), ylim=(max(len(bars), 1) - 0.4, -0.6), xlabel="share of runs")
+    ax.set(xlim=(0, 1), ylim=(max(len(bars), 1) - 0.4, -0.6))
     ax.grid(False)
     style.percentages(ax.xaxis)
-    style.note_if_empty(ax, table)
-    style.legend(ax)
-    return ax
+    return style.finish(ax, table, xlabel="share of runs")
 
 
 def plot_sorted(
@@ -67,18 +65,14 @@ def plot_sorted(
     drawn = [np.empty(0)]
     for number, curve in enumerate(curves):
         ordered = np.sort(np.concatenate(list(stream(array.isel(curve.where)))))
-        ranks = (
-            np.linspace(0, ordered.size - 1, min(ordered.size, _MOST_POINTS)).round().astype(int)
-        )
+        count = min(ordered.size, _MOST_POINTS)
+        ranks = np.linspace(0, ordered.size - 1, count).round().astype(int)
         look = curve.pen | style.marker(number, ranks.size)
         ax.plot(ranks + 1, ordered[ranks], drawstyle="steps-mid", label=curve.label, **look)
         drawn.append(ordered[ranks])
     ax.locator_params(axis="x", integer=True, min_n_ticks=1, nbins=6)
-    style.set_scale(ax, "y", np.concatenate(drawn))
-    ax.set(xlabel="runs, in sorted order", ylabel=style.title(result))
-    style.note_if_empty(ax, np.concatenate(drawn))
-    style.legend(ax)
-    return ax
+    style.set_scale(ax, "y", shown := np.concatenate(drawn))
+    return style.finish(ax, shown, xlabel="runs, in sorted order", ylabel=style.title(result))
 
 
 def plot_histogram(
@@ -107,10 +101,7 @@ def plot_histogram(
             ax.stairs(counts, edges, fill=True, color=curve.pen["color"], alpha=0.15)
             ax.stairs(counts, edges, label=curve.label, **curve.pen)
     ax.locator_params(axis="y", integer=True)
-    ax.set(xlabel=style.title(result), ylabel="runs")
-    style.note_if_empty(ax, landmarks)
-    style.legend(ax)
-    return ax
+    return style.finish(ax, landmarks, xlabel=style.title(result), ylabel="runs")
 
 
 def _edges(ax: Axes, low: float, high: float, bins: int, whole: bool) -> Any:
@@ -143,19 +134,13 @@ def plot_spectrum(
     index = np.arange(1, array.sizes[rows[0]] + 1)
     for number, curve in enumerate(curves):
         low, middle, high = bands.isel(curve.where).transpose(LEVEL, ...).values.reshape(3, -1)
-        look: dict[str, Any] = style.marker(number, 0) | {
-            "markersize": 4.5 if index.size <= 60 else 2.5
-        }
-        ax.vlines(index, low, high, color=curve.pen["color"], linewidth=1, alpha=0.5)
-        ax.plot(
-            index, middle, linestyle="none", color=curve.pen["color"], label=curve.label, **look
-        )
+        look, colour = style.marker(number, 0), curve.pen["color"]
+        look["markersize"] = 4.5 if index.size <= 60 else 2.5
+        ax.vlines(index, low, high, color=colour, linewidth=1, alpha=0.5)
+        ax.plot(index, middle, linestyle="none", color=colour, label=curve.label, **look)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     style.set_scale(ax, "y", bands.values)
-    ax.set(xlabel="index", ylabel=style.title(result))
-    style.note_if_empty(ax, bands.values)
-    style.legend(ax)
-    return ax
+    return style.finish(ax, bands.values, xlabel="index", ylabel=style.title(result))
 
 
 def _finite(ds: xr.Dataset, result: str | xr.DataArray, pooled: list[str]) -> xr.DataArray:

@@ -52,10 +52,8 @@ def plot_convergence(
     lengths = spent.values[spent.values > 0]
     if lengths.size and lengths.max() > 20 * lengths.min():
         ax.set_xscale("log")
-    ax.set(xlabel="evaluations", ylabel="best f − f*" if known else "best f")
-    style.note_if_empty(ax, bands.values)
-    style.legend(ax)
-    return ax
+    title = "best f − f*" if known else "best f"
+    return style.finish(ax, bands.values, xlabel="evaluations", ylabel=title)
 
 
 def plot_profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
@@ -67,24 +65,18 @@ def plot_profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     ax, at = style.canvas(ax), profile[axis].values
     steps = at[at > 0] if at.any() else np.ones(1)
     left, right = 1 if axis == "ratio" else steps[0] / 1.3, max(steps[-1] * 1.3, 2)
-    for number, label in enumerate(profile["solver"].values):
+    corners = np.append(np.maximum(at, left), right)
+    for number, label in enumerate(style.literal(str(name)) for name in profile["solver"].values):
         shares = profile.isel(solver=number).values
-        ax.step(
-            np.append(np.maximum(at, left), right),
-            np.append(shares, shares[-1]),
-            where="post",
-            label=style.literal(str(label)),
-            **style.pen(number, profile.sizes["solver"]),
-        )
+        pen = style.pen(number, profile.sizes["solver"])
+        ax.step(corners, np.append(shares, shares[-1]), where="post", label=label, **pen)
     ax.set_xscale("log", base=2 if right < 300 * left else 10)
     if right < 8 * left:
         ax.xaxis.set_major_locator(LogLocator(2, (1, 1.5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set(xlim=(left, right), ylim=(-0.03, 1.03))
-    ax.set(
-        xlabel=profile[axis].attrs.get("long_name", _PROFILE_AXES[axis]), ylabel="instances solved"
-    )
+    title = profile[axis].attrs.get("long_name", _PROFILE_AXES[axis])
+    ax.set(xlim=(left, right), ylim=(-0.03, 1.03), xlabel=title, ylabel="instances solved")
     style.percentages(ax.yaxis)
     style.legend(ax)
     return ax

@@ -133,6 +133,10 @@ def name_ticks(axis: Axis, labels: Sequence[Any]) -> None:
     axis.set_ticks(at, [literal(text, 30) for text in texts], **(slant if crowded else {}))
 
 
-def note_if_empty(ax: Axes, numbers: Any) -> None:
+def finish(ax: Axes, numbers: Any, **settings: Any) -> Axes:
+    """Apply `settings` and add the legend. If none of the `numbers` could be drawn, say so."""
+    ax.set(**settings)
     if not np.isfinite(numbers).any():
         ax.text(0.5, 0.5, "no results", transform=ax.transAxes, ha="center", color="0.4")
+    legend(ax)
+    return ax

@@ -16,15 +16,13 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ...problems.interface.errors import InputError
 from ...solvers.status import Status
-from ...sweeps.monitoring import failure_groups
-from ...sweeps.store import live_owner, locate, open_results, read_manifest
+from ...sweeps import failure_groups, live_owner, locate, open_results, read_manifest
 from ...sweeps.wording import duration, plural
 from ..cells import FAULTS, coded, values
-from ..output import spare_other_page, writing
+from ..output import render, spare_other_page, writing
 from ..plots.distributions import STATUS_LOOKS
-from . import account, gallery
+from . import figures, text
 from .sample import MOST_NUMBERS, caveat, sample
-from .template import render
 
 _FAILURES_SHOWN = 10
 
@@ -51,13 +49,13 @@ def _contents(folder: Path) -> dict[str, Any]:
     running, manifest = live_owner(folder) is not None, read_manifest(folder)
     ds = coded(open_results(folder))
     part = sample(ds[["status", "f", "gap", "evaluations"]], MOST_NUMBERS).compute()
-    rows = account.outcome_rows(ds, part)
+    rows = text.outcome_rows(ds, part)
     counts = sum((Counter(row["counts"]) for row in rows), Counter[str]())
     failures = failure_groups(folder) if any(counts[name] for name in FAULTS) else []
     seconds = float(values(ds, "seconds", ...).sum())
     sections = [
         (heading, [(_image(picture), picture.caption) for picture in pictures])
-        for heading, pictures in gallery.sections(part, ds)
+        for heading, pictures in figures.sections(part, ds)
     ]
     return {
         "name": manifest.name,
@@ -68,14 +66,14 @@ def _contents(folder: Path) -> dict[str, Any]:
         "time": duration(seconds) if seconds >= 1 else "less than a second",
         "statuses": [status for status in (*STATUS_LOOKS, Status.pending) if counts[status.name]],
         "colours": {status.name: _swatch(*look) for status, look in STATUS_LOOKS.items()},
-        "tables": account.tables_run(manifest),
+        "tables": text.tables_run(manifest),
         "refused": manifest.refused,
         "rows": rows,
         "caveat": caveat(part, ds),
         "sections": [(heading, images) for heading, images in sections if images],
         "failures": failures[:_FAILURES_SHOWN],
         "unshown": len(failures[_FAILURES_SHOWN:]),
-        "recipe": account.recipe(manifest, folder),
+        "recipe": text.recipe(manifest, folder),
         "plural": plural,
         **{key: json.loads(ds.attrs[key]) for key in ("versions", "hashes", "kept")},
     }
@@ -86,7 +84,7 @@ def _swatch(colour: str, hatch: str) -> str:
     return f"repeating-linear-gradient(135deg, {colour} 0 2px, #fff 0 3px)" if hatch else colour
 
 
-def _image(picture: gallery.Picture) -> str:
+def _image(picture: figures.Picture) -> str:
     """As a data address. In an image, an SVG can run no script and shares no ids with others."""
     # The browser sets the text, so that a label may be in any script.
     looks: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "wolfepack"}]

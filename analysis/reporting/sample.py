@@ -16,11 +16,8 @@ _FEWEST_STARTS = 50
 def sample(ds: xr.Dataset, most: int) -> xr.Dataset:
     """At most about `most` cells: the first starts, and if need be every few values of an axis."""
     sizes = {dim: ds.sizes[dim] for dim in grid(ds)}
-    starts = sizes.pop("start")
-    fewest, strides = (
-        min(starts, _FEWEST_STARTS),
-        dict.fromkeys(varying(ds, "problem", "solver"), 1),
-    )
+    fewest = min(sizes.pop("start"), _FEWEST_STARTS)
+    strides = dict.fromkeys(varying(ds, "problem", "solver"), 1)
     while math.prod(sizes.values()) * fewest > most:
         longest = max(strides, key=sizes.__getitem__, default=None)
         if longest is None or sizes[longest] <= 2:

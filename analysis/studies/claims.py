@@ -4,7 +4,7 @@ The tolerances belong to the wording, and no study has its own. A missing result
 meets none of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import SupportsFloat
 
@@ -25,6 +25,9 @@ class Claim:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "holds", bool(self.holds))  # NumPy's own is not JSON
+
+
+Claims = Iterator[Claim]
 
 
 def shown(value: SupportsFloat) -> str:

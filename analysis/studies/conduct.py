@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ...cluster import ClusterError
 from ...problems.interface.errors import InputError, Mistakes
+from ...sweeps import read_manifest
 from ...sweeps.api import run
 from ...sweeps.errors import SweepError
-from ...sweeps.store import read_manifest
 from ..cells import FAULTS, ended
 from ..output import writing
 from . import needs

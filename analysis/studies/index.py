@@ -4,8 +4,7 @@ import base64
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ..output import writing
-from ..reporting.template import render
+from ..output import render, writing
 from . import STUDIES
 from .outcome import Outcome
 

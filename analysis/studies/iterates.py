@@ -18,13 +18,8 @@ def iterates(run: xr.Dataset) -> np.ndarray:
 def plot_iterates(
     runs: Mapping[str, xr.Dataset], problem: Problem, ax: Axes, limits: Limits | None = None
 ) -> None:
-    paths = {
-        label: xr.Dataset(
-            {
-                "x": (("evaluation", "variable"), iterates(run)),
-                "accepted": ("evaluation", np.ones(run.sizes["max_iterations"], bool)),
-            }
-        )
-        for label, run in runs.items()
-    }
+    paths = {}
+    for label, run in runs.items():
+        x = xr.DataArray(iterates(run), dims=("evaluation", "variable"))
+        paths[label] = xr.Dataset({"x": x, "accepted": ("evaluation", np.ones(len(x), bool))})
     plot_paths(paths, problem, limits=limits, ax=ax)

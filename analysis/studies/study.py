@@ -1,15 +1,16 @@
 """What a study is: sweep files, the claims that their results bear on, and a figure."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from importlib import resources
+from importlib import import_module, resources
 from pathlib import Path
+from typing import Self
 
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .claims import Claim
+from .claims import Claims
 
 MAIN = ""
 """The part whose sweep file has the study's own name. Any other adds ``-PART`` to it."""
@@ -41,9 +42,16 @@ class Study:
     name: str
     title: str
     source: str
-    claims: Callable[[Results], Iterator[Claim]]
+    claims: Callable[[Results], Claims]
     draw: Callable[[Results, Panel], None]
-    more_parts: tuple[str, ...] = ()
+    more_parts: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, module: str) -> Self:
+        """The study in a module such as ``guo.unit_step``, which gives it the name unit-step."""
+        found = import_module(f"{__package__}.{module}")
+        name, parts = module.partition(".")[2].replace("_", "-"), getattr(found, "MORE_PARTS", ())
+        return cls(name, found.TITLE, found.SOURCE, found.claims, found.draw, parts)
 
     def stem(self, part: str) -> str:
         return f"{self.name}-{part}" if part else self.name

@@ -7,6 +7,8 @@ The names below are the public interface. Each is imported when it is first used
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from wolfepack import lazy
+
 if TYPE_CHECKING:
     from . import analysis as analysis
     from .problems import Problem as Problem
@@ -21,31 +23,13 @@ if TYPE_CHECKING:
     from .sweeps.replay import replay as replay
     from .sweeps.store.reader import open_results as open_results
 
-_HOMES = {
-    "InputError": "problems.interface.errors",
-    "Problem": "problems",
-    "Status": "solvers.status",
-    "SweepError": "sweeps.errors",
-    "check_gradient": "solvers.gradient_check",
-    "minimize": "solvers.minimize",
-    "open_results": "sweeps.store.reader",
-    "problem": "problems",
-    "replay": "sweeps.replay",
-    "run": "sweeps.api",
-    "scipy_method": "solvers.minimize",
-}
-__all__ = [*_HOMES, "analysis"]
+_load, __all__ = lazy.attach(__name__)
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    if name == "analysis":
-        return import_module(".analysis", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    return globals()[name]
+    return _load(name)
 
 
 def __dir__() -> list[str]:

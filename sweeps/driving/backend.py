@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import psutil
 
@@ -34,14 +34,6 @@ def load_profile(source: ProfileSource) -> Profile:
         return parse(Profile, content, "key")
 
 
-def check_fit(plan: Plan, profile: Profile) -> None:
-    if plan.threads > profile.cores:
-        raise InputError(
-            f"--threads {plan.threads} is more than the profile's cores = {profile.cores}."
-        )
-    plan.check_memory(job_memory(profile), "a job of this profile")
-
-
 @dataclass(frozen=True)
 class Backend:
     """Where the runs are made: by `workers` on this machine, in jobs, or by a dask client."""
@@ -56,11 +48,18 @@ class Backend:
         if self.workers is not None and not (isinstance(self.workers, int) and self.workers > 0):
             raise InputError(f"workers = {self.workers}: should be a whole number, at least 1.")
 
+    @classmethod
+    def of(cls, workers: int | None, cluster: ProfileSource | None, client: Any = None) -> Self:
+        return cls(workers, None if cluster is None else load_profile(cluster), client)
+
     @property
     def is_local(self) -> bool:
         return self.profile is None and self.client is None
 
-    def local_workers(self, threads: int) -> int:
+    def slots(self, threads: int) -> int:
+        """The most runs that are made at a time, by jobs or else by this machine."""
+        if self.profile:
+            return self.profile.max_jobs * (self.profile.cores // threads)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.workers or max((cores or 1) // threads, 1)
 
@@ -69,5 +68,14 @@ class Backend:
         if self.is_local:
             plan.check_memory(psutil.virtual_memory().total, "this machine")
         elif self.profile:
-            check_fit(plan, self.profile)
+            self.check_jobs(plan)
             preflight(self.profile)
+
+    def check_jobs(self, plan: Plan) -> None:
+        """Refuse a plan whose runs do not fit the profile's jobs, if there is a profile."""
+        if self.profile:
+            if plan.threads > (cores := self.profile.cores):
+                raise InputError(
+                    f"--threads {plan.threads} is more than the profile's cores = {cores}."
+                )
+            plan.check_memory(job_memory(self.profile), "a job of this profile")

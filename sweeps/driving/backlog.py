@@ -48,9 +48,9 @@ class Segment:
     @property
     def seconds(self) -> float:
         """For one run."""
-        return (
-            self.timed_seconds / self.timed_runs + _OVERHEAD if self.timed_runs else self.at_least
-        )
+        if not self.timed_runs:
+            return self.at_least
+        return self.timed_seconds / self.timed_runs + _OVERHEAD
 
     def take(self, count: int) -> Vector:
         pieces, count = [], min(count, self.waiting)
@@ -95,13 +95,13 @@ class Backlog:
             for segment, which in self._by_segment(pair, runs):
                 segment.waiting += int(np.count_nonzero(statuses[which] == Status.pending))
         for segment in segments:
-            segment.further = self._pending(
-                segment, segment.waiting == segment.last - segment.first
-            )
+            segment.further = self._pending(segment)
 
-    def _pending(self, segment: Segment, untouched: bool) -> Iterator[Vector]:
-        for runs in segment.pair.windows(segment.first, segment.last, _FIRST_WINDOW):
-            yield runs if untouched else runs[self._store.statuses(segment.pair, runs) == 0]
+    def _pending(self, segment: Segment) -> Iterator[Vector]:
+        windows = segment.pair.windows(segment.first, segment.last, _FIRST_WINDOW)
+        if segment.waiting == segment.last - segment.first:
+            return windows
+        return (runs[self._store.statuses(segment.pair, runs) == 0] for runs in windows)
 
     def _by_segment(self, pair: Pair, runs: Vector) -> Iterator[tuple[Segment, slice]]:
         """`runs` in stretches that each lie in one segment."""
@@ -118,11 +118,7 @@ class Backlog:
         """Of one processor for the runs that are waiting, with untimed segments as average."""
         known = [segment.seconds for segment in self.segments if segment.seconds]
         typical = float(np.mean(known)) if known else math.inf
-        return sum(
-            segment.waiting * (segment.seconds or typical)
-            for segment in self.segments
-            if segment.waiting
-        )
+        return sum(s.waiting * (s.seconds or typical) for s in self.segments if s.waiting)
 
     def give_back(self, pair: Pair, runs: Vector) -> None:
         for segment, which in self._by_segment(pair, runs):
@@ -170,12 +166,8 @@ class Backlog:
 
 def _alike(segments: list[Segment]) -> list[Segment]:
     """The first of `segments`, and those that can share a batch with it."""
-    head = segments[0]
-    return [
-        n
-        for n in segments
-        if n.pair is head.pair and head.memory / 2 <= n.memory <= head.memory * 1.1
-    ]
+    pair, memory = segments[0].pair, segments[0].memory
+    return [s for s in segments if s.pair is pair and memory / 2 <= s.memory <= memory * 1.1]
 
 
 def _share(counts: dict[Segment, int]) -> Share:

@@ -70,9 +70,8 @@ class Dispatcher:
         client = pool.client
         client.subscribe_topic(session.name, lambda event: self._inbox.put(pickle.loads(event[1])))
         # A large session travels to each worker once, as a task that dask can redo if it is lost.
-        large = len(session.work) > _INLINE_BYTES
         self._session: Any = session
-        if large:
+        if len(session.work) > _INLINE_BYTES:
             self._session = client.submit(
                 pickle.loads, pickle.dumps(session), key=f"sweep-{session.name}"
             )
@@ -107,11 +106,8 @@ class Dispatcher:
 
     def seconds_left(self) -> float | None:
         seconds, slots = self._backlog.seconds(), self._pool.slots()
-        if (
-            not slots
-            or math.isinf(seconds)
-            or not any(n.timed_runs for n in self._backlog.segments)
-        ):
+        timed = any(segment.timed_runs for segment in self._backlog.segments)
+        if not slots or not timed or math.isinf(seconds):
             return None
         return seconds / slots + BATCH_SECONDS * bool(self._tasks)
 

@@ -15,7 +15,7 @@ from ..store.layout import FAILURE
 from ..store.lock import live_owner
 from ..store.manifest import PRIVATE, read_manifest
 from ..store.store import FAILED, Store
-from .progress import Snapshot, job_fields, published, tally
+from .progress import IDLE, Snapshot, job_fields, published, tally
 
 REPORTED = (
     *("name", "state", "done", "total", "failed", "counts", "pairs", "errors"),
@@ -45,9 +45,8 @@ def status(path: Path) -> Snapshot:
         state, reason = "running" if owner else "queued", ""
     elif snapshot["done"] == snapshot["total"]:
         state, reason = "finished", ""
-    outlook = {"rate": 0.0, "seconds_left": None, "slots": 0, "dashboard": None}
     past = {"errors": told.get("errors", []), "reason": reason}
-    return snapshot | outlook | past | {"state": state, "jobs": jobs}
+    return snapshot | IDLE | past | {"state": state, "rate": 0.0, "jobs": jobs}
 
 
 def cancel(path: Path) -> tuple[bool, list[str]]:

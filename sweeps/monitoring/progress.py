@@ -6,9 +6,10 @@ import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ from ..store.manifest import PRIVATE
 from ..store.store import Results
 
 Snapshot = dict[str, Any]
+IDLE: Snapshot = {"seconds_left": None, "slots": 0, "jobs": [], "dashboard": None}
+"""The outlook of a sweep that has no workers."""
 _RATE_SECONDS = 30.0
 _RECENT_ERRORS = 10
 
@@ -54,12 +57,7 @@ class Progress:
         self._grid, self._counts, self._lock = grid, counts, threading.Lock()
         self._made, self._marks = 0, deque([(time.monotonic(), 0)])
         self._errors: deque[Snapshot] = deque(maxlen=_RECENT_ERRORS)
-        self._outlook: Snapshot = {
-            "seconds_left": None,
-            "slots": 0,
-            "jobs": [],
-            "dashboard": None,
-        }
+        self._outlook = dict(IDLE)
 
     def add(self, results: Results) -> None:
         counts = np.bincount(results.scalars["status"], minlength=len(Status))
@@ -98,6 +96,14 @@ class Progress:
                 "host": socket.gethostname(),
                 "pid": os.getpid(),
             }
+
+    def pages(self) -> dict[str, Callable[[], tuple[str, str]]]:
+        """The dashboard's page is fixed text. It fetches the figures, and shows text as text."""
+        page = resources.files(__package__) / "page.html"
+        return {
+            "/sweep": lambda: ("text/html; charset=utf-8", page.read_text(encoding="utf-8")),
+            "/sweep.json": lambda: ("application/json", json.dumps(self.snapshot())),
+        }
 
 
 def job_fields(job: Job) -> Snapshot:

@@ -13,7 +13,7 @@ _FIRST_LINE, _RAREST_LINE = 5.0, 600.0  # seconds between a log's lines, doublin
 
 
 class Terminal:
-    """A `Display` on standard output."""
+    """Writes to standard output."""
 
     def __init__(self, quiet: bool = False) -> None:
         self._console = Console(

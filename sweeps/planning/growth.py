@@ -163,10 +163,10 @@ def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
 
 
 def _option_changes(old: Entry, new: Entry, checked: Checked) -> Iterator[Change]:
+    table = checked.table
+
     def change(what: str, placeable: bool = True) -> Change:
-        return Change(
-            checked.table.side, new.label, f"{checked.table.place}: {what}", None, placeable
-        )
+        return Change(table.side, new.label, f"{table.place}: {what}", None, placeable)
 
     if old.name != new.name:
         yield change(f"the label stood for {spell(old.name)}.", old.axes == new.axes)

@@ -28,15 +28,10 @@ class Origins:
     def _offsets(self, side: Side) -> tuple[Vector, dict[int, Matrix]]:
         """The old offset of each label, and of each label's values along each dimension."""
         old, new = self._old, self._new
-        entries, old_labels = (
-            new.manifest.entries(side),
-            [e.label for e in old.manifest.entries(side)],
-        )
+        entries, dims = new.manifest.entries(side), new.dimensions(side)
+        old_labels = [entry.label for entry in old.manifest.entries(side)]
         labels = np.full(len(entries), _NOWHERE)
-        axes = {
-            d: np.zeros((len(entries), new.shape[d]), np.int64)
-            for d in new.dimensions(side).values()
-        }
+        axes = {d: np.zeros((len(entries), new.shape[d]), np.int64) for d in dims.values()}
         for i, entry in enumerate(entries):
             label = self._growth.origins.get((side, entry.label), entry.label)
             drops = [c.only for c in self._dropped if (c.side, c.label) == (side, entry.label)]
@@ -44,9 +39,9 @@ class Origins:
                 labels[i] = old_labels.index(label) * old.strides[SIDES.index(side)]
                 before = old.manifest.entries(side)[old_labels.index(label)]
                 for key in entry.axes:
-                    axes[new.dimensions(side)[key]][i] = self._along(side, key, before)
+                    axes[dims[key]][i] = self._along(side, key, before)
                 for key, index in filter(None, drops):
-                    axes[new.dimensions(side)[key]][i, index] = _NOWHERE
+                    axes[dims[key]][i, index] = _NOWHERE
         return labels, axes
 
     def _along(self, side: Side, key: str, before: Entry) -> Vector:
@@ -95,10 +90,8 @@ def results_affected(store: Store, change: Change) -> bool:
     labels = [entry.label for entry in store.manifest.entries(change.side)]
     for chunk in status.chunks:
         codes = status.load(chunk)
-        cells = status.span(chunk)[0] + np.flatnonzero(
-            (codes > Status.skipped) & ~np.isin(codes, FAILED)
-        )
-        index = np.unravel_index(cells, grid.shape)
+        made = np.flatnonzero((codes > Status.skipped) & ~np.isin(codes, FAILED))
+        index = np.unravel_index(status.span(chunk)[0] + made, grid.shape)
         touched = index[SIDES.index(change.side)] == labels.index(change.label)
         if change.only:
             touched &= index[grid.dimensions(change.side)[change.only[0]]] == change.only[1]

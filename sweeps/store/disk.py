@@ -4,7 +4,6 @@ import ctypes
 import errno
 import os
 import shutil
-import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -66,7 +65,7 @@ def _predecessor(store: Path) -> Path:
 def promote(store: Path) -> None:
     """Put the finished `successor` in the place of `store`.
 
-    Linux and macOS exchange two folders in one step. Network file systems cannot, and take two
+    Linux exchanges two folders in one step. Network file systems cannot, and take two
     renames; if a kill falls between them, `recover` makes the second.
     """
     if not _exchange(successor(store), store):
@@ -89,13 +88,10 @@ def tidy(store: Path) -> None:
 
 
 def _exchange(a: Path, b: Path) -> bool:
-    library, swap = ctypes.CDLL(None), 2  # RENAME_EXCHANGE, and RENAME_SWAP on macOS
+    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
     try:
-        if sys.platform == "darwin":
-            return bool(library.renamex_np(bytes(a), bytes(b), swap) == 0)
-        here = -100  # AT_FDCWD
-        return bool(library.renameat2(here, bytes(a), here, bytes(b), swap) == 0)
-    except AttributeError:  # an old C library
+        return bool(ctypes.CDLL(None).renameat2(here, bytes(a), here, bytes(b), exchange) == 0)
+    except AttributeError:  # another system, or an old C library
         return False
 
 

@@ -59,17 +59,14 @@ class Grid:
     @cached_property
     def pairs(self) -> list["Pair"]:
         """What the latest sweep asks for."""
-        problems, solvers = (
-            [
-                Selection(self, side, i)
-                for i, e in enumerate(self.manifest.entries(side))
-                if e.asked is not None
-            ]
-            for side in SIDES
-        )
+        problems, solvers = map(self._selections, SIDES)
         refused = set(map(tuple, self.manifest.refused))
         pairs = (Pair(p, s, self.manifest.asked_starts) for p in problems for s in solvers)
         return [pair for pair in pairs if pair.labels not in refused]
+
+    def _selections(self, side: Side) -> list["Selection"]:
+        entries = enumerate(self.manifest.entries(side))
+        return [Selection(self, side, i) for i, entry in entries if entry.asked is not None]
 
     def asked(self, first: int, last: int) -> Vector:
         """Which of the cells from `first` up to `last` the latest sweep asks for."""
@@ -112,21 +109,17 @@ class Selection:
         self.entry: Entry = grid.manifest.entries(side)[number]
         self._strides, dims = grid.strides, grid.dimensions(side)
         self._base = number * grid.strides[SIDES.index(side)]
-        self._groups = [
-            (
-                [dims[key] for key in group],
-                sum(np.array(at) * grid.strides[dims[key]] for key, at in group.items()),
-            )
-            for group in self.entry.asked or ()
-        ]
+        self._groups: list[tuple[list[int], Any]] = []
+        for group in self.entry.asked or ():
+            offsets = sum(np.array(at) * grid.strides[dims[key]] for key, at in group.items())
+            self._groups.append(([dims[key] for key in group], offsets))
         self.size = math.prod(np.size(offsets) for _, offsets in self._groups)
         self.repeats = np.zeros(1, np.int64)
         """The offsets of a run's copies."""
         for key, d in dims.items():
             if key not in self.entry.axes:
-                self.repeats = np.add.outer(
-                    self.repeats, np.arange(grid.shape[d]) * grid.strides[d]
-                ).ravel()
+                steps = np.arange(grid.shape[d]) * grid.strides[d]
+                self.repeats = np.add.outer(self.repeats, steps).ravel()
 
     def offsets(self, settings: Vector) -> Vector:
         total = np.full(settings.shape, self._base)

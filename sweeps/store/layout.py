@@ -27,6 +27,7 @@ _PACKAGES = ("wolfepack", "numpy", "scipy", "numba", "dask", "distributed", "xar
 
 FAILURE = f"{PRIVATE}/failure"
 _COUNT = {"_FillValue": -1}  # which xarray shows as NaN, so that a mean leaves such cells out
+_FLAGS = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(Status.__members__)}
 SCALARS: dict[str, tuple[str, Any, dict[str, Any]]] = {
     "f": ("f8", np.nan, {"long_name": "final value"}),
     "gap": ("f8", np.nan, {"long_name": "f minus the optimal value"}),
@@ -35,14 +36,7 @@ SCALARS: dict[str, tuple[str, Any, dict[str, Any]]] = {
     "evaluations": ("i8", -1, _COUNT),
     "seconds": ("f8", np.nan, {}),
     FAILURE: ("i8", 0, {}),
-    "status": (
-        "i1",
-        int(Status.pending),
-        {
-            "flag_values": [int(status) for status in Status],
-            "flag_meanings": " ".join(status.name for status in Status),
-        },
-    ),
+    "status": ("i1", int(Status.pending), _FLAGS),
 }
 
 

@@ -12,8 +12,8 @@ FORMAT_VERSION = 1
 PRIVATE = "wolfepack"
 """The subgroup for all that is not a result. xarray ignores it."""
 
-RESULTS = ("f", "gap", "stationarity", "iterations", "evaluations", "seconds", "status")
-RESERVED = {*RESULTS, "x", "history", "problem", "solver", "start", "variable", "evaluation"}
+RESERVED = {"f", "gap", "stationarity", "iterations", "evaluations", "seconds", "status"}
+RESERVED |= {"x", "history", "problem", "solver", "start", "variable", "evaluation"}
 RESERVED |= {PRIVATE, "failure", "method", "tolerance", "drop"}  # .sel owns the last three
 
 
@@ -51,6 +51,10 @@ class Entry:
     """For a problem, the [start] settings other than count."""
     record: list[str] = field(default_factory=list)
     """For a problem, what was recorded."""
+
+    def asked_along(self, key: str) -> list[int]:
+        """The indices that the latest sweep asks for along one axis."""
+        return next((group[key] for group in self.asked or () if key in group), [])
 
 
 @dataclass

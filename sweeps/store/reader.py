@@ -52,8 +52,5 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     order: dict[Any, Any] = {name: np.argsort(ds[name].values, kind="stable") for name in ds.coords}
     unsorted = {name: index for name, index in order.items() if (np.diff(index) < 0).any()}
     first = [name for name in ("status", "f", "gap", "stationarity") if name in ds]
-    return (
-        ds[[*first, *(name for name in ds.data_vars if name not in first)]]
-        .isel(unsorted)
-        .drop_encoding()
-    )
+    names = [*first, *(name for name in ds.data_vars if name not in first)]
+    return ds[names].isel(unsorted).drop_encoding()

@@ -39,14 +39,14 @@ class Store:
     """Anyone may read. Only the holder of its `Lock` may call the methods that write."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._scratch = path, layout.scratch(path)
         self.manifest = read_manifest(path)
         self.grid = Grid(self.manifest)
         self._variables: dict[str, Variable] = {}
 
     def variable(self, name: str) -> Variable:
         if name not in self._variables:
-            folder = DurableFolder(self.path / name, layout.scratch(self.path))
+            folder = DurableFolder(self.path / name, self._scratch)
             try:
                 self._variables[name] = Variable(folder, len(self.grid.shape))
             except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
@@ -67,10 +67,10 @@ class Store:
 
     def count(self, pair: Pair) -> Vector:
         """How many of the runs of `pair` have each status."""
-        counts = (
-            np.bincount(self.statuses(pair, w), minlength=len(Status)) for w in pair.windows()
-        )
-        return sum(counts, np.zeros(len(Status), np.int64))
+        counts = np.zeros(len(Status), np.int64)
+        for runs in pair.windows():
+            counts += np.bincount(self.statuses(pair, runs), minlength=len(Status))
+        return counts
 
     def add_variable(
         self, name: str, width: int | None, room: int = 0, previous: tuple[int, ...] | None = None
@@ -80,10 +80,6 @@ class Store:
         layout.create_variable(folder, self.grid, name, width, room, previous)
         folder.root.rename(self.path / name)
         disk.sync_folder(self.path)
-
-    @property
-    def _scratch(self) -> Path:
-        return layout.scratch(self.path)
 
     @cached_property
     def _known_failures(self) -> set[int]:
@@ -131,19 +127,17 @@ class Store:
             self.variable(name).clear(np.setdiff1d(cells, theirs, assume_unique=True))
             self.variable(name).folder.sync()
 
-    def set_statuses(self, changes: Mapping[Status, Status], asked: bool) -> int:
-        """Change statuses in the cells that are, or are not, asked for; return how many."""
-        status, changed = self.variable("status"), 0
+    def set_statuses(self, changes: Mapping[Status, Status], asked: bool) -> None:
+        """Change statuses in the cells that are, or are not, asked for."""
+        status = self.variable("status")
         table = np.array([changes.get(code, code) for code in Status], np.int8)
         for chunk in status.chunks:
             old = status.load(chunk)
             if (table[old] != old).any():
                 new = np.where(self.grid.asked(*status.span(chunk)) == asked, table[old], old)
-                if count := np.count_nonzero(new != old):
+                if (new != old).any():
                     status.save(chunk, new)
-                    changed += int(count)
         status.folder.sync()
-        return changed
 
     def repair(self) -> list[str]:
         """Return the cells of every damaged chunk to pending, and say what was found."""

@@ -210,9 +210,8 @@ class FileLog:
 
     def _readers(self) -> Iterable[Owner]:
         """Of a problem and a solver that are both the user's, the one whose code is innermost."""
-        for frame, _ in (
-            traceback.walk_stack(inspect.currentframe()) if len(self.owners) > 1 else ()
-        ):
+        frames = traceback.walk_stack(inspect.currentframe()) if len(self.owners) > 1 else ()
+        for frame, _ in frames:
             key = file_key(Path(frame.f_code.co_filename), self._folder)
             if found := [owner for owner in self.owners if key in self._seen.get(owner, ())]:
                 return found

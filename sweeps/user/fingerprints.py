@@ -106,12 +106,9 @@ class _Walk:
             if wrapped in dir(value):
                 return [getattr(value, wrapped)]
         with suppress(Exception):  # what cannot be pickled is known by its type alone
-            reduced = value.__reduce_ex__(4)
-            return (
-                [reduced]
-                if isinstance(reduced, str)
-                else [*reduced[:3], *map(list, filter(None, reduced[3:5]))]
-            )
+            if isinstance(reduced := value.__reduce_ex__(4), str):
+                return [reduced]
+            return [*reduced[:3], *map(list, filter(None, reduced[3:5]))]
         return []
 
     def _function_parts(self, function: FunctionType) -> list[Any]:

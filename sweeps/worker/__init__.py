@@ -4,7 +4,3 @@ A dask task computes nothing itself. It supervises a *runner*, a child process t
 So a run that crashes or hangs takes no dask worker with it and is known by name, users' code gets
 its own working folder and modules, and a task that holds the GIL starves no heartbeat.
 """
-
-from .builder import CATALOGUES, entry_points
-
-__all__ = ["CATALOGUES", "entry_points"]

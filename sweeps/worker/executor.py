@@ -27,7 +27,7 @@ _TINY = 50  # runs in one message, from which on seeding them is a cost worth sa
 _HANG = 2.0  # further seconds after which an objective that ignores `Overdue` is killed
 
 
-class Spoiled(Exception):
+class DrewUnseeded(Exception):
     """The user's code has drawn from generators that were not seeded.
 
     It may have kept what it drew, so the runs that are not yet sent need a new process.
@@ -48,15 +48,11 @@ class Executor:
         with self._builder.running(*self._tables):
             while outbox.position < order.last:
                 self._step()
-                now = monotonic()
-                if (
-                    order.careful
-                    or now >= min(due, order.deadline)
-                    or outbox.position == order.last
-                ):
+                now, is_last = monotonic(), outbox.position == order.last
+                if order.careful or is_last or now >= min(due, order.deadline):
                     tiny = outbox.position - outbox.sent >= _TINY
                     self._deliver()
-                    if now >= order.deadline or outbox.sent == order.last:
+                    if now >= order.deadline or is_last:
                         break
                     if tiny and self._may_suspend:
                         self._seeder.suspend()
@@ -87,7 +83,7 @@ class Executor:
     def _deliver(self) -> None:
         """Send the results so far, unless their runs should have been seeded."""
         if not self._seeder.resume():
-            raise Spoiled
+            raise DrewUnseeded
         self._outbox.flush()
 
     def _claim(self, count: int, overdue: float = np.inf) -> None:
@@ -143,7 +139,7 @@ class Executor:
                 self._advance(loaded, setting, start, points, seeds)
             if self._work.record:
                 outbox.add_records(loaded.records())
-        except Spoiled:
+        except DrewUnseeded:
             raise
         except BaseException as error:
             outbox.add(engine.single_out(), loaded.f_min)
@@ -191,13 +187,10 @@ class Executor:
 
     def _checkpoint_prefix(self, setting: int) -> str:
         work = self._work
-        tables = [
-            [
-                work.signatures.get((t.side, t.label)),
-                {k: describe(v) for k, v in t.options(s).items()},
-            ]
-            for t, s in zip(self._tables, divmod(setting, self._tables[1].size), strict=True)
-        ]
+        tables = []
+        for table, own in zip(self._tables, divmod(setting, self._tables[1].size), strict=True):
+            options = {key: describe(value) for key, value in table.options(own).items()}
+            tables.append([work.signatures.get((table.side, table.label)), options])
         starts = [work.starts.model_dump(exclude={"count"}), work.starts.prefers_standard]
         followed = "history" in work.record and [work.history_marks]
         # A checkpoint is the solver's memory, so it is good only for the same source.

@@ -12,6 +12,7 @@ from ...solvers.loop.engine import RESULT
 from ...solvers.starts import Starts
 from ...solvers.status import Status
 from ..spec.table import Table
+from ..store import failures
 from ..user.files import Hashes, Owner
 
 
@@ -97,8 +98,13 @@ class Rows:
         return self.first + len(self.table)
 
 
-def blank_rows(first: int, count: int, status: Status = Status.pending) -> Rows:
-    return Rows(first, np.array([(np.nan, np.nan, -1, -1, np.nan, status)], RESULT).repeat(count))
+def blank_rows(first: int, count: int, status: Status, traceback: str = "") -> Rows:
+    """For runs that have no result."""
+    rows = Rows(first, np.array([(np.nan, np.nan, -1, -1, np.nan, status)], RESULT).repeat(count))
+    if text := failures.shorten(traceback):
+        rows.failure = number = failures.number(text)
+        rows.tracebacks[number] = text
+    return rows
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import numpy as np
 from ...kernels.arithmetic import Vector
 from ...solvers.loop.engine import RESULT
 from ...solvers.status import Status
-from ..store import failures
 from ..store.rows import stack
 from ..user.files import FileLog
 from .messages import Rows, blank_rows
@@ -40,12 +39,9 @@ class Outbox:
             self._records[name][self.position - self.sent] = value
 
     def add_without_result(self, count: int, status: Status, traceback: str = "") -> None:
-        number = 0
-        if traceback:
-            text = failures.shorten(traceback)
-            number = failures.number(text)
-            self._tracebacks[number] = text
-        self.add(blank_rows(0, count, status).table, np.nan, number)
+        rows = blank_rows(0, count, status, traceback)
+        self._tracebacks |= rows.tracebacks
+        self.add(rows.table, np.nan, int(rows.failure))
 
     def flush(self) -> None:
         if self.position == self.sent:

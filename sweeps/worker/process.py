@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -112,16 +111,14 @@ class Runner:
         ]
         return RunnerDied("\n".join([how, *reversed(frames)]), code)
 
-    def ask(
-        self, call: Call, patience: float = np.inf, tell: Callable[[str], None] | None = None
-    ) -> Any:
+    def ask(self, call: Call, patience: float = np.inf) -> Any:
         """Return what `call` returns in the runner, or raise what it raises."""
         self.send(call)
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline:
             message = self.receive(0.5)
             if isinstance(message, Notice):
-                (tell or cache.announce)(message.text)
+                cache.announce(message.text)
             elif isinstance(message, Answer):
                 if message.error:
                     raise message.error

@@ -18,7 +18,7 @@ from ...problems.interface.errors import InputError
 from ..user import pickles
 from ..user.files import FileLog
 from .builder import Builder
-from .executor import Executor, Spoiled
+from .executor import DrewUnseeded, Executor
 from .messages import Answer, Call, Notice, Order, Setup, Work
 from .process import shared_cursor
 
@@ -55,7 +55,7 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
             elif isinstance(request, Order) and executor:
                 try:
                     executor.carry_out(request)
-                except Spoiled:
+                except DrewUnseeded:
                     send(Answer(False))
                 else:
                     send(Answer(True))

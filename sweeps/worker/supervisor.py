@@ -11,7 +11,6 @@ from time import monotonic
 import numpy as np
 
 from ...solvers.status import Status
-from ..store import failures
 from .messages import Answer, Batch, Notice, Order, Report, Rows, Setup, blank_rows
 from .process import LEAVING, Runner, RunnerDied
 
@@ -39,7 +38,7 @@ class _Runners:
     busy: set[Runner] = field(default_factory=set)
     stopped: bool = False
     draws: bool = False
-    """Whether the user's code has spoiled a runner by drawing while it went unseeded."""
+    """Whether the user's code has drawn random numbers while a runner left it unseeded."""
 
 
 _RUNNERS: dict[str, _Runners] = {}
@@ -176,10 +175,7 @@ class Supervisor:
         if self._deaths[first] >= _CRASHES + death.killed:
             if first < 0:
                 raise RuntimeError(f"A process to make the runs cannot be started. {death}")
-            rows, text = blank_rows(first, 1, Status.crashed), failures.shorten(str(death))
-            rows.failure = failures.number(text)
-            rows.tracebacks[failures.number(text)] = text
-            self._rows.append(rows)
+            self._rows.append(blank_rows(first, 1, Status.crashed, str(death)))
             return None
         if first < 0:
             return order

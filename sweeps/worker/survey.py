@@ -185,15 +185,12 @@ def assess(table: Table, solvers: list[Table], starts: Starts, builder: Builder)
         result.has_start |= traits.has_start(problem)
         result.largest = max(result.largest, problem.n)
         result.records |= set(problem.record)
+        data = traits.data_bytes(problem)
         for label, settings in built.items():
             reasons = [solver.refusal(problem) for solver in settings]
             refusals[label].update(filter(None, reasons))
-            memory[label].append(
-                [
-                    0 if reason else solver.footprint(problem) + traits.data_bytes(problem)
-                    for solver, reason in zip(settings, reasons, strict=True)
-                ]
-            )
+            runs = zip(settings, reasons, strict=True)
+            memory[label].append([0 if why else s.footprint(problem) + data for s, why in runs])
     for label, settings_of_solver in samples.items():
         rows = np.array(memory[label], float).reshape(-1, len(settings_of_solver))
         result.needs[label] = Needs(settings_of_solver, rows, refusals[label])

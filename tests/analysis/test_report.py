@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import wolfepack as wp
 from wolfepack.analysis import report
-from wolfepack.analysis.reporting import gallery
+from wolfepack.analysis.reporting import figures
 from wolfepack.analysis.reporting.sample import caveat, sample
 from wolfepack.cli import app
 
@@ -111,7 +111,7 @@ def test_the_figures_suit_the_axes(by_hand, axes, zipped, expected):
     coords = {"problem": ["p"], "solver": ["s"], **{k: range(n) for k, n in axes.items()}}
     status = np.where(np.eye(10)[..., None], "stalled", "skipped") if zipped else "stalled"
     ds = by_hand(coords | {"start": [0]}, status, {"problem": {"p": list(axes)}})
-    (picture,) = dict(gallery.sections(ds, ds))["Problem: p"]
+    (picture,) = dict(figures.sections(ds, ds))["Problem: p"]
     assert (picture.draw.func.__name__, *picture.draw.args[1:]) == expected
 
 
@@ -119,14 +119,14 @@ def test_an_axis_that_a_solver_ignores_is_not_mapped_if_curves_will_do(by_hand):
     coords = {"problem": ["p"], "solver": list("ABC"), "mode": list("wxyz"), "memory": [1, 2]}
     sides = {"problem": {"p": ["mode"]}, "solver": {"A": [], "B": [], "C": ["memory"]}}
     ds = by_hand(coords | {"start": [0]}, "stalled", sides)
-    (picture,) = dict(gallery.sections(ds, ds))["Problem: p"]
+    (picture,) = dict(figures.sections(ds, ds))["Problem: p"]
     assert (picture.draw.func.__name__, *picture.draw.args[1:]) == ("plot_result", "f", "mode")
 
 
 def test_without_an_optimum_convergence_is_drawn_from_the_lowest_f(by_hand):
     coords = {"problem": ["p"], "solver": ["s"], "start": [0]}
     ds = by_hand(coords, history=[9, 7 + 2**-20, 7], f=7, evaluations=3)
-    (picture,) = dict(gallery.sections(ds, ds))["Problem: p"]
+    (picture,) = dict(figures.sections(ds, ds))["Problem: p"]
     ax = picture.draw(ax=Figure().subplots())
     assert (ax.lines[0].get_ydata().tolist(), ax.get_yscale()) == ([2, 2**-20, 0], "symlog")
 
@@ -138,7 +138,7 @@ def test_long_labels_of_bars_do_not_overlap(by_hand):
         "start": [0, 1],
     }
     ds = by_hand(coords, ["stalled", "unbounded"])
-    picture = next(dict(gallery.sections(ds, ds))["Overview"])
+    picture = next(dict(figures.sections(ds, ds))["Overview"])
     figure = Figure(figsize=(picture.width, picture.height), layout="constrained")
     ax = picture.draw(ax=figure.subplots())
     figure.draw_without_rendering()
@@ -149,7 +149,7 @@ def test_long_labels_of_bars_do_not_overlap(by_hand):
 def test_runs_that_all_raised_get_no_figure(by_hand):
     coords = {"problem": ["p"], "solver": ["A", "B"], "start": [0, 1]}
     ds = by_hand(coords, "error", f=np.nan, evaluations=np.nan, history=[np.nan, np.nan])
-    assert not [picture for _, pictures in gallery.sections(ds, ds) for picture in pictures]
+    assert not [picture for _, pictures in figures.sections(ds, ds) for picture in pictures]
 
 
 def test_a_large_sweep_is_sampled_and_says_so(by_hand):

@@ -1,16 +1,17 @@
 """The gradient method fails on a|x₁| + x₂ according to the sign of τ = c₁ + (c₁ − 1)/a²."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 
 from ...plots import style
 from ...plots.axes import plot_result
-from ..claims import Claim, always, increasing, never
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, always, increasing, never
+from ..study import MAIN, Panel, Results
 from .outcomes import broke_down
 
+TITLE = "When the gradient method fails on a ridge"
+SOURCE = "Asl, Figs. 2.3 to 2.5"
+MORE_PARTS = ["armijo", "starts"]
 C1 = 0.05
 
 
@@ -18,7 +19,7 @@ def tau(a: xr.DataArray | float, c1: xr.DataArray | float) -> xr.DataArray:
     return xr.DataArray(c1 + (c1 - 1) / a**2)
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     failed = broke_down(results[MAIN])
     t = tau(failed["a"], C1)
     yield always("Runs that fail where τ > 0, as a varies", failed.sel(a=t > 0))
@@ -57,13 +58,3 @@ def draw(results: Results, panel: Panel) -> None:
             ax.scatter(u, v, s=4, color=style.COLOURS[number], label=label)
         ax.set(xlabel="x₁", ylabel="x₂")
         style.legend(ax)
-
-
-STUDY = Study(
-    "gradient-failure",
-    "When the gradient method fails on a ridge",
-    "Asl, Figs. 2.3 to 2.5",
-    claims,
-    draw,
-    ("armijo", "starts"),
-)

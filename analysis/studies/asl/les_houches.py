@@ -1,14 +1,16 @@
 """Only full BFGS solves Nesterov's ill-conditioned function."""
 
-from collections.abc import Iterator
-
 from ...plots.progress import plot_convergence
-from ..claims import Claim, above, always, below, increasing, reaches
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, above, always, below, increasing, reaches
+from ..study import MAIN, Panel, Results
 from .outcomes import broke_down, final
 
+TITLE = "Nesterov's ill-conditioned function"
+SOURCE = "Asl, Figs. 2.6, 4.2 and 4.3"
+MORE_PARTS = ["500"]
 
-def claims(results: Results) -> Iterator[Claim]:
+
+def claims(results: Results) -> Claims:
     f = results[MAIN]["f"].median("start")
     bfgs, lbfgs = f.sel(solver="bfgs"), f.sel(solver="lbfgs")
     simple = f.sel(solver=["gradient", "subgradient"])
@@ -48,13 +50,3 @@ def draw(results: Results, panel: Panel) -> None:
     for c1 in (0.1, 1e-6):
         plot_convergence(results[MAIN].sel(c1=c1), ax=panel(f"n = 100, c1 = {c1:g}"))
     plot_convergence(results["500"], ax=panel("n = 500")).set(xscale="linear", yscale="log")
-
-
-STUDY = Study(
-    "les-houches",
-    "Nesterov's ill-conditioned function",
-    "Asl, Figs. 2.6, 4.2 and 4.3",
-    claims,
-    draw,
-    ("500",),
-)

@@ -1,15 +1,16 @@
 """BFGS is accurate however little Nesterov's function is smoothed. L-BFGS is not."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 
 from ...plots.axes import plot_result
-from ..claims import Claim, always, below, never, order_of
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, always, below, never, order_of
+from ..study import MAIN, Panel, Results
 from .outcomes import final
 
+TITLE = "Nesterov's function, smoothed"
+SOURCE = "Asl, Figs. 4.4 to 4.6"
+MORE_PARTS = ["5"]
 ACCURATE = 1e-8
 """Asl does not say what she calls accurate. This is half of a double's digits."""
 _FLOOR = 1e-20
@@ -21,7 +22,7 @@ def _least_mu(f: xr.DataArray) -> float:
     return float(f["mu"].values[::-1][accurate].min(initial=np.inf))
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     f = results[MAIN]["f"]
     lbfgs = f.sel(solver="lbfgs") <= ACCURATE
     yield always("Values of mu at which BFGS gets f ≤ 1e-8", final(f, "bfgs") <= ACCURATE)
@@ -49,13 +50,3 @@ def draw(results: Results, panel: Panel) -> None:
         ax = plot_result(ds, abs(ds["f"]).clip(_FLOOR), "mu", ax=panel(f"{size}: accuracy"))
         ax.set(yscale="log", ylabel=f"|f|, or {_FLOOR:g} if less")
         plot_result(ds, "iterations", "mu", ax=panel(f"{size}: iterations")).set_yscale("log")
-
-
-STUDY = Study(
-    "les-houches-smoothed",
-    "Nesterov's function, smoothed",
-    "Asl, Figs. 4.4 to 4.6",
-    claims,
-    draw,
-    ("5",),
-)

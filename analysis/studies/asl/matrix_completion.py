@@ -1,14 +1,15 @@
 """More memory, and smoothing, help L-BFGS on the dual of matrix completion."""
 
-from collections.abc import Iterator
+from ..claims import Claims, increasing, never
+from ..study import MAIN, Panel, Results
+from .outcomes import broke_down, final, plot_errors, plot_slack
 
-from ..claims import Claim, increasing, never
-from ..study import MAIN, Panel, Results, Study
-from .outcomes import broke_down, final, plot_errors
-from .slack import plot_slack
+TITLE = "Matrix completion"
+SOURCE = "Asl, Figs. 4.22 to 4.27, Table 4.5"
+MORE_PARTS = ["smoothed"]
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     f = results[MAIN]["f"]
     others = f.drop_sel(solver="bfgs").min()
     yield increasing("f of BFGS, then of the best other method", "rises", final(f, "bfgs"), others)
@@ -51,13 +52,3 @@ def draw(results: Results, panel: Panel) -> None:
         title = "With mu = 1e-7" if part else "Without smoothing"
         plot_errors(ds, lowest, panel(title), "the lowest f")
         plot_slack(ds, panel("The least eigenvalues of the slack matrix"))
-
-
-STUDY = Study(
-    "matrix-completion",
-    "Matrix completion",
-    "Asl, Figs. 4.22 to 4.27, Table 4.5",
-    claims,
-    draw,
-    ("smoothed",),
-)

@@ -1,14 +1,15 @@
 """Scaling costs L-BFGS most of its accuracy on a piecewise linear function."""
 
-from collections.abc import Iterator
-
 from ...plots.axes import plot_result
-from ..claims import Claim, above, increasing, reaches
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, above, increasing, reaches
+from ..study import MAIN, Panel, Results
 from .outcomes import final
 
+TITLE = "Accuracy on a random piecewise linear function"
+SOURCE = "Asl, Fig. 4.1"
 
-def claims(results: Results) -> Iterator[Claim]:
+
+def claims(results: Results) -> Claims:
     error = abs(results[MAIN]["gap"]).median("start")
     scaled, unscaled = (error.sel(solver="lbfgs", scaling=s).squeeze() for s in (True, False))
     bfgs = error.sel(solver="bfgs").max()
@@ -31,8 +32,3 @@ def draw(results: Results, panel: Panel) -> None:
     ds = results[MAIN]
     ax = plot_result(ds, abs(ds["gap"]), "memory", ax=panel("Median and quartiles over the starts"))
     ax.set(yscale="log", ylabel="|f − f*|")
-
-
-STUDY = Study(
-    "max-affine", "Accuracy on a random piecewise linear function", "Asl, Fig. 4.1", claims, draw
-)

@@ -1,18 +1,18 @@
 """BFGS, L-BFGS and the subgradient method on the semidefinite relaxation of Max Cut."""
 
-from collections.abc import Iterator
-
 from ...plots.progress import plot_convergence
-from ..claims import Claim, increasing, order_of, reaches
-from ..study import MAIN, Panel, Results, Study
-from .outcomes import final, plot_errors, relative_error
-from .slack import nullity, plot_slack
+from ..claims import Claim, Claims, increasing, order_of, reaches
+from ..study import MAIN, Panel, Results
+from .outcomes import final, nullity, plot_errors, plot_slack, relative_error
 
+TITLE = "The semidefinite relaxation of Max Cut"
+SOURCE = "Asl, Figs. 4.11 to 4.21"
+MORE_PARTS = ["smoothed", "staged", "g55"]
 G1_VALUE = 12083.19765
 G1_RANK = 13
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     ds = results[MAIN]
     f = ds["f"]
     yield increasing(
@@ -67,13 +67,3 @@ def draw(results: Results, panel: Panel) -> None:
     ds = results["g55"].sel(max_iterations=10000)
     plot_convergence(ds, ax=panel("G55, smoothed")).set_xscale("log")
     plot_slack(ds, panel("The least eigenvalues for G55"))
-
-
-STUDY = Study(
-    "max-cut",
-    "The semidefinite relaxation of Max Cut",
-    "Asl, Figs. 4.11 to 4.21",
-    claims,
-    draw,
-    ("smoothed", "staged", "g55"),
-)

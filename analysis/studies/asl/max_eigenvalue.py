@@ -4,14 +4,16 @@ Asl takes the optimum from an interior-point solver. Here it is the value that B
 she found to agree with that to 11 digits.
 """
 
-from collections.abc import Iterator
-
 import xarray as xr
 
 from ...plots.axes import plot_result
-from ..claims import Claim, increasing, order_of, reaches
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, increasing, order_of, reaches
+from ..study import MAIN, Panel, Results
 from .outcomes import final, plot_errors, relative_error
+
+TITLE = "Minimising the largest eigenvalue"
+SOURCE = "Asl, Figs. 4.7 to 4.10, Tables 4.1 to 4.4"
+MORE_PARTS = ["smoothed"]
 
 
 def _optimum(results: Results) -> float:
@@ -25,7 +27,7 @@ def _error(results: Results, part: str) -> xr.DataArray:
     return relative_error(largest, _optimum(results))
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     f, direct = results[MAIN]["f"], _error(results, MAIN)
     smoothed = final(_error(results, "smoothed"), "lbfgs", 1)
     others = f.drop_sel(solver="bfgs").min()
@@ -55,13 +57,3 @@ def draw(results: Results, panel: Panel) -> None:
     ds = results["smoothed"]
     ax = plot_result(ds, _error(results, "smoothed"), "mu", ax=panel("With smoothing"))
     ax.set(yscale="log", ylabel="relative error of the largest eigenvalue")
-
-
-STUDY = Study(
-    "max-eigenvalue",
-    "Minimising the largest eigenvalue",
-    "Asl, Figs. 4.7 to 4.10, Tables 4.1 to 4.4",
-    claims,
-    draw,
-    ("smoothed",),
-)

@@ -1,14 +1,15 @@
 """Scaled L-BFGS fails more often on a steeper ridge, and less often with more memory."""
 
-from collections.abc import Iterator
-
 import xarray as xr
 
 from ...plots.axes import plot_result
 from ...tables import failure_rate
-from ..claims import Claim, always, increasing, never
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, always, increasing, never
+from ..study import MAIN, Panel, Results
 from .outcomes import broke_down
+
+TITLE = "Failure of L-BFGS against its memory"
+SOURCE = "Asl, Figs. 3.6 to 3.8"
 
 
 def _rises(rates: xr.Dataset, dim: str) -> xr.DataArray:
@@ -16,7 +17,7 @@ def _rises(rates: xr.Dataset, dim: str) -> xr.DataArray:
     return (rates["low"] > rates["high"].shift({dim: 1})).isel({dim: slice(1, None)})
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     ds = results[MAIN]
     failed = broke_down(ds)
     rates = failure_rate(ds, success=~failed)
@@ -36,8 +37,3 @@ def draw(results: Results, panel: Panel) -> None:
         ds = results[MAIN].sel(problem=problem, c1=c1)
         title = f"{'n = 4' if problem == 'ridge' else 'Rotated, n = 10'}, c1 = {c1}"
         plot_result(ds, broke_down(ds), "memory", ax=panel(title)).set_ylabel("runs that fail")
-
-
-STUDY = Study(
-    "memory-failure", "Failure of L-BFGS against its memory", "Asl, Figs. 3.6 to 3.8", claims, draw
-)

@@ -1,16 +1,18 @@
 """Scaled L-BFGS with one update fails on the ridge once a ≥ √(3(n − 1))."""
 
-from collections.abc import Iterator
-
 from ....problems import problem
 from ...plots.axes import plot_result
-from ..claims import Claim, always, never, same_rate
+from ..claims import Claims, always, never, same_rate
 from ..iterates import iterates, plot_iterates
-from ..study import MAIN, Panel, Results, Study
+from ..study import MAIN, Panel, Results
 from .outcomes import broke_down
 
+TITLE = "The threshold at which memoryless BFGS fails"
+SOURCE = "Asl, Figs. 3.2 to 3.5"
+MORE_PARTS = ["paths"]
 
-def claims(results: Results) -> Iterator[Claim]:
+
+def claims(results: Results) -> Claims:
     failed = broke_down(results[MAIN])
     scaled, a = failed.sel(scaling=True), failed["a"]
     yield same_rate("Scaled runs that fail for a ≥ 9.327", 5000, 5000, scaled.sel(a=a >= 9.327))
@@ -39,13 +41,3 @@ def draw(results: Results, panel: Panel) -> None:
     # BFGS soon leaves any picture, so the start sets the limits.
     limits = (-1.2 * abs(u), 1.2 * abs(u)), (v - 1.2 * abs(u), v + 0.2 * abs(u))
     plot_iterates(paths, problem("ridge", a=3), panel("n = 2, a = 3: the first 12 steps"), limits)
-
-
-STUDY = Study(
-    "memoryless-threshold",
-    "The threshold at which memoryless BFGS fails",
-    "Asl, Figs. 3.2 to 3.5",
-    claims,
-    draw,
-    ("paths",),
-)

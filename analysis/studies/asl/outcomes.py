@@ -1,9 +1,11 @@
 """How Asl judges a run."""
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from ...cells import ended
+from ...plots.distributions import plot_spectrum
 from ...plots.progress import plot_convergence
 
 
@@ -34,3 +36,17 @@ def plot_errors(ds: xr.Dataset, optimum: float, ax: Axes, of: str = "f*") -> Non
     error = relative_error(ds["history"], optimum)
     plot_convergence(ds.assign(history=error.where(error > 0)), optimum=0, ax=ax)
     ax.set(xscale="log", yscale="log", ylabel=f"error relative to {of}")
+
+
+def nullity(eigenvalues: xr.DataArray) -> int:
+    """Of a dual slack matrix Z, which is the rank of the primal.
+
+    It is how many of the least eigenvalues come before the widest gap on a logarithmic plot.
+    """
+    sizes = np.maximum.accumulate(abs(eigenvalues.values))
+    return int((sizes[1:] / sizes[:-1]).argmax()) + 1
+
+
+def plot_slack(ds: xr.Dataset, ax: Axes) -> None:
+    plot_spectrum(ds.assign(eigenvalues=abs(ds["eigenvalues"])), ax=ax)
+    ax.set(yscale="log", ylabel="|eigenvalue of Z|")

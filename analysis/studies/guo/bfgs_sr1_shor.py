@@ -1,13 +1,15 @@
 """SR1 is faster than BFGS on the norm and less reliable on maxima. Shor's method is slow."""
 
-from collections.abc import Iterator
-
 from ...plots.axes import plot_result
-from ..claims import Claim, about, almost_always, increasing
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, about, almost_always, increasing
+from ..study import MAIN, Panel, Results
+
+TITLE = "BFGS, SR1 and Shor's method compared"
+SOURCE = "Guo 4.6"
+MORE_PARTS = ["maxima"]
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     median = results[MAIN]["evaluations"].median("start")
     norm = median.sel(problem="norm", n=8, target=1e-15)
     yield about("Norm, n = 8: median evaluations of BFGS", 450, norm.sel(solver="bfgs"))
@@ -42,13 +44,3 @@ def draw(results: Results, panel: Panel) -> None:
     plot_result(
         results["maxima"], "success", "pieces", hue="solver", ax=panel("Maxima of quadratics")
     )
-
-
-STUDY = Study(
-    "bfgs-sr1-shor",
-    "BFGS, SR1 and Shor's method compared",
-    "Guo 4.6",
-    claims,
-    draw,
-    ("maxima",),
-)

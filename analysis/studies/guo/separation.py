@@ -1,6 +1,5 @@
 """Shor's update separates a point from a convex set quickly, but it can cycle."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +7,12 @@ import numpy as np
 from ....sweeps.replay import replay
 from ...plots.axes import plot_result
 from ...plots.distributions import plot_outcomes
-from ..claims import Claim, about, always, increasing, sometimes
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claim, Claims, about, always, increasing, sometimes
+from ..study import MAIN, Panel, Results
 
+TITLE = "Separating a point from a convex set"
+SOURCE = "Guo 3.2 and 3.7"
+MORE_PARTS = ["ellipsoids"]
 _ELLIPSE = {"problem": "ellipse", "margin": 0.01, "max_iterations": 1000}
 
 
@@ -30,7 +32,7 @@ def cosines(points: np.ndarray) -> np.ndarray:
     return np.array(found)
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     ds = results[MAIN].sel(problem="polytope", margin=0.001, max_iterations=20000)
     simplex = ds["status"] == "target"
     yield always(
@@ -73,13 +75,3 @@ def draw(results: Results, panel: Panel) -> None:
     if not results.quick:
         ds = results["ellipsoids"]
         plot_result(ds, "iterations", "margin", hue="solver", ax=panel("The ellipsoids"))
-
-
-STUDY = Study(
-    "separation",
-    "Separating a point from a convex set",
-    "Guo 3.2 and 3.7",
-    claims,
-    draw,
-    ("ellipsoids",),
-)

@@ -1,12 +1,14 @@
 """The BFGS update converges linearly without any line search."""
 
-from collections.abc import Iterator
-
 import xarray as xr
 
 from ...plots.progress import plot_convergence
-from ..claims import Claim, about, almost_always, always
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, about, almost_always, always
+from ..study import MAIN, Panel, Results
+
+TITLE = "BFGS without a line search"
+SOURCE = "Guo 3.1 and 3.6"
+MORE_PARTS = ["ball"]
 
 
 def _slowing(early: xr.DataArray, middle: xr.DataArray, late: xr.DataArray) -> xr.DataArray:
@@ -14,7 +16,7 @@ def _slowing(early: xr.DataArray, middle: xr.DataArray, late: xr.DataArray) -> x
     return ((late - middle) / (middle - early)).median()
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     ds = results[MAIN]
     reached = ds["status"] == "target"
     yield almost_always("Maxima of quadratics solved to 1e-12", reached.sel(target=1e-12))
@@ -34,6 +36,3 @@ def draw(results: Results, panel: Panel) -> None:
     ds = results[MAIN].sel(target=1e-12)
     plot_convergence(ds, hue=(), ax=panel("Maxima of four quadratics")).set_xscale("linear")
     plot_convergence(results["ball"], ax=panel("The unit ball")).set_ylabel("shortest step so far")
-
-
-STUDY = Study("unit-step", "BFGS without a line search", "Guo 3.1 and 3.6", claims, draw, ("ball",))

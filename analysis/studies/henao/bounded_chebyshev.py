@@ -1,13 +1,14 @@
 """L-BFGS-B-NS needs more iterations on the Chebyshev-Rosenbrock function as p nears 1."""
 
-from collections.abc import Iterator
-
-from ..claims import Claim, increasing
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, increasing
+from ..study import MAIN, Panel, Results
 from .powers import plot_by_power
 
+TITLE = "L-BFGS-B-NS on a bounded Chebyshev-Rosenbrock function"
+SOURCE = "Henao, Figs. 4.7 and 4.8"
 
-def claims(results: Results) -> Iterator[Claim]:
+
+def claims(results: Results) -> Claims:
     # The paper's values are the same medians and means, of his Fig. 4.7.
     iterations = results[MAIN]["iterations"].mean("memory").squeeze()
     twenty = iterations.sel(n=20, p=[2, 1])
@@ -27,12 +28,3 @@ def claims(results: Results) -> Iterator[Claim]:
 
 def draw(results: Results, panel: Panel) -> None:
     plot_by_power(results[MAIN], "iterations", "n", panel("Median over the memories"))
-
-
-STUDY = Study(
-    "bounded-chebyshev",
-    "L-BFGS-B-NS on a bounded Chebyshev-Rosenbrock function",
-    "Henao, Figs. 4.7 and 4.8",
-    claims,
-    draw,
-)

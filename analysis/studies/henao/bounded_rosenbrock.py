@@ -1,17 +1,18 @@
 """L-BFGS-B solves the smooth bounded Rosenbrock problem, and stops short on the nonsmooth one."""
 
-from collections.abc import Iterator
-
 from ...plots.axes import plot_result
-from ..claims import Claim, about, always, increasing
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claim, Claims, about, always, increasing
+from ..study import MAIN, Panel, Results
 from .powers import plot_by_power
 
+TITLE = "L-BFGS-B and L-BFGS-B-NS on a bounded Rosenbrock function"
+SOURCE = "Henao, Figs. 4.1 and 4.4 to 4.6"
+MORE_PARTS = ["10000"]
 SMOOTH_VALUES = {2: 81.0, 4: 9305.93, 10: 36981.56, 100: 452116.01, 1000: 4603460.52}
 _FLOOR = 1e-12
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     ds = results[MAIN]
     for n, paper in SMOOTH_VALUES.items():
         f = ds["f"].sel(n=n, p=2).values.ravel()
@@ -55,13 +56,3 @@ def draw(results: Results, panel: Panel) -> None:
         ax.set(yscale="log", ylabel=f"relative error, or {_FLOOR:g} if less")
     if not results.quick:
         plot_by_power(results["10000"], "evaluations", (), panel("L-BFGS-B-NS, n = 10,000"))
-
-
-STUDY = Study(
-    "bounded-rosenbrock",
-    "L-BFGS-B and L-BFGS-B-NS on a bounded Rosenbrock function",
-    "Henao, Figs. 4.1 and 4.4 to 4.6",
-    claims,
-    draw,
-    ("10000",),
-)

@@ -1,14 +1,15 @@
 """The linear rate of BFGS on u² + max(v, −av) worsens as a moves away from 1."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ...convergence import convergence_rate
 from ...plots import style
 from ...plots.axes import plot_result
-from ..claims import Claim, about, increasing
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, about, increasing
+from ..study import MAIN, Panel, Results
+
+TITLE = "The rate of BFGS against conditioning"
+SOURCE = "Lewis and Zhang, Fig. 1"
 
 
 def fitted_rate(a: np.ndarray) -> np.ndarray:
@@ -18,7 +19,7 @@ def fitted_rate(a: np.ndarray) -> np.ndarray:
     return np.asarray(fall ** (1 / (2 * np.log2(1 + 1 / a))))
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     rate = convergence_rate(results[MAIN]).median("start").squeeze()
     yield increasing("Median rate at a = 1, 0.1, 0.001", "rises", *rate.sel(a=[1, 0.1, 0.001]))
     yield increasing("Median rate at a = 1, 10, 1000", "rises", *rate.sel(a=[1, 10, 1000]))
@@ -36,12 +37,3 @@ def draw(results: Results, panel: Panel) -> None:
     a = np.geomspace(ds["a"].values[0], ds["a"].values[-1], 201)
     ax.plot(a, fitted_rate(a), label="formula (7)", **style.pen(1, 2))
     style.legend(ax)
-
-
-STUDY = Study(
-    "conditioning-rate",
-    "The rate of BFGS against conditioning",
-    "Lewis and Zhang, Fig. 1",
-    claims,
-    draw,
-)

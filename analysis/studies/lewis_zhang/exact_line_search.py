@@ -1,15 +1,16 @@
 """With an exact line search on u² + max(v, −av), BFGS follows two parabolas or stops at a kink."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ....problems import problem
 from ...plots import style
-from ..claims import Claim, always, closed_form
+from ..claims import Claims, always, closed_form
 from ..iterates import iterates, plot_iterates
-from ..study import MAIN, Panel, Results, Study
+from ..study import MAIN, Panel, Results
 
+TITLE = "BFGS and SR1 with an exact line search"
+SOURCE = "Lewis and Zhang, Propositions 3.2 and 3.3; Guo, Proposition 4.4.2"
+MORE_PARTS = ["starts"]
 _RUNS = (("bfgs", 0.5), ("bfgs", 1), ("bfgs", 3), ("sr1", 1))
 
 
@@ -20,7 +21,7 @@ def parabolic_iterates(a: float, count: int) -> np.ndarray:
     return np.column_stack([u, 2 * (-rho) ** k / (a * a + 3 * a + 1)])
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     for name, a in _RUNS:
         ours = iterates(results[MAIN].sel(solver=f"{name}, a = {a}", a=a))
         statement = f"{name.upper()}, a = {a}: 8 steps at the rate a/(a + 1)²"
@@ -44,13 +45,3 @@ def draw(results: Results, panel: Panel) -> None:
         ax.plot(abs(ours[:, 1]), label=label, color=pen["color"], ls="", **style.marker(number, 0))
     ax.set(xlabel="iteration", ylabel="|x₂|")
     style.legend(ax)
-
-
-STUDY = Study(
-    "exact-line-search",
-    "BFGS and SR1 with an exact line search",
-    "Lewis and Zhang, Propositions 3.2 and 3.3; Guo, Proposition 4.4.2",
-    claims,
-    draw,
-    ("starts",),
-)

@@ -1,15 +1,16 @@
 """Steepest descent, and in one contrived case BFGS, converge to points that are not minima."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ....problems import problem
 from ...plots import style
-from ..claims import Claim, always, closed_form, relative_errors
+from ..claims import Claim, Claims, always, closed_form, relative_errors
 from ..iterates import iterates, plot_iterates
-from ..study import MAIN, Panel, Results, Study
+from ..study import MAIN, Panel, Results
 
+TITLE = "Limits that are not minima"
+SOURCE = "Lewis and Zhang 4.2, Propositions 5.2 and 5.3; Guo 2.2"
+MORE_PARTS = ["spiral", "precise", "parabola"]
 _K = np.arange(21)
 ZIGZAG = 0.5 ** _K[:, None] * np.column_stack([2 * (-1) ** _K, np.full(_K.size, 3)])
 SPIRAL = 0.5 ** _K[:, None] * np.column_stack([np.cos(_K * np.pi / 3), np.sin(_K * np.pi / 3)])
@@ -22,7 +23,7 @@ def _spirals(results: Results) -> dict[str, np.ndarray]:
     return found
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     ds, spirals = results[MAIN], _spirals(results)
     ours = iterates(ds.sel(solver="gradient"))
     yield closed_form("Steepest descent gives 2⁻ᵏ(2(−1)ᵏ, 3) for 20 steps", ZIGZAG, ours)
@@ -57,13 +58,3 @@ def draw(results: Results, panel: Panel) -> None:
         ax.semilogy(errors, label=label, **style.pen(number, len(spirals)))
     ax.set(xlabel="iteration", ylabel="relative error, up to 1", xticks=_K[::5])
     style.legend(ax)
-
-
-STUDY = Study(
-    "spurious-limits",
-    "Limits that are not minima",
-    "Lewis and Zhang 4.2, Propositions 5.2 and 5.3; Guo 2.2",
-    claims,
-    draw,
-    ("spiral", "precise", "parabola"),
-)

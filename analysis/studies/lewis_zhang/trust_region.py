@@ -1,19 +1,20 @@
 """Quasi-Newton methods with a trust region stall at a kink that a line search passes."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ....problems import problem
 from ...plots.distributions import plot_sorted
-from ..claims import Claim, almost_always, closed_form, sometimes
+from ..claims import Claim, Claims, almost_always, closed_form, sometimes
 from ..iterates import iterates, plot_iterates
-from ..study import MAIN, Panel, Results, Study
+from ..study import MAIN, Panel, Results
 
+TITLE = "Trust regions stall at kinks"
+SOURCE = "Lewis and Zhang, Fig. 4; Guo 4.3.6"
+MORE_PARTS = ["sr1"]
 SOLVED = 1e-8
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     solved = results[MAIN]["f"] <= SOLVED
     searching, trusting = solved.sel(solver="bfgs"), solved.sel(solver="bfgs_trust_region")
     yield almost_always("Starts from which line-search BFGS gets f ≤ 1e-8", searching)
@@ -37,13 +38,3 @@ def draw(results: Results, panel: Panel) -> None:
         panel("u² + 24|v|, whose minimum is at the origin"),
         ((-0.2, 1.2), (-0.2, 1.1)),
     )
-
-
-STUDY = Study(
-    "trust-region",
-    "Trust regions stall at kinks",
-    "Lewis and Zhang, Fig. 4; Guo 4.3.6",
-    claims,
-    draw,
-    ("sr1",),
-)

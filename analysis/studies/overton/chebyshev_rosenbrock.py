@@ -1,14 +1,16 @@
 """BFGS must follow an oscillating valley, slowly if it is smooth and hardly at all if not."""
 
-from collections.abc import Iterator
-
 from ...plots.axes import plot_result
 from ...plots.distributions import plot_sorted
-from ..claims import Claim, about, count_of, increasing, order_of
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, about, count_of, increasing, order_of
+from ..study import MAIN, Panel, Results
+
+TITLE = "Nesterov's Chebyshev-Rosenbrock function"
+SOURCE = "Overton"
+MORE_PARTS = ["nonsmooth"]
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     ds = results[MAIN].squeeze()
     iterations = ds["iterations"].where(ds["status"] == "target")
     yield count_of("p = 2, n = 5: iterations to f < 1e-15", 370, iterations.sel(n=5))
@@ -25,13 +27,3 @@ def claims(results: Results) -> Iterator[Claim]:
 def draw(results: Results, panel: Panel) -> None:
     plot_result(results[MAIN], "iterations", "n", ax=panel("p = 2: iterations to f < 1e-15"))
     plot_sorted(results["nonsmooth"], ax=panel("p = 1: after 1000 iterations"))
-
-
-STUDY = Study(
-    "chebyshev-rosenbrock",
-    "Nesterov's Chebyshev-Rosenbrock function",
-    "Overton",
-    claims,
-    draw,
-    ("nonsmooth",),
-)

@@ -1,14 +1,15 @@
 """BFGS finds all 2ⁿ⁻¹ Clarke stationary points, though only one is a local minimiser."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.stats import binomtest
 
 from ...plots.distributions import plot_sorted
-from ..claims import SIGNIFICANCE, Claim
-from ..study import MAIN, Panel, Results, Study
+from ..claims import SIGNIFICANCE, Claim, Claims
+from ..study import MAIN, Panel, Results
 
+TITLE = "Convergence to Clarke stationary points"
+SOURCE = "Overton"
+MORE_PARTS = ["precise"]
 _NEAR = 1e-6
 
 
@@ -18,7 +19,7 @@ def values_found(f: np.ndarray, n: int) -> int:
     return int((abs(f.reshape(-1, 1) - values) < _NEAR).any(0).sum())
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     for n in (5, 6):
         found, paper = values_found(results[MAIN]["f"].sel(n=n).values, n), 2 ** (n - 1)
         yield Claim(f"n = {n}: stationary values found", str(paper), str(found), found == paper)
@@ -36,13 +37,3 @@ def draw(results: Results, panel: Panel) -> None:
         shown["n = 5, by precision"] = results["precise"]
     for title, ds in shown.items():
         plot_sorted(ds, ax=panel(title)).set(yscale="linear", ylim=(-0.02, 0.52))
-
-
-STUDY = Study(
-    "clarke-points",
-    "Convergence to Clarke stationary points",
-    "Overton",
-    claims,
-    draw,
-    ("precise",),
-)

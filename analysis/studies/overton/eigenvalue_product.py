@@ -1,15 +1,15 @@
 """Nine eigenvalues coalesce, which is 44 conditions, and as many eigenvalues of H go to zero."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 
 from ...plots.distributions import plot_spectrum
 from ...plots.progress import plot_convergence
-from ..claims import Claim
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claim, Claims
+from ..study import MAIN, Panel, Results
 
+TITLE = "Minimising a product of eigenvalues"
+SOURCE = "Overton"
 _TINY = 1e-8
 
 
@@ -18,7 +18,7 @@ def _best(results: Results) -> xr.Dataset:
     return ds.isel(start=int(np.argmin(ds["f"].values)))
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     run = _best(results)
     values = run["eigenvalues"].values
     # The kink is where the tenth, the last in the product, meets those below it.
@@ -39,6 +39,3 @@ def draw(results: Results, panel: Panel) -> None:
     plot_spectrum(run, ax=panel("Eigenvalues of A ∘ X, in the best run"))
     run = run.assign(spectrum=abs(run["spectrum"]))
     plot_spectrum(run, "spectrum", ax=panel("Eigenvalues of H")).set_ylabel("|eigenvalue|")
-
-
-STUDY = Study("eigenvalue-product", "Minimising a product of eigenvalues", "Overton", claims, draw)

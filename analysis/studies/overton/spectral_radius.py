@@ -4,21 +4,22 @@ The slides give pictures and no numbers, so the claims are what must be true of 
 outputs can only help, and with enough of them the system can be made stable.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from matplotlib.patches import Circle
 
 from ...plots import style
 from ...plots.distributions import plot_sorted
-from ..claims import Claim, below, increasing, listed
-from ..study import MAIN, Panel, Results, Study
+from ..claims import Claims, below, increasing, listed
+from ..study import MAIN, Panel, Results
 
+TITLE = "Minimising the spectral radius"
+SOURCE = "Overton"
+MORE_PARTS = ["15"]
 _ORDERS = {MAIN: 8, "15": 15}
 _SHOWN = [1, 2, 4, 8]
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: Results) -> Claims:
     for part, ds in results.datasets.items():
         best, name = ds["f"].min("start").squeeze(), f"Order {_ORDERS[part]}"
         outputs = [8, 4, 1] if results.quick else [8, 4, 2, 1]
@@ -44,6 +45,3 @@ def draw(results: Results, panel: Panel) -> None:
         ax.set_aspect("equal", adjustable="datalim")
         ax.set(xlabel="real part", ylabel="imaginary part")
         style.legend(ax)
-
-
-STUDY = Study("spectral-radius", "Minimising the spectral radius", "Overton", claims, draw, ("15",))

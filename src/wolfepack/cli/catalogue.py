@@ -14,7 +14,7 @@ def show(
 ) -> None:
     """List the problems and solvers, with their options."""
     from ..problems.interface.errors import InputError, unknown
-    from ..sweeps.worker import CATALOGUES, entry_points
+    from ..sweeps import CATALOGUES, entry_points
     from . import reference
 
     if sides := [side for side in CATALOGUES if name in (None, f"{side}s")]:

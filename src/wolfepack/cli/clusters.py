@@ -45,7 +45,7 @@ def check(
 ) -> None:
     """Send one probe job, and diagnose what it meets."""
     from ..cluster import probe, require_commands
-    from ..sweeps.driving import load_profile
+    from ..sweeps import load_profile
 
     loaded, healthy = load_profile(profile), True
     require_commands(loaded)

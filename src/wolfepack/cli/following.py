@@ -11,6 +11,8 @@ from typing import Annotated
 
 import typer
 
+from .. import sweeps
+from ..sweeps.wording import plural, progress_line
 from .arguments import Store
 from .output import complain, say, say_table
 
@@ -24,13 +26,9 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
     """Show how far a sweep has come, and its jobs."""
-    from ..sweeps import monitoring
-    from ..sweeps.store import locate
-    from ..sweeps.wording import progress_line
-
-    snapshot = monitoring.status(locate(store))
+    snapshot = sweeps.status(sweeps.locate(store))
     if as_json:
-        print(json.dumps({key: snapshot.get(key) for key in monitoring.REPORTED}, indent=2))
+        print(json.dumps({key: snapshot.get(key) for key in sweeps.REPORTED}, indent=2))
         return
     say(f"{snapshot['name']}: {snapshot['state']}, {progress_line(snapshot)}")
     if snapshot.get("reason"):
@@ -50,12 +48,8 @@ def logs(
     everything: Annotated[bool, typer.Option("--all", help="Leave nothing out.")] = False,
 ) -> None:
     """Show why runs failed, and the output of a sweep's jobs."""
-    from ..sweeps import monitoring
-    from ..sweeps.store import locate
-    from ..sweeps.wording import plural
-
-    path = locate(store)
-    groups, files = monitoring.failure_groups(path), monitoring.job_logs(path)
+    path = sweeps.locate(store)
+    groups, files = sweeps.failure_groups(path), sweeps.job_logs(path)
     for group in groups if everything else groups[:_GROUPS_SHOWN]:
         say(f"── {plural(group.runs, 'run')}: {group.status.name}\n{group.text}")
         say(f"To repeat one: wolfepack replay {shlex.quote(str(store))} {group.example}\n")
@@ -70,10 +64,7 @@ def logs(
 
 def cancel(store: Store) -> None:
     """Stop a sweep and clear its jobs from the queue. Its results are kept."""
-    from ..sweeps import monitoring
-    from ..sweeps.store import locate
-
-    had_driver, jobs = monitoring.cancel(locate(store))
+    had_driver, jobs = sweeps.cancel(sweeps.locate(store))
     if had_driver:
         say("Stopped the driver.")
     if jobs:
@@ -85,10 +76,8 @@ def cancel(store: Store) -> None:
 def dashboard(store: Store) -> None:
     """Show the dashboard's address, and the ssh command that reaches it."""
     from ..cluster import tunnel_command
-    from ..sweeps import monitoring
-    from ..sweeps.store import locate
 
-    snapshot = monitoring.status(locate(store))
+    snapshot = sweeps.status(sweeps.locate(store))
     if not (address := snapshot["dashboard"]):
         complain(f"There is no dashboard now: the sweep is {snapshot['state']}.")
         raise typer.Exit(1)

@@ -3,24 +3,20 @@
 import sys
 from collections.abc import Iterable, Sequence
 
+from ..sweeps.wording import printable
+
 
 def say(text: str = "") -> None:
-    from ..sweeps.wording import printable
-
     print(printable(text), flush=True)
 
 
 def complain(text: str) -> None:
-    from ..sweeps.wording import printable
-
     print(printable(text), file=sys.stderr)
 
 
 def say_table(rows: Iterable[Sequence[str]], right: Iterable[int] = ()) -> None:
     """Aligned columns, never wrapped or cut; those numbered in `right` are aligned to the right."""
     from rich.cells import cell_len
-
-    from ..sweeps.wording import printable
 
     cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]

@@ -11,7 +11,7 @@ from ..problems.interface.catalogue import Catalogue
 from ..problems.interface.options import Options, spell
 from ..solvers.loop.solver import Stop
 from ..solvers.starts import Starts
-from ..sweeps.worker import CATALOGUES
+from ..sweeps import CATALOGUES
 
 SECTIONS: dict[str, type[Options]] = {"start": Starts, "stop": Stop}
 

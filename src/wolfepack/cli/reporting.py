@@ -5,6 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import wolfepack
+
+from ..sweeps.wording import plural
 from .arguments import Store
 from .output import say
 
@@ -16,9 +19,7 @@ def report(
     ] = None,
 ) -> None:
     """Write one self-contained HTML page about a sweep."""
-    from .. import analysis
-
-    say(f"Wrote {analysis.report(store, out)}")
+    say(f"Wrote {wolfepack.analysis.report(store, out)}")
 
 
 def export(
@@ -30,9 +31,5 @@ def export(
     ] = None,
 ) -> None:
     """Write a table with a row for each finished run."""
-    from .. import analysis
-    from ..sweeps.store import open_results
-    from ..sweeps.wording import plural
-
-    rows = analysis.export(open_results(store), file, vector=vector)
+    rows = wolfepack.analysis.export(wolfepack.open_results(store), file, vector=vector)
     say(f"Wrote {plural(rows, 'row')} to {file}")

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .. import sweeps
+from ..sweeps.wording import duration
 from .arguments import Cluster, Workers
 from .output import complain, say
 
@@ -35,7 +37,6 @@ def reproduce(
     from ..analysis.studies import STUDIES
     from ..analysis.studies.conduct import Request, conduct
     from ..analysis.studies.index import write_index
-    from ..sweeps.wording import duration
 
     began, names = time.monotonic(), list(dict.fromkeys(studies or STUDIES))
     request = Request(out.expanduser(), quick, data and data.expanduser(), workers, cluster)
@@ -63,8 +64,8 @@ def _prepare(names: list[str], request: "Request") -> None:
     from ..analysis.studies import STUDIES
     from ..analysis.studies.conduct import check
     from ..analysis.studies.index import INDEX
+    from ..cluster import preflight
     from ..problems.interface.errors import InputError, Mistakes, unknown
-    from ..sweeps.driving import Backend, load_profile
 
     mistakes = Mistakes()
     for name in names:
@@ -77,11 +78,8 @@ def _prepare(names: list[str], request: "Request") -> None:
     if request.data and not request.data.is_dir():
         mistakes.add(f"--data {request.data}: is not a folder. Name the one that holds the files.")
     mistakes.raise_any()
-    backend = Backend(request.workers, load_profile(request.cluster) if request.cluster else None)
-    if backend.profile:
-        from ..cluster import preflight
-
-        preflight(backend.profile)
+    if profile := sweeps.Backend.of(request.workers, request.cluster or None).profile:
+        preflight(profile)
     try:
         request.out.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from .. import sweeps
+from ..sweeps.wording import duration, progress_line
 from .arguments import Cluster, Keep, Recompute, Retry, StoreOption, Sweep, Threads, Workers
 from .output import complain, say
 
@@ -27,32 +29,22 @@ def run(
     keep: Keep = False,
 ) -> None:
     """Run, resume or extend a sweep."""
-    from ..sweeps.spec import load_sweep
-
-    began, on_change, given = time.monotonic(), _on_change(recompute, keep), load_sweep(sweep)
-
-    from ..sweeps.driving import Backend, drive, load_profile
-    from ..sweeps.monitoring import Terminal
-    from ..sweeps.planning import make_plan
-    from ..sweeps.store import Store, locate
-    from ..sweeps.wording import duration, progress_line
+    began, on_change = time.monotonic(), _on_change(recompute, keep)
+    given = sweeps.load_sweep(sweep)  # a mistake of form is reported before the slow imports
     from .tables import say_summary
 
-    backend = Backend(workers, load_profile(cluster) if cluster else None)
-    checked, named = make_plan(given, threads), store or given.default_store
+    backend, checked = sweeps.Backend.of(workers, cluster or None), sweeps.make_plan(given, threads)
     backend.check(checked)
+    path = sweeps.locate(named := store or given.default_store)
     try:
-        with Terminal() as terminal:
-            path = locate(named)
-            ending, snapshot = drive(
-                checked, path, backend, terminal, on_change=on_change, retry=retry
-            )
+        with sweeps.Terminal() as terminal:
+            ending, snapshot = sweeps.drive(checked, path, backend, terminal, on_change, retry)
     except KeyboardInterrupt:
         ending = "cancelled"
     if ending != "finished":
         complain("Interrupted. The finished runs are stored, and the same command goes on.")
         raise typer.Exit(130)
-    say_summary(Store(path))
+    say_summary(sweeps.Store(path))
     say(f"{progress_line(snapshot)}, in {duration(time.monotonic() - began)}. Results: {named}")
     if snapshot["failed"]:
         logs = shlex.join(["wolfepack", "logs", str(named)])
@@ -68,27 +60,17 @@ def plan(
     threads: Threads = 1,
 ) -> None:
     """Show a sweep's axes, runs and costs, without running it."""
-    from ..sweeps.spec import load_sweep
-
-    given = load_sweep(sweep)
-
-    from ..sweeps.driving import Backend, check_fit, estimate, load_profile
-    from ..sweeps.planning import make_plan
-    from ..sweeps.store import PRIVATE, locate
+    given = sweeps.load_sweep(sweep)
+    from ..cluster import job_script
     from .tables import say_plan
 
-    backend = Backend(workers, load_profile(cluster) if cluster else None)
-    checked, path = make_plan(given, threads), locate(store or given.default_store)
-    slots = backend.local_workers(threads)
+    backend, checked = sweeps.Backend.of(workers, cluster or None), sweeps.make_plan(given, threads)
+    path = sweeps.locate(store or given.default_store)
+    backend.check_jobs(checked)
+    say_plan(checked, sweeps.estimate(checked, path), backend.slots(threads))
     if profile := backend.profile:
-        check_fit(checked, profile)
-        slots = profile.max_jobs * (profile.cores // threads)
-    say_plan(checked, estimate(checked, path), slots)
-    if profile:
-        from ..cluster import job_script
-
         say("\nEach worker job runs this script:\n")
-        say(job_script(profile, name=given.name, folder=path / PRIVATE, threads=threads))
+        say(job_script(profile, name=given.name, folder=path / sweeps.PRIVATE, threads=threads))
 
 
 def submit(
@@ -101,19 +83,11 @@ def submit(
     keep: Keep = False,
 ) -> None:
     """Run a sweep on a cluster, and return at once. It survives logout."""
-    from ..sweeps.spec import load_sweep
-
-    on_change, given = _on_change(recompute, keep), load_sweep(sweep)
-
-    from ..sweeps import submission
-    from ..sweeps.driving import Backend, load_profile
-    from ..sweeps.planning import make_plan
-    from ..sweeps.store import locate
-
-    profile = load_profile(cluster)
-    checked, named = make_plan(given, threads), store or given.default_store
-    Backend(profile=profile).check(checked)
-    driver = submission.submit(checked, locate(named), profile, say, on_change, retry)
+    on_change, given = _on_change(recompute, keep), sweeps.load_sweep(sweep)
+    profile = sweeps.load_profile(cluster)
+    checked, named = sweeps.make_plan(given, threads), store or given.default_store
+    sweeps.Backend(profile=profile).check(checked)
+    driver = sweeps.submit(checked, sweeps.locate(named), profile, say, on_change, retry)
     if driver is None:
         say(f"Nothing to submit: {named} has every run.")
         return

@@ -5,10 +5,7 @@ from typing import Any
 
 from ..problems.interface.options import spell
 from ..solvers.status import Status
-from ..sweeps.driving import Estimate
-from ..sweeps.monitoring import Outcome, summarise
-from ..sweeps.planning import Plan
-from ..sweeps.store import Store
+from ..sweeps import Estimate, Outcome, Plan, Store, summarise
 from ..sweeps.wording import duration, plural, size
 from .output import say, say_table
 
@@ -59,12 +56,8 @@ def _share(count: int, total: int) -> str:
     """Only none is blank and only all is 100%, however many runs there are."""
     if count in (0, total):
         return "100%" if count else ""
-    percent = 100 * count / total
-    return (
-        f"{percent:.2g}%"
-        if percent < 10
-        else f"{min(percent, 99.99):.{2 if percent > 99 else 0}f}%"
-    )
+    percent = min(100 * count / total, 99.99)
+    return f"{percent:.2g}%" if percent < 10 else f"{percent:.{2 if percent > 99 else 0}f}%"
 
 
 def _span(outcome: Outcome, key: str) -> str:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from wolfepack.analysis.studies import claims
 from wolfepack.analysis.studies.asl.gradient_failure import tau
-from wolfepack.analysis.studies.asl.slack import nullity
+from wolfepack.analysis.studies.asl.outcomes import nullity
 from wolfepack.analysis.studies.guo.separation import period
 from wolfepack.analysis.studies.lewis_zhang.conditioning_rate import fitted_rate
 from wolfepack.analysis.studies.lewis_zhang.exact_line_search import parabolic_iterates

@@ -91,12 +91,9 @@ def _overview(ds: xr.Dataset, history: xr.Dataset | None, whole: xr.Dataset) -> 
 
 
 def _instances(profile: xr.DataArray) -> str:
-    text = f"Over {plural(profile.instances, 'instance')} (a problem's setting and a start)"
-    return (
-        text
-        + f", without {profile.left_out:,} that not all have run" * bool(profile.left_out)
-        + "."
-    )
+    without = f", without {profile.left_out:,} that not all have run" * bool(profile.left_out)
+    count = plural(profile.instances, "instance")
+    return f"Over {count} (a problem's setting and a start){without}."
 
 
 def _problem(
@@ -118,9 +115,8 @@ def _problem(
             draw, caption = partial(plot_spectrum, ds, name, hue=hue), f"The recorded {name}"
             if name == "history":
                 draw, caption = partial(_plot_errors, ds, hue), "Convergence"
-            caption += ": median and quartiles" * (
-                int(counted(ds, ...).sum()) > len(positions(ds, hue))
-            )
+            if int(counted(ds, ...).sum()) > len(positions(ds, hue)):
+                caption += ": median and quartiles"
             yield Picture(draw, f"{caption}.{_pooling(ds, hue)} {caveat(recorded, whole)}")
 
 

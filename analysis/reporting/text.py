@@ -12,8 +12,7 @@ import xarray as xr
 
 from ...problems.interface.options import spell
 from ...solvers.status import Status
-from ...sweeps.spec import SIDES
-from ...sweeps.store import Entry, Manifest
+from ...sweeps import SIDES, Entry, Manifest
 from ..cells import counted, ended, grid, values
 from ..settings import names, spelled, varying
 from ..tables import outcomes, quantiles
@@ -24,45 +23,32 @@ _VALUES_SHOWN = 8
 
 def tables_run(manifest: Manifest) -> list[dict[str, Any]]:
     """Each problem and solver, with its axes and its other options."""
-    rows = []
-    for side in SIDES:
-        for entry in manifest.entries(side):
-            asked = {key: at for group in entry.asked or () for key, at in group.items()}
-            given = []
-            for axis in manifest.axes:
-                if axis.side == side and axis.key in entry.axes:
-                    used = asked.get(axis.key, range(len(axis.values)))
-                    given.append(f"{axis.key} = {_listed([axis.values[i] for i in used])}")
-            given += [f"{' and '.join(g)} move together" for g in entry.asked or () if len(g) > 1]
-            given += _options({k: v for k, v in entry.options.items() if k in entry.given})
-            rows.append(
-                {
-                    "side": side,
-                    "entry": entry,
-                    "given": given,
-                    "defaults": _options(
-                        {k: v for k, v in entry.options.items() if k not in entry.given}
-                    ),
-                    "starts": _starts(entry, manifest) if side == "problem" else "",
-                }
-            )
-    return rows
+    return [_table(manifest, side, entry) for side in SIDES for entry in manifest.entries(side)]
+
+
+def _table(manifest: Manifest, side: str, entry: Entry) -> dict[str, Any]:
+    given = []
+    for axis in manifest.axes:
+        if axis.side == side and axis.key in entry.axes:
+            used = entry.asked_along(axis.key) or range(len(axis.values))
+            given.append(f"{axis.key} = {_listed([axis.values[i] for i in used])}")
+    given += [f"{' and '.join(g)} move together" for g in entry.asked or () if len(g) > 1]
+    given += _options({k: v for k, v in entry.options.items() if k in entry.given})
+    defaults = _options({k: v for k, v in entry.options.items() if k not in entry.given})
+    starts = [f"count = {manifest.starts:,}", *_options(entry.start)] if side == "problem" else []
+    listed = {"given": given, "defaults": defaults, "starts": ", ".join(starts)}
+    return {"side": side, "entry": entry, **listed}
 
 
 def _listed(labels: list[Any]) -> str:
     if len(labels) <= _VALUES_SHOWN:
         return ", ".join(map(spell, labels))
-    return (
-        f"{spell(labels[0])}, {spell(labels[1])}, …, {spell(labels[-1])} ({len(labels):,} values)"
-    )
+    first, second, last = (spell(labels[i]) for i in (0, 1, -1))
+    return f"{first}, {second}, …, {last} ({len(labels):,} values)"
 
 
 def _options(options: Mapping[str, Any]) -> list[str]:
     return [f"{key} = {spell(value)}" for key, value in options.items() if value is not None]
-
-
-def _starts(entry: Entry, manifest: Manifest) -> str:
-    return ", ".join([f"count = {manifest.starts:,}", *_options(entry.start)])
 
 
 def outcome_rows(ds: xr.Dataset, part: xr.Dataset) -> list[dict[str, Any]]:
@@ -92,9 +78,7 @@ def outcome_rows(ds: xr.Dataset, part: xr.Dataset) -> list[dict[str, Any]]:
     rows = []
     for where in settings:
         row = table.isel(where)
-        counts = dict(
-            zip(row["status"].values.tolist(), row["by status"].values.tolist(), strict=True)
-        )
+        counts = row["by status"].to_series().to_dict()
         counts[Status.pending.name] = row["to do"].item()
         axes = {dim: i for dim, i in where.items() if dim not in SIDES}
         pair = table.isel({dim: i for dim, i in where.items() if dim in SIDES})
