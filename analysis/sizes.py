@@ -1,12 +1,15 @@
 """The number of variables of each problem in a Dataset."""
 
 import json
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..problems import problem
 from ..problems.interface.errors import InputError
+from ..sweeps import is_built_in
 from .cells import axes_of, dependencies, grid, values
 from .settings import positions
 
@@ -28,14 +31,16 @@ def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
         for axis in dependencies(ds, "problem").get(label, []):
             if axis in cell.coords:
                 options[axis.removeprefix("problem_")] = cell[axis].item()
-        name = options.pop("name", "")
-        try:
-            sizes[where] = problem(name, **options).n
-        except InputError:
-            # A built-in that reads a file has an n that it ignores.
-            if ":" not in name or not isinstance(options.get("n"), int | float):
-                raise InputError(
-                    f'the number of variables of problem "{label}" is unknown. Give n, or record x.'
-                ) from None
-            sizes[where] = options["n"]
+        sizes[where] = _size(label, options.pop("name", ""), options)
     return sizes
+
+
+def _size(label: str, name: str, options: dict[str, Any]) -> Any:
+    if is_built_in("problem", name):
+        with suppress(InputError):  # one that reads a file has an n that it ignores
+            return problem(name, **options).n
+    elif ":" in name and isinstance(options.get("n"), int | float):
+        return options["n"]
+    raise InputError(
+        f'the number of variables of problem "{label}" is unknown. Give n, or record x.'
+    )

@@ -28,6 +28,6 @@ if TYPE_CHECKING:
     from .store.reader import open_results
     from .store.store import Store
     from .submission import submit
-    from .worker.builder import CATALOGUES, entry_points
+    from .worker.builder import CATALOGUES, entry_points, is_built_in
 else:
     __getattr__, __all__ = lazy.attach(__name__)

@@ -1,8 +1,19 @@
-"""The modules of version 0.1.0, whose pickles and fingerprints named them."""
+"""Version 0.1.0: its built-ins, and the modules that its pickles and fingerprints named."""
 
 from typing import Any
 
 from ...problems.interface.public import DEFINED_IN
+
+_PROBLEMS = """ridge parabolic_ridge norm rose quadratic max_quadratic les_houches max_affine
+rosenbrock nonsmooth_rosenbrock modified_rosenbrock chebyshev_rosenbrock chebyshev_rosenbrock_2
+max_eigenvalue max_cut matrix_completion sdp eigenvalue_product spectral_radius polytope ellipsoid
+maxq mxhilb chained_lq chained_cb3_1 chained_cb3_2 active_faces brown_2 chained_mifflin_2
+chained_crescent_1 chained_crescent_2"""
+_SOLVERS = """auto bfgs lbfgs lbfgsb_ns smoothed_lbfgs gradient subgradient gradient_sampling sr1
+shor bfgs_unit_step bfgs_trust_region sr1_trust_region separate_shor separate_ellipsoid
+separate_bfgs"""
+BUILT_INS = {"problem": frozenset(_PROBLEMS.split()), "solver": frozenset(_SOLVERS.split())}
+"""No entry point could have these names. Any later built-in gives way to one."""
 
 _FAMILIES = """chains chebyshev convex_sets large_chains large_maxima les_houches max_affine powers
 quadratics radial ridges rosenbrock"""

@@ -17,6 +17,7 @@ from ..user import pickles
 from ..user.files import FileLog, Owner, is_library, with_imports
 from ..user.fingerprints import Fingerprint, fingerprint
 from ..user.importer import Importer, existing
+from ..user.released import BUILT_INS
 from ..user.seeding import Seeder
 from ..user.signatures import Signature
 
@@ -32,12 +33,17 @@ def entry_points(side: Side) -> dict[str, str]:
     return {point.name: f"{point.module}:{point.attr}" for point in found}
 
 
+def is_built_in(side: Side, name: str) -> bool:
+    """Looking for entry points is slow, so the first release's names are spared it."""
+    return name in CATALOGUES[side] and (name in BUILT_INS[side] or name not in entry_points(side))
+
+
 def declaration(table: Table) -> type[Options] | None:
     """The options of a built-in; None for anything else."""
     catalogue = CATALOGUES[table.side]
     if table.pickled or ":" in table.name:
         return None
-    if table.name in catalogue:
+    if is_built_in(table.side, table.name):
         return catalogue[table.name]
     if table.name in entry_points(table.side):
         return None

@@ -14,13 +14,14 @@ def show(
 ) -> None:
     """List the problems and solvers, with their options."""
     from ..problems.interface.errors import InputError, unknown
-    from ..sweeps import CATALOGUES, entry_points
+    from ..sweeps import CATALOGUES, entry_points, is_built_in
     from . import reference
 
     if sides := [side for side in CATALOGUES if name in (None, f"{side}s")]:
         for side in sides:
             catalogue = CATALOGUES[side]
-            rows = [[entry, reference.signature(catalogue[entry])] for entry in catalogue]
+            ours = (entry for entry in catalogue if is_built_in(side, entry))
+            rows = [[entry, reference.signature(catalogue[entry])] for entry in ours]
             rows += [[entry, f"from {module}"] for entry, module in entry_points(side).items()]
             say(f"{side.title()}s")
             say_table(rows)
