@@ -22,7 +22,8 @@ import psutil
 from dask.utils import parse_timedelta
 from distributed.comm.addressing import get_address_host_port
 
-from .installation import source_hash, versions
+from ..source import source_hash
+from .installation import versions
 from .pools import keys
 from .pools.worker import SETTINGS, LightWorker
 

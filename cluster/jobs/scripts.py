@@ -9,8 +9,8 @@ import shlex
 import sys
 from pathlib import Path
 
+from ...source import source_hash
 from ..errors import ClusterError
-from ..installation import source_hash
 from ..profile import WORKER_OVERHEAD, Profile
 from ..schedulers.base import Request
 from .job_records import KEYS_PREFIX, JobRecord

@@ -170,6 +170,8 @@ class Dispatcher:
         """A batch that was lost has been given back. Only many in a row are fatal."""
         from distributed import KilledWorker
 
+        if isinstance(error, SweepError):  # the supervisor knows that trying again cannot help
+            raise SweepError(str(error))
         if not isinstance(error, KilledWorker):  # the pool deals with jobs that keep dying
             self._failures = self._failures + 1 if error else 0
         if self._failures >= _TASK_FAILURES + self._pool.slots():

@@ -11,6 +11,7 @@ from ...kernels.arithmetic import Matrix, Vector
 from ...solvers.loop.engine import RESULT
 from ...solvers.starts import Starts
 from ...solvers.status import Status
+from ...source import source_hash
 from ..spec.table import Table
 from ..store import failures
 from ..user.files import Hashes, Owner
@@ -25,6 +26,8 @@ class Setup:
     threads: int
     since: float
     known_files: frozenset[str] = frozenset()
+    source: str = field(default_factory=source_hash)
+    """The hash of the driver's wolfepack, which the runner's must have too."""
 
 
 @dataclass(frozen=True)

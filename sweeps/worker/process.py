@@ -17,6 +17,8 @@ import numpy as np
 
 from ...kernels.arithmetic import Vector
 from ...kernels.compiler import cache
+from ...source import source_differs
+from ..errors import SweepError
 from ..user import pickles
 from .messages import Answer, Call, Notice, Setup
 
@@ -25,6 +27,12 @@ CURSOR = np.dtype([("first", "i8"), ("last", "i8"), ("overdue", "f8")])
 
 LEAVING = 2.0
 """Seconds for a released runner to run the exit handlers of a user's code, and close its files."""
+
+OTHER_SOURCE = (
+    "wolfepack has been upgraded or changed since the driver started, or differs on the workers. "
+    "Every stored result is safe. Run or submit the sweep again; in a notebook, restart Python "
+    "first."
+)
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -74,6 +82,7 @@ class Runner:
                 process_group=0,  # Ctrl-C is for the driver
             )
         self._connection, self._gone = Connection(ours.detach()), False
+        self._source = setup.source
         self.send(setup)
 
     def send(self, message: Any) -> None:
@@ -91,7 +100,7 @@ class Runner:
                 return None
         raise self._death()
 
-    def _death(self) -> RunnerDied:
+    def _death(self) -> RunnerDied | SweepError:
         self.end(grace=5)
         code = self._process.returncode
         if code >= 0:
@@ -103,6 +112,9 @@ class Runner:
         stack = ""
         with suppress(OSError, ValueError):
             stack = os.pread(self._faults.fileno(), 1 << 16, 0).decode(errors="replace")
+        # After an upgrade it may have died before it could look for itself.
+        if OTHER_SOURCE in stack or source_differs(self._source):
+            return SweepError(OTHER_SOURCE)
         package = str(Path(__file__).parents[2])
         frames = [
             line

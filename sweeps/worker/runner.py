@@ -15,12 +15,13 @@ from typing import Any
 
 from ...kernels.compiler import cache
 from ...problems.interface.errors import InputError
+from ...source import source_differs
 from ..user import pickles
 from ..user.files import FileLog
-from .builder import Builder
+from .builder import Builder, declaration
 from .executor import DrewUnseeded, Executor
 from .messages import Answer, Call, Notice, Order, Setup, Work
-from .process import shared_cursor
+from .process import OTHER_SOURCE, shared_cursor
 
 
 def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
@@ -47,9 +48,9 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
         sys.path += [entry for entry in setup.search_path if entry not in sys.path]
         file_log = FileLog(setup.folder, setup.known_files, setup.since)
         builder = Builder(setup.folder, file_log)
-        executor = None
+        executor, request = None, connection.recv()
+        _leave_if_upgraded(setup, request, faults)
         while True:
-            request = connection.recv()
             if isinstance(request, Work):
                 executor = Executor(request, builder, shared_cursor(cursor), send)
             elif isinstance(request, Order) and executor:
@@ -61,8 +62,19 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
                     send(Answer(True))
             else:
                 send(_answer(request, builder))
+            request = connection.recv()
     if not (builder and builder.has_loaded_code):
         os._exit(0)  # with nothing of a user's to close, tearing numba down is wasted time
+
+
+def _leave_if_upgraded(setup: Setup, request: Any, faults: int) -> None:
+    """With other source than the driver's, the runs could be of another revision than it notes."""
+    for table in request.tables.values() if isinstance(request, Work) else ():
+        with suppress(Exception):  # which its runs will meet again
+            declaration(table)  # imported now, it cannot come from a later upgrade
+    if source_differs(setup.source):
+        os.write(faults, OTHER_SOURCE.encode())
+        os._exit(1)
 
 
 def _answer(call: Call, builder: Builder) -> Answer:

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from wolfepack.cluster import Profile, cancel_jobs, queued_jobs
-from wolfepack.cluster.installation import source_hash
+from wolfepack.source import source_hash
 from wolfepack.cluster.jobs.job_records import JobRecord
 
 
@@ -35,7 +35,7 @@ def test_a_worker_of_the_same_source_goes_on(tmp_path):
 
 def test_the_hash_follows_names_and_contents_but_not_the_place(other_wolfepack):
     def hashed():
-        program = "from wolfepack.cluster.installation import source_hash; print(source_hash())"
+        program = "from wolfepack.source import source_hash; print(source_hash())"
         there = os.environ | {"PYTHONPATH": str(other_wolfepack.parent)}
         return subprocess.check_output([sys.executable, "-c", program], env=there, text=True)[:-1]
 
