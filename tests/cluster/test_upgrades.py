@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from wolfepack.cluster import Profile, cancel_jobs, queued_jobs
-from wolfepack.source import source_hash
 from wolfepack.cluster.jobs.job_records import JobRecord
+from wolfepack.source import source_hash
 
 
 def start_worker(folder, *more):
