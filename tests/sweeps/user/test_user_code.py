@@ -82,6 +82,32 @@ def test_an_entry_point_names_a_problem(mine, monkeypatch):
     assert (ds.f.item(), ds.status.item()) == (7, "stationary")
 
 
+def test_an_entry_point_wins_over_a_new_built_in_but_not_a_released_one(mine, monkeypatch):
+    from wolfepack.problems import PROBLEMS
+    from wolfepack.sweeps.worker.builder import entry_points, is_built_in
+
+    mine.write(
+        "site/plugin.py", "import wolfepack\nflat = wolfepack.Problem(lambda x: (7, 0 * x), [1])"
+    )
+    mine.write("site/plugin-1.dist-info/METADATA", "Name: plugin\nVersion: 1")
+    points = "[wolfepack.problems]\nnewer = plugin:flat\nnorm = plugin:flat"
+    mine.write("site/plugin-1.dist-info/entry_points.txt", points)
+    monkeypatch.syspath_prepend(mine.folder / "site")
+    for name in ("newer", "newest"):
+        monkeypatch.setitem(PROBLEMS._entries, name, "closed_form.radial:Norm")
+    entry_points.cache_clear()
+    try:
+        assert is_built_in("problem", "norm")
+        assert entry_points.cache_info().misses == 0
+        assert is_built_in("problem", "newest")
+        listed = [line.split() for line in mine("list").out.splitlines() if " newer " in line]
+        assert listed == [["newer", "from", "plugin:flat"]]
+        ds = wp.run({"problem": {"name": "newer"}, "solver": {"name": "code.py:halving"}})
+    finally:
+        entry_points.cache_clear()
+    assert ds.f.item() == 7
+
+
 def test_a_numba_objective_stays_compiled_and_its_exception_costs_one_run(project):
     project.write(
         "fast.py",
