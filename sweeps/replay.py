@@ -27,6 +27,7 @@ from .store.store import Store
 from .user import pickles
 from .user.files import key_hash
 from .worker import tracing
+from .worker.builder import revision
 from .worker.messages import Call, Setup, Work
 from .worker.process import Runner, RunnerDied
 
@@ -50,6 +51,7 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
         Along ``evaluation``: ``x``, ``f``, ``gradient``, ``step`` (the step length), ``accepted``
         (whether x became the iterate) and ``iteration``. The attributes hold the result, the
         ``traceback`` of a run that raised, and ``reproduced``: whether the store has this result.
+        ``earlier_revision`` is empty, or says which one made the stored run.
     """
     opened = Store(locate(os.fspath(store)))
     manifest, index = opened.manifest, _find(opened.grid, labels)
@@ -78,13 +80,28 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     if cut and result["evaluations"] == cut:
         result["status"] = int(Status.time_limit)
     reproduced = all(identity(result[name]) == identity(stored[name]) for name in _COMPARED)
-    if not reproduced and stored["status"] > Status.skipped:
+    is_stored = stored["status"] > Status.skipped
+    earlier = _earlier_revisions(opened, cell, problem, solver) if is_stored else []
+    if is_stored and not reproduced:
         changed = [f for f, digest in files.items() if digest and key_hash(f, folder) != digest]
-        causes = [*(f"{file} has changed." for file in changed), *manifest.kept]
+        causes = [*earlier, *(f"{file} has changed." for file in changed), *manifest.kept]
         warnings.warn(" ".join(["The replay differs from the stored run.", *causes]), stacklevel=2)
     result |= {"status": Status(result["status"]).name, "traceback": trace.traceback}
+    result["earlier_revision"] = " ".join(earlier)
     attributes = {"run": opened.grid.address(cell), **result, "reproduced": int(reproduced)}
     return _dataset(trace).assign_attrs(attributes, stored_status=Status(stored["status"]).name)
+
+
+def _earlier_revisions(store: Store, cell: int, *entries: Entry) -> list[str]:
+    generation, found = store.generations(np.array([cell])).item(), []
+    for side, entry in zip(SIDES, entries, strict=True):
+        then = entry.revision_in(generation)
+        if then != (now := revision(side, entry.name, entry.code is not None)):
+            found.append(
+                f'The stored run is from revision {then} of {side} "{entry.label}", which is now '
+                f"at revision {now}."
+            )
+    return found
 
 
 def _patience(solver: Table, cut: int | None) -> float:

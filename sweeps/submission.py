@@ -43,7 +43,7 @@ def submit(
     The sweep's text is frozen now, so the file can be edited while the driver waits its turn.
     """
     refuse_if_queued(path)
-    with prepared(plan, path, tell, on_change, retry) as (store, _):
+    with prepared(plan, path, tell, tell, on_change, retry) as (store, _):
         backlog = Backlog(plan, store)
         if not backlog.waiting:
             return None

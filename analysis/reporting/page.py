@@ -67,6 +67,8 @@ def _contents(folder: Path) -> dict[str, Any]:
         "statuses": [status for status in (*STATUS_LOOKS, Status.pending) if counts[status.name]],
         "colours": {status.name: _swatch(*look) for status, look in STATUS_LOOKS.items()},
         "tables": text.tables_run(manifest),
+        "outdated": manifest.outdated(),
+        "mixed": ds.attrs["mixed"],
         "refused": manifest.refused,
         "rows": rows,
         "caveat": caveat(part, ds),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...kernels.arithmetic import Vector
 from ...problems.interface.errors import InputError
+from ...solvers.status import Status
 from ..monitoring.progress import Progress
 from ..store import layout
 from ..store.grid import Pair
@@ -64,9 +65,19 @@ class Committer:
         with self._changed:
             self._waiting.append(results)
             self._checkpoints += checkpoints
+            self._note_generation(results)
             self._bytes += _size(results)
             if self.is_behind:
                 self._changed.notify()
+
+    def _note_generation(self, results: Results) -> None:
+        """The manifest is written before the results, so it never hides a revision."""
+        generation = self._store.manifest.generation
+        for entry in (results.pair.problem.entry, results.pair.solver.entry):
+            is_new = generation not in entry.generations
+            if is_new and (results.scalars["status"] > Status.skipped).any():
+                entry.generations = [*entry.generations, generation]
+                self._manifest_changed = True
 
     def note_files(self, files: Mapping[Owner, Hashes]) -> None:
         """Record the files that runs have read, and stop if one is not the sweep's version."""

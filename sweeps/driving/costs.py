@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 from ...solvers.status import Status
+from ..planning import revisions
 from ..planning.growth import Change
 from ..planning.migration import Origins, results_affected
 from ..planning.plan import Plan, search_path
@@ -34,6 +35,8 @@ class Estimate:
     to_do: int
     changes: list[Change]
     """Those that `run` would ask about."""
+    notice: str
+    """Of runs from an earlier revision."""
     seconds: float
     """Of one processor."""
     seconds_are_a_floor: bool
@@ -43,24 +46,29 @@ class Estimate:
 
 def estimate(plan: Plan, path: Path) -> Estimate:
     growth = planned_growth(plan, path)
-    grid, changes = Grid(growth.new), []
+    grid, changes, notice = Grid(growth.new), [], ""
     to_do = {pair: pair.runs for pair in grid.pairs}
     if not is_vacant(path):
         store = Store(path)
         changes = [change for change in growth.changes if results_affected(store, change)]
         origins = Origins(growth, growth.changes)
+        if growth.new.generation:
+            revisions.note_generations(store, growth.new)
+            notice = revisions.notice(growth.new)
         for pair in grid.pairs:
             for runs in pair.windows():
                 cells = origins.of(pair.cells(runs)[:, 0])
-                statuses = store.variable("status").read(cells[cells >= 0])
-                to_do[pair] -= int(np.count_nonzero(statuses > Status.skipped))
+                done = store.variable("status").read(cells := cells[cells >= 0]) > Status.skipped
+                if changes:  # the count is for --recompute, which replaces outdated runs too
+                    done &= ~pair.is_outdated(store.generations(cells))
+                to_do[pair] -= int(np.count_nonzero(done))
 
     largest = max(assessment.largest for assessment in plan.assessments.values())
     widths = {"x": largest, "history": plan.history_marks() or plan.most_evaluations()}
     row = _CELL_BYTES + 8 * sum(widths.get(name, 1) for name in plan.record)
     filled = sum(pair.runs * len(pair.repeats) for pair in grid.pairs)
     totals = sum(pair.runs for pair in grid.pairs), sum(to_do.values())
-    return Estimate(grid, *totals, changes, *_time(plan, to_do), filled * row)
+    return Estimate(grid, *totals, changes, notice, *_time(plan, to_do), filled * row)
 
 
 def _time(plan: Plan, to_do: dict[Pair, int]) -> tuple[float, bool]:

@@ -47,7 +47,7 @@ def drive(
 ) -> tuple[Ending, Snapshot]:
     """Make every pending run of `plan`, or as many as can be made before the time `until`."""
     try:
-        with prepared(plan, path, terminal.tell, on_change, retry) as (store, lock):
+        with prepared(plan, path, terminal.tell, terminal.warn, on_change, retry) as (store, lock):
             return _Driver(plan, store, lock, backend, terminal).run(until)
     except LockLost as error:
         raise SweepError(str(error)) from None
@@ -68,7 +68,10 @@ def work_of(plan: Plan, marks: int, checkpoints: Path | None = None) -> Work:
         record=tuple(plan.record),
         history_marks=marks,
         checkpoints=checkpoints,
-        signatures={owner: digest([c.table.name, c.code, c.files]) for owner, c in checked.items()},
+        signatures={
+            owner: digest([c.table.name, c.code, c.files, c.revision])
+            for owner, c in checked.items()
+        },
     )
 
 

@@ -1,6 +1,7 @@
 """Progress for a person: a live bar in a terminal or notebook, and now and then a line in a log."""
 
 import time
+import warnings
 from typing import Self
 
 from rich.console import Console
@@ -27,6 +28,13 @@ class Terminal:
 
     def tell(self, text: str) -> None:
         self._console.print(printable(text))
+
+    def warn(self, text: str) -> None:
+        """Tell what must not pass unnoticed, even by one who asked for quiet."""
+        if self._console.quiet:
+            warnings.warn(printable(text), stacklevel=2)
+        else:
+            self.tell(text)
 
     def show(self, snapshot: Snapshot) -> None:
         line = progress_line(snapshot)

@@ -10,11 +10,13 @@ from typing import Any
 
 from ...problems.interface.errors import InputError
 from ...problems.interface.options import spell
+from ...solvers.loop.solver import Stop
 from ..spec.table import SIDES, Side, Table
 from ..spec.values import describe, digest, distinct, identity
 from ..store.manifest import Axis, Entry, Manifest
 from ..user import pickles
 from ..user.files import Hashes, key_hash
+from ..worker.builder import declaration, revision
 from ..worker.survey import PROBLEMS_BUILT, Checked
 from .plan import Plan
 
@@ -51,14 +53,26 @@ class Growth:
 
     def set_aside(self, side: Side, label: str) -> str:
         """Keep the old results of `label` under a label of their own, and return it."""
-        old, aside = self.old.entry(side, label), label
-        assert old is not None
+        old, new, aside = self.old.entry(side, label), self.new.entry(side, label), label
+        assert old is not None and new is not None
+        if self.new.generation:
+            new.generations = []
         while self.new.entry(side, aside):
             aside += " (kept)"
         self.new.entries(side).append(replace(deepcopy(old), label=aside, asked=None))
         self.origins[side, aside] = label
         _spread_axes(self.new, side)
+        self.revise()
         return aside
+
+    def revise(self) -> None:
+        """Begin a generation if the revision of any label has changed, asked for or not."""
+        for side in SIDES:
+            for entry in self.new.entries(side):
+                now = revision(side, entry.name, entry.code is not None)
+                if now != entry.revisions[-1]:
+                    so_far = map(entry.revision_in, range(self.old.generation + 1))
+                    entry.revisions = [*so_far, now]
 
 
 def grow(old: Manifest, plan: Plan, store: Path) -> Growth:
@@ -68,6 +82,8 @@ def grow(old: Manifest, plan: Plan, store: Path) -> Growth:
         for then, now in checked.released.items():
             text = text.replace(then, now)
     old = Manifest.from_json(text)
+    for checked in (*plan.problems, *plan.solvers):
+        _follow_defaults(old, checked)
     new = deepcopy(old)
     new.name, new.sweep, new.threads = plan.sweep.name, plan.sweep.text, plan.threads
     new.folder = os.path.relpath(plan.sweep.folder.resolve(), store.parent)
@@ -97,7 +113,21 @@ def grow(old: Manifest, plan: Plan, store: Path) -> Growth:
         _spread_axes(new, side)
         for checked in tables:
             _enter(growth, plan, checked)
+    growth.revise()
     return growth
+
+
+def _is_revised(old: Entry, checked: Checked) -> bool:
+    return old.name == checked.table.name and set(old.revisions) != {checked.revision}
+
+
+def _follow_defaults(manifest: Manifest, checked: Checked) -> None:
+    """A default of ours that changed with a revision is no change of the user's."""
+    table = checked.table
+    if (entry := manifest.entry(table.side, table.label)) and _is_revised(entry, checked):
+        for key in entry.options.keys() - entry.given:
+            if declaration(table) or key in Stop.model_fields:
+                entry.options[key] = describe(checked.defaults.get(key))
 
 
 def _position(axis: Axis, values: list[Any]) -> list[int]:
@@ -137,6 +167,7 @@ def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
         asked=[{key: _position(axes[key], values) for key, values in g.items()} for g in groups],
         code=checked.code,
         files=dict(checked.files),
+        revisions=[checked.revision],
     )
     for key, files in _files_of_one_value(plan, table).items():
         indices = _position(axes[key], list(files.values())) if key in entry.axes else []
@@ -156,13 +187,14 @@ def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
         entries.append(entry)
         return
     entries[entries.index(before)] = entry
-    growth.changes += _option_changes(before, entry, checked)
+    entry.revisions, entry.generations = before.revisions, before.generations
+    growth.changes += _option_changes(before, entry, checked, growth.old)
     growth.changes += _file_changes(before, entry, checked, plan.sweep.folder)
     growth.changes += _new_files(growth.old, entry, checked, plan)
     growth.changes += _sweep_changes(before, entry, plan.sweep.origin)
 
 
-def _option_changes(old: Entry, new: Entry, checked: Checked) -> Iterator[Change]:
+def _option_changes(old: Entry, new: Entry, checked: Checked, stored: Manifest) -> Iterator[Change]:
     table = checked.table
 
     def change(what: str, placeable: bool = True) -> Change:
@@ -175,12 +207,26 @@ def _option_changes(old: Entry, new: Entry, checked: Checked) -> Iterator[Change
         yield change("the function's code, or a value that it uses, has changed.")
     for key in sorted(set(old.axes) ^ set(new.axes)):
         was, now = ("set", "unset") if key in old.axes else ("unset", "set along an axis")
-        yield change(f"{key} was {was}, and is now {now}.", placeable=False)
+        advice = _lost_default(stored, checked, key) if key in old.axes else ""
+        yield change(f"{key} was {was}, and is now {now}.{advice}", placeable=False)
     for key in sorted({*old.options, *new.options} - {*old.axes, *new.axes}):
         # An option that a later release added had, in effect, its default all along.
         before, now = (e.options.get(key, describe(checked.defaults.get(key))) for e in (old, new))
         if identity(before) != identity(now):
             yield change(f"{key} was {spell(before)}, and is now {spell(now)}.")
+
+
+def _lost_default(stored: Manifest, checked: Checked, key: str) -> str:
+    """The manifest does not say whether a label's one place on an axis was given or a default."""
+    table = checked.table
+    entry, axis = stored.entry(table.side, table.label), stored.axis(table.side, key)
+    if not (entry and axis and _is_revised(entry, checked) and len(entry.asked_along(key)) == 1):
+        return ""
+    value = spell(axis.values[entry.asked_along(key)[0]])
+    return (
+        f" Its results stand at {value} on that axis of the store, and revision {checked.revision} "
+        f"of {table.name} has no default there. To go on as before, set {key} = {value}."
+    )
 
 
 def _readers(plan: Plan, table: Table) -> dict[str, list[int]]:

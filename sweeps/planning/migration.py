@@ -9,7 +9,6 @@ from ...solvers.status import Status
 from ..spec.table import SIDES, Side
 from ..spec.values import identity
 from ..store.grid import Grid
-from ..store.layout import SCALARS
 from ..store.manifest import Entry
 from ..store.store import FAILED, Store
 from .growth import Change, Growth
@@ -66,7 +65,7 @@ class Origins:
 
 def carry_over(old: Store, new: Store, origins: Origins) -> None:
     """Copy every result that has a place in `new`, a chunk at a time."""
-    for name in (*SCALARS, *(name for name in old.records() if name in new.records())):
+    for name in (*old.scalars(), *(name for name in old.records() if name in new.records())):
         source, target = old.variable(name), new.variable(name)
         for chunk in target.chunks if any(map(source.is_written, source.chunks)) else ():
             cells = origins.of(np.arange(*target.span(chunk)))

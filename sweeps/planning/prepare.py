@@ -17,6 +17,7 @@ from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import PRIVATE, Manifest, read_manifest
 from ..store.store import FAILED, Store
+from . import revisions
 from .growth import Change, Growth, grow
 from .migration import Origins, carry_over, results_affected
 from .plan import Plan
@@ -39,7 +40,7 @@ def planned_growth(plan: Plan, path: Path) -> Growth:
 
 @contextmanager
 def prepared(
-    plan: Plan, path: Path, tell: Tell, on_change: OnChange = "refuse", retry: bool = False
+    plan: Plan, path: Path, tell: Tell, warn: Tell, on_change: OnChange, retry: bool
 ) -> Iterator[tuple[Store, Lock]]:
     """The store at `path`, locked, in which exactly the runs still to be made are pending."""
     try:
@@ -57,7 +58,12 @@ def prepared(
         store = Store(path)
         if damaged := store.repair():
             tell(f"Found damage in {', '.join(damaged)}. What it held will be computed again.")
+        if is_revised := growth.new.generation > growth.old.generation:
+            revisions.note_generations(store, growth.new)
         dropped = _decide(store, growth, on_change, tell)
+        # Before the new generation is saved, so that a kill may repeat this but cannot lose it.
+        if is_revised and on_change != "recompute" and (news := revisions.notice(growth.new)):
+            warn(f"{path.name}: {news}")
         for change in dropped:
             if change.only is None:
                 growth.forget_files(change.side, change.label)
@@ -67,11 +73,17 @@ def prepared(
         elif _asked(growth.new) != _asked(growth.old):
             store.grid = Grid(growth.new)
             store.set_statuses({Status.skipped: Status.pending}, asked=True)
+        if is_revised and not (path / layout.GENERATION).is_dir():
+            store.add_variable(layout.GENERATION, None)
         _save(path, growth)
         store = Store(path)
         store.set_statuses({Status.pending: Status.skipped}, asked=False)
         if retry:
             store.set_statuses(dict.fromkeys(FAILED, Status.pending), asked=True)
+        if store.manifest.generation:
+            revisions.reopen(store, outdated=on_change == "recompute")
+            revisions.note_generations(store, store.manifest)
+            layout.write_manifest(path, store.manifest)
         yield store, lock
 
 
@@ -114,7 +126,7 @@ def _save(folder: Path, growth: Growth) -> None:
 
 def _build(folder: Path, growth: Growth, plan: Plan, old: Store | None) -> Store:
     """An empty store for `growth.new`, with the variables of `old` and those that `plan` adds."""
-    names = [*layout.SCALARS, *old.records()] if old else []
+    names = [*old.scalars(), *old.records()] if old else []
     previous = {name: old.variable(name).array.chunks for name in names if old}
     layout.create(folder, Grid(growth.new), previous)
     _save(folder, growth)
@@ -162,7 +174,7 @@ def _rebuild(old: Store, growth: Growth, dropped: list[Change], plan: Plan) -> N
         shutil.copytree(
             old.path / PRIVATE,
             folder / PRIVATE,
-            ignore=shutil.ignore_patterns("failure", "scratch"),
+            ignore=shutil.ignore_patterns("failure", "generation", "scratch"),
             copy_function=disk.link_or_copy,
         )
         new = _build(folder, growth, plan, old)

@@ -160,6 +160,13 @@ class Pair:
     def repeats(self) -> Vector:
         return np.add.outer(self.problem.repeats, self.solver.repeats).ravel()
 
+    def is_outdated(self, generations: Vector) -> Vector:
+        """Whether runs of these generations had another revision of the problem or the solver."""
+        outdated = np.zeros(generations.shape, bool)
+        for entry in (self.problem.entry, self.solver.entry):
+            outdated |= np.take(entry.revisions, generations, mode="clip") != entry.revisions[-1]
+        return outdated
+
     def cells(self, runs: Vector) -> Matrix:
         """A row for each run, with the cell of each of its copies."""
         settings, start = np.divmod(runs, self.starts)

@@ -26,6 +26,7 @@ _LONGEST_ROW = 1 << 22  # numbers of one row in one file
 _PACKAGES = ("wolfepack", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
 
 FAILURE = f"{PRIVATE}/failure"
+GENERATION = f"{PRIVATE}/generation"
 _COUNT = {"_FillValue": -1}  # which xarray shows as NaN, so that a mean leaves such cells out
 _FLAGS = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(Status.__members__)}
 SCALARS: dict[str, tuple[str, Any, dict[str, Any]]] = {
@@ -36,8 +37,14 @@ SCALARS: dict[str, tuple[str, Any, dict[str, Any]]] = {
     "evaluations": ("i8", -1, _COUNT),
     "seconds": ("f8", np.nan, {}),
     FAILURE: ("i8", 0, {}),
+    GENERATION: ("i2", 0, {}),
     "status": ("i1", int(Status.pending), _FLAGS),
 }
+
+
+def scalars(manifest: Manifest) -> list[str]:
+    """Those of `SCALARS` that a store has. While all runs are of generation 0, none says so."""
+    return [name for name in SCALARS if name != GENERATION or manifest.generation]
 
 
 def scratch(store: Path) -> Path:
@@ -54,14 +61,17 @@ def write_json(store: Path, name: str, text: str) -> None:
 
 
 def write_manifest(store: Path, manifest: Manifest) -> None:
-    """The manifest is the record; the attributes repeat what users want of it."""
-    write_json(store, f"{PRIVATE}/manifest.json", manifest.to_json())
+    """The manifest is the record; the attributes repeat what users want of it.
+
+    They go first, so that an older release never meets a newer manifest under its own format.
+    """
     versions = {"python": platform.python_version(), **{p: _version(p) for p in _PACKAGES}}
     attributes = manifest.attributes() | {"versions": json.dumps(versions)}
     attributes["depends_on"] = json.dumps(Grid(manifest).dependencies(), ensure_ascii=False)
     for name, kept in (("zarr.json", attributes), (f"{PRIVATE}/zarr.json", {})):
         group = {"zarr_format": 3, "node_type": "group", "attributes": kept}
         write_json(store, name, json.dumps(group, indent=1))
+    write_json(store, f"{PRIVATE}/manifest.json", manifest.to_json())
 
 
 def _version(package: str) -> str:
@@ -135,7 +145,7 @@ def create(store: Path, grid: Grid, previous: Mapping[str, tuple[int, ...]]) -> 
     scratch(store).mkdir(parents=True, exist_ok=True)
     for name, labels in coordinates(grid).items():
         create_coordinate(store, name, labels)
-    for name in SCALARS:
+    for name in scalars(grid.manifest):
         folder = DurableFolder(store / name, scratch(store))
         create_variable(folder, grid, name, previous=previous.get(name))
     write_manifest(store, grid.manifest)

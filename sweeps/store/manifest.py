@@ -1,4 +1,7 @@
-"""What a store holds: its axes, and what produced the results under each label."""
+"""What a store holds: its axes, and what produced the results under each label.
+
+A key that a stored manifest lacks takes its field's default, which must be true of format 1.
+"""
 
 import json
 from dataclasses import dataclass, field
@@ -6,9 +9,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from ...problems.interface.errors import InputError
-from ..spec.table import Side
+from ..spec.table import SIDES, Side
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PRIVATE = "wolfepack"
 """The subgroup for all that is not a result. xarray ignores it."""
 
@@ -51,6 +54,16 @@ class Entry:
     """For a problem, the [start] settings other than count."""
     record: list[str] = field(default_factory=list)
     """For a problem, what was recorded."""
+    revisions: list[int] = field(default_factory=lambda: [1])
+    """Its revision in each generation of the store. The last holds for all later ones too."""
+    generations: list[int] = field(default_factory=lambda: [0])
+    """Those in which its finished runs were made. A kill may leave one too many, never too few."""
+
+    def revision_in(self, generation: int) -> int:
+        return self.revisions[min(generation, len(self.revisions) - 1)]
+
+    def revisions_held(self) -> list[int]:
+        return sorted(set(map(self.revision_in, self.generations)))
 
     def asked_along(self, key: str) -> list[int]:
         """The indices that the latest sweep asks for along one axis."""
@@ -87,6 +100,35 @@ class Manifest:
     def axis(self, side: Side, key: str) -> Axis | None:
         return next((axis for axis in self.axes if (axis.side, axis.key) == (side, key)), None)
 
+    @property
+    def generation(self) -> int:
+        """That of new runs. The next begins whenever the revision of any label has changed."""
+        return max((len(e.revisions) for e in (*self.problems, *self.solvers)), default=1) - 1
+
+    def outdated(self) -> list[str]:
+        """In words, each label that has runs of another revision than its latest."""
+        found = []
+        for side in SIDES:
+            for entry in self.entries(side):
+                now = entry.revisions[-1]
+                if old := " and ".join(str(r) for r in entry.revisions_held() if r != now):
+                    found.append(f'{side} "{entry.label}" (revision {old}, now {now})')
+        return found
+
+    def revision_attributes(self) -> dict[str, Any]:
+        """It is mixed if any run, under any label, was made after another had become outdated."""
+        entries = [*self.problems, *self.solvers]
+        held = {generation for entry in entries for generation in entry.generations}
+        mixed = any(
+            entry.revision_in(made) != entry.revision_in(later)
+            for entry in entries
+            for made in entry.generations
+            for later in held
+            if later > made
+        )
+        revisions = {s: {e.label: e.revisions_held() for e in self.entries(s)} for s in SIDES}
+        return {"revisions": json.dumps(revisions, ensure_ascii=False), "mixed": int(mixed)}
+
     def to_json(self) -> str:
         return json.dumps(vars(self), default=vars)
 
@@ -116,6 +158,7 @@ class Manifest:
             "name": self.name,
             "sweep": self.sweep,
             **{key: json.dumps(value, ensure_ascii=False) for key, value in nested.items()},
+            **self.revision_attributes(),
         }
 
 

@@ -37,6 +37,7 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
             if last_try or read_manifest(folder).axes == manifest.axes:
                 break
 
+    ds.attrs |= manifest.revision_attributes()  # which format 1 lacks
     finished = ds.status > int(Status.skipped)
     for name, variable in ds.data_vars.items():
         if name != "status":

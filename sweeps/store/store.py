@@ -14,7 +14,7 @@ from ...solvers.status import Status
 from . import disk, failures, layout
 from .arrays import DurableFolder, Variable
 from .grid import Grid, Pair
-from .layout import FAILURE, SCALARS
+from .layout import FAILURE, GENERATION
 from .manifest import read_manifest
 from .rows import stack
 
@@ -29,7 +29,7 @@ class Results:
     pair: Pair
     runs: Vector
     scalars: dict[str, Vector]
-    """A column for each of `layout.SCALARS`."""
+    """A column for each of `layout.SCALARS` but the generation, which is the store's."""
     records: dict[str, tuple[Vector, Matrix]] = field(default_factory=dict)
     """For each recorded name: which of the runs have it, and their values."""
     tracebacks: dict[int, str] = field(default_factory=dict)
@@ -56,6 +56,16 @@ class Store:
                 ) from None
         return self._variables[name]
 
+    def scalars(self) -> list[str]:
+        """The variables with a number for every run, of which status is the last."""
+        return layout.scalars(self.manifest)
+
+    def generations(self, cells: Vector) -> Vector:
+        """The generation in which each of these cells was filled, if it is finished."""
+        if not self.manifest.generation:
+            return np.zeros(cells.shape, np.int16)
+        return self.variable(GENERATION).read(cells)
+
     def records(self) -> list[str]:
         """The variables that the store has beyond those of every store."""
         return [name for name in self.manifest.recorded if (self.path / name).is_dir()]
@@ -79,7 +89,7 @@ class Store:
         folder = DurableFolder(self._scratch / uuid.uuid4().hex, self._scratch)
         layout.create_variable(folder, self.grid, name, width, room, previous)
         folder.root.rename(self.path / name)
-        disk.sync_folder(self.path)
+        disk.sync_folder((self.path / name).parent)
 
     @cached_property
     def _known_failures(self) -> set[int]:
@@ -94,8 +104,11 @@ class Store:
         for pieces in _portions(results):
             cells, rows = _addresses([(part.pair, part.runs[which]) for part, which in pieces])
             self._write_records(pieces, cells)
-            for name in SCALARS:  # of which status is the last
-                column = np.concatenate([part.scalars[name][which] for part, which in pieces])
+            for name in self.scalars():
+                if name == GENERATION:
+                    column = np.full(rows.max() + 1, self.manifest.generation)
+                else:
+                    column = np.concatenate([part.scalars[name][which] for part, which in pieces])
                 if name != FAILURE or column.any():
                     self.variable(name).write(cells, column, rows)
                     self.variable(name).folder.sync()
@@ -142,7 +155,7 @@ class Store:
     def repair(self) -> list[str]:
         """Return the cells of every damaged chunk to pending, and say what was found."""
         status, found = self.variable("status"), []
-        for name in ("status", *list(SCALARS)[:-1], *self.records()):
+        for name in ("status", *self.scalars()[:-1], *self.records()):
             variable = self.variable(name)
             for chunk in variable.damaged():
                 cells = np.arange(*variable.span(chunk))

@@ -52,6 +52,13 @@ def declaration(table: Table) -> type[Options] | None:
     raise InputError(unknown(table.side, table.name, [*catalogue, *entry_points(table.side)]))
 
 
+def revision(side: Side, name: str, is_object: bool) -> int:
+    """It rises when a release changes the results. Our part in others' solvers has one too."""
+    if not is_object and is_built_in(side, name):
+        return getattr(CATALOGUES[side][name], "revision", 1)
+    return getattr(Foreign, "revision", 1) if side == "solver" else 1
+
+
 def scipy_method(table: Table) -> str | None:
     is_scipy = table.side == "solver" and table.name.startswith("scipy:")
     return scipy_name(table.name.removeprefix("scipy:")) if is_scipy else None

@@ -40,7 +40,7 @@ class Work:
     history_marks: int
     checkpoints: Path | None = None
     signatures: dict[Owner, str] = field(default_factory=dict)
-    """For each table, a hash of its code and files, so that no stale checkpoint is taken up."""
+    """For each table, a hash of its code, files and revision, to keep stale checkpoints out."""
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from ..spec.table import Table
 from ..spec.values import describe, identity, plain
 from ..user.files import Hashes
 from ..user.fingerprints import released_digests
-from .builder import Builder, declaration, is_users, scipy_method
+from .builder import Builder, declaration, is_users, revision, scipy_method
 
 _SETTINGS_CHECKED = 5000
 PROBLEMS_BUILT = 256
@@ -44,6 +44,10 @@ class Checked:
     files: Hashes = field(default_factory=dict)
     released: dict[str, str] = field(default_factory=dict)
     """For the hash that version 0.1.0 gave each of its objects, the present one."""
+
+    @property
+    def revision(self) -> int:
+        return revision(self.table.side, self.table.name, bool(self.table.pickled))
 
 
 @dataclass

@@ -141,6 +141,8 @@ def replay(
             f"stationarity = {result['stationarity']:.3g}"
         )
     )
+    if result["earlier_revision"]:
+        say(result["earlier_revision"])
     for warning in heard:
         complain(str(warning.message))
     if result["reproduced"]:

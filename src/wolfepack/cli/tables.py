@@ -39,6 +39,7 @@ def say_plan(plan: Plan, costs: Estimate, slots: int) -> None:
     )
     notes = [f"Changed: {what}" for what in dict.fromkeys(c.what for c in costs.changes)]
     notes += ["`run` will ask for --recompute, as counted above, or --keep."] * bool(notes)
+    notes += [costs.notice] * bool(costs.notice)
     refused = 0
     for problem, solver in plan.pairs():
         if refusal := plan.refusal(problem, solver):

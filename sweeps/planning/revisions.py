@@ -1,0 +1,51 @@
+"""Finding and replacing the runs that an earlier revision of a problem or a solver made."""
+
+from typing import Any
+
+import numpy as np
+
+from ...solvers.status import Status
+from ..spec.table import SIDES
+from ..store.manifest import Manifest
+from ..store.store import Store
+
+
+def note_generations(store: Store, manifest: Manifest) -> None:
+    """Give each entry of `manifest` the generations of the runs under its label in `store`."""
+    status, grid = store.variable("status"), store.grid
+    held: Any = np.zeros((*grid.shape[:2], store.manifest.generation + 1), bool)
+    for chunk in status.chunks:
+        cells = status.span(chunk)[0] + np.flatnonzero(status.load(chunk) > Status.skipped)
+        problems, solvers = np.divmod(cells // grid.strides[1], grid.shape[1])
+        held[problems, solvers, store.generations(cells)] = True
+    for side, rows in zip(SIDES, (held.any(1), held.any(0)), strict=True):
+        by_label = dict(zip(grid.coordinates()[side], rows, strict=True))
+        for entry in manifest.entries(side):
+            entry.generations = np.flatnonzero(by_label.get(entry.label, ())).tolist()
+
+
+def notice(manifest: Manifest) -> str:
+    """What to tell the user of outdated runs, if there are any."""
+    if not (labels := manifest.outdated()):
+        return ""
+    return (
+        f"There are runs from an earlier revision of {', '.join(labels)}, and new runs may end "
+        "differently. The old ones are kept; --recompute replaces those that the sweep asks for "
+        '(in Python, on_change="recompute").'
+    )
+
+
+def reopen(store: Store, outdated: bool) -> None:
+    """Make pending every copy of a run that is pending in part, and if asked, of an outdated one.
+
+    A finished copy would otherwise be overwritten by another revision under its old status.
+    """
+    status = store.variable("status")
+    for pair in store.grid.pairs:
+        for runs in pair.windows() if outdated or len(pair.repeats) > 1 else ():
+            codes = status.read(cells := pair.cells(runs))
+            finished, due = codes > Status.skipped, codes == Status.pending
+            if outdated:
+                due |= finished & pair.is_outdated(store.generations(cells))
+            status.clear(np.sort(cells[finished & due.any(1, keepdims=True)]))
+    status.folder.sync()
