@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 # A problem and a solver in plain Python, so that a runner need not load numba.
@@ -47,3 +50,33 @@ def mine(project):
 
     project.runs, project.sweep = runs, sweep
     return project
+
+
+KILLER = """
+import os, signal, sys
+from wolfepack import cli
+
+steps = int(sys.argv.pop())
+
+def count(event, arguments):
+    global steps
+    in_list = event == "open" and "written.txt" in str(arguments[0]) and arguments[1] == "a"
+    if (in_list or event in ("os.rename", "os.link", "shutil.rmtree")) and matters(*arguments):
+        steps -= 1
+        if steps == 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+sys.addaudithook(count)
+cli.main()
+"""
+
+
+@pytest.fixture
+def killed_run():
+    """Runs sweep.toml up to a step on the disk, of those that the `prelude`'s `matters` picks."""
+
+    def run(step, prelude, *flags):
+        command = [sys.executable, "-uc", prelude + KILLER, "run", "sweep.toml", *flags, str(step)]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    return run

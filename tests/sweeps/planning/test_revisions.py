@@ -3,8 +3,6 @@
 import itertools
 import json
 import shutil
-import subprocess
-import sys
 import warnings
 from pathlib import Path
 
@@ -277,28 +275,17 @@ def test_a_lost_default_on_another_tables_axis_is_asked_about(auto, choice):
         np.testing.assert_array_equal(auto.seconds("auto (kept)"), before)
 
 
-KILLER = """
-import os, signal, sys
-from wolfepack import cli
+UPGRADED = """
 from wolfepack.solvers.foreign import Foreign
 
-Foreign.revision, steps = 2, int(sys.argv.pop())
-
-def count(event, arguments):
-    global steps
-    if event == "os.rename" and ".next/" not in str(arguments[1]) or event == "shutil.rmtree":
-        steps -= 1
-        if steps == 0:
-            os.kill(os.getpid(), signal.SIGKILL)
-
-sys.addaudithook(count)
-cli.main()
+Foreign.revision = 2
+matters = lambda *paths: ".next/" not in str(paths)  # what is built aside is not yet the store
 """
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("a", "flag"), [([1, 2], "--recompute"), ([1, 2, 3], "--retry")])
-def test_a_kill_at_every_step_leaves_the_record_true(aged, a, flag):
+def test_a_kill_at_every_step_leaves_the_record_true(aged, killed_run, a, flag):
     aged.run([1, 2])
     shutil.move("sweep.zarr", "old.zarr")
     aged.upgrade(2)
@@ -306,8 +293,7 @@ def test_a_kill_at_every_step_leaves_the_record_true(aged, a, flag):
     for step in itertools.count(1):
         shutil.rmtree("sweep.zarr", ignore_errors=True)
         shutil.copytree("old.zarr", "sweep.zarr")
-        command = [sys.executable, "-uc", KILLER, "run", "sweep.toml", flag, str(step)]
-        killed = subprocess.run(command, capture_output=True, text=True)
+        killed = killed_run(step, UPGRADED, flag)
         made_by()
         said = killed.stdout + aged.run(a, flag)
         assert made_by() == ([2, 2] if flag == "--recompute" else [1, 1, 2])

@@ -4,8 +4,6 @@ import random
 import resource
 import shutil
 import signal
-import subprocess
-import sys
 import threading
 import time
 import warnings
@@ -93,33 +91,19 @@ def test_many_random_kills_lose_nothing(mine, seed):
     kill_at_random(mine, seed, kills=10)
 
 
-KILLER = """
-import os, signal, sys
-from wolfepack import cli
+EVERY_STEP = "matters = lambda *_: True"
+# The other steps are the same either way.
+WITHOUT_EXCHANGE = """
 from wolfepack.sweeps.store import disk
 
-steps, exchange = int(sys.argv.pop()), sys.argv.pop() == "True"
-if not exchange:
-    disk._exchange = lambda *_: False
-
-def count(event, arguments):
-    global steps
-    in_list = event == "open" and "written.txt" in str(arguments[0]) and arguments[1] == "a"
-    if in_list or event in ("os.rename", "os.link", "shutil.rmtree"):
-        if not exchange and not str(arguments[0]).endswith((".zarr", ".next", ".previous")):
-            return  # the other steps are the same either way
-        steps -= 1
-        if steps == 0:
-            os.kill(os.getpid(), signal.SIGKILL)
-
-sys.addaudithook(count)
-cli.main()
+disk._exchange = lambda *_: False
+matters = lambda path, *_: str(path).endswith((".zarr", ".next", ".previous"))
 """
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("exchange", [True, False])
-def test_a_kill_at_every_step_of_growing_and_committing_is_safe(mine, exchange):
+def test_a_kill_at_every_step_of_growing_and_committing_is_safe(mine, killed_run, exchange):
     mine.sweep("a = [1, 2, 3]", "steps = [3, 1]", f"[start]\ncount = 3\n{RECORD}")
     clean = clean_run(mine)
     grown = (mine.folder / "sweep.toml").read_text()
@@ -129,8 +113,7 @@ def test_a_kill_at_every_step_of_growing_and_committing_is_safe(mine, exchange):
     for step in range(1, 500):
         shutil.rmtree("sweep.zarr", ignore_errors=True)
         shutil.copytree("small.zarr", "sweep.zarr")
-        command = [sys.executable, "-c", KILLER, "run", "sweep.toml", str(exchange), str(step)]
-        code = subprocess.run(command, capture_output=True).returncode
+        code = killed_run(step, EVERY_STEP if exchange else WITHOUT_EXCHANGE).returncode
         if "steps" in (found := mine.outcomes()).dims:
             assert assert_part_of(mine, clean) >= 4
         else:
