@@ -7,10 +7,11 @@ from pathlib import Path
 
 
 def benchmarks() -> dict[str, str]:
-    """Each module that has a `main`, with the first line of its docstring."""
-    trees = {
-        p.stem: ast.parse(p.read_bytes()) for p in sorted(Path(__file__).parent.glob("[!_]*.py"))
-    }
+    """Each module or package that has a `main`, with the first line of its docstring."""
+    folder = Path(__file__).parent
+    files = {p.stem: p for p in folder.glob("[!_]*.py")}
+    files |= {p.parent.name: p for p in folder.glob("*/__main__.py")}
+    trees = {name: ast.parse(files[name].read_bytes()) for name in sorted(files)}
     return {
         name: (ast.get_docstring(tree) or "").partition("\n")[0]
         for name, tree in trees.items()
