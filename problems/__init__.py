@@ -47,6 +47,7 @@ PROBLEMS = Catalogue[Family](
         "chained_mifflin_2": "closed_form.large_chains:ChainedMifflin2",
         "chained_crescent_1": "closed_form.large_chains:ChainedCrescentFirst",
         "chained_crescent_2": "closed_form.large_chains:ChainedCrescentSecond",
+        "luksan_vlcek": "closed_form.luksan_vlcek:LuksanVlcek",
     },
 )
 

@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from typing import get_args
 
 import cloudpickle
 import gmpy2
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 from wolfepack.problems import PROBLEMS, problem
+from wolfepack.problems.closed_form.luksan_vlcek import Function
 from wolfepack.problems.interface.errors import InputError
 from wolfepack.problems.interface.formula import Formula
 
@@ -28,7 +30,10 @@ OPTIONS = {
     "sdp": [{"order": 5, "n": 4}, {"order": 4, "n": 3, "penalty": 7, "instance": 1}],
     "eigenvalue_product": [{"order": 4}, {"order": 5, "instance": 1, "normalize": True}],
     "spectral_radius": [{}, {"order": 15, "inputs": 2, "outputs": 3}],
+    "luksan_vlcek": [{"function": function} for function in get_args(Function)],
 }
+# Left out of `make test`, which would spend a second or two compiling each.
+SLOW = [{"function": f} for f in get_args(Function) if f not in ("cb2", "shor", "maxl", "el_attar")]
 # Every element of the minimiser, where they are all alike and not zero.
 MINIMISERS = {
     "rosenbrock": 1,
@@ -39,7 +44,7 @@ MINIMISERS = {
     "chained_cb3_1": 1,
     "chained_cb3_2": 1,
 }
-MINIMISER_TESTED_ELSEWHERE = {"max_affine", "quadratic", "modified_rosenbrock"}
+MINIMISER_TESTED_ELSEWHERE = {"max_affine", "quadratic", "modified_rosenbrock", "luksan_vlcek"}
 
 
 def takes(name, key):
@@ -51,7 +56,8 @@ def cases(wanted=lambda built: True, mus=(0, 0.3)):
         for options in OPTIONS.get(name, [{"n": 2}, {"n": 7}] if takes(name, "n") else [{}]):
             for more in [{"mu": mu} for mu in mus] if takes(name, "mu") else [{}]:
                 if wanted(problem(name, **options, **more)):
-                    yield pytest.param(name, options | more, id=f"{name} {options | more}")
+                    chosen, marks = options | more, [pytest.mark.slow] * (options in SLOW)
+                    yield pytest.param(name, chosen, id=f"{name} {chosen}", marks=marks)
 
 
 def each(*arguments, **keywords):
