@@ -42,7 +42,7 @@ class Program:
     def zero(self, offset, *products):
         self.require([clarabel.ZeroConeT(products[0][0].shape[0])], offset, *products)
 
-    def solve(self):
+    def solve(self, **changes):
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
         offset = np.concatenate(self._offsets).astype(float)
         A = sparse.csc_array((-values, (rows, columns)), (offset.size, self.cost.size), float)
@@ -50,6 +50,8 @@ class Program:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+        for name, value in changes.items():
+            setattr(settings, name, value)
         found = clarabel.DefaultSolver(P, self.cost, A, offset, self._cones, settings).solve()
         return Solution(
             np.array(found.x), found.obj_val + self.constant, found.obj_val_dual + self.constant

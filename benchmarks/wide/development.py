@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import eye_array as eye
 
 from . import data
-from .posing import convex
+from .posing import classical, convex
 from .terms import (
     Excesses,
     Huber,
@@ -209,7 +209,9 @@ def ill_conditioned_squares(seed=0):
     return convex(np.zeros(100), Squares(A, b))
 
 
-PROBLEMS = {
+PROBLEMS = classical(
+    "crescent", "cb2", "mifflin_1", "shor", "maxquad", "gill", "l1hilb", "shell_dual"
+) | {
     build.__name__: build
     for build in (
         lad,

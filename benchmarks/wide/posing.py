@@ -1,5 +1,7 @@
 """Problems as a solver meets them, and the optima that they are judged by."""
 
+from functools import partial
+
 import numpy as np
 from scipy import optimize, sparse
 
@@ -9,6 +11,28 @@ from .cones import Program
 
 AGREEMENT = 1e-8
 """How far apart, relatively, f at Clarabel's point and Clarabel's own two values may be."""
+
+ATTEMPTS = (
+    {},
+    {"static_regularization_constant": 1e-12, "max_step_fraction": 0.9},
+    {"equilibrate_enable": False, "max_step_fraction": 0.8},
+)
+"""Clarabel's settings to try in turn, since each can stall a few digits short."""
+NOT_CONVEX = {"crescent", "el_attar", "gill", "shell_dual"}
+"""The problems on which a success above the minimum may be a true local minimum."""
+
+
+def classical(*names):
+    """These problems of Lukšan and Vlček, by name, as plain functions. They ignore the seed.
+
+    `colville_1` and `hs78` do not suit: they are unbounded below, so no one answer is right.
+    """
+
+    def build(name, seed=0):
+        built = wp.problem("luksan_vlcek", function=name)
+        return wp.Problem(lambda x: built.fun(x), built.x0, f_min=built.f_min)
+
+    return {name: partial(build, name) for name in names}
 
 
 class Sum:
@@ -40,12 +64,19 @@ def optimum(problem):
             program.nonnegative(
                 -side * bound[finite], (side * sparse.eye_array(finite.sum()), x[finite])
             )
-    found = program.solve()
-    point = found.z[x].clip(*problem.bounds) if problem.bounds else found.z[x]
-    f = problem.fun(point)[0]
-    if not np.ptp([f, found.value, found.dual_value]) <= AGREEMENT * max(1, abs(f)):
+    tries = []
+    for changes in ATTEMPTS:
+        found = program.solve(**changes)
+        point = found.z[x].clip(*problem.bounds) if problem.bounds else found.z[x]
+        f = problem.fun(point)[0]
+        spread = np.ptp([f, found.value, found.dual_value]) / max(1, abs(f))
+        if spread <= AGREEMENT / 100:
+            return point, f
+        tries.append((spread, point, f))
+    spread, point, f = min(tries, key=lambda attempt: attempt[0])
+    if not spread <= AGREEMENT:
         raise ArithmeticError(
-            f"f is {f} at Clarabel's point, but its primal and dual values are {found.value} and "
-            f"{found.dual_value}. Try another seed."
+            f"f at Clarabel's point, and its primal and dual values, differ by {spread:.0e} of "
+            f"{f}. Try another seed."
         )
     return point, f

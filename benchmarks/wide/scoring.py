@@ -10,6 +10,8 @@ from scipy import optimize
 
 import wolfepack as wp
 
+from .posing import NOT_CONVEX
+
 GOAL = 1e-6
 MAX_EVALUATIONS = 100_000
 
@@ -25,7 +27,7 @@ class Outcome(NamedTuple):
 
     @property
     def solved(self):
-        return self.error <= GOAL
+        return abs(self.error) <= GOAL
 
     @property
     def ratio(self):
@@ -77,6 +79,12 @@ def summary(outcomes):
 
     yield "Solved to 1e-6", share([outcome.solved for outcome in outcomes.values()])
     yield "False successes", named(lambda outcome: outcome.success and not outcome.solved)
+    if doubtful := [
+        name
+        for name, outcome in outcomes.items()
+        if name in NOT_CONVEX and outcome.success and not outcome.solved
+    ]:
+        yield "Of those, not convex, so perhaps at a local minimum", ", ".join(doubtful)
     yield "False failures", named(lambda outcome: outcome.solved and not outcome.success)
     if ratios := [outcome.ratio for outcome in outcomes.values() if outcome.solved]:
         yield "Median ratio among the solved", f"{statistics.median(ratios):.1f}"
