@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from .errors import ClusterError
 from .jobs.driver_job import launch_driver, own_job_id, send_mail, tunnel_command
-from .jobs.job_records import cancel_jobs, queued_jobs
+from .jobs.job_records import cancel_jobs, queued_jobs, recorded_jobs
 from .jobs.scripts import job_memory, job_script
 from .jobs.submission import preflight, require_commands
 from .pools.pool import NO_PAGES, Job, Pages, Pool, client_pool

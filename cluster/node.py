@@ -6,12 +6,14 @@ Jobs that earlier releases left in a queue run it by that name, so it must stay 
 import argparse
 import asyncio
 import json
+import math
 import os
 import shutil
 import signal
 import socket
 import sys
 import tempfile
+import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
@@ -30,6 +32,7 @@ from .pools.worker import SETTINGS, LightWorker
 GREETING = "Worker environment: "
 UNREACHABLE = "Cannot reach the driver"
 CHANGED = "wolfepack has been upgraded or changed since the sweep was submitted"
+_MARGIN_SECONDS = 30
 
 
 def _make_scratch(site_choice: str) -> str:
@@ -72,7 +75,17 @@ def _leave(scratch: str, status: int) -> NoReturn:
     os._exit(status)
 
 
+def _leaving_time() -> float:
+    """Bring the job's end forward: PBS mails of each job that it kills, whatever it was asked."""
+    end = float(os.environ.get("WOLFEPACK_JOB_END") or "inf")
+    if end < math.inf:
+        end -= min(_MARGIN_SECONDS, (end - time.time()) / 10)
+        os.environ["WOLFEPACK_JOB_END"] = str(int(end))  # by when tasks save their work
+    return end
+
+
 async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) -> NoReturn:
+    end = _leaving_time()
     worker = await LightWorker(
         options.driver,
         name=os.environ.get("WOLFEPACK_JOB_NAME"),
@@ -84,7 +97,7 @@ async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) 
         death_timeout=options.patience,
     )
     # Closing would wait for running tasks, whose results nobody can fetch any more.
-    while worker.status.name not in ("closing", "closed", "failed"):
+    while worker.status.name not in ("closing", "closed", "failed") and time.time() < end:
         await asyncio.sleep(0.1)
     _leave(scratch, 0)
 

@@ -23,6 +23,7 @@ from ..errors import ClusterError, writing_in
 from ..pools.pool import Job, Role
 from ..schedulers import SCHEDULERS
 from ..schedulers.base import BatchScheduler
+from ..schedulers.commands import TIMEOUT_SECONDS
 
 KEYS_PREFIX = "keys-"
 _UNANSWERED_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
@@ -144,11 +145,12 @@ def _by_queue(records: Iterable[JobRecord]) -> dict[BatchScheduler, dict[str, Jo
     return groups
 
 
-def find_jobs(records: Iterable[JobRecord]) -> dict[str, Job]:
+def find_jobs(records: Iterable[JobRecord], timeout: float = TIMEOUT_SECONDS) -> dict[str, Job]:
     """Give those of `records` that are still in a queue, by tag and in their order."""
     found: dict[str, Job] = {}
     for queue, group in _by_queue(records).items():
-        listed = queue.find({tag: record.id for tag, record in group.items()})
+        ids = {tag: record.id for tag, record in group.items()}
+        listed = dataclasses.replace(queue, timeout=timeout).find(ids)
         found |= {tag: group[tag].describe(listed[tag]) for tag in group if tag in listed}
     return found
 
@@ -166,9 +168,14 @@ def cancel_once(
                 record.remove()
 
 
-def queued_jobs(folder: Path) -> list[Job]:
+def queued_jobs(folder: Path, timeout: float = TIMEOUT_SECONDS) -> list[Job]:
     """List a folder's jobs that are waiting or running, drivers first. Changes nothing."""
-    return list(find_jobs(read_records(folder)).values())
+    return list(find_jobs(read_records(folder), timeout).values())
+
+
+def recorded_jobs(folder: Path) -> list[Job]:
+    """List the jobs that may be in a queue, without asking it."""
+    return [r.describe(Job(r.id, "unknown")) for r in read_records(folder) if r.id]
 
 
 def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[str]:

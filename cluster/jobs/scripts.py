@@ -13,6 +13,7 @@ from ...source import source_hash
 from ..errors import ClusterError
 from ..profile import WORKER_OVERHEAD, Profile
 from ..schedulers.base import Request
+from ..schedulers.commands import call
 from .job_records import KEYS_PREFIX, JobRecord
 
 _THREAD_VARIABLES = (
@@ -88,7 +89,9 @@ def setup_lines(profile: Profile, threads: int) -> list[str]:
     """Give the shell lines that prepare a command's surroundings."""
     carried = {name: value for name in _CARRIED_VARIABLES if (value := os.environ.get(name))}
     here = quote(Path.cwd())
+    path = os.pathsep.join(dict.fromkeys(filter(None, os.get_exec_path())))
     return [
+        f'export PATH="$PATH":{quote(path)}',
         *(f"export {name}={quote(value)}" for name, value in carried.items()),
         f"cd {here}",
         *profile.batch_scheduler.site_lines("job-script-prologue", "env-extra"),
@@ -108,6 +111,8 @@ def job_request(profile: Profile, record: JobRecord, command: str, threads: int 
     """Describe a job of the profile's size that runs `command`, a line of shell."""
     readable = record.queue.readable
     body = [
+        # PBS sets 077. Python can read the umask only by changing it, under other threads.
+        f"umask {call(['/bin/sh', '-c', 'umask']).strip()}",
         # PBS would hold the output back until the job ends.
         f"exec >>{quote(record.log)} 2>&1 || exit",
         *([] if readable else [remove_record_on_exit(record)]),

@@ -2,11 +2,12 @@
 
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import ClusterError
 from ..profile import Profile
-from ..schedulers import AT_LIMIT, NO_ANSWER, detect_scheduler
+from ..schedulers import AT_LIMIT, REFUSED, detect_scheduler
 from ..schedulers.base import Request
 from .job_records import JobRecord, find_jobs
 from .scripts import worker_request
@@ -17,8 +18,8 @@ class Refusal(ClusterError):
 
     @property
     def temporary(self) -> bool:
-        """Whether the same job may be taken later."""
-        return bool(AT_LIMIT.search(str(self)) or NO_ANSWER.search(str(self)))
+        """Whether the same job may be taken later. Outages have too many wordings to list."""
+        return bool(AT_LIMIT.search(str(self)) or not REFUSED.search(str(self)))
 
 
 def submit(record: JobRecord, request: Request) -> None:
@@ -34,14 +35,16 @@ def submit(record: JobRecord, request: Request) -> None:
     try:
         answer, record.id, record.cluster = record.queue.submit(job, request)
     except ClusterError as error:
-        # A scheduler that gave no answer may have taken the job all the same.
-        if not NO_ANSWER.search(str(error)):
+        if AT_LIMIT.search(str(error)) or REFUSED.search(str(error)):
             record.remove()
-        raise Refusal(f"The scheduler refused a job. {error}") from None
+            raise Refusal(f"The scheduler refused a job. {error}") from None
+        # The job may have been taken all the same, so it stays on record.
+        raise Refusal(f"A submission failed. {error}") from None
     if not record.id:
-        if not (found := find_jobs([record]).get(record.tag)):
-            raise Refusal(f"{job.submit_command} gave no job id. It said:\n{answer.strip()}")
-        record.id = found.id
+        with suppress(ClusterError, KeyError):
+            record.id = find_jobs([record])[record.tag].id
+    if not record.id:
+        raise Refusal(f"{job.submit_command} gave no job id. It said:\n{answer.strip()}")
     record.save()
 
 
@@ -73,6 +76,7 @@ def preflight(profile: Profile) -> None:
         record.queue.test_submission(worker_request(profile, record, 1, "tls://driver", "key"))
     except ClusterError as error:
         if not AT_LIMIT.search(str(error)):
-            raise Refusal(
-                f"{error}\nCheck queue, account, cores, memory, walltime and directives."
-            ) from None
+            mend = "Check queue, account, cores, memory, walltime and directives."
+            if not REFUSED.search(str(error)):
+                mend = f"If the scheduler is down, try again later. {mend}"
+            raise Refusal(f"{error}\n{mend}") from None

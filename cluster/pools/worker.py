@@ -8,6 +8,8 @@ SETTINGS = {
     # The profiler and the 20 ms tick would spend CPU on watching threads that only wait.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    # The scheduler would keep the last 1000 events of each topic, and ours carry whole results.
+    "distributed.admin.low-level-log-length": 0,
     # A user's settings for other work must not end a scheduler or a worker under us.
     "distributed.scheduler.idle-timeout": None,
     "distributed.scheduler.no-workers-timeout": None,

@@ -40,7 +40,7 @@ def _any_of(patterns: Iterable[str]) -> re.Pattern[str]:
 
 # Every scheduler's words are looked for, since one's commands often wrap another's.
 AT_LIMIT = _any_of(kind.at_limit for kind in SCHEDULERS.values())
-NO_ANSWER = _any_of(kind.no_answer for kind in SCHEDULERS.values())
+REFUSED = _any_of(kind.refused for kind in SCHEDULERS.values())
 _NEVER_RUNS = _any_of(kind.never_runs for kind in SCHEDULERS.values())
 _LAUNCH_FAILED = _any_of(kind.launch_failed for kind in SCHEDULERS.values())
 

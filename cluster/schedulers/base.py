@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..errors import ClusterError
 from ..pools.pool import Job
-from .commands import call
+from .commands import TIMEOUT_SECONDS, call
 
 # Why a directive would break a job of ours. People paste whole old headers.
 SETS_TIME = "sets the time limit, which jobs must know to save their work. Set walltime instead."
@@ -68,6 +68,7 @@ class BatchScheduler:
 
     cluster: str = ""  # which one, where the same commands reach several
     user: str = ""  # whose jobs to look for
+    timeout: float = TIMEOUT_SECONDS  # for reading the queue
 
     name: ClassVar[str]
     jobqueue_class: ClassVar[str]
@@ -91,7 +92,7 @@ class BatchScheduler:
     # Patterns for what it says.
     job_id = ""  # dask-jobqueue's may take the first digits that it sees, even a banner's
     at_limit = never_runs = launch_failed = ""
-    no_answer = "timed out|connection refused|temporarily|try again"
+    refused = "is not on PATH"  # for good; any other failure of a submission may pass
 
     def job_class(self) -> Any:
         return getattr(_dask_jobqueue(), self.jobqueue_class).job_cls

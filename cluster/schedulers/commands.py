@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 
 from ..errors import ClusterError, writing_in
 
-_TIMEOUT_SECONDS = 120
+TIMEOUT_SECONDS = 120.0
 
 # Variables that describe the job we run in, or that filter and restyle what commands print.
 _DROPPED_PREFIXES = ("SLURM_", "SLURMD_", "SRUN_", "SQUEUE_", "SCANCEL_", "PBS_", "WOLFEPACK_JOB_")
@@ -35,6 +35,7 @@ def call(
     accept: Collection[int] = (0,),
     without: Collection[str] = (),
     stdin: bytes = b"",
+    timeout: float = TIMEOUT_SECONDS,
 ) -> str:
     """Run a command and give its output, or raise with its exit status and all that it said.
 
@@ -52,11 +53,11 @@ def call(
             input=stdin,
             capture_output=True,
             env=environment(without),
-            timeout=_TIMEOUT_SECONDS,
+            timeout=timeout,
             start_new_session=True,  # so that Ctrl-C cannot cut a submission or a cancel in half
         )
     except subprocess.TimeoutExpired:
-        raise ClusterError(f"`{shown}` timed out after {_TIMEOUT_SECONDS} s.") from None
+        raise ClusterError(f"`{shown}` timed out after {timeout:g} s.") from None
     except FileNotFoundError:
         raise ClusterError(
             f"{command[0]} is not on PATH. Run this on the cluster's login node."

@@ -1,6 +1,7 @@
 """PBS Pro and OpenPBS, and Torque, which differs from them only in how it asks for a node."""
 
 import re
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from ..pools.pool import Job, State
@@ -9,6 +10,7 @@ from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
 
 _SUCCESS = (0, 35, 153)  # with the exit statuses for "Job has finished" and "Unknown Job Id"
+_NO_SERVER = 255  # the exit status of qstat
 _STATES: dict[str, State] = {
     **dict.fromkeys("QWT", "queued"),
     **dict.fromkeys("RB", "running"),
@@ -16,6 +18,20 @@ _STATES: dict[str, State] = {
     "H": "held",
     "E": "ending",
 }
+_MOVED_AND_FINISHED = "92"  # a substate
+
+
+def _blocks(listing: str, heading: str) -> dict[str, dict[str, str]]:
+    """Read the fields under each heading of a full listing."""
+    blocks = {}
+    for block in re.split(f"(?m)^{heading}", listing)[1:]:
+        # PBS indents a field with spaces and folds a long one with a tab.
+        # SLURM's imitation indents with a tab and never folds.
+        if "\n    " in block:
+            block = block.replace("\n\t", "")
+        fields = re.findall(r"(?m)^[ \t]+([\w.]+) = (.*)$", block)
+        blocks[block.partition("\n")[0].strip()] = dict(fields)
+    return blocks
 
 
 class PbsHeader(BatchScheduler):
@@ -57,7 +73,11 @@ class Torque(PbsHeader):
     readable = True
     job_id = r"(?m)^(\d+(?:\.[\w.@-]+)?)\s*$"
     at_limit = "would exceed .*limit|Maximum number of jobs"
-    no_answer = "cannot connect"
+    refused = (
+        "Unknown (queue|resource)|violates queue|exceeds queue resource|Illegal attribute"
+        "|illegal -|directive error|usage: qsub|Unauthorized Request|Bad UID|is denied"
+        "|not allowed from this host|No default queue"
+    )
     never_runs = "Can Never Run"
     launch_failed = "too many failed attempts"
 
@@ -69,23 +89,24 @@ class Torque(PbsHeader):
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # Listing the whole server is costly, but only that finds a job whose id was lost.
         asked = ids.values() if all(ids.values()) else []
-        listing = call(["qstat", "-f", *asked], accept=_SUCCESS)
+        listing = call(["qstat", "-f", *asked], accept=_SUCCESS, timeout=self.timeout)
         found = {}
-        for block in re.split(r"^Job Id:", listing, flags=re.MULTILINE)[1:]:
-            # PBS indents a field with spaces and folds a long one with a tab.
-            # SLURM's imitation indents with a tab and never folds.
-            if "\n    " in block:
-                block = block.replace("\n\t", "")
-            job_id = block.partition("\n")[0].strip()
-            fields = dict(re.findall(r"^[ \t]+([\w.]+) = (.*)$", block, flags=re.MULTILINE))
-            name, state = fields.get("Job_Name", ""), _STATES.get(fields.get("job_state", ""))
-            if state and name in ids:
+        for name, job_id, fields in self._ours(listing, ids):
+            if fields.get("Hold_Types") == "s" and "depend" in fields and "comment" not in fields:
+                found[name] = Job(job_id, "queued", "Dependency")
+            elif state := _STATES.get(fields.get("job_state", "")):
+                found[name] = Job(job_id, state, fields.get("comment", ""))
+        return found
+
+    def _ours(self, listing: str, ids: dict[str, str]) -> Iterator[tuple[str, str, dict[str, str]]]:
+        """Give the name, id and fields of each job in `listing` that is one of `ids`."""
+        for job_id, fields in _blocks(listing, "Job Id:").items():
+            if (name := fields.get("Job_Name", "")) in ids:
                 # qsub and qstat may spell the server's part of an id differently.
                 same_number = ids[name].partition(".")[0] == job_id.partition(".")[0]
                 same_user = fields.get("Job_Owner", "").rpartition("@")[0] == self.user
                 if same_number if ids[name] else same_user:
-                    found[name] = Job(ids[name] or job_id, state, fields.get("comment", ""))
-        return found
+                    yield name, ids[name] or job_id, fields
 
     def cancel(self, ids: list[str], *, force: bool) -> None:
         call(["qdel", *ids], accept=_SUCCESS)
@@ -100,3 +121,14 @@ class Pbs(Torque):
 
     def _one_node(self, cores: int, memory: list[str], kept: list[str]) -> str:
         return ":".join(["select=1", f"ncpus={cores}", *memory, *kept])
+
+    def find(self, ids: dict[str, str]) -> dict[str, Job]:
+        found = super().find(ids)
+        # A job that has moved to another server shows only in the history, if there is one.
+        if missing := {name: ids[name] for name in ids if ids[name] and name not in found}:
+            command = ["qstat", "-x", "-f", *missing.values()]
+            history = call(command, accept=range(_NO_SERVER), timeout=self.timeout)
+            for name, job_id, fields in self._ours(history, missing):
+                if fields.get("job_state") == "M" and fields.get("substate") != _MOVED_AND_FINISHED:
+                    found[name] = Job(job_id, "unknown", f"moved to {fields.get('queue')}")
+        return found

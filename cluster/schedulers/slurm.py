@@ -13,9 +13,35 @@ from .commands import call, send_script
 _STATES: dict[str, State] = {
     **dict.fromkeys(["PD", "CF", "RQ", "RF"], "queued"),
     **dict.fromkeys(["RH", "RD", "SE"], "held"),
-    **dict.fromkeys(["R", "RS", "SI"], "running"),
+    **dict.fromkeys(["R", "RS", "SI", "RV"], "running"),  # RV: on another cluster of a federation
     **dict.fromkeys(["S", "ST"], "suspended"),
 }
+# A variable SBATCH_X overrides the script's option --x, and these override more.
+_OVERRIDES = {
+    **dict.fromkeys(["TIMELIMIT", "OUTPUT", "ERROR", "WAIT", "ARRAY_INX", "MEM_PER_NODE"], ".*"),
+    **dict.fromkeys(["MEM_PER_CPU", "MEM_PER_GPU"], r"--mem(-per-\w+)?"),
+    **dict.fromkeys(["REQUEUE", "NO_REQUEUE"], "--(no-)?requeue"),
+    "PARTITION": "-p.*",
+    "ACCOUNT": "-A.*",
+    "QOS": "-q.*",
+    "CONSTRAINT": "-C.*",
+    "CLUSTERS": "-M.*",
+    "GPUS": "-G.*",
+    "CORE_SPEC": "-S.*",
+    "DISTRIBUTION": "-m.*",
+}
+
+
+def _overriding(script: str) -> list[str]:
+    """Name the environment's variables that would override the script's header."""
+    words = re.split(r"[\s=]", " ".join(re.findall(r"(?m)^#SBATCH (.*)", script)))
+    names = (name.removeprefix("SBATCH_") for name in os.environ if name.startswith("SBATCH_"))
+    return [
+        f"SBATCH_{name}"
+        for name in names
+        if f"--{name.lower().replace('_', '-')}" in words
+        or (name in _OVERRIDES and any(re.fullmatch(_OVERRIDES[name], word) for word in words))
+    ]
 
 
 class Slurm(BatchScheduler):
@@ -36,7 +62,12 @@ class Slurm(BatchScheduler):
     }
     job_id = r"(?m)^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$"
     at_limit = "MaxSubmit|SubmitJob"
-    no_answer = "unable to contact"
+    refused = (
+        r"Invalid (partition|account|qos|generic resource|feature|wckey|directive|--)"
+        r"|unrecognized option|invalid option|time limit is invalid|can not be satisfied"
+        r"|node configuration is not available|More processors requested|violates accounting"
+        r"|permission denied|not permitted to use|No partition specified"
+    )
     never_runs = (
         r"^(PartitionConfig|PartitionTimeLimit|BadConstraints|Invalid(Account|QOS)"
         r"|(Account|QOS)NotAllowed|MaxMemPerLimit|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)\w*)$"
@@ -52,30 +83,28 @@ class Slurm(BatchScheduler):
     def submit(self, job: Any, request: Request, *options: str) -> Answer:
         # The name is repeated here, where no directive can override it.
         command = [job.submit_command, *options, "--parsable", f"--job-name={request.name}"]
-        # These variables would override the script.
-        overriding = ["TIMELIMIT", "MEM_PER_NODE", "OUTPUT", "ERROR", "WAIT", "ARRAY_INX"]
-        overriding += ["PARTITION"] if request.queue else []
-        overriding += ["ACCOUNT"] if request.account else []
-        hidden = [f"SBATCH_{name}" for name in overriding]
-        return self.read_answer(send_script(command, job.job_script(), without=hidden))
+        script = job.job_script()
+        return self.read_answer(send_script(command, script, without=_overriding(script)))
 
     def test_submission(self, request: Request) -> None:
         try:
             self.submit(self.build(request), request, "--test-only", f"--output={os.devnull}")
         except ClusterError as error:
-            raise ClusterError(f"SLURM would refuse this profile's jobs. {error}") from None
+            raise ClusterError(f"SLURM would not take this profile's jobs. {error}") from None
 
     def _call(self, command: str, *arguments: str) -> str:
         where = [f"--clusters={self.cluster}"] if self.cluster else []
-        return call([command, *where, *arguments])
+        return call([command, *where, *arguments], timeout=self.timeout)
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # By user, since asking for an id that has gone is an error.
-        options = ["--noheader", "--all", f"--user={self.user}", "--format=%i|%t|%j|%r"]
+        options = ["--noheader", "--all", f"--user={self.user}", "--format=%i|%t|%j|%r|%P"]
         found = {}
         for line in self._call("squeue", *options).splitlines():
-            job_id, code, name, reason = [*line.strip().split("|", 3), "", "", ""][:4]
+            job_id, code, name, reason, partitions = [*line.strip().split("|"), *[""] * 4][:5]
             if ids.get(name) in ("", job_id):
+                if "," in partitions and re.search(self.never_runs, reason):
+                    reason += f" in one of {partitions}"  # so it may yet run in another
                 state = "held" if "held" in reason.lower() else _STATES.get(code, "ending")
                 found[name] = Job(job_id, state, "" if reason == "None" else reason)
         return found

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...cluster import cancel_jobs, queued_jobs
+from ...cluster import ClusterError, cancel_jobs, queued_jobs, recorded_jobs
 from ...solvers.status import Status
 from ..errors import SweepError
 from ..store import failures
@@ -19,10 +19,11 @@ from .progress import IDLE, Snapshot, job_fields, published, tally
 
 REPORTED = (
     *("name", "state", "done", "total", "failed", "counts", "pairs", "errors"),
-    *("rate", "seconds_left", "jobs", "dashboard", "reason"),
+    *("rate", "seconds_left", "jobs", "dashboard", "reason", "notices"),
 )
 """The keys of `wolfepack status --json`."""
 _CANCEL_SECONDS = 30.0
+_QUEUE_SECONDS = 3.0  # how long `status` waits for the scheduler
 
 
 def cancel_flag(store: Path) -> Path:
@@ -33,20 +34,27 @@ def cancel_flag(store: Path) -> Path:
 def status(path: Path) -> Snapshot:
     """A live driver's own account; otherwise one made from the store and the queue."""
     read_manifest(path)
+    notices = []
+    try:
+        jobs = queued_jobs(path / PRIVATE, _QUEUE_SECONDS)
+    except ClusterError as error:
+        jobs = recorded_jobs(path / PRIVATE)
+        notices.append(f"The queue cannot be read, so these jobs may have ended. {error}")
     owner, told = live_owner(path), published(path)
-    jobs = [job_fields(job) for job in queued_jobs(path / PRIVATE)]
+    queue = {"jobs": [job_fields(job) for job in jobs], "notices": notices}
     if owner and (told.get("host"), told.get("pid")) == (owner.host, owner.pid):
-        return told | {"jobs": jobs}
+        return told | queue
 
     store = Store(path)
     snapshot = tally(store.manifest.name, {pair: store.count(pair) for pair in store.grid.pairs})
     state, reason = "stopped", told.get("reason") or "its driver ended without a word"
-    if owner or any(job["role"] == "driver" for job in jobs):
-        state, reason = "running" if owner else "queued", ""
-    elif snapshot["done"] == snapshot["total"]:
+    if not owner and snapshot["done"] == snapshot["total"]:
         state, reason = "finished", ""
+        queue = {"jobs": [], "notices": []} if notices else queue
+    elif owner or any(job.role == "driver" for job in jobs):
+        state, reason = "running" if owner else "queued", ""
     past = {"errors": told.get("errors", []), "reason": reason}
-    return snapshot | IDLE | past | {"state": state, "rate": 0.0, "jobs": jobs}
+    return snapshot | IDLE | past | queue | {"state": state, "rate": 0.0}
 
 
 def cancel(path: Path) -> tuple[bool, list[str]]:

@@ -39,6 +39,8 @@ def status(
     if snapshot["jobs"]:
         say("Jobs:")
         say_table([job["id"], job["role"], job["state"], job["reason"]] for job in snapshot["jobs"])
+    for notice in snapshot["notices"]:
+        say(notice)
     if snapshot["dashboard"]:
         say(f"Dashboard: {snapshot['dashboard']} on {snapshot['host']}")
 

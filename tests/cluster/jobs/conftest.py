@@ -10,12 +10,13 @@ fi
 id=$(wc -l < calls | tr -d ' ')
 printf 'Job Id: %s.head.example.org\\n    Job_Name = %s\\n    Job_Owner = %s@login\\n' \\
     "$id" "$2" "$(id -un)" > "jobs/$id"
-if [ -e slow ]; then rm slow; echo "qsub: request timed out" >&2; exit 1; fi
+if [ -e lost ]; then cat lost >&2; rm lost; exit 1; fi
 printf 'Project 2024 has 10 hours left\\n%s.head\\n' "$id"
 """
 QSTAT = """
+if [ "$1" = -x ]; then echo "qstat: PBS is not configured to maintain job history" >&2; exit; fi
 echo qstat >> calls
-if [ -e down ]; then echo "qstat: cannot connect to server head (errno=15010)" >&2; exit 2; fi
+if [ -e down ]; then echo "qstat: cannot connect to server head (errno=15010)" >&2; exit 255; fi
 shift; status=0
 for id in ${@:-$(ls jobs)}; do
     if [ -e "jobs/${id%%.*}" ]; then cat "jobs/${id%%.*}" state

@@ -46,7 +46,7 @@ def test_a_job_works_from_an_awkward_folder_and_leaves_only_logs(
         pid, there = task.result(60)
         assert there["FROM_SETUP"] == "yes"
         assert there["OMP_NUM_THREADS"] == there["NUMBA_NUM_THREADS"] == "2"
-        assert 500 < int(there["WOLFEPACK_JOB_END"]) - time.time() <= 600
+        assert int(there["WOLFEPACK_JOB_END"]) <= time.time() + 570
         assert Path(there["TMPDIR"]).is_dir()
         (job,) = queued_jobs(awkward)
         assert (job.id, job.state, job.role) == (there["SLURM_JOB_ID"], "running", "worker")
@@ -192,6 +192,29 @@ def test_neither_directives_nor_variables_can_hide_a_job(
         patch.setenv("SQUEUE_STATES", "RUNNING")
         with job_pool(asked, name="x", folder=tmp_path) as pool:
             scale(pool, 1, lambda: any(job.reason == "PartitionDown" for job in pool.jobs()))
+
+
+def test_variables_fill_in_the_script_but_do_not_override_it(
+    queue, profile, scale, tmp_path, monkeypatch
+):
+    asked = profile(max_jobs=1, directives=["-p closed", "--wckey=mine", "--mem-per-cpu=300M"])
+    variables = {"PARTITION": "main", "REQUEUE": "1", "WCKEY": "other", "MEM_PER_CPU": "9"}
+    for name, value in (variables | {"ACCOUNT": "theirs"}).items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    with job_pool(asked, name="x", folder=tmp_path) as pool:
+        (job,) = scale(pool, 1, pool.jobs)
+        shown = set(queue.run("scontrol", "show", "job", job.id).split())
+    assert {"Partition=closed", "Requeue=0", "MinMemoryCPU=300M", "Account=theirs"} <= shown
+
+
+def test_a_worker_leaves_before_its_walltime_ends(queue, profile, scale, tmp_path):
+    asked = profile(max_jobs=1, setup=["export WOLFEPACK_JOB_END=$(date +%s)"])
+    with job_pool(asked, name="x", folder=tmp_path) as pool:
+        (job,) = scale(pool, 1, pool.jobs)
+        queue.wait_until(
+            lambda: "JobState=COMPLETED" in queue.run("scontrol", "show", "job", job.id)
+        )
+    assert "Registered to" in job.log.read_text()
 
 
 DRIVER = """

@@ -1,5 +1,7 @@
 """Job pools against stand-ins for a scheduler's commands."""
 
+from dataclasses import replace
+
 import dask
 import pytest
 
@@ -50,8 +52,17 @@ def test_a_submit_limit_is_waited_out(pbs, pool, scale):
     assert len(pbs.jobs()) == 4
 
 
-def test_a_submission_that_timed_out_but_got_through_is_not_repeated(pbs, pool, scale):
-    pbs.set("slow")
+@pytest.mark.parametrize(
+    "words",
+    [
+        "qsub: request timed out",
+        "Batch job submission failed: Zero Bytes were transmitted or received",
+        "Batch job submission failed: Slurm backup controller in standby mode",
+        "Batch job submission failed: Unexpected missing socket error",
+    ],
+)
+def test_a_submission_that_failed_but_got_through_is_not_repeated(words, pbs, pool, scale):
+    pbs.set("lost", words)
     scale(pool, 1, lambda: waiting(pool, 1)() and pbs.calls("qstat") > 3)
     assert pbs.calls("qsub") == 1
 
@@ -65,6 +76,19 @@ def test_a_server_that_is_down_does_not_mean_that_jobs_are_gone(pbs, pool, scale
     with pytest.raises(ClusterError, match="cannot connect to server"):
         queued_jobs(tmp_path / "out")
     (pbs.folder / "down").unlink()
+
+
+def test_an_unknown_failure_is_waited_out_for_a_bounded_time(
+    pbs, profile, program, scale, tmp_path
+):
+    program("qsub", f"echo qsub >> {tmp_path}/pbs/calls; echo the moon is full >&2; exit 1")
+    with JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, QUICK) as pool:
+        scale(pool, 1, lambda: (pbs.folder / "calls").exists() and pbs.calls("qsub") >= 3)
+    with (
+        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, replace(QUICK, outage=0)) as pool,
+        pytest.raises(ClusterError, match="the moon is full"),
+    ):
+        scale(pool, 1)
 
 
 @pytest.mark.parametrize(
@@ -121,12 +145,13 @@ def test_a_scheduler_whose_queue_we_cannot_read_still_gets_workers(
     profile, program, scale, tmp_path
 ):
     run = f'cp "$1" {tmp_path}/job; bash {tmp_path}/job >/dev/null 2>&1 &'
-    program("qsub", f"{run}\necho 'Project 2024. Your job 17 (\"x\") has been submitted'")
-    program("qdel", f'echo "$@" > {tmp_path}/cancelled')
+    program("msub", f"{run}\necho 'Project 2024'; echo 17")
+    program("canceljob", f'echo "$@" > {tmp_path}/cancelled')
     (tmp_path / "scratch").mkdir()
+    asked = profile("moab", setup=[f"export DISK={tmp_path}"])
     with (
-        dask.config.set({"jobqueue.sge.local-directory": "$DISK/scratch"}),
-        job_pool(profile("sge", setup=[f"export DISK={tmp_path}"]), name="x", folder=tmp_path) as p,
+        dask.config.set({"jobqueue.moab.local-directory": "$DISK/scratch"}),
+        job_pool(asked, name="x", folder=tmp_path) as p,
     ):
         scale(p, 1, lambda: p.slots() and p.jobs())
         assert [(job.id, job.state) for job in queued_jobs(tmp_path)] == [("17", "unknown")]

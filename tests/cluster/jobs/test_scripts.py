@@ -36,6 +36,23 @@ def test_a_script_works_from_a_bare_environment_in_another_folder(
     assert list(tmp_path.rglob("oops")) == []
 
 
+def test_a_job_gets_the_submitters_path_and_umask(profile, program, tmp_path, monkeypatch):
+    program("only_here", "echo found")
+    program("python", "only_here; touch result")
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "bin/python"))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "logs").mkdir()
+    before = os.umask(0o027)
+    try:
+        script = job_script(profile("pbs"), name="x", folder=tmp_path)
+    finally:
+        os.umask(before)
+    subprocess.run(["bash", "-c", script], env={"PATH": os.defpath}, umask=0o077, check=True)
+    (log,) = tmp_path.glob("logs/*")
+    assert log.read_text() == "found\n"
+    assert {path.stat().st_mode & 0o777 for path in (log, tmp_path / "result")} == {0o640}
+
+
 def test_any_bytes_survive_quoting_on_one_line():
     words = [bytes([byte]) + b"a'\\" for byte in range(1, 256)] + ["é\n\u2028".encode(), b""]
     line = "printf '%s\\0' " + " ".join(quote(os.fsdecode(word)) for word in words)

@@ -2,6 +2,7 @@ import asyncio
 import copy
 import logging
 import os
+import queue
 import signal
 import socket
 import subprocess
@@ -11,6 +12,7 @@ import urllib.error
 import urllib.request
 
 import dask
+import distributed
 import psutil
 import pytest
 from distributed import Client, Scheduler, Security, default_client
@@ -186,3 +188,12 @@ def test_an_interrupt_while_a_pool_starts_lets_it_start_and_then_closes_it(monke
     finally:
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
     assert [server.status.name for server in servers] == ["closed"]
+
+
+def test_events_reach_their_subscriber_and_are_not_kept():
+    heard = queue.SimpleQueue()
+    with local_pool(1) as pool:
+        pool.client.subscribe_topic("results", lambda event: heard.put(event[1]))
+        pool.client.submit(lambda: distributed.get_worker().log_event("results", "x")).result()
+        assert heard.get(timeout=60) == "x"
+        assert not pool.client.get_events("results")
