@@ -6,7 +6,7 @@ DATA ?= $(wildcard ../shared/data)
 # Tests start hundreds of Python processes, which would each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lengthy test-slow test-cluster reproduce-quick lint bench docs
+.PHONY: demo test test-lengthy test-slow test-cluster test-cluster-slow reproduce-quick lint bench docs
 
 demo: $(VENV)/.installed
 	$(BIN)/wolfepack run examples/memoryless-threshold.toml
@@ -21,7 +21,17 @@ test-slow: $(VENV)/.installed-test
 	$(BIN)/pytest -m "slow and not cluster"
 
 test-cluster: $(VENV)/.installed-test
-	$(BIN)/pytest -m cluster -n 3 --dist worksteal
+	$(BIN)/pytest -m "cluster and not slow" -n 3 --dist worksteal
+
+test-cluster-slow: $(VENV)/.installed-test build/gridengine
+	$(BIN)/pytest -m "cluster and slow"
+
+# Unpacked, since installing it would remove SLURM's qsub.
+build/gridengine:
+	rm -rf $@.new && mkdir -p $@.new
+	cd $@.new && apt-get download libjemalloc2 $(addprefix gridengine-,common client master exec)
+	for package in $@.new/*.deb; do dpkg --extract $$package $@.new && rm $$package || exit; done
+	mv $@.new $@
 
 reproduce-quick: $(VENV)/.installed-test
 	rm -rf build/reproduction  # stored runs would hide a change in a solver

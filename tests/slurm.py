@@ -1,4 +1,4 @@
-"""A pytest plugin: a real one-node SLURM, private to the test session and on loopback.
+"""A pytest plugin: real SLURMs, private to the tests. One has a node on loopback, one has hosts.
 
 It needs Debian's slurmctld, slurmd, slurm-client, munge and slurm-wlm-torque (for qsub), and root.
 """
@@ -15,19 +15,15 @@ from pathlib import Path
 
 import pytest
 
-CONFIGURATION = """\
+from . import hosts
+
+# Without a configuration SLURM's commands would ask the DNS for one.
+os.environ["SLURM_CONF"] = os.devnull
+
+COMMON = """\
 ClusterName=wolfepack
-SlurmctldHost={node}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
-# Bind to the host name's address rather than to every interface.
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
-AuthInfo=socket={folder}/munge.socket
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
-SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
 MailProg={folder}/mail
 # Containers seldom offer cgroups.
 ProctrackType=proctrack/linuxproc
@@ -41,11 +37,40 @@ KillWait=10
 ReturnToService=2
 # Believe the node's description, whatever this machine has.
 SlurmdParameters=config_overrides
-NodeName={node} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
 EnforcePartLimits=ALL
+"""
+ONE_NODE = """\
+SlurmctldHost={node}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+# Bind to the host name's address rather than to every interface.
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+AuthInfo=socket={folder}/munge.socket
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+NodeName={node} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
 PartitionName=main Nodes={node} MaxTime=48:00:00 Default=YES
 PartitionName=closed Nodes={node} MaxTime=48:00:00 State=DOWN
 """
+SEVERAL_HOSTS = """\
+SlurmctldHost=login({addresses[login]})
+AuthInfo=socket=/run/munge.socket
+SlurmdSpoolDir=/run/spool
+SlurmctldLogFile={folder}/slurmctld.log
+SlurmdLogFile={folder}/slurmd-%n.log
+SlurmdTimeout=30
+MessageTimeout=5
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
+NodeName=DEFAULT CPUs=2 RealMemory=4000
+NodeName=n1 NodeAddr={addresses[n1]}
+NodeName=n2 NodeAddr={addresses[n2]}
+NodeName=n3 NodeAddr={addresses[n3]}
+PartitionName=main Nodes=ALL MaxTime=02:00:00 Default=YES PriorityTier=1
+PartitionName=urgent Nodes=ALL PriorityTier=2 PreemptMode=OFF
+"""
+NODES = ("n1", "n2", "n3")
 
 
 class Slurm:
@@ -102,12 +127,30 @@ def obstacle():
     return None
 
 
+def _give_up(reason):
+    if reason:
+        # In CI a skip would pass for a success.
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no private SLURM: {reason}")
+
+
+def _prepare(stack):
+    """Make the folder of a SLURM."""
+    # Not under pytest's folder: munged wants its socket's path short and open to all.
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-", dir="/tmp")))
+    folder.chmod(0o755)
+    for name in ("state", "spool"):
+        (folder / name).mkdir()
+    (folder / "munge.key").touch(0o600)
+    (folder / "munge.key").write_bytes(secrets.token_bytes(128))
+    (folder / "mail").write_text(f'#!/bin/sh\necho "$@" >> {folder}/mails\n')
+    (folder / "mail").chmod(0o755)
+    return folder
+
+
 @pytest.fixture(scope="session")
 def slurm():
     """Start SLURM and point SLURM_CONF at it. Mark a test that uses this with `cluster`."""
-    if reason := obstacle():
-        # In CI a skip would pass for a success.
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no private SLURM: {reason}")
+    _give_up(obstacle())
     with private_slurm() as cluster:
         yield cluster
 
@@ -115,17 +158,9 @@ def slurm():
 @contextmanager
 def private_slurm():
     with ExitStack() as stack:
-        # Not under pytest's folder: munged wants its socket's path short and open to all.
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-", dir="/tmp")))
-        folder.chmod(0o755)
-        for name in ("state", "spool"):
-            (folder / name).mkdir()
-        (folder / "munge.key").touch(0o600)
-        (folder / "munge.key").write_bytes(secrets.token_bytes(128))
-        (folder / "mail").write_text(f'#!/bin/sh\necho "$@" >> {folder}/mails\n')
-        (folder / "mail").chmod(0o755)
+        folder = _prepare(stack)
         node = socket.gethostname().partition(".")[0]
-        configuration = CONFIGURATION.format(node=node, ports=_free_ports(), folder=folder)
+        configuration = (COMMON + ONE_NODE).format(node=node, ports=_free_ports(), folder=folder)
         (folder / "slurm.conf").write_text(configuration)
         patch = stack.enter_context(pytest.MonkeyPatch.context())
         patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
@@ -146,3 +181,63 @@ def private_slurm():
         cluster.wait_until(lambda: cluster.run("sinfo", "-h", "-p", "main", "-o", "%T") == "idle")
         stack.callback(cluster.clear)
         yield cluster
+
+
+class SeveralHosts(Slurm):
+    """A login node, which runs the controller, and three nodes of two cores and 4000 MiB.
+
+    Commands run on the login node as an ordinary user. Partition "urgent" preempts "main".
+    """
+
+    def __init__(self, folder, hosts):
+        super().__init__(folder)
+        self.hosts = hosts
+        configuration = (COMMON + SEVERAL_HOSTS).format(folder=folder, addresses=hosts.addresses)
+        (folder / "slurm.conf").write_text(configuration)
+        (folder / "bin").mkdir()  # for commands that are to stand in front of SLURM's
+        hosts.environment["PATH"] = f"{folder}/bin:{hosts.environment['PATH']}"
+        hosts.environment["SLURM_CONF"] = str(folder / "slurm.conf")
+        for name in hosts.addresses:
+            self.boot(name)
+        self.wait_until(lambda: self.run("sinfo", "-h", "-p", "main", "-o", "%T %D") == "idle 3")
+
+    def run(self, *command):
+        return self.hosts.user("login", *command)
+
+    def boot(self, name):
+        self.hosts.boot(name)
+        files = " ".join(f"--{kind}-file=/run/munge.{kind}" for kind in ("pid", "seed", "log"))
+        key = f"--key-file={self.folder}/munge.key"
+        self.hosts.root(name, f"munged --force --socket=/run/munge.socket {key} {files}")
+        self.hosts.root(name, "slurmctld" if name == "login" else "mkdir /run/spool; slurmd -b")
+
+    @contextmanager
+    def outage(self):
+        """The controller is down, while jobs run on."""
+        self.hosts.root("login", "scontrol shutdown slurmctld")
+        self.wait_until(lambda: not self.hosts.processes("login", "slurmctld"))
+        yield
+        self.hosts.root("login", "slurmctld")
+        self.wait_until(lambda: "is UP" in self.hosts.root("login", "scontrol ping", expect=None))
+
+    @contextmanager
+    def refusing(self, words, where="*"):
+        """sbatch fails with `words` on those hosts. Real limits would need a database."""
+        script = f'case $(hostname) in {where}) echo "sbatch: error: {words}" >&2; exit 1; esac'
+        draft = self.folder / "draft"
+        draft.write_text(f'#!/bin/sh\n{script}\nexec /usr/bin/sbatch "$@"\n')
+        draft.chmod(0o755)
+        draft.replace(self.folder / "bin/sbatch")
+        yield
+        draft.write_text('#!/bin/sh\nexec /usr/bin/sbatch "$@"\n')  # shells remember its place
+        draft.chmod(0o755)
+        draft.replace(self.folder / "bin/sbatch")
+
+
+@pytest.fixture
+def several_hosts():
+    """A SLURM for one test to mistreat. Mark the test with `cluster`."""
+    _give_up(hosts.obstacle() or (not shutil.which("sbatch") and "sbatch is not installed"))
+    with ExitStack() as stack:
+        folder = _prepare(stack)
+        yield SeveralHosts(folder, stack.enter_context(hosts.Hosts(folder, ["login", *NODES])))
