@@ -8,12 +8,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .errors import ClusterError
-from .jobs.driver_job import launch_driver, own_job_id, send_mail, tunnel_command
+from .jobs.driver_job import become_launched, launch_driver, send_mail, tunnel_command
 from .jobs.job_records import cancel_jobs, queued_jobs, recorded_jobs
+from .jobs.launch import (
+    DRIVER_BYTES,
+    HANDING_OVER,
+    STOPPED,
+    Launch,
+    hand_over_time,
+    own_term,
+    possible_drivers,
+    stop_with_the_job,
+)
+from .jobs.notices import read_notices
 from .jobs.scripts import job_memory, job_script
 from .jobs.submission import preflight, require_commands
 from .pools.pool import NO_PAGES, Job, Pages, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
+from .schedulers import site_queues
 
 if TYPE_CHECKING:
     from .check import Finding
@@ -37,7 +49,7 @@ def job_pool(
 
 
 def probe(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator["Finding"]:
-    """Send one worker job through the queue, and report on each step: see `check.check`."""
+    """Send a driver and a worker through the queue, and report on each step: see `check.check`."""
     from .check import check
 
     return check(profile, folder, timeout)

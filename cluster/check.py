@@ -1,32 +1,46 @@
-"""One probe job, and a diagnosis of what it met."""
+"""A probe that takes the way of a submitted sweep, and a diagnosis of what it met.
+
+``python -m wolfepack.cluster.check FOLDER TIMEOUT`` is its driver, which asks for one worker job.
+"""
 
 import json
+import re
 import shutil
 import socket
+import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from .errors import ClusterError, writing_in
-from .installation import versions
-from .jobs.job_pool import JobPool, networks
-from .jobs.job_records import read_records
+from .errors import UNREACHABLE, ClusterError, writing_in
+from .installation import GREETING, versions
+from .jobs.driver_job import launch_record
+from .jobs.job_pool import JobPool
+from .jobs.job_records import cancel_jobs, queued_jobs, read_records
+from .jobs.launch import DRIVER_BYTES, Launch, read_launch, stop_with_the_job
+from .jobs.listening import networks
+from .jobs.notices import read_notices
 from .jobs.scaling import Policy
-from .jobs.submission import Refusal, preflight
-from .node import CHANGED, GREETING, UNREACHABLE
+from .jobs.scripts import job_memory
+from .jobs.submission import preflight
+from .jobs.terms import latest_term, write_json
+from .node import CHANGED
 from .pools.pool import NO_PAGES, Job, Pool
 from .profile import Profile
-from .schedulers import can_never_run
+from .schedulers import AT_RUNNING_LIMIT, can_never_run
 
 _TASK_SECONDS = 60
 _ONE_TRY = Policy(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
+_FINDINGS = "findings.json"
+_SIZES = "Check queue, account, cores, memory, walltime and directives."
 
 
 class Finding(NamedTuple):
-    """One thing that was tried: "submission", "start", "store", "python" or "connection"."""
+    """One step: "submission", "start", "store", "python", "driver" or "connection"."""
 
     name: str
     ok: bool
@@ -34,10 +48,10 @@ class Finding(NamedTuple):
 
 
 def check(profile: Profile, folder: Path, timeout: float) -> Iterator[Finding]:
-    """Send one worker job through the queue, and report on each step that it could try.
+    """Launch a driver and a worker job as for a sweep, and report on each step that they reach.
 
-    `folder` is where stores are to go, so the job must be able to write there. The job has
-    `timeout` seconds to start and connect. Nothing is left in the queue or in `folder`.
+    `folder` is where stores are to go, so the jobs must be able to write there. Each job has
+    `timeout` seconds to start. Nothing is left in the queue or in `folder`.
     """
     with ExitStack() as stack:
         try:
@@ -48,46 +62,78 @@ def check(profile: Profile, folder: Path, timeout: float) -> Iterator[Finding]:
                 folder.mkdir(parents=True, exist_ok=True)
                 place = Path(tempfile.mkdtemp(prefix="wolfepack-check-", dir=folder))
             stack.callback(_remove, place)
-            step = "connection"
-            pool = stack.enter_context(JobPool(profile, "check", place, 1, NO_PAGES, _ONE_TRY))
+            step = "submission"
+            command = [sys.executable, "-P", "-m", __name__, str(place), str(timeout)]
+            launch = Launch(
+                profile=profile.model_copy(update={"mail": None, "max_jobs": 2}),
+                name="check",
+                command=command,
+                memory=DRIVER_BYTES,
+                spare_memory=max(job_memory(profile) - DRIVER_BYTES, 0),
+            )
+            record = launch_record(launch, place)
         except ClusterError as error:
             yield Finding(step, False, str(error))
-        else:
-            yield from _probe(pool, place, time.monotonic() + timeout)
+            return
+        if profile.driver == "job":
+            yield Finding("submission", True, f"The scheduler took job {record.id}.")
+            driver = _await_start(
+                record.describe(Job(record.id, "queued")), place, time.monotonic() + timeout
+            )
+            if not (yield from _arrival(driver, place, "driver")):
+                return
+        # The worker job takes the same steps as the driver's, which need no second word.
+        told = ("submission", "start", "store", "python") * (profile.driver == "job")
+        findings = _await_findings(place, record.log_tail, time.monotonic() + timeout + 600)
+        yield from (found for found in findings if not (found.ok and found.name in told))
 
 
 def _remove(place: Path) -> None:
     # A job that could not be cancelled must stay on record.
-    if not any(record.id for record in read_records(place)):
-        shutil.rmtree(place, ignore_errors=True)
+    cancel_jobs(place)
+    shutil.rmtree(place, ignore_errors=True)
 
 
-def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:
-    job: Job | None = None
-    failure: ClusterError | None = None
-    while failure is None and not (job and (pool.slots() or time.monotonic() > deadline)):
-        try:
-            pool.scale(1)
-        except ClusterError as error:
-            failure = error
-        if jobs := pool.jobs():
-            if job is None:
-                yield Finding("submission", True, f"The scheduler took job {jobs[0].id}.")
-            job = jobs[0]
-        time.sleep(0.1)
-    if job is None or job.log is None or isinstance(failure, Refusal):
-        yield Finding("submission", False, str(failure))
-        return
-    connected = pool.slots() > 0
-    log = _read_log(job.log, patience=_TASK_SECONDS if connected else 2)
-    if log is None and not connected:
-        if can_never_run(job):
-            yield Finding("start", False, f"The job can never run. The queue says: {job.reason}")
-            return
-        if failure is None and job.state != "running":
-            reason = job.reason or "no reason"
-            yield Finding("start", False, f"The job still waits ({reason}). Try a shorter queue.")
-            return
+def _await_start(job: Job, place: Path, deadline: float) -> Job:
+    """Follow a job until it greets, ends or proves hopeless, and give its last state."""
+    pause = 0.2
+    while True:
+        time.sleep(pause)
+        before, pause = job, min(1.5 * pause, _ONE_TRY.slowest_poll)
+        with suppress(ClusterError):
+            found = (other for other in queued_jobs(place) if other.id == job.id)
+            job = next(found, replace(job, state="ending"))
+        greeted = job.log and GREETING in (_read_log(job.log, 0) or "")
+        if greeted or job.state == "ending":
+            return job
+        if (can_never_run(job) and can_never_run(before)) or time.monotonic() > deadline:
+            return job
+
+
+def _await_findings(place: Path, log_tail: Callable[[], str], deadline: float) -> list[Finding]:
+    while latest_term(place).number < 2 and time.monotonic() < deadline:
+        is_over = not read_records(place, ["driver"])
+        with suppress(OSError):
+            return [Finding(*found) for found in json.loads((place / _FINDINGS).read_bytes())]
+        if is_over:
+            break
+        time.sleep(0.2)
+    detail = f"The driver ended or hung. Check setup and memory. Its log ends:\n{log_tail()}"
+    return [Finding("driver", False, detail)]
+
+
+def _arrival(job: Job, place: Path, role: str) -> Generator[Finding, None, bool]:
+    """Report on a job's start, and tell whether it has got as far as running wolfepack."""
+    assert job.log is not None
+    log = _read_log(job.log, patience=_TASK_SECONDS if job.state == "running" else 2)
+    if log is None and can_never_run(job):
+        detail = f"The {role}'s job can never run. The queue says: {job.reason}\n{_SIZES}"
+        yield Finding("start", False, detail)
+        return False
+    if log is None and job.state not in ("running", "ending"):
+        waits = f"The {role}'s job still waits ({job.reason or 'no reason'})."
+        yield Finding("start", False, f"{waits} Try another queue, or a shorter walltime.")
+        return False
     yield Finding("start", True, "The job left the waiting line.")
     if log is None:
         yield Finding(
@@ -96,11 +142,56 @@ def _probe(pool: Pool, place: Path, deadline: float) -> Iterator[Finding]:
             f"The job wrote nothing in {place.parent}. Unless it was cancelled, the nodes cannot "
             "see that folder or cannot write there. Keep stores on a shared file system.",
         )
-        return
+        return False
     yield Finding("store", True, f"The job can write in {place.parent}.")
     yield _python(log)
-    if GREETING in log and CHANGED not in log:
-        yield _connection(pool, log)
+    return GREETING in log and CHANGED not in log
+
+
+def _drive(place: Path, launch: Launch, timeout: float) -> Iterator[Finding]:
+    """What the probe's driver finds."""
+    if trouble := read_notices(place, "successor"):
+        yield Finding("driver", False, trouble[0])
+        return
+    try:
+        pool = JobPool(launch.profile, launch.name, place, 1, NO_PAGES, _ONE_TRY)
+    except ClusterError as error:
+        yield Finding("driver", False, str(error))
+        return
+    with pool:
+        successor = ", and can queue its successor" * (launch.profile.driver == "job")
+        yield Finding("driver", True, f"It runs on {socket.gethostname()}{successor}.")
+        yield from _try_worker(pool, place, launch, time.monotonic() + timeout)
+
+
+def _try_worker(pool: Pool, place: Path, launch: Launch, deadline: float) -> Iterator[Finding]:
+    job: Job | None = None
+    own = int(launch.shares_job)
+    connected, ended = False, False
+    while not (connected or ended or (job and time.monotonic() > deadline)):
+        time.sleep(0.1)
+        try:
+            pool.scale(1 + own * launch.profile.cores)
+            trouble = read_notices(place, "workers")
+        except ClusterError as error:
+            trouble = [str(error)]
+        job = next(iter(pool.jobs()), job)
+        if trouble and not job:
+            yield Finding("submission", False, trouble[0])
+            return
+        connected = pool.slots() > own * launch.profile.cores
+        ended = bool(trouble) or bool(job and can_never_run(job))
+        if job and own and pool.slots() and AT_RUNNING_LIMIT.search(job.reason):
+            note = f"No second job may run now ({job.reason}), so the driver's makes the runs."
+            yield Finding("connection", True, note)
+            return
+    assert job is not None and job.log is not None
+    log = job.log
+    yield Finding("submission", True, f"The scheduler took job {job.id}.")
+    if ended and not can_never_run(job):
+        job = replace(job, state="ending")
+    if (yield from _arrival(replace(job, state="running") if connected else job, place, "worker")):
+        yield _connection(pool, log, connected)
 
 
 def _read_log(path: Path, patience: float) -> str | None:
@@ -122,10 +213,10 @@ def _tail(log: str) -> str:
 
 def _python(log: str) -> Finding:
     mend = "Install on a shared file system, and load what Python needs in the profile's setup."
-    if "unrecognized arguments: --source" in log:  # 0.1.0 leaves before its greeting
+    if re.search(r"No module named '?wolfepack\.cluster\.jobs", log):
         return Finding("python", False, f"The node has an older wolfepack. {mend}")
     if GREETING not in log:
-        return Finding("python", False, f"The job did not start the worker. {mend} {_tail(log)}")
+        return Finding("python", False, f"The job did not start wolfepack. {mend} {_tail(log)}")
     there = json.loads(log.partition(GREETING)[2].partition("\n")[0])
     here = versions()
     differences = [
@@ -138,14 +229,15 @@ def _python(log: str) -> Finding:
     return Finding("python", True, f"The node has Python {here['python']} and the same packages.")
 
 
-def _connection(pool: Pool, log: str) -> Finding:
-    choices = f"This machine's interfaces are {', '.join(networks())}."
-    if not pool.slots():
+def _connection(pool: Pool, log_file: Path, connected: bool) -> Finding:
+    choices = f"The driver's interfaces are {', '.join(networks())}."
+    if not connected:
+        log = _read_log(log_file, 0) or ""
         said = next((line for line in log.splitlines() if UNREACHABLE in line), None)
         detail = f"{said} {choices}" if said else f"The worker did not connect. {_tail(log)}"
         return Finding("connection", False, detail)
     try:
-        node = pool.client.submit(socket.gethostname).result(timeout=_TASK_SECONDS)
+        nodes = pool.client.run(socket.gethostname, callback_timeout=_TASK_SECONDS)
     except Exception as error:
         return Finding(
             "connection",
@@ -153,4 +245,15 @@ def _connection(pool: Pool, log: str) -> Finding:
             f"The worker connected, but its result did not come back ({error!r}). A firewall may "
             f"stand between the driver and the nodes: try another interface. {choices}",
         )
-    return Finding("connection", True, f"A task ran on {node} and came back over TLS.")
+    names = " and ".join(sorted(set(nodes.values())))
+    return Finding("connection", True, f"A task ran on {names} and came back over TLS.")
+
+
+def _main(place: Path, timeout: float) -> None:
+    stop_with_the_job()
+    if launch := read_launch(place):
+        write_json(place / _FINDINGS, list(_drive(place, launch, timeout)))
+
+
+if __name__ == "__main__":
+    _main(Path(sys.argv[1]), float(sys.argv[2]))

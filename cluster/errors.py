@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+UNREACHABLE = "Cannot reach the driver"
+"""How a worker that is cut off says so in its log."""
+
 
 class ClusterError(Exception):
     """A cluster cannot do what was asked; the message gives the cause and the mend."""

@@ -1,10 +1,12 @@
 """What a driver and its workers must have in common."""
 
 import importlib.metadata
+import json
 import platform
 
 from ..source import source_hash
 
+GREETING = "Worker environment: "
 _PACKAGES = ("wolfepack", "dask", "distributed", "cloudpickle", "numpy", "scipy", "numba", "zarr")
 
 
@@ -17,3 +19,8 @@ def versions() -> dict[str, str]:
         except importlib.metadata.PackageNotFoundError:
             found[package] = "missing"
     return found
+
+
+def greet() -> None:
+    """Begin a job's log with its versions."""
+    print(GREETING + json.dumps(versions()), flush=True)

@@ -1,11 +1,10 @@
-"""The program that a worker job runs: ``python -m wolfepack.cluster.node``.
+"""One dask worker on a node: ``python -m wolfepack.cluster.node``.
 
 Jobs that earlier releases left in a queue run it by that name, so it must stay here.
 """
 
 import argparse
 import asyncio
-import json
 import math
 import os
 import shutil
@@ -25,12 +24,11 @@ from dask.utils import parse_timedelta
 from distributed.comm.addressing import get_address_host_port
 
 from ..source import source_hash
-from .installation import versions
+from .errors import UNREACHABLE
+from .installation import greet
 from .pools import keys
 from .pools.worker import SETTINGS, LightWorker
 
-GREETING = "Worker environment: "
-UNREACHABLE = "Cannot reach the driver"
 CHANGED = "wolfepack has been upgraded or changed since the sweep was submitted"
 _MARGIN_SECONDS = 30
 
@@ -92,6 +90,7 @@ async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) 
         nthreads=options.slots,
         resources={"memory": options.memory},
         host=host,
+        startup_information={"node": lambda _: socket.gethostname()},
         security=keys.security(key),
         local_directory=scratch,
         death_timeout=options.patience,
@@ -113,7 +112,7 @@ def main() -> None:
     parser.add_argument("--source", help="the hash of the driver's source; 0.1.0 gives none")
     options, _ = parser.parse_known_args()  # a driver of another release may give more
 
-    print(GREETING + json.dumps(versions()), flush=True)
+    greet()
     # Tasks name the driver's modules, which may have moved or do something else here.
     if options.source != source_hash():
         sys.exit(f"{CHANGED}, so this worker cannot run its tasks. Submit the sweep again.")

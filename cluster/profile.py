@@ -3,8 +3,10 @@
 import datetime
 import difflib
 import ipaddress
+import json
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
@@ -13,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from .errors import ClusterError
 from .schedulers import SCHEDULERS, SchedulerName, detect_scheduler
 from .schedulers.base import BatchScheduler
+from .schedulers.queues import Queue
 from .units import format_walltime, parse_memory, parse_walltime
 
 WORKER_OVERHEAD = 192 * 2**20
@@ -28,7 +31,9 @@ class Profile(BaseModel):
     cores: int = Field(ge=1, strict=True, description="Cores for each job, on one node.")
     memory: str = Field(description='Memory for each job, such as "16GiB".')
     walltime: str = Field(description='Time limit of each job, such as "48:00:00" or "48h".')
-    max_jobs: int = Field(10, ge=1, strict=True, description="The most worker jobs at one time.")
+    max_jobs: int = Field(
+        10, ge=1, strict=True, description="The most jobs that make runs at one time."
+    )
     queue: str | None = Field(None, description="The queue, or SLURM partition.")
     account: str | None = Field(None, description="The account or project to charge.")
     interface: str | None = Field(
@@ -192,22 +197,24 @@ def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
     return (home if home.is_absolute() else Path.home() / ".config") / "wolfepack" / f"{text}.toml"
 
 
-def starter_profile(scheduler: str | None = None) -> str:
-    """Write a commented profile for `scheduler`, by default the one on PATH."""
+def starter_profile(scheduler: str | None = None, queues: Sequence[Queue] = ()) -> str:
+    """Write a commented profile for `scheduler`, by default the one on PATH, to fit its queues."""
     chosen = scheduler or detect_scheduler()
     try:
         name = Profile._known_scheduler(chosen or "slurm")
     except ValueError as error:
         raise ClusterError(str(error)) from None
+    queue = max(queues, key=lambda queue: queue.is_default, default=Queue("normal"))
+    cores, memory, seconds = queue.job()
     required = {
         "scheduler": f'"{name}"',
-        "cores": "8",
-        "memory": '"16GiB"',
-        "walltime": '"04:00:00"',
+        "cores": str(cores),
+        "memory": f'"{memory >> 20}MiB"' if memory % 2**30 else f'"{memory >> 30}GiB"',
+        "walltime": f'"{format_walltime(seconds)}"',
         "max_jobs": "10",
     }
     optional = {
-        "queue": '"normal"',
+        "queue": json.dumps(queue.name),
         "account": '"abc123"',
         "interface": '"ib0"',
         "host": '"login1"',
@@ -220,6 +227,11 @@ def starter_profile(scheduler: str | None = None) -> str:
     lines = ["# A wolfepack profile. Try it with `wolfepack cluster check`."]
     if chosen is None:
         lines.append("# No scheduler was found on PATH, so slurm is a guess.")
+    if queues:
+        required["queue"] = optional.pop("queue")
+        lines += ["#", "# The site's queues:", *(f"#   {queue}" for queue in queues)]
+    else:
+        lines.append("# The site's queues could not be read, so the sizes are guesses.")
     for prefix, keys in (("", required), ("# ", optional)):
         lines.append("")
         for key, value in keys.items():

@@ -1,17 +1,30 @@
-"""A driver that survives logout: a small job, which hands over to another before its time is up.
+"""A driver that survives logout, and that another takes over from when its job ends.
 
 Jobs that wait in a queue through an upgrade run this module by its name, so it must stay here.
 """
 
 import json
-import math
-import os
-import signal
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
-from ..cluster import ClusterError, Profile, launch_driver, own_job_id, queued_jobs
+from ..cluster import (
+    DRIVER_BYTES,
+    HANDING_OVER,
+    STOPPED,
+    ClusterError,
+    Launch,
+    Profile,
+    become_launched,
+    hand_over_time,
+    job_memory,
+    launch_driver,
+    own_term,
+    possible_drivers,
+    queued_jobs,
+    stop_with_the_job,
+)
 from ..problems.interface.errors import InputError
 from .driving.backend import Backend
 from .driving.backlog import Backlog
@@ -26,13 +39,13 @@ from .spec.document import parse_toml
 from .spec.sweep import parse_sweep
 from .store import layout
 from .store.disk import locate
-from .store.lock import live_owner
+from .store.lock import Lock
 from .store.manifest import PRIVATE
 from .wording import progress_line
 
 _REQUEST = f"{PRIVATE}/submission.json"
-_DRIVER_BYTES = 1 << 30
-_HANDOVER = 120.0  # seconds before the end of the walltime; a quarter of it if that is less
+_LOCK_SECONDS = 300.0
+_PROGRESS = ["../status/c*", "checkpoints/*[0-9]"]
 
 
 def submit(
@@ -55,7 +68,7 @@ def submit(
             "folder": str(sweep.folder),
             "threads": plan.threads,
             "profile": profile.model_dump(mode="json"),
-            "memory": _DRIVER_BYTES + 6 * 8 * widths,
+            "memory": DRIVER_BYTES + 6 * 8 * widths,
         }
         layout.write_json(path, _REQUEST, json.dumps(request))
         cancel_flag(path).unlink(missing_ok=True)
@@ -63,63 +76,68 @@ def submit(
         publish(path, tally(sweep.name, backlog.counts) | {"reason": reason})
         # Under the lock, so that two submissions at once make one driver.
         refuse_if_queued(path)
-        return _launch(path, after=None)
+        launch = _launch(path)
+        with suppress(InputError):  # some run needs a whole job, so the driver needs its own
+            plan.check_memory(spare := job_memory(profile) - launch.memory, "")
+            launch.spare_memory = spare
+        return launch_driver(launch, path / PRIVATE)
 
 
 def refuse_if_queued(path: Path) -> None:
-    for job in queued_jobs(path / PRIVATE):
-        if job.role == "driver" and job.state != "ending":
-            raise InputError(
-                f"{path}: already has a driver, job {job.id} ({job.state}). Follow it with "
-                "`wolfepack status`, or stop it with `wolfepack cancel`."
-            )
+    for job in possible_drivers(path / PRIVATE, queued_jobs(path / PRIVATE)):
+        raise InputError(
+            f"{path}: already has a driver, job {job.id} ({job.state}). Follow it with "
+            "`wolfepack status`, or stop it with `wolfepack cancel`."
+        )
 
 
-def _launch(path: Path, after: str | None) -> str:
+def _launch(path: Path) -> Launch:
     request = json.loads((path / _REQUEST).read_bytes())
-    return launch_driver(
-        Profile.model_validate(request["profile"]),
-        [sys.executable, "-P", "-m", f"{__package__}.submission", str(path)],
+    return Launch(
+        profile=request["profile"],
         name=request["sweep"]["name"],
-        folder=path / PRIVATE,
+        command=[sys.executable, "-P", "-m", f"{__package__}.submission", str(path)],
         memory=request["memory"],
-        after=after,
+        threads=request["threads"],
+        progress=_PROGRESS,
     )
 
 
 def _serve(path: Path) -> int:
     """The submitted driver."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if not own_term(path / PRIVATE):
+        become_launched(_launch(path), path / PRIVATE)
     request = json.loads((path / _REQUEST).read_bytes())
     profile, given = Profile.model_validate(request["profile"]), request["sweep"]
-    end = float(os.environ.get("WOLFEPACK_JOB_END") or math.inf)
-    until = end - min(_HANDOVER, profile.walltime_seconds / 4)
-    terminal = Terminal()
+    terminal, until = Terminal(), hand_over_time(profile)
     try:
+        stop_with_the_job()
         content = parse_toml(given["text"], given["origin"]) | {"name": given["name"]}
         sweep = parse_sweep(content, given["text"], given["origin"], Path(request["folder"]))
         plan = make_plan(sweep, request["threads"])
-        _wait_for_submitter(path)
+        _wait_for_lock(path)
         ending, snapshot = drive(plan, path, Backend(profile=profile), terminal, until=until)
         terminal.tell(f"{ending.capitalize()}: {progress_line(snapshot)}.")
-        if ending == "out of time":
-            successor = _launch(path, after=own_job_id(path / PRIVATE))
-            terminal.tell(f"Handing over to driver {successor}.")
-            return 0
     except KeyboardInterrupt:
         return 130
     except (InputError, SweepError, ClusterError) as error:
         publish(path, published(path) | {"reason": str(error)})
         terminal.tell(f"Stopped: {error}")
-        return 1
-    return int(bool(snapshot["failed"]))
+        return STOPPED
+    return HANDING_OVER if ending == "out of time" else STOPPED * bool(snapshot["failed"])
 
 
-def _wait_for_submitter(path: Path) -> None:
-    """`submit` holds the lock until the scheduler has answered, and we may start before that."""
-    deadline = time.monotonic() + 30
-    while live_owner(path) and time.monotonic() < deadline:
-        time.sleep(0.1)
+def _wait_for_lock(path: Path) -> None:
+    """`submit` holds it until the scheduler answers, and a silent driver until it is cancelled."""
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while time.monotonic() < deadline:
+        try:
+            return Lock(path).release()
+        except InputError:
+            time.sleep(0.2)
+        except OSError:  # for `drive` to report
+            break
+    return None
 
 
 if __name__ == "__main__":

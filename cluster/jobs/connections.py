@@ -2,11 +2,15 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from distributed import Scheduler, SchedulerPlugin
+from distributed.core import rpc
 from distributed.utils import sync
+
+_TRIES = 2  # to reach a worker
 
 
 @dataclass
@@ -14,9 +18,11 @@ class Connection:
     """When one worker was connected, in ``time.monotonic`` seconds."""
 
     address: str
+    node: str
     joined: float
     left: float | None = None
     finished_a_task: bool = False
+    reached: bool | None = None  # by the driver, when it last tried
 
     @property
     def seconds(self) -> float:
@@ -24,17 +30,43 @@ class Connection:
 
 
 class Connections(SchedulerPlugin):
-    """Notes workers as they come and go. A worker's name is the tag of its job."""
+    """Notes workers as they come and go. A worker's name is the tag of its job.
 
-    def __init__(self, scheduler: Scheduler) -> None:
+    A worker that the driver cannot reach, twice for `patience` seconds, is removed so that its
+    tasks go elsewhere. Dask would go on giving it tasks whose results can never be fetched.
+    """
+
+    def __init__(self, scheduler: Scheduler, patience: float) -> None:
+        self._patience = patience
         self.by_tag: dict[str, Connection] = {}
         self._present: dict[str, Connection] = {}
         self._scheduler = scheduler
         scheduler.add_plugin(self)
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
-        connection = self._present[worker] = Connection(worker, time.monotonic())
-        self.by_tag[str(scheduler.workers[worker].name)] = connection
+        state = scheduler.workers[worker]
+        connection = Connection(worker, state.extra.get("node", state.host), time.monotonic())
+        self.by_tag[str(state.name)] = self._present[worker] = connection
+        scheduler._ongoing_background_tasks.call_soon(self._keep_in_reach, connection)
+
+    async def _keep_in_reach(self, connection: Connection) -> None:
+        failures = 0
+        while connection.left is None and failures < _TRIES:
+            if await self._answers(connection.address):
+                connection.reached, failures = True, 0
+                await asyncio.sleep(max(self._patience, len(self._present) / 10))
+            else:
+                failures += 1
+        if connection.left is None:
+            connection.reached = False
+            await self._scheduler.remove_worker(connection.address, stimulus_id="out-of-reach")
+
+    async def _answers(self, address: str) -> bool:
+        # Over a new connection, as a result may need one.
+        with suppress(OSError):
+            async with rpc(address, connection_args=self._scheduler.connection_args) as worker:
+                return bool(await asyncio.wait_for(worker.ping(), self._patience))
+        return False
 
     def remove_worker(self, scheduler: Scheduler, worker: str, **details: Any) -> None:
         if connection := self._present.pop(worker, None):

@@ -1,77 +1,94 @@
 """A driver that outlives its shell: its launch, its mail, and the way back to its dashboard."""
 
 import os
-import re
 import shlex
 import shutil
 import socket
 import subprocess
+import sys
 import threading
 from contextlib import suppress
 from dataclasses import replace
 from email.message import EmailMessage
 from pathlib import Path
+from typing import NoReturn
 from urllib.parse import urlsplit
 
 from ..errors import ClusterError, writing_in
 from ..profile import Profile
 from ..schedulers.commands import call, environment
 from ..schedulers.login import Login
-from .job_records import JobRecord, find_jobs, read_records
-from .scripts import job_request, quote, remove_record_on_exit, setup_lines
-from .submission import require_commands, submit
+from .job_records import JobRecord, cancel_jobs, own_record
+from .launch import Launch
+from .scripts import MAIN, job_request, python_line, remove_record_on_exit, setup_lines
+from .submission import Refusal, require_commands, submit
+from .terms import launch_file
 
 
-def launch_driver(
-    profile: Profile,
-    command: list[str],
-    *,
-    name: str,
-    folder: Path,
-    memory: int,
-    after: str | None = None,
-) -> str:
-    """Start `command` in the current folder, after the profile's setup, and give its id at once.
+def launch_driver(launch: Launch, folder: Path) -> str:
+    """Start a driver, and give the id of its job or process at once."""
+    return launch_record(launch, folder).id
 
-    It runs as a one-core job, or with ``driver = "login"`` as a detached process. Its output goes
-    to ``folder/logs``. A job finds the end of its walltime, in seconds since the epoch, in
-    ``WOLFEPACK_JOB_END``.
 
-    Parameters
-    ----------
-    memory
-        The bytes to request for the job.
-    after
-        A driver of this folder that must end first, such as ``own_job_id(folder)``.
+def launch_record(launch: Launch, folder: Path) -> JobRecord:
+    """Start a driver, which `main` then keeps running, and give its record.
+
+    It runs in the current folder, after the profile's setup, and its output goes to
+    ``folder/logs``. Jobs that an earlier launch left in `folder` are cancelled.
     """
+    profile = launch.profile
     require_commands(profile)
-    if after is not None and not re.fullmatch(r"\w[\w.@-]*", after):
-        raise ClusterError(f"{after!r} is not a job id.")
-    line = " ".join(map(quote, command))
-    before = next((r for r in read_records(folder, ["driver"]) if r.id == after), None)
-    if profile.driver == "login":
-        record = JobRecord.new(folder, name, "driver", Login.name)
-        _detach(profile, record, line, before)
-        return record.id
-    # PBS refuses a job that depends on one which has gone.
-    if before and before.queue.readable and not find_jobs([before]):
-        after = None
-    record = JobRecord.new(folder, name, "driver", profile.scheduler)
-    submit(record, replace(job_request(profile, record, line), cores=1, memory=memory, after=after))
-    return record.id
+    cancel_jobs(folder)
+    for earlier in ("drivers", "notices"):
+        shutil.rmtree(folder / earlier, ignore_errors=True)
+    on_login = profile.driver == "login"
+    if on_login or profile.batch_scheduler.site_setting("python"):  # which is only for workers
+        launch = launch.model_copy(update={"spare_memory": 0})
+    launch.save(folder)
+    record = JobRecord.new(
+        folder, launch.name, "driver", Login.name if on_login else profile.scheduler
+    )
+    try:
+        if on_login:
+            _detach(profile, record)
+        else:
+            submit_driver(launch, record)
+    except BaseException:
+        launch_file(folder).unlink()
+        raise
+    return record
 
 
-def _detach(profile: Profile, record: JobRecord, command: str, before: JobRecord | None) -> None:
-    # The script waits for a line from us, so that no driver runs without being on record.
-    lines = ["read -r || exit", "exec </dev/null", remove_record_on_exit(record)]
-    if before and before.scheduler == Login.name:
-        pid = before.id.partition("@")[0]
-        lines.append(f"while [ -e {quote(before.path)} ] && kill -0 {pid}; do sleep 0.2; done")
-    lines += [
+def submit_driver(launch: Launch, record: JobRecord, after: str | None = None) -> None:
+    """Submit a job that will drive, once the job `after` has ended."""
+    line = python_line([MAIN, str(record.folder)])
+    request = job_request(launch.profile, record, line, launch.threads)
+    request = replace(request, memory=max(request.memory, launch.memory), after=after)
+    if not launch.shares_job:
+        try:
+            return submit(record, replace(request, cores=1))
+        except Refusal as refusal:  # the queue may want more cores
+            if refusal.temporary:
+                raise
+    return submit(record, request)
+
+
+def become_launched(launch: Launch, folder: Path) -> NoReturn:
+    """Turn this job, which release 0.1.0 submitted, into one that `launch_driver` did."""
+    if not launch_file(folder).parent.exists():  # or else the scheduler has started it again
+        launch.save(folder)
+    os.execv(sys.executable, [sys.executable, "-P", "-m", MAIN, str(folder)])
+
+
+def _detach(profile: Profile, record: JobRecord) -> None:
+    lines = [
+        "read -r || exit",  # waits for a line from us, so that no driver runs off the record
+        "exec </dev/null",
+        remove_record_on_exit(record),
         f"export WOLFEPACK_JOB_NAME={record.tag}",
         *setup_lines(profile, threads=1),
         "trap : TERM",  # the shell stands for the job, so it must stay until the command ends
-        command,
+        python_line([MAIN, str(record.folder)]),
     ]
     with writing_in(record.folder):
         record.log.parent.mkdir(parents=True, exist_ok=True)
@@ -94,21 +111,6 @@ def _detach(profile: Profile, record: JobRecord, command: str, before: JobRecord
         process.stdin.write(b"\n")
 
 
-def _own_record(folder: Path) -> JobRecord | None:
-    """Give the record of the job that this process runs in, if it is one of the folder's."""
-    tag = os.environ.get("WOLFEPACK_JOB_NAME")
-    record = next((record for record in read_records(folder) if record.tag == tag), None)
-    if record and not record.id and (job := find_jobs([record]).get(record.tag)):
-        record.id = job.id
-    return record
-
-
-def own_job_id(folder: Path) -> str | None:
-    """Give the id of the folder's job that this process runs in, if it runs in one."""
-    record = _own_record(folder)
-    return (record.id or None) if record else None
-
-
 def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> bool:
     """Mail ``profile.mail``, and tell whether the mail is on its way. Never raises.
 
@@ -119,9 +121,10 @@ def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> boo
     if not profile.mail:
         return False
     with suppress(ClusterError):
-        record = _own_record(folder)
-        if record and record.id and record.queue.mail_at_end(record.id, profile.mail):
-            return True
+        if record := own_record(folder):
+            record.find_id()
+            if record.queue.set_mail(record.id, profile.mail):
+                return True
     places = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/lib"])
     if sendmail := shutil.which("sendmail", path=places):
         message = EmailMessage()

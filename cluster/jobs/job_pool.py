@@ -1,76 +1,34 @@
 """The pool whose workers are jobs in a cluster's queue."""
 
-import errno
-import ipaddress
 import logging
 import math
 import shutil
-import socket
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import psutil
-
-from ..errors import ClusterError, writing_in
+from ..errors import writing_in
 from ..pools.hosted import HostedPool
 from ..pools.pool import Job, Pages
 from ..profile import Profile
 from .connections import Connections
 from .job_records import KEYS_PREFIX, JobRecord, cancel_jobs, remove_keys
+from .launch import own_term, read_launch
+from .listening import listening_options
 from .scaling import Policy, Scaler
-from .scripts import job_memory, slots_per_job, worker_request
+from .scripts import MAIN, NODE, job_memory, slots_per_job, worker_arguments, worker_request
 from .submission import require_commands, submit
+from .terms import write_json
 
-
-def networks() -> dict[str, str]:
-    """Give this machine's IPv4 address on each of its interfaces."""
-    return {
-        name: address.address
-        for name, addresses in psutil.net_if_addrs().items()
-        for address in reversed(addresses)
-        if address.family == socket.AF_INET
-    }
-
-
-def listening_options(profile: Profile) -> dict[str, Any]:
-    """Say where the dask scheduler listens: on one address, never found by probing outwards."""
-    site = profile.batch_scheduler.site_setting("scheduler-options") or {}
-    options = {"port": site.get("port", 0)}
-    host, interface = profile.host, profile.interface
-    if not host and not interface:
-        host, interface = site.get("host"), site.get("interface")
-        interface = interface or profile.batch_scheduler.site_setting("interface")
-        if contact := site.get("contact_address"):  # written for plain TCP, as a rule
-            options["contact_address"] = f"tls://{contact.rpartition('://')[2]}"
-    machine = socket.gethostname()
-    choices = f"Its interfaces are {', '.join(f'{n} ({a})' for n, a in networks().items())}."
-    if not host and interface:
-        if interface not in networks():
-            raise ClusterError(f'{machine} has no network interface "{interface}". {choices}')
-        host = networks()[interface]
-    host = host or machine
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        address = str(socket.getaddrinfo(host.encode(), None, family)[0][4][0])
-        if ipaddress.ip_address(address).is_unspecified:
-            raise OSError(errno.EINVAL, "that stands for every network, and it listens on one")
-        with socket.socket(family) as trial:
-            trial.bind((address, 0))
-    except OSError as error:
-        raise ClusterError(
-            f'The driver on {machine} cannot listen at "{host}": {error.strerror}. '
-            f"Set interface or host in the profile. {choices}"
-        ) from None
-    return options | {"host": f"[{address}]" if ":" in address else address}
+_UNATTENDED_OUTAGE = 86400.0  # seconds that a submitted driver waits for the scheduler
 
 
 class JobPool(HostedPool):
     """A dask scheduler here, whose workers are jobs.
 
-    Worker jobs and keys that a killed pool left in `folder` are cleared first, so the caller
-    must see to it that a folder has one pool at a time.
+    The caller must see to it that a folder has one pool at a time. A submitted driver's pool takes
+    on the worker jobs of the one before, and leaves them to the next. Any other clears them.
 
     Parameters
     ----------
@@ -87,26 +45,39 @@ class JobPool(HostedPool):
     ) -> None:
         super().__init__()
         self._folder = folder = folder.absolute()
+        self._patience = policy.answer
         self._slots_per_job = slots_per_job(profile, threads)
         self.capacity = self._slots_per_job * profile.max_jobs
         self.memory = job_memory(profile)
         require_commands(profile)
-        listening = listening_options(profile)
-        cancel_jobs(folder, ["worker"])
+        term = own_term(folder)
+        launch = read_launch(folder) if term else None
+        self._own_jobs = int(launch is not None and launch.shares_job)
+        in_job = launch and profile.driver == "job"
+        listening = listening_options(profile, launch.host if launch and in_job else None)
+        if not term:
+            cancel_jobs(folder, ["worker"])
+            # This runs last, so that connected workers can first leave in good order.
+            self.callback(cancel_jobs, folder, ["worker"])
         remove_keys(folder)
 
-        # This runs last, so that connected workers can first leave in good order.
-        self.callback(cancel_jobs, folder, ["worker"])
         self.start(profile.max_jobs, pages, listening)
         address = self.scheduler.contact_address or self.scheduler.address
+        contact = worker_arguments(profile, threads, address, self._key_file)
+        words = [MAIN, str(folder)] if term else [NODE, *contact]
+        if term:
+            with writing_in(folder):
+                write_json(term.contact_file, contact)
+            self.callback(term.contact_file.unlink, missing_ok=True)
+            policy = replace(policy, outage=policy.outage and _UNATTENDED_OUTAGE)
 
         def submit_worker() -> JobRecord:
             record = JobRecord.new(folder, name, "worker", profile.scheduler)
-            submit(record, worker_request(profile, record, threads, address, self._key_file))
+            submit(record, worker_request(profile, record, threads, words))
             return record
 
         policy = replace(policy, worked=min(policy.worked, profile.walltime_seconds / 2))
-        self._scaler = Scaler(folder, submit_worker, self._connections, policy)
+        self._scaler = Scaler(folder, submit_worker, self._connections, policy, self._own_jobs > 0)
         self._scaler.start()
         self.callback(self._scaler.stop)
 
@@ -129,14 +100,14 @@ class JobPool(HostedPool):
     async def start_servers(self, listening: dict[str, Any]) -> None:
         self._prepare()
         await super().start_servers(listening)
-        self._connections = Connections(self.scheduler)
+        self._connections = Connections(self.scheduler, self._patience)
         self.callback(self.runner.run_sync, self._connections.retire_all)
 
     def scale(self, slots_wanted: int) -> None:
         if error := self._scaler.error:
             raise error
         slots = min(max(slots_wanted, 0), self.capacity)
-        self._scaler.wanted = math.ceil(slots / self._slots_per_job)
+        self._scaler.wanted = max(math.ceil(slots / self._slots_per_job) - self._own_jobs, 0)
 
     def jobs(self) -> list[Job]:
         return list(self._scaler.jobs)

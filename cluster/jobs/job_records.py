@@ -24,6 +24,7 @@ from ..pools.pool import Job, Role
 from ..schedulers import SCHEDULERS
 from ..schedulers.base import BatchScheduler
 from ..schedulers.commands import TIMEOUT_SECONDS
+from .terms import latest_term, launch_file
 
 KEYS_PREFIX = "keys-"
 _UNANSWERED_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
@@ -115,6 +116,13 @@ class JobRecord:
             if self.scheduler_log.stat().st_size == 0:
                 self.scheduler_log.unlink()
 
+    def find_id(self) -> None:
+        """Fill in the id of a job that began before its submitter had recorded that."""
+        if not self.id:
+            if not (job := find_jobs([self]).get(self.tag)):
+                raise ClusterError(f"The job named {self.tag} is not in the queue.")
+            self.id = job.id
+
     @property
     def awaits_answer(self) -> bool:
         """Whether its submission may yet get through, though the queue does not show it."""
@@ -136,6 +144,12 @@ def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -
             if (same_path or same_inode) and record.path == path and record.role in roles:
                 records.append(record)
     return sorted(records, key=lambda record: (record.role, record.submitted))
+
+
+def own_record(folder: Path) -> JobRecord | None:
+    """Give the record of the job that this process runs in, if it is one of the folder's."""
+    tag = os.environ.get("WOLFEPACK_JOB_NAME")
+    return next((record for record in read_records(folder) if record.tag == tag), None)
 
 
 def _by_queue(records: Iterable[JobRecord]) -> dict[BatchScheduler, dict[str, JobRecord]]:
@@ -170,7 +184,10 @@ def cancel_once(
 
 def queued_jobs(folder: Path, timeout: float = TIMEOUT_SECONDS) -> list[Job]:
     """List a folder's jobs that are waiting or running, drivers first. Changes nothing."""
-    return list(find_jobs(read_records(folder), timeout).values())
+    jobs, term = find_jobs(read_records(folder), timeout), latest_term(folder)
+    if term.tag in jobs and not term.ending:
+        jobs[term.tag] = dataclasses.replace(jobs[term.tag], role="driver")
+    return sorted(jobs.values(), key=lambda job: job.role)
 
 
 def recorded_jobs(folder: Path) -> list[Job]:
@@ -181,21 +198,26 @@ def recorded_jobs(folder: Path) -> list[Job]:
 def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[str]:
     """Cancel a folder's jobs, wait for them to leave the queue, and give their ids.
 
-    Drivers go first, or they would replace the workers. The job that calls this is spared.
+    Drivers go first, or they would replace the workers. The job that calls this is spared. Any
+    job of a submitted sweep that escapes will leave as it starts.
 
     Raises
     ------
     ClusterError
         If a job is still there after a minute, with the scheduler's words.
     """
-    order: tuple[Role, ...] = ("driver", "worker")
-    cancelled = [job_id for role in order if role in roles for job_id in _clear(folder, role)]
-    if set(roles) == set(order) and not read_records(folder):
+    if "driver" not in roles:
+        return _clear(folder, roles)
+    if launch_file(folder).exists():
+        with writing_in(folder):
+            launch_file(folder).unlink(missing_ok=True)
+    cancelled = _clear(folder, ["driver"]) + _clear(folder, roles)
+    if not read_records(folder):
         remove_keys(folder)
-    return cancelled
+    return list(dict.fromkeys(cancelled))
 
 
-def _clear(folder: Path, role: Role) -> list[str]:
+def _clear(folder: Path, roles: Collection[Role]) -> list[str]:
     own_tag = os.environ.get("WOLFEPACK_JOB_NAME")
     start = time.monotonic()
     asked: dict[str, bool] = {}  # by id: whether with force
@@ -203,7 +225,7 @@ def _clear(folder: Path, role: Role) -> list[str]:
     seen: set[str] = set()
     pause, failures = 0.1, 0
     # The record is read afresh each time, since a dying driver may yet submit its successor.
-    while records := [r for r in read_records(folder, [role]) if r.tag != own_tag]:
+    while records := [r for r in read_records(folder, roles) if r.tag != own_tag]:
         waited = time.monotonic() - start
         force = waited > _FORCE_SECONDS
         try:

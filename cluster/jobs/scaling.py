@@ -5,6 +5,7 @@ still dying, so the count is decided here.
 """
 
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -12,11 +13,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..errors import ClusterError
+from ..errors import UNREACHABLE, ClusterError
 from ..pools.pool import Job
 from ..schedulers import can_never_run, failed_to_launch
 from .connections import Connections
 from .job_records import JobRecord, cancel_once, find_jobs, read_records
+from .notices import leave_notice
 from .submission import Refusal
 
 
@@ -29,8 +31,10 @@ class Policy:
     slowest_poll: float = 60
     surplus: float = 3  # demand must stay low this long before jobs are given back
     connect: float = 900  # a started job that has not connected by now is hanging
+    answer: float = 20  # for a connected worker to answer the driver
     worked: float = 300  # a worker that stays this long has worked, though on one long task
     outage: float = 900  # how long a pool without workers tolerates a scheduler's errors
+    longest_pause: float = 900  # before more jobs, when they keep dying but others work
     rounds: int = 3  # of jobs dying, each the replacement of the last, before we stop
     # More for jobs that did connect: one task may be killing them, and dask and the caller
     # need a few deaths to single it out.
@@ -58,16 +62,24 @@ class Scaler(threading.Thread):
         submit_worker: Callable[[], JobRecord],
         connections: Connections,
         policy: Policy,
+        has_own_worker: bool,
     ) -> None:
         super().__init__(name="wolfepack-scaler", daemon=True)
-        self.wanted = 0  # the number of jobs to keep; set it from any thread
         self.jobs: list[Job] = []  # as last seen
         self.error: Exception | None = None  # why the scaler stopped, if it did
         self._folder, self._submit_worker = folder, submit_worker
         self._connections, self._policy = connections, policy
-        self._workers: dict[str, _WorkerJob] = {}
+        self._has_own_worker = has_own_worker
+        self._workers = {  # those of the driver before
+            record.tag: _WorkerJob(record, record.describe(Job(record.id, "queued")))
+            for record in self._records()
+            if record.id
+        }
+        self.wanted = len(self._workers)  # the number of jobs to keep; set it from any thread
         self._stopping = threading.Event()
-        self._poll_at = math.inf
+        self._poll_at = 0.0 if self._records() else math.inf
+        self._ever_worked = False
+        self._bad_nodes: set[str] = set()
         self._poll_gap = policy.first_poll
         self._submit_at = 0.0
         self._refusals = 0
@@ -80,10 +92,16 @@ class Scaler(threading.Thread):
         self._stopping.set()
         self.join()
         self.jobs = []
+        self._withdraw_notices()
+
+    def _withdraw_notices(self) -> None:
+        leave_notice(self._folder, "workers", "")
+        leave_notice(self._folder, "nodes", "")
 
     def run(self) -> None:
         try:
             submitted = False
+            self._withdraw_notices()
             while not self._stopping.wait(0 if submitted else self._policy.tick):
                 self._notice_workers()
                 if time.monotonic() >= self._poll_at:
@@ -99,6 +117,13 @@ class Scaler(threading.Thread):
         except Exception as error:
             self.error = error
 
+    def _records(self) -> list[JobRecord]:
+        own = os.environ.get("WOLFEPACK_JOB_NAME")
+        return [record for record in read_records(self._folder, ["worker"]) if record.tag != own]
+
+    def _has_workers(self) -> bool:
+        return self._has_own_worker or self._connections.anyone_present()
+
     def _active(self) -> list[_WorkerJob]:
         return [worker for worker in self._workers.values() if not worker.released]
 
@@ -112,16 +137,28 @@ class Scaler(threading.Thread):
         for worker in self._active():
             if connection := self._connections.by_tag.get(worker.record.tag):
                 worked = connection.finished_a_task or connection.seconds >= self._policy.worked
-                if worked and not worker.worked:
-                    worker.worked = True
+                if worked and connection.reached and not worker.worked:
+                    worker.worked = self._ever_worked = True
                     self._reset_failures()
                 if connection.left is not None:
+                    if connection.reached is False:
+                        self._note_bad_node(connection.node)
                     self._note_loss(worker)
                     self._poll_soon()
+
+    def _note_bad_node(self, node: str) -> None:
+        self._bad_nodes.add(node)
+        notice = (
+            f"The driver could not reach its workers on {', '.join(sorted(self._bad_nodes))}, so "
+            "their runs went elsewhere. If that goes on, exclude such nodes in directives."
+        )
+        leave_notice(self._folder, "nodes", notice)
 
     def _reset_failures(self) -> None:
         self._failed_rounds = self._refusals = 0
         self._submit_at = 0.0
+        self._trouble_since.pop("connect", None)
+        leave_notice(self._folder, "workers", "")
         for worker in self._workers.values():
             worker.round = 0
 
@@ -137,13 +174,25 @@ class Scaler(threading.Thread):
         pause = self._policy.first_poll * (1 if connected else self._failed_rounds)
         allowed = self._policy.connected_rounds if connected else self._policy.rounds
         if self._failed_rounds >= allowed:
-            if not self._connections.anyone_present():
-                raise ClusterError(self._failure_message(worker))
-            pause = self._policy.outage  # one bad node need not end what the others are doing
+            error = ClusterError(self._failure_message(worker))
+            # One bad node need not end what the others are doing, and a broken network may heal.
+            if self._ever_worked and UNREACHABLE in str(error):
+                self._tolerate("connect", error)
+            elif not self._has_workers():
+                raise error
+            leave_notice(self._folder, "workers", str(error))
+            pause = self._policy.slowest_poll * (self._failed_rounds - allowed + 1)
+            pause = min(pause, self._policy.longest_pause)
         self._submit_at = max(self._submit_at, time.monotonic() + pause)
 
     def _failure_message(self, worker: _WorkerJob) -> str:
         opening = f"Jobs keep ending before they do any work. The last was job {worker.job.id}"
+        connection = self._connections.by_tag.get(worker.record.tag)
+        if connection and connection.reached is False:
+            return (
+                f"{opening}, on {connection.node}, which the driver could not reach. A firewall "
+                "may stand between them: set interface in the profile to another network."
+            )
         if tail := worker.record.log_tail():
             return f"{opening}, whose log {worker.record.log} ends:\n{tail}"
         if failed_to_launch(worker.job):
@@ -155,7 +204,7 @@ class Scaler(threading.Thread):
 
     def _poll(self) -> None:
         # From the records, which also have submissions that got no answer and may have got through.
-        records = read_records(self._folder, ["worker"])
+        records = self._records()
         try:
             found = find_jobs(records)
         except ClusterError as error:
@@ -200,7 +249,7 @@ class Scaler(threading.Thread):
             return
         before, worker.job = worker.job, job
         # Twice running, since SLURM may give such a reason for a moment.
-        if can_never_run(job) and can_never_run(before) and not self._connections.anyone_present():
+        if can_never_run(job) and can_never_run(before) and not self._has_workers():
             raise ClusterError(
                 f"Job {job.id} can never run. The queue says: {job.reason}\n"
                 "Check queue, account, cores, memory, walltime and directives."
@@ -213,7 +262,7 @@ class Scaler(threading.Thread):
 
     def _tolerate(self, activity: str, error: ClusterError) -> None:
         lasted = time.monotonic() - self._trouble_since.setdefault(activity, time.monotonic())
-        if lasted >= self._policy.outage and not self._connections.anyone_present():
+        if lasted >= self._policy.outage and not self._has_workers():
             raise error
 
     def _grow(self) -> bool:
@@ -224,17 +273,20 @@ class Scaler(threading.Thread):
             record = self._submit_worker()
         except Refusal as refusal:
             # While other jobs of ours are there the request is sound, so this must be a limit.
-            if self._workers:
+            if self._workers or self._has_own_worker:
                 self._trouble_since.pop("submit", None)
             elif refusal.temporary:
                 self._tolerate("submit", refusal)
             else:
                 raise
+            leave_notice(self._folder, "workers", f"No more worker jobs can be had now. {refusal}")
             self._refusals = min(self._refusals + 1, 8)
             self._poll_soon()
             self._submit_at = self._poll_at + self._policy.first_poll * 2**self._refusals
             return False
         self._trouble_since.pop("submit", None)
+        if self._refusals and self._failed_rounds < self._policy.rounds:
+            leave_notice(self._folder, "workers", "")
         job = record.describe(Job(record.id, "queued"))
         self._workers[record.tag] = _WorkerJob(record, job, self._failed_rounds)
         self._poll_soon()

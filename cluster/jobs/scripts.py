@@ -16,6 +16,9 @@ from ..schedulers.base import Request
 from ..schedulers.commands import call
 from .job_records import KEYS_PREFIX, JobRecord
 
+NODE, MAIN = "wolfepack.cluster.node", "wolfepack.cluster.jobs.main"
+"""The programs of jobs: for a driver in the foreground, and for one that was submitted."""
+
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -64,14 +67,11 @@ def slots_per_job(profile: Profile, threads: int) -> int:
     return profile.cores // threads
 
 
-def worker_request(
-    profile: Profile, record: JobRecord, threads: int, address: str, key: str | Path
-) -> Request:
-    """Describe a job that runs one dask worker for the driver at `address`."""
+def worker_arguments(profile: Profile, threads: int, address: str, key: str | Path) -> list[str]:
+    """Give the arguments with which `node` works for the driver at `address`."""
     site_setting = profile.batch_scheduler.site_setting
-    # The site's python may be a whole command, such as one that enters a container.
-    python = site_setting("python") or quote(sys.executable)
-    options = [
+    arguments = [
+        address,
         f"--key={key}",
         f"--slots={slots_per_job(profile, threads)}",
         f"--memory={job_memory(profile)}",
@@ -79,10 +79,21 @@ def worker_request(
         f"--source={source_hash()}",
     ]
     if scratch := site_setting("local-directory"):
-        options.append(f"--scratch={scratch}")
+        arguments.append(f"--scratch={scratch}")
+    return arguments
+
+
+def python_line(words: list[str], python: str | None = None) -> str:
+    """Give a shell line that runs a module, by default with this process's Python."""
     # -P, so that a file in the working folder cannot shadow a module.
-    words = map(quote, ["-P", "-m", "wolfepack.cluster.node", address, *options])
-    return job_request(profile, record, " ".join([python, *words]), threads)
+    return " ".join([python or quote(sys.executable), "-P", "-m", *map(quote, words)])
+
+
+def worker_request(profile: Profile, record: JobRecord, threads: int, words: list[str]) -> Request:
+    """Describe a worker job that runs `words`: a module and its arguments."""
+    # The site's python may be a whole command, such as one that enters a container.
+    line = python_line(words, profile.batch_scheduler.site_setting("python"))
+    return job_request(profile, record, line, threads)
 
 
 def setup_lines(profile: Profile, threads: int) -> list[str]:
@@ -136,7 +147,7 @@ def job_request(profile: Profile, record: JobRecord, command: str, threads: int 
         output=output if re.fullmatch(r"[\w./+-]+", output, flags=re.ASCII) else os.devnull,
         # A worker is replaced by us; a second start under the same name would only confuse.
         rerun=record.role == "driver",
-        # A driver that dies cannot send the sweep's one mail itself.
+        # Until it has a successor, nothing else could tell of its death.
         mail=profile.mail if record.role == "driver" else None,
     )
 
@@ -146,5 +157,6 @@ def job_script(profile: Profile, *, name: str, folder: Path, threads: int = 1) -
     record = JobRecord.new(folder, name, "worker", profile.scheduler)
     record.tag = record.tag[:-8] + "XXXXXXXX"
     key = record.folder / f"{KEYS_PREFIX}XXXXXXXX" / "key.pem"
-    request = worker_request(profile, record, threads, "tls://DRIVER:PORT", key)
+    words = [NODE, *worker_arguments(profile, threads, "tls://DRIVER:PORT", key)]
+    request = worker_request(profile, record, threads, words)
     return str(record.queue.build(request).job_script())

@@ -9,8 +9,8 @@ from ..errors import ClusterError
 from ..profile import Profile
 from ..schedulers import AT_LIMIT, REFUSED, detect_scheduler
 from ..schedulers.base import Request
-from .job_records import JobRecord, find_jobs
-from .scripts import worker_request
+from .job_records import JobRecord
+from .scripts import job_request
 
 
 class Refusal(ClusterError):
@@ -41,8 +41,8 @@ def submit(record: JobRecord, request: Request) -> None:
         # The job may have been taken all the same, so it stays on record.
         raise Refusal(f"A submission failed. {error}") from None
     if not record.id:
-        with suppress(ClusterError, KeyError):
-            record.id = find_jobs([record])[record.tag].id
+        with suppress(ClusterError):
+            record.find_id()
     if not record.id:
         raise Refusal(f"{job.submit_command} gave no job id. It said:\n{answer.strip()}")
     record.save()
@@ -58,6 +58,8 @@ def require_commands(profile: Profile) -> None:
             mend = (
                 f'This machine seems to run {other}: set scheduler = "{other}".'
                 if other and other != profile.scheduler
+                else 'Load its module in setup, or if jobs may not submit, set driver = "login".'
+                if "WOLFEPACK_JOB_END" in os.environ
                 else "Run this on the cluster's login node, or load the scheduler's module."
             )
             raise ClusterError(
@@ -73,7 +75,7 @@ def preflight(profile: Profile) -> None:
     require_commands(profile)
     record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler)
     try:
-        record.queue.test_submission(worker_request(profile, record, 1, "tls://driver", "key"))
+        record.queue.test_submission(job_request(profile, record, "true"))
     except ClusterError as error:
         if not AT_LIMIT.search(str(error)):
             mend = "Check queue, account, cores, memory, walltime and directives."

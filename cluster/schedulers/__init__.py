@@ -7,8 +7,10 @@ To add one, subclass `BatchScheduler` and name it in the two lists below. A sche
 import re
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Literal
 
+from ..errors import ClusterError
 from ..pools.pool import Job
 from .base import BatchScheduler
 from .htcondor import HTCondor
@@ -17,6 +19,7 @@ from .lsf import Lsf
 from .moab import Moab
 from .oar import Oar
 from .pbs import Pbs, Torque
+from .queues import Queue
 from .sge import Sge
 from .slurm import Slurm
 
@@ -34,12 +37,20 @@ def detect_scheduler() -> str | None:
     return next((name for command, name in commands.items() if shutil.which(command)), None)
 
 
+def site_queues(scheduler: str | None) -> list[Queue]:
+    """List the queues of `scheduler`, by default the one on PATH, or none if it does not answer."""
+    with suppress(ClusterError, KeyError, ValueError):
+        return SCHEDULERS[(scheduler or detect_scheduler() or "").strip().lower()]().queues()
+    return []
+
+
 def _any_of(patterns: Iterable[str]) -> re.Pattern[str]:
     return re.compile("|".join(filter(None, patterns)), re.IGNORECASE)
 
 
 # Every scheduler's words are looked for, since one's commands often wrap another's.
 AT_LIMIT = _any_of(kind.at_limit for kind in SCHEDULERS.values())
+AT_RUNNING_LIMIT = _any_of(kind.at_running_limit for kind in SCHEDULERS.values())
 REFUSED = _any_of(kind.refused for kind in SCHEDULERS.values())
 _NEVER_RUNS = _any_of(kind.never_runs for kind in SCHEDULERS.values())
 _LAUNCH_FAILED = _any_of(kind.launch_failed for kind in SCHEDULERS.values())

@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 from ..errors import ClusterError
 from ..pools.pool import Job
 from .commands import TIMEOUT_SECONDS, call
+from .queues import Queue
 
 # Why a directive would break a job of ours. People paste whole old headers.
 SETS_TIME = "sets the time limit, which jobs must know to save their work. Set walltime instead."
@@ -91,7 +92,7 @@ class BatchScheduler:
 
     # Patterns for what it says.
     job_id = ""  # dask-jobqueue's may take the first digits that it sees, even a banner's
-    at_limit = never_runs = launch_failed = ""
+    at_limit = at_running_limit = never_runs = launch_failed = ""
     refused = "is not on PATH"  # for good; any other failure of a submission may pass
 
     def job_class(self) -> Any:
@@ -176,6 +177,10 @@ class BatchScheduler:
     def test_submission(self, request: Request) -> None:
         """Raise a ClusterError if the job would be refused, where that can be asked beforehand."""
 
+    def queues(self) -> list[Queue]:
+        """List the queues that take jobs, where that can be asked."""
+        return []
+
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         """Give the jobs that are still here, asking the scheduler once.
 
@@ -188,6 +193,6 @@ class BatchScheduler:
         # A complaint about a job that has gone cannot be told from any other.
         call([self.job_class().cancel_command, *ids], accept=range(256))
 
-    def mail_at_end(self, job_id: str, address: str) -> bool:
-        """Have the scheduler send its own notice when a job ends, and tell whether it will."""
+    def set_mail(self, job_id: str, address: str | None) -> bool:
+        """Have the scheduler tell `address`, or nobody, when a job ends. False if it cannot."""
         return False

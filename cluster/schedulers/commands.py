@@ -12,7 +12,10 @@ from ..errors import ClusterError, writing_in
 TIMEOUT_SECONDS = 120.0
 
 # Variables that describe the job we run in, or that filter and restyle what commands print.
-_DROPPED_PREFIXES = ("SLURM_", "SLURMD_", "SRUN_", "SQUEUE_", "SCANCEL_", "PBS_", "WOLFEPACK_JOB_")
+_DROPPED_PREFIXES = (
+    *("SLURM_", "SLURMD_", "SRUN_", "SQUEUE_", "SCANCEL_", "SINFO_"),
+    *("PBS_", "WOLFEPACK_JOB_"),
+)
 # Those among them that say where the scheduler is.
 _KEPT = {
     *("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT", "SLURM_CLUSTERS"),

@@ -1,13 +1,17 @@
 """PBS Pro and OpenPBS, and Torque, which differs from them only in how it asks for a node."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, ClassVar
 
+from ..errors import ClusterError
 from ..pools.pool import Job, State
-from ..units import mebibytes
+from ..units import mebibytes, parse_walltime
 from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
+from .queues import Queue
 
 _SUCCESS = (0, 35, 153)  # with the exit statuses for "Job has finished" and "Unknown Job Id"
 _NO_SERVER = 255  # the exit status of qstat
@@ -32,6 +36,30 @@ def _blocks(listing: str, heading: str) -> dict[str, dict[str, str]]:
         fields = re.findall(r"(?m)^[ \t]+([\w.]+) = (.*)$", block)
         blocks[block.partition("\n")[0].strip()] = dict(fields)
     return blocks
+
+
+def _bytes(size: str) -> int:
+    """Read a size such as "16gb", which to PBS is 2^34 bytes, or else give 0."""
+    found = re.fullmatch(r"(\d+)([kmgt]?)b", size.lower())
+    return int(found[1]) << 10 * " kmgt".index(found[2] or " ") if found else 0
+
+
+def _commonest_node() -> tuple[int, int]:
+    """Give its cores and bytes, or zeros where users may not ask."""
+    sizes = Counter[tuple[int, int]]()
+    with suppress(ClusterError):
+        for node in call(["pbsnodes", "-a"]).split("\n\n"):
+            if cores := re.search(r"(?:resources_available\.ncpus|\bnp) = ([1-9]\d*)", node):
+                memory = re.search(r"(?:resources_available\.mem = |physmem=)(\w+)", node)
+                sizes[int(cores[1]), _bytes(memory[1]) if memory else 0] += 1
+    return max(sizes, key=sizes.__getitem__, default=(0, 0))
+
+
+def _limits(fields: dict[str, str], kind: str) -> tuple[int, int, int]:
+    """Give the seconds, cores and bytes of a queue's `kind` of limit."""
+    walltime, cores, memory = (fields.get(f"{kind}.{key}") for key in ("walltime", "ncpus", "mem"))
+    seconds = parse_walltime(walltime) if walltime and walltime.strip("0:") else 0
+    return seconds, int(cores or 0), _bytes(memory or "")
 
 
 class PbsHeader(BatchScheduler):
@@ -73,6 +101,7 @@ class Torque(PbsHeader):
     readable = True
     job_id = r"(?m)^(\d+(?:\.[\w.@-]+)?)\s*$"
     at_limit = "would exceed .*limit|Maximum number of jobs"
+    at_running_limit = "running job limit"
     refused = (
         "Unknown (queue|resource)|violates queue|exceeds queue resource|Illegal attribute"
         "|illegal -|directive error|usage: qsub|Unauthorized Request|Bad UID|is denied"
@@ -85,6 +114,22 @@ class Torque(PbsHeader):
         # These are repeated here, where no directive can override them.
         command = [job.submit_command, "-N", request.name, "-j", "oe", "-o", request.output]
         return self.read_answer(send_script(command, job.job_script()))
+
+    def queues(self) -> list[Queue]:
+        listed, node = _blocks(call(["qstat", "-Q", "-f"]), "Queue:"), _commonest_node()
+        server: dict[str, str] = {}
+        with suppress(ClusterError):
+            server = next(iter(_blocks(call(["qstat", "-B", "-f"]), "Server:").values()), {})
+        queues = []
+        for name, own in listed.items():
+            if all(own.get(key) != "False" for key in ("enabled", "started")):
+                # A routing queue passes a job on, so it should fit the first destination too.
+                destination = own.get("route_destinations", "").partition(",")[0]
+                fields = server | listed.get(destination, {}) | own
+                limits = *_limits(fields, "resources_max"), *_limits(fields, "resources_min")
+                if own.get("from_route_only") != "True":
+                    queues.append(Queue(name, name == server.get("default_queue"), *node, *limits))
+        return queues
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # Listing the whole server is costly, but only that finds a job whose id was lost.
@@ -111,8 +156,8 @@ class Torque(PbsHeader):
     def cancel(self, ids: list[str], *, force: bool) -> None:
         call(["qdel", *ids], accept=_SUCCESS)
 
-    def mail_at_end(self, job_id: str, address: str) -> bool:
-        call(["qalter", "-M", address, "-m", "ae", job_id])
+    def set_mail(self, job_id: str, address: str | None) -> bool:
+        call(["qalter", *(["-M", address, "-m", "ae"] if address else ["-m", "n"]), job_id])
         return True
 
 

@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 
 from ..errors import ClusterError
 from ..pools.pool import Job, State
-from ..units import mebibytes
+from ..units import mebibytes, parse_walltime
 from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
+from .queues import Queue
 
 _STATES: dict[str, State] = {
     **dict.fromkeys(["PD", "CF", "RQ", "RF"], "queued"),
@@ -62,6 +63,7 @@ class Slurm(BatchScheduler):
     }
     job_id = r"(?m)^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$"
     at_limit = "MaxSubmit|SubmitJob"
+    at_running_limit = "MaxJobs"
     refused = (
         r"Invalid (partition|account|qos|generic resource|feature|wckey|directive|--)"
         r"|unrecognized option|invalid option|time limit is invalid|can not be satisfied"
@@ -96,6 +98,25 @@ class Slurm(BatchScheduler):
         where = [f"--clusters={self.cluster}"] if self.cluster else []
         return call([command, *where, *arguments], timeout=self.timeout)
 
+    def queues(self) -> list[Queue]:
+        listing = self._call("sinfo", "--noheader", "--exact", "--format=%D|%P|%a|%l|%c|%m|%B|%h")
+        rows = [line.split("|") for line in listing.splitlines() if line.count("|") == 7]
+        queues: dict[str, Queue] = {}
+        for row in sorted(rows, key=lambda row: -int(row[0])):  # the commonest nodes first
+            _, name, state, limit, cores, memory, most_cores, sharing = row
+            if state == "up" and name not in queues:
+                clock = "00:" * (limit.count(":") == 1) + limit
+                queues[name] = Queue(
+                    name.removesuffix("*"),
+                    is_default=name.endswith("*"),
+                    node_cores=int(cores),
+                    node_memory=int(memory) * 2**20 * (int(memory) > 1),  # 1 if it is not set
+                    most_seconds=parse_walltime(clock) if ":" in limit else 0,
+                    most_cores=int(most_cores) if most_cores.isdecimal() else 0,
+                    least_cores=int(cores) * (sharing == "EXCLUSIVE"),  # which are paid for anyway
+                )
+        return list(queues.values())
+
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # By user, since asking for an id that has gone is an error.
         options = ["--noheader", "--all", f"--user={self.user}", "--format=%i|%t|%j|%r|%P"]
@@ -112,7 +133,8 @@ class Slurm(BatchScheduler):
     def cancel(self, ids: list[str], *, force: bool) -> None:
         self._call("scancel", *ids)
 
-    def mail_at_end(self, job_id: str, address: str) -> bool:
+    def set_mail(self, job_id: str, address: str | None) -> bool:
         # SLURM sends one or the other, according to the exit status.
-        call(["scontrol", "update", f"JobId={job_id}", f"MailUser={address}", "MailType=END,FAIL"])
+        mail = [f"MailUser={address}", "MailType=END,FAIL"] if address else ["MailType=NONE"]
+        call(["scontrol", "update", f"JobId={job_id}", *mail])
         return True

@@ -2,12 +2,21 @@
 
 import time
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ...cluster import ClusterError, cancel_jobs, queued_jobs, recorded_jobs
+from ...cluster import (
+    ClusterError,
+    Job,
+    cancel_jobs,
+    possible_drivers,
+    queued_jobs,
+    read_notices,
+    recorded_jobs,
+)
 from ...solvers.status import Status
 from ..errors import SweepError
 from ..store import failures
@@ -34,34 +43,48 @@ def cancel_flag(store: Path) -> Path:
 def status(path: Path) -> Snapshot:
     """A live driver's own account; otherwise one made from the store and the queue."""
     read_manifest(path)
-    notices = []
-    try:
-        jobs = queued_jobs(path / PRIVATE, _QUEUE_SECONDS)
-    except ClusterError as error:
-        jobs = recorded_jobs(path / PRIVATE)
-        notices.append(f"The queue cannot be read, so these jobs may have ended. {error}")
+    folder = path / PRIVATE
+    jobs, notices = _jobs(folder)
     owner, told = live_owner(path), published(path)
-    queue = {"jobs": [job_fields(job) for job in jobs], "notices": notices}
+    troubles = read_notices(folder, "successor") if jobs else []
+    troubles += read_notices(folder, "workers", "nodes")
+    queue = {"jobs": [job_fields(job) for job in jobs], "notices": notices + troubles}
     if owner and (told.get("host"), told.get("pid")) == (owner.host, owner.pid):
         return told | queue
 
     store = Store(path)
     snapshot = tally(store.manifest.name, {pair: store.count(pair) for pair in store.grid.pairs})
-    state, reason = "stopped", told.get("reason") or "its driver ended without a word"
+    state, reason = "running" if owner else "queued", ""
     if not owner and snapshot["done"] == snapshot["total"]:
-        state, reason = "finished", ""
-        queue = {"jobs": [], "notices": []} if notices else queue
-    elif owner or any(job.role == "driver" for job in jobs):
-        state, reason = "running" if owner else "queued", ""
+        state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": []}
+    elif not (owner or possible_drivers(folder, jobs)):
+        state, reason, queue["notices"] = "stopped", _why_stopped(folder, told), notices
     past = {"errors": told.get("errors", []), "reason": reason}
     return snapshot | IDLE | past | queue | {"state": state, "rate": 0.0}
+
+
+def _jobs(folder: Path) -> tuple[list[Job], list[str]]:
+    """The jobs in the queue, or else those on record with a notice of why."""
+    try:
+        return queued_jobs(folder, _QUEUE_SECONDS), []
+    except ClusterError as error:
+        notice = f"The queue cannot be read, so these jobs may have ended. {error}"
+        return recorded_jobs(folder), [notice]
+
+
+def _why_stopped(folder: Path, told: Snapshot) -> str:
+    """The last word: that of the sweep's jobs, or of its driver."""
+    with suppress(OSError):
+        for notice in read_notices(folder, "ending", since=(folder / "state.json").stat().st_mtime):
+            return notice
+    return told.get("reason") or "its driver ended without a word"
 
 
 def cancel(path: Path) -> tuple[bool, list[str]]:
     """Stop the driver and clear the jobs; return whether there was a driver, and the jobs' ids."""
     read_manifest(path)
     had_driver, deadline = live_owner(path) is not None, time.monotonic() + _CANCEL_SECONDS
-    ids = [job.id for job in queued_jobs(path / PRIVATE)]
+    ids = [job.id for job in _jobs(path / PRIVATE)[0]]
     # Asked first, a driver commits what it holds and has long runs save themselves.
     while live_owner(path) and time.monotonic() < deadline:
         cancel_flag(path).touch()

@@ -1,7 +1,8 @@
+import json
+import shutil
 import socket
 import sys
 
-import dask
 import pytest
 
 from wolfepack.cluster import probe
@@ -12,6 +13,21 @@ def run(asked, folder, **options):
     findings = list(probe(asked, folder, **options))
     assert list(folder.glob("*")) == []
     return {f.name: f.ok for f in findings}, " ".join(f.detail for f in findings if not f.ok)
+
+
+def failed(verdicts):
+    return [name for name, ok in verdicts.items() if not ok]
+
+
+@pytest.fixture
+def site_setting(tmp_path, monkeypatch):
+    """Configure dask-jobqueue for the probe's jobs, as a site does."""
+
+    def write(key, value):
+        (tmp_path / "site.json").write_text(json.dumps({"jobqueue": {"slurm": {key: value}}}))
+        monkeypatch.setenv("DASK_CONFIG", str(tmp_path / "site.json"))
+
+    return write
 
 
 def test_a_folder_that_cannot_be_made_is_named_before_any_job(profile, program, tmp_path):
@@ -26,10 +42,10 @@ def test_a_folder_that_cannot_be_made_is_named_before_any_job(profile, program, 
 @pytest.mark.cluster
 @pytest.mark.usefixtures("queue")
 class TestOnSlurm:
-    @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
-    def test_a_healthy_cluster_passes(self, scheduler, profile, tmp_path):
-        steps = ["submission", "start", "store", "python", "connection"]
-        assert run(profile(scheduler), tmp_path) == (dict.fromkeys(steps, True), "")
+    @pytest.mark.parametrize(("scheduler", "driver"), [("pbs", "job"), ("slurm", "login")])
+    def test_a_healthy_cluster_passes(self, scheduler, driver, profile, tmp_path):
+        steps = ["submission", "start", "store", "python", "driver", "connection"]
+        assert run(profile(scheduler, driver=driver), tmp_path) == (dict.fromkeys(steps, True), "")
 
     @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
     def test_a_refusal_is_quoted(self, scheduler, profile, tmp_path):
@@ -42,10 +58,10 @@ class TestOnSlurm:
         assert verdicts == {"submission": True, "start": False}
         assert "still waits" in detail
 
-    def test_a_node_without_the_package_is_a_python_fault(self, profile, tmp_path):
-        with dask.config.set({"jobqueue.slurm.python": f"{sys.executable} -I -S"}):
-            verdicts, detail = run(profile(), tmp_path)
-        assert verdicts == {"submission": True, "start": True, "store": True, "python": False}
+    def test_a_node_without_the_package_is_a_python_fault(self, profile, site_setting, tmp_path):
+        site_setting("python", f"{sys.executable} -I -S")
+        verdicts, detail = run(profile(driver="login"), tmp_path)
+        assert failed(verdicts) == ["python"]
         assert "No module named 'wolfepack'" in detail
 
     def test_another_version_of_a_package_is_named(self, profile, tmp_path):
@@ -59,28 +75,31 @@ class TestOnSlurm:
         (other_wolfepack / "new.py").touch()
         asked = profile(setup=[f"export PYTHONPATH={other_wolfepack.parent}"])
         verdicts, detail = run(asked, tmp_path)
-        assert verdicts == {"submission": True, "start": True, "store": True, "python": False}
+        assert failed(verdicts) == ["python"]
         assert "The node differs: wolfepack's source is" in detail
 
     def test_the_first_release_on_the_node_is_named(self, profile, other_wolfepack, tmp_path):
-        # Like that release's, this worker refuses the option before it prints anything.
-        (other_wolfepack / "cluster/node.py").write_text(
-            "import argparse, sys\nargparse.ArgumentParser().parse_args(sys.argv[-1:])"
-        )
+        shutil.rmtree(other_wolfepack / "cluster/jobs")
+        (other_wolfepack / "cluster/__init__.py").write_text("")
         asked = profile(setup=[f"export PYTHONPATH={other_wolfepack.parent}"])
         verdicts, detail = run(asked, tmp_path)
         assert verdicts == {"submission": True, "start": True, "store": True, "python": False}
         assert "The node has an older wolfepack" in detail
 
-    def test_a_worker_that_cannot_reach_the_driver_is_named(self, profile, tmp_path):
+    def test_a_worker_that_cannot_reach_the_driver_is_named(self, profile, site_setting, tmp_path):
         with socket.socket() as not_listening:
             not_listening.bind(("127.0.0.1", 0))
             address = f"tls://127.0.0.1:{not_listening.getsockname()[1]}"
             site = {"host": "127.0.0.1", "contact_address": address}
-            with dask.config.set({"jobqueue.slurm.scheduler-options": site}):
-                verdicts, detail = run(profile(host=None), tmp_path)
+            site_setting("scheduler-options", site)
+            verdicts, detail = run(profile(host=None, driver="login"), tmp_path)
         assert (verdicts["python"], verdicts["connection"]) == (True, False)
         assert f"Cannot reach the driver at {address}" in detail
+
+    def test_an_interface_that_the_drivers_node_lacks_is_named(self, profile, tmp_path):
+        verdicts, detail = run(profile(host=None, interface="ib9"), tmp_path)
+        assert failed(verdicts) == ["driver"]
+        assert 'no network interface "ib9"' in detail
 
     def test_a_folder_that_the_node_cannot_write_is_named(self, profile, program, tmp_path):
         # With one machine and root, the nearest thing is a script that looks elsewhere.

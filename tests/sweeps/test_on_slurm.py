@@ -8,6 +8,8 @@ import psutil
 import pytest
 import xarray as xr
 
+from wolfepack.cluster.jobs.terms import latest_term
+
 pytestmark = pytest.mark.cluster
 
 AWKWARD = "a 'b' \"c\" $(touch oops) é"
@@ -49,7 +51,7 @@ def test_a_sweep_survives_lost_workers_and_a_killed_driver(site, slurm, schedule
     site.write(
         "sweep.toml", f"name = {json.dumps(AWKWARD)}\n" + (site.folder / "sweep.toml").read_text()
     )
-    site.profile(scheduler)
+    site.profile(scheduler, max_jobs=3)
     local, store = site.local_result(), f"{AWKWARD}.zarr"
     site("submit", "sweep.toml", "--cluster", "site.toml")
     assert (
@@ -69,9 +71,7 @@ def test_a_sweep_survives_lost_workers_and_a_killed_driver(site, slurm, schedule
     driver = json.loads((site.folder / store / "wolfepack/state.json").read_text())["pid"]
     assert "wolfepack.sweeps.submission" in psutil.Process(driver).cmdline()
     os.kill(driver, signal.SIGKILL)
-    site.until(lambda s: s["state"] == "stopped", store)
-    site("submit", "sweep.toml", "--cluster", "site.toml")
-    site.until(lambda s: s["state"] == "finished" and not s["jobs"], store)
+    site.until(lambda s: s["state"] in ("finished", "stopped") and not s["jobs"], store)
     xr.testing.assert_equal(site.outcomes(store), local)
     assert not list(site.folder.rglob("oops")) + list(site.folder.rglob("*.pem"))
 
@@ -93,7 +93,8 @@ def test_a_run_longer_than_any_job_ends_as_it_would_have_unbroken(site, slurm):
     site("submit", "sweep.toml", "--cluster", "site.toml")
     site.until(lambda s: s["state"] == "finished" and not s["jobs"])
     xr.testing.assert_equal(site.outcomes(), local)
-    assert "Handing over to driver" in site("logs", "sweep.zarr", "--all").out
+    assert "Handing over to the next driver" in site("logs", "sweep.zarr", "--all").out
+    assert latest_term(site.folder / "sweep.zarr/wolfepack").progress > 0  # from a checkpoint
     assert len(site.wait_for(lambda: slurm.mails()[mails:])) == 1
 
 
@@ -103,7 +104,8 @@ def test_status_gives_the_reason_for_waiting_and_cancel_clears_a_killed_drivers_
     site("submit", "sweep.toml", "--cluster", "site.toml")
     waiting = site.until(lambda s: sum(bool(job["reason"]) for job in s["jobs"]) == 2)
     assert (waiting["state"], waiting["done"], waiting["total"]) == ("queued", 0, 9)
-    os.kill(json.loads((site.folder / "sweep.zarr/wolfepack/state.json").read_text())["pid"], 9)
+    (driver,) = running(waiting, "driver")
+    os.killpg(int(driver.partition("@")[0]), signal.SIGKILL)
     assert len(site.until(lambda s: s["state"] == "stopped")["jobs"]) == 2
     assert "Cleared from the queue" in site("cancel", "sweep.zarr").out
 
@@ -134,9 +136,9 @@ def test_jobs_that_keep_dying_stop_the_sweep_with_their_log(site):
         wp.run("sweep.toml", cluster="site.toml")
 
 
-def test_cluster_init_writes_a_profile_that_check_can_try(site):
-    site("cluster", "init", "site.toml")
-    site.edit("site.toml", '# host = "login1"', 'host = "127.0.0.1"')
-    assert "FAILED  submission" in site("cluster", "check", "site.toml", expect=1).out
-    site.profile()
-    assert site("cluster", "check", "site.toml").out.count("ok  ") == 5
+def test_a_sweep_finishes_where_only_one_job_can_run(site, slurm):
+    site.sweep("a = [1, 2]", rest="[start]\ncount = 20")
+    site.profile(cores=8)
+    site("submit", "sweep.toml", "--cluster", "site.toml")
+    ended = site.until(lambda s: s["state"] in ("finished", "stopped") and not s["jobs"])
+    assert (ended["state"], ended["done"]) == ("finished", 40)

@@ -19,11 +19,11 @@ def init(
         str | None, typer.Option(help="slurm, pbs or torque; by default the one on PATH.")
     ] = None,
 ) -> None:
-    """Write a starter profile."""
-    from ..cluster import profile_path, starter_profile
+    """Write a profile that fits the site's default queue."""
+    from ..cluster import profile_path, site_queues, starter_profile
     from ..problems.interface.errors import InputError
 
-    path, text = profile_path(profile), starter_profile(scheduler)
+    path, text = profile_path(profile), starter_profile(scheduler, site_queues(scheduler))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
@@ -32,18 +32,16 @@ def init(
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Give another name."
         ) from None
-    say(
-        f"{text}\nWritten to {path}. Edit it, then try it with `wolfepack cluster check {profile}`."
-    )
+    say(f"{text}\nWritten to {path}. Try it with `wolfepack cluster check {profile}`.")
 
 
 @app.command()
 def check(
     profile: Annotated[str, typer.Argument(help="A profile's path or name.")],
     folder: Annotated[Path, typer.Option(help="Where your stores will be.")] = Path(),
-    timeout: Annotated[float, typer.Option(min=1, help="Seconds to wait for the job.")] = 600,
+    timeout: Annotated[float, typer.Option(min=1, help="Seconds to wait for each job.")] = 600,
 ) -> None:
-    """Send one probe job, and diagnose what it meets."""
+    """Send a driver and a worker as submit would, and diagnose what they meet."""
     from ..cluster import probe, require_commands
     from ..sweeps import load_profile
 

@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import sys
 import time
 
@@ -7,16 +8,19 @@ import psutil
 import pytest
 
 from wolfepack.cluster import (
+    HANDING_OVER,
     ClusterError,
+    Launch,
     cancel_jobs,
     launch_driver,
+    possible_drivers,
     queued_jobs,
+    read_notices,
     send_mail,
     tunnel_command,
 )
 from wolfepack.cluster.jobs.job_records import JobRecord
 
-MEMORY = 300 * 2**20
 REPORT = """
 import json, os, pathlib, sys, time
 report = {"pid": os.getpid(), "cwd": os.getcwd(), "argv": sys.argv[1:], "env": dict(os.environ)}
@@ -34,9 +38,12 @@ def eventually(condition):
     return value
 
 
-def report_of(job):
-    eventually(lambda: job.log.exists() and job.log.read_text().endswith("}\n"))
-    return json.loads(job.log.read_text().splitlines()[-1])
+def report_of(job, number=0):
+    def reports():
+        lines = job.log.read_text().split("\n")[:-1] if job.log.exists() else []
+        return [line for line in lines if line.startswith('{"pid"')][number:]
+
+    return json.loads(eventually(reports)[0])
 
 
 @pytest.fixture
@@ -44,10 +51,10 @@ def launch(awkward, monkeypatch):
     awkward.mkdir()
     monkeypatch.chdir(awkward)
 
-    def start(asked, program=REPORT, *arguments, after=None):
+    def start(asked, program=REPORT, *arguments, **more):
         command = [sys.executable, "-c", program, *arguments]
-        name = awkward.name
-        return launch_driver(asked, command, name=name, folder=awkward, memory=MEMORY, after=after)
+        keys = {"name": awkward.name, "memory": 2**28, "progress": ["result*"]} | more
+        return launch_driver(Launch(profile=asked, command=command, **keys), awkward)
 
     yield start
     (awkward / "gate").touch()
@@ -72,16 +79,59 @@ def test_a_login_driver_has_its_own_session_and_can_be_cancelled(login, launch, 
     assert cancel_jobs(awkward, roles=["worker"]) == []
     assert cancel_jobs(awkward) == [job_id]
     assert not psutil.pid_exists(report["pid"])
-    assert sorted(path.name for path in awkward.iterdir()) == ["jobs", "logs"]
+    assert sorted(path.name for path in awkward.iterdir()) == ["drivers", "jobs", "logs"]
 
 
-def test_login_drivers_take_turns_and_remove_their_records(login, launch, awkward):
-    first = launch(login, REPORT + "time.sleep(0.2); pathlib.Path('first').touch()")
-    launch(login, "import os; os.rename('first', 'second')", after=first)
-    report_of(queued_jobs(awkward)[0])
+def test_a_killed_login_driver_is_replaced_and_the_last_removes_its_record(login, launch, awkward):
+    launch(login)
+    (job,) = queued_jobs(awkward)
+    os.kill(report_of(job)["pid"], signal.SIGKILL)
+    assert psutil.pid_exists(report_of(job, 1)["pid"])
     (awkward / "gate").touch()
     eventually(lambda: not list(awkward.glob("jobs/*")))
-    assert (awkward / "second").exists()
+    assert read_notices(awkward, "ending") == []
+
+
+DYING = """
+import os, pathlib, sys
+with open("starts", "a") as starts:
+    print(file=starts, flush=True)
+    if starts.tell() == int(sys.argv[1]):
+        pathlib.Path("result").touch()
+sys.exit("no more memory")
+"""
+
+
+@pytest.mark.parametrize(("fruitful", "starts"), [(0, 5), (4, 9)])
+def test_drivers_are_given_up_after_five_deaths_without_progress(
+    fruitful, starts, login, launch, program, awkward, tmp_path
+):
+    program("sendmail", f"cat >> {tmp_path}/sent")
+    launch(login.model_copy(update={"mail": "me@example.invalid"}), DYING, str(fruitful))
+    eventually(lambda: not list(awkward.glob("jobs/*")))
+    assert (awkward / "starts").stat().st_size == starts
+    (notice,) = read_notices(awkward, "ending")
+    assert "without progress" in notice and "no more memory" in notice
+    assert (tmp_path / "sent").read_text().count("To: me@example.invalid") == 1
+
+
+@pytest.mark.parametrize(("least", "cores"), [(1, "1"), (2, "8")])
+def test_a_driver_that_runs_no_tasks_asks_for_one_core_if_the_queue_allows(
+    least, cores, pbs, program, profile, launch, tmp_path
+):
+    refusal = "echo 'qsub: Job violates queue and/or server resource limits' >&2; exit 188"
+    ask = 'n=$(grep -oP "ncpus=\\K[0-9]+" "${@: -1}")'
+    program("qsub", f"{ask}; if (($n < {least})); then {refusal}; fi; echo $n.head")
+    assert launch(profile("pbs", cores=8)) == f"{cores}.head"
+
+
+def test_a_job_whose_submission_seemed_to_fail_leaves_as_it_starts(pbs, profile, launch, awkward):
+    pbs.set("lost", "qsub: End of File")
+    with pytest.raises(ClusterError, match="End of File"):
+        launch(profile("pbs"))
+    assert not (awkward / "drivers/launch.json").exists()
+    assert len(queued_jobs(awkward)) == 1
+    assert possible_drivers(awkward, queued_jobs(awkward)) == []
 
 
 def test_a_driver_on_another_login_node_is_shown_and_not_signalled_here(tmp_path):
@@ -123,57 +173,57 @@ def test_the_tunnel_ends_on_the_drivers_own_loopback(driver, expected):
 
 @pytest.mark.cluster
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs", "torque"])
-def test_a_driver_job_is_small_and_its_successor_waits(scheduler, queue, profile, launch, awkward):
-    asked = profile(scheduler, cores=8, setup=["export FROM_SETUP=yes"])
-    first = launch(asked, REPORT, awkward.name)
-    second = launch(asked, after=first)
+def test_a_driver_job_has_a_successor_from_the_start(scheduler, queue, profile, launch, awkward):
+    asked = profile(scheduler, cores=3, setup=["export FROM_SETUP=yes"])
+    first = launch(asked, REPORT, awkward.name, spare_memory=2**28)
     report = report_of(queued_jobs(awkward)[0])
     assert (report["cwd"], report["argv"]) == (str(awkward), [awkward.name])
     assert report["env"]["FROM_SETUP"] == "yes"
     assert 500 < int(report["env"]["WOLFEPACK_JOB_END"]) - time.time() <= 600
-    assert queue.run("squeue", "-h", "-j", first, "-o", "%C %m") == "1 300M"
-    assert [(job.id, job.state, job.role) for job in queued_jobs(awkward)] == [
-        (first, "running", "driver"),
-        (second, "queued", "driver"),
-    ]
-    assert "afterany" in queue.run("squeue", "-h", "-j", second, "-o", "%E")
-    assert cancel_jobs(awkward) == [first, second]
+    assert queue.run("squeue", "-h", "-j", first, "-o", "%C %m") == "3 1G"
+    running, waiting = queued_jobs(awkward)
+    assert (running.id, running.state, waiting.state) == (first, "running", "queued")
+    assert f"afterany:{first}" in queue.run("squeue", "-h", "-j", waiting.id, "-o", "%E")
+
+    queue.run("scancel", first)
+    report_of(waiting)
+    third = queued_jobs(awkward)[-1]
+    assert set(cancel_jobs(awkward)) - {first} == {waiting.id, third.id}
+    queue.wait_until(lambda: not queue.queue())  # SLURM's qstat hides a job that is completing
+    assert not third.log.exists()
 
 
-HAND_OVER = """
+HAND_OVER = f"""
 import os, pathlib, sys, time
-from wolfepack.cluster import launch_driver, own_job_id
-from wolfepack.cluster import cancel_jobs, job_pool
-from wolfepack.cluster import send_mail
-from wolfepack.cluster.profile import Profile
+from wolfepack.cluster import Profile, job_pool, own_term, send_mail
 
 profile, folder = Profile.model_validate_json(sys.argv[1]), pathlib.Path.cwd()
-if len(sys.argv) == 2:
-    command = [*sys.orig_argv, "second"]
-    launch_driver(profile, command, name="x", folder=folder, memory=2**29, after=own_job_id(folder))
-    sys.exit()
 os.environ["SLURM_ONLY_THE_DRIVERS"] = "1"
 with job_pool(profile, name="x", folder=folder) as pool:
     while not pool.slots():
         pool.scale(1)
         time.sleep(0.1)
-    names = ["SLURM_ONLY_THE_DRIVERS", "SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE"]
+    names = ["SLURM_JOB_ID", "SLURM_ONLY_THE_DRIVERS", "SLURM_CPUS_PER_TASK"]
     seen = pool.client.submit(lambda: [os.environ.get(name) for name in names]).result()
-cancel_jobs(folder)
-pathlib.Path("result").write_text(repr([seen, send_mail(profile, "done", "", folder=folder)]))
-sys.exit(int(os.environ["STATUS"]))
+with open("result", "a") as result:
+    print(*seen, file=result)
+if own_term(folder).number == 1:
+    sys.exit({HANDING_OVER})
+send_mail(profile, "done", "", folder=folder)
+sys.exit(int(sys.argv[2]))
 """
 
 
 @pytest.mark.cluster
-@pytest.mark.parametrize("status", [0, 1])
-def test_drivers_that_hand_over_run_workers_and_send_one_mail(
+@pytest.mark.parametrize("status", ["0", "3"])
+def test_drivers_that_hand_over_keep_their_worker_job_and_send_one_mail(
     status, queue, profile, launch, program, awkward
 ):
     program("sendmail", "exit 1")
-    asked = profile(mail=f"driver{status}@example.invalid", setup=[f"export STATUS={status}"])
-    launch(asked, HAND_OVER, asked.model_dump_json())
-    queue.wait_until(lambda: not queue.queue())
-    assert (awkward / "result").read_text() == "[[None, '2', '1024'], True]"
+    asked = profile(mail=f"driver{status}@example.invalid")
+    launch(asked, HAND_OVER, asked.model_dump_json(), status)
+    queue.wait_until(lambda: not queue.queue(), 300)
+    first, second = (awkward / "result").read_text().splitlines()
+    assert first == second and first.endswith(" None 2")
     mails = queue.wait_until(lambda: [mail for mail in queue.mails() if asked.mail in mail], 20)
     assert len(mails) == 1

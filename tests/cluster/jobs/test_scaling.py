@@ -5,8 +5,9 @@ from dataclasses import replace
 import dask
 import pytest
 
-from wolfepack.cluster import ClusterError, job_pool, queued_jobs
-from wolfepack.cluster.jobs.job_pool import JobPool, listening_options
+from wolfepack.cluster import ClusterError, job_pool, queued_jobs, read_notices
+from wolfepack.cluster.jobs.job_pool import JobPool
+from wolfepack.cluster.jobs.listening import listening_options
 from wolfepack.cluster.jobs.scaling import Policy
 
 QUICK = Policy(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
@@ -42,13 +43,16 @@ def test_cancelling_every_job_at_once_is_not_a_run_of_failures(pbs, pool, scale)
     assert pbs.calls("qsub") == 8
 
 
-def test_a_submit_limit_is_waited_out(pbs, pool, scale):
+def test_a_submit_limit_is_waited_out_and_shown(pbs, pool, scale, tmp_path):
     pbs.set("limit", "0")
     scale(pool, 8, lambda: (pbs.folder / "calls").exists() and pbs.calls("qsub") >= 2)
     pbs.set("limit", "2")
     scale(pool, 8, waiting(pool, 2))
+    (notice,) = scale(pool, 8, lambda: read_notices(tmp_path / "out", "workers"))
+    assert "per-user limit" in notice
     pbs.set("limit", "100")
     scale(pool, 8, waiting(pool, 4))
+    assert read_notices(tmp_path / "out", "workers") == []
     assert len(pbs.jobs()) == 4
 
 

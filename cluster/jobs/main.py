@@ -1,0 +1,83 @@
+"""The program of every job of a submitted sweep: ``python -m wolfepack.cluster.jobs.main FOLDER``.
+
+It runs a worker for each driver in turn, and when there is no driver it runs that too. So the sweep
+goes on for as long as any of its jobs is running or waiting. Queued jobs name it, so it must stay.
+"""
+
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from pathlib import Path
+
+from ..installation import greet
+from .job_records import own_record
+from .launch import hand_over_time, read_launch
+from .taking_over import take_over
+from .terms import RENEWAL, Term, watch
+from .this_job import ThisJob, has_ended, say, start_worker
+
+_IDLE_SECONDS = 600  # the longest wait, as for a driver to come
+_LOOK_SECONDS = 10.0  # between a busy worker job's looks at the term
+_SILENT_LOOKS = 6
+
+
+def _run(job: ThisJob) -> int:
+    is_worker = job.record.role == "worker"
+    must_drive = not is_worker  # once, however little time its setup has left
+    worked_for, status, idle_since = 0, 0, time.monotonic()
+    while not job.is_over():
+        term, held = watch(job.folder, job.terminated)
+        has_time = time.time() < hand_over_time(job.launch.profile, margins=2)
+        if not held and (must_drive or (has_time and (job.launch.shares_job or not is_worker))):
+            must_drive = not take_over(job, term) and must_drive
+            idle_since = time.monotonic()
+        elif job.is_out_of_time() or not (is_worker or _is_in_reserve(job, term, held)):
+            break
+        elif is_worker and held and (contact := term.contact()):
+            if term.number == worked_for:  # this driver has let our worker go, or is cut off
+                return status
+            worked_for, status = term.number, _work(job, term, contact)
+            idle_since = time.monotonic()
+        elif time.monotonic() - idle_since > _IDLE_SECONDS:
+            say(f"Leaving, after {_IDLE_SECONDS} seconds with nothing to do.")
+            break
+        else:
+            job.terminated.wait(RENEWAL)
+    return 0
+
+
+def _is_in_reserve(job: ThisJob, term: Term, held: bool) -> bool:
+    """Tell whether a worker job took over before this successor did, and has none of its own."""
+    return held and term.successor in ("", job.record.tag)
+
+
+def _work(job: ThisJob, term: Term, contact: list[str]) -> int:
+    """Run a worker for as long as `term` lasts, and give its exit status."""
+    worker, looked = start_worker(contact), time.monotonic()
+    renewals: deque[float] = deque(maxlen=_SILENT_LOOKS)
+    while not has_ended(worker, RENEWAL / 2):
+        if job.terminated.is_set() or time.monotonic() - looked > _LOOK_SECONDS:
+            looked = time.monotonic()
+            # A driver that is suspended keeps its connections open.
+            renewals.append(term.last_renewal())
+            if renewals.count(renewals[-1]) == _SILENT_LOOKS or job.is_over(term):
+                worker.terminate()
+    return worker.returncode
+
+
+def main(folder: Path) -> int:
+    greet()
+    launch, record = read_launch(folder), own_record(folder)
+    if not (launch and record):
+        say("Leaving, since the sweep has ended.")
+        return 0
+    job = ThisJob(launch, record)
+    # On a thread, since a signal handler must not wait for the event's lock.
+    signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=job.terminated.set).start())
+    return _run(job)
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))

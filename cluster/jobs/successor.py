@@ -1,0 +1,106 @@
+"""Keeping a job in the queue that starts when the driver's job ends, however it ends."""
+
+import threading
+from contextlib import suppress
+
+from ..errors import ClusterError
+from ..pools.pool import Job
+from .driver_job import submit_driver
+from .job_records import JobRecord, cancel_once, find_jobs, read_records
+from .launch import Launch
+from .notices import leave_notice
+from .terms import Term
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
+
+
+class Successor(threading.Thread):
+    """Looks after the successor for one term of the job `own`, which follows the term `before`."""
+
+    def __init__(self, launch: Launch, own: JobRecord, term: Term, before: Term) -> None:
+        super().__init__(name="wolfepack-successor", daemon=True)
+        self.tried = threading.Event()  # once, whether or not that worked
+        self.queued = threading.Event()
+        self.was_cancelled = False  # the one that the term began with
+        self.trouble = ""
+        self._launch, self._own, self._term = launch, own, term
+        self._inherited = "" if before.successor == own.tag else before.successor
+        self._tag = self._inherited if before.tag == own.tag else ""
+        # A holder that fell silent may be suspended, and still have the store's lock.
+        self._silent = "" if before.ending else before.tag
+        self._stopping = threading.Event()
+
+    def stop(self) -> None:
+        """Return once no further job can be submitted."""
+        self._stopping.set()
+        if self.is_alive():
+            self.join()
+
+    def run(self) -> None:
+        pause = _FIRST_PAUSE
+        while not (self.was_cancelled or self._term.is_superseded()):
+            try:
+                self._look()
+                self.trouble, pause = "", _LONGEST_PAUSE
+            except Exception as error:  # whatever it is, the driver must not wait for ever
+                pause = min(2 * pause, _LONGEST_PAUSE)
+                if not self.queued.is_set():
+                    self.trouble = (
+                        "The driver's job cannot queue a successor, without which the sweep may "
+                        f'stop when it ends. If that lasts, set driver = "login". {error}'
+                    )
+                    pause = min(pause, self._launch.profile.walltime_seconds / 16)
+            leave_notice(self._own.folder, "successor", self.trouble)
+            self.tried.set()
+            if self._stopping.wait(pause):
+                break
+
+    def _look(self) -> None:
+        folder = self._own.folder
+        others = [
+            record
+            for record in read_records(folder)
+            if record.tag != self._own.tag
+            and (record.role == "driver" or record.tag == self._silent)
+        ]
+        found = find_jobs(others)
+        alive = {tag: job for tag, job in found.items() if job.state != "ending"}
+        # Workers that are started while a person cancels all their jobs must not go on.
+        if inherited := self._inherited:
+            self._inherited = ""
+            if inherited not in alive and not any(folder.glob(f"logs/*-{inherited}.log")):
+                self.was_cancelled = True
+                return
+        try:
+            self._keep_queued(alive)
+        finally:
+            self._clear(others, found)
+
+    def _keep_queued(self, alive: dict[str, Job]) -> None:
+        own = self._own
+        own.find_id()
+        if self._tag not in alive:
+            self.queued.clear()
+            record = JobRecord.new(own.folder, self._launch.name, "driver", own.scheduler)
+            self._tag = record.tag  # if the answer is lost, the next look may find it
+            submit_driver(self._launch, record, after=own.id)
+        self._term.successor = self._tag
+        self._term.renew()
+        self.queued.set()
+        if self._launch.profile.mail and not self.tried.is_set():
+            with suppress(ClusterError):  # this job's death is no longer the sweep's
+                own.queue.set_mail(own.id, None)
+
+    def _clear(self, others: list[JobRecord], found: dict[str, Job]) -> None:
+        """Cancel a silent holder, and earlier successors once there is a new one."""
+        for record in others:
+            if record.role == "driver" and record.tag not in found and not record.awaits_answer:
+                record.remove()
+        unwanted = {
+            tag: job
+            for tag, job in found.items()
+            if tag == self._silent
+            or (self.queued.is_set() and tag != self._tag and job.state != "running")
+        }
+        if not self._term.is_superseded():
+            cancel_once(others, unwanted)

@@ -1,0 +1,153 @@
+"""One term of a job as the driver's: taking it, running the driver, and acting on how that ends."""
+
+import glob
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import NoReturn, get_args
+
+from ..errors import ClusterError
+from ..pools.pool import Role
+from .driver_job import send_mail
+from .job_records import cancel_jobs
+from .launch import HANDING_OVER, STOPPED, TERM_VARIABLE, hand_over_time
+from .notices import leave_notice
+from .successor import Successor
+from .terms import RENEWAL, Term, latest_term, launch_file
+from .this_job import ThisJob, has_ended, say, start_worker
+
+_MOST_FRUITLESS = 5  # terms in a row without progress
+_WORKER_STARTS = 3  # in one term, of the worker beside the driver
+_TURN_SECONDS = 5.0  # the longest that a job lets those with more time left take over first
+
+
+def take_over(job: ThisJob, before: Term) -> bool:
+    """Hold the term after `before`, unless another job gets it, and tell which it was.
+
+    It exits the process if the job has no more to do, so True means that the driver died or that
+    the job was terminated.
+    """
+    profile = job.launch.profile
+    if before.tag != job.record.tag and job.record.role == "worker":
+        left = (hand_over_time(profile, margins=0) - time.time()) / profile.walltime_seconds
+        # A driver that died is its own job's to start again, and a SIGTERM may be coming here too.
+        job.terminated.wait(_TURN_SECONDS * (1 - left + (before.ending in ("died", "terminated"))))
+    if job.is_over() or latest_term(job.folder) != before:
+        return False
+    term = _next_term(job, before)
+    if not term.take():
+        return False
+    if term.fruitless >= _MOST_FRUITLESS:
+        _give_up(job, before)
+    say(f"This job runs driver {term.number}.")
+    successor = Successor(job.launch, job.record, term, before)
+    try:
+        if profile.driver == "job":
+            successor.start()
+            while not (successor.tried.wait(RENEWAL) or job.is_over(term)):
+                term.renew()
+        _conclude(job, term, successor, _drive(job, term, successor))
+    finally:
+        successor.stop()
+    return True
+
+
+def _next_term(job: ThisJob, before: Term) -> Term:
+    term = Term(job.folder, before.number + 1, job.record.tag, successor=before.successor)
+    for pattern in job.launch.progress:
+        for name in glob.iglob(pattern, root_dir=job.folder):  # noqa: PTH207 - Path's has no ".."
+            with suppress(OSError):
+                term.progress = max(term.progress, (job.folder / name).stat().st_mtime)
+    if before.number and term.progress <= before.progress:
+        # A driver without a worker of its own may spend its whole time waiting for others.
+        waited = before.ending == "handed over" and not job.launch.shares_job
+        term.fruitless = before.fruitless + (not waited)
+    return term
+
+
+def _drive(job: ThisJob, term: Term, successor: Successor) -> int:
+    """Run the driver, and a worker beside it, and give the driver's exit status."""
+    if job.is_over(term) or successor.was_cancelled:
+        return -signal.SIGTERM
+    launch, worker_log = job.launch, replace(job.record, role="worker").log
+    variables = os.environ | {TERM_VARIABLE: str(term.number)}
+    workers: list[subprocess.Popen[bytes]] = []
+    # The pipe closes if we are killed, which the driver takes for a SIGTERM.
+    with subprocess.Popen(launch.command, stdin=subprocess.PIPE, env=variables) as driver:
+        while not has_ended(driver, RENEWAL / 2):
+            term.renew()
+            lacks_worker = launch.shares_job and not (workers and workers[-1].poll() is None)
+            if job.is_over(term) or successor.was_cancelled:
+                driver.terminate()
+            elif lacks_worker and (contact := term.contact()):
+                if len(workers) < _WORKER_STARTS:
+                    with worker_log.open("ab") as log:
+                        memory = f"--memory={launch.spare_memory}"
+                        workers.append(start_worker([*contact, memory], log))
+                else:
+                    say(f"This job's worker keeps ending. Its log is {worker_log}.")
+                    driver.terminate()
+    term.contact_file.unlink(missing_ok=True)  # or workers would think that it had let them go
+    for worker in workers:
+        worker.terminate()
+        while not has_ended(worker, RENEWAL):
+            term.renew()
+    return driver.returncode
+
+
+def _conclude(job: ThisJob, term: Term, successor: Successor, status: int) -> None:
+    if term.is_superseded():
+        say("Another job has taken over, after this one fell silent.")
+        sys.exit(0)
+    if successor.was_cancelled:
+        _end_sweep(job, "its jobs were cancelled")
+    # An error that comes with a SIGTERM may be that of a process which it killed.
+    if status == 0 or (status == STOPPED and not job.terminated.is_set()):
+        launch_file(job.folder).unlink(missing_ok=True)
+        successor.stop()
+        _end_sweep(job, "", status)
+    if status == HANDING_OVER:
+        _hand_over(job, term, successor)
+    term.ending = "terminated" if job.is_over() else "died"
+    term.renew()
+    if term.ending == "died":
+        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        say(f"The driver died: {how}.")
+
+
+def _hand_over(job: ThisJob, term: Term, successor: Successor) -> NoReturn:
+    term.ending = "handed over"
+    term.renew()
+    while not (successor.queued.wait(RENEWAL) or term.is_superseded()):
+        if job.is_over() or job.is_out_of_time():
+            leave_notice(job.folder, "ending", f"out of time. {successor.trouble}")
+            sys.exit(STOPPED)
+    say("Handing over to the next driver.")
+    sys.exit(0)
+
+
+def _give_up(job: ThisJob, last: Term) -> NoReturn:
+    reason = f"{_MOST_FRUITLESS} drivers in a row ended without progress. "
+    if last.ending == "handed over":
+        reason += "Their runs need a longer walltime."
+    else:
+        reason += "If they ran out of memory, raise memory in the profile."
+    records = (replace(job.record, tag=last.tag, role=role) for role in sorted(get_args(Role)))
+    if record := next((record for record in records if record.log.exists()), None):
+        reason += f"\nThe last one's log, {record.log}, ends:\n{record.log_tail(10)}"
+    subject = f"wolfepack: {job.launch.name} stopped"
+    send_mail(job.launch.profile, subject, reason, folder=job.folder)
+    _end_sweep(job, reason)
+
+
+def _end_sweep(job: ThisJob, reason: str, status: int = STOPPED) -> NoReturn:
+    if reason:
+        say(f"Stopped: {reason}")
+        leave_notice(job.folder, "ending", reason)
+    with suppress(ClusterError):  # any that are left will leave as they start
+        cancel_jobs(job.folder)
+    sys.exit(status)

@@ -1,0 +1,99 @@
+"""Seeded random faults on the SLURM of several hosts, with no command from a person."""
+
+import random
+import time
+from collections import Counter
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from tests.cluster.sites import Site
+from tests.slurm import NODES
+
+pytestmark = [pytest.mark.cluster, pytest.mark.slow]
+
+FAULTS = 26  # for each sweep
+
+
+class Faults:
+    """Each method is a fault, and tells whether it found something to strike."""
+
+    def __init__(self, site, slurm, chance):
+        self._site, self._slurm, self._hosts, self._chance = site, slurm, slurm.hosts, chance
+
+    def _last(self):
+        time.sleep(self._chance.uniform(3, 40))
+
+    def _kill(self, kind):
+        found = [process for node in NODES for process in self._site.processes(node, kind)]
+        with suppress(psutil.NoSuchProcess, IndexError):
+            self._chance.choice(found).kill()
+            return True
+        return False
+
+    def killed_driver(self):
+        return self._kill("driver")
+
+    def killed_worker(self):
+        return self._kill("worker")
+
+    def killed_job(self):
+        return self._kill("job")
+
+    def power_cut(self):
+        self._hosts.cut_power(node := self._chance.choice(NODES))
+        self._last()
+        self._slurm.boot(node)
+        return True
+
+    def partition(self):
+        pair = self._chance.sample(["login", *NODES], 2)
+        self._hosts.part(*pair)
+        self._last()
+        for name in pair:
+            self._hosts.heal(name)
+        return True
+
+    def outage(self):
+        with self._slurm.outage():
+            self._last()
+        return True
+
+    def submit_limit(self):
+        with self._slurm.refusing("QOSMaxSubmitJobPerUserLimit"):
+            self._kill("job")  # so that there is something to submit
+            self._last()
+        return True
+
+    def preemption(self):
+        where = f"-p urgent -w {self._chance.choice(NODES)} -c 2 -o /dev/null"
+        self._hosts.root("login", f"sbatch {where} --wrap 'sleep 10'")
+        return True
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, capsys):
+    slurm, chance = several_hosts, random.Random(seed)
+    site = Site(slurm.hosts, starts=50_000)
+    faults, struck = Faults(site, slurm, chance), Counter()
+    kinds = [name for name in vars(Faults) if not name.startswith("_")]
+    site.submit(max_jobs=3, walltime="4min")
+    done = 0
+    while struck.total() < FAULTS:
+        # Faults come in bursts. Without any pause, the sweep would be right to give up.
+        site.until(lambda before=done: site.told()["done"] > before, 400)
+        for kind in chance.choices(kinds, k=chance.randint(1, 3)):
+            print(time.strftime("%X"), kind)
+            struck[kind] += getattr(faults, kind)()
+            time.sleep(chance.uniform(0, 4))
+        done = site.told()["done"]
+    site.until(lambda: site.told()["done"] > done)
+    under_faults = (site.folder / "runs.log").stat().st_size
+    begun, total = site.finish(slurm.queue)
+    drivers = len(list(site.store.glob("wolfepack/drivers/[0-9]*")))
+    with capsys.disabled():
+        print(
+            f"\nSeed {seed}: {struck.total()} faults {dict(struck)}, {drivers} drivers. "
+            f"{begun - total} of the {under_faults} runs begun meanwhile were made again."
+        )
