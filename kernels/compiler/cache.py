@@ -11,12 +11,14 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
+
+_ENTRY_BYTES = 1 << 20  # more than most take
 
 
 def _print(message: str) -> None:
@@ -44,8 +46,18 @@ def compile_cached(
 
     linking.register_kernels()
     key = hashlib.sha256(f"{_platform()} {source_hash(package)} {variant}".encode()).hexdigest()
-    entry = _cache_folder() / key[:24]
-    entry.mkdir(exist_ok=True)
+    with _beside_the_source():
+        with suppress(OSError, RuntimeError):  # a home that is over its quota, or none
+            return _through(_users_folder() / key[:24], function, build, title)
+        return _through(_temporary_folder() / key[:24], function, build, title)
+
+
+def _through(
+    entry: Path, function: Callable[..., Any], build: Callable[..., Any], title: str
+) -> Any:
+    """Load `function` from the folder `entry`, or else compile it there."""
+    from . import linking
+
     anchor, ready = entry / "anchor.py", entry / "ready"
     # numba keeps its cache beside the file that a function claims to come from.
     code = function.__code__.replace(co_filename=str(anchor))
@@ -58,18 +70,43 @@ def compile_cached(
             return build(moved)
         ready.unlink(missing_ok=True)
         shutil.rmtree(entry / "__pycache__", ignore_errors=True)
-    with (entry / "lock").open("a") as lock:
+    entry.mkdir(parents=True, exist_ok=True)
+    with (entry / "lock").open("ab") as lock:
         with suppress(OSError):  # without locks the work is merely done twice
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not ready.exists():  # a crash may have left half an entry
                 shutil.rmtree(entry / "__pycache__", ignore_errors=True)
         if not ready.exists():
+            _require_room(entry / "__pycache__")
             announce(f"Compiling {title}. This takes a few seconds and happens once.")
         with suppress(FileExistsError):
             anchor.touch(exist_ok=False)
         compiled = build(moved)
         ready.touch()
     return compiled
+
+
+def _require_room(folder: Path) -> None:
+    """Fail before compiling rather than after."""
+    folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
+        for _ in range(2):  # a write that only partly fits does not fail
+            trial.write(os.urandom(_ENTRY_BYTES // 2))
+        os.fsync(trial.fileno())  # NFS tells of a quota only now
+
+
+@contextmanager
+def _beside_the_source() -> Iterator[None]:
+    """Set NUMBA_CACHE_DIR aside, which would put an entry's code out of reach of its repair."""
+    from numba.core import compiler_lock, config
+
+    with compiler_lock.global_compiler_lock:
+        config.reload_config()
+        theirs, config.CACHE_DIR = config.CACHE_DIR, ""
+        try:
+            yield
+        finally:
+            config.CACHE_DIR = theirs
 
 
 @cache
@@ -96,14 +133,14 @@ def source_hash(package: str) -> str:
 
 
 @cache
-def _cache_folder() -> Path:
-    """The user's cache folder, or a private temporary one where that cannot be written."""
-    with suppress(OSError, RuntimeError):
-        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(os.environ.get("WOLFEPACK_CACHE") or Path(home, "wolfepack")).absolute()
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return folder
+def _users_folder() -> Path:
+    if chosen := os.environ.get("WOLFEPACK_CACHE"):
+        return Path(chosen).absolute()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "wolfepack").absolute()
+
+
+@cache
+def _temporary_folder() -> Path:
     folder = Path(tempfile.gettempdir(), f"wolfepack-cache-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
     # Loading from the cache runs code, so a folder that someone else made is no place for it.

@@ -38,7 +38,8 @@ def run(tmp_path):
     (tmp_path / "main.py").write_text(MAIN)
 
     def run(copies=1, cache=tmp_path / "cache"):
-        environment = os.environ | {"WOLFEPACK_CACHE": str(cache), "TMPDIR": str(tmp_path / "tmp")}
+        places = {"WOLFEPACK_CACHE": cache, "TMPDIR": tmp_path / "tmp"}
+        environment = os.environ | places | {"NUMBA_CACHE_DIR": tmp_path / "numba"}
         command = [sys.executable, "-B", tmp_path / "main.py"]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         processes = [subprocess.Popen(command, env=environment, **pipes) for _ in range(copies)]
@@ -75,6 +76,24 @@ def test_a_folder_that_cannot_be_written_is_replaced_by_a_private_one(run, tmp_p
     assert run(cache=tmp_path / "main.py" / "cache") == ({20}, 1)
     [folder] = (tmp_path / "tmp").glob("wolfepack-cache-*")
     assert folder.stat().st_mode & 0o077 == 0 and list(folder.glob("**/*.nbc"))
+
+
+OVER_QUOTA = """
+import errno, os
+
+def fsync(descriptor):
+    if "/cache/" in os.readlink(f"/proc/self/fd/{descriptor}"):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+os.fsync = fsync
+"""
+
+
+@pytest.mark.lengthy
+def test_a_folder_over_its_quota_is_replaced_too(run, tmp_path):
+    (tmp_path / "main.py").write_text(OVER_QUOTA + MAIN)
+    assert (run(), run()) == (({20}, 1), ({20}, 0))
+    assert [code.is_relative_to(tmp_path / "tmp") for code in tmp_path.rglob("*.nbc")] == [True]
 
 
 LOADING = """
