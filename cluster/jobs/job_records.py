@@ -52,7 +52,7 @@ class JobRecord:
     id: str = ""
     cluster: str = ""
     user: str = field(default_factory=_user)
-    submitted: float = field(default_factory=time.time)
+    submitted: float = 0.0  # by the file system's clock, since those of two hosts may differ
 
     @classmethod
     def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "JobRecord":
@@ -126,7 +126,12 @@ class JobRecord:
     @property
     def awaits_answer(self) -> bool:
         """Whether its submission may yet get through, though the queue does not show it."""
-        return not self.id and time.time() - self.submitted < _UNANSWERED_SECONDS
+        if self.id:
+            return False
+        with suppress(OSError):
+            os.utime(self.path.parent)  # which reads the file system's clock
+            return self.path.parent.stat().st_mtime - self.submitted < _UNANSWERED_SECONDS
+        return True
 
 
 def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[JobRecord]:
@@ -139,7 +144,7 @@ def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -
             fields = json.loads(path.read_bytes())
             same_path = fields.pop("folder") == str(folder.resolve())
             same_inode = fields.pop("inode") == path.parent.stat().st_ino
-            record = JobRecord(folder, **fields)
+            record = JobRecord(folder, **fields | {"submitted": path.stat().st_mtime})
             # A folder that was moved keeps its jobs; a copy must not claim the original's.
             if (same_path or same_inode) and record.path == path and record.role in roles:
                 records.append(record)

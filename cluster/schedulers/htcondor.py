@@ -4,6 +4,12 @@ from typing import Any
 
 from .base import BatchScheduler, Request
 
+_LOGGING = ("LogDirectory", "Output", "Error", "Log", "Stream_Output", "Stream_Error")
+_OTHERS = (
+    *("batch_name", "RequestCpus", "RequestMemory", "RequestDisk", "MY.JobId"),
+    *(f"MY.DaskWorker{what}" for what in ("Name", "Cores", "Memory", "Disk")),
+)
+
 
 class HTCondor(BatchScheduler):
     name, jobqueue_class, known_by = "htcondor", "HTCondorCluster", "condor_submit"
@@ -11,7 +17,8 @@ class HTCondor(BatchScheduler):
     directive_form = (".*=.*", 'has the form "key = value"')
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
-        skip += ["LogDirectory", "Output", "Error", "Log", "Stream_Output", "Stream_Error"]
+        # dask-jobqueue fails on a key to skip that is listed twice, or that it has not written.
+        skip[:] = [*_LOGGING, *(key for key in _OTHERS if key in skip)]
         pairs = (line.partition("=") for line in directives)
         return {
             "job_extra_directives": {key.strip(): value.strip() for key, _, value in pairs},

@@ -1,4 +1,6 @@
+import os
 import shutil
+import time
 
 import pytest
 
@@ -50,3 +52,14 @@ def test_a_folder_without_jobs_needs_no_scheduler(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     assert queued_jobs(tmp_path / "none") == cancel_jobs(tmp_path / "none") == []
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_unanswered_submission_is_dated_by_the_file_system_alone(pbs, tmp_path):
+    record = JobRecord.new(tmp_path, "x", "worker", "pbs")
+    record.submitted = time.time() - 7200  # as a host whose clock is slow would have it
+    record.save()
+    cancel_jobs(tmp_path)
+    assert record.path.exists()
+    os.utime(record.path, (record.submitted,) * 2)
+    cancel_jobs(tmp_path)
+    assert not record.path.exists()

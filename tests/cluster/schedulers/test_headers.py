@@ -46,6 +46,13 @@ def test_htcondor_gets_its_directives_as_settings_and_no_macro_of_ours(profile):
     assert "$(DOLLAR)(date +%s)" in script
 
 
+def test_a_site_may_skip_any_setting_of_htcondor(profile):
+    skip = ["Stream_Output", "RequestDisk", "Unwritten"]
+    with dask.config.set({"jobqueue.htcondor.job-directives-skip": skip}):
+        script = job_script(profile("htcondor"), name="x", folder=Path("/a"))
+    assert "RequestCpus" in script and not any(key in script for key in skip)
+
+
 def test_a_pbs_name_is_short_and_starts_with_a_letter(large):
     assert header(large("pbs"))[0] == "-N lives-XXXXXXXX"
 
