@@ -1,6 +1,7 @@
 """Opening a store as an xarray Dataset."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import xarray as xr
 from ...problems.interface.public import public
 from ...solvers.status import Status
 from .disk import locate
-from .lock import live_owner
+from .grid import Grid
+from .layout import coordinates
 from .manifest import read_manifest
+from .snapshot import Snapshot, damage
 
 _NAMES = np.array([status.name for status in Status])
 
@@ -20,24 +23,18 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a sweep's store, lazily, whether or not the sweep has finished.
 
     ``status`` is shown by name, every axis is sorted, and a cell that is ``pending`` or
-    ``skipped`` is NaN in every other variable. While the sweep runs, the Dataset shows the runs
-    that had finished when it was opened.
+    ``skipped`` is NaN in every other variable. The Dataset shows the runs that had finished when
+    it was opened. If the store then grows or is recomputed, reading from the Dataset raises
+    `InputError`: open the store again, or ``.load()`` the Dataset beforehand.
     """
-    folder = locate(os.fspath(path))
     for last_try in (False, False, True):
-        manifest = read_manifest(folder)
         try:
-            ds: xr.Dataset = xr.open_zarr(folder, consolidated=False, decode_timedelta=False)
-            if live_owner(folder):
-                ds["status"] = ds.status.compute().chunk(dict(ds.status.chunksizes))
-        except (OSError, ValueError, KeyError, AttributeError):
+            ds = _open(locate(os.fspath(path)))
+            break
+        except (OSError, ValueError):
             if last_try:  # otherwise the layout may just have changed under us
                 raise
-        else:
-            if last_try or read_manifest(folder).axes == manifest.axes:
-                break
 
-    ds.attrs |= manifest.revision_attributes()  # which format 1 lacks
     finished = ds.status > int(Status.skipped)
     for name, variable in ds.data_vars.items():
         if name != "status":
@@ -55,3 +52,16 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     first = [name for name in ("status", "f", "gap", "stationarity") if name in ds]
     names = [*first, *(name for name in ds.data_vars if name not in first)]
     return ds[names].isel(unsorted).drop_encoding()
+
+
+def _open(folder: Path) -> xr.Dataset:
+    read_manifest(folder)  # which says what is there, if not a store
+    snapshot, manifest = Snapshot(folder), read_manifest(folder)
+    for name in ("zarr.json", "status/zarr.json"):
+        if not (folder / name).is_file():
+            raise damage(folder, name, "is missing")
+    ds: xr.Dataset = xr.open_zarr(snapshot, consolidated=False, decode_timedelta=False)
+    for name in coordinates(Grid(manifest)):
+        if name not in ds.coords:  # xarray would take a label for a position
+            raise damage(folder, name, "is missing")
+    return ds.assign_attrs(manifest.revision_attributes())  # which format 1 lacks
