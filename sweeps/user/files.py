@@ -11,10 +11,13 @@ import sysconfig
 import threading
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
+
+from .clocks import Stopwatch
+from .sources import CODE, earlier_code_hash
 
 Hashes = dict[str, str | None]
 """By file key. None marks a file that the code itself writes, which is then not its input."""
@@ -51,12 +54,37 @@ def file_key(path: Path, folder: Path) -> str:
     return os.path.relpath(path, folder) if path.is_relative_to(folder.parent) else str(path)
 
 
+def _key_path(key: str, folder: Path) -> Path:
+    if not key.startswith(_INSTALLED):
+        return Path(os.path.normpath(folder / key))
+    paths = [root / key.removeprefix(_INSTALLED) for root in _package_folders()]
+    return next(filter(os.path.isfile, paths), paths[0])
+
+
 def key_hash(key: str, folder: Path) -> str | None:
     """The present hash of the file that `file_key` named."""
-    if not key.startswith(_INSTALLED):
-        return file_hash(Path(os.path.normpath(folder / key)))
-    hashes = (file_hash(root / key.removeprefix(_INSTALLED)) for root in _package_folders())
-    return next(filter(None, hashes), None)
+    return file_hash(_key_path(key, folder))
+
+
+def by_code(files: Hashes, folder: Path) -> Hashes:
+    """`files` with a hash of the code, where possible, for each Python file that has none.
+
+    Version 0.1.0 hashed their bytes.
+    """
+    return files | {
+        key: earlier_code_hash(_key_path(key, folder), digest) or digest
+        for key, digest in files.items()
+        if digest and key.endswith(".py") and not digest.startswith(CODE)
+    }
+
+
+def byte_hashes(files: Hashes, folder: Path) -> dict[str, str]:
+    """By the hash of its code, the SHA-256 of each Python file that still has that code."""
+    found = {}
+    for key, digest in files.items():
+        if digest and digest.startswith(CODE) and key_hash(key, folder) == digest:
+            found[digest] = hashlib.sha256(_key_path(key, folder).read_bytes()).hexdigest()
+    return found
 
 
 @cache
@@ -136,13 +164,14 @@ def _module_files(roots: Iterable[Path], dotted: str) -> list[Path]:
 class FileLog:
     """Notes the files that Python opens while a table's code runs.
 
-    A file that is newer than the sweep's start and not already known is taken for scratch output.
+    A file that is not already known, and was written since this began, is taken for the output of
+    a program or a C library that the code has called.
     """
 
     def __init__(self, folder: Path, known: Iterable[str], since: float) -> None:
         self.owners: tuple[Owner, ...] = ()
         """The tables whose code is running now."""
-        self._folder, self._known, self._since = folder, set(known), since
+        self._folder, self._known, self._stopwatch = folder, set(known), Stopwatch()
         self._system = _system_prefixes(folder)
         self.read: set[str] = set()
         """Every file noted since this was last cleared, whether or not it was news."""
@@ -159,12 +188,18 @@ class FileLog:
 
     def note(self, owner: Owner, path: Path) -> None:
         """Record that `owner` depends on `path`, as it is now."""
-        self._busy.now = True
-        try:
-            key = file_key(path, self._folder)
+        key = file_key(path, self._folder)
+        with self._unheard():
             if key not in self._written and (digest := file_hash(self._folder / path)):
                 self._tell(owner, key, digest)
                 self.read.add(key)
+
+    @contextmanager
+    def _unheard(self) -> Iterator[None]:
+        """The files that this thread opens in the block are not the user's doing."""
+        self._busy.now = True
+        try:
+            yield
         finally:
             self._busy.now = False
 
@@ -204,9 +239,15 @@ class FileLog:
                 for owner in self.owners:
                     if key in self._known or key in self._seen.get(owner, ()):
                         self._tell(owner, key, None)
-            elif key in self._known or path.stat().st_mtime < self._since:
+            elif key not in self._written and self._is_input(key, path):
                 for owner in self._readers():
                     self.note(owner, path)
+
+    def _is_input(self, key: str, path: Path) -> bool:
+        if key in self._known or any(key in seen for seen in self._seen.values()):
+            return True
+        with self._unheard():
+            return path.is_file() and not self._stopwatch.saw_written(path)
 
     def _readers(self) -> Iterable[Owner]:
         """Of a problem and a solver that are both the user's, the one whose code is innermost."""

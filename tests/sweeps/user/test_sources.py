@@ -1,0 +1,76 @@
+"""Comments and line ends are no part of a Python file's code."""
+
+import hashlib
+import shutil
+import subprocess
+
+import pytest
+
+from wolfepack.sweeps.user.sources import code_hash, earlier_code_hash
+
+SOURCE = '''\
+import math  # for pi
+
+
+def f(x):
+    text = """é
+# not a comment
+"""
+    if x:
+        x += 1
+    return x * math.pi - 1, text
+'''
+SAME = {
+    "crlf": SOURCE.replace("\n", "\r\n"),
+    "cr": SOURCE.replace("\n", "\r"),
+    "mark": "\ufeff" + SOURCE,
+    "no last line end": SOURCE.rstrip(),
+    "appended": SOURCE + "\n\n# a note\n",
+    "heading": "# One,\n# two.\n\n" + SOURCE,
+    "beside code": SOURCE.replace("x += 1", "x += 1  # é"),
+    "two places, and crlf": f"{SOURCE}# b\n".replace("    if", "    # a\n    if").replace(
+        "\n", "\r\n"
+    ),
+}
+OTHER = [
+    ("- 1", "- 1.0"),
+    ("- 1", "- True"),
+    ("math.pi - 1", "(math.pi - 1)"),
+    ("# not a", "# still not a"),
+    ("    return", "        return"),
+]
+
+
+def sha256(text):
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+@pytest.mark.parametrize("text", SAME.values(), ids=SAME)
+def test_the_same_code_is_known_from_the_hash_of_its_old_bytes(tmp_path, text):
+    (path := tmp_path / "mine.py").write_bytes(text.encode())
+    assert earlier_code_hash(path, sha256(SOURCE)) == code_hash(text.encode()) is not None
+
+
+@pytest.mark.parametrize(("old", "new"), OTHER)
+def test_other_code_is_never_taken_for_the_same(tmp_path, old, new):
+    (path := tmp_path / "mine.py").write_bytes(changed := SOURCE.replace(old, new).encode())
+    assert code_hash(changed) not in (None, code_hash(SOURCE.encode()))
+    assert earlier_code_hash(path, sha256(SOURCE)) is None
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_a_reworded_comment_is_known_through_git(tmp_path):
+    (path := tmp_path / "mine.py").write_bytes(reworded := SOURCE.replace("for", "of").encode())
+    assert earlier_code_hash(path, sha256(SOURCE)) is None
+    path.write_bytes(SOURCE.encode())
+    for command in ("init", "add mine.py", "-c user.name=a -c user.email=a@b commit -m a"):
+        subprocess.run(["git", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    path.write_bytes(reworded)
+    assert earlier_code_hash(path, sha256(SOURCE)) == code_hash(reworded)
+
+
+def test_the_hash_is_of_the_code_in_any_encoding_and_of_any_length():
+    legacy = b"# coding: latin-1\n" + SOURCE.encode("latin-1")
+    assert code_hash(legacy) == code_hash(SOURCE.encode())
+    assert code_hash(b"x = 1" + b" + 1" * 900) is not None
+    assert code_hash(b"def f(:") is None
