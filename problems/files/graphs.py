@@ -1,19 +1,32 @@
-"""Weighted undirected graphs, from Gset edge lists and Matrix Market files."""
+"""Weighted undirected graphs, from Gset edge lists, DIMACS and Matrix Market files."""
 
+import re
 from array import array
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from ..interface.errors import InputError
-from .lines import LARGEST_ORDER, counted, data_lines, first_line, is_number, read
+from .lines import LARGEST_ORDER, Line, counted, data_lines, first_line, is_number, read
 from .matrix_market import Entries, is_matrix_market, read_entries
+
+_DIMACS_LINE = re.compile(
+    r'[\s"]*(c|p[\s",;]+(?:edges?|col)\b|[pen]\b)?(?:"?[\s,;]+)?(.*)', re.IGNORECASE
+)
 
 
 def read_graph(path: Path) -> Entries:
     """Each edge once, with row < column, in sorted order. Loops are in no cut, and are dropped."""
     text = read(path)
-    arcs = read_entries(path, text) if is_matrix_market(text) else _edge_list(path, text)
+    first = next(data_lines(path, text), None)
+    if first and _split(first)[0]:
+        arcs = _edge_list(path, _dimacs(data_lines(path, text)))
+    elif is_matrix_market(text):
+        arcs = read_entries(path, text)
+    else:
+        arcs = _edge_list(path, data_lines(path, text))
     if arcs.shape[0] != arcs.shape[1]:
         size = " x ".join(map(str, arcs.shape))
         raise InputError(f"{path}: a graph's adjacency matrix is square, but this is {size}.")
@@ -29,8 +42,26 @@ def read_graph(path: Path) -> Entries:
     return edges.select(np.lexsort((edges.columns, edges.rows)))
 
 
-def _edge_list(path: Path, text: str) -> Entries:
-    lines = data_lines(path, text)
+def _split(line: Line) -> tuple[str, Line]:
+    """The word that begins a line of a DIMACS file, if this has one, and the rest of it."""
+    word, rest = _DIMACS_LINE.findall(line.text)[0]
+    return word.lower(), line._replace(text=rest)
+
+
+def _dimacs(lines: Iterator[Line]) -> Iterator[Line]:
+    """The lines of the same graph as an edge list. The weights of vertices are in no cut."""
+    parts = (part for part in map(_split, lines) if part[0] not in ("c", "n"))
+    for word, header in islice(parts, 1):
+        if len(word) <= 1 or len(list(filter(is_number, header.cells()))) != 2:
+            raise header.error('a DIMACS graph should begin with "p edge vertices edges".')
+        yield header
+    for word, line in parts:
+        if word != "e":
+            raise line.error('an edge of a DIMACS graph should be "e i j" or "e i j weight".')
+        yield line
+
+
+def _edge_list(path: Path, lines: Iterator[Line]) -> Entries:
     header = first_line(path, lines, 'the header, "vertices edges"')
     cells = [cell for cell in header.cells() if cell]
     # Copies of Gset in circulation have a stray word after the two numbers.
@@ -54,5 +85,6 @@ def _edge_list(path: Path, text: str) -> Entries:
         numbers.append(line.number)
     arcs = Entries((n, n), np.array(i), np.array(j), np.array(weights), np.array(numbers))
     complaint = "this edge repeats the one on line {}. Give it once, with its whole weight."
-    arcs.refuse(path, *arcs.twins(), complaint)
+    proper = arcs.select(arcs.rows != arcs.columns)
+    proper.refuse(path, *proper.twins(), complaint)
     return arcs

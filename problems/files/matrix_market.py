@@ -5,6 +5,7 @@ scipy reads them, once each line has been checked and tidied here: on its own it
 """
 
 import io
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +14,12 @@ import numpy as np
 from ...kernels.arithmetic import Vector
 from .lines import LARGEST_ORDER, Line, counted, data_lines, first_line
 
-_BANNER = "%%matrixmarket"
+# Network Repository writes one % in place of two.
+_BANNER = re.compile(r"%%matrixmarket|%[ \t]*matrixmarket(?=[ \t]+matrix\b)", re.IGNORECASE)
 _WORDS = (
     ("matrix",),
     ("coordinate", "array"),
-    ("real", "integer", "pattern", "double"),
+    ("real", "integer", "unsigned-integer", "pattern", "double"),
     ("general", "symmetric"),
 )
 
@@ -49,7 +51,7 @@ class Entries(NamedTuple):
 
 
 def is_matrix_market(text: str) -> bool:
-    return _BANNER in text[:4096].lower()
+    return _BANNER.search(text, 0, 4096) is not None
 
 
 def read_entries(path: Path, text: str) -> Entries:
@@ -94,7 +96,7 @@ def read_entries(path: Path, text: str) -> Entries:
 
 
 def _banner(path: Path, text: str) -> list[str]:
-    before, _, after = text[:8192].lower().partition(_BANNER)
+    before, after = _BANNER.split(text[:8192].lower(), maxsplit=1)
     line = Line(path, before.count("\n") + 1, "")
     words = after.partition("\n")[0].split()
     if len(words) != 4 or any(w not in known for w, known in zip(words, _WORDS, strict=True)):

@@ -12,6 +12,8 @@ from wolfepack.problems.interface.errors import InputError
 GSET = "4 3\n1 2 1\n4 1 -2.5\n2 3 10\n"
 BANNER = "%%MatrixMarket matrix coordinate real "
 MARKET = BANNER + "symmetric\n4 4 3\n2 1 1\n4 1 -2.5\n3 2 10\n"
+DIMACS = 'c from %%MatrixMarket; it\'s "small"\nc\np edge 4 3\ne 1 2 1\ne 4 1 -2.5\ne 2 3 10\n'
+FORMATS = {"gset": GSET, "market": MARKET, "one %": MARKET[1:], "dimacs": DIMACS}
 EXPECTED = [[0, 1, 0, -2.5], [0, 0, 10, 0], [0, 0, 0, 0], [0, 0, 0, 0]]
 
 
@@ -20,7 +22,7 @@ def upper(path):
     return sparse.coo_array((weights, (rows, columns)), shape).toarray().tolist()
 
 
-@pytest.mark.parametrize("text", [GSET, MARKET], ids=["gset", "market"])
+@pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
 def test_a_file_as_people_save_it_gives_the_same_graph(text, as_people_save):
     assert upper(as_people_save(text)) == EXPECTED
 
@@ -36,6 +38,10 @@ def test_a_file_as_people_save_it_gives_the_same_graph(text, as_people_save):
         GSET.replace("4 3", "4 5") + "3 3 7\n2 1 1\n",
         BANNER + "general\n4 4 4\n1 2 1\n2 1 1\n4 1 -2.5\n2 3 10\n",
         MARKET.upper(),
+        "% converted from MatrixMarket\n%MatrixMarket-like\n" + GSET,
+        DIMACS.upper(),
+        DIMACS.replace(" ", ","),
+        DIMACS.replace("edge 4 3", "col 4 6\nn 1 7") + "c---\ne 3 3 1\ne 3 3 1\ne 2 1 1\n",
     ],
 )
 def test_other_spellings_loops_and_both_directions_give_the_same_graph(text, write):
@@ -43,7 +49,14 @@ def test_other_spellings_loops_and_both_directions_give_the_same_graph(text, wri
 
 
 def test_edges_without_weights_have_weight_one(write):
-    assert upper(write("2 1\n2 1\n")) == [[0, 1], [0, 0]]
+    assert upper(write("2 1\n2 1\n")) == upper(write("p edge 2 1\ne 2 1")) == [[0, 1], [0, 0]]
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.coo_array])
+def test_scipys_unsigned_integers_are_weights(form, write):
+    mmwrite(file := io.BytesIO(), form(np.array([[0, 2**40], [2**40, 0]], np.uint64)))
+    assert b"unsigned-integer" in file.getvalue()
+    assert upper(write(file.getvalue())) == [[0, 2**40], [0, 0]]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -78,6 +91,12 @@ def test_random_graphs_come_back_from_both_formats(seed, write):
         ("2 1\n1 2 1,5\n", "line 2: "),
         ("2 2\n1 2 1\n1 2 1\n", "line 3: this edge repeats the one on line 2"),
         ("2 2\n1 2 1\n2 1 3\n", "line 3: this edge has another weight on line 2"),
+        (DIMACS[:-9], "line 5: the file ends after 2 of the 3 edges that line 3"),
+        (DIMACS.replace("p edge", "p sp"), 'line 3: .* should begin with "p edge vertices edges"'),
+        (DIMACS.replace("4 3", "4"), 'line 3: .* should begin with "p edge'),
+        ("e 1 2\n", 'line 1: .* should begin with "p edge'),
+        (DIMACS.replace("e 4 1", "a 4 1"), 'line 5: an edge of a DIMACS graph should be "e i j"'),
+        (DIMACS.replace("e 4 1", "e 5 1"), "line 5: the first vertex is 5"),
         (MARKET[:-7], "line 4: the file ends after 2 of the 3 entries"),
         (MARKET.replace("3 2 10", "5 2 10"), "line 5: the row is 5"),
         (MARKET.replace("3 2 10", "1 2 1"), "line 5: this entry repeats the one on line 3"),
@@ -95,7 +114,7 @@ def test_a_bad_file_is_refused_with_its_name_and_line(text, message, write):
     assert str(error.value).startswith(str(path))
 
 
-@pytest.mark.parametrize("text", [GSET, MARKET], ids=["gset", "market"])
+@pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
 def test_a_damaged_file_gives_a_valid_graph_or_an_input_error(text, write, damaged):
     for content in damaged(text.encode()):
         with suppress(InputError):
