@@ -1,6 +1,7 @@
 """Opening a store as an xarray Dataset."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -64,4 +65,7 @@ def _open(folder: Path) -> xr.Dataset:
     for name in coordinates(Grid(manifest)):
         if name not in ds.coords:  # xarray would take a label for a position
             raise damage(folder, name, "is missing")
+    if snapshot.lost:
+        fault = "is missing, so its runs are shown as pending"
+        warnings.warn(str(damage(folder, snapshot.lost[0], fault)), stacklevel=3)
     return ds.assign_attrs(manifest.revision_attributes())  # which format 1 lacks

@@ -28,7 +28,9 @@ class Snapshot(LocalStore):
         listed = self._listed("status")
         self._statuses = {f"status/{p.name}": p.read_bytes() for p in root.glob("status/c.*")}
         self._written = {folder.name: self._listed(folder.name) for folder in root.glob("*/")}
-        self._written["status"] = listed
+        self._written["status"] = {key.removeprefix("status/") for key in self._statuses}
+        self.lost = sorted(f"status/{name}" for name in listed - self._written["status"])
+        """Chunks of statuses, whose runs are therefore pending again."""
 
     def _listed(self, array: str) -> set[str]:
         return set(DurableFolder(self.root / array, self.root).expected())

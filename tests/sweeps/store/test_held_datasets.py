@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
@@ -64,7 +65,9 @@ def flip(path):
 @pytest.mark.parametrize("files", ["f/c.*", "status/c.*", "slope/c.*", "x/zarr.json"])
 def test_damage_is_named_with_its_mend(store, files, harm):
     harm(path := next(store.glob(files)))
-    with pytest.raises(wp.InputError) as raised:
+    # A run whose status is lost is pending again, which needs only a warning.
+    kind = UserWarning if (files, harm) == ("status/c.*", Path.unlink) else wp.InputError
+    with pytest.raises(kind) as raised, warnings.catch_warnings(action="error"):
         wp.open_results(store).load()
     assert str(raised.value).startswith(f"{path}: is ")
     assert ("Restore it" if "json" in files else "`wolfepack run` repairs") in str(raised.value)
