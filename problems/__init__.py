@@ -48,6 +48,7 @@ PROBLEMS = Catalogue[Family](
         "chained_crescent_1": "closed_form.large_chains:ChainedCrescentFirst",
         "chained_crescent_2": "closed_form.large_chains:ChainedCrescentSecond",
         "luksan_vlcek": "closed_form.luksan_vlcek:LuksanVlcek",
+        "cutest": "collections.cutest:Cutest",
     },
 )
 

@@ -76,6 +76,11 @@ class Options(BaseModel):
         return parse(cls, values)
 
     @classmethod
+    def selected(cls, given: Mapping[str, Any]) -> dict[str, list[Any]] | None:
+        """The axes that take the place of a sweep's options, if those describe a selection."""
+        return None
+
+    @classmethod
     @cache
     def file_options(cls) -> tuple[str, ...]:
         return tuple(name for name, field in cls.model_fields.items() if _names_a_file(field))

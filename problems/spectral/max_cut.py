@@ -56,7 +56,9 @@ class MaxCut(EigenvalueType):
     Source: Asl (4.2.12) and (4.2.14), with the ¼ of (4.2.11).
     """
 
-    graph: File | None = option(None, "A Gset, DIMACS or Matrix Market file; a random graph if unset.")
+    graph: File | None = option(
+        None, "A Gset, DIMACS or Matrix Market file; a random graph if unset."
+    )
     penalty: Real | None = option(None, "Asl's α; twice the number of vertices if unset.", gt=0)
     n: Whole = option(50, "Number of vertices of the random graph.", ge=2)
     density: Real = option(0.2, "Chance of each edge of the random graph.", gt=0, le=1)

@@ -1,0 +1,1 @@
+"""Test problems that other packages ship."""

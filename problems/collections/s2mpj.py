@@ -1,0 +1,116 @@
+"""S2MPJ, Gratton and Toint's translation of CUTEst to Python, as optiprofiler ships it.
+
+Its files are read without importing optiprofiler. That would load matplotlib and h5py into every
+runner, and its loader evaluates f twice to give f and the gradient, and logs what goes wrong.
+"""
+
+import csv
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector
+from ..interface.box import Box
+from ..interface.errors import InputError
+
+_INSTALL = 'Install it with: pip install "wolfepack[cutest]"'
+_INFINITE = 1e20  # as a bound in a SIF file
+
+
+class Listing(NamedTuple):
+    """What the index says of one problem at one size."""
+
+    base: str
+    """The problem's name without a size."""
+    type: str
+    """It is "u" for unconstrained, "b" for bounded, and "l" or "n" with other constraints."""
+    n: int
+    arguments: tuple[float, ...] = ()
+    """What chooses this size; nothing for the default."""
+
+
+@cache
+def _folder() -> Path:
+    spec = find_spec("optiprofiler")
+    if spec is None or spec.origin is None:
+        raise InputError(f"the CUTEst problems come in the package optiprofiler. {_INSTALL}")
+    # Another release may alter a problem, and so put stored results out of date.
+    if not (version := metadata.version("optiprofiler")).startswith("2.0."):
+        raise InputError(f"the CUTEst problems need optiprofiler 2.0, not {version}. {_INSTALL}")
+    return Path(spec.origin).parent / "problem_libs" / "s2mpj"
+
+
+@cache
+def index() -> Mapping[str, Listing]:
+    """Every problem by name. One with no constraints has its other sizes too, as ``NAME_n``."""
+    listings = {}
+    with (_folder() / "probinfo_python.csv").open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            name, kind = row["problem_name"], row["ptype"]
+            listings[name] = Listing(name, kind, int(row["dim"]))
+            if kind in "ub":
+                for n, argument in zip(row["dims"].split(), row["argins"].split(), strict=True):
+                    sized = Listing(name, kind, int(n), (float(argument),))
+                    listings.setdefault(f"{name}_{n}", sized)
+    return listings
+
+
+def _run(path: Path, names: dict[str, Any]) -> dict[str, Any]:
+    """What a file defines, given `names` in place of its import of S2MPJ's library."""
+    source = path.read_text(encoding="utf-8").replace("from s2mpjlib import *", "", 1)
+    exec(compile(source, path, "exec"), names)
+    return names
+
+
+@cache
+def _library() -> dict[str, Any]:
+    return _run(_folder() / "src" / "s2mpjlib.py", {"__name__": "s2mpjlib"})
+
+
+@lru_cache(maxsize=16)
+def load(name: str) -> Any:
+    """S2MPJ's own object for a name in the index. A large one takes many seconds to set up."""
+    listing = index()[name]
+    names = _run(_folder() / "src" / "python_problems" / f"{listing.base}.py", dict(_library()))
+    with np.errstate(all="ignore"):
+        native = names[listing.base](*listing.arguments)
+    if (native.n, getattr(native, "m", 0)) != (listing.n, 0):
+        raise InputError(f"{name} differs from optiprofiler's index in its size or constraints.")
+    return native
+
+
+def start(name: str) -> Vector:
+    return np.array(load(name).x0, float).ravel()
+
+
+def unknown_minimum(name: str) -> None:
+    """A sweep asks for f_min before it times a run, so this is the moment to set up."""
+    load(name)
+
+
+def bounds(name: str) -> Box:
+    native = load(name)
+    lower, upper = (np.array(side, float).ravel() for side in (native.xlower, native.xupper))
+    lower[lower <= -_INFINITE], upper[upper >= _INFINITE] = -np.inf, np.inf
+    return Box(lower, upper)
+
+
+def evaluate(name: str, x: Vector) -> tuple[float, Vector]:
+    """f and its gradient, which are NaN where the problem is not defined."""
+    x, n = np.array(x, float), index()[name].n
+    if x.shape != (n,):
+        raise InputError(f"x has shape {x.shape}, but {name} has {n} variables.")
+    if np.isfinite(x).all():
+        native = load(name)
+        try:
+            with np.errstate(all="ignore"):
+                f, g = native.fgx(x)
+            return float(np.asarray(f).item()), np.asarray(g, float).ravel()
+        except ArithmeticError:  # Python's floats raise where NumPy's overflow
+            pass
+    return np.nan, np.full(n, np.nan)
