@@ -12,14 +12,14 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError, unknown
 from ..solvers.status import Status
-from ..sweeps import SIDES, Side, chunk_shape
+from ..sweeps import SIDES, chunk_shape
 
 Dims = str | Sequence[str] | EllipsisType
 """One dimension, several, or ``...`` for all."""
 Event = str | Sequence[str] | xr.DataArray
 """One status, several, or a condition such as ``ds.gap < 1e-8``."""
 
-SUCCESS = tuple(status.name for status in Status if status.success)
+SUCCESS = tuple(status.name for status in Status if status.success or status is Status.finished)
 FAULTS = (Status.error.name, Status.crashed.name)
 BLOCK_NUMBERS = 1 << 19
 _NO_EVENT = "expected statuses, or a condition such as ds.gap < 1e-8."
@@ -31,7 +31,7 @@ def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
             f"expected a Dataset, as from wolfepack.open_results, not {type(ds).__name__}."
         )
     if name not in ds.data_vars:
-        if name in ("history", "x", "eigenvalues", "spectrum"):
+        if name in ("history", "x", "eigenvalues", "spectrum") and not has_tasks(ds):
             raise InputError(f"the sweep has no {name}. Set {name} = true under [record].")
         raise InputError(unknown("variable", name, map(str, ds.data_vars)))
     return ds[name]
@@ -151,20 +151,42 @@ def scalars(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims) -> xr.DataArr
     return array
 
 
-def dependencies(ds: xr.Dataset, side: Side) -> dict[str, list[str]]:
+def has_tasks(ds: xr.Dataset) -> bool:
+    return "task" in json.loads(ds.attrs.get("depends_on", "{}"))
+
+
+def sides(ds: xr.Dataset) -> tuple[str, ...]:
+    """The dimensions whose labels are those of tables. The last is that of what is compared."""
+    return ("task",) if has_tasks(ds) else SIDES
+
+
+def numbers(ds: xr.Dataset) -> list[str]:
+    """The results that are one number a run."""
+    dims, results = set(grid(ds)), ds.drop_vars("status").data_vars.items()
+    return [str(name) for name, a in results if a.dtype.kind in "biuf" and set(a.dims) <= dims]
+
+
+def case_options(ds: xr.Dataset, dim: Hashable) -> list[str]:
+    """The options that lie along `dim`, if it is one of cases."""
+    if str(dim).rpartition("_")[2] != "case":
+        return []
+    return [str(name) for name, c in ds.coords.items() if c.dims == (dim,) and name != dim]
+
+
+def dependencies(ds: xr.Dataset, side: str) -> dict[str, list[str]]:
     """For each label of `side`, the axes along which its results differ."""
     found: dict[str, list[str]] = json.loads(ds.attrs.get("depends_on", "{}")).get(side, {})
     return found
 
 
-def axes_of(ds: xr.Dataset, side: Side) -> list[str]:
+def axes_of(ds: xr.Dataset, side: str) -> list[str]:
     swept = set(itertools.chain.from_iterable(dependencies(ds, side).values()))
     return [dim for dim in grid(ds) if dim in swept]
 
 
 def depends(ds: xr.Dataset, axis: Hashable) -> xr.DataArray:
     """Whether runs differ along `axis`, for each label of the side that sweeps it."""
-    for side in SIDES:
+    for side in sides(ds):
         known = dependencies(ds, side)
         if side in ds.coords and any(axis in axes for axes in known.values()):
             labels = ds[side].reset_coords(drop=True)
@@ -175,9 +197,9 @@ def depends(ds: xr.Dataset, axis: Hashable) -> xr.DataArray:
 
 def _warn_if_renamed(ds: xr.Dataset, axis: str) -> None:
     """`depends_on` speaks of the store's own names, and cannot follow a change to them."""
-    known = {side: dependencies(ds, side) for side in SIDES}
+    known = {side: dependencies(ds, side) for side in sides(ds)}
     swept = {name for labels in known.values() for axes in labels.values() for name in axes}
-    lost = [] if axis in (*swept, *SIDES, "start") else sorted(swept - set(ds.coords))
+    lost = [] if axis in (*swept, *known, "start") else sorted(swept - set(ds.coords))
     for side, labels in known.items():
         present = np.ravel(ds[side].values).tolist() if side in ds.coords else [None]
         if len({axis in axes for axes in labels.values()}) > 1 and set(present) - set(labels):

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..problems.interface.errors import InputError
-from .cells import fitted, values, variable
+from .cells import fitted, has_tasks, values, variable
 
 Optimum = float | xr.DataArray | None
 
@@ -18,6 +18,8 @@ def optimal_values(ds: xr.Dataset, optimum: Optimum = None) -> xr.DataArray:
     """`optimum`, or else what the problem of each cell declares: NaN if it is unknown."""
     if optimum is not None:
         return fitted(ds, optimum) if isinstance(optimum, xr.DataArray) else xr.DataArray(optimum)
+    if has_tasks(ds) and "gap" not in ds.data_vars:
+        return xr.DataArray(np.nan)
     f, gap = variable(ds, "f"), variable(ds, "gap")
     return f.where(np.isfinite(f)) - gap
 

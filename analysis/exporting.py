@@ -15,14 +15,14 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError
 from ..solvers.status import Status
-from ..sweeps import SIDES
-from .cells import blocks, coded, counted, depends, grid, variable
+from .cells import blocks, case_options, coded, counted, depends, grid, has_tasks, sides, variable
 from .output import writing
 
 _BLOCK_ROWS = 1 << 18
 _COUNTS = ("iterations", "evaluations")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII)
+_CASES = re.compile(r"""\bcases"?\s*[=:]\s*["']([^"']+)""")
 _IS_ROW = "is a row"
 _STATUSES = pd.array(list(Status.__members__), "string")
 
@@ -38,13 +38,14 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
     ds : xarray.Dataset
     file : path
     vector : str, optional
-        A recorded vector, such as ``history``, to write instead, with a row for each element.
+        A recorded vector or matrix, such as ``history``, to write with a row for each element.
     """
     path, dims = Path(file).expanduser(), grid(ds)
     write = {".csv": _write_csv, ".parquet": _write_parquet}.get(path.suffix.lower())
     if write is None:
         raise InputError(f"{path}: the name should end in .csv or .parquet, to choose the format.")
     inputs = {Path(name).name for name in json.loads(ds.attrs.get("hashes", "{}"))}
+    inputs |= {Path(name).name for name in _CASES.findall(ds.attrs.get("sweep", ""))}
     if os.path.exists(path) and inputs & {path.name, path.resolve().name}:  # noqa: PTH110 - never raises
         raise InputError(f"{path}: the sweep reads a file of this name. Name another.")
     scalars = [str(name) for name, array in ds.data_vars.items() if set(array.dims) <= set(dims)]
@@ -67,7 +68,14 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
         if dim not in table.coords:
             table.coords[dim] = np.arange(table.sizes[dim]) + (dim == "evaluation")
     selected = [str(name) for name, label in ds.coords.items() if not label.ndim]
-    labels = sorted([*selected, *dims], key=lambda name: (name != "problem", name != "solver"))
+    along = {name: dim for dim in (*selected, *dims) for name in (dim, *case_options(ds, dim))}
+    labels = sorted(along, key=lambda name: [name != side for side in sides(ds)])
+    # A case's unset option makes floats of the others, and a task may give anything as a count.
+    options = [name for name, dim in along.items() if name != dim and ds[name].isnull().any()]
+    counts = [name for name in _COUNTS if name in names]
+    whole = {
+        n for n in (*options, *counts) if (n in counts and not has_tasks(ds)) or _is_whole(ds[n])
+    }
 
     def frame(block: xr.Dataset) -> pd.DataFrame:
         sizes = {dim: block.sizes[dim] for dim in dims}
@@ -81,23 +89,32 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
         for name in labels:
             known = np.ravel((label := block[name]).values)
             index = xr.DataArray(np.arange(known.size).reshape(label.shape), dims=label.dims)
-            if name not in SIDES:
-                index = xr.where(depends(block, name), index, -1)  # type: ignore[no-untyped-call]
+            if name not in sides(ds):
+                index = xr.where(depends(block, along[name]), index, -1)  # type: ignore[no-untyped-call]
             # These types have a missing value, and are the same in every block.
             text = known.dtype.kind in "OTU"
-            options: Any = pd.array(known.tolist(), "string") if text else pd.array(known)
-            columns[name] = options.take(column(index), allow_fill=True)
+            kind: Any = "string" if text else "Int64" if name in whole else None
+            choices: Any = pd.array(known.tolist() if text else known, kind)
+            columns[name] = choices.take(column(index), allow_fill=True)
         for name in names:
             columns[name] = numbers = column(block[name])
             if name == "status":
                 columns[name] = _STATUSES.take(numbers.astype(int))
-            elif name in _COUNTS:
+            elif name in whole:
                 columns[name] = pd.array(numbers, "Int64")
+            elif numbers.dtype.kind in "OTU":
+                columns[name] = pd.array(numbers.tolist(), "string")
         return pd.DataFrame(columns)
 
     table = table.assign_attrs(ds.attrs)
     yield frame(table.isel(dict.fromkeys(dims, slice(0))).compute()).iloc[:0]
     yield from map(frame, blocks(table, dims, _BLOCK_ROWS))
+
+
+def _is_whole(array: xr.DataArray) -> bool:
+    return array.dtype.kind == "f" and bool(
+        ((abs(array) < 2**62) & (array.round() == array) | array.isnull()).all()
+    )
 
 
 def _inert(text: str) -> str:
@@ -110,7 +127,8 @@ def _write_csv(frames: Iterator[pd.DataFrame], file: BufferedWriter) -> int:
         quoting: Any = csv.QUOTE_MINIMAL
         for name in [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]:
             texts = [text for text in frame[name].unique() if isinstance(text, str)]
-            frame[name] = frame[name].replace({t: _inert(t) for t in texts if _inert(t) != t})
+            if any(_inert(text) != text for text in texts):
+                frame[name] = frame[name].map(_inert, na_action="ignore")
             # Where the list separator is a semicolon, one in a bare label would begin a new cell.
             if any(re.search("[;\t]", text) for text in texts):
                 quoting = csv.QUOTE_NONNUMERIC

@@ -2,6 +2,8 @@
 
 A *contender* is a solver with one setting of its axes. An *instance* is a problem with one setting
 of its axes, and a start. Only the instances that every contender has run are compared.
+
+For tasks, the axes that every task has make the instances, and the others the contenders.
 """
 
 from collections.abc import Callable
@@ -12,7 +14,7 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError
 from . import cells
-from .cells import FAULTS, SUCCESS, Event, counted, ended, grid, values
+from .cells import FAULTS, SUCCESS, Dims, Event, counted, ended, grid, values
 from .convergence import Optimum, labelled_history, optimal_values
 from .settings import names, positions, spelled
 from .sizes import problem_sizes
@@ -31,6 +33,7 @@ def performance_profile(
     success: Event | None = None,
     tolerance: float | None = None,
     optimum: Optimum = None,
+    contenders: Dims | None = None,
 ) -> xr.DataArray:
     """The share of instances that each contender solves within a factor of the least cost.
 
@@ -40,15 +43,17 @@ def performance_profile(
     cost : str or xarray.DataArray
     success : str, sequence of str or xarray.DataArray, optional
         The statuses, or the condition, of a run that solved its instance. By default
-        ``stationary`` and ``target``.
+        ``stationary`` and ``target``, or for a task ``finished``, whatever its f.
     tolerance, optimum : optional
         In place of `cost` and `success`: the evaluations to pass the test of `data_profile`.
+    contenders : str or sequence of str, optional
+        The dimensions whose settings are compared, beside ``solver`` or ``task``.
 
     Returns
     -------
     xarray.DataArray
-        Over ``solver`` and ``ratio``: a step function, given at its steps. The attribute
-        ``instances`` counts those compared, and ``left_out`` the others that any contender ran.
+        Over ``solver`` (or ``task``) and ``ratio``: a step function, given at its steps. The
+        attribute ``instances`` counts those compared, and ``left_out`` the others that any ran.
 
     Notes
     -----
@@ -74,7 +79,7 @@ def performance_profile(
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.where((t == least) & np.isfinite(t), 1, t / least)
 
-    return _profile(ds, arrays, ratios, "ratio", 1)
+    return _profile(ds, arrays, ratios, "ratio", 1, contenders)
 
 
 def data_profile(
@@ -83,6 +88,7 @@ def data_profile(
     *,
     optimum: Optimum = None,
     n: int | xr.DataArray | None = None,
+    contenders: Dims | None = None,
 ) -> xr.DataArray:
     """The share of instances that each contender solves within a budget of evaluations.
 
@@ -92,12 +98,15 @@ def data_profile(
         A sweep that recorded ``history``. If that is log-spaced, a cost is rounded up to the next
         mark or the end of the run.
     tolerance : float
-        A run has solved its instance once f ≤ f* + tolerance (f₀ − f*).
+        A run has solved its instance once f ≤ f* + tolerance (f₀ − f*). A task with no history
+        has solved it, at the cost of all its evaluations, if f ≤ f* + tolerance max(1, |f*|).
     optimum : float or xarray.DataArray, optional
         f*. By default the known optimum, or else the least f of any contender on the instance.
     n : int or xarray.DataArray, optional
         The number of variables, if the Dataset does not tell it. With 0, the budget is in plain
         evaluations.
+    contenders : str or sequence of str, optional
+        As for `performance_profile`.
 
     Returns
     -------
@@ -118,7 +127,7 @@ def data_profile(
     def budgets(table: Table) -> Any:
         return _evaluations_to_pass(table, tolerance) / (table["n"] + 1)
 
-    profile = _profile(ds, arrays, budgets, "budget", 0)
+    profile = _profile(ds, arrays, budgets, "budget", 0, contenders)
     profile["budget"].attrs["long_name"] = "evaluations" + " / (n + 1)" * bool(arrays["n"].any())
     return profile
 
@@ -126,21 +135,22 @@ def data_profile(
 def _progress(ds: xr.Dataset, tolerance: float, optimum: Optimum) -> dict[str, xr.DataArray]:
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance = {tolerance}: should lie from 0 up to 1, such as 1e-3.")
+    final = {"f": values(ds, "f"), "spent": values(ds, "evaluations")}
+    final["optimum"] = optimal_values(ds, optimum)
+    if cells.has_tasks(ds) and "history" not in ds.data_vars:
+        return final
     history = values(ds, labelled_history(ds)).where(~ended(ds, FAULTS))
     if history["evaluation"].values[:1].tolist() != [1]:
         raise InputError("the history should begin at evaluation 1, which gives f at the start.")
-    return {
+    return final | {
         "history": history,
-        "spent": values(ds, "evaluations"),
-        "optimum": optimal_values(ds, optimum),
-        "f": values(ds, "f"),
         # A run from before the sweep asked for a history has not failed.
         "unrecorded": history.isnull().all("evaluation") & np.isfinite(ds["f"]),
     }
 
 
 def _evaluations_to_pass(table: Table, tolerance: float) -> Any:
-    history = table["history"]
+    history = table.get("history", table["f"][..., None])
     first = np.fmax.reduce(history[..., 0], axis=0)
     # The optimum is recovered as f − gap, so it is most exact for the run that ends nearest to it.
     with np.errstate(invalid="ignore"):
@@ -148,10 +158,20 @@ def _evaluations_to_pass(table: Table, tolerance: float) -> Any:
     known = np.take_along_axis(table["optimum"], distance.argmin(0)[None], 0)[0]
     lowest = np.where(np.isnan(known), np.fmin.reduce(history, axis=(0, 2)), known)
     with np.errstate(invalid="ignore"):
-        level = np.where(np.isinf(lowest), lowest, lowest + tolerance * (first - lowest))
+        scale = first - lowest if "history" in table else np.maximum(abs(lowest), 1)
+        level = np.where(np.isinf(lowest), lowest, lowest + tolerance * scale)
     passed = (history <= level[:, None]) & (history < np.inf)
-    needed = np.fmin(table["marks"][passed.argmax(-1)], table["spent"])
+    needed = np.fmin(table.get("marks", np.array([np.nan]))[passed.argmax(-1)], table["spent"])
     return np.where(passed.any(-1), needed, np.nan)
+
+
+def contending(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
+    """The dimensions that tell contenders apart."""
+    side = cells.sides(ds)[-1]
+    axes = cells.axes_of(ds, side) if named is None else cells.dimensions(ds, named)
+    if side == "task" and named is None:
+        axes = [a for a in axes if a in ("solver", "task_method") or not cells.depends(ds, a).all()]
+    return [dim for dim in grid(ds) if dim in (side, *axes)]
 
 
 def _profile(
@@ -160,9 +180,10 @@ def _profile(
     measure: Callable[[Table], Any],
     axis: str,
     origin: float,
+    named: Dims | None,
 ) -> xr.DataArray:
     """The distribution of `measure` for each contender, in which NaN or ∞ is a failure."""
-    own = [dim for dim in grid(ds) if dim in ("solver", *cells.axes_of(ds, "solver"))]
+    side, own = cells.sides(ds)[-1], contending(ds, named)
     shared = [dim for dim in grid(ds) if dim not in own]
     contenders = positions(ds, own)
     if not contenders:
@@ -183,21 +204,19 @@ def _profile(
         steps = [_merged(*old, new) for old, new in zip(steps, measure(table), strict=True)]
     if not instances:
         how = ", with a history" * ("history" in arrays)
-        raise InputError(f"no instance has been run by every solver{how}. Select those to compare.")
+        raise InputError(f"no instance has been run by every {side}{how}. Select those to compare.")
 
     at = np.unique(np.concatenate([[origin], *(where for where, _ in steps)]))
     solved = [
         np.append(0, counts.cumsum())[where.searchsorted(at, "right")] for where, counts in steps
     ]
     labels = names(
-        ds, [{d: i for d, i in c.items() if d == "solver" or ds.sizes[d] > 1} for c in contenders]
+        ds, [{d: i for d, i in c.items() if d == side or ds.sizes[d] > 1} for c in contenders]
     )
-    if "solver" in ds.coords and "solver" not in own:
-        labels = [
-            ", ".join(filter(None, [spelled(ds["solver"].values), label])) for label in labels
-        ]
+    if side in ds.coords and side not in own:
+        labels = [", ".join(filter(None, [spelled(ds[side].values), label])) for label in labels]
     attributes = {"instances": instances, "left_out": left_out}
-    coordinates = [("solver", labels), (axis, at)]
+    coordinates = [(side, labels), (axis, at)]
     return xr.DataArray(np.array(solved) / instances, coordinates, name="solved", attrs=attributes)
 
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..sweeps import SIDES
-from .cells import counted, depends, ended, grid
+from .cells import case_options, counted, depends, ended, grid, sides
+
+_OPTIONS_NAMED = 4
 
 
 def spelled(label: Any) -> str:
@@ -18,6 +19,11 @@ def spelled(label: Any) -> str:
     return repr(label).removesuffix(".0") if isinstance(label, float) else str(label)
 
 
+def is_set(label: Any) -> Any:
+    """Whether a case sets the option that has this label there."""
+    return (label == label) & (np.asarray(label).astype(str) != "")
+
+
 def positions(ds: xr.Dataset, dims: Sequence[str]) -> list[dict[str, int]]:
     """The index along `dims` of each setting that has a run. A repeated one comes once."""
     others = [dim for dim in grid(ds) if dim not in dims]
@@ -26,18 +32,25 @@ def positions(ds: xr.Dataset, dims: Sequence[str]) -> list[dict[str, int]]:
 
 
 def names(ds: xr.Dataset, settings: Sequence[Mapping[str, int]]) -> list[str]:
-    """Such as "lbfgs, memory = 5". An axis on which a setting does not depend is left out."""
+    """Such as "lbfgs, memory = 5". An axis on which a setting does not depend is left out.
+
+    A case goes by its options, if they are few.
+    """
     dims = list(settings[0]) if settings else []
     differs = {dim: depends(ds, dim) for dim in dims}
-    labels = {dim: ds[dim].values for dim in dims}
+    tables, cased = sides(ds), {dim: case_options(ds, dim) for dim in dims}
+    labels = {key: ds[key].values for dim in dims for key in (dim, *cased[dim])}
+
+    def part(dim: str, i: int) -> str:
+        if dim in tables:
+            return spelled(labels[dim][i])
+        keys = [key for key in cased[dim] if is_set(labels[key][i])]
+        keys = keys if 0 < len(keys) <= _OPTIONS_NAMED else [dim]
+        return ", ".join(f"{key} = {spelled(labels[key][i])}" for key in keys)
 
     def name(where: Mapping[str, int]) -> str:
-        parts = [
-            spelled(labels[dim][i]) if dim in SIDES else f"{dim} = {spelled(labels[dim][i])}"
-            for dim, i in where.items()
-            if differs[dim].isel(where, missing_dims="ignore").any()
-        ]
-        return ", ".join(parts)
+        used = (dim for dim in where if differs[dim].isel(where, missing_dims="ignore").any())
+        return ", ".join(part(dim, where[dim]) for dim in used)
 
     return [name(where) for where in settings]
 

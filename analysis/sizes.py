@@ -10,37 +10,44 @@ import xarray as xr
 from ..problems import problem
 from ..problems.interface.errors import InputError
 from ..sweeps import is_built_in
-from .cells import axes_of, dependencies, grid, values
-from .settings import positions
+from .cells import axes_of, case_options, dependencies, grid, has_tasks, values
+from .settings import is_set
 
 
 def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
     """From the recorded x, or else from the built-in problem itself, or its option n."""
-    dims = [dim for dim in grid(ds) if dim in ("problem", *axes_of(ds, "problem"))]
+    side = "task" if has_tasks(ds) else "problem"
+    if side == "task" and "n" in ds.data_vars:
+        return ds["n"]
+    dims = [dim for dim in grid(ds) if dim in (side, *axes_of(ds, side))]
     others = [dim for dim in grid(ds) if dim not in dims]
     sizes = xr.DataArray(np.full([ds.sizes[dim] for dim in dims], np.nan), dims=dims)
-    if "x" in ds and "variable" in ds.dims:
+    if "x" in ds.data_vars and "variable" in ds.dims:
         recorded = values(ds, "x").notnull().sum("variable").max(others).compute()
         sizes = recorded.where(recorded > 0)  # x may have been asked for after some runs were made
     wanted = sizes.isnull() & values(ds, "f").notnull().any(others).compute()
-    tables = json.loads(ds.attrs.get("options", "{}")).get("problem", {})
-    for where in (where for where in positions(ds, dims) if wanted[where]):
-        cell = ds.coords.to_dataset().isel(where)
-        label = cell["problem"].item() if "problem" in cell.coords else ""
+    tables, swept = json.loads(ds.attrs.get("options", "{}")).get(side, {}), dependencies(ds, side)
+    labels = {key: (c.dims, c.values) for key, c in ds.coords.items() if set(c.dims) <= set(dims)}
+    cased = {dim: case_options(ds, dim) for dim in dims}
+    found = sizes.transpose(*dims).values.copy()
+    for index in map(tuple, np.argwhere(wanted.transpose(*dims).values)):
+        at = dict(zip(dims, index, strict=True))
+        cell = {key: np.asarray(v[tuple(map(at.get, d))]).item() for key, (d, v) in labels.items()}
+        label = cell.get(side, "")
         options = {k: v for k, v in tables.get(label, {}).items() if v is not None}
-        for axis in dependencies(ds, "problem").get(label, []):
-            if axis in cell.coords:
-                options[axis.removeprefix("problem_")] = cell[axis].item()
-        sizes[where] = _size(label, options.pop("name", ""), options)
-    return sizes
+        for key in (key for axis in swept.get(label, []) for key in cased.get(axis) or [axis]):
+            if key in cell and is_set(cell[key]):
+                options[key.removeprefix(f"{side}_")] = cell[key]
+        found[index] = _size(side, label, options.pop("name", ""), options)
+    return xr.DataArray(found, dims=dims)
 
 
-def _size(label: str, name: str, options: dict[str, Any]) -> Any:
-    if is_built_in("problem", name):
+def _size(side: str, label: str, name: str, options: dict[str, Any]) -> Any:
+    if side == "problem" and is_built_in("problem", name):
         with suppress(InputError):  # one that reads a file has an n that it ignores
             return problem(name, **options).n
-    elif ":" in name and isinstance(options.get("n"), int | float):
+    elif (":" in name or side == "task") and isinstance(options.get("n"), int | float):
         return options["n"]
     raise InputError(
-        f'the number of variables of problem "{label}" is unknown. Give n, or record x.'
+        f'the number of variables of {side} "{label}" is unknown. Give n, or record x.'
     )

@@ -21,6 +21,8 @@ def outcomes(ds: xr.Dataset, dim: Dims = "start") -> xr.DataArray:
     """How many runs over `dim` ended in each way, along a new dimension ``status``."""
     dims, once = dimensions(ds, dim), counted(ds, dim)
     statuses = [status.name for status in Status if status > Status.skipped]
+    if not cells.has_tasks(ds):
+        statuses.remove(Status.finished.name)
     counts = [(ended(ds, status) & once).sum(dims) for status in statuses]
     return xr.concat(counts, "status").assign_coords(status=statuses).rename("runs")
 
@@ -153,9 +155,10 @@ def summary(ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS) ->
         "successes": (once & cells.succeeded(ds, success)).sum(dims),
         "errors": (once & ended(ds, FAULTS)).sum(dims),
         "pending": counted(ds, dim, ended(ds, "pending")).sum(dims),
-        "best_f": quantiles(ds, "f", 0, dim),
     }
-    medians = (name for name in ("f", "gap", "evaluations", "seconds") if name in ds)
+    if "f" in ds.data_vars or not cells.has_tasks(ds):
+        table["best_f"] = quantiles(ds, "f", 0, dim)
+    medians = (name for name in ("f", "gap", "evaluations", "seconds") if name in ds.data_vars)
     return _gathered(table | {f"median_{name}": quantiles(ds, name, 0.5, dim) for name in medians})
 
 

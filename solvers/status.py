@@ -23,6 +23,7 @@ class Status(IntEnum):
     non_finite = 11
     error = 12
     crashed = 13
+    finished = 14
 
     @property
     def success(self) -> bool:
@@ -51,8 +52,9 @@ _ADVICE = {
     Status.max_evaluations: "Raise max_evaluations to go on.",
     Status.time_limit: "Raise max_seconds to go on.",
     Status.non_finite: "f or its gradient is NaN or infinite at a point that cannot be avoided.",
-    Status.error: "The run raised an exception. `wolfepack logs` shows it.",
+    Status.error: "The run raised an exception, or its program failed. `wolfepack logs` shows it.",
     Status.crashed: "The run killed its process. `wolfepack logs` shows how.",
+    Status.finished: "The task ended well, and gave its outputs.",
 }
 
 # Kernels use plain integers.

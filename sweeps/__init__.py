@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .store.disk import locate, replacing
     from .store.grid import chunk_shape
     from .store.lock import live_owner
-    from .store.manifest import PRIVATE, Entry, Manifest, read_manifest
+    from .store.manifest import CASE, PRIVATE, Entry, Manifest, read_manifest
     from .store.reader import open_results
     from .store.store import Store
     from .submission import submit

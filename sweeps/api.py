@@ -79,7 +79,7 @@ def run(
     given = load_sweep(sweep)
     path = locate(os.fspath(store or given.default_store))
     try:
-        backend, plan = Backend.of(workers, cluster, client), make_plan(given, threads)
+        backend, plan = Backend.of(workers, cluster, client), make_plan(given, threads, path)
         backend.check(plan)
     except ClusterError as error:
         raise InputError(str(error)) from None

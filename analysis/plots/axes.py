@@ -10,8 +10,8 @@ from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 
 from ...problems.interface.errors import InputError, unknown
 from ...solvers.status import Status
-from ..cells import SUCCESS, Dims, Event, grid, happened, scalars, status_names
-from ..settings import trimmed
+from ..cells import SUCCESS, Dims, Event, case_options, grid, happened, scalars, status_names
+from ..settings import is_set, trimmed
 from ..tables import LEVEL, QUARTILES, pooled_quantiles, share
 from . import style
 from .series import split
@@ -20,7 +20,7 @@ from .series import split
 def plot_result(
     ds: xr.Dataset, result: Event, x: str, *, hue: Dims | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Plot a result against the dimension `x`.
+    """Plot a result against the dimension `x`; or against an option of the cases, as points.
 
     Parameters
     ----------
@@ -34,14 +34,17 @@ def plot_result(
         `x` and ``start``.
     ax : matplotlib.axes.Axes, optional
     """
-    ds = _along(ds, x)
-    curves, pooled = split(ds, hue, x)
+    dim = next((dim for dim in grid(ds) if x in case_options(ds, dim)), x)
+    ds = _along(ds if dim == x else ds.isel({dim: is_set(ds[x].values)}), dim)
+    curves, pooled = split(ds, hue, dim)
     bands, label, is_rate = _reduced(ds, result, pooled)
     ax, labels = style.canvas(ax), ds[x].values
     numeric = labels.dtype.kind in "iuf" and bool(np.isfinite(labels).all())
     at = labels if numeric else np.arange(labels.size)
+    if dim != x and not numeric:
+        labels, at = np.unique(labels, return_inverse=True)
     for number, curve in enumerate(curves):
-        low, middle, high = bands.isel(curve.where).transpose(LEVEL, x, ...).values.reshape(3, -1)
+        low, middle, high = bands.isel(curve.where).transpose(LEVEL, dim, ...).values.reshape(3, -1)
         shown = np.flatnonzero(np.isfinite(middle))
         shown = shown[np.argsort(at[shown])]
         look = curve.pen | style.marker(number, shown.size if numeric else 0)
@@ -49,10 +52,20 @@ def plot_result(
         if not numeric:
             place = place + 0.5 * ((number + 0.5) / len(curves) - 0.5)
             look["linestyle"] = "none"
-        if numeric and shown.size > 1:
+        if dim != x:
+            look |= style.marker(number, 0) | {"linestyle": "none"}
+            look |= {"markersize": 2.5, "alpha": 0.6} if shown.size > 100 else {}
+        if numeric and shown.size > 1 and dim == x:
             ax.fill_between(place, low[shown], high[shown], color=colour, alpha=0.18, linewidth=0)
         else:
-            ax.vlines(place, low[shown], high[shown], color=colour, linewidth=1.2)
+            ax.vlines(
+                place,
+                low[shown],
+                high[shown],
+                color=colour,
+                linewidth=1.2,
+                alpha=0.3 if "alpha" in look else 1,
+            )
         ax.plot(place, middle[shown], label=curve.label, **look)
     if numeric:
         steps = np.diff(np.sort(labels))

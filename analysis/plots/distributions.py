@@ -17,6 +17,7 @@ _MOST_POINTS = 2000
 STATUS_LOOKS = {
     Status.stationary: ("#0072B2", ""),
     Status.target: ("#56B4E9", ""),
+    Status.finished: ("#0072B2", ""),
     Status.unbounded: ("#009E73", ""),
     Status.line_search_failed: ("#E69F00", ""),
     Status.not_descent: ("#F0E442", ""),

@@ -61,14 +61,15 @@ def plot_profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     axis = next((dim for dim in _PROFILE_AXES if dim in getattr(profile, "dims", ())), None)
     if axis is None or not isinstance(profile, xr.DataArray):
         raise InputError("expected the result of performance_profile or data_profile.")
-    profile = profile if "solver" in profile.dims else profile.expand_dims("solver")
+    side = "task" if "task" in profile.coords else "solver"
+    profile = profile if side in profile.dims else profile.expand_dims(side)
     ax, at = style.canvas(ax), profile[axis].values
     steps = at[at > 0] if at.any() else np.ones(1)
     left, right = 1 if axis == "ratio" else steps[0] / 1.3, max(steps[-1] * 1.3, 2)
     corners = np.append(np.maximum(at, left), right)
-    for number, label in enumerate(style.literal(str(name)) for name in profile["solver"].values):
-        shares = profile.isel(solver=number).values
-        pen = style.pen(number, profile.sizes["solver"])
+    for number, label in enumerate(style.literal(str(name)) for name in profile[side].values):
+        shares = profile.isel({side: number}).values
+        pen = style.pen(number, profile.sizes[side])
         ax.step(corners, np.append(shares, shares[-1]), where="post", label=label, **pen)
     ax.set_xscale("log", base=2 if right < 300 * left else 10)
     if right < 8 * left:

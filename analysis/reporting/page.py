@@ -18,7 +18,7 @@ from ...problems.interface.errors import InputError
 from ...solvers.status import Status
 from ...sweeps import failure_groups, live_owner, locate, open_results, read_manifest
 from ...sweeps.wording import duration, plural
-from ..cells import FAULTS, coded, values
+from ..cells import FAULTS, coded, sides, values
 from ..output import render, spare_other_page, writing
 from ..plots.distributions import STATUS_LOOKS
 from . import figures, text
@@ -48,7 +48,7 @@ def report(store: str | os.PathLike[str], file: str | os.PathLike[str] | None = 
 def _contents(folder: Path) -> dict[str, Any]:
     running, manifest = live_owner(folder) is not None, read_manifest(folder)
     ds = coded(open_results(folder))
-    part = sample(ds[["status", "f", "gap", "evaluations"]], MOST_NUMBERS).compute()
+    part = sample(ds[["status", *figures.shown_numbers(ds)]], MOST_NUMBERS).compute()
     rows = text.outcome_rows(ds, part)
     counts = sum((Counter(row["counts"]) for row in rows), Counter[str]())
     failures = failure_groups(folder) if any(counts[name] for name in FAULTS) else []
@@ -66,6 +66,7 @@ def _contents(folder: Path) -> dict[str, Any]:
         "time": duration(seconds) if seconds >= 1 else "less than a second",
         "statuses": [status for status in (*STATUS_LOOKS, Status.pending) if counts[status.name]],
         "colours": {status.name: _swatch(*look) for status, look in STATUS_LOOKS.items()},
+        "sides": sides(ds),
         "tables": text.tables_run(manifest),
         "outdated": manifest.outdated(),
         "mixed": ds.attrs["mixed"],

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from ..cells import grid
+from ..cells import grid, sides
 from ..convergence import thinned_history
 from ..settings import varying
 
@@ -17,7 +17,7 @@ def sample(ds: xr.Dataset, most: int) -> xr.Dataset:
     """At most about `most` cells: the first starts, and if need be every few values of an axis."""
     sizes = {dim: ds.sizes[dim] for dim in grid(ds)}
     fewest = min(sizes.pop("start"), _FEWEST_STARTS)
-    strides = dict.fromkeys(varying(ds, "problem", "solver"), 1)
+    strides = dict.fromkeys(varying(ds, *sides(ds)), 1)
     while math.prod(sizes.values()) * fewest > most:
         longest = max(strides, key=sizes.__getitem__, default=None)
         if longest is None or sizes[longest] <= 2:
@@ -30,10 +30,10 @@ def sample(ds: xr.Dataset, most: int) -> xr.Dataset:
 
 def vector_sample(ds: xr.Dataset, name: str) -> xr.Dataset:
     """A sample with the vector `name`, loaded. A history of every evaluation is thinned."""
-    ds = ds[["status", "f", "gap", "evaluations", name]]
+    ds = ds[[key for key in ("status", "f", "gap", "evaluations", name) if key in ds.data_vars]]
     if name == "history":
         ds = thinned_history(ds)
-    return sample(ds, 4 * MOST_NUMBERS // max(ds[name].size // ds["f"].size, 1)).compute()
+    return sample(ds, 4 * MOST_NUMBERS // max(ds[name].size // ds["status"].size, 1)).compute()
 
 
 def caveat(part: xr.Dataset, whole: xr.Dataset) -> str:

@@ -5,6 +5,7 @@ import pprint
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ import xarray as xr
 
 from ...problems.interface.options import spell
 from ...solvers.status import Status
-from ...sweeps import SIDES, Entry, Manifest
-from ..cells import counted, ended, grid, values
+from ...sweeps import CASE, Entry, Manifest, Side
+from ...sweeps.wording import plural
+from ..cells import counted, ended, grid, numbers, sides, values
 from ..settings import names, spelled, varying
 from ..tables import outcomes, quantiles
 
@@ -23,24 +25,35 @@ _VALUES_SHOWN = 8
 
 def tables_run(manifest: Manifest) -> list[dict[str, Any]]:
     """Each problem and solver, with its axes and its other options."""
-    return [_table(manifest, side, entry) for side in SIDES for entry in manifest.entries(side)]
+    return [
+        _table(manifest, side, entry) for side in manifest.sides for entry in manifest.entries(side)
+    ]
 
 
-def _table(manifest: Manifest, side: str, entry: Entry) -> dict[str, Any]:
+def _table(manifest: Manifest, side: Side, entry: Entry) -> dict[str, Any]:
     given = []
     for axis in manifest.axes:
         if axis.side == side and axis.key in entry.axes:
             used = entry.asked_along(axis.key) or range(len(axis.values))
-            given.append(f"{axis.key} = {_listed([axis.values[i] for i in used])}")
-    given += [f"{' and '.join(g)} move together" for g in entry.asked or () if len(g) > 1]
+            columns = manifest.values_at(side, {axis.key: list(dict.fromkeys(used))})
+            given += [plural(len(set(used)), "case") + ":"] * (axis.key == CASE)
+            given += [
+                f"{k} = {_listed(v)}" for k, v in columns.items() if {*map(type, v)} != {NoneType}
+            ]
+    zipped = ([key.replace(CASE, "the cases") for key in group] for group in entry.asked or ())
+    zipped = (keys for keys in zipped if not entry.where)  # which joins the axes that it names
+    given += [f"{' and '.join(keys)} move together" for keys in zipped if len(keys) > 1]
+    given += [f"where {entry.where}"] * bool(entry.where)
     given += _options({k: v for k, v in entry.options.items() if k in entry.given})
     defaults = _options({k: v for k, v in entry.options.items() if k not in entry.given})
     starts = [f"count = {manifest.starts:,}", *_options(entry.start)] if side == "problem" else []
     listed = {"given": given, "defaults": defaults, "starts": ", ".join(starts)}
-    return {"side": side, "entry": entry, **listed}
+    return {"side": manifest.sides[side], "entry": entry, **listed}
 
 
 def _listed(labels: list[Any]) -> str:
+    if len(labels) > _VALUES_SHOWN:  # many cases may share a few values
+        labels = list({repr(label): label for label in labels}.values())
     if len(labels) <= _VALUES_SHOWN:
         return ", ".join(map(spell, labels))
     first, second, last = (spell(labels[i]) for i in (0, 1, -1))
@@ -56,23 +69,25 @@ def outcome_rows(ds: xr.Dataset, part: xr.Dataset) -> list[dict[str, Any]]:
 
     Counts and the best f are of all of `ds`, and medians of its sample `part`.
     """
-    dims = [dim for dim in grid(ds) if dim in (*SIDES, *varying(ds))]
+    tables = sides(ds)
+    dims = [dim for dim in grid(ds) if dim in (*tables, *varying(ds))]
     asked = counted(ds, dims, ~ended(ds, "skipped"))
     present = asked.any([dim for dim in grid(ds) if dim not in dims])
     thinned = any(part.sizes[dim] < ds.sizes[dim] for dim in dims)
     if thinned or present.sum() > _MOST_ROWS:
-        dims, present = list(SIDES), present.any([dim for dim in dims if dim not in SIDES])
+        dims, present = list(tables), present.any([dim for dim in dims if dim not in tables])
     pooled = [dim for dim in grid(ds) if dim not in dims]
+    given = set(numbers(part))
     table = xr.Dataset(
         {
             "by status": outcomes(ds, pooled),
             "to do": counted(ds, pooled, ended(ds, "pending")).sum(pooled),
-            "f": values(ds, "f").fillna(np.inf).min(pooled),
-            **{name: quantiles(part, name, 0.5, pooled) for name in ("gap", "evaluations")},
+            **{f"the {n}": values(ds, n).fillna(np.inf).min(pooled) for n in {"f"} & given},
+            **{f"the {n}": quantiles(part, n, 0.5, pooled) for n in {"gap", "evaluations"} & given},
         }
     ).compute()
     # With the longest axis fastest, a threshold along it shows.
-    dims.sort(key=lambda dim: 0 if dim in SIDES else ds.sizes[dim])
+    dims.sort(key=lambda dim: 0 if dim in tables else ds.sizes[dim])
     indices = np.argwhere(present.transpose(*dims).values).tolist()
     settings = [dict(zip(dims, at, strict=True)) for at in indices]
     rows = []
@@ -80,24 +95,24 @@ def outcome_rows(ds: xr.Dataset, part: xr.Dataset) -> list[dict[str, Any]]:
         row = table.isel(where)
         counts = row["by status"].to_series().to_dict()
         counts[Status.pending.name] = row["to do"].item()
-        axes = {dim: i for dim, i in where.items() if dim not in SIDES}
-        pair = table.isel({dim: i for dim, i in where.items() if dim in SIDES})
+        axes = {dim: i for dim, i in where.items() if dim not in tables}
+        pair = table.isel({dim: i for dim, i in where.items() if dim in tables})
         rows.append(
             {
-                "problem": spelled(row["problem"].values),
-                "solver": spelled(row["solver"].values),
+                "labels": [spelled(row[side].values) for side in tables],
                 "setting": names(pair.assign_attrs(ds.attrs), [axes])[0],
                 "counts": {name: count for name, count in counts.items() if count},
-                "best": _figure(row["f"].where(row["f"] < np.inf).item(), ".8g"),
-                "gap": _figure(row["gap"].item(), ".2e"),
-                "evaluations": _figure(row["evaluations"].item(), ",.0f"),
+                "best": _figure(row, "f", ".8g"),
+                "gap": _figure(row, "gap", ".2e"),
+                "evaluations": _figure(row, "evaluations", ",.0f"),
             }
         )
     return rows
 
 
-def _figure(number: float, form: str) -> str:
-    return "–" if np.isnan(number) else format(number, form)
+def _figure(row: xr.Dataset, name: str, form: str) -> str:
+    number = row[f"the {name}"].item() if f"the {name}" in row else np.nan
+    return "–" if np.isnan(number) or (name == "f" and number == np.inf) else format(number, form)
 
 
 def recipe(manifest: Manifest, store: Path) -> dict[str, str]:

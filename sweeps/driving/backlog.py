@@ -81,9 +81,9 @@ class Backlog:
         self._segments = {
             pair: _segments(plan, pair, max(_SEGMENTS // len(pairs), 1)) for pair in pairs
         }
-        self.segments = [segment for segments in self._segments.values() for segment in segments]
         for pair in pairs:
             self._count(pair)
+        self.segments = [s for segments in self._segments.values() for s in segments if s.waiting]
         self.segments.sort(key=lambda segment: -segment.memory)
         self._row_bytes = 64 + 8 * sum(store.variable(name).width for name in store.records())
 

@@ -16,7 +16,7 @@ from ..planning.plan import Plan, search_path
 from ..planning.prepare import is_vacant, planned_growth
 from ..store.grid import Grid, Pair
 from ..store.store import Store
-from ..worker import tracing
+from ..worker import tasks, tracing
 from ..worker.messages import Call, Setup
 from ..worker.process import Runner, RunnerDied
 from ..worker.survey import spread
@@ -47,7 +47,7 @@ class Estimate:
 def estimate(plan: Plan, path: Path) -> Estimate:
     growth = planned_growth(plan, path)
     grid, changes, notice = Grid(growth.new), [], ""
-    to_do = {pair: pair.runs for pair in grid.pairs}
+    to_do = {pair: pair.count for pair in grid.pairs}
     if not is_vacant(path):
         store = Store(path)
         changes = [change for change in growth.changes if results_affected(store, change)]
@@ -66,15 +66,15 @@ def estimate(plan: Plan, path: Path) -> Estimate:
     largest = max(assessment.largest for assessment in plan.assessments.values())
     widths = {"x": largest, "history": plan.history_marks() or plan.most_evaluations()}
     row = _CELL_BYTES + 8 * sum(widths.get(name, 1) for name in plan.record)
-    filled = sum(pair.runs * len(pair.repeats) for pair in grid.pairs)
-    totals = sum(pair.runs for pair in grid.pairs), sum(to_do.values())
+    filled = sum(pair.count * len(pair.repeats) for pair in grid.pairs)
+    totals = sum(pair.count for pair in grid.pairs), sum(to_do.values())
     return Estimate(grid, *totals, changes, notice, *_time(plan, to_do), filled * row)
 
 
 def _time(plan: Plan, to_do: dict[Pair, int]) -> tuple[float, bool]:
     """Trials take turns among the pairs, at runs spread over each, until the time is up."""
     work, pairs = work_of(plan, plan.history_marks()), [pair for pair in to_do if to_do[pair]]
-    setup = Setup(plan.sweep.folder, search_path(), plan.threads, plan.since)
+    setup = Setup(plan.sweep.folder, search_path(), plan.threads)
     room = psutil.virtual_memory().available / 4  # this may be a login node
     timings: dict[Pair, list[float]] = {pair: [] for pair in pairs}
     floor, spent, runner = False, 0.0, None
@@ -82,11 +82,12 @@ def _time(plan: Plan, to_do: dict[Pair, int]) -> tuple[float, bool]:
         for pair in pairs:
             problem, solver = pair.labels
             memory = plan.assessments[problem].needs[solver].memory.max(initial=0)
-            if memory > room or spent > _ALL_TRIALS_SECONDS or turn >= pair.runs:
+            if memory > room or spent > _ALL_TRIALS_SECONDS or turn >= pair.count:
                 continue
-            run = spread(turn + 1, pair.runs)
+            run = pair.run(spread(turn + 1, pair.count))
             tables = work.tables["problem", problem], work.tables["solver", solver]
-            call = Call(tracing.time_run, (work, tables, run, _TRIAL_SECONDS))
+            timer = tasks.time_run if tables[0].is_task else tracing.time_run
+            call = Call(timer, (work, tables, run, _TRIAL_SECONDS))
             runner, began = runner or Runner(setup), time.monotonic()
             try:
                 seconds, ended = runner.ask(call, patience=120)

@@ -132,7 +132,9 @@ class Dispatcher:
     def _submit(self, share: Share, seconds: float) -> _Task:
         self._number = number = self._number + 1
         # The dashboard groups tasks by the words before the first hyphen.
-        title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in share.pair.labels)
+        title = "/".join(
+            re.sub(r"[^\w.:]+", "_", label)[:60] for label in share.pair.labels if label
+        )
         future = self._pool.client.submit(
             supervisor.run_batch,
             self._session,

@@ -136,7 +136,7 @@ class _Driver:
     def _session(self) -> Session:
         plan, manifest = self._plan, self._store.manifest
         files = frozenset(file for e in (*manifest.problems, *manifest.solvers) for file in e.files)
-        setup = Setup(plan.sweep.folder, search_path(), plan.threads, plan.since, files)
+        setup = Setup(plan.sweep.folder, search_path(), plan.threads, files)
         work = work_of(plan, manifest.history_marks or 0, checkpoint_folder(self._path))
         return Session(f"wolfepack-{uuid.uuid4().hex}", setup, pickles.dumps(work))
 

@@ -44,10 +44,13 @@ def tally(name: str, counts: Mapping[Pair, Vector]) -> Snapshot:
         **account(overall),
         "counts": {status.name: int(overall[status]) for status in Status if overall[status]},
         "pairs": [
-            {"problem": pair.labels[0], "solver": pair.labels[1], **account(by_status)}
-            for pair, by_status in counts.items()
+            {**_named(*pair.labels), **account(by_status)} for pair, by_status in counts.items()
         ],
     }
+
+
+def _named(problem: str, solver: str) -> Snapshot:
+    return {"problem": problem, "solver": solver} if solver else {"task": problem}
 
 
 class Progress:

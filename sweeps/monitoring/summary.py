@@ -36,7 +36,7 @@ class Outcome:
 
 def summarise(store: Store) -> list[Outcome]:
     pairs = store.grid.pairs
-    apart = sum(pair.settings for pair in pairs) <= _MOST_SETTINGS
+    apart = sum(pair.count // pair.starts for pair in pairs) <= _MOST_SETTINGS
     rows = [_in_order(_outcomes(store, pair, apart)) for pair in pairs]
     if sum(map(len, rows)) > _FEW_ROWS:
         rows = list(map(_merged, rows))
@@ -44,23 +44,34 @@ def summarise(store: Store) -> list[Outcome]:
 
 
 def _outcomes(store: Store, pair: Pair, apart: bool) -> list[Outcome]:
-    firsts = pair.cells(np.arange(pair.settings if apart else 1) * pair.starts)[:, 0]
-    labels = [store.grid.describe(cell) for cell in firsts]
-    keep = [key for key in labels[0] if key != "start" and (apart or key in ("problem", "solver"))]
+    count = pair.count // pair.starts if apart else 1
+    firsts = np.array([pair.run(k * pair.starts) for k in range(count)])
+    labels = [store.grid.describe(cell) for cell in pair.cells(firsts)[:, 0]]
+    sides = store.manifest.sides.values()
+    keep = [key for key in labels[0] if key != "start" and (apart or key in sides)]
     labels = [{key: where[key] for key in keep} for where in labels]
     outcomes = [Outcome(where, where) for where in labels]
     for runs in pair.windows():
         cells = pair.cells(runs)[:, 0]
-        status, f, spent = (store.variable(v).read(cells) for v in ("status", "f", "evaluations"))
-        groups = runs // pair.starts if apart else np.zeros_like(runs)
+        status, f, spent = (_numbers(store, name, cells) for name in ("status", "f", "evaluations"))
+        groups = firsts.searchsorted(runs, "right") - 1
         for rows in stretches(groups):
-            outcome = outcomes[groups[rows.start]]
-            made = (status[rows] > Status.skipped) & (spent[rows] >= 0)
+            outcome, done = outcomes[groups[rows.start]], status[rows] > Status.skipped
+            made = done & (spent[rows] >= 0)
             counts = np.bincount(status[rows], minlength=len(Status))
-            best = np.fmin.reduce(f[rows][made], initial=np.nan)
+            best = np.fmin.reduce(f[rows][done], initial=np.nan)
             totals = float(spent[rows][made].sum()), int(made.sum())
             outcome.absorb(Outcome(outcome.first, outcome.last, counts, best, *totals))
     return outcomes
+
+
+def _numbers(store: Store, name: str, cells: Vector) -> Vector:
+    """NaN if no task gives such a number."""
+    if name not in store.scalars():
+        name = store.grid.variables().get(f"number:{name}", "")
+        if name not in store.records():
+            return np.full(len(cells), np.nan)
+    return store.variable(name).read(cells)
 
 
 def _in_order(outcomes: list[Outcome]) -> list[Outcome]:

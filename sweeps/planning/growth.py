@@ -12,12 +12,15 @@ from ...problems.interface.errors import InputError
 from ...problems.interface.options import spell
 from ...solvers.loop.solver import Stop
 from ..spec.table import SIDES, Side, Table
-from ..spec.values import describe, digest, distinct, identity
-from ..store.manifest import Axis, Entry, Manifest
+from ..spec.values import describe, digest, distinct, identity, row_identities
+from ..store.grid import packed
+from ..store.manifest import CASE, Entry, Manifest
 from ..user import pickles
-from ..user.files import Hashes, key_hash
+from ..user.files import Hashes, by_code, byte_hashes, key_hash
+from ..user.sources import CODE
 from ..worker.builder import declaration, revision
 from ..worker.survey import PROBLEMS_BUILT, Checked
+from . import placing
 from .plan import Plan
 
 
@@ -29,7 +32,7 @@ class Change:
     label: str
     what: str
     only: tuple[str, int] | None = None
-    """An axis and an index, if only the results there are affected."""
+    """An option and an index, if only the results with its value there are affected."""
     placeable: bool = True
     """Whether the old results could stay under this label."""
 
@@ -44,12 +47,16 @@ class Growth:
     """The old label of each entry that has been given another."""
     read_now: dict[tuple[Side, str], Hashes] = field(default_factory=dict)
 
-    def forget_files(self, side: Side, label: str) -> None:
-        """With no old results left, a label depends only on the files that it reads now."""
+    def forget(self, side: Side, label: str) -> None:
+        """With no old results left, a label has no outputs, and only the files it reads now."""
         entry = self.new.entry(side, label)
         assert entry is not None
         entry.files = dict(self.read_now[side, label])
         entry.named_by = {file: by for file, by in entry.named_by.items() if file in entry.files}
+        if self.new.has_tasks:
+            entry.record = []
+            given = {key for task in self.new.problems for key in task.record}
+            self.new.recorded = [key for key in self.new.recorded if key in given]
 
     def set_aside(self, side: Side, label: str) -> str:
         """Keep the old results of `label` under a label of their own, and return it."""
@@ -59,9 +66,12 @@ class Growth:
             new.generations = []
         while self.new.entry(side, aside):
             aside += " (kept)"
-        self.new.entries(side).append(replace(deepcopy(old), label=aside, asked=None))
+        self.new.entries(side).append(kept := replace(deepcopy(old), label=aside, asked=None))
         self.origins[side, aside] = label
-        _spread_axes(self.new, side)
+        kept.options = (
+            dict.fromkeys(self.new.columns(side).keys() - self.old.columns(side)) | kept.options
+        )
+        placing.spread(self.new, side, [kept])
         self.revise()
         return aside
 
@@ -77,14 +87,23 @@ class Growth:
 
 def grow(old: Manifest, plan: Plan, store: Path) -> Growth:
     """The manifest that has room for everything in `old` and everything in `plan`."""
+    if old.problems and old.has_tasks != plan.sweep.has_tasks:
+        held = "tasks" if old.has_tasks else "problems and solvers"
+        raise InputError(
+            f"{store}: holds a sweep of {held}, and this is not. Give another --store."
+        )
     text = old.to_json()
     for checked in (*plan.problems, *plan.solvers):
         for then, now in checked.released.items():
             text = text.replace(then, now)
-    old = Manifest.from_json(text)
+    old, new = Manifest.from_json(text), Manifest.from_json(text)
+    for entry, copy in zip(old.problems + old.solvers, new.problems + new.solvers, strict=True):
+        entry.files = by_code(entry.files, plan.sweep.folder)
+        copy.files = dict(entry.files)
     for checked in (*plan.problems, *plan.solvers):
         _follow_defaults(old, checked)
-    new = deepcopy(old)
+        _follow_defaults(new, checked)
+    new.has_tasks = plan.sweep.has_tasks
     new.name, new.sweep, new.threads = plan.sweep.name, plan.sweep.text, plan.threads
     new.folder = os.path.relpath(plan.sweep.folder.resolve(), store.parent)
     new.asked_starts, new.starts = plan.starts.count, max(old.starts, plan.starts.count)
@@ -105,15 +124,12 @@ def grow(old: Manifest, plan: Plan, store: Path) -> Growth:
     for side, tables in zip(SIDES, (plan.problems, plan.solvers), strict=True):
         for entry in new.entries(side):
             entry.asked = None
-        for checked in tables:
-            for key in checked.table.axes:
-                if new.axis(side, key) is None:
-                    new.axes.append(Axis(side, key, []))
-        new.axes.sort(key=lambda axis: (axis.side, axis.key))
-        _spread_axes(new, side)
+        placing.make_homes(new, side, [checked.table for checked in tables])
         for checked in tables:
             _enter(growth, plan, checked)
     growth.revise()
+    for entry in (*new.problems, *new.solvers):
+        new.byte_hashes |= byte_hashes(entry.files, plan.sweep.folder)
     return growth
 
 
@@ -130,48 +146,29 @@ def _follow_defaults(manifest: Manifest, checked: Checked) -> None:
                 entry.options[key] = describe(checked.defaults.get(key))
 
 
-def _position(axis: Axis, values: list[Any]) -> list[int]:
-    """The index of each of `values` along `axis`, to which any new ones are appended."""
-    index = {identity(value): i for i, value in enumerate(axis.values)}
-    for value in values:
-        if index.setdefault(identity(value), len(index)) == len(axis.values):
-            axis.values.append(value)
-    return [index[identity(value)] for value in values]
-
-
-def _spread_axes(manifest: Manifest, side: Side) -> None:
-    """Turn each fixed option that has become an axis of the store into a place along it."""
-    for entry in manifest.entries(side):
-        for key, value in list(entry.options.items()):
-            if value is not None and (axis := manifest.axis(side, key)):
-                _position(axis, [entry.options.pop(key)])
-                entry.axes = sorted([*entry.axes, key])
-
-
 def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
     table, new = checked.table, growth.new
     side, entries = table.side, new.entries(table.side)
     options = {key: describe(value) for key, value in (checked.defaults | table.fixed).items()}
     options = {key: value for key, value in options.items() if key not in table.axes}
-    groups = [{key: table.axes[key] for key in keys} for keys in table.factors]
-    for key in sorted(options):
-        if options[key] is not None and new.axis(side, key):
-            groups.append({key: [options.pop(key)]})
-    axes = {axis.key: axis for axis in new.axes if axis.side == side}
-    entry = Entry(
-        label=table.label,
-        name=table.name,
-        options=options,
-        given=sorted(table.fixed.keys() & options.keys()),
-        axes=sorted(key for group in groups for key in group),
-        asked=[{key: _position(axes[key], values) for key, values in g.items()} for g in groups],
-        code=checked.code,
-        files=dict(checked.files),
-        revisions=[checked.revision],
-    )
+    before = new.entry(side, table.label)
+    entry = Entry(table.label, table.name, options, [], [], None, checked.code)
+    entry.files, entry.revisions = dict(checked.files), [checked.revision]
+    entry.design, entry.where = table.design, table.where
+    if whole := plan.before_where.get((side, table.label)):  # its other cells are there, skipped
+        placing.place(new, whole, unnarrowed := replace(entry, options=dict(options)), before)
+        entry.cases = unnarrowed.cases
+    placing.place(new, table, entry, before)
+    for (problem, solver), mask in plan.allowed.items():
+        if (side, table.label) == ("solver", solver):
+            entry.allowed[problem] = packed(mask)
     for key, files in _files_of_one_value(plan, table).items():
-        indices = _position(axes[key], list(files.values())) if key in entry.axes else []
-        entry.named_by |= {file: (key, i) for file, i in zip(files, indices, strict=False)}
+        if key not in options:
+            along = CASE if key in new.columns(side) else key
+            indices = entry.asked_along(along)
+            values = map(identity, new.values_at(side, {along: indices})[key])
+            index = dict(zip(values, indices, strict=True))
+            entry.named_by |= {file: (key, index[value]) for file, value in files.items()}
     if table.pickled or any(describe(value) is not value for value in table.fixed.values()):
         entry.pickle = f"{digest([side, entry.label, entry.code, options])[:24]}.pickle"
         growth.pickles[entry.pickle] = pickles.dumps(
@@ -179,10 +176,9 @@ def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
         )
     if side == "problem":
         entry.start = _start_settings(plan, table.label)
-        entry.record = sorted(plan.record)
+        entry.record = before.record if before and table.is_task else sorted(plan.record)
 
     growth.read_now[side, table.label] = checked.files
-    before = new.entry(side, table.label)
     if before is None:
         entries.append(entry)
         return
@@ -204,7 +200,10 @@ def _option_changes(old: Entry, new: Entry, checked: Checked, stored: Manifest) 
         yield change(f"the label stood for {spell(old.name)}.", old.axes == new.axes)
         return
     if old.code != new.code:
-        yield change("the function's code, or a value that it uses, has changed.")
+        what = (
+            "the program" if table.is_program else "the function's code, or a value that it uses,"
+        )
+        yield change(f"{what} has changed.")
     for key in sorted(set(old.axes) ^ set(new.axes)):
         was, now = ("set", "unset") if key in old.axes else ("unset", "set along an axis")
         advice = _lost_default(stored, checked, key) if key in old.axes else ""
@@ -240,7 +239,7 @@ def _files_of_one_value(plan: Plan, table: Table) -> dict[str, dict[str, Any]]:
         namers.setdefault(file, []).append((key, value))
     found: dict[str, dict[str, Any]] = {}
     for file, ((key, value), *others) in namers.items():
-        others += ((key, table.options(s)[key]) for s in _readers(plan, table).get(file, ()))
+        others += ((key, table.options(s).get(key)) for s in _readers(plan, table).get(file, ()))
         if all(other == (key, value) for other in others):
             found.setdefault(key, {})[file] = value
     return found
@@ -260,6 +259,8 @@ def _file_changes(old: Entry, new: Entry, checked: Checked, folder: Path) -> Ite
             new.files[file] = now
         if now != before and new.files.get(file, "") is not None:
             what = f"{checked.table.place}: the file {file} has {'changed' if now else 'gone'}."
+            if now and now.startswith(CODE) and not before.startswith(CODE):
+                what += " The store hashed its comments too; if only they differ, keep the results."
             yield Change(checked.table.side, new.label, what, only and (only[0], only[1]))
 
 
@@ -270,14 +271,16 @@ def _new_files(manifest: Manifest, new: Entry, checked: Checked, plan: Plan) -> 
         return
     if math.prod(len(next(iter(group.values()))) for group in old.asked) > PROBLEMS_BUILT:
         return  # not every setting was built then, so its files may just not have been seen
-    asked = {key: {identity(value)} for key, value in old.options.items()}
-    for key, indices in (item for group in old.asked for item in group.items()):
-        axis = manifest.axis(table.side, key)
-        asked[key] = {identity(axis.values[i]) for i in indices if axis}
+    groups = [manifest.values_at(table.side, group) for group in old.asked]
+    groups += [{key: [value]} for key, value in old.options.items()]
+    asked = [(list(group), set(row_identities(group.values()))) for group in groups]
+    known = {key for group in groups for key in group}
 
     def was_built(setting: int) -> bool:
-        options = table.options(setting).items()
-        return all(identity(describe(value)) in asked.get(key, ()) for key, value in options)
+        given = table.options(setting)
+        options = {key: identity(describe(v)) for key, v in (checked.defaults | given).items()}
+        rows = (tuple(map(options.get, keys)) in held for keys, held in asked)
+        return given.keys() <= known and all(rows)
 
     for file, settings in _readers(plan, table).items():
         if file not in old.files and new.files.get(file) and any(map(was_built, settings)):
@@ -299,6 +302,8 @@ def _sweep_changes(old: Entry, new: Entry, origin: str) -> Iterator[Change]:
 def _start_settings(plan: Plan, label: str) -> dict[str, Any]:
     starts = plan.starts
     settings = starts.model_dump(mode="json", exclude={"count"})
+    if plan.sweep.has_tasks:
+        return {"seed": starts.seed}
     assessment = plan.assessments[label]
     if starts.prefers_standard and (assessment.has_start or not assessment.settings):
         settings["distribution"] = "standard"

@@ -9,7 +9,8 @@ from ...solvers.status import Status
 from ..spec.table import SIDES, Side
 from ..spec.values import identity
 from ..store.grid import Grid
-from ..store.manifest import Entry
+from ..store.manifest import CASE, Entry
+from ..store.rows import corner
 from ..store.store import FAILED, Store
 from .growth import Change, Growth
 
@@ -38,13 +39,19 @@ class Origins:
                 labels[i] = old_labels.index(label) * old.strides[SIDES.index(side)]
                 before = old.manifest.entries(side)[old_labels.index(label)]
                 for key in entry.axes:
-                    axes[dims[key]][i] = self._along(side, key, before)
-                for key, index in filter(None, drops):
-                    axes[dims[key]][i, index] = _NOWHERE
+                    axes[dims[key]][i] = self._along(side, key, before, entry)
+                for only in filter(None, drops):
+                    key, indices = new.manifest.sharing(side, *only)
+                    axes[dims[key]][i, indices] = _NOWHERE
         return labels, axes
 
-    def _along(self, side: Side, key: str, before: Entry) -> Vector:
+    def _along(self, side: Side, key: str, before: Entry, now: Entry) -> Vector:
         values = self._new.manifest.axes[self._new.dimensions(side)[key] - 2].values
+        if key == CASE:  # its list of cases keeps its order, though a case may have been split
+            d, offsets = self._old.dimensions(side).get(CASE, 0), np.full(len(values), _NOWHERE)
+            held = np.array(before.cases or [0]) * self._old.strides[d]
+            offsets[now.cases[: len(held)]] = held
+            return offsets
         if key not in before.axes:  # it was fixed, and its results belong at that value
             here = identity(before.options.get(key))
             return np.array([0 if identity(value) == here else _NOWHERE for value in values])
@@ -63,22 +70,27 @@ class Origins:
         return total
 
 
+def renamed(old: Store, grid: Grid) -> dict[str, str]:
+    """The name in `grid` of each recorded variable of `old` that is to stay."""
+    names, held = grid.variables(), old.records()
+    return {
+        then: names[k] for k, then in old.grid.variables().items() if then in held and k in names
+    }
+
+
 def carry_over(old: Store, new: Store, origins: Origins) -> None:
     """Copy every result that has a place in `new`, a chunk at a time."""
-    for name in (*old.scalars(), *(name for name in old.records() if name in new.records())):
-        source, target = old.variable(name), new.variable(name)
+    for then, name in ({name: name for name in old.scalars()} | renamed(old, new.grid)).items():
+        source, target = old.variable(then), new.variable(name)
         for chunk in target.chunks if any(map(source.is_written, source.chunks)) else ():
             cells = origins.of(np.arange(*target.span(chunk)))
             kept = np.flatnonzero(cells >= 0)
             kept = kept[old.variable("status").read(cells[kept]) > Status.skipped]
             if kept.size:
                 block, values = target.blank(len(cells)), source.read(cells[kept])
-                if not source.row:
-                    block[kept] = values
-                else:
-                    block[kept, : source.row[0]] = values
-                    if name == "history" and new.manifest.history_marks:
-                        block[kept, source.row[0] :] = values[:, -1:]
+                block[(kept, *corner(values))] = values
+                if name == "history" and new.manifest.history_marks:
+                    block[kept, source.row[0] :] = values[:, -1:]
                 target.save(chunk, block)
         target.folder.sync()
 
@@ -93,7 +105,8 @@ def results_affected(store: Store, change: Change) -> bool:
         index = np.unravel_index(status.span(chunk)[0] + made, grid.shape)
         touched = index[SIDES.index(change.side)] == labels.index(change.label)
         if change.only:
-            touched &= index[grid.dimensions(change.side)[change.only[0]]] == change.only[1]
+            key, indices = store.manifest.sharing(change.side, *change.only)
+            touched &= np.isin(index[grid.dimensions(change.side)[key]], indices)
         if touched.any():
             return True
     return False

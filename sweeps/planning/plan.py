@@ -1,13 +1,13 @@
 """A sweep that has been checked from end to end, and can be run."""
 
+import itertools
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ...kernels.arithmetic import Matrix
 from ...problems.interface.errors import InputError, Mistakes, unknown
 from ...problems.interface.options import spell
 from ...solvers import SOLVERS
@@ -17,12 +17,14 @@ from ..spec.sweep import Sweep
 from ..spec.table import Table
 from ..store.history import marks_for
 from ..store.manifest import RESERVED
-from ..user.files import FileLog, file_key, key_hash
+from ..user.files import Owner, file_key, key_hash
 from ..worker import survey
-from ..worker.builder import Builder, declaration, is_users, named_files, scipy_method
-from ..worker.messages import Call, Setup
-from ..worker.process import Runner, RunnerDied
+from ..worker.builder import declaration, named_files, scipy_method
+from ..worker.messages import Setup
 from ..worker.survey import Assessment, Checked
+from ..worker.tasks.task import Limit
+from .choosing import Choice, choose
+from .surveyor import surveyor
 
 RUNNER_BYTES = 160 << 20
 """What a runner process takes before it holds a run: Python, NumPy and numba."""
@@ -39,8 +41,9 @@ class Plan:
     record: dict[str, bool | str]
     """Only what is turned on."""
     threads: int
-    since: float
-    """When planning began: a file changed after this is not the one that was planned for."""
+    before_where: dict[Owner, Table]
+    allowed: dict[tuple[str, str], Matrix]
+    """As in `Choice`."""
 
     def pairs(self) -> Iterator[tuple[Table, Table]]:
         return ((p.table, s.table) for p in self.problems for s in self.solvers)
@@ -50,7 +53,9 @@ class Plan:
         needs = self.assessments[problem.label].needs[solver.label]
         if not needs.refusals:
             return None
-        return "; ".join(needs.refusals), needs.refusals.total() == problem.size * solver.size
+        mask = self.allowed.get((problem.label, solver.label))
+        asked = problem.size * solver.size if mask is None else mask.sum()
+        return "; ".join(needs.refusals), bool(needs.refusals.total() == asked)
 
     def memory(self) -> int:
         """The bytes that the largest run takes, with its process."""
@@ -67,7 +72,9 @@ class Plan:
                 where = ""
                 if memory.size:
                     options = problem.options(assessment.settings[int(memory.max(1).argmax())])
-                    where = "".join(f" {key} = {spell(options[key])}" for key in problem.axes)
+                    where = "".join(
+                        f" {key} = {spell(options[key])}" for key in problem.axes if key in options
+                    )
                 mistakes.add(
                     f"{problem.place}{where}: a run of {solver.label} needs about "
                     f"{needed / 2**30:,.2f} GiB of memory, and {holder} holds "
@@ -81,9 +88,10 @@ class Plan:
         most = 1
         for table in (solver.table for solver in self.solvers):
             keys = Stop.model_fields.keys() & {*table.fixed, *table.axes}
-            loosest = {key: max(table.values(key), key=lambda v: v or 0) for key in keys}
-            iterations, evaluations = Stop.parse(loosest).budget()
-            most = max(most, min(evaluations, 100 * (iterations + 1), 10**10))
+            limits = map(_loosest, map(table.values, keys))
+            for loosest in itertools.product(*limits):
+                iterations, evaluations = Stop.parse(dict(zip(keys, loosest, strict=True))).budget()
+                most = max(most, min(evaluations, 100 * (iterations + 1), 10**10))
         return most
 
     def history_marks(self) -> int:
@@ -92,42 +100,57 @@ class Plan:
     def named_files(self, table: Table) -> Iterator[tuple[str, str, Any]]:
         """For each file that an option names: its key, the option and the value."""
         for key in (*table.fixed, *table.axes):
-            for value in (v for v in table.values(key) if isinstance(v, str)):
+            for value in dict.fromkeys(v for v in table.values(key) if isinstance(v, str)):
                 for path in named_files(table, {key: value}, self.sweep.folder).values():
                     yield file_key(path, self.sweep.folder), key, value
 
 
-def make_plan(sweep: Sweep, threads: int = 1) -> Plan:
-    """Check everything about `sweep`, and raise one `InputError` with all that is wrong."""
-    mistakes, since = Mistakes(), time.time()
+def _loosest(limits: list[Any]) -> list[Any]:
+    """The largest; and unset, if a case leaves it so."""
+    given = [limit for limit in limits if limit is not None]
+    return [max(given)] + [None] * (None in limits) if given else [None]
+
+
+def make_plan(sweep: Sweep, threads: int = 1, store: Path | None = None) -> Plan:
+    """Check everything about `sweep`, and raise one `InputError` with all that is wrong.
+
+    Of `store`, only a Latin sample depends on what it holds.
+    """
+    mistakes = Mistakes()
     for message in sweep.mistakes:
         mistakes.add(message)
     if not (isinstance(threads, int) and threads > 0):
         raise InputError(f"threads = {threads}: should be a whole number, at least 1.")
     starts = Starts()
     with mistakes.at(f"{sweep.origin}, [start]"):
+        if sweep.has_tasks and (keys := sweep.start.keys() - {"count", "seed"}):
+            raise InputError(f"a task has no starting point, so {min(keys)} has no meaning here.")
         starts = Starts.parse(sweep.start)
 
-    setup = Setup(sweep.folder, search_path(), threads, since)
+    setup = Setup(sweep.folder, search_path(), threads)
+    choice = choose(_with_checked_stop(sweep, mistakes), setup, store, mistakes)
     solvers = []
-    for table in _check_stop(sweep, mistakes):
-        with mistakes.at(table.place), _surveyor(table, setup) as ask:
-            solvers.append(ask(survey.check, table))
+    for table in choice.solvers:
+        with mistakes.at(table.place), surveyor(table, setup) as ask:
+            solvers.append(_checked(table, choice, ask))
     problems, assessments = [], {}
-    for table in sweep.problems:
-        with mistakes.at(table.place), _surveyor(table, setup) as ask:
-            problems.append(checked := ask(survey.check, table))
-            solver_tables = [solver.table for solver in solvers]
-            assessments[table.label] = ask(survey.assess, checked.table, solver_tables, starts)
+    for table in choice.problems:
+        with mistakes.at(table.place), surveyor(table, setup) as ask:
+            problems.append(checked := _checked(table, choice, ask))
+            masks = {s: mask for (p, s), mask in choice.allowed.items() if p == table.label}
+            partners = [solver.table for solver in solvers]
+            assessments[table.label] = ask(survey.assess, checked.table, partners, starts, masks)
             checked.files |= assessments[table.label].files
 
     complete = len(assessments) == len(sweep.problems) and len(solvers) == len(sweep.solvers)
     record: dict[str, bool | str] = {}
     with mistakes.at(f"{sweep.origin}, [record]"):
-        record = _check_record(sweep, _offered(solvers, assessments) if complete else None)
+        if sweep.record and not sweep.has_tasks:
+            record = _check_record(sweep, _offered(solvers, assessments) if complete else None)
     mistakes.raise_any()
 
-    plan = Plan(sweep, problems, solvers, starts, assessments, record, threads, since)
+    wheres = choice.before_where, choice.allowed
+    plan = Plan(sweep, problems, solvers, starts, assessments, record, threads, *wheres)
     for checked in (*problems, *solvers):
         for key, option, value in plan.named_files(checked.table):
             if (digest := key_hash(key, sweep.folder)) is None:
@@ -142,56 +165,39 @@ def search_path() -> list[str]:
     return [str(Path(entry).absolute()) for entry in sys.path]
 
 
-def _check_stop(sweep: Sweep, mistakes: Mistakes) -> list[Table]:
-    """Check [stop] by itself, and return the solver tables without it if it is wrong.
+def _checked(table: Table, choice: Choice, ask: Any) -> Checked:
+    """The values of a built-in that makes no run may be impossible ones, and are let be."""
+    if not table.name:
+        return Checked(table, {})
+    if (declared := choice.idle.get((table.side, table.label))) and declaration(table):
+        if strangers := {*table.fixed, *table.axes} - declared.defaults.keys():
+            raise InputError(*(unknown("option", key, declared.defaults) for key in strangers))
+        return Checked(table, declared.defaults)
+    checked: Checked = ask(survey.check, table)
+    return checked
+
+
+def _with_checked_stop(sweep: Sweep, mistakes: Mistakes) -> Sweep:
+    """Check [stop] by itself, and take it out of the tables if it is wrong.
 
     So a mistake there is reported once, and in its own place.
     """
     keys = [*sweep.stop.fixed, *sweep.stop.axes]
     with mistakes.at(sweep.stop.place):
-        survey.check_declared(sweep.stop, Stop, keys)
-        return sweep.solvers
-    return [
-        replace(
+        survey.check_declared(sweep.stop, Limit if sweep.has_tasks else Stop, keys)
+        return sweep
+
+    def without(table: Table) -> Table:
+        return replace(
             table,
             fixed={key: value for key, value in table.fixed.items() if key not in keys},
             axes={key: axis for key, axis in table.axes.items() if key not in keys},
             zips=[group for group in table.zips if not set(keys) & set(group)],
         )
-        for table in sweep.solvers
-    ]
 
-
-@contextmanager
-def _surveyor(table: Table, setup: Setup) -> Iterator[Any]:
-    """Gives ``ask(function, *arguments)``, which calls a function of ``survey`` where it is safe.
-
-    Each user's table gets a new process, so every file that its code reads is seen being read.
-    """
-    if not is_users(table):
-        builder = Builder(setup.folder, FileLog(setup.folder, (), setup.since))
-        yield lambda function, *arguments: function(*arguments, builder)
-        return
-    with ExitStack() as stack:
-        runners = [stack.enter_context(Runner(setup))]
-
-        def ask(function: Any, *arguments: Any) -> Any:
-            try:
-                return runners[-1].ask(Call(function, arguments), patience=_PATIENCE[function])
-            except (RunnerDied, TimeoutError) as failure:
-                if isinstance(failure, RunnerDied) and failure.killed and len(runners) < _ATTEMPTS:
-                    runners.append(stack.enter_context(Runner(setup)))
-                    return ask(function, *arguments)
-                if function is survey.check:
-                    raise InputError(f"loading it failed: {failure}") from None
-                # A factory that crashes or hangs fails its own runs; it does not stop the plan.
-                return survey.unassessed(arguments[1])
-
-        yield ask
-
-
-_ATTEMPTS = 3  # at a survey whose process is killed from outside
-_PATIENCE = {survey.check: 600.0, survey.assess: 60.0}
+    side = "problems" if sweep.has_tasks else "solvers"
+    tables: dict[str, Any] = {side: list(map(without, getattr(sweep, side)))}
+    return replace(sweep, stop=without(sweep.stop), **tables)
 
 
 def _offered(solvers: list[Checked], assessments: dict[str, Assessment]) -> set[str] | None:

@@ -12,6 +12,7 @@ from typing import Literal
 from ...problems.interface.errors import InputError
 from ...solvers.status import Status
 from ..spec.sweep import MAX_CELLS, too_large
+from ..spec.values import distinct
 from ..store import disk, layout
 from ..store.grid import Grid
 from ..store.lock import Lock
@@ -19,7 +20,7 @@ from ..store.manifest import PRIVATE, Manifest, read_manifest
 from ..store.store import FAILED, Store
 from . import revisions
 from .growth import Change, Growth, grow
-from .migration import Origins, carry_over, results_affected
+from .migration import Origins, carry_over, renamed, results_affected
 from .plan import Plan
 
 OnChange = Literal["refuse", "recompute", "keep"]
@@ -34,7 +35,11 @@ def planned_growth(plan: Plan, path: Path) -> Growth:
     """What running `plan` would make of the store at `path`. Writes nothing."""
     growth = grow(Manifest() if is_vacant(path) else read_manifest(path), plan, path)
     if (cells := Grid(growth.new).size) > MAX_CELLS:
-        raise InputError(f"{plan.sweep.origin}: {too_large(cells)}")
+        tables = [checked.table for checked in (*plan.problems, *plan.solvers)]
+        other = " That is with what the store holds: another --store may do." * (
+            not is_vacant(path)
+        )
+        raise InputError(f"{plan.sweep.origin}: {too_large(cells, tables)}{other}")
     return growth
 
 
@@ -66,7 +71,7 @@ def prepared(
             warn(f"{path.name}: {news}")
         for change in dropped:
             if change.only is None:
-                growth.forget_files(change.side, change.label)
+                growth.forget(change.side, change.label)
         if dropped or _layout(growth.new) != _layout(growth.old):
             _rebuild(store, growth, dropped, plan)
             lock.follow()
@@ -74,7 +79,7 @@ def prepared(
             store.grid = Grid(growth.new)
             store.set_statuses({Status.skipped: Status.pending}, asked=True)
         if is_revised and not (path / layout.GENERATION).is_dir():
-            store.add_variable(layout.GENERATION, None)
+            store.add_variable(layout.GENERATION)
         _save(path, growth)
         store = Store(path)
         store.set_statuses({Status.pending: Status.skipped}, asked=False)
@@ -89,7 +94,8 @@ def prepared(
 
 def _layout(manifest: Manifest) -> object:
     grid = Grid(manifest)
-    return grid.dims, grid.shape, grid.dependencies(), manifest.recorded, manifest.history_marks
+    names = grid.dims, grid.columns, grid.variables()
+    return names, grid.shape, grid.dependencies(), manifest.history_marks
 
 
 def _asked(manifest: Manifest) -> str:
@@ -126,20 +132,23 @@ def _save(folder: Path, growth: Growth) -> None:
 
 def _build(folder: Path, growth: Growth, plan: Plan, old: Store | None) -> Store:
     """An empty store for `growth.new`, with the variables of `old` and those that `plan` adds."""
-    names = [*old.scalars(), *old.records()] if old else []
-    previous = {name: old.variable(name).array.chunks for name in names if old}
-    layout.create(folder, Grid(growth.new), previous)
+    grid = Grid(growth.new)
+    records = {name: old.variable(then) for then, name in renamed(old, grid).items()} if old else {}
+    layout.create(folder, grid)
     _save(folder, growth)
     store = Store(folder)
 
-    rows = {name: old.variable(name).row for name in old.records()} if old else {}
+    rows = {name: variable.row for name, variable in records.items()}
     largest = max(assessment.largest for assessment in plan.assessments.values())
-    room = {"history": 0 if growth.new.history_marks else min(plan.most_evaluations(), 1 << 17)}
+    room = {}
     for name, width in (("x", largest), ("history", growth.new.history_marks or 1)):
         if name in plan.record:
-            rows[name] = (max(width, 1, *rows.get(name, ())),)
+            rows[name], room[name] = (max(width, 1, *rows.get(name, ())),), 0
+    if growth.new.history_marks == 0:
+        room["history"] = min(plan.most_evaluations(), 1 << 17)
     for name, row in rows.items():
-        store.add_variable(name, row[0] if row else None, room.get(name, 0), previous.get(name))
+        is_text = name in records and records[name].array.dtype.kind == "T"
+        store.add_variable(name, row, room.get(name), is_text)
     return store
 
 
@@ -152,7 +161,7 @@ def _create(plan: Plan, path: Path) -> None:
     folder = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.new")
     try:
         store = _build(folder, growth, plan, None)
-        if sum(pair.runs * len(pair.repeats) for pair in store.grid.pairs) < store.grid.size:
+        if sum(pair.count * len(pair.repeats) for pair in store.grid.pairs) < store.grid.size:
             store.set_statuses({Status.pending: Status.skipped}, False)
         folder.rename(path)
         disk.sync_folder(path.parent)
@@ -168,6 +177,8 @@ def _create(plan: Plan, path: Path) -> None:
 def _rebuild(old: Store, growth: Growth, dropped: list[Change], plan: Plan) -> None:
     """Build the new layout beside the old, which is not touched until the two change places."""
     folder = disk.successor(old.path)
+    shapes = (list(old.variable(name).array.chunks) for name in (*old.scalars(), *old.records()))
+    growth.new.earlier_chunks = distinct([*growth.new.earlier_chunks, *shapes])
     try:
         folder.mkdir()
         shutil.copymode(old.path, folder)

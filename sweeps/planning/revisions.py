@@ -19,7 +19,7 @@ def note_generations(store: Store, manifest: Manifest) -> None:
         problems, solvers = np.divmod(cells // grid.strides[1], grid.shape[1])
         held[problems, solvers, store.generations(cells)] = True
     for side, rows in zip(SIDES, (held.any(1), held.any(0)), strict=True):
-        by_label = dict(zip(grid.coordinates()[side], rows, strict=True))
+        by_label = dict(zip((e.label for e in store.manifest.entries(side)), rows, strict=True))
         for entry in manifest.entries(side):
             entry.generations = np.flatnonzero(by_label.get(entry.label, ())).tolist()
 
@@ -47,5 +47,5 @@ def reopen(store: Store, outdated: bool) -> None:
             finished, due = codes > Status.skipped, codes == Status.pending
             if outdated:
                 due |= finished & pair.is_outdated(store.generations(cells))
-            status.clear(np.sort(cells[finished & due.any(1, keepdims=True)]))
-    status.folder.sync()
+            if (again := finished & due.any(1, keepdims=True)).any():
+                store.withdraw(np.sort(cells[again]))

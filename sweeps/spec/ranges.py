@@ -10,7 +10,8 @@ from ...problems.interface.errors import InputError, Mistakes, unknown
 from ...problems.interface.options import spell
 
 _KEYS = ("from", "to", "count", "step", "log")
-_EXAMPLE = "{ from = 1, to = 2, count = 11 }"
+_FORM = "a range has from, to, and either count or step, as in { from = 1, to = 2, count = 11 }."
+_SAMPLE = "sample = { count = ... }"
 _WORKING = Context(prec=30)
 _SHOWN = Context(prec=12)  # digits kept of a logarithmic range's irrational values
 
@@ -19,7 +20,12 @@ class Range:
     """``{from, to, count}`` or ``{from, to, step}``. Its `count` is known before its values are."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        _check_form(given)
+        if "choice" in given:
+            raise InputError(f"a choice is for a table with {_SAMPLE}. An axis is a plain list.")
+        check_form(given)
+        if ("count" in given) == ("step" in given):
+            other = f" With neither, it is for a table with {_SAMPLE}." * ("count" not in given)
+            raise InputError(_FORM + other)
         self._log = given.get("log", False)
         self._whole = all(isinstance(given.get(key, 0), int) for key in ("from", "to", "step"))
         self._first, self._last = _exact(given["from"]), _exact(given["to"])
@@ -67,7 +73,7 @@ class Range:
         return Fraction(_SHOWN.multiply(_decimal(first), _WORKING.exp(exponent)))
 
 
-def _check_form(given: Mapping[str, Any]) -> None:
+def check_form(given: Mapping[str, Any]) -> None:
     mistakes = Mistakes()
     for key, value in given.items():
         if key not in _KEYS:
@@ -78,8 +84,8 @@ def _check_form(given: Mapping[str, Any]) -> None:
         elif type(value) not in (int, float) or not abs(value) < math.inf:
             mistakes.add(f"{key} = {spell(value)}: should be a finite number.")
     mistakes.raise_any()
-    if not {"from", "to"} <= set(given) or ("count" in given) == ("step" in given):
-        raise InputError(f"a range has from, to, and either count or step, as in {_EXAMPLE}.")
+    if not {"from", "to"} <= set(given):
+        raise InputError(_FORM)
 
 
 def _exact(number: float) -> Fraction:

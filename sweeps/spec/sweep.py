@@ -17,13 +17,14 @@ import numpy as np
 
 from ...problems.interface.errors import InputError, Mistakes, unknown
 from ...problems.interface.options import spell
-from ..user import pickles
+from . import cases
 from .document import MAX_DEPTH, check_depth, read_toml
-from .table import SIDES, Side, Table, parse_zips, split_options
+from .table import NO_SOLVER, PROGRAM, SIDES, Table, pickle_for_workers, split_options, with_options
 from .values import describe, length, plain, single
 
 MAX_CELLS = 1_000_000_000
-_SECTIONS = ("name", *SIDES, "start", "stop", "record")
+_SECTIONS = ("name", *SIDES, "task", "start", "stop", "record")
+_CASES_SHOWN = 1000  # in the text of a sweep that was a dict
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class Sweep:
     """Errors of form. They wait to be reported with whatever else is wrong."""
 
     @property
+    def has_tasks(self) -> bool:
+        return self.solvers == [NO_SOLVER]
+
+    @property
     def default_store(self) -> Path:
         name = re.sub(r"[/\\\x00-\x1f\x7f]", "_", self.name).strip(". ") or "sweep"
         return Path(name.encode()[:200].decode(errors="ignore") + ".zarr")
@@ -57,7 +62,8 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
         check_depth(dict(source))
     except RecursionError:
         raise InputError(f"the sweep is nested more than {MAX_DEPTH} levels deep.") from None
-    text = json.dumps(source, default=_as_text, indent=1, ensure_ascii=False, skipkeys=True)
+    brief = {key: _briefly(section) for key, section in source.items()}
+    text = json.dumps(brief, default=_as_text, indent=1, ensure_ascii=False, skipkeys=True)
     return parse_sweep(source, text, "the sweep", Path.cwd())
 
 
@@ -78,35 +84,53 @@ def parse_sweep(content: Mapping[str, Any], text: str, origin: str, folder: Path
     with mistakes.at(stop.place):
         fixed, axes = split_options(given_stop)
         stop = replace(stop, fixed=fixed, axes=axes)
-    problems, solvers = (_tables(content, side, origin, stop, mistakes) for side in SIDES)
+    if "task" in content:
+        problems, solvers = _tables(content, "task", origin, stop, mistakes), [NO_SOLVER]
+        for key in sorted(content.keys() & {*SIDES, "record"}):
+            mistakes.add(f"{origin}: a sweep of tasks has no {key} table. Give it its own sweep.")
+    else:
+        problems, solvers = (_tables(content, side, origin, stop, mistakes) for side in SIDES)
 
-    count = start.get("count", 1)
-    cells = _least_cells(problems, solvers) * (count if type(count) in (int, float) else 1)
-    if cells > MAX_CELLS:
-        mistakes.add(f"{origin}: {too_large(cells)}")
-        mistakes.raise_any()
-    problems, solvers, (stop,) = (
-        [replace(t, axes={key: list(axis) for key, axis in t.axes.items()}) for t in tables]
-        for tables in (problems, solvers, [stop])
-    )
+    try:
+        problems, solvers, (stop,) = expanded(origin, start, problems, solvers, [stop])
+    except InputError as error:
+        raise InputError(*mistakes.messages, *error.messages) from None
     parts = (problems, solvers, start, stop, plain(record), mistakes.messages)
     return Sweep(str(name), origin, text, folder, *parts)
 
 
-def too_large(cells: float) -> str:
+def expanded(origin: str, start: Mapping[str, Any], *sides: list[Table]) -> list[list[Table]]:
+    """The tables with their ranges as lists, unless the first two sides make too large a grid."""
+    count = start.get("count", 1)
+    cells = _least_cells(*sides[:2]) * (count if type(count) in (int, float) else 1)
+    if cells > MAX_CELLS:
+        raise InputError(f"{origin}: {too_large(cells, [*sides[0], *sides[1]])}")
+    return [
+        [replace(t, axes={key: list(axis) for key, axis in t.axes.items()}) for t in tables]
+        for tables in sides
+    ]
+
+
+def too_large(cells: float, tables: list[Table]) -> str:
     shown = f"{cells:,.0f}" if cells < 1e18 else "over 1e18"
-    return (
-        f"the grid has {shown} cells, and the limit is {MAX_CELLS:,}. "
-        "Use fewer values or starts, or split it into several sweeps."
-    )
+    advice = "Use fewer values or starts, or split it into several sweeps."
+    if any(len(table.zips) > bool(table.cases) and not table.where for table in tables):
+        advice = (
+            "Each zipped axis has a dimension of its own: list the settings as `cases`, which "
+            f"share one. Or {advice.lower()}"
+        )
+    return f"the grid has {shown} cells, and the limit is {MAX_CELLS:,}. {advice}"
 
 
 def _least_cells(*sides: list[Table]) -> int:
     cells = 1
     for tables in sides:
         longest: dict[str, int] = {}
+        cased = {key for table in tables for key in table.cases}
         for table in tables:
-            for key, axis in table.axes.items():
+            lengths = zip(table.factors, table.shape, strict=True)
+            longest[""] = max(longest.get("", 1), math.prod(n for k, n in lengths if cased & {*k}))
+            for key, axis in ((key, a) for key, a in table.axes.items() if key not in cased):
                 # A zipped list may repeat its values, and the store counts each once.
                 repeats = any(key in group for group in table.zips) and isinstance(axis, list)
                 count = len(set(map(repr, axis))) if repeats else length(axis)
@@ -123,12 +147,12 @@ def _section(content: Mapping[str, Any], key: str, origin: str, mistakes: Mistak
 
 
 def _tables(
-    content: Mapping[str, Any], side: Side, origin: str, stop: Table, mistakes: Mistakes
+    content: Mapping[str, Any], side: str, origin: str, stop: Table, mistakes: Mistakes
 ) -> list[Table]:
     given = content.get(side, [])
     entries = [given] if isinstance(given, Mapping) else given
     if not (entries and isinstance(entries, list | tuple)):
-        example = "ridge" if side == "problem" else "bfgs"
+        example = {"problem": "ridge", "solver": "bfgs", "task": "file.py:function"}[side]
         mistakes.add(f'{origin}: it needs a table headed [[{side}]], with name = "{example}", say.')
         return []
     tables: dict[str, Table] = {}
@@ -137,7 +161,8 @@ def _tables(
         if not isinstance(entry, Mapping):
             mistakes.add(f"{place}: should be a table with a name, not {spell(entry)}.")
             continue
-        place += f" ({spell(name)[1:-1]})" if (name := _name(entry.get("name"))) else ""
+        name = _name(entry.get("name")) or (_program(entry) if side == "task" else "")
+        place += f" ({spell(name)[1:-1]})" if name else ""
         with mistakes.at(place):
             table = _table(side, dict(entry), place, stop)
             if tables.setdefault(table.label, table) is not table:
@@ -148,20 +173,33 @@ def _tables(
     return list(tables.values())
 
 
-def _table(side: Side, entry: dict[str, Any], place: str, stop: Table) -> Table:
+def _table(side: str, entry: dict[str, Any], place: str, stop: Table) -> Table:
     source = plain(entry.pop("name", None))
-    if not (name := _name(source)):
+    label = name = _name(source)
+    pickled = pickle_for_workers(source) if name and not isinstance(source, str) else None
+    if side == "task" and not (pickled or ":" in name):
+        if "command" not in entry:
+            raise InputError(
+                'it needs a function, as in name = "file.py:function", or a program, as in '
+                'command = ["./solve", "{n}"].'
+            )
+        label, name = name or _program(entry) or PROGRAM, PROGRAM
+        entry |= {k: {"value": single(entry[k])} for k in ("command", "outputs") if k in entry}
+    if not name:
         raise InputError(f'it needs one name, as in name = "...". Give each {side} its own table.')
-    label, zipped = entry.pop("label", name), entry.pop("zip", [])
+    label = entry.pop("label", label)
     if not (isinstance(label, str) and label.strip()) or "\0" in label:
         raise InputError(f"label = {spell(label)}: should be some text in quotes.")
-    fixed, axes = split_options(entry)
-    if side == "solver":
-        fixed |= {key: value for key, value in stop.fixed.items() if key not in entry}
-        axes |= {key: axis for key, axis in stop.axes.items() if key not in entry}
-    _pickle(fixed)
-    pickled = None if isinstance(source, str) else _pickle(source)
-    return Table(side, label, name, place, fixed, axes, parse_zips(zipped, axes), pickled)
+    table = Table("solver" if side == "solver" else "problem", label, name, place, {}, {})
+    table = replace(table, pickled=pickled, is_task=side == "task")
+    if entry.keys() & cases.KEYS:
+        return replace(table, unread=entry)
+    return with_options(table, entry, stop)
+
+
+def _program(entry: Mapping[str, Any]) -> str:
+    command = single(entry.get("command"))
+    return Path(str(command[0])).name if command and isinstance(command, list) else ""
 
 
 def _name(source: Any) -> str:
@@ -173,11 +211,18 @@ def _name(source: Any) -> str:
     return ""
 
 
-def _pickle(source: Any) -> bytes:
-    try:
-        return pickles.dumps(source)
-    except Exception as error:
-        raise InputError(f"it cannot be sent to a worker: {error}.") from None
+def _briefly(section: Any) -> Any:
+    """With a DataFrame of cases as a list of tables, and a long list as only its length."""
+    if isinstance(section, list | tuple):
+        return list(map(_briefly, section))
+    listed: Any = section.get("cases") if isinstance(section, Mapping) else None
+    if not (isinstance(listed, list | tuple) or hasattr(listed, "columns")):
+        return section
+    if len(listed) > _CASES_SHOWN:
+        return {**section, "cases": f"({len(listed):,} cases)"}
+    if hasattr(listed, "notna") and listed.columns.is_unique:
+        listed = listed.astype(object).where(listed.notna(), None).to_dict("records")
+    return {**section, "cases": listed}
 
 
 def _as_text(value: Any) -> Any:

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import math
 import os
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from .ranges import Range
 
 MAX_AXIS_VALUES = 1_000_000
 Axis = Sequence[Any] | Range
+Columns = dict[str, list[Any]]
+"""Options that move together, with a *row* for each of their steps. None stands for unset."""
 
 
 def plain(value: Any) -> Any:
@@ -46,15 +49,18 @@ def as_axis(given: Any) -> Axis | None:
         given = given.tolist()
     if not isinstance(given, list | tuple):
         return None
-    values = [single(member) for member in given]
+    values = [check_label(single(member)) for member in given]
     if not values:
         raise InputError(
             "the axis is empty. List a value, or write { value = [] } for an empty list."
         )
-    for value in values:
-        if value is None or not _is_json(value) or value != value:
-            raise InputError(f"{value!r:.40} cannot label an axis. Use numbers, text or booleans.")
     return values
+
+
+def check_label(value: Any) -> Any:
+    if value is None or not _is_json(value) or value != value:
+        raise InputError(f"{value!r:.40} cannot label an axis. Use numbers, text or booleans.")
+    return value
 
 
 def length(axis: Axis) -> int:
@@ -95,15 +101,54 @@ def distinct(values: Iterable[Any]) -> list[Any]:
     return list(first.values())
 
 
+def height(columns: Columns) -> int:
+    return len(next(iter(columns.values()))) if columns else 1
+
+
+def product(groups: Sequence[Columns]) -> Columns:
+    """Every combination of a row from each group, with the last fastest."""
+    heights, joined = list(map(height, groups)), {}
+    for g, group in enumerate(groups):
+        before, after = math.prod(heights[:g]), math.prod(heights[g + 1 :])
+        for key, column in group.items():
+            each = [value for value in column for _ in range(after)] if after > 1 else column
+            joined[key] = each * before
+    return joined
+
+
+def row_identities(columns: Iterable[list[Any]]) -> Iterator[Hashable]:
+    simple = {int, float, str, type(None)}
+    parts = (c if simple.issuperset(map(type, c)) else map(identity, c) for c in columns)
+    return zip(*parts, strict=True)
+
+
+def distinct_rows(columns: Columns) -> list[int]:
+    """The numbers of the rows that repeat no earlier one."""
+    first: dict[Hashable, int] = {}
+    return [
+        i for i, row in enumerate(row_identities(columns.values())) if first.setdefault(row, i) == i
+    ]
+
+
 def labels(values: Sequence[Any]) -> list[Any]:
-    """An axis's coordinate: booleans, integers or floats if all are such, and otherwise text."""
+    """An axis's coordinate: booleans, integers or floats if all are such, and otherwise text.
+
+    Where a case leaves its option unset, the label is NaN or empty.
+    """
+    if None in values:
+        known = labels([value for value in values if value is not None] or [math.nan])
+        is_text = isinstance(known[0], str) or any(type(v) is int and abs(v) > 2**53 for v in known)
+        kind, unset = (str, "") if is_text else (float, math.nan)
+        each = iter(known)
+        return [unset if value is None else kind(next(each)) for value in values]
     kinds = {type(value) for value in values}
     if kinds == {bool} or (kinds == {int} and max(map(abs, values)) < 2**63):
         return list(values)
     if kinds <= {int, float} and all(abs(v) < 2**53 for v in values if type(v) is int):
         return [float(value) for value in values]
     texts = [value if isinstance(value, str) else json.dumps(value) for value in values]
-    return texts if len(set(texts)) == len(texts) else [json.dumps(value) for value in values]
+    is_clear = len(set(texts)) >= len(distinct(values))  # 1 and "1" would need their quotes
+    return texts if is_clear else [json.dumps(value) for value in values]
 
 
 def digest(content: Any) -> str:

@@ -1,6 +1,7 @@
 """The store's zarr arrays, read and written by cell."""
 
 import asyncio
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -16,6 +17,7 @@ from zarr.storage import LocalStore
 from ...kernels.arithmetic import Vector
 from ...problems.interface.errors import InputError
 from . import disk
+from .rows import corner
 
 _WRITTEN = "written.txt"
 
@@ -97,7 +99,7 @@ def create_array(
 class Variable:
     """One array over the grid, seen as a vector of cells in which each chunk is a range.
 
-    It may have one more dimension than the grid, and then a cell's value is a row.
+    It may have more dimensions than the grid, and then a cell's value is an array, its *row*.
     """
 
     def __init__(self, folder: DurableFolder, dimensions: int) -> None:
@@ -118,7 +120,7 @@ class Variable:
     @property
     def width(self) -> int:
         """The numbers that one cell has, or is expected to come to."""
-        return max(*self.row, self.array.chunks[-1]) if self.row else 1
+        return math.prod(map(max, self.row, self.array.chunks[len(self._shape) :]))
 
     @property
     def chunks(self) -> range:
@@ -137,9 +139,9 @@ class Variable:
     def keys(self, chunk: int) -> list[str]:
         """The files that hold `chunk`: several, if its rows are long."""
         key = ".".join(["c", *map(str, np.unravel_index(chunk, self._counts))])
-        if not self.row:
-            return [key]
-        return [f"{key}.{i}" for i in range(math.ceil(self.row[0] / self.array.chunks[-1]))]
+        tiles = zip(self.row, self.array.chunks[len(self._shape) :], strict=True)
+        ends = itertools.product(*(range(math.ceil(n / extent)) for n, extent in tiles))
+        return [".".join([key, *map(str, end)]) for end in ends]
 
     def is_written(self, chunk: int) -> bool:
         return any((self.folder.root / key).exists() for key in self.keys(chunk)[:1])
@@ -181,8 +183,8 @@ class Variable:
 
     def write(self, cells: Vector, values: Vector, rows: Vector) -> None:
         """Give the sorted `cells` the values ``values[rows]``; a short row is padded with NaN."""
-        if self.row and values.shape[1] > self.row[0]:
-            self.array.resize((*self._shape, values.shape[1]))
+        if (row := tuple(map(max, self.row, values.shape[1:]))) != self.row:
+            self.array.resize((*self._shape, *row))
         is_blank = values.dtype.kind == "f" and bool(np.isnan(values).all())
         for chunk, which, offsets in self._split(cells):
             if is_blank and not self.is_written(chunk):  # as `gap` is, where no optimum is known
@@ -191,9 +193,7 @@ class Variable:
             block = self.load(chunk) if len(offsets) < last - first else self.blank(last - first)
             if self.row:
                 block[offsets] = np.nan
-                block[offsets, : values.shape[1]] = values[rows[which]]
-            else:
-                block[offsets] = values[rows[which]]
+            block[(offsets, *corner(values))] = values[rows[which]]
             self.save(chunk, block)
 
     def clear(self, cells: Vector) -> None:

@@ -5,11 +5,12 @@ numbered within its pair of tables with the start fastest. A run that does not d
 fills a cell at each value of it. Nothing here is ever a list with an item for each run.
 """
 
+import base64
 import itertools
 import json
 import math
 import shlex
-from collections import Counter
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +21,8 @@ import numpy as np
 from ...kernels.arithmetic import Matrix, Vector
 from ..spec.table import SIDES, Side
 from ..spec.values import labels
-from .manifest import RESERVED, Entry, Manifest
+from . import names
+from .manifest import CASE, Entry, Manifest
 
 _WINDOW = 1 << 18  # cells handled at a time
 
@@ -30,11 +32,19 @@ class Grid:
 
     def __init__(self, manifest: Manifest) -> None:
         self.manifest = manifest
-        self.dims = ("problem", "solver", *_dimension_names(manifest), "start")
+        axes, self.columns = names.of_axes(manifest)
+        """For each option of a side's cases, the name of its coordinate."""
+        self.dims = (*(manifest.sides.get(side, "") for side in SIDES), *axes, "start")
         lengths = (len(axis.values) for axis in manifest.axes)
         self.shape = (len(manifest.problems), len(manifest.solvers), *lengths, manifest.starts)
         self.size = math.prod(self.shape)
         self.strides = [math.prod(self.shape[d + 1 :]) for d in range(len(self.shape))]
+        self.sizes = {dim: size for dim, size in zip(self.dims, self.shape, strict=True) if dim}
+        """The dimensions of the arrays. Tasks' blank solver has none, which moves no cell."""
+
+    def variables(self) -> dict[str, str]:
+        """The name of the variable for each thing that is recorded."""
+        return names.of_records(self.manifest, [*self.dims, *self.columns.values()])
 
     def dimensions(self, side: Side) -> dict[str, int]:
         """The number of the dimension of each of one side's axes."""
@@ -44,16 +54,23 @@ class Grid:
         """The labels along every dimension but `start`."""
         sides = ([entry.label for entry in self.manifest.entries(side)] for side in SIDES)
         axes = (labels(axis.values) for axis in self.manifest.axes)
-        return dict(zip(self.dims, [*sides, *axes], strict=False))
+        return {dim: found for dim, found in zip(self.dims, [*sides, *axes], strict=False) if dim}
 
-    def dependencies(self) -> dict[Side, dict[str, list[str]]]:
+    def case_coordinates(self) -> dict[str, tuple[str, list[Any]]]:
+        """The options of the cases, each with its dimension."""
+        return {
+            name: (self.dims[self.dimensions(side)[CASE]], labels(self.manifest.columns(side)[key]))
+            for (side, key), name in self.columns.items()
+        }
+
+    def dependencies(self) -> dict[str, dict[str, list[str]]]:
         """For each label, the dimensions along which its results differ."""
         return {
-            side: {
+            name: {
                 entry.label: [self.dims[self.dimensions(side)[key]] for key in entry.axes]
                 for entry in self.manifest.entries(side)
             }
-            for side in SIDES
+            for side, name in self.manifest.sides.items()
         }
 
     @cached_property
@@ -62,7 +79,7 @@ class Grid:
         problems, solvers = map(self._selections, SIDES)
         refused = set(map(tuple, self.manifest.refused))
         pairs = (Pair(p, s, self.manifest.asked_starts) for p in problems for s in solvers)
-        return [pair for pair in pairs if pair.labels not in refused]
+        return [pair for pair in pairs if pair.labels not in refused and pair.count]
 
     def _selections(self, side: Side) -> list["Selection"]:
         entries = enumerate(self.manifest.entries(side))
@@ -79,6 +96,11 @@ class Grid:
         for selection in {s for pair in self.pairs for s in (pair.problem, pair.solver)}:
             rows = np.flatnonzero(index[SIDES.index(selection.side)] == selection.number)
             mask[rows] &= selection.holds([along[rows] for along in index])
+        for pair in (pair for pair in self.pairs if pair.allowed is not None):
+            rows = np.flatnonzero(
+                (index[0] == pair.problem.number) & (index[1] == pair.solver.number)
+            )
+            mask[rows] &= pair.allows([along[rows] for along in index])
         row, start = np.divmod(np.arange(first, last), starts)
         result: Vector = mask[row - first // starts] & (start < self.manifest.asked_starts)
         return result
@@ -87,9 +109,9 @@ class Grid:
         """The labels that identify the run in `cell`."""
         index = [int(i) for i in np.unravel_index(cell, self.shape)]
         where: dict[str, Any] = {}
-        for number, side in enumerate(SIDES):
+        for number, (side, name) in enumerate(self.manifest.sides.items()):
             entry = self.manifest.entries(side)[index[number]]
-            where[side] = entry.label
+            where[name] = entry.label
             for key, d in self.dimensions(side).items():
                 if key in entry.axes:
                     where[self.dims[d]] = self.manifest.axes[d - 2].values[index[d]]
@@ -111,7 +133,7 @@ class Selection:
         self._base = number * grid.strides[SIDES.index(side)]
         self._groups: list[tuple[list[int], Any]] = []
         for group in self.entry.asked or ():
-            offsets = sum(np.array(at) * grid.strides[dims[key]] for key, at in group.items())
+            offsets = sum(np.array(at, int) * grid.strides[dims[key]] for key, at in group.items())
             self._groups.append(([dims[key] for key in group], offsets))
         self.size = math.prod(np.size(offsets) for _, offsets in self._groups)
         self.repeats = np.zeros(1, np.int64)
@@ -123,6 +145,10 @@ class Selection:
 
     def offsets(self, settings: Vector) -> Vector:
         total = np.full(settings.shape, self._base)
+        if self.entry.numbering:
+            lengths, places = np.transpose(self.entry.numbering)
+            index, order = np.array(np.unravel_index(settings, lengths)), np.argsort(places)
+            settings = np.ravel_multi_index(tuple(index[order]), lengths[order])
         for _, offsets in reversed(self._groups):
             settings, position = np.divmod(settings, np.size(offsets))
             total += np.take(offsets, position)
@@ -134,6 +160,16 @@ class Selection:
         for dims, offsets in self._groups:
             mask &= np.isin(sum(index[d] * self._strides[d] for d in dims), offsets)
         return mask
+
+    def first_copies(self, index: list[Vector]) -> Vector:
+        """As `offsets`, of the settings that the cells with these indices repeat."""
+        steps = (index[d] * self._strides[d] for dims, _ in self._groups for d in dims)
+        return sum(steps, np.full(index[0].shape, self._base))
+
+
+def packed(mask: Matrix) -> str:
+    """As `Entry.allowed` has it."""
+    return base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode()
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +190,43 @@ class Pair:
 
     @property
     def runs(self) -> int:
+        """How many are numbered. A solver's `where` may leave some out."""
         return self.settings * self.starts
+
+    @cached_property
+    def allowed(self) -> Vector | None:
+        """Which settings are asked for, unless all are."""
+        if (text := self.solver.entry.allowed.get(self.problem.entry.label)) is None:
+            return None
+        bits = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8)
+        return np.unpackbits(bits, count=self.settings).view(bool)
+
+    @property
+    def count(self) -> int:
+        """How many runs are asked for."""
+        return self.runs if self.allowed is None else int(self.allowed.sum()) * self.starts
+
+    def run(self, number: int) -> int:
+        """The one that comes at `number` among those that are asked for."""
+        if self.allowed is None:
+            return number
+        setting, start = divmod(number, self.starts)
+        return int(np.flatnonzero(self.allowed)[setting]) * self.starts + start
+
+    def allows(self, index: list[Vector]) -> Vector:
+        """Whether `where` allows the cells with these indices along each dimension."""
+        cells = self.problem.first_copies(index) + self.solver.first_copies(index)
+        known = self._allowed_offsets
+        return np.asarray(known.take(known.searchsorted(cells), mode="clip") == cells)
+
+    @cached_property
+    def _allowed_offsets(self) -> Vector:
+        assert self.allowed is not None
+        return np.sort(self._offsets(np.flatnonzero(self.allowed)))
+
+    def _offsets(self, settings: Vector) -> Vector:
+        of_problem, of_solver = np.divmod(settings, self.solver.size)
+        return self.problem.offsets(of_problem) + self.solver.offsets(of_solver)
 
     @cached_property
     def repeats(self) -> Vector:
@@ -171,22 +243,23 @@ class Pair:
         """A row for each run, with the cell of each of its copies."""
         settings, start = np.divmod(runs, self.starts)
         changes = np.flatnonzero(np.diff(settings, prepend=-1))  # neighbours share a setting
-        of_problem, of_solver = np.divmod(settings[changes], self.solver.size)
-        offsets = self.problem.offsets(of_problem) + self.solver.offsets(of_solver)
+        offsets = self._offsets(settings[changes])
         first = np.repeat(offsets, np.diff(changes, append=len(runs))) + start
         return np.asarray(first[:, None] + self.repeats)
 
     def windows(
         self, first: int = 0, last: int | None = None, width: int = _WINDOW
     ) -> Iterator[Vector]:
-        """The runs from `first` up to `last`, in pieces whose cells fit easily in memory.
+        """The runs asked for from `first` up to `last`, in pieces whose cells fit in memory.
 
         The pieces double in length from `width`.
         """
         last, widest = self.runs if last is None else last, max(_WINDOW // len(self.repeats), 1)
         while first < last:
             width = min(width, widest, last - first)
-            yield np.arange(first, first + width)
+            runs = np.arange(first, first + width)
+            if self.allowed is None or (runs := runs[self.allowed[runs // self.starts]]).size:
+                yield runs
             first, width = first + width, 2 * width
 
 
@@ -194,21 +267,6 @@ def stretches(numbers: Vector) -> Iterator[slice]:
     """Each series of equal neighbours among `numbers`, none of which is negative."""
     edges = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
     return itertools.starmap(slice, itertools.pairwise([*edges, len(numbers)]))
-
-
-def _dimension_names(manifest: Manifest) -> list[str]:
-    """An axis is named by its key, or by its side and key where that word is taken."""
-    recorded = manifest.recorded
-    taken = {name.lower() for name in (*RESERVED, *recorded, *(f"{r}_index" for r in recorded))}
-    sides = Counter(axis.key for axis in manifest.axes)
-    names = []
-    for axis in manifest.axes:
-        name = f"{axis.side}_{axis.key}" if sides[axis.key] > 1 else axis.key
-        while name.lower() in taken:  # in lower case, as on a file system that ignores case
-            name = f"{axis.side}_{name}"
-        taken.add(name.lower())
-        names.append(name)
-    return names
 
 
 def chunk_shape(shape: Sequence[int], cells: int) -> tuple[int, ...]:

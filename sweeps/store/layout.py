@@ -4,7 +4,6 @@ import json
 import math
 import platform
 import shutil
-from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -14,20 +13,24 @@ import numpy as np
 import zarr
 
 from ...solvers.status import Status
-from . import disk
+from . import disk, names
 from .arrays import DurableFolder, create_array
 from .grid import Grid, chunk_shape
 from .history import MARKS
 from .manifest import PRIVATE, Manifest
+from .rows import TEXT
 
 CHUNK_CELLS = 1 << 17
 _CHUNK_NUMBERS = 1 << 19  # in a chunk of a variable with rows
 _LONGEST_ROW = 1 << 22  # numbers of one row in one file
+_CHUNK_TEXTS = 1 << 12
 _PACKAGES = ("wolfepack", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
 
 FAILURE = f"{PRIVATE}/failure"
 GENERATION = f"{PRIVATE}/generation"
 _COUNT = {"_FillValue": -1}  # which xarray shows as NaN, so that a mean leaves such cells out
+# Text that could be missing is read by xarray as objects. On NumPy's StringDType, idxmin raises.
+_TEXT = {"missing_value": "\uffff"}  # not a character, so no label
 _FLAGS = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(Status.__members__)}
 SCALARS: dict[str, tuple[str, Any, dict[str, Any]]] = {
     "f": ("f8", np.nan, {"long_name": "final value"}),
@@ -44,7 +47,8 @@ SCALARS: dict[str, tuple[str, Any, dict[str, Any]]] = {
 
 def scalars(manifest: Manifest) -> list[str]:
     """Those of `SCALARS` that a store has. While all runs are of generation 0, none says so."""
-    return [name for name in SCALARS if name != GENERATION or manifest.generation]
+    had = ("seconds", FAILURE, GENERATION, "status") if manifest.has_tasks else SCALARS
+    return [name for name in had if name != GENERATION or manifest.generation]
 
 
 def scratch(store: Path) -> Path:
@@ -67,7 +71,10 @@ def write_manifest(store: Path, manifest: Manifest) -> None:
     """
     versions = {"python": platform.python_version(), **{p: _version(p) for p in _PACKAGES}}
     attributes = manifest.attributes() | {"versions": json.dumps(versions)}
-    attributes["depends_on"] = json.dumps(Grid(manifest).dependencies(), ensure_ascii=False)
+    grid = Grid(manifest)
+    attributes["depends_on"] = json.dumps(grid.dependencies(), ensure_ascii=False)
+    if grid.columns:  # by which xarray tells them from results
+        attributes["coordinates"] = " ".join(grid.columns.values())
     for name, kept in (("zarr.json", attributes), (f"{PRIVATE}/zarr.json", {})):
         group = {"zarr_format": 3, "node_type": "group", "attributes": kept}
         write_json(store, name, json.dumps(group, indent=1))
@@ -81,33 +88,38 @@ def _version(package: str) -> str:
         return "unknown"
 
 
-def coordinates(grid: Grid) -> dict[str, Any]:
-    arrays = {
-        name: np.array(labels, np.dtypes.StringDType() if isinstance(labels[0], str) else None)
-        for name, labels in grid.coordinates().items()
-    }
-    arrays["start"] = np.arange(grid.shape[-1])
+def coordinates(grid: Grid) -> dict[str, tuple[str, Any]]:
+    """The dimension and the labels of each."""
+    found: dict[str, tuple[str, Any]] = {dim: (dim, v) for dim, v in grid.coordinates().items()}
+    found |= grid.case_coordinates() | {"start": ("start", np.arange(grid.shape[-1]))}
     if marks := grid.manifest.history_marks:
-        arrays["evaluation"] = MARKS[:marks]
-    return arrays
+        found["evaluation"] = "evaluation", MARKS[:marks]
+    return {
+        name: (dim, np.array(labels, TEXT if isinstance(labels[0], str) else None))
+        for name, (dim, labels) in found.items()
+    }
 
 
-def create_coordinate(store: Path, name: str, labels: Any) -> None:
+def create_coordinate(store: Path, name: str, dim: str, labels: Any) -> None:
     folder = DurableFolder(store / name, scratch(store))
     dtype, chunks = str if labels.dtype.kind == "T" else labels.dtype, [min(len(labels), 1 << 22)]
-    create_array(folder, [name], labels.shape, chunks, dtype, None)[:] = labels
+    attributes = _TEXT if dtype is str else None
+    create_array(folder, [dim], labels.shape, chunks, dtype, None, attributes)[:] = labels
     folder.sync()
 
 
 def repair_coordinates(store: Path, grid: Grid) -> list[str]:
     """Write afresh, from the manifest, each coordinate that has been damaged; name them."""
     damaged = []
-    for name, labels in coordinates(grid).items():
+    for name, (dim, labels) in coordinates(grid).items():
         with suppress(Exception):
-            if np.array_equal(zarr.open_array(store / name, mode="r")[:], labels):
+            array = zarr.open_array(DurableFolder(store / name, scratch(store)), mode="r+")
+            if np.array_equal(array[:], labels, equal_nan=labels.dtype.kind == "f"):
+                if labels.dtype.kind == "T" and not array.attrs:  # as in format 1
+                    array.update_attributes(dict(_TEXT))
                 continue
         shutil.rmtree(store / name, ignore_errors=True)
-        create_coordinate(store, name, labels)
+        create_coordinate(store, name, dim, labels)
         damaged.append(name)
     return damaged
 
@@ -116,36 +128,37 @@ def create_variable(
     folder: DurableFolder,
     grid: Grid,
     name: str,
-    width: int | None = None,
-    room: int = 0,
-    previous: tuple[int, ...] | None = None,
+    row: tuple[int, ...] = (),
+    room: int | None = None,
+    is_text: bool = False,
 ) -> None:
-    """An empty variable, with rows of `width` numbers that are expected to grow to `room`.
-
-    `previous` is the chunk shape that the variable had in the store's last layout.
-    """
-    dtype, fill, attributes = SCALARS.get(name, ("f8", np.nan, {}))
-    dims, row, row_chunk, cells = list(grid.dims), [], [], CHUNK_CELLS
-    if width is not None:
-        dims.append({"x": "variable", "history": "evaluation"}.get(name, f"{name}_index"))
-        row, row_chunk = [width], [min(max(width, room, 1), _LONGEST_ROW)]
-        cells = _CHUNK_NUMBERS // row_chunk[0]
-    chunks = (*chunk_shape(grid.shape, cells), *row_chunk)
-    # A reader that opened the last layout would take a chunk of the same size and another shape
+    """An empty variable, with an array of shape `row` in each cell, which may grow to `room`."""
+    other: tuple[Any, Any, dict[str, Any]] = (str, "", _TEXT) if is_text else ("f8", np.nan, {})
+    is_ours = name in (*scalars(grid.manifest), GENERATION)
+    dtype, fill, attributes = SCALARS[name] if is_ours else other
+    taken = [*grid.dims, *grid.columns.values(), *grid.manifest.recorded]
+    dims, shape = [*grid.sizes, *names.of_rows(name, len(row), taken)], [*grid.sizes.values()]
+    if row and room is None:  # what a small grid leaves of a chunk, lest a row take many files
+        room = int(max(_CHUNK_NUMBERS // grid.size, 32 ** min(len(row), 2)) ** (1 / len(row)))
+    tile = chunk_shape([max(n, room or 1) for n in row], _LONGEST_ROW)
+    cells = _CHUNK_TEXTS if is_text else _CHUNK_NUMBERS // math.prod(tile) if row else CHUNK_CELLS
+    chunks = (*chunk_shape(shape, cells), *tile)
+    # A reader that opened an earlier layout would take a chunk of the same size and another shape
     # for its own, and show results in the wrong cells. With another size it gets an error.
-    while previous and chunks != previous and math.prod(chunks) == math.prod(previous):
+    earlier = [tuple(old) for old in grid.manifest.earlier_chunks if len(old) == len(chunks)]
+    while any(old != chunks and math.prod(old) == math.prod(chunks) for old in earlier):
         split = max(range(len(chunks)), key=lambda d: (chunks[d] > 1, -d))
         chunks = (*chunks[:split], chunks[split] + 1, *chunks[split + 1 :])
-    create_array(folder, dims, [*grid.shape, *row], chunks, dtype, fill, attributes)
+    create_array(folder, dims, [*shape, *row], chunks, dtype, fill, attributes)
     folder.sync()
 
 
-def create(store: Path, grid: Grid, previous: Mapping[str, tuple[int, ...]]) -> None:
+def create(store: Path, grid: Grid) -> None:
     """Fill the folder `store` with coordinates and the variables that every store has."""
     scratch(store).mkdir(parents=True, exist_ok=True)
-    for name, labels in coordinates(grid).items():
-        create_coordinate(store, name, labels)
+    for name, (dim, labels) in coordinates(grid).items():
+        create_coordinate(store, name, dim, labels)
     for name in scalars(grid.manifest):
         folder = DurableFolder(store / name, scratch(store))
-        create_variable(folder, grid, name, previous=previous.get(name))
+        create_variable(folder, grid, name)
     write_manifest(store, grid.manifest)

@@ -21,6 +21,7 @@ from typing import Self
 import psutil
 
 from ...problems.interface.errors import InputError
+from ..user.clocks import file_clock
 from .manifest import PRIVATE
 
 RENEWAL = 2.0
@@ -42,8 +43,7 @@ class Holder:
         return self.host == socket.gethostname()
 
     def is_alive(self) -> bool:
-        if not self.is_here:
-            return time.time() - self.renewed < LEASE
+        """Of one that is here."""
         with suppress(psutil.Error):
             process = psutil.Process(self.pid)
             return process.status() != psutil.STATUS_ZOMBIE and abs(_born(process) - self.born) < 2
@@ -76,7 +76,22 @@ def _read(store: Path) -> Holder | None:
 def live_owner(store: Path) -> Holder | None:
     """The driver that holds `store` now, if there is one."""
     owner = _read(store)
-    return owner if owner and owner.is_alive() else None
+    if owner and (owner.is_alive() if owner.is_here else _silence(store, owner) < LEASE):
+        return owner
+    return None
+
+
+def _silence(store: Path, owner: Holder) -> float:
+    """Seconds since the last renewal, by the file system's clock, which alone is fit to say."""
+    try:
+        return file_clock(store / PRIVATE / "scratch") - _path(store).stat().st_mtime
+    except OSError:  # it cannot be read without writing, so watch for a renewal
+        deadline = time.monotonic() + 3 * RENEWAL
+        while time.monotonic() < deadline:
+            if _read(store) != owner:
+                return 0
+            time.sleep(RENEWAL / 10)
+        return LEASE
 
 
 class Lock:
@@ -114,7 +129,7 @@ class Lock:
             if owner.is_alive():
                 raise self._refusal(owner)
             return
-        silent = min(max(time.time() - owner.renewed, 0), LEASE - 2 * RENEWAL)
+        silent = min(max(_silence(self._store, owner), 0), LEASE - 2 * RENEWAL)
         deadline = time.monotonic() + LEASE - silent
         while time.monotonic() < deadline and (latest := _read(self._store)):
             if latest != owner:

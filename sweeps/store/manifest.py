@@ -4,20 +4,26 @@ A key that a stored manifest lacks takes its field's default, which must be true
 """
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 from ...problems.interface.errors import InputError
 from ..spec.table import SIDES, Side
+from ..spec.values import Columns
 
 FORMAT_VERSION = 2
 PRIVATE = "wolfepack"
 """The subgroup for all that is not a result. xarray ignores it."""
 
-RESERVED = {"f", "gap", "stationarity", "iterations", "evaluations", "seconds", "status"}
-RESERVED |= {"x", "history", "problem", "solver", "start", "variable", "evaluation"}
-RESERVED |= {PRIVATE, "failure", "method", "tolerance", "drop"}  # .sel owns the last three
+_TAKEN = {"seconds", "status", "start", "variable", "evaluation", PRIVATE}
+_TAKEN |= {"method", "tolerance", "drop"}  # .sel owns these
+RESERVED = _TAKEN | {"f", "gap", "stationarity", "iterations", "evaluations", "failure"}
+RESERVED |= {"x", "history", "problem", "solver"}
+RESERVED_FOR_TASKS = _TAKEN | {"task"}
+CASE = "#case"
+"""The key of a side's axis of cases, which no option's can be."""
 
 
 @dataclass
@@ -27,11 +33,13 @@ class Axis:
     side: Side
     key: str
     values: list[Any]
+    columns: Columns = field(default_factory=dict)
+    """Of the axis of cases, whose values only count them: the options of each."""
 
 
 @dataclass
 class Entry:
-    """One label along `problem` or `solver`."""
+    """One label along `problem`, `solver` or `task`."""
 
     label: str
     name: str
@@ -49,15 +57,24 @@ class Entry:
     """The file that keeps the table, where JSON cannot."""
     files: dict[str, str | None] = field(default_factory=dict)
     named_by: dict[str, tuple[str, int]] = field(default_factory=dict)
-    """For a file that only one value of an axis names: that axis, and the value's index."""
+    """For a file that only one value of an option names: the option, and an index with it."""
     start: dict[str, Any] = field(default_factory=dict)
     """For a problem, the [start] settings other than count."""
     record: list[str] = field(default_factory=list)
-    """For a problem, what was recorded."""
+    """For a problem, what was recorded; for a task, the outputs that it has given."""
     revisions: list[int] = field(default_factory=lambda: [1])
     """Its revision in each generation of the store. The last holds for all later ones too."""
     generations: list[int] = field(default_factory=lambda: [0])
     """Those in which its finished runs were made. A kill may leave one too many, never too few."""
+    cases: list[int] = field(default_factory=list)
+    """Every case that it has ever asked for."""
+    numbering: list[tuple[int, int]] = field(default_factory=list)
+    """The length and place in `asked` of each of its table's factors, if they are out of order."""
+    design: dict[str, Any] = field(default_factory=dict)
+    """How its Latin sample was drawn."""
+    where: str = ""
+    allowed: dict[str, str] = field(default_factory=dict)
+    """For a solver, by a problem's label: the settings of the pair that its `where` allows."""
 
     def revision_in(self, generation: int) -> int:
         return self.revisions[min(generation, len(self.revisions) - 1)]
@@ -85,11 +102,22 @@ class Manifest:
     refused: list[tuple[str, str]] = field(default_factory=list)
     """The labels of each problem and solver that cannot go together."""
     recorded: list[str] = field(default_factory=list)
-    """Every name that has ever been asked for in [record]."""
+    """Every name that has ever been asked for in [record]; or each output, as FORM:NAME."""
     history_marks: int | None = None
     """The length of a log-spaced history; 0 for every evaluation, and None for no history."""
     kept: list[str] = field(default_factory=list)
     """Changes after which the user chose to keep the earlier results."""
+    byte_hashes: dict[str, str] = field(default_factory=dict)
+    """By the hash of a Python file's code, the SHA-256 of the latest file with that code."""
+    earlier_chunks: list[list[int]] = field(default_factory=list)
+    """The shapes of the chunks of its earlier layouts, which a reader may still expect."""
+    has_tasks: bool = False
+    """If so they stand among the `problems`, and the one solver is a blank."""
+
+    @property
+    def sides(self) -> dict[Side, str]:
+        """Those that have a dimension, with its name."""
+        return {"problem": "task"} if self.has_tasks else {side: side for side in SIDES}
 
     def entries(self, side: Side) -> list[Entry]:
         return self.problems if side == "problem" else self.solvers
@@ -99,6 +127,26 @@ class Manifest:
 
     def axis(self, side: Side, key: str) -> Axis | None:
         return next((axis for axis in self.axes if (axis.side, axis.key) == (side, key)), None)
+
+    def columns(self, side: Side) -> Columns:
+        """The options of one side's cases."""
+        axis = self.axis(side, CASE)
+        return axis.columns if axis else {}
+
+    def values_at(self, side: Side, indices: Mapping[str, Sequence[int]]) -> Columns:
+        """The options at some indices along each of some axes."""
+        found = {}
+        for axis in self.axes:
+            if axis.side == side and axis.key in indices:
+                for key, column in (axis.columns or {axis.key: axis.values}).items():
+                    found[key] = [column[i] for i in indices[axis.key]]
+        return found
+
+    def sharing(self, side: Side, key: str, index: int) -> tuple[str, list[int]]:
+        """The axis of option `key`, and the indices along it with the value that `index` has."""
+        if (column := self.columns(side).get(key)) is None:
+            return key, [index]
+        return CASE, [i for i, value in enumerate(column) if value == column[index]]
 
     @property
     def generation(self) -> int:
@@ -126,7 +174,10 @@ class Manifest:
             for later in held
             if later > made
         )
-        revisions = {s: {e.label: e.revisions_held() for e in self.entries(s)} for s in SIDES}
+        revisions = {
+            name: {entry.label: entry.revisions_held() for entry in self.entries(side)}
+            for side, name in self.sides.items()
+        }
         return {"revisions": json.dumps(revisions, ensure_ascii=False), "mixed": int(mixed)}
 
     def to_json(self) -> str:
@@ -143,14 +194,14 @@ class Manifest:
 
     def attributes(self) -> dict[str, Any]:
         """The root group's attributes. Nested ones are JSON text, which NetCDF can hold too."""
-        sides = {"problem": self.problems, "solver": self.solvers}
         options: dict[str, Any] = {
-            side: {e.label: {"name": e.name, **e.options} for e in entries}
-            for side, entries in sides.items()
+            name: {e.label: {"name": e.name, **e.options} for e in self.entries(side)}
+            for side, name in self.sides.items()
         }
         options["start"] = {entry.label: entry.start for entry in self.problems}
         entries = [*self.problems, *self.solvers]
         hashes = {key: digest for e in entries for key, digest in e.files.items() if digest}
+        hashes = {key: self.byte_hashes.get(digest, digest) for key, digest in hashes.items()}
         hashes |= {entry.label: entry.code for entry in entries if entry.code}
         nested = {"options": options, "hashes": hashes, "kept": self.kept}
         return {

@@ -24,9 +24,9 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a sweep's store, lazily, whether or not the sweep has finished.
 
     ``status`` is shown by name, every axis is sorted, and a cell that is ``pending`` or
-    ``skipped`` is NaN in every other variable. The Dataset shows the runs that had finished when
-    it was opened. If the store then grows or is recomputed, reading from the Dataset raises
-    `InputError`: open the store again, or ``.load()`` the Dataset beforehand.
+    ``skipped`` is NaN, or empty text, in every other variable. The Dataset shows the runs that had
+    finished when it was opened. If the store then grows or is recomputed, reading from the Dataset
+    raises `InputError`: open the store again, or ``.load()`` the Dataset beforehand.
     """
     for last_try in (False, False, True):
         try:
@@ -39,18 +39,22 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     finished = ds.status > int(Status.skipped)
     for name, variable in ds.data_vars.items():
         if name != "status":
-            ds[name] = variable.where(finished).assign_attrs(variable.attrs)
+            blank = "" if variable.dtype.kind in "TO" else np.nan
+            ds[name] = variable.where(finished, blank).assign_attrs(variable.attrs)
     ds["status"] = xr.apply_ufunc(
         _NAMES.take, ds.status, dask="parallelized", output_dtypes=[_NAMES.dtype], keep_attrs=False
     )
     if "evaluation" in ds.dims and "evaluation" not in ds.coords:
         ds.coords["evaluation"] = np.arange(1, ds.sizes["evaluation"] + 1)
-    for name, coordinate in list(ds.coords.items()):
-        if coordinate.dtype.kind in "TO":  # fixed-width text works with all of xarray
-            ds.coords[name] = np.array(coordinate.values.tolist())
-    order: dict[Any, Any] = {name: np.argsort(ds[name].values, kind="stable") for name in ds.coords}
+    for name in dict.fromkeys([*ds.status.dims, *sorted(map(str, ds.coords))]):
+        dims, labels = ds[name].dims, ds[name].values
+        if labels.dtype.kind in "TO":  # fixed-width text works with all of xarray
+            labels = np.array(labels.tolist())
+        ds = ds.drop_vars([name]).assign_coords({name: (dims, labels)})  # loaded, and in order
+    along = (str(name) for name in ds.indexes)
+    order: dict[Any, Any] = {name: np.argsort(ds[name].values, kind="stable") for name in along}
     unsorted = {name: index for name, index in order.items() if (np.diff(index) < 0).any()}
-    first = [name for name in ("status", "f", "gap", "stationarity") if name in ds]
+    first = [name for name in ("status", "f", "gap", "stationarity") if name in ds.data_vars]
     names = [*first, *(name for name in ds.data_vars if name not in first)]
     return ds[names].isel(unsorted).drop_encoding()
 

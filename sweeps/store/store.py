@@ -16,10 +16,12 @@ from .arrays import DurableFolder, Variable
 from .grid import Grid, Pair
 from .layout import FAILURE, GENERATION
 from .manifest import read_manifest
+from .names import FORMS
 from .rows import stack
 
 FAILED = (Status.error, Status.crashed)
 _COMMIT_CELLS = 1 << 22
+_MOST_OUTPUTS = 1000
 
 
 @dataclass
@@ -48,7 +50,7 @@ class Store:
         if name not in self._variables:
             folder = DurableFolder(self.path / name, self._scratch)
             try:
-                self._variables[name] = Variable(folder, len(self.grid.shape))
+                self._variables[name] = Variable(folder, len(self.grid.sizes))
             except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
                 raise InputError(
                     f"{folder.root / 'zarr.json'}: is missing or damaged ({error}). "
@@ -68,7 +70,7 @@ class Store:
 
     def records(self) -> list[str]:
         """The variables that the store has beyond those of every store."""
-        return [name for name in self.manifest.recorded if (self.path / name).is_dir()]
+        return [name for name in self.grid.variables().values() if (self.path / name).is_dir()]
 
     def statuses(self, pair: Pair, runs: Vector) -> Vector:
         """A run is pending until every one of its copies is committed."""
@@ -83,11 +85,11 @@ class Store:
         return counts
 
     def add_variable(
-        self, name: str, width: int | None, room: int = 0, previous: tuple[int, ...] | None = None
+        self, name: str, row: tuple[int, ...] = (), room: int | None = None, is_text: bool = False
     ) -> None:
-        """It is built aside and renamed into place, so a reader never meets half of it."""
+        """As `layout.create_variable`, but aside, so that a reader never meets half of it."""
         folder = DurableFolder(self._scratch / uuid.uuid4().hex, self._scratch)
-        layout.create_variable(folder, self.grid, name, width, room, previous)
+        layout.create_variable(folder, self.grid, name, row, room, is_text)
         folder.root.rename(self.path / name)
         disk.sync_folder((self.path / name).parent)
 
@@ -101,6 +103,8 @@ class Store:
         if new := {n: text for n, text in texts.items() if n not in self._known_failures}:
             failures.append_texts(self.path, new)
             self._known_failures.update(new)
+        if self.manifest.has_tasks:
+            self._note_outputs(results)
         for pieces in _portions(results):
             cells, rows = _addresses([(part.pair, part.runs[which]) for part, which in pieces])
             self._write_records(pieces, cells)
@@ -113,32 +117,63 @@ class Store:
                     self.variable(name).write(cells, column, rows)
                     self.variable(name).folder.sync()
 
+    def _note_outputs(self, results: Sequence[Results]) -> None:
+        """What a task gives is known only from its runs."""
+        manifest, is_news = self.manifest, False
+        for part in results:
+            entry = part.pair.problem.entry
+            if new := [key for key in part.records if key not in entry.record]:
+                new.sort(key=lambda key: key != key.lower())  # of f and F, f keeps its name
+                entry.record, is_news = [*entry.record, *new], True
+                manifest.recorded = list(dict.fromkeys([*manifest.recorded, *new]))
+        if len(manifest.recorded) > _MOST_OUTPUTS:
+            raise InputError(
+                f"the tasks have given over {_MOST_OUTPUTS:,} different names of outputs, such as "
+                f'"{manifest.recorded[-1].partition(":")[2]}". Use the same names in every run.'
+            )
+        if is_news:
+            layout.write_manifest(self.path, manifest)
+
     def _write_records(self, pieces: Sequence[tuple[Results, slice]], cells: Vector) -> None:
-        offered = {name for part, _ in pieces for name in part.records}
-        for name in sorted({*offered, *self.records()}):
+        for key, name in self.grid.variables().items():
             places, columns = [], []
             for part, which in pieces:
-                if name in part.records:
-                    having, values = part.records[name]
+                if key in part.records:
+                    having, values = part.records[key]
                     chosen = slice(*np.searchsorted(having, [which.start, which.stop]))
                     places.append((part.pair, part.runs[having[chosen]]))
                     columns.append(values[chosen])
-            theirs = cells[:0]
+            theirs, exists = cells[:0], (self.path / name).is_dir()
             if columns:
-                if not (self.path / name).is_dir():
-                    width = max((c.shape[1] for c in columns if c.ndim > 1), default=None)
-                    self.add_variable(name, width, room=32)
-                variable, (theirs, rows) = self.variable(name), _addresses(places)
-                values = stack(columns, as_rows=bool(variable.row))
-                if values.ndim > 1 and not variable.row:
+                values = stack(columns, len(self.variable(name).row) if exists else 0)
+                if not exists:
+                    row = tuple(max(length, 1) for length in values.shape[1:])
+                    self.add_variable(name, row, is_text=values.dtype.kind == "T")
+                if values.ndim > (rank := len(self.variable(name).row)) + 1:
                     raise InputError(
-                        f'[record]: "{name}" was a number for earlier runs, and is a vector for '
-                        "others. Record a vector always, with numpy.atleast_1d, under another name."
+                        f'[record]: "{name}" was a {FORMS[rank]} for earlier runs, and is a '
+                        f"{FORMS[values.ndim - 1]} for others. Record a {FORMS[values.ndim - 1]} "
+                        f"always, with numpy.atleast_{values.ndim - 1}d, under another name."
                     )
-                variable.write(theirs, values, rows)
+                theirs, rows = _addresses(places)
+                self.variable(name).write(theirs, values, rows)
+            elif not exists:
+                continue
             # An attempt that was never committed may have left values in the others.
             self.variable(name).clear(np.setdiff1d(cells, theirs, assume_unique=True))
             self.variable(name).folder.sync()
+
+    def withdraw(self, cells: Vector) -> None:
+        """Return the sorted `cells` to pending."""
+        self.variable("status").clear(cells)
+        self.variable("status").folder.sync()
+        self._expire_snapshots()
+
+    def _expire_snapshots(self) -> None:
+        """A `Snapshot` counts on the values of finished runs while this is the same file."""
+        path = self.path / "status" / "zarr.json"
+        with disk.replacing(path, self._scratch) as file:
+            file.write(path.read_bytes())
 
     def set_statuses(self, changes: Mapping[Status, Status], asked: bool) -> None:
         """Change statuses in the cells that are, or are not, asked for."""
@@ -150,6 +185,8 @@ class Store:
                 new = np.where(self.grid.asked(*status.span(chunk)) == asked, table[old], old)
                 if (new != old).any():
                     status.save(chunk, new)
+                if (old[new != old] > Status.skipped).any():
+                    self._expire_snapshots()
         status.folder.sync()
 
     def repair(self) -> list[str]:
@@ -161,9 +198,7 @@ class Store:
                 cells = np.arange(*variable.span(chunk))
                 if name == FAILURE:
                     cells = cells[np.isin(status.read(cells), FAILED)]
-                if variable is not status:
-                    status.clear(cells)
-                    status.folder.sync()
+                self.withdraw(cells[:0] if variable is status else cells)
                 variable.folder.forget(variable.keys(chunk))
                 found.append(f"{name}/{variable.keys(chunk)[0]}")
         return found + layout.repair_coordinates(self.path, self.grid)

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from .clocks import Stopwatch
-from .sources import CODE, earlier_code_hash
+from .sources import CODE, code_hash, earlier_code_hash
 
 Hashes = dict[str, str | None]
 """By file key. None marks a file that the code itself writes, which is then not its input."""
@@ -29,7 +29,7 @@ _CHECKPOINTS = "/wolfepack/checkpoints/"  # read in the midst of a run, but not 
 
 
 def file_hash(path: Path) -> str | None:
-    """The SHA-256 of a regular file, or None if there is none to read."""
+    """The SHA-256 of a regular file, or of the code in a Python file; None if there is no file."""
     try:
         found = path.stat()
         signature = (found.st_size, found.st_mtime_ns, found.st_ctime_ns, found.st_ino)
@@ -40,6 +40,8 @@ def file_hash(path: Path) -> str | None:
 
 @lru_cache(4096)
 def _hash(path: Path, signature: tuple[int, ...]) -> str:
+    if path.suffix == ".py" and (code := code_hash(path.read_bytes())):
+        return code
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -168,7 +170,7 @@ class FileLog:
     a program or a C library that the code has called.
     """
 
-    def __init__(self, folder: Path, known: Iterable[str], since: float) -> None:
+    def __init__(self, folder: Path, known: Iterable[str]) -> None:
         self.owners: tuple[Owner, ...] = ()
         """The tables whose code is running now."""
         self._folder, self._known, self._stopwatch = folder, set(known), Stopwatch()
@@ -193,6 +195,11 @@ class FileLog:
             if key not in self._written and (digest := file_hash(self._folder / path)):
                 self._tell(owner, key, digest)
                 self.read.add(key)
+
+    def note_output(self, owner: Owner, path: Path) -> None:
+        """Record that `owner` writes `path`, which is then none of its inputs."""
+        self._written.add(key := file_key(path, self._folder))
+        self._tell(owner, key, None)
 
     @contextmanager
     def _unheard(self) -> Iterator[None]:

@@ -2,7 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from copy import copy
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -21,28 +23,42 @@ class Signature:
     ) -> None:
         try:
             parameters = list(inspect.signature(function).parameters.values())
-        except ValueError:  # a function written in C may have no signature
+        except (ValueError, TypeError):  # a function written in C may have no signature
             parameters = [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
         self.keywords = {"**" if p.kind == p.VAR_KEYWORD else p.name for p in parameters}
         named = (p for p in parameters[skip:] if p.kind in _NAMED)
         self._named = {p.name: p for p in named if p.name not in supplied}
-        self._numbers = {k: kind for k, p in self._named.items() if (kind := _number_type(p))}
+        self._numbers = {
+            k: kind for k, p in self._named.items() if (kind := _type(p, (int, float)))
+        }
 
     def defaults(self) -> dict[str, Any]:
         """The simple defaults. Any other is part of the code, and is hashed with it."""
         simple = int | float | str
         return {k: p.default for k, p in self._named.items() if isinstance(p.default, simple)}
 
-    def check(self, keys: Collection[str], optional: Collection[str] = ()) -> None:
-        """The function must take all of `keys` but the `optional` ones, and need no others."""
+    def names(self) -> list[str]:
+        return list(self._named)
+
+    def kinds(self) -> dict[str, type]:
+        """The simple types that it declares. A default of 0 does not say that 0.5 is wrong."""
+        kinds = {key: _type(p, (int, float, bool, str)) for key, p in self._named.items()}
+        loose = {k for k, p in self._named.items() if p.annotation is p.empty and kinds[k] is int}
+        return {key: kind for key, kind in kinds.items() if kind and key not in loose}
+
+    def check(self, keys: Collection[str], optional: Collection[str] = (), hint: str = "") -> None:
+        """The function must take all of `keys` but the `optional` ones, and need no others.
+
+        `hint` is for a function that takes x.
+        """
         mistakes = Mistakes()
         for key in keys:
             if key not in optional and key not in self._named and "**" not in self.keywords:
                 mistakes.add(unknown("option", key, self._named))
         for key, parameter in self._named.items():
             if parameter.default is parameter.empty and key not in keys:
-                hint = " Name a function that returns wolfepack.Problem(fun, x0)." * (key == "x")
-                mistakes.add(f'the option "{key}" is missing, and has no default.{hint}')
+                advice = hint * (key == "x")
+                mistakes.add(f'the option "{key}" is missing, and has no default.{advice}')
         mistakes.raise_any()
 
     def convert(self, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,7 +84,24 @@ def _copy(value: Any) -> Any:
     return copy(value) if type(value) in _MUTABLE else value
 
 
-def _number_type(parameter: inspect.Parameter) -> type | None:
+def mentions(function: Any, word: str) -> bool:
+    """Whether a function that takes any keyword seems to read this one, or to hand it on."""
+    function = inspect.unwrap(getattr(function, "func", function))
+    if not isinstance(function, FunctionType):
+        return False
+    codes, callees = [function.__code__], list[Any]()
+    with suppress(ValueError):  # not yet bound
+        callees += [cell.cell_contents for cell in function.__closure__ or ()]
+    for code in codes:
+        for constant in code.co_consts:
+            if word in (constant if isinstance(constant, tuple | frozenset) else [constant]):
+                return True
+            codes += [constant] * isinstance(constant, CodeType)
+        callees += map(function.__globals__.get, code.co_names)
+    return any(word in Signature(callee).keywords for callee in filter(callable, callees))
+
+
+def _type(parameter: inspect.Parameter, among: tuple[type, ...]) -> type | None:
     declared = parameter.annotation
     wanted = type(parameter.default) if declared is parameter.empty else declared
-    return next((kind for kind in (int, float) if wanted in (kind, kind.__name__)), None)
+    return next((kind for kind in among if wanted in (kind, kind.__name__)), None)

@@ -61,7 +61,7 @@ def _as_saved(source: bytes) -> Iterator[bytes]:
 
 
 def _with_fewer_comments(source: bytes) -> Iterator[bytes]:
-    """Without each series of consecutive comments and blank lines, the shortest first."""
+    """Without some comments, or a series of comments and blank lines: the fewest first."""
     lines = [line + b"\n" for line in source.removeprefix(BOM_UTF8).splitlines()]
     bare = {}
     with suppress(SyntaxError, ValueError, tokenize.TokenError):
@@ -76,9 +76,11 @@ def _with_fewer_comments(source: bytes) -> Iterator[bytes]:
         for rows in (comments, list(bare))
         for first in range(len(rows) - count + 1)
     )
-    for rows in itertools.islice(
-        itertools.chain([set(comments)], series), _GUESSED_BYTES // (len(source) + 4096)
-    ):
+    some = (
+        set(rows) for k in range(2, len(comments)) for rows in itertools.combinations(comments, k)
+    )
+    most = _GUESSED_BYTES // (len(source) + 4096)
+    for rows in (set(comments), *itertools.islice(series, most), *itertools.islice(some, most)):
         yield b"".join(bare[row] if row in rows else line for row, line in enumerate(lines))
 
 

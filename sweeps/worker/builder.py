@@ -41,7 +41,7 @@ def is_built_in(side: Side, name: str) -> bool:
 def declaration(table: Table) -> type[Options] | None:
     """The options of a built-in; None for anything else."""
     catalogue = CATALOGUES[table.side]
-    if table.pickled or ":" in table.name:
+    if table.pickled or ":" in table.name or table.is_task or not table.name:
         return None
     if is_built_in(table.side, table.name):
         return catalogue[table.name]
@@ -56,7 +56,7 @@ def revision(side: Side, name: str, is_object: bool) -> int:
     """It rises when a release changes the results. Our part in others' solvers has one too."""
     if not is_object and is_built_in(side, name):
         return getattr(CATALOGUES[side][name], "revision", 1)
-    return getattr(Foreign, "revision", 1) if side == "solver" else 1
+    return getattr(Foreign, "revision", 1) if side == "solver" and name else 1
 
 
 def scipy_method(table: Table) -> str | None:
@@ -65,7 +65,7 @@ def scipy_method(table: Table) -> str | None:
 
 
 def is_users(table: Table) -> bool:
-    return declaration(table) is None and scipy_method(table) is None
+    return bool(table.name) and declaration(table) is None and scipy_method(table) is None
 
 
 def named_files(table: Table, options: Mapping[str, Any], folder: Path) -> dict[str, Path]:
@@ -88,14 +88,14 @@ class Builder:
 
     def __init__(self, folder: Path, file_log: FileLog) -> None:
         self.file_log, self.seeder = file_log, Seeder()
-        self._folder = folder
+        self.folder = folder
         self._loaded: dict[Owner, tuple[Any, Signature | None]] = {}
         self.digests: dict[Owner, str] = {}
         """For each function that came as an object, a hash of it."""
 
     @cached_property
     def _importer(self) -> Importer:
-        return Importer(self._folder)
+        return Importer(self.folder)
 
     @property
     def has_loaded_code(self) -> bool:
@@ -103,9 +103,11 @@ class Builder:
 
     @contextmanager
     def running(self, *tables: Table) -> Iterator[None]:
-        """Credit the files opened in the block to those of `tables` that are the user's."""
+        """Credit the files opened in the block to those of `tables` that are the user's code."""
         before = self.file_log.owners
-        self.file_log.owners = tuple((t.side, t.label) for t in tables if is_users(t))
+        self.file_log.owners = tuple(
+            (t.side, t.label) for t in tables if is_users(t) and not t.is_program
+        )
         try:
             yield
         finally:
@@ -149,7 +151,7 @@ class Builder:
         def build(setting: int) -> Problem:
             before, file_log.owners = file_log.owners, owners
             try:
-                return make(table, self._options(table, setting))
+                return make(table, self.options(table, setting))
             finally:
                 file_log.owners = before
 
@@ -171,7 +173,7 @@ class Builder:
 
     def solver(self, table: Table, setting: int, load: bool = True) -> Solver:
         """Unless `load`, a user's solver is not imported, and can be planned but not run."""
-        options = self._options(table, setting) if load else table.options(setting)
+        options = self.options(table, setting) if load else table.options(setting)
         if declaration(table):
             return SOLVERS[table.name].parse(options)
         if method := scipy_method(table):
@@ -182,11 +184,12 @@ class Builder:
         assert signature is not None
         return Foreign.of(function, signature.convert(options), signature.keywords)
 
-    def _options(self, table: Table, setting: int) -> dict[str, Any]:
+    def options(self, table: Table, setting: int) -> dict[str, Any]:
+        """Those of one setting. The files that they name are noted."""
         options = table.options(setting)
         if str not in map(type, options.values()):
             return options
-        files = named_files(table, options, self._folder)
+        files = named_files(table, options, self.folder)
         for path in files.values():
             self.file_log.note((table.side, table.label), path)
         # A user's code runs in the sweep's folder, and gets its paths as they were written.
@@ -198,12 +201,14 @@ def _sources(found: Fingerprint) -> list[Path]:
 
 
 def _signature(table: Table, function: Any) -> Signature | None:
-    if isinstance(function, Problem) and table.side == "problem":
+    if isinstance(function, Problem) and table.side == "problem" and not table.is_task:
         return None
     if not callable(function):
         raise InputError(f"{table.name} is {type(function).__name__}, and should be a function.")
+    given = table.fixed | table.axes | table.unread
+    if table.is_task:
+        return Signature(function, supplied={"seed", "rng"} - given.keys())
     if table.side == "problem":
         return Signature(function)
-    given = table.fixed | table.axes
     supplied = [*CONVENTION, *["maxiter"] * ("max_iterations" in given)]
     return Signature(function, skip=2, supplied=[key for key in supplied if key not in given])

@@ -19,7 +19,9 @@ from .messages import Order, Work
 from .outbox import Outbox
 from .reuse import SettingCache
 from .setting import LENIENCE, LoadedSetting, Overdue, time_limit
-from .survey import users_traceback
+from .tasks import task_of
+from .tasks.task import Task
+from .tracebacks import users_traceback
 
 _GROUP_SECONDS = 0.02  # tiny runs are begun this many at a time
 _SENDING = 0.05  # seconds between messages: one for each tiny run would cost more than the run
@@ -45,9 +47,10 @@ class Executor:
     def carry_out(self, order: Order) -> None:
         self._take(order)
         outbox, due = self._outbox, monotonic() + _SENDING
+        step = self._step_of_task if self._task else self._step
         with self._builder.running(*self._tables):
             while outbox.position < order.last:
-                self._step()
+                step()
                 now, is_last = monotonic(), outbox.position == order.last
                 if order.careful or is_last or now >= min(due, order.deadline):
                     tiny = outbox.position - outbox.sent >= _TINY
@@ -63,13 +66,18 @@ class Executor:
         work, batch = self._work, order.batch
         self._tables = work.tables["problem", batch.problem], work.tables["solver", batch.solver]
         problem, solver = self._tables
-        self._settings.serve(problem, solver)
+        self._task: Task | None = None
+        if problem.is_task:
+            self._task = task_of(problem, work.starts, self._builder, self._watch)
+        else:
+            self._settings.serve(problem, solver)
         self._outbox = Outbox(order.first, self._builder.file_log, self._send)
         self._saved: set[str] = set()
         with suppress(OSError):
             self._saved = set(os.listdir(work.checkpoints or ""))  # noqa: PTH208
         self._theirs = is_users(problem) or is_users(solver)
-        self._limited = self._theirs and "max_seconds" in solver.fixed | solver.axes
+        stopped = problem if self._task else solver
+        self._limited = self._theirs and "max_seconds" in stopped.fixed | stopped.axes
         self._singly = order.careful or self._limited or bool(work.record)
         # A hang or a crash is reported by the supervisor, which cannot tell if the run drew.
         self._may_suspend = self._theirs and not (order.careful or order.seeded or self._limited)
@@ -89,6 +97,20 @@ class Executor:
     def _claim(self, count: int, overdue: float = np.inf) -> None:
         position = self._outbox.position
         self._cursor[0] = (position, position + count, overdue)
+
+    def _step_of_task(self) -> None:
+        assert self._task is not None
+        outbox = self._outbox
+        setting, start = divmod(self._runs.item(outbox.position), self._work.starts.count)
+        self._claim(1)
+        outcome = self._task.run(setting, start)
+        self._claim(1)
+        outbox.add_records(outcome.records)
+        outbox.add_without_result(1, outcome.status, outcome.failure, outcome.seconds)
+
+    def _watch(self, seconds: float) -> None:
+        """Have the supervisor end the run if it outlasts `seconds` and cannot be interrupted."""
+        self._claim(1, monotonic() + seconds + LENIENCE + _HANG)
 
     def _step(self) -> None:
         """Make the next run, or the next group of tiny ones."""
@@ -126,7 +148,7 @@ class Executor:
         outbox, engine = self._outbox, loaded.engine
         try:
             if self._limited and (seconds := loaded.solver.max_seconds) < np.inf:
-                self._claim(1, monotonic() + seconds + LENIENCE + _HANG)
+                self._watch(seconds)
                 try:
                     with time_limit(seconds):
                         self._advance(loaded, setting, start, points, seeds)

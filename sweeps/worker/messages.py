@@ -24,7 +24,6 @@ class Setup:
     folder: Path
     search_path: list[str]
     threads: int
-    since: float
     known_files: frozenset[str] = frozenset()
     source: str = field(default_factory=source_hash)
     """The hash of the driver's wolfepack, which the runner's must have too."""

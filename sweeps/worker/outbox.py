@@ -38,8 +38,11 @@ class Outbox:
         for name, value in records.items():
             self._records[name][self.position - self.sent] = value
 
-    def add_without_result(self, count: int, status: Status, traceback: str = "") -> None:
+    def add_without_result(
+        self, count: int, status: Status, traceback: str = "", seconds: float = np.nan
+    ) -> None:
         rows = blank_rows(0, count, status, traceback)
+        rows.table["seconds"] = seconds
         self._tracebacks |= rows.tracebacks
         self.add(rows.table, np.nan, int(rows.failure))
 

@@ -54,6 +54,11 @@ class RunnerDied(Exception):
         """Whether it was ended from outside, which need not be the fault of its run."""
 
 
+def signal_name(number: int) -> str:
+    name = signal.Signals(number).name if number in set(signal.Signals) else str(number)
+    return f"{name} ({signal.strsignal(number)})"
+
+
 def shared_cursor(descriptor: int) -> Vector:
     return np.frombuffer(mmap.mmap(descriptor, CURSOR.itemsize), CURSOR)
 
@@ -106,8 +111,7 @@ class Runner:
         if code >= 0:
             how = f"The process exited with status {code}."
         else:
-            name = signal.Signals(-code).name if -code in set(signal.Signals) else str(-code)
-            how = f"The process was killed by {name} ({signal.strsignal(-code)})."
+            how = f"The process was killed by {signal_name(-code)}."
             how += " It may have run out of memory." * (code == -signal.SIGKILL)
         stack = ""
         with suppress(OSError, ValueError):

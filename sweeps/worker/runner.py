@@ -46,7 +46,7 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
         with suppress(OSError):  # a remote worker without the folder can still run built-ins
             os.chdir(setup.folder)
         sys.path += [entry for entry in setup.search_path if entry not in sys.path]
-        file_log = FileLog(setup.folder, setup.known_files, setup.since)
+        file_log = FileLog(setup.folder, setup.known_files)
         builder = Builder(setup.folder, file_log)
         executor, request = None, connection.recv()
         _leave_if_upgraded(setup, request, faults)

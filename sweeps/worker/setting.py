@@ -64,11 +64,13 @@ class LoadedSetting:
 
 def _numbers(name: str, value: object) -> Vector:
     try:
-        if value is not None and not np.iscomplexobj(value) and np.ndim(value) <= 1:  # type: ignore[arg-type]
+        if value is not None and not np.iscomplexobj(value) and np.ndim(value) <= 2:  # type: ignore[arg-type]
             return np.array(value, float)
     except (TypeError, ValueError):
         pass
-    raise InputError(f'record "{name}" should be a real number or a vector, not {value!r:.40}.')
+    raise InputError(
+        f'record "{name}" should be a real number, vector or matrix, not {value!r:.40}.'
+    )
 
 
 def _interrupt(*_: object) -> None:
@@ -76,10 +78,10 @@ def _interrupt(*_: object) -> None:
 
 
 @contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
+def time_limit(seconds: float, lenience: float = LENIENCE) -> Iterator[None]:
     """Raise `Overdue` in the block, a little after `seconds`."""
     signal.signal(signal.SIGALRM, _interrupt)
-    signal.setitimer(signal.ITIMER_REAL, min(seconds + LENIENCE, 1e8))
+    signal.setitimer(signal.ITIMER_REAL, min(seconds + lenience, 1e8))
     try:
         yield
     finally:

@@ -5,26 +5,32 @@ A built-in is surveyed in the driver, and a user's code in a runner process.
 
 import itertools
 import time
-import traceback
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix
+from ...kernels.arithmetic import Matrix, Vector
 from ...problems import Problem
 from ...problems.interface import traits
 from ...problems.interface.errors import InputError, Mistakes
-from ...problems.interface.options import Options, spell
+from ...problems.interface.options import Options
 from ...solvers.foreign import check_scipy_options
 from ...solvers.loop.solver import Stop
 from ...solvers.starts import Starts
+from ..spec import cases
+from ..spec.cases import Declared
 from ..spec.table import Table
-from ..spec.values import describe, identity, plain
-from ..user.files import Hashes
+from ..spec.values import Columns, describe, height, plain, single
+from ..user.files import Hashes, file_hash
 from ..user.fingerprints import released_digests
+from ..user.signatures import Signature, mentions
 from .builder import Builder, declaration, is_users, revision, scipy_method
+from .tasks import program
+from .tasks.task import Limit
+from .tracebacks import users_traceback
 
 _SETTINGS_CHECKED = 5000
 PROBLEMS_BUILT = 256
@@ -40,7 +46,7 @@ class Checked:
     table: Table
     defaults: dict[str, Any]
     code: str | None = None
-    """A hash of a function that came as an object."""
+    """A hash of a function that came as an object, or of a program that PATH led to."""
     files: Hashes = field(default_factory=dict)
     released: dict[str, str] = field(default_factory=dict)
     """For the hash that version 0.1.0 gave each of its objects, the present one."""
@@ -80,14 +86,67 @@ def spread(k: int, size: int) -> int:
     return int(size * (k * 0.6180339887498949 % 1))  # multiples of the golden ratio
 
 
-def sample(table: Table, most: int) -> list[int]:
-    """Every setting if there are few; otherwise the corners, and others spread between them."""
+def sample(table: Table, most: int, among: Vector | None = None) -> list[int]:
+    """Every setting if there are few; otherwise the extremes, and others spread between them.
+
+    Only those are taken for which `among` is true.
+    """
+    if among is not None and not among.all():
+        allowed = np.flatnonzero(among)
+        spaced = (spread(k, len(allowed)) for k in range(most // 2))
+        picks = [-1, *(range(len(allowed)) if len(allowed) <= most else spaced)]
+        usual = [s for s in sample(table, most // 2) if among[s]]
+        return list(dict.fromkeys([*allowed[picks].tolist(), *usual])) if allowed.size else []
     if table.size <= most:
         return list(dict.fromkeys([0, table.size - 1, *range(table.size)]))
-    corners = itertools.product(*({0, count - 1} for count in table.shape))
+    corners = itertools.product(*map(_ends, table.groups()))
     chosen = [int(np.ravel_multi_index(c, table.shape)) for c in itertools.islice(corners, most)]
     others = (spread(k, table.size) for k in range(most - len(chosen)))
     return list(dict.fromkeys([0, table.size - 1, *chosen, *others]))
+
+
+def _ends(group: Columns) -> list[int]:
+    """Its first and last rows, and where they are not those, its largest whole numbers: sizes."""
+    whole = (
+        column for column in group.values() if len(group) > 1 and {*map(type, column)} == {int}
+    )
+    return list(dict.fromkeys([0, height(group) - 1, *(c.index(max(c)) for c in whole)]))
+
+
+def declare(table: Table, builder: Builder) -> Declared:
+    """What is known of `table`'s options, whichever are given."""
+    found, model = Declared(), declaration(table) or _stop_keys(table)
+    if table.is_program:
+        given = {key: single(v) for key, v in table.unread.items() if key in program.KEYS}
+        found.claimed = program.Program(table, builder).placeholders(table.fixed | given)
+    elif is_users(table) and (signature := _signature(table, builder)):
+        found.defaults = dict.fromkeys(signature.names()) | signature.defaults()
+        found.kinds, found.claimed = signature.kinds(), set(signature.keywords)
+        if "**" in signature.keywords:
+            function = builder.load(table)[0]
+            found.claimed |= {key for key in cases.KEYS if mentions(function, key)}
+            found.takes_any = not table.is_task
+    for key, declared in model.model_fields.items() if model else ():
+        found.defaults[key] = None if declared.is_required() else plain(declared.default)
+        if len(kinds := _simple_types(declared.annotation)) == 1 and object not in kinds:
+            found.kinds[key] = kinds.pop()
+    return found
+
+
+def _simple_types(annotation: Any) -> set[Any]:
+    """Those that it allows, with `object` for any other but None."""
+    if annotation in (int, float, bool, str, type(None)):
+        return {annotation} - {type(None)}
+    if get_origin(annotation) is Annotated:
+        return _simple_types(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return set().union(*map(_simple_types, get_args(annotation)))
+    return {object}
+
+
+def _stop_keys(table: Table) -> type[Options] | None:
+    """Those of its options that are ours to check, though the table is not a built-in."""
+    return Limit if table.is_task else Stop if table.side == "solver" else None
 
 
 def check(table: Table, builder: Builder) -> Checked:
@@ -96,10 +155,10 @@ def check(table: Table, builder: Builder) -> Checked:
     mistakes, defaults = Mistakes(), dict[str, Any]()
     declared = declaration(table)
     if declared is None:
-        own = [key for key in keys if table.side == "problem" or key not in Stop.model_fields]
+        declared = _stop_keys(table)
+        own = [key for key in keys if not declared or key not in declared.model_fields]
         with mistakes.at():
             table, defaults = _check_foreign(table, own, builder)
-        declared = Stop if table.side == "solver" else None
         keys = [key for key in keys if key not in own]
     if declared is not None:
         with mistakes.at():
@@ -107,12 +166,6 @@ def check(table: Table, builder: Builder) -> Checked:
         defaults |= {
             k: plain(f.default) for k, f in declared.model_fields.items() if not f.is_required()
         }
-    for key, values in table.axes.items():
-        zipped = next((group for group in table.zips if key in group), [key])
-        rows = Counter(map(identity, map(list, zip(*map(table.axes.get, zipped), strict=True))))
-        if len(rows) < len(values) and key == zipped[0]:
-            twice = values[next(i for i, count in enumerate(rows.values()) if count > 1)]
-            mistakes.add(f"{key}: the value {spell(twice)} is listed twice.")
     mistakes.raise_any()
     files = dict(builder.file_log.news().get(owner, {}))
     objects = [value for value in table.fixed.values() if describe(value) is not value]
@@ -120,63 +173,102 @@ def check(table: Table, builder: Builder) -> Checked:
     return Checked(table, defaults, builder.digests.get(owner), files, released_digests(objects))
 
 
-def _check_foreign(table: Table, keys: list[str], builder: Builder) -> tuple[Table, dict[str, Any]]:
-    if method := scipy_method(table):
-        check_scipy_options(method, {key: table.options(0)[key] for key in keys})
-        return table, {}
+def _signature(table: Table, builder: Builder) -> Signature | None:
     try:
-        signature = builder.load(table)[1]
+        return builder.load(table)[1]
     except InputError:
         raise
     except BaseException as error:
         raise InputError(f"loading it failed:\n{users_traceback(error)}") from None
-    if signature is None:
+
+
+def _check_foreign(table: Table, keys: list[str], builder: Builder) -> tuple[Table, dict[str, Any]]:
+    if method := scipy_method(table):
+        first = {key: next((v for v in table.values(key) if v is not None), None) for key in keys}
+        check_scipy_options(method, first)
+        return table, {}
+    if table.is_program:
+        _check_program(table, keys, builder)
+        return table, {}
+    if (signature := _signature(table, builder)) is None:
         if keys:
             raise InputError("a Problem has no options. Name a function that returns one.")
         return table, {}
     given = [*table.fixed, *table.axes]
-    signature.check(given, optional=set(given) - set(keys))
+    hint = " Name a function that returns wolfepack.Problem(fun, x0)." * (not table.is_task)
+    signature.check(given, set(given) - set(keys), hint)
     return replace(table, keywords=signature.keywords), signature.defaults()
+
+
+def _check_program(table: Table, keys: list[str], builder: Builder) -> None:
+    task, used = program.Program(table, builder), {*program.KEYS}
+    for setting in sample(table, PROBLEMS_BUILT):
+        used |= task.check(setting)
+    if unused := [key for key in keys if key not in used]:
+        advice = "would never reach the program. Put {%s} in its command or input."
+        raise InputError(*(f'the option "{key}" {advice % key}' for key in unused))
+    name = str(table.fixed["command"][0])
+    if not {"/", "{"} & {*name} and (path := task.executable(name)).parent != builder.folder:
+        # PATH may lead to another program next time, and leave this one as it is.
+        builder.digests[table.side, table.label] = file_hash(path) or ""
 
 
 def check_declared(table: Table, declared: type[Options], keys: list[str]) -> Table:
     """Validate each value of each axis, and then as many of their combinations as is quick."""
     mistakes = Mistakes()
 
-    def parse(options: dict[str, Any]) -> dict[str, Any]:
-        with mistakes.at():
-            parsed = declared.parse({key: options[key] for key in keys})
-            typed = {key: getattr(parsed, key) for key in keys}
-            options |= {k: v for k, v in typed.items() if isinstance(v, int | float | str)}
-        return options
+    def parse(setting: int) -> dict[str, Any]:
+        options = table.options(setting)
+        try:
+            parsed = vars(declared.parse({key: options[key] for key in keys if key in options}))
+        except InputError as error:
+            for message in error.messages:
+                is_of_case = table.rows and any(key in message.split() for key in table.cases)
+                mistakes.add(f"{table.listed_at(setting)}: {message}" if is_of_case else message)
+            return options
+        typed = (k for k in keys if k in options and isinstance(parsed[k], int | float | str))
+        return options | {key: parsed[key] for key in typed}
 
-    first = parse(table.options(0))
+    first = parse(0)
     limit = len(mistakes.messages) + _MISTAKES_SHOWN
     axes = {key: list(values) for key, values in table.axes.items()}
     for group in (group for group in table.factors if set(group) & set(keys)):
-        for i in range(len(axes[group[0]])):
+        stride, count = table.strides[group[0]]
+        for i in range(count):
             if len(mistakes.messages) < limit:
-                options = parse(first | {key: axes[key][i] for key in group})
+                options = parse(i * stride)
                 for key in group:
-                    axes[key][i] = options[key]
+                    axes[key][i] = options.get(key)
     for setting in sample(table, _SETTINGS_CHECKED) if len(table.factors) > 1 else ():
         if len(mistakes.messages) < limit:
-            parse(table.options(setting))
+            parse(setting)
     mistakes.raise_any()
     return replace(table, fixed={key: first[key] for key in table.fixed}, axes=axes)
 
 
-def assess(table: Table, solvers: list[Table], starts: Starts, builder: Builder) -> Assessment:
-    """Build a sample of `table`'s problems, and ask each solver about them."""
+def assess(
+    table: Table, solvers: list[Table], starts: Starts, allowed: dict[str, Matrix], builder: Builder
+) -> Assessment:
+    """Build a sample of `table`'s problems, and ask each solver about them.
+
+    `allowed` has a mask of the settings for each solver whose `where` leaves some out.
+    """
+    if table.is_task:
+        return _assess_task(table, solvers, builder)
     result, began = Assessment(), time.monotonic()
-    samples = {solver.label: sample(solver, _SOLVERS_BUILT) for solver in solvers}
+    masks: dict[str, Any] = {s.label: allowed.get(s.label, np.ones((1, 1), bool)) for s in solvers}
+    samples = {s.label: sample(s, _SOLVERS_BUILT, masks[s.label].any(0)) for s in solvers}
+    # Each solver's own extremes, since one that needs much memory may stop at a small size.
+    each = [sample(table, PROBLEMS_BUILT, mask.any(1)) for mask in masks.values()]
+    turns = itertools.zip_longest(*each or [sample(table, PROBLEMS_BUILT)])
+    wanted = dict.fromkeys(setting for turn in turns for setting in turn if setting is not None)
     built = {
         solver.label: [builder.solver(solver, s, load=False) for s in samples[solver.label]]
         for solver in solvers
     }
     memory: dict[str, list[list[int]]] = {label: [] for label in built}
     refusals: dict[str, Counter[str]] = {label: Counter() for label in built}
-    for number, setting in enumerate(sample(table, PROBLEMS_BUILT)):
+    for number, setting in enumerate(wanted):
         if number >= 2 and time.monotonic() - began > _PATIENCE:
             break
         builder.file_log.read.clear()
@@ -191,14 +283,29 @@ def assess(table: Table, solvers: list[Table], starts: Starts, builder: Builder)
         result.records |= set(problem.record)
         data = traits.data_bytes(problem)
         for label, settings in built.items():
-            reasons = [solver.refusal(problem) for solver in settings]
-            refusals[label].update(filter(None, reasons))
-            runs = zip(settings, reasons, strict=True)
-            memory[label].append([0 if why else s.footprint(problem) + data for s, why in runs])
+            memory[label].append(row := [0] * len(settings))
+            for i, (of_solver, solver) in enumerate(zip(samples[label], settings, strict=True)):
+                if label not in allowed or allowed[label][setting, of_solver]:
+                    if reason := solver.refusal(problem):
+                        refusals[label][reason] += 1
+                    else:
+                        row[i] = solver.footprint(problem) + data
     for label, settings_of_solver in samples.items():
-        rows = np.array(memory[label], float).reshape(-1, len(settings_of_solver))
+        rows = np.array(memory[label], float).reshape(len(result.settings), len(settings_of_solver))
         result.needs[label] = Needs(settings_of_solver, rows, refusals[label])
     result.files = dict(builder.file_log.news().get((table.side, table.label), {}))
+    return result
+
+
+def _assess_task(table: Table, solvers: list[Table], builder: Builder) -> Assessment:
+    """Nothing is run. Of a program, we can tell which settings name which files."""
+    result = unassessed(solvers)
+    task = program.Program(table, builder)
+    for setting in sample(table, PROBLEMS_BUILT) if table.is_program else ():
+        builder.file_log.read.clear()
+        task.check(setting)
+        for file in builder.file_log.read:
+            result.readers.setdefault(file, []).append(setting)
     return result
 
 
@@ -219,15 +326,3 @@ def _build(table: Table, setting: int, builder: Builder) -> Problem | None:
         if isinstance(error, MemoryError):
             raise InputError("the problem's data does not fit in this machine's memory.") from None
         raise
-
-
-def users_traceback(error: BaseException) -> str:
-    """A traceback without the frames that only lead to the user's code."""
-    summary = traceback.TracebackException.from_exception(error)
-    package = __file__.removesuffix("sweeps/worker/survey.py")
-    frames = [frame for frame in summary.stack if not frame.filename.startswith("<frozen")]
-    theirs = list(itertools.dropwhile(lambda frame: frame.filename.startswith(package), frames))
-    theirs = [frame for frame in theirs if not frame.filename.endswith("importlib/__init__.py")]
-    keep_ours = not theirs and not isinstance(error, InputError | SyntaxError)
-    summary.stack = traceback.StackSummary.from_list(frames if keep_ours else theirs)
-    return "".join(summary.format()).rstrip()

@@ -14,7 +14,7 @@ from ..user.seeding import Seeder
 from .builder import Builder, is_users
 from .messages import Work, blank_rows
 from .setting import LoadedSetting, Overdue, time_limit
-from .survey import users_traceback
+from .tracebacks import users_traceback
 
 TRACE_NUMBERS = 1 << 27
 """The most coordinates of points and gradients that a trace keeps: 1 GiB."""

@@ -69,6 +69,7 @@ def test_a_sweep_that_has_not_begun_has_a_page(store, page, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     shutil.copy(page, "new.html")  # an earlier report
     status = zarr.open_array(shutil.copytree(store, tmp_path / "new.zarr") / "status")
+    status = status.with_config({"write_empty_chunks": True})
     status[:] = np.where(status[:] == wp.Status.skipped, wp.Status.skipped, wp.Status.pending)
     text = report("new.zarr").read_text(encoding="utf-8")
     assert "Only 0 of 48 runs" in words(text)

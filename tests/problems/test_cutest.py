@@ -24,6 +24,7 @@ def test_a_name_with_a_size_has_that_size():
     assert built.fun(built.x0)[0] == 3 * 99  # each of n - 1 terms is (1 + 1)² - 4 + 3
 
 
+@pytest.mark.lengthy
 def test_bounds_are_kept():
     result = wp.minimize(wp.problem("cutest", problem="HS4"), method="lbfgsb_ns")
     assert [result.fun, *result.x] == pytest.approx([8 / 3, 1, 0])  # Hock and Schittkowski

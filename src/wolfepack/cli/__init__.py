@@ -10,7 +10,7 @@ import sys
 
 import typer
 
-from . import catalogue, clusters, following, reporting, reproducing, running
+from . import catalogue, clusters, following, replaying, reporting, reproducing, running
 from .output import complain
 
 app = typer.Typer(
@@ -28,7 +28,7 @@ app.command()(following.status)
 app.command()(following.logs)
 app.command()(following.cancel)
 app.command()(following.dashboard)
-app.command()(following.replay)
+app.command()(replaying.replay)
 app.command()(reporting.report)
 app.command()(reporting.export)
 app.command()(reproducing.reproduce)

@@ -1,12 +1,10 @@
-"""The commands that take a store: status, logs, cancel, dashboard and replay."""
+"""The commands that take a store: status, logs, cancel and dashboard."""
 
 import getpass
 import json
 import shlex
 import socket
-import warnings
 from collections import deque
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,7 +16,6 @@ from .output import complain, say, say_table
 
 _GROUPS_SHOWN = 20
 _LOGS_SHOWN, _LINES_SHOWN = 4, 20
-_ROWS_SHOWN = 15  # at each end of a trace
 
 
 def status(
@@ -88,68 +85,3 @@ def dashboard(store: Store) -> None:
     here, full = socket.gethostname(), socket.getfqdn()
     login = full if full.startswith(f"{here}.") else here  # the full name may be "localhost"
     say(f"  {tunnel_command(address, snapshot['host'], login, getpass.getuser())}")
-
-
-def replay(
-    store: Store,
-    labels: Annotated[
-        list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="Which run: a=9.33 start=17.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the whole trace, with x, as CSV.")
-    ] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Print every evaluation.")] = False,
-) -> None:
-    """Repeat one run here, bit for bit, and show its trace."""
-    import numpy as np
-
-    from ..sweeps.replay import replay as repeat
-
-    if malformed := [label for label in labels or () if "=" not in label]:
-        raise typer.BadParameter(f"{malformed[0]} should have the form KEY=VALUE.")
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always", UserWarning)
-        trace = repeat(store, **dict(label.split("=", 1) for label in labels or ()))
-    names = ("evaluation", "iteration", "accepted", "step", "f")
-    rows = [
-        list(map(repr, row)) for row in zip(*(trace[n].values.tolist() for n in names), strict=True)
-    ]
-    points = trace.x.values if "x" in trace else np.empty((len(rows), 0))
-    if out:
-        header = [*names, *(f"x{i + 1}" for i in range(points.shape[1]))]
-        lines = (
-            ",".join([*row, *map(repr, x.tolist())]) for row, x in zip(rows, points, strict=True)
-        )
-        try:
-            out.write_text("\n".join([",".join(header), *lines, ""]))
-        except OSError as error:
-            raise typer.BadParameter(f"{out} cannot be written ({error.strerror}).") from None
-
-    for row, x in zip(rows, points[:, :4], strict=True):
-        row[2] = "yes" if row[2] == "True" else ""
-        row.append(" ".join(f"{value:.6g}" for value in x) + " …" * (points.shape[1] > 4))
-    if not everything and len(rows) > 20 * _ROWS_SHOWN:
-        rows[_ROWS_SHOWN:-_ROWS_SHOWN] = [["…", "", "", "", "", "--all prints these too"]]
-    result = trace.attrs
-    say(result["run"])
-    say_table([[*names, "x"], *rows], right=[0, 1])
-    say(
-        result["traceback"]
-        or (
-            f"{result['status']} after {result['iterations']} iterations and "
-            f"{result['evaluations']} evaluations: f = {result['f']!r}, "
-            f"stationarity = {result['stationarity']:.3g}"
-        )
-    )
-    if result["earlier_revision"]:
-        say(result["earlier_revision"])
-    for warning in heard:
-        complain(str(warning.message))
-    if result["reproduced"]:
-        say("This is identical to the stored result.")
-    elif result["stored_status"] in ("pending", "skipped"):
-        say(f"The store has no result to compare with: the run is {result['stored_status']}.")
-    else:
-        raise typer.Exit(1)
-    if result["traceback"]:
-        raise typer.Exit(1)

@@ -27,7 +27,7 @@ def export(
     file: Annotated[Path, Argument(metavar="FILE", help="A name that ends in .csv or .parquet.")],
     vector: Annotated[
         str | None,
-        Option(metavar="NAME", help="Write a recorded vector, such as history, an element a row."),
+        Option(metavar="NAME", help="Write a vector or matrix, such as history, an element a row."),
     ] = None,
 ) -> None:
     """Write a table with a row for each finished run."""

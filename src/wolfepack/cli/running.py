@@ -33,9 +33,9 @@ def run(
     given = sweeps.load_sweep(sweep)  # a mistake of form is reported before the slow imports
     from .tables import say_summary
 
-    backend, checked = sweeps.Backend.of(workers, cluster or None), sweeps.make_plan(given, threads)
-    backend.check(checked)
+    backend = sweeps.Backend.of(workers, cluster or None)
     path = sweeps.locate(named := store or given.default_store)
+    backend.check(checked := sweeps.make_plan(given, threads, path))
     try:
         with sweeps.Terminal() as terminal:
             ending, snapshot = sweeps.drive(checked, path, backend, terminal, on_change, retry)
@@ -64,9 +64,9 @@ def plan(
     from ..cluster import job_script
     from .tables import say_plan
 
-    backend, checked = sweeps.Backend.of(workers, cluster or None), sweeps.make_plan(given, threads)
+    backend = sweeps.Backend.of(workers, cluster or None)
     path = sweeps.locate(store or given.default_store)
-    backend.check_jobs(checked)
+    backend.check_jobs(checked := sweeps.make_plan(given, threads, path))
     say_plan(checked, sweeps.estimate(checked, path), backend.slots(threads))
     if profile := backend.profile:
         say("\nEach worker job runs this script:\n")
@@ -85,9 +85,10 @@ def submit(
     """Run a sweep on a cluster, and return at once. It survives logout."""
     on_change, given = _on_change(recompute, keep), sweeps.load_sweep(sweep)
     profile = sweeps.load_profile(cluster)
-    checked, named = sweeps.make_plan(given, threads), store or given.default_store
+    path = sweeps.locate(named := store or given.default_store)
+    checked = sweeps.make_plan(given, threads, path)
     sweeps.Backend(profile=profile).check(checked)
-    driver = sweeps.submit(checked, sweeps.locate(named), profile, say, on_change, retry)
+    driver = sweeps.submit(checked, path, profile, say, on_change, retry)
     if driver is None:
         say(f"Nothing to submit: {named} has every run.")
         return

@@ -1,5 +1,7 @@
 """How a plan and a finished sweep are laid out for the terminal."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,18 +25,26 @@ def say_plan(plan: Plan, costs: Estimate, slots: int) -> None:
     grid = costs.grid
     say(f"{plan.sweep.name}\n")
     axes = {**grid.coordinates(), "start": range(grid.shape[-1])}
-    say_table(([name, f"{len(v):,}", _some(v)] for name, v in axes.items()), right=[1])
+    options = grid.case_coordinates()
+    rows = []
+    for dim, labels in axes.items():
+        rows.append([dim, f"{len(labels):,}", _some(labels)])
+        rows += [[f"  {name}", "", _some(v)] for name, (d, v) in options.items() if d == dim]
+    say_table(rows, right=[1])
     floor, together = "at least" if costs.seconds_are_a_floor else "about", min(slots, costs.to_do)
     time = f"{floor} {duration(costs.seconds)} of computing"
     if together > 1:
         time += f"; {duration(costs.seconds / together)} on {together:,} workers"
+    room = [
+        ["memory", f"about {size(plan.memory())} for the largest run, with its process"],
+        ["disk", f"up to {size(costs.disk)}"],
+    ]
     say()
     say_table(
         [
             ["runs", f"{costs.runs:,}, of which {costs.to_do:,} to do"],
             ["time", time if costs.to_do else "none"],
-            ["memory", f"about {size(plan.memory())} for the largest run, with its process"],
-            ["disk", f"up to {size(costs.disk)}"],
+            *([] if plan.sweep.has_tasks else room),  # which only their runs can tell
         ]
     )
     notes = [f"Changed: {what}" for what in dict.fromkeys(c.what for c in costs.changes)]
@@ -46,9 +56,10 @@ def say_plan(plan: Plan, costs: Estimate, slots: int) -> None:
             which = "Skipped" if refusal[1] else "Skipped in part"
             notes.append(f"{which}: {solver.label} on {problem.label}, because {refusal[0]}.")
             refused += refusal[1] * grid.strides[1]
-    asked = sum(pair.runs * len(pair.repeats) for pair in grid.pairs)
+    asked = sum(pair.count * len(pair.repeats) for pair in grid.pairs)
     if unasked := grid.size - asked - refused:
-        notes.append(f"Skipped: {plural(unasked, 'cell')} of the grid that no table asks for.")
+        cause = "no table asks for" + ", or that `where` leaves out" * bool(plan.before_where)
+        notes.append(f"Skipped: {plural(unasked, 'cell')} of the grid that {cause}.")
     if notes:
         say("\n" + "\n".join(notes))
 
@@ -72,16 +83,19 @@ def say_summary(store: Store) -> None:
     if not (outcomes := summarise(store)):
         say("Every run is skipped. `wolfepack plan` says why.")
         return
-    keys = list(dict.fromkeys(["problem", "solver", *(k for o in outcomes for k in o.first)]))
+    sides = store.manifest.sides.values()
+    keys = list(dict.fromkeys([*sides, *(key for outcome in outcomes for key in outcome.first)]))
     statuses = [status for status in Status if any(o.counts[status] for o in outcomes)]
     rows = [[*keys, "runs", *(status.name for status in statuses), "lowest f", "mean evaluations"]]
     for outcome in outcomes:
         runs = int(outcome.counts.sum())
         shares = [_share(int(outcome.counts[status]), runs) for status in statuses]
-        figures = ["", ""]
-        if outcome.counted:
-            figures = [f"{outcome.best:.7g}", f"{outcome.evaluations / outcome.counted:,.0f}"]
-        rows.append([*(_span(outcome, key) for key in keys), f"{runs:,}", *shares, *figures])
+        best = "" if math.isnan(outcome.best) else f"{outcome.best:.7g}"
+        spent = f"{outcome.evaluations / outcome.counted:,.0f}" if outcome.counted else ""
+        rows.append([*(_span(outcome, key) for key in keys), f"{runs:,}", *shares, best, spent])
+    if store.manifest.has_tasks:  # which need not give f or evaluations
+        filled = [any(column[1:]) for column in zip(*rows, strict=True)]
+        rows = [list(itertools.compress(row, filled)) for row in rows]
     say()
     say_table(rows, right=range(len(keys), len(rows[0])))
     say()

@@ -269,7 +269,7 @@ def foreign_owner(tmp_path, monkeypatch):
     """A store whose lock names another host, as on a file system that does not share its locks."""
     monkeypatch.setattr(lock, "RENEWAL", 0.1)
     monkeypatch.setattr(lock, "LEASE", 1.0)
-    (tmp_path / "wolfepack").mkdir()
+    (tmp_path / "wolfepack/scratch").mkdir(parents=True)
     path = tmp_path / "wolfepack/lock"
     path.touch()
 
@@ -294,9 +294,13 @@ def test_an_owner_on_another_host_holds_the_lock_only_while_it_renews(foreign_ow
     try:
         with pytest.raises(wp.InputError, match="on node7"):
             lock.Lock(store)
+        assert lock.live_owner(store).host == "node7"
+        (store / "wolfepack/scratch").rmdir()  # nothing can be written, as by another user
+        assert lock.live_owner(store).host == "node7"
     finally:
         stop.set()
         thread.join()
+    assert lock.live_owner(store) is None
     with lock.Lock(store):
         assert lock.live_owner(store).pid == os.getpid()
     assert lock.live_owner(store) is None

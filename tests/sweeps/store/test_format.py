@@ -13,6 +13,8 @@ import pytest
 import xarray as xr
 
 import wolfepack as wp
+from wolfepack.sweeps.store import layout
+from wolfepack.sweeps.store.store import Store
 
 
 @pytest.fixture
@@ -51,6 +53,21 @@ def test_format_1_resumes_and_grows(released):
     assert not (after.status == "pending").any()
     xr.testing.assert_equal(after.sel(start=[0], slope=before.slope), before)
     assert_true_to_its_sweep(after)
+
+
+@pytest.mark.lengthy
+def test_format_1_grows_by_cases(released):
+    before = released.results().sel(start=[0])
+    with Path("sweep.toml").open("a") as file:
+        file.write('[[problem]]\nname = "ridge"\ncases = [{ n = 2, a = 2 }, { n = 3, a = 5 }]\n')
+    released("run", "sweep.toml", expect=1)
+    after = released.results()
+    np.testing.assert_array_equal([after.n, after.a], [[3, 2, 3], [np.nan, 2, 5]])
+    old = after.isel(case=0, drop=True).reindex_like(before)
+    xr.testing.assert_equal(old, before)
+    ridge = after.sel(problem="ridge", slope=1, case=[1, 2])
+    expected = ridge.a * abs(ridge.x[..., 0]) + ridge.x[..., 1:].sum("variable")
+    np.testing.assert_allclose(ridge.f, expected.transpose(*ridge.f.dims), equal_nan=False)
 
 
 @pytest.fixture
@@ -121,3 +138,16 @@ def test_a_released_store_still_notices_a_change_in_a_notebook(project, notebook
         "on_a_built_in",
         "on_its_parts",
     ]
+
+
+def test_plain_xarray_finds_the_best_label_in_a_new_store_and_a_released_one(released):
+    (scratch := released.folder / "sweep.zarr/wolfepack/scratch").mkdir(exist_ok=True)
+    old = Store(scratch.parents[1])
+    assert old.repair() == []
+    layout.create(released.folder / "new.zarr", old.grid)
+    assert xr.open_zarr("new.zarr", consolidated=False).f.idxmin("solver").isnull().all()
+    plain, ours = xr.open_zarr("sweep.zarr", consolidated=False), released.results()
+    cell = {"solver": "stay", "twice": True, "slope": 3, "start": 0}
+    for dim, other in (("problem", {"shape": "flat"}), ("shape", {"problem": "line é"})):
+        best = plain.f.idxmin(dim).sel(cell | other).compute().item()
+        assert ours.f.sel(cell | other | {dim: best}) == ours.f.sel(cell | other).min()

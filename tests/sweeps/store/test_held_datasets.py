@@ -5,11 +5,14 @@ import shutil
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import wolfepack as wp
+from wolfepack.solvers.status import Status
 from wolfepack.sweeps.store import layout
+from wolfepack.sweeps.store.store import Store
 
 
 @pytest.fixture
@@ -37,14 +40,18 @@ def test_a_dataset_keeps_its_runs_while_more_are_made(project, store):
 @pytest.mark.lengthy
 def test_a_dataset_held_through_two_growths_says_to_open_the_store_again(mine, monkeypatch):
     monkeypatch.setattr(layout, "CHUNK_CELLS", 20)  # 4 x 5 cells, then 2 x 7, then 2 x 10
-    held = []
+    held, plain = [], []
     for count in (5, 7, 10):
         mine.sweep("a = [1, 2, 3, 4]", rest=f"[start]\ncount = {count}")
         mine("run", "sweep.toml")
         held.append(wp.open_results("sweep.zarr"))
+        plain.append(xr.open_zarr("sweep.zarr", consolidated=False))
     assert held.pop().f.count() == 40
     for ds in held:
         assert_must_be_opened_again(ds)
+    for ds in plain[:-1]:  # which cannot be told why, but gets no other run's value
+        with pytest.raises(ValueError, match="cannot reshape"):
+            ds.f.compute()
 
 
 def test_a_dataset_notices_that_its_store_has_gone_or_been_replaced(store):
@@ -83,3 +90,20 @@ def test_labels_that_are_lost_are_not_taken_for_positions(store):
     shutil.rmtree(store / "slope")
     with pytest.raises(wp.InputError, match=r"slope: is missing.*repairs the store"):
         wp.open_results(store)
+
+
+@pytest.mark.parametrize("cause", ["retry", "repair", "revision"])
+def test_a_dataset_notices_that_finished_runs_are_to_be_made_again(store, cause):
+    held, opened = wp.open_results(store), Store(store)
+    layout.scratch(store).mkdir(exist_ok=True)
+    opened.repair()
+    opened.set_statuses({Status.pending: Status.skipped}, asked=False)
+    held.compute()
+    if cause == "retry":
+        opened.set_statuses({Status.crashed: Status.pending}, asked=True)
+    elif cause == "repair":
+        flip(next(store.glob("gap/c.*")))
+        opened.repair()
+    else:
+        opened.withdraw(np.array([0]))
+    assert_must_be_opened_again(held)

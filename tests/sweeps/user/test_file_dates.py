@@ -26,6 +26,7 @@ def make():
 """
 
 
+@pytest.mark.lengthy
 def test_data_dated_ahead_is_hashed_and_a_programs_output_is_not(mine):
     mine.write("lazy.py", LAZY)
     mine.write("sweep.toml", 'problem.name = "lazy.py:make"\nsolver.name = "code.py:halving"')

@@ -1,8 +1,11 @@
 """Comments and line ends are no part of a Python file's code."""
 
+import ast
 import hashlib
+import json
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -27,6 +30,7 @@ SAME = {
     "no last line end": SOURCE.rstrip(),
     "appended": SOURCE + "\n\n# a note\n",
     "heading": "# One,\n# two.\n\n" + SOURCE,
+    "around an old one": f"# a\n{SOURCE}# b\n",
     "beside code": SOURCE.replace("x += 1", "x += 1  # é"),
     "two places, and crlf": f"{SOURCE}# b\n".replace("    if", "    # a\n    if").replace(
         "\n", "\r\n"
@@ -74,3 +78,17 @@ def test_the_hash_is_of_the_code_in_any_encoding_and_of_any_length():
     assert code_hash(legacy) == code_hash(SOURCE.encode())
     assert code_hash(b"x = 1" + b" + 1" * 900) is not None
     assert code_hash(b"def f(:") is None
+
+
+@pytest.mark.lengthy
+def test_comments_and_line_ends_do_not_block_a_released_store(project):
+    shutil.copytree(Path(__file__).parents[1] / "store/format-1", ".", dirs_exist_ok=True)
+    path = project.folder / "problem.py"
+    path.write_bytes(b"# A note.\r\n" + path.read_bytes().replace(b"\n", b"\r\n"))
+    project("run", "sweep.toml", expect=1)  # some of its runs crash
+    hashes = json.loads(project.results().hashes)
+    assert hashes["problem.py"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    path.write_text(f"# Reworded, and respaced.\n{ast.unparse(ast.parse(path.read_bytes()))}")
+    project("run", "sweep.toml", expect=1)
+    path.write_text(path.read_text() + "\nimport os")
+    assert "problem.py has changed.\n" in project("run", "sweep.toml", expect=2).err

@@ -211,7 +211,7 @@ def carry_out(project):
         project.write("sweep.toml", sweep)
         made = make_plan(load_sweep("sweep.toml"))
         work = work_of(made, 0)
-        setup = Setup(project.folder, search_path(), 1, made.since)
+        setup = Setup(project.folder, search_path(), 1)
         session, found = Session(str(project.folder), setup, cloudpickle.dumps(work)), []
         try:
             for problem, solver in pairs:

@@ -1,0 +1,124 @@
+"""Giving the settings of tables their places along a store's axes.
+
+An option that varies has one home on its side of the store: an axis of its own, or a column of the
+cases. It keeps the home that it first had, so that no result ever moves between the two. Every
+table that has the option stands at its own value there, and so a cell's labels are true of its run.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ...problems.interface.errors import InputError
+from ..spec.table import Side, Table
+from ..spec.values import Columns, height, identity, product, row_identities
+from ..store.manifest import CASE, Axis, Entry, Manifest
+
+
+def make_homes(manifest: Manifest, side: Side, tables: list[Table]) -> None:
+    """Add the axes and columns that `tables` need, and place the earlier entries on them."""
+    columns = manifest.columns(side)
+    cased = {key for table in tables for key in table.cases if not manifest.axis(side, key)}
+    if cased and not columns:
+        manifest.axes.append(Axis(side, CASE, [], columns))
+    for key in {key for table in tables for key in table.axes} - cased - columns.keys():
+        if manifest.axis(side, key) is None:
+            manifest.axes.append(Axis(side, key, []))
+    manifest.axes.sort(key=lambda axis: (axis.side, axis.key))
+    if added := sorted(cased - columns.keys()):
+        _add_columns(manifest, side, added)
+    spread(manifest, side, manifest.entries(side))
+
+
+def _add_columns(manifest: Manifest, side: Side, keys: list[str]) -> None:
+    """Each old case takes the values that they had in the first entry to ask for it."""
+    axis = manifest.axis(side, CASE)
+    assert axis is not None
+    for key in keys:
+        axis.columns[key] = column = [None] * len(axis.values)
+        for entry in reversed(manifest.entries(side)):
+            value = entry.options.setdefault(key, None)
+            for i in entry.cases:
+                column[i] = value
+
+
+def spread(manifest: Manifest, side: Side, entries: Iterable[Entry]) -> None:
+    """Turn each fixed option that has come to vary in the store into a place there."""
+    cases = manifest.axis(side, CASE)
+    for entry in entries:
+        for key, value in list(entry.options.items()):
+            if value is not None and (axis := manifest.axis(side, key)):
+                positions(axis, [entry.options.pop(key)])
+                entry.axes = sorted([*entry.axes, key])
+        if cases and (keys := entry.options.keys() & cases.columns):
+            own = {key: [entry.options.pop(key)] for key in keys}
+            if entry.cases or any(column != [None] for column in own.values()):
+                held = manifest.values_at(side, {CASE: entry.cases}) if entry.cases else {}
+                held = {key: column for key, column in held.items() if key not in own}
+                entry.cases = _case_positions(cases, product([held, own]))
+                entry.axes = sorted({*entry.axes, CASE})
+
+
+def positions(axis: Axis, values: list[Any]) -> list[int]:
+    """The index of each of `values` along `axis`, to which any new ones are appended."""
+    index = {identity(value): i for i, value in enumerate(axis.values)}
+    for value in values:
+        if index.setdefault(identity(value), len(index)) == len(axis.values):
+            axis.values.append(value)
+    return [index[identity(value)] for value in values]
+
+
+def _case_positions(axis: Axis, cases: Columns) -> list[int]:
+    """As `positions`. An option that `cases` lack is unset."""
+    columns = [cases.get(key) or [None] * height(cases) for key in axis.columns]
+    index = {row: i for i, row in enumerate(row_identities(axis.columns.values()))}
+    rows, known, added = list(row_identities(columns)), len(axis.values), list[int]()
+    for i, row in enumerate(rows):
+        if row not in index:
+            index[row] = known + len(added)
+            added.append(i)
+    for old, new in zip(axis.columns.values(), columns, strict=True):
+        old += [new[i] for i in added]
+    axis.values += range(known, known + len(added))
+    return [index[row] for row in rows]
+
+
+def place(manifest: Manifest, table: Table, entry: Entry, before: Entry | None) -> None:
+    """Give `entry`, which has all the fixed options of `table`, the places that it asks for."""
+    side, groups, options = table.side, table.groups(), entry.options
+    axes, columns = {a.key: a for a in manifest.axes if a.side == side}, manifest.columns(side)
+    for key in sorted(options.keys() & {*axes, *columns}):
+        if options[key] is not None:
+            groups.append({key: [options.pop(key)]})
+        elif key in columns:
+            del options[key]
+    # The groups that set any column make the cases together, where the first of them stands.
+    cased = [g for g, group in enumerate(groups) if group.keys() & columns]
+    order = sorted(range(len(groups)), key=lambda g: cased[0] if g in cased else g)
+    numbering = [(height(group), order.index(g)) for g, group in enumerate(groups)]
+    entry.numbering = [] if order == sorted(order) else numbering
+    if cased:
+        groups[cased[0]] = product([groups[g] for g in cased])
+        groups = [group for g, group in enumerate(groups) if g not in cased[1:]]
+    elif before and before.cases:
+        groups.append({next(iter(columns)): [None]})
+
+    entry.asked = []
+    for group in groups:
+        indices = {}
+        if cases := {key: values for key, values in group.items() if key in columns}:
+            if before and not before.cases:  # its results are those with every column unset
+                before.cases = _case_positions(axes[CASE], {})
+                before.axes = sorted([*before.axes, CASE])
+            indices[CASE] = _case_positions(axes[CASE], cases)
+            held = entry.cases or (before.cases if before else [])
+            entry.cases = list(dict.fromkeys([*held, *indices[CASE]]))
+        for key in sorted(group.keys() - cases):
+            if None in group[key]:
+                raise InputError(
+                    f"{table.place}: {key} is an axis of the store, so every case must set it. "
+                    "Fill it in, or give another --store."
+                )
+            indices[key] = positions(axes[key], group[key])
+        entry.asked.append(indices)
+    entry.axes = sorted(key for group in entry.asked for key in group)
+    entry.given = sorted(table.fixed.keys() & options.keys())

@@ -1,0 +1,97 @@
+"""Drawing cases from ranges and choices."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...problems.interface.errors import InputError, Mistakes
+from ...problems.interface.options import Options, Whole, option, spell
+from .ranges import check_form
+from .values import MAX_AXIS_VALUES, as_axis, distinct_rows, plain
+
+
+class Sample(Options):
+    count: Whole = option(..., "How many cases to draw.", ge=1, le=MAX_AXIS_VALUES)
+    method: Literal["sobol", "random", "latin"] = option("sobol", "How to spread them.")
+    seed: Whole = option(0, "Which sample.", ge=0)
+
+
+def is_sampled(given: Any) -> bool:
+    """Whether `given` is a choice, or a range with neither count nor step."""
+    if not isinstance(given, Mapping):
+        return False
+    return "choice" in given or ({"from", "to"} <= set(given) and not {"count", "step"} & {*given})
+
+
+def draw(
+    given: Any, ranges: Mapping[str, Any], kinds: Mapping[str, type], earlier: Mapping[str, Any]
+) -> tuple[dict[str, list[Any]], dict[str, Any]]:
+    """A column for each of `ranges`, and what a later call needs as `earlier` to extend them."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{spell(given)} should be a table, as in {{ count = 256 }}.")
+    sample, keys = Sample.parse(plain(dict(given))), sorted(ranges)
+    if not keys:
+        raise InputError(
+            "there is nothing to sample. Give an option a range with no count or step, as in "
+            "{ from = 0.1, to = 0.9 }, or { choice = [...] }."
+        )
+    design: dict[str, Any] = {}
+    if sample.method == "latin":
+        design = {"seed": sample.seed, "options": keys}
+        counts = earlier["counts"] if design.items() <= earlier.items() else []
+        design["counts"] = counts + [sample.count] * (sample.count > max(counts, default=0))
+    points = _unit_points(sample, len(keys), design.get("counts", []))[: sample.count]
+    columns, mistakes = {}, Mistakes()
+    for key, unit in zip(keys, points.T, strict=True):
+        with mistakes.at(key):
+            columns[key] = _spread(plain(dict(ranges[key])), unit, kinds.get(key))
+    mistakes.raise_any()
+    rows = distinct_rows(columns)  # choices and whole numbers can repeat a case
+    return {key: [column[i] for i in rows] for key, column in columns.items()}, design
+
+
+def _unit_points(sample: Sample, size: int, counts: list[int]) -> Matrix:
+    from scipy.stats import qmc
+
+    random = np.random.default_rng(sample.seed)
+    if sample.method == "random":
+        return random.random((sample.count, size))
+    if sample.method == "sobol":
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")
+            return np.asarray(qmc.Sobol(size, rng=random).random(sample.count))
+    points: Matrix = qmc.LatinHypercube(size, rng=random).random(counts[0])
+    for count in counts[1:]:  # no sequence is Latin at every length, so fill the empty slices
+        added = count - len(points)
+        empty = (np.setdiff1d(np.arange(count), (old * count).astype(int)) for old in points.T)
+        slices = np.column_stack([random.permutation(free)[:added] for free in empty])
+        points = np.vstack([points, (slices + random.random(slices.shape)) / count])
+    return points
+
+
+def _spread(given: dict[str, Any], unit: Vector, kind: type | None) -> list[Any]:
+    """The values of a choice or a range at points of [0, 1)."""
+    if "choice" in given:
+        choices = as_axis(given["choice"])
+        if len(given) > 1 or not isinstance(choices, list | range):
+            raise InputError("a choice is one list, as in { choice = [true, false] }.")
+        return [choices[i] for i in (unit * len(choices)).astype(int).tolist()]
+    check_form(given)
+    low, high = sorted([given["from"], given["to"]])
+    if given.get("log") and low * high <= 0:
+        raise InputError("a range with log = true cannot reach or cross 0.")
+    whole = (kind is int and low % 1 == high % 1 == 0) or (
+        kind is None and type(low) is type(high) is int
+    )
+    first, last = (low - 0.5, high + 0.5) if whole else (low, high)
+    values = (1 - unit) * first + unit * last
+    if given.get("log"):
+        values = np.sign(first) * abs(first) ** (1 - unit) * abs(last) ** unit
+    if whole:
+        return [min(max(round(value), int(low)), int(high)) for value in values.tolist()]
+    # Without its last digits, a value is the same on every processor.
+    digits = 12 if high - low > 1e-3 * max(-low, high) or given.get("log") else 17
+    return [float(min(max(float(f"{value:.{digits}g}"), low), high)) for value in values.tolist()]

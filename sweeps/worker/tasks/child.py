@@ -1,0 +1,122 @@
+"""Running a program so that nothing of it outlives its run, or the runner."""
+
+import math
+import os
+import selectors
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+KEPT_BYTES = 16 << 20
+"""Of each of a program's two streams: the last ones."""
+_POLL = 0.05
+
+# It is told each program's process group, and wakes when the runner has gone, however it went.
+_GUARD = """trap '' HUP INT TERM
+while read -r line; do group=$line; done
+[ -z "$group" ] || kill -s KILL -- "-$group"
+rm -rf -- "$0"
+"""
+
+
+@dataclass(frozen=True)
+class Ending:
+    code: int | None
+    """As in `subprocess`; None if its time ran out."""
+    out: bytes
+    err: bytes
+    seconds: float
+
+
+@cache
+def _guard() -> tuple[subprocess.Popen[bytes], str]:
+    """The process that clears up after this one, and the folder that it will remove."""
+    folder, nowhere = tempfile.mkdtemp(prefix="wolfepack-"), subprocess.DEVNULL
+    command = ["/bin/sh", "-c", _GUARD, folder]
+    pipes = subprocess.PIPE, nowhere, nowhere
+    return subprocess.Popen(command, 0, None, *pipes, cwd="/", process_group=0), folder
+
+
+def _tell_guard(group: int | str) -> None:
+    with suppress(OSError):
+        if pipe := _guard()[0].stdin:
+            pipe.write(f"{group}\n".encode())
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    Path(root := _guard()[1]).mkdir(0o700, exist_ok=True)  # old folders get swept away
+    with tempfile.TemporaryDirectory(dir=root, ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+def run(arguments: list[str], given: bytes, folder: Path, seconds: float) -> Ending:
+    with tempfile.TemporaryFile() as stdin:
+        stdin.write(given)
+        stdin.seek(0)
+        began = time.monotonic()
+        process = subprocess.Popen(
+            arguments,
+            stdin=stdin,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            cwd=folder,
+            env=os.environ | {"PWD": str(folder)},
+            start_new_session=True,
+        )
+    _tell_guard(process.pid)
+    out, err, deadline = bytearray(), bytearray(), began + seconds
+    with process, selectors.DefaultSelector() as selector:
+        for stream, kept in ((process.stdout, out), (process.stderr, err)):
+            assert stream is not None
+            selector.register(stream, selectors.EVENT_READ, kept)
+        try:
+            while process.poll() is None and (left := deadline - time.monotonic()) > 0:
+                if selector.get_map():
+                    _read(selector, min(left, _POLL))
+                else:
+                    with suppress(subprocess.TimeoutExpired):
+                        process.wait(None if left == math.inf else left)
+        finally:
+            took = time.monotonic() - began
+            if (code := process.returncode) is None:
+                end_descendants(process.pid)
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            _tell_guard("")
+        deadline = time.monotonic() + 1  # a child that has left the group may print for ever
+        while _read(selector, 0) and time.monotonic() < deadline:
+            pass
+    return Ending(code, _end_of(out), _end_of(err), took)
+
+
+def _read(selector: selectors.BaseSelector, patience: float) -> bool:
+    for key, _ in (ready := selector.select(patience)):
+        if not (piece := os.read(key.fd, 1 << 20)):
+            selector.unregister(key.fd)
+        key.data.extend(piece)
+        del key.data[: -KEPT_BYTES - 1]
+    return bool(ready)
+
+
+def _end_of(kept: bytearray) -> bytes:
+    """Without a line whose beginning is lost."""
+    return bytes(kept.partition(b"\n")[2] if len(kept) > KEPT_BYTES else kept)
+
+
+def end_descendants(pid: int) -> None:
+    """Kill all that a process has started, in whatever group, but for the guard."""
+    spared: Collection[int] = [_guard()[0].pid] if _guard.cache_info().currsize else []
+    with suppress(psutil.Error):
+        for process in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.Error):
+                if process.pid not in spared:
+                    process.kill()

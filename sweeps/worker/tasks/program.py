@@ -1,0 +1,219 @@
+"""A task that is a program."""
+
+import errno
+import os
+import re
+import shutil
+import signal
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ....problems.files.text import read_text
+from ....problems.interface.errors import InputError, Mistakes, unknown
+from ....problems.interface.options import spell
+from ....solvers.starts import Starts
+from ....solvers.status import Status
+from ...spec.table import Table
+from ...user.files import file_key, with_imports
+from ...user.importer import existing
+from ..builder import Builder
+from ..process import signal_name
+from . import child, printed, templates
+from .outputs import as_records
+from .task import Outcome, Task
+
+KEYS = ("command", "input", "outputs")
+SUPPLIED = ("seed", "start")
+_COPIED_BYTES = 1 << 20
+_LINES_SHOWN, _CHARACTERS_SHOWN = 20, 4000
+_ATTEMPTS = 3  # at a run whose program is killed, which may have been done from outside
+
+
+_LEFT_ALONE = set[Path]()
+"""The files that a whole run has been seen not to write. A change to one is somebody else's."""
+
+
+@dataclass
+class _Call:
+    arguments: list[str]
+    given: str
+    """The standard input."""
+    named: dict[str, Path]
+    """The files and folders that its arguments and options name."""
+    outside: dict[Path, tuple[int, int] | None]
+    """The absolute paths that it is given, to which it may write, as they were before."""
+    inputs: set[Path] = field(default_factory=set)
+
+
+class Program(Task):
+    def __init__(self, table: Table, builder: Builder, starts: Starts | None = None) -> None:
+        super().__init__(table, builder, starts)
+        self._folder = builder.folder
+        self._owner = table.side, table.label
+
+    def placeholders(self, options: Mapping[str, Any]) -> set[str]:
+        """The names that the command and the input use. Raises if either is malformed."""
+        command = options["command"]
+        is_list = isinstance(command, list) and command
+        if not (is_list and all(type(word) in (str, int, float) for word in command)):
+            raise InputError(
+                f"command = {spell(command)}: should list the program and its arguments, as in "
+                '["./solve", "--size", "{n}"]. There is no shell to split it.'
+            )
+        texts = [*map(str, command), self._template(options)]
+        return set().union(*map(templates.names_in, texts))
+
+    def check(self, setting: int) -> set[str]:
+        """Raise for all that is wrong with a setting; or return the options that it uses."""
+        options, keys = self._table.options(setting), [*self._table.fixed, *self._table.axes]
+        mistakes, used = Mistakes(), self.placeholders(options)
+        for name in sorted(used - {*keys, *SUPPLIED}):
+            known = {*keys, *SUPPLIED} - {*KEYS}
+            mistakes.add(f"{unknown('option', name, known)} For the braces, write {{{{{name}}}}}.")
+        with mistakes.at():
+            _patterns(options)
+        mistakes.raise_any()
+        call = self._prepare(options, dict.fromkeys(SUPPLIED, 0))
+        # One of these that is new may be what a killed run wrote.
+        self._builder.file_log.read -= {file_key(path, self._folder) for path in call.outside}
+        return used | {key for key, v in options.items() if isinstance(v, str) and v in call.named}
+
+    def executable(self, name: str) -> Path:
+        path = existing(self._folder, name)
+        if "/" not in name and not (path.is_file() and os.access(path, os.X_OK)):
+            path = Path(shutil.which(name) or path).absolute()
+        if not path.is_file():
+            places = f"{self._folder}" + " or on PATH" * ("/" not in name)
+            advice = " Give each argument as an item of its own." * (" " in name)
+            raise InputError(f"there is no program {spell(name)} in {places}.{advice}")
+        if not os.access(path, os.X_OK):
+            raise InputError(f"{path} may not be run. Allow it with chmod +x.")
+        return path
+
+    def _template(self, options: Mapping[str, Any]) -> str:
+        """`input` is the template itself, or names a file with it."""
+        if not isinstance(text := options.get("input", ""), str):
+            raise InputError(f'input = {spell(text)}: should be text, as in "{{n}} {{p}}\\n".')
+        path = existing(self._folder, text)
+        if os.path.isfile(path):  # noqa: PTH113 - never raises
+            return read_text(path, child.KEPT_BYTES)
+        if re.fullmatch(r"[^\s{}]+\.[A-Za-z]\w*", text):
+            raise InputError(f"input: there is no file {path}. If it is text, end it with \\n.")
+        return text
+
+    def _prepare(self, options: Mapping[str, Any], supplied: Mapping[str, int]) -> _Call:
+        values = {**supplied, **options}
+        name, *arguments = (templates.fill(str(word), values) for word in options["command"])
+        words = [*arguments, *(word.partition("=")[2] for word in arguments)]
+        words += [value for value in options.values() if isinstance(value, str)]
+        paths = {word: existing(self._folder, word) for word in words if word.strip("./")}
+        call = _Call(
+            [str(program := self.executable(name)), *arguments],
+            templates.fill(self._template(options), values),
+            {word: path for word, path in paths.items() if _stamp(path)},
+            {p: _stamp(p) for w, p in paths.items() if w.startswith("/") and p.suffix != ".py"},
+        )
+        call.inputs = {file for path in (program, *call.named.values()) for file in _sources(path)}
+        self._note(call.inputs)
+        return call
+
+    def _note(self, files: set[Path]) -> None:
+        for file in files:
+            self._builder.file_log.note(self._owner, file)
+
+    def _attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
+        call = self._prepare(options, {"seed": seed, "start": start})
+        for _ in range(_ATTEMPTS):
+            with child.scratch_folder() as scratch:
+                try:
+                    folder = _furnish(scratch, call.named)
+                    ending = child.run(call.arguments, call.given.encode(), folder, seconds)
+                except (OSError, ValueError) as error:
+                    hint = " A script needs a first line like #!/bin/sh, with a plain line end."
+                    cause = f"{getattr(error, 'strerror', error)}.{hint * _is_script(error)}"
+                    return Outcome(Status.error, failure=f"The program cannot be run: {cause}")
+            if ending.code not in (-signal.SIGKILL, -signal.SIGTERM):
+                break
+        for path, before in call.outside.items():
+            if _stamp(path) == before:
+                _LEFT_ALONE.update([path] * (ending.code == 0 and bool(before)))
+            elif path not in _LEFT_ALONE:
+                self._builder.file_log.note_output(self._owner, path)
+        self._note(call.inputs)  # so that one which has changed meanwhile is seen
+        return replace(_outcome(ending, _patterns(options)), seconds=ending.seconds)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """None if there is no such file or folder."""
+    with suppress(OSError, ValueError):
+        found = path.stat()
+        return found.st_mtime_ns, found.st_size
+    return None
+
+
+@lru_cache(1024)
+def _sources(path: Path) -> set[Path]:
+    return {path, *with_imports([path])} if path.suffix == ".py" else {path}
+
+
+def _is_script(error: Exception) -> bool:
+    """The program was just seen to exist, so it is its interpreter that does not."""
+    return getattr(error, "errno", None) in (errno.ENOEXEC, errno.ENOENT)
+
+
+def _patterns(options: Mapping[str, Any]) -> dict[str, re.Pattern[str]] | None:
+    if (given := options.get("outputs")) is None:
+        return None
+    if not (isinstance(given, dict) and all(isinstance(text, str) for text in given.values())):
+        raise InputError(r"outputs should give each a pattern, as in { f = 'f\s*=\s*(\S+)' }.")
+    try:
+        return {name: re.compile(text, re.MULTILINE) for name, text in given.items()}
+    except re.error as error:
+        raise InputError(
+            f"outputs: {error.pattern!s} is no regular expression ({error})."
+        ) from None
+
+
+def _furnish(scratch: Path, named: Mapping[str, Path]) -> Path:
+    """A working folder in `scratch`, from which the same relative paths lead to the same content.
+
+    Small files are copied, so that a program which writes to one spoils nothing.
+    """
+    relative = {Path(os.path.normpath(w)): p for w, p in named.items() if not w.startswith("/")}
+    depth = max((name.parts.count("..") for name in relative), default=0)
+    (folder := scratch.joinpath(*["run"] * depth)).mkdir(parents=True, exist_ok=True)
+    for name, path in sorted(relative.items()):
+        if not (place := folder / name).exists():
+            place.parent.mkdir(parents=True, exist_ok=True)
+            if path.is_file() and path.suffix != ".py" and path.stat().st_size <= _COPIED_BYTES:
+                shutil.copy(path, place)
+            else:
+                place.symlink_to(path)
+    return folder
+
+
+def _outcome(ending: child.Ending, patterns: dict[str, re.Pattern[str]] | None) -> Outcome:
+    out, err = printed.tidy(ending.out), printed.tidy(ending.err)
+    if ending.code is None:
+        return Outcome(Status.time_limit, printed=out + err)
+    status, cause = Status.error, f"The program exited with status {ending.code}."
+    if ending.code < 0:
+        status, cause = Status.crashed, f"The program was killed by {signal_name(-ending.code)}."
+    elif ending.code == 0:
+        try:
+            found = (
+                printed.by_convention(out)
+                if patterns is None
+                else printed.by_patterns(patterns, out, err)
+            )
+            return Outcome(Status.finished, as_records(found), printed=out + err)
+        except InputError as error:
+            cause = str(error)
+    for stream, text in (("output", out), ("error", err)):
+        if lines := text[-_CHARACTERS_SHOWN:].rstrip().splitlines()[-_LINES_SHOWN:]:
+            cause += f"\nThe end of its standard {stream}:" + "".join(f"\n    {s}" for s in lines)
+    return Outcome(status, failure=cause, printed=out + err)

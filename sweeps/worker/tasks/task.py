@@ -1,0 +1,55 @@
+"""What a function and a program have in common as tasks."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+from ....kernels.arithmetic import Vector
+from ....problems.interface.options import Extended, Options, option
+from ....solvers.starts import Starts
+from ....solvers.status import Status
+from ...spec.table import Table
+from ..builder import Builder
+from ..tracebacks import users_traceback
+
+
+class Limit(Options):
+    """What a task takes of [stop]."""
+
+    max_seconds: Extended = option(math.inf, "End it after this much time.", gt=0)
+
+
+@dataclass
+class Outcome:
+    status: Status
+    records: dict[str, Vector] = field(default_factory=dict)
+    failure: str = ""
+    printed: str = ""
+    seconds: float = math.nan
+
+
+class Task(ABC):
+    def __init__(self, table: Table, builder: Builder, starts: Starts | None = None) -> None:
+        self._table, self._builder = table, builder
+        self._first_seed: int = (starts or Starts()).seeds(0, 1).item(0)
+
+    def run(self, setting: int, start: int, most: float = math.inf) -> Outcome:
+        """Make one run, of at `most` so many seconds. This never raises."""
+        try:
+            options = self._builder.options(self._table, setting)
+            seconds = min(options.get("max_seconds", math.inf), most)
+            return self._attempt(options, start, self._seed(start), seconds)
+        except BaseException as error:
+            return Outcome(Status.error, failure=users_traceback(error))
+
+    @abstractmethod
+    def _attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
+        """Make one run, within `seconds`."""
+
+    def _seed(self, start: int) -> int:
+        """It fits a C or Fortran integer. Each step can be undone, so no two starts share one."""
+        z = (self._first_seed + start) % 2**31
+        for factor in (0x21F0AAAD, 0x735A2D97):
+            z = (z ^ z >> 15) * factor % 2**31
+        return z ^ z >> 15
