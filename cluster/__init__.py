@@ -3,7 +3,7 @@
 Other parts use only the names below. Importing them does not load dask.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,12 +20,14 @@ from .jobs.launch import (
     possible_drivers,
     stop_with_the_job,
 )
-from .jobs.notices import read_notices
-from .jobs.scripts import job_memory, job_script
+from .jobs.notices import queue_notices, read_notices
+from .jobs.scripts import job_script
 from .jobs.submission import preflight, require_commands
 from .pools.pool import NO_PAGES, Job, Pages, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
 from .schedulers import site_queues
+from .shape import WORKER_OVERHEAD, Shape
+from .units import parse_memory, parse_walltime, parse_word
 
 if TYPE_CHECKING:
     from .check import Finding
@@ -39,13 +41,18 @@ def local_pool(workers: int, *, pages: Pages = NO_PAGES) -> Pool:
 
 
 def job_pool(
-    profile: Profile, *, name: str, folder: Path, threads: int = 1, pages: Pages = NO_PAGES
+    profile: Profile,
+    *,
+    name: str,
+    folder: Path,
+    shapes: Sequence[Shape] = (),
+    pages: Pages = NO_PAGES,
 ) -> Pool:
-    """Start a `JobPool`, whose workers are jobs. `Pool.scale` asks for them."""
+    """Start a `JobPool`, of the profile's own shape by default. `Pool.scale` asks for its jobs."""
     from .jobs.job_pool import JobPool
     from .jobs.scaling import Policy
 
-    return JobPool(profile, name, folder, threads, pages, Policy())
+    return JobPool(profile, name, folder, shapes or [profile.shape()], pages, Policy())
 
 
 def probe(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator["Finding"]:

@@ -23,9 +23,8 @@ from .jobs.job_pool import JobPool
 from .jobs.job_records import cancel_jobs, queued_jobs, read_records
 from .jobs.launch import DRIVER_BYTES, Launch, read_launch, stop_with_the_job
 from .jobs.listening import networks
-from .jobs.notices import read_notices
+from .jobs.notices import never_runs, read_notices
 from .jobs.scaling import Policy
-from .jobs.scripts import job_memory
 from .jobs.submission import preflight
 from .jobs.terms import latest_term, write_json
 from .node import CHANGED
@@ -36,7 +35,6 @@ from .schedulers import AT_RUNNING_LIMIT, can_never_run
 _TASK_SECONDS = 60
 _ONE_TRY = Policy(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
 _FINDINGS = "findings.json"
-_SIZES = "Check queue, account, cores, memory, walltime and directives."
 
 
 class Finding(NamedTuple):
@@ -69,7 +67,8 @@ def check(profile: Profile, folder: Path, timeout: float) -> Iterator[Finding]:
                 name="check",
                 command=command,
                 memory=DRIVER_BYTES,
-                spare_memory=max(job_memory(profile) - DRIVER_BYTES, 0),
+                shape=profile.shape(),
+                shares_job=profile.shape().room > DRIVER_BYTES,
             )
             record = launch_record(launch, place)
         except ClusterError as error:
@@ -127,8 +126,7 @@ def _arrival(job: Job, place: Path, role: str) -> Generator[Finding, None, bool]
     assert job.log is not None
     log = _read_log(job.log, patience=_TASK_SECONDS if job.state == "running" else 2)
     if log is None and can_never_run(job):
-        detail = f"The {role}'s job can never run. The queue says: {job.reason}\n{_SIZES}"
-        yield Finding("start", False, detail)
+        yield Finding("start", False, never_runs(job))
         return False
     if log is None and job.state not in ("running", "ending"):
         waits = f"The {role}'s job still waits ({job.reason or 'no reason'})."
@@ -154,7 +152,7 @@ def _drive(place: Path, launch: Launch, timeout: float) -> Iterator[Finding]:
         yield Finding("driver", False, trouble[0])
         return
     try:
-        pool = JobPool(launch.profile, launch.name, place, 1, NO_PAGES, _ONE_TRY)
+        pool = JobPool(launch.profile, launch.name, place, [launch.shape], NO_PAGES, _ONE_TRY)
     except ClusterError as error:
         yield Finding("driver", False, str(error))
         return

@@ -88,9 +88,12 @@ async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) 
         options.driver,
         name=os.environ.get("WOLFEPACK_JOB_NAME"),
         nthreads=options.slots,
-        resources={"memory": options.memory},
+        resources={"memory": options.memory, options.shape: options.slots},
         host=host,
-        startup_information={"node": lambda _: socket.gethostname()},
+        startup_information={
+            "node": lambda _: socket.gethostname(),
+            "shape": lambda _: options.shape,
+        },
         security=keys.security(key),
         local_directory=scratch,
         death_timeout=options.patience,
@@ -107,6 +110,7 @@ def main() -> None:
     parser.add_argument("--key", type=Path, required=True)
     parser.add_argument("--slots", type=int, required=True)
     parser.add_argument("--memory", type=int, required=True)
+    parser.add_argument("--shape", default="")
     parser.add_argument("--patience", type=parse_timedelta, default=60)
     parser.add_argument("--scratch", default="")
     parser.add_argument("--source", help="the hash of the driver's source; 0.1.0 gives none")

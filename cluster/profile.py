@@ -16,10 +16,8 @@ from .errors import ClusterError
 from .schedulers import SCHEDULERS, SchedulerName, detect_scheduler
 from .schedulers.base import BatchScheduler
 from .schedulers.queues import Queue
-from .units import format_walltime, parse_memory, parse_walltime
-
-WORKER_OVERHEAD = 192 * 2**20
-"""The bytes of each job that are kept back for its dask worker."""
+from .shape import WORKER_OVERHEAD, Shape
+from .units import format_walltime, parse_memory, parse_walltime, parse_word
 
 
 class Profile(BaseModel):
@@ -58,13 +56,38 @@ class Profile(BaseModel):
     def batch_scheduler(self) -> BatchScheduler:
         return SCHEDULERS[self.scheduler]()
 
-    @property
-    def walltime_seconds(self) -> int:
-        return parse_walltime(self.walltime)
+    def shape(self, threads: int = 1) -> Shape:
+        """Give its own job, for tasks of `threads` threads."""
+        if not 1 <= threads <= self.cores:
+            raise ClusterError(
+                f"A run of {threads} threads does not fit a job of {self.cores} cores. "
+                f"Use 1 to {self.cores} threads, or raise cores in the profile."
+            )
+        sizes = parse_memory(self.memory), parse_walltime(self.walltime)
+        return Shape(self.cores, *sizes, self.queue, threads=threads)
 
-    @property
-    def memory_bytes(self) -> int:
-        return parse_memory(self.memory)
+    def check_shape(self, shape: Shape) -> None:
+        """Raise if a job that asked for `shape` would be given something else."""
+        own, scheduler = self.shape(), self.batch_scheduler
+        changed = ["cores"] * (shape.cores > own.cores) + ["memory"] * (shape.memory > own.memory)
+        changed += ["gpus"] * bool(shape.gpus) + ["queue"] * (shape.queue != own.queue)
+        site = scheduler.site_lines("job-extra-directives", "job-extra")
+        for what in changed:
+            if what not in scheduler.sizes:
+                raise ClusterError(
+                    f"wolfepack cannot ask {self.scheduler} for a job's {what}. Give these runs a "
+                    "sweep and a profile of their own."
+                )
+            for line in (*site, *self.directives):
+                if re.search(rf"(^|[\s,:])({scheduler.sizes[what]})", line):
+                    raise ClusterError(
+                        f"The directive {line!r} would override the {what} of their job. Remove it."
+                    )
+        if "memory" in changed and "queue" not in changed and not self.request_memory:
+            raise ClusterError(
+                "With request_memory = false, no job can ask for more memory. Name a queue whose "
+                "jobs have enough."
+            )
 
     @field_validator("scheduler", mode="before")
     @classmethod
@@ -98,18 +121,9 @@ class Profile(BaseModel):
     @field_validator("queue", "account", "interface", "host", "mail", mode="before")
     @classmethod
     def _one_word(cls, value: Any) -> Any:
-        """Schedulers do not agree on quoting, so admit only what needs none."""
         if type(value) is int:  # account = 12345
             value = str(value)
-        if not isinstance(value, str):
-            return value
-        word = value.strip(" ")
-        if odd := re.search(r"^-|[^\w.@+,:/=-]", word):
-            raise ValueError(
-                f"{value!r} has the character {odd[0]!r}, which a scheduler would misread there. "
-                "Use letters, digits and . @ + , : / = - _ only, or put the option in directives."
-            )
-        return word or None
+        return parse_word(value) if isinstance(value, str) else value
 
     @field_validator("mail")
     @classmethod

@@ -1,4 +1,4 @@
-"""Walltimes and memory sizes, read so that they mean the same on every scheduler."""
+"""Walltimes, memory sizes and names, read so that they mean the same on every scheduler."""
 
 import re
 from decimal import Decimal
@@ -52,6 +52,17 @@ def parse_memory(text: str) -> int:
         raise ValueError(f"{text!r} is not an amount of memory. {_MEMORY_MEND}")
     base = 1000 if size[3] == "b" else 1024
     return int(Decimal(size[1]) * base ** ("kmgt".index(size[2]) + 1))
+
+
+def parse_word(text: str) -> str | None:
+    """Read a queue's name, say. Schedulers do not agree on quoting, so it must need none."""
+    word = text.strip(" ")
+    if odd := re.search(r"^-|[^\w.@+,:/=-]", word):
+        raise ValueError(
+            f"{text!r} has the character {odd[0]!r}, which a scheduler would misread there. "
+            "Use letters, digits and . @ + , : / = - _ only, or put the option in directives."
+        )
+    return word or None
 
 
 def mebibytes(size: int) -> int:

@@ -17,6 +17,7 @@ from ..problems.interface.public import public
 from ..solvers.starts import Starts
 from ..solvers.status import Status
 from .errors import SweepError
+from .planning.demands import demands
 from .planning.plan import search_path
 from .spec.table import NO_SOLVER, SIDES, Side, Table
 from .spec.values import distinct, identity, plain
@@ -67,7 +68,9 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     # Left unset, it means the standard start of those problems that have one, as it did then.
     starts = Starts.parse({k: v for k, v in problem.start.items() if v != "standard"})
     work = Work({(table.side, table.label): table for table in tables}, starts, (), 0)
-    setup = Setup(folder, search_path(), manifest.threads, frozenset(files))
+    options = {"problem": problem.options, "solver": solver.options}
+    (kind,) = demands(*tables, None, lambda table: options[table.side], manifest.threads).kinds
+    setup = Setup(folder, search_path(), kind.threads, frozenset(files))
     try:
         with Runner(setup) as runner:
             repeat = _repeat_task if manifest.has_tasks else _repeat_solver
@@ -185,7 +188,8 @@ def _table(store: Store, side: Side, entry: Entry, index: list[int]) -> Table:
     at = {key: [index[store.grid.dimensions(side)[key]]] for key in entry.axes}
     fixed |= {k: v for k, (v,) in store.manifest.values_at(side, at).items() if v is not None}
     table = Table(side, entry.label, entry.name, entry.label, fixed, {}, pickled=function)
-    return replace(table, is_task=store.manifest.has_tasks)
+    resources = {"threads": entry.threads} if entry.threads else None
+    return replace(table, is_task=store.manifest.has_tasks, resources=resources)
 
 
 def _find(grid: Grid, labels: Mapping[str, Any]) -> list[int]:

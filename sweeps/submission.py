@@ -6,11 +6,9 @@ Jobs that wait in a queue through an upgrade run this module by its name, so it 
 import json
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from ..cluster import (
-    DRIVER_BYTES,
     HANDING_OVER,
     STOPPED,
     ClusterError,
@@ -18,7 +16,6 @@ from ..cluster import (
     Profile,
     become_launched,
     hand_over_time,
-    job_memory,
     launch_driver,
     own_term,
     possible_drivers,
@@ -29,6 +26,7 @@ from ..problems.interface.errors import InputError
 from .driving.backend import Backend
 from .driving.backlog import Backlog
 from .driving.driver import drive
+from .driving.shapes import driver_memory, job_shapes
 from .errors import SweepError
 from .monitoring.following import cancel_flag
 from .monitoring.progress import publish, published, tally
@@ -61,14 +59,13 @@ def submit(
         if not backlog.waiting:
             return None
         sweep = plan.sweep
-        # A driver that gathers a huge x holds a few copies of it.
-        widths = sum(store.variable(name).width for name in store.records())
         request = {
             "sweep": {"name": sweep.name, "text": sweep.text, "origin": sweep.origin},
             "folder": str(sweep.folder),
             "threads": plan.threads,
             "profile": profile.model_dump(mode="json"),
-            "memory": DRIVER_BYTES + 6 * 8 * widths,
+            "memory": driver_memory(plan),
+            "assessed": plan.assessed(),  # a problem may be too large for the driver's job
         }
         layout.write_json(path, _REQUEST, json.dumps(request))
         cancel_flag(path).unlink(missing_ok=True)
@@ -77,9 +74,11 @@ def submit(
         # Under the lock, so that two submissions at once make one driver.
         refuse_if_queued(path)
         launch = _launch(path)
-        with suppress(InputError):  # some run needs a whole job, so the driver needs its own
-            plan.check_memory(spare := job_memory(profile) - launch.memory, "")
-            launch.spare_memory = spare
+        shapes, kinds = job_shapes(plan, profile), {segment.kind for segment in backlog.segments}
+        launch.shape = max((shapes[k] for k in shapes if k in kinds), key=lambda s: s.seconds)
+        # A run that needs a whole job leaves the driver to have its own.
+        spare = (shapes[s.kind].room - s.memory for s in backlog.segments)
+        launch.shares_job = min(spare) >= launch.memory
         return launch_driver(launch, path / PRIVATE)
 
 
@@ -93,12 +92,13 @@ def refuse_if_queued(path: Path) -> None:
 
 def _launch(path: Path) -> Launch:
     request = json.loads((path / _REQUEST).read_bytes())
+    profile = Profile.model_validate(request["profile"])
     return Launch(
-        profile=request["profile"],
+        profile=profile,
         name=request["sweep"]["name"],
         command=[sys.executable, "-P", "-m", f"{__package__}.submission", str(path)],
         memory=request["memory"],
-        threads=request["threads"],
+        shape=profile.shape(request["threads"]),
         progress=_PROGRESS,
     )
 
@@ -109,12 +109,12 @@ def _serve(path: Path) -> int:
         become_launched(_launch(path), path / PRIVATE)
     request = json.loads((path / _REQUEST).read_bytes())
     profile, given = Profile.model_validate(request["profile"]), request["sweep"]
-    terminal, until = Terminal(), hand_over_time(profile)
+    terminal, until = Terminal(), hand_over_time()
     try:
         stop_with_the_job()
         content = parse_toml(given["text"], given["origin"]) | {"name": given["name"]}
         sweep = parse_sweep(content, given["text"], given["origin"], Path(request["folder"]))
-        plan = make_plan(sweep, request["threads"])
+        plan = make_plan(sweep, request["threads"], path, request.get("assessed"))
         _wait_for_lock(path)
         ending, snapshot = drive(plan, path, Backend(profile=profile), terminal, until=until)
         terminal.tell(f"{ending.capitalize()}: {progress_line(snapshot)}.")
@@ -124,7 +124,7 @@ def _serve(path: Path) -> int:
         publish(path, published(path) | {"reason": str(error)})
         terminal.tell(f"Stopped: {error}")
         return STOPPED
-    return HANDING_OVER if ending == "out of time" else STOPPED * bool(snapshot["failed"])
+    return HANDING_OVER if ending == "handed over" else STOPPED * bool(snapshot["failed"])
 
 
 def _wait_for_lock(path: Path) -> None:

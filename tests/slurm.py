@@ -63,11 +63,14 @@ SlurmdTimeout=30
 MessageTimeout=5
 PreemptType=preempt/partition_prio
 PreemptMode=REQUEUE
+Licenses=only:1
+GresTypes=gpu
 NodeName=DEFAULT CPUs=2 RealMemory=4000
 NodeName=n1 NodeAddr={addresses[n1]}
 NodeName=n2 NodeAddr={addresses[n2]}
-NodeName=n3 NodeAddr={addresses[n3]}
+NodeName=n3 NodeAddr={addresses[n3]} Gres=gpu:1
 PartitionName=main Nodes=ALL MaxTime=02:00:00 Default=YES PriorityTier=1
+PartitionName=long Nodes=n2,n3 PriorityTier=1
 PartitionName=urgent Nodes=ALL PriorityTier=2 PreemptMode=OFF
 """
 NODES = ("n1", "n2", "n3")
@@ -186,7 +189,8 @@ def private_slurm():
 class SeveralHosts(Slurm):
     """A login node, which runs the controller, and three nodes of two cores and 4000 MiB.
 
-    Commands run on the login node as an ordinary user. Partition "urgent" preempts "main".
+    Commands run on the login node as an ordinary user. Partition "urgent" preempts the others.
+    Node n3 passes for having a GPU. Jobs that ask for the licence "only" run one at a time.
     """
 
     def __init__(self, folder, hosts):
@@ -194,6 +198,7 @@ class SeveralHosts(Slurm):
         self.hosts = hosts
         configuration = (COMMON + SEVERAL_HOSTS).format(folder=folder, addresses=hosts.addresses)
         (folder / "slurm.conf").write_text(configuration)
+        (folder / "gres.conf").write_text("NodeName=n3 Name=gpu File=/dev/zero\n")
         (folder / "bin").mkdir()  # for commands that are to stand in front of SLURM's
         hosts.environment["PATH"] = f"{folder}/bin:{hosts.environment['PATH']}"
         hosts.environment["SLURM_CONF"] = str(folder / "slurm.conf")

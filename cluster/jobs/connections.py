@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,8 @@ class Connection:
 
     address: str
     node: str
+    shape: str
+    slots: int
     joined: float
     left: float | None = None
     finished_a_task: bool = False
@@ -39,13 +42,16 @@ class Connections(SchedulerPlugin):
     def __init__(self, scheduler: Scheduler, patience: float) -> None:
         self._patience = patience
         self.by_tag: dict[str, Connection] = {}
+        self.slots = Counter[str]()  # by the name of their shape
         self._present: dict[str, Connection] = {}
         self._scheduler = scheduler
         scheduler.add_plugin(self)
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
         state = scheduler.workers[worker]
-        connection = Connection(worker, state.extra.get("node", state.host), time.monotonic())
+        node, shape = state.extra.get("node", state.host), state.extra.get("shape", "")
+        connection = Connection(worker, node, shape, state.nthreads, time.monotonic())
+        self.slots[shape] += connection.slots
         self.by_tag[str(state.name)] = self._present[worker] = connection
         scheduler._ongoing_background_tasks.call_soon(self._keep_in_reach, connection)
 
@@ -71,6 +77,7 @@ class Connections(SchedulerPlugin):
     def remove_worker(self, scheduler: Scheduler, worker: str, **details: Any) -> None:
         if connection := self._present.pop(worker, None):
             connection.left = time.monotonic()
+            self.slots[connection.shape] -= connection.slots
 
     def transition(self, key: Any, start: Any, finish: Any, *more: Any, **details: Any) -> None:
         if finish == "memory" and (connection := self._present.get(details.get("worker", ""))):
@@ -79,9 +86,6 @@ class Connections(SchedulerPlugin):
     def present(self, tag: str) -> bool:
         """Tell whether a job's worker is connected."""
         return tag in self.by_tag and self.by_tag[tag].left is None
-
-    def anyone_present(self) -> bool:
-        return bool(self._present)
 
     def retire_idle(self, tags: list[str], count: int) -> list[str]:
         """Retire up to `count` workers that have no task and no result of their own."""

@@ -43,7 +43,7 @@ def launch_record(launch: Launch, folder: Path) -> JobRecord:
         shutil.rmtree(folder / earlier, ignore_errors=True)
     on_login = profile.driver == "login"
     if on_login or profile.batch_scheduler.site_setting("python"):  # which is only for workers
-        launch = launch.model_copy(update={"spare_memory": 0})
+        launch = launch.model_copy(update={"shares_job": False})
     launch.save(folder)
     record = JobRecord.new(
         folder, launch.name, "driver", Login.name if on_login else profile.scheduler
@@ -62,15 +62,14 @@ def launch_record(launch: Launch, folder: Path) -> JobRecord:
 def submit_driver(launch: Launch, record: JobRecord, after: str | None = None) -> None:
     """Submit a job that will drive, once the job `after` has ended."""
     line = python_line([MAIN, str(record.folder)])
-    request = job_request(launch.profile, record, line, launch.threads)
-    request = replace(request, memory=max(request.memory, launch.memory), after=after)
-    if not launch.shares_job:
+    shapes = launch.driver_shapes(record.folder)
+    for record.shape in shapes:
         try:
-            return submit(record, replace(request, cores=1))
-        except Refusal as refusal:  # the queue may want more cores
-            if refusal.temporary:
+            return submit(record, replace(job_request(launch.profile, record, line), after=after))
+        except Refusal as refusal:  # the queue may want a larger job
+            if refusal.temporary or record.shape == shapes[-1]:
                 raise
-    return submit(record, request)
+    return None
 
 
 def become_launched(launch: Launch, folder: Path) -> NoReturn:

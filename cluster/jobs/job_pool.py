@@ -4,7 +4,8 @@ import logging
 import math
 import shutil
 import tempfile
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,13 @@ from ..errors import writing_in
 from ..pools.hosted import HostedPool
 from ..pools.pool import Job, Pages
 from ..profile import Profile
+from ..shape import Shape
 from .connections import Connections
-from .job_records import KEYS_PREFIX, JobRecord, cancel_jobs, remove_keys
-from .launch import own_term, read_launch
+from .job_records import KEYS_PREFIX, JobRecord, cancel_jobs, own_record, remove_keys
+from .launch import lead_file, own_term, read_launch
 from .listening import listening_options
 from .scaling import Policy, Scaler
-from .scripts import MAIN, NODE, job_memory, slots_per_job, worker_arguments, worker_request
+from .scripts import MAIN, NODE, contact_arguments, size_arguments, worker_request
 from .submission import require_commands, submit
 from .terms import write_json
 
@@ -36,23 +38,29 @@ class JobPool(HostedPool):
         Any text; the jobs' names start with its first letters.
     folder
         On a file system that the nodes share. It takes ``logs/``, the record of jobs and the keys.
-    threads
-        Cores for each slot. A job runs one worker with ``profile.cores // threads`` slots.
+    shapes
+        The sizes of its jobs. A job runs one worker, whose dask resources are "memory" and the
+        name of its shape.
     """
 
     def __init__(
-        self, profile: Profile, name: str, folder: Path, threads: int, pages: Pages, policy: Policy
+        self,
+        profile: Profile,
+        name: str,
+        folder: Path,
+        shapes: Sequence[Shape],
+        pages: Pages,
+        policy: Policy,
     ) -> None:
         super().__init__()
         self._folder = folder = folder.absolute()
-        self._patience = policy.answer
-        self._slots_per_job = slots_per_job(profile, threads)
-        self.capacity = self._slots_per_job * profile.max_jobs
-        self.memory = job_memory(profile)
+        self._patience, self._shapes = policy.answer, shapes
+        self.capacity = max(shape.slots for shape in shapes) * profile.max_jobs
         require_commands(profile)
         term = own_term(folder)
         launch = read_launch(folder) if term else None
-        self._own_jobs = int(launch is not None and launch.shares_job)
+        self._lead = launch and launch.lead(folder)
+        own = own_record(folder) if launch and launch.shares_job else None
         in_job = launch and profile.driver == "job"
         listening = listening_options(profile, launch.host if launch and in_job else None)
         if not term:
@@ -63,21 +71,22 @@ class JobPool(HostedPool):
 
         self.start(profile.max_jobs, pages, listening)
         address = self.scheduler.contact_address or self.scheduler.address
-        contact = worker_arguments(profile, threads, address, self._key_file)
-        words = [MAIN, str(folder)] if term else [NODE, *contact]
+        contact = contact_arguments(profile, address, self._key_file)
         if term:
             with writing_in(folder):
                 write_json(term.contact_file, contact)
             self.callback(term.contact_file.unlink, missing_ok=True)
             policy = replace(policy, outage=policy.outage and _UNATTENDED_OUTAGE)
 
-        def submit_worker() -> JobRecord:
-            record = JobRecord.new(folder, name, "worker", profile.scheduler)
-            submit(record, worker_request(profile, record, threads, words))
+        def submit_worker(shape: Shape) -> JobRecord:
+            record = JobRecord.new(folder, name, "worker", profile.scheduler, shape)
+            words = [MAIN, str(folder)] if term else [NODE, *contact, *size_arguments(shape)]
+            submit(record, worker_request(profile, record, words))
             return record
 
-        policy = replace(policy, worked=min(policy.worked, profile.walltime_seconds / 2))
-        self._scaler = Scaler(folder, submit_worker, self._connections, policy, self._own_jobs > 0)
+        policy = replace(policy, worked=min(policy.worked, *(s.seconds / 2 for s in shapes)))
+        limits = profile.max_jobs, own.shape if own else None
+        self._scaler = Scaler(folder, submit_worker, self._connections, policy, *limits)
         self._scaler.start()
         self.callback(self._scaler.stop)
 
@@ -103,11 +112,24 @@ class JobPool(HostedPool):
         self._connections = Connections(self.scheduler, self._patience)
         self.callback(self.runner.run_sync, self._connections.retire_all)
 
-    def scale(self, slots_wanted: int) -> None:
+    def slots(self, shape: Shape | None = None) -> int:
+        return self._connections.slots[shape.name] if shape else super().slots()
+
+    def scale(self, *slots_wanted: int) -> None:
         if error := self._scaler.error:
             raise error
-        slots = min(max(slots_wanted, 0), self.capacity)
-        self._scaler.wanted = max(math.ceil(slots / self._slots_per_job) - self._own_jobs, 0)
+        counts = zip(self._shapes, slots_wanted, strict=True)
+        wanted = {shape: math.ceil(slots / shape.slots) for shape, slots in counts if slots > 0}
+        if self._lead and wanted:
+            lead = max(wanted, key=lambda shape: (shape.seconds, shape == self._lead))
+            if lead != self._lead:
+                with writing_in(self._folder):
+                    write_json(lead_file(self._folder), asdict(lead))
+                self._lead = lead
+        self._scaler.wanted = wanted
+
+    def is_spent(self) -> bool:
+        return self._scaler.is_spent
 
     def jobs(self) -> list[Job]:
         return list(self._scaler.jobs)

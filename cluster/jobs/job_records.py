@@ -24,6 +24,7 @@ from ..pools.pool import Job, Role
 from ..schedulers import SCHEDULERS
 from ..schedulers.base import BatchScheduler
 from ..schedulers.commands import TIMEOUT_SECONDS
+from ..shape import Shape
 from .terms import latest_term, launch_file
 
 KEYS_PREFIX = "keys-"
@@ -49,19 +50,22 @@ class JobRecord:
     tag: str
     role: Role
     scheduler: str
+    shape: Shape | None = None  # which release 0.1.0 did not record
     id: str = ""
     cluster: str = ""
     user: str = field(default_factory=_user)
     submitted: float = 0.0  # by the file system's clock, since those of two hosts may differ
 
     @classmethod
-    def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "JobRecord":
+    def new(
+        cls, folder: Path, name: str, role: Role, scheduler: str, shape: Shape | None = None
+    ) -> "JobRecord":
         """Make a record whose tag shows the start of `name`, and needs no quoting anywhere."""
         # Older PBS wants a letter first.
         stem = re.sub(r"[^A-Za-z0-9]+", "-", re.sub(r"^[^A-Za-z]+", "", name))
         suffix = f"-{secrets.token_hex(4)}"
         stem = stem[: SCHEDULERS[scheduler].name_length - len(suffix)].rstrip("-") or "job"
-        return cls(folder.absolute(), stem + suffix, role, scheduler)
+        return cls(folder.absolute(), stem + suffix, role, scheduler, shape)
 
     @property
     def queue(self) -> BatchScheduler:
@@ -144,6 +148,7 @@ def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -
             fields = json.loads(path.read_bytes())
             same_path = fields.pop("folder") == str(folder.resolve())
             same_inode = fields.pop("inode") == path.parent.stat().st_ino
+            fields["shape"] = fields.get("shape") and Shape(**fields["shape"])
             record = JobRecord(folder, **fields | {"submitted": path.stat().st_mtime})
             # A folder that was moved keeps its jobs; a copy must not claim the original's.
             if (same_path or same_inode) and record.path == path and record.role in roles:

@@ -6,6 +6,7 @@ import signal
 import socket
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import BaseModel, Field
@@ -13,6 +14,7 @@ from pydantic import BaseModel, Field
 from ..errors import writing_in
 from ..pools.pool import Job
 from ..profile import Profile
+from ..shape import Shape
 from .terms import Term, launch_file, write_json
 
 DRIVER_BYTES = 512 << 20
@@ -32,20 +34,37 @@ class Launch(BaseModel):
     name: str
     command: list[str]
     memory: int  # the bytes that the driver needs
-    spare_memory: int = 0  # what its job has for tasks beside it; 0 if that is too little
-    threads: int = 1  # for each task
+    shape: Shape  # the first `lead`
+    shares_job: bool = False  # whether the driver's job runs tasks too
     progress: list[str] = []  # patterns, from the folder, for files that it writes as it gets on
     host: str = Field(default_factory=socket.gethostname)  # where it was submitted
 
-    @property
-    def shares_job(self) -> bool:
-        """Whether the driver's job runs tasks too. Then any job can be the driver's."""
-        return self.spare_memory > 0
+    def lead(self, folder: Path) -> Shape:
+        """Give the shape of the next driver's job. It is the longest that still has work.
+
+        A driver's end breaks off every task, so a shorter job would cut the longest ones short.
+        """
+        with suppress(OSError):
+            return Shape(**json.loads(lead_file(folder).read_bytes()))
+        return self.shape
+
+    def driver_shapes(self, folder: Path) -> list[Shape]:
+        """Give what the next driver's job is to ask for, and then what to if that is refused."""
+        lead = self.lead(folder)
+        if self.shares_job:
+            return [lead]
+        memory = max(self.profile.shape().memory, self.memory)
+        least = replace(lead, cores=1, threads=1, gpus=0, memory=memory)
+        return list(dict.fromkeys([least, replace(lead, memory=max(lead.memory, memory))]))
 
     def save(self, folder: Path) -> None:
         with writing_in(folder):
             launch_file(folder).parent.mkdir(parents=True, exist_ok=True)
             write_json(launch_file(folder), self.model_dump())
+
+
+def lead_file(folder: Path) -> Path:
+    return launch_file(folder).with_name("lead.json")
 
 
 def read_launch(folder: Path) -> Launch | None:
@@ -76,10 +95,12 @@ def stop_with_the_job() -> None:
     threading.Thread(target=watch_parent, daemon=True).start()
 
 
-def hand_over_time(profile: Profile, margins: float = 1) -> float:
+def hand_over_time(margins: float = 1) -> float:
     """Say when a driver in this job should stop: a margin before its end, in epoch seconds."""
-    end = float(os.environ.get("WOLFEPACK_JOB_END") or "inf")
-    return end - margins * min(_HAND_OVER_SECONDS, profile.walltime_seconds / 4)
+    end, seconds = (
+        float(os.environ.get(f"WOLFEPACK_JOB_{n}") or "inf") for n in ("END", "SECONDS")
+    )
+    return end - margins * min(_HAND_OVER_SECONDS, seconds / 4)
 
 
 def possible_drivers(folder: Path, jobs: list[Job]) -> list[Job]:

@@ -13,10 +13,10 @@ from pathlib import Path
 
 from ..installation import greet
 from .job_records import own_record
-from .launch import hand_over_time, read_launch
+from .launch import read_launch
 from .taking_over import take_over
 from .terms import RENEWAL, Term, watch
-from .this_job import ThisJob, has_ended, say, start_worker
+from .this_job import ThisJob, has_ended, say
 
 _IDLE_SECONDS = 600  # the longest wait, as for a driver to come
 _LOOK_SECONDS = 10.0  # between a busy worker job's looks at the term
@@ -29,8 +29,7 @@ def _run(job: ThisJob) -> int:
     worked_for, status, idle_since = 0, 0, time.monotonic()
     while not job.is_over():
         term, held = watch(job.folder, job.terminated)
-        has_time = time.time() < hand_over_time(job.launch.profile, margins=2)
-        if not held and (must_drive or (has_time and (job.launch.shares_job or not is_worker))):
+        if not held and (must_drive or job.may_drive()):
             must_drive = not take_over(job, term) and must_drive
             idle_since = time.monotonic()
         elif job.is_out_of_time() or not (is_worker or _is_in_reserve(job, term, held)):
@@ -55,7 +54,7 @@ def _is_in_reserve(job: ThisJob, term: Term, held: bool) -> bool:
 
 def _work(job: ThisJob, term: Term, contact: list[str]) -> int:
     """Run a worker for as long as `term` lasts, and give its exit status."""
-    worker, looked = start_worker(contact), time.monotonic()
+    worker, looked = job.start_worker(contact), time.monotonic()
     renewals: deque[float] = deque(maxlen=_SILENT_LOOKS)
     while not has_ended(worker, RENEWAL / 2):
         if job.terminated.is_set() or time.monotonic() - looked > _LOOK_SECONDS:

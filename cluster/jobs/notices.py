@@ -4,6 +4,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from ..pools.pool import Job
+from ..schedulers import AT_RUNNING_LIMIT, can_never_run, failed_to_launch
+from .launch import read_launch
+
+SIZES = "Check queue, account, cores, memory, walltime and directives."
 Topic = Literal["workers", "nodes", "successor", "ending"]
 
 
@@ -26,3 +31,24 @@ def read_notices(folder: Path, *topics: Topic, since: float = 0) -> list[str]:
             if path.stat().st_mtime >= since:
                 texts.append(path.read_text(encoding="utf-8", errors="replace"))
     return list(filter(None, texts))
+
+
+def never_runs(job: Job) -> str:
+    return f"Job {job.id} can never run. The queue says: {job.reason}\n{SIZES}"
+
+
+def queue_notices(folder: Path, jobs: list[Job]) -> list[str]:
+    """Say what a person must do about `jobs`, where waiting will not help."""
+    notices = [never_runs(job) for job in jobs if can_never_run(job)][:1]
+    running = {job.role for job in jobs if job.state == "running"}
+    for job in jobs if not running else ():
+        if failed_to_launch(job):
+            notices.append(f"Job {job.id} failed to start. Release it, or cancel and submit again.")
+    if running == {"driver"} and any(AT_RUNNING_LIMIT.search(job.reason) for job in jobs):
+        launch = read_launch(folder)
+        if launch and launch.profile.driver == "job" and not launch.shares_job:
+            notices.append(
+                "The driver's job makes no runs, and you may run no more jobs now. If it is your "
+                'only one, set driver = "login" or raise memory in the profile.'
+            )
+    return notices

@@ -10,10 +10,10 @@ import sys
 from pathlib import Path
 
 from ...source import source_hash
-from ..errors import ClusterError
-from ..profile import WORKER_OVERHEAD, Profile
+from ..profile import Profile
 from ..schedulers.base import Request
 from ..schedulers.commands import call
+from ..shape import Shape
 from .job_records import KEYS_PREFIX, JobRecord
 
 NODE, MAIN = "wolfepack.cluster.node", "wolfepack.cluster.jobs.main"
@@ -52,29 +52,12 @@ def quote(word: str | Path) -> str:
     return f"$'{''.join(escaped)}'"
 
 
-def job_memory(profile: Profile) -> int:
-    """Give the bytes that one job has for its tasks."""
-    return profile.memory_bytes - WORKER_OVERHEAD
-
-
-def slots_per_job(profile: Profile, threads: int) -> int:
-    """Count the tasks of `threads` threads that one job runs at a time."""
-    if not 1 <= threads <= profile.cores:
-        raise ClusterError(
-            f"A run of {threads} threads does not fit a job of {profile.cores} cores. "
-            f"Use 1 to {profile.cores} threads, or raise cores in the profile."
-        )
-    return profile.cores // threads
-
-
-def worker_arguments(profile: Profile, threads: int, address: str, key: str | Path) -> list[str]:
+def contact_arguments(profile: Profile, address: str, key: str | Path) -> list[str]:
     """Give the arguments with which `node` works for the driver at `address`."""
     site_setting = profile.batch_scheduler.site_setting
     arguments = [
         address,
         f"--key={key}",
-        f"--slots={slots_per_job(profile, threads)}",
-        f"--memory={job_memory(profile)}",
         f"--patience={site_setting('death-timeout') or 60}",
         f"--source={source_hash()}",
     ]
@@ -83,17 +66,22 @@ def worker_arguments(profile: Profile, threads: int, address: str, key: str | Pa
     return arguments
 
 
+def size_arguments(shape: Shape, taken: int = 0) -> list[str]:
+    """Give the rest of `node`'s arguments, in a job of which a driver has `taken` bytes."""
+    return [f"--slots={shape.slots}", f"--memory={shape.room - taken}", f"--shape={shape.name}"]
+
+
 def python_line(words: list[str], python: str | None = None) -> str:
     """Give a shell line that runs a module, by default with this process's Python."""
     # -P, so that a file in the working folder cannot shadow a module.
     return " ".join([python or quote(sys.executable), "-P", "-m", *map(quote, words)])
 
 
-def worker_request(profile: Profile, record: JobRecord, threads: int, words: list[str]) -> Request:
+def worker_request(profile: Profile, record: JobRecord, words: list[str]) -> Request:
     """Describe a worker job that runs `words`: a module and its arguments."""
     # The site's python may be a whole command, such as one that enters a container.
     line = python_line(words, profile.batch_scheduler.site_setting("python"))
-    return job_request(profile, record, line, threads)
+    return job_request(profile, record, line)
 
 
 def setup_lines(profile: Profile, threads: int) -> list[str]:
@@ -118,29 +106,26 @@ def remove_record_on_exit(record: JobRecord) -> str:
     return f"record={quote(record.path)}; trap 'rm -f \"$record\"' EXIT"
 
 
-def job_request(profile: Profile, record: JobRecord, command: str, threads: int = 1) -> Request:
-    """Describe a job of the profile's size that runs `command`, a line of shell."""
-    readable = record.queue.readable
+def job_request(profile: Profile, record: JobRecord, command: str) -> Request:
+    """Describe the job of `record`, which runs `command`, a line of shell."""
+    readable, shape = record.queue.readable, record.shape or profile.shape()
     body = [
         # PBS sets 077. Python can read the umask only by changing it, under other threads.
         f"umask {call(['/bin/sh', '-c', 'umask']).strip()}",
         # PBS would hold the output back until the job ends.
         f"exec >>{quote(record.log)} 2>&1 || exit",
         *([] if readable else [remove_record_on_exit(record)]),
-        f"export WOLFEPACK_JOB_NAME={record.tag}",
-        f"export WOLFEPACK_JOB_END=$(($(date +%s) + {profile.walltime_seconds}))",
-        *setup_lines(profile, threads),
+        f"export WOLFEPACK_JOB_NAME={record.tag} WOLFEPACK_JOB_SECONDS={shape.seconds}",
+        f"export WOLFEPACK_JOB_END=$(($(date +%s) + {shape.seconds}))",
+        *setup_lines(profile, shape.threads),
         f"exec {command}" if readable else command,
     ]
     output = str(record.scheduler_log)
     return Request(
         name=record.tag,
         body=body,
-        cores=profile.cores,
-        memory=profile.memory_bytes,
+        shape=shape,
         request_memory=profile.request_memory,
-        walltime=profile.walltime,
-        queue=profile.queue,
         account=profile.account,
         directives=profile.directives,
         # Nowhere, if the scheduler could misread the path.
@@ -152,11 +137,12 @@ def job_request(profile: Profile, record: JobRecord, command: str, threads: int 
     )
 
 
-def job_script(profile: Profile, *, name: str, folder: Path, threads: int = 1) -> str:
+def job_script(profile: Profile, *, name: str, folder: Path, shape: Shape | None = None) -> str:
     """Show the script of a worker job. Needs no scheduler, and writes nothing in `folder`."""
-    record = JobRecord.new(folder, name, "worker", profile.scheduler)
+    shape = shape or profile.shape()
+    record = JobRecord.new(folder, name, "worker", profile.scheduler, shape)
     record.tag = record.tag[:-8] + "XXXXXXXX"
     key = record.folder / f"{KEYS_PREFIX}XXXXXXXX" / "key.pem"
-    words = [NODE, *worker_arguments(profile, threads, "tls://DRIVER:PORT", key)]
-    request = worker_request(profile, record, threads, words)
+    words = [NODE, *contact_arguments(profile, "tls://DRIVER:PORT", key), *size_arguments(shape)]
+    request = worker_request(profile, record, words)
     return str(record.queue.build(request).job_script())

@@ -9,7 +9,9 @@ from ..errors import ClusterError
 from ..profile import Profile
 from ..schedulers import AT_LIMIT, REFUSED, detect_scheduler
 from ..schedulers.base import Request
+from ..shape import Shape
 from .job_records import JobRecord
+from .notices import SIZES
 from .scripts import job_request
 
 
@@ -67,18 +69,18 @@ def require_commands(profile: Profile) -> None:
             )
 
 
-def preflight(profile: Profile) -> None:
+def preflight(profile: Profile, shape: Shape | None = None) -> None:
     """Raise a ClusterError if jobs of this profile are bound to be refused. Submits nothing.
 
     Only SLURM can be asked beforehand; for the others this looks for the commands.
     """
     require_commands(profile)
-    record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler)
+    record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler, shape)
     try:
         record.queue.test_submission(job_request(profile, record, "true"))
     except ClusterError as error:
         if not AT_LIMIT.search(str(error)):
-            mend = "Check queue, account, cores, memory, walltime and directives."
+            mend = SIZES
             if not REFUSED.search(str(error)):
                 mend = f"If the scheduler is down, try again later. {mend}"
             raise Refusal(f"{error}\n{mend}") from None

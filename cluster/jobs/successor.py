@@ -1,6 +1,7 @@
 """Keeping a job in the queue that starts when the driver's job ends, however it ends."""
 
 import threading
+import time
 from contextlib import suppress
 
 from ..errors import ClusterError
@@ -24,6 +25,7 @@ class Successor(threading.Thread):
         self.was_cancelled = False  # the one that the term began with
         self.trouble = ""
         self._launch, self._own, self._term = launch, own, term
+        self._lead = launch.lead(own.folder)
         self._inherited = "" if before.successor == own.tag else before.successor
         self._tag = self._inherited if before.tag == own.tag else ""
         # A holder that fell silent may be suspended, and still have the store's lock.
@@ -49,14 +51,23 @@ class Successor(threading.Thread):
                         "The driver's job cannot queue a successor, without which the sweep may "
                         f'stop when it ends. If that lasts, set driver = "login". {error}'
                     )
-                    pause = min(pause, self._launch.profile.walltime_seconds / 16)
+                    pause = min(pause, self._lead.seconds / 16)
             leave_notice(self._own.folder, "successor", self.trouble)
             self.tried.set()
-            if self._stopping.wait(pause):
-                break
+            due = time.monotonic() + pause
+            while time.monotonic() < due and self._lead == self._launch.lead(self._own.folder):
+                if self._stopping.wait(_FIRST_PAUSE):
+                    return
+
+    def is_ready(self) -> bool:
+        """Tell whether a job waits that suits the work that is left."""
+        return self._lead == self._launch.lead(self._own.folder) and self.queued.is_set()
 
     def _look(self) -> None:
         folder = self._own.folder
+        if (lead := self._launch.lead(folder)) != self._lead:
+            self.queued.clear()
+            self._lead = lead
         others = [
             record
             for record in read_records(folder)
@@ -71,6 +82,13 @@ class Successor(threading.Thread):
             if inherited not in alive and not any(folder.glob(f"logs/*-{inherited}.log")):
                 self.was_cancelled = True
                 return
+        for record in (record for record in others if record.tag == self._tag):
+            if record.shape not in self._launch.driver_shapes(folder):
+                # Before the next is submitted, which may need its place under a limit.
+                self._tag = self._term.successor = ""
+                self._term.renew()
+                cancel_once([record], found)
+                found.pop(record.tag, None)
         try:
             self._keep_queued(alive)
         finally:

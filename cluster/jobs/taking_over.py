@@ -18,7 +18,7 @@ from .launch import HANDING_OVER, STOPPED, TERM_VARIABLE, hand_over_time
 from .notices import leave_notice
 from .successor import Successor
 from .terms import RENEWAL, Term, latest_term, launch_file
-from .this_job import ThisJob, has_ended, say, start_worker
+from .this_job import ThisJob, has_ended, say
 
 _MOST_FRUITLESS = 5  # terms in a row without progress
 _WORKER_STARTS = 3  # in one term, of the worker beside the driver
@@ -33,7 +33,7 @@ def take_over(job: ThisJob, before: Term) -> bool:
     """
     profile = job.launch.profile
     if before.tag != job.record.tag and job.record.role == "worker":
-        left = (hand_over_time(profile, margins=0) - time.time()) / profile.walltime_seconds
+        left = (hand_over_time(margins=0) - time.time()) / job.shape.seconds
         # A driver that died is its own job's to start again, and a SIGTERM may be coming here too.
         job.terminated.wait(_TURN_SECONDS * (1 - left + (before.ending in ("died", "terminated"))))
     if job.is_over() or latest_term(job.folder) != before:
@@ -86,8 +86,7 @@ def _drive(job: ThisJob, term: Term, successor: Successor) -> int:
             elif lacks_worker and (contact := term.contact()):
                 if len(workers) < _WORKER_STARTS:
                     with worker_log.open("ab") as log:
-                        memory = f"--memory={launch.spare_memory}"
-                        workers.append(start_worker([*contact, memory], log))
+                        workers.append(job.start_worker(contact, launch.memory, log))
                 else:
                     say(f"This job's worker keeps ending. Its log is {worker_log}.")
                     driver.terminate()
@@ -122,7 +121,8 @@ def _conclude(job: ThisJob, term: Term, successor: Successor, status: int) -> No
 def _hand_over(job: ThisJob, term: Term, successor: Successor) -> NoReturn:
     term.ending = "handed over"
     term.renew()
-    while not (successor.queued.wait(RENEWAL) or term.is_superseded()):
+    while not (successor.is_ready() or term.is_superseded()):
+        job.terminated.wait(RENEWAL)
         if job.is_over() or job.is_out_of_time():
             leave_notice(job.folder, "ending", f"out of time. {successor.trouble}")
             sys.exit(STOPPED)

@@ -9,13 +9,14 @@ from typing import IO
 
 from .job_records import JobRecord
 from .launch import Launch, hand_over_time
-from .scripts import NODE
+from .scripts import NODE, size_arguments
 from .terms import Term, launch_file
 
 
 class ThisJob:
     def __init__(self, launch: Launch, record: JobRecord) -> None:
         self.launch, self.record, self.folder = launch, record, record.folder
+        self.shape = record.shape or launch.shape
         self.terminated = threading.Event()  # by a SIGTERM
 
     def is_over(self, term: Term | None = None) -> bool:
@@ -24,16 +25,24 @@ class ThisJob:
         return self.terminated.is_set() or not has_launch or bool(term and term.is_superseded())
 
     def is_out_of_time(self) -> bool:
-        return time.time() > hand_over_time(self.launch.profile, margins=0.25)
+        return time.time() > hand_over_time(margins=0.25)
+
+    def may_drive(self) -> bool:
+        """Tell whether it is fit to take over, if there is no driver."""
+        is_long_enough = self.shape.seconds >= self.launch.lead(self.folder).seconds
+        suits = self.record.role == "driver" or (self.launch.shares_job and is_long_enough)
+        return suits and time.time() < hand_over_time(margins=2)
+
+    def start_worker(
+        self, contact: list[str], taken: int = 0, log: IO[bytes] | None = None
+    ) -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-P", "-m", NODE, *contact, *size_arguments(self.shape, taken)]
+        return subprocess.Popen(command, stdout=log, stderr=log)
 
 
 def say(text: str) -> None:
     """Add a line to the job's log."""
     print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text}", flush=True)
-
-
-def start_worker(arguments: list[str], log: IO[bytes] | None = None) -> subprocess.Popen[bytes]:
-    return subprocess.Popen([sys.executable, "-P", "-m", NODE, *arguments], stdout=log, stderr=log)
 
 
 def has_ended(process: subprocess.Popen[bytes], seconds: float) -> bool:

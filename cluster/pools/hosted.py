@@ -17,6 +17,7 @@ from distributed import Client, Scheduler
 from distributed.utils import LoopRunner
 
 from ..errors import ClusterError
+from ..shape import Shape
 from . import dashboard, keys
 from .pool import Pages, Pool
 from .worker import SETTINGS
@@ -89,7 +90,7 @@ def _allow_sockets(workers: int) -> None:
 class HostedPool(Pool):
     """A pool whose scheduler runs on a thread of this process."""
 
-    def slots(self) -> int:
+    def slots(self, shape: Shape | None = None) -> int:
         return self.scheduler.total_nthreads
 
     def start(self, most_workers: int, pages: Pages, listening: dict[str, Any]) -> None:

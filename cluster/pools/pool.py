@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ..errors import ClusterError
+from ..shape import Shape
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -48,15 +50,13 @@ class Pool(ExitStack, ABC):
     client: Client  # never made dask's default: distributed.wait needs client.as_current()
     capacity: int  # the most slots that the pool can have
     dashboard: str | None = None  # the address of dask's status page
-    # The bytes that one worker can give its tasks, if workers declare the dask resource "memory".
-    memory: int | None = None
 
     @abstractmethod
-    def slots(self) -> int:
-        """Count the slots connected now. Cheap enough to call several times a second."""
+    def slots(self, shape: Shape | None = None) -> int:
+        """Count the slots connected now, in all or in jobs of one shape. It is cheap."""
 
-    def scale(self, slots_wanted: int) -> None:
-        """Grow or shrink towards `slots_wanted`, without blocking. Most pools have a fixed size.
+    def scale(self, *slots_wanted: int) -> None:
+        """Grow or shrink towards a count for each shape, without blocking. Only jobs can.
 
         Raises
         ------
@@ -67,6 +67,14 @@ class Pool(ExitStack, ABC):
     def jobs(self) -> list[Job]:
         """List the pool's jobs, as the queue last showed them."""
         return []
+
+    def is_spent(self) -> bool:
+        """Tell whether this driver's job only stands in the way of those that have work."""
+        return False
+
+    def subscribe(self, topic: str, handler: Callable[[Any], None]) -> None:
+        """Have `handler` called with each event of `topic`, none of which dask is to keep."""
+        self.client.subscribe_topic(topic, lambda event: handler(event[1]))
 
 
 class _ClientPool(Pool):
@@ -87,7 +95,15 @@ class _ClientPool(Pool):
         self._counted_at = time.monotonic()
         self.capacity = max(self.capacity, self._slots)
 
-    def slots(self) -> int:
+    def subscribe(self, topic: str, handler: Callable[[Any], None]) -> None:
+        def keep_none(dask_scheduler: Any) -> None:  # ours are started that way
+            dask_scheduler._broker._topics[topic].events = deque(maxlen=0)
+
+        super().subscribe(topic, handler)
+        with suppress(Exception):  # another version of dask then keeps its usual thousand
+            self.client.run_on_scheduler(keep_none)
+
+    def slots(self, shape: Shape | None = None) -> int:
         if time.monotonic() - self._counted_at > self._RECOUNT_SECONDS:
             self._count()
         return self._slots

@@ -13,6 +13,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..errors import ClusterError
 from ..pools.pool import Job
+from ..shape import Shape
+from ..units import format_walltime
 from .commands import TIMEOUT_SECONDS, call
 from .queues import Queue
 
@@ -30,11 +32,8 @@ class Request:
 
     name: str
     body: list[str]  # lines of shell
-    cores: int
-    memory: int  # in bytes
+    shape: Shape
     request_memory: bool
-    walltime: str
-    queue: str | None
     account: str | None
     directives: tuple[str, ...]
     output: str  # the file for the scheduler's own remarks
@@ -82,6 +81,8 @@ class BatchScheduler:
     example_directive = "-p 0"
     directive_form = ("-.*", 'starts with "-"')
     forbidden: ClassVar[dict[str, str]] = {}  # a pattern for one word of a directive, and why
+    # What it can be asked for, with a pattern for the options that would override the request.
+    sizes: ClassVar[dict[str, str]] = {"queue": "-q"}
 
     # Directives that dask-jobqueue does not write, to be filled in from the request.
     always: ClassVar[tuple[str, ...]] = ()
@@ -89,6 +90,7 @@ class BatchScheduler:
     with_mail: ClassVar[tuple[str, ...]] = ()
     no_mail: ClassVar[tuple[str, ...]] = ()
     after: ClassVar[tuple[str, ...]] = ()
+    with_gpus: ClassVar[tuple[str, ...]] = ()
 
     # Patterns for what it says.
     job_id = ""  # dask-jobqueue's may take the first digits that it sees, even a banner's
@@ -125,8 +127,8 @@ class BatchScheduler:
         """Give keywords for the job class, and add the header lines to leave out to `skip`."""
         skip.append(f"{os.devnull}/")
         return {
-            "queue": request.queue,
-            "walltime": request.walltime,
+            "queue": request.shape.queue,
+            "walltime": format_walltime(request.shape.seconds),
             self.account_option: request.account,
             "job_extra_directives": directives,
         }
@@ -140,6 +142,7 @@ class BatchScheduler:
         own = self.always + (() if request.rerun else self.no_rerun)
         own += self.with_mail if request.mail else self.no_mail
         own += self.after if request.after else ()
+        own += self.with_gpus if request.shape.gpus else ()
         site = self.site_lines("job-extra-directives", "job-extra")
         directives = [line for line in site if not self.objection(line)]
         directives += [line.format_map(vars(request)) for line in own]
@@ -148,8 +151,8 @@ class BatchScheduler:
             **self.options(request, [*directives, *request.directives], skip),
             name=request.name,
             job_name=request.name,
-            cores=request.cores,
-            memory=request.memory,
+            cores=request.shape.cores,
+            memory=request.shape.memory,
             processes=1,
             log_directory=os.devnull,  # None would mean the site's; this is not made, and skipped
             job_directives_skip=skip,

@@ -1,9 +1,10 @@
 """HTCondor, whose jobs are lists of settings rather than scripts. Its queue is not read."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from .base import BatchScheduler, Request
 
+_SIZES = {"cores": "cpus", "memory": "memory", "gpus": "gpus"}
 _LOGGING = ("LogDirectory", "Output", "Error", "Log", "Stream_Output", "Stream_Error")
 _OTHERS = (
     *("batch_name", "RequestCpus", "RequestMemory", "RequestDisk", "MY.JobId"),
@@ -13,6 +14,8 @@ _OTHERS = (
 
 class HTCondor(BatchScheduler):
     name, jobqueue_class, known_by = "htcondor", "HTCondorCluster", "condor_submit"
+    with_gpus = ("request_gpus = {shape.gpus}",)
+    sizes: ClassVar = {what: f"(?i:request_?{key})" for what, key in _SIZES.items()}
     example_directive = "priority = 5"
     directive_form = (".*=.*", 'has the form "key = value"')
 

@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar
 
-from ..units import parse_walltime
 from .base import MAKES_ARRAY, SETS_TIME, WAITS, BatchScheduler, Request
 
 
@@ -10,6 +9,8 @@ class Lsf(BatchScheduler):
     name, jobqueue_class, known_by = "lsf", "LSFCluster", "bsub"
     always = ("-o {output}",)
     after = ('-w "ended({after})"',)
+    with_gpus = ('-gpu "num={shape.gpus}"',)
+    sizes: ClassVar = {"cores": "-n", "memory": "-M", "queue": "-q", "gpus": "-gpu"}
     forbidden: ClassVar = {
         r"-W": SETS_TIME,
         r"[\w-]+\[[0-9]+-.*": MAKES_ARRAY,
@@ -19,6 +20,6 @@ class Lsf(BatchScheduler):
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
         skip += [] if request.request_memory else ["#BSUB -M"]
-        minutes = -(-parse_walltime(request.walltime) // 60)
+        minutes = -(-request.shape.seconds // 60)
         walltime = f"{minutes // 60:02}:{minutes % 60:02}"
         return super().options(request, directives, skip) | {"walltime": walltime}

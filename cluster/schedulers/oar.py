@@ -9,4 +9,5 @@ class Oar(BatchScheduler):
     name, jobqueue_class, known_by = "oar", "OARCluster", "oarsub"
     always = ("-O {output}", "-E {output}")
     after = ("-a {after}",)
+    sizes: ClassVar = {"cores": "-l", "queue": "-q"}
     forbidden: ClassVar = {r"(.*,)?walltime=.*": SETS_TIME, r"--array.*": MAKES_ARRAY, r"-I": WAITS}

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from ..errors import ClusterError
 from ..pools.pool import Job, State
+from ..shape import Shape
 from ..units import mebibytes, parse_walltime
 from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
@@ -71,6 +72,12 @@ class PbsHeader(BatchScheduler):
     with_mail = ("-M {mail}", "-m a")
     no_mail = ("-m n",)  # the default mails for each abort
     after = ("-W depend=afterany:{after}",)
+    sizes: ClassVar = {
+        "cores": "(-l)?(select|nodes)=",
+        "memory": "(-l)?(select|nodes|mem)=",
+        "queue": "-q",
+        "gpus": "(-l)?(select|nodes)=",
+    }
     forbidden: ClassVar = {
         r"(-l|.*,)?walltime=.*": SETS_TIME,
         r"-[Jt]([0-9].*)?": MAKES_ARRAY,
@@ -78,19 +85,21 @@ class PbsHeader(BatchScheduler):
     }
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
-        memory = [f"mem={mebibytes(request.memory)}mb"] if request.request_memory else []
+        memory = [f"mem={mebibytes(request.shape.memory)}mb"] if request.request_memory else []
         # Of the site's own request, keep what is not a size: a node type, say.
         site = re.split(r"[,+]", self.site_setting("resource-spec") or "")[0]
         parts = site.split(":")[1:] if site.startswith(("select=", "nodes=")) else []
-        sizes = ("ncpus", "ppn", "mem", "mpiprocs", "ompthreads", "walltime")
+        sizes: tuple[str, ...] = ("ncpus", "ppn", "mem", "mpiprocs", "ompthreads", "walltime")
+        sizes += ("ngpus", "gpus") * bool(request.shape.gpus)
         kept = [part for part in parts if part.partition("=")[0] not in sizes]
-        node = self._one_node(request.cores, memory, kept)
+        node = self._one_node(request.shape, memory, kept)
         if re.search(r"(-l\s*|,)(select|nodes)=", " ".join(directives)):
             skip.append(node)
         return super().options(request, directives, skip) | {"resource_spec": node}
 
-    def _one_node(self, cores: int, memory: list[str], kept: list[str]) -> str:
-        return ",".join([":".join(["nodes=1", f"ppn={cores}", *kept]), *memory])
+    def _one_node(self, shape: Shape, memory: list[str], kept: list[str]) -> str:
+        gpus = [f"gpus={shape.gpus}"] if shape.gpus else []
+        return ",".join([":".join(["nodes=1", f"ppn={shape.cores}", *gpus, *kept]), *memory])
 
 
 class Torque(PbsHeader):
@@ -164,8 +173,9 @@ class Torque(PbsHeader):
 class Pbs(Torque):
     name, known_by = "pbs", "pbs_rstat"
 
-    def _one_node(self, cores: int, memory: list[str], kept: list[str]) -> str:
-        return ":".join(["select=1", f"ncpus={cores}", *memory, *kept])
+    def _one_node(self, shape: Shape, memory: list[str], kept: list[str]) -> str:
+        gpus = [f"ngpus={shape.gpus}"] if shape.gpus else []
+        return ":".join(["select=1", f"ncpus={shape.cores}", *memory, *gpus, *kept])
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         found = super().find(ids)

@@ -55,6 +55,13 @@ class Slurm(BatchScheduler):
     no_rerun = ("--no-requeue",)
     with_mail = ("--mail-user={mail}", "--mail-type=FAIL")
     after = ("--dependency=afterany:{after}",)
+    with_gpus = ("--gres=gpu:{shape.gpus}",)
+    sizes: ClassVar = {
+        "cores": "-c|--cpus-per-",
+        "memory": r"--mem(-per-\w+)?[= ]",
+        "queue": "-p|--partition",
+        "gpus": "-G|--gpus|--gres[= ]",
+    }
     example_directive = "--qos=long"
     forbidden: ClassVar = {
         r"-t([0-9].*)?|--time(-min)?(=.*)?": SETS_TIME,
@@ -77,9 +84,9 @@ class Slurm(BatchScheduler):
     launch_failed = "launch.failed|JobHoldMaxRequeue"
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
-        if not request.request_memory or re.search(r"--mem(-per-\w+)?[= ]", " ".join(directives)):
+        if not request.request_memory or re.search(self.sizes["memory"], " ".join(directives)):
             skip.append("--mem=")
-        size = {"job_cpu": request.cores, "job_mem": f"{mebibytes(request.memory)}M"}
+        size = {"job_cpu": request.shape.cores, "job_mem": f"{mebibytes(request.shape.memory)}M"}
         return super().options(request, directives, skip) | size
 
     def submit(self, job: Any, request: Request, *options: str) -> Answer:

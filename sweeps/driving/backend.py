@@ -1,17 +1,19 @@
 """Where a sweep's runs are made, and whether its plan fits there."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import psutil
 
-from ...cluster import Profile, job_memory, preflight, profile_path
+from ...cluster import ClusterError, Profile, Shape, preflight, profile_path
 from ...problems.interface.errors import InputError, located
 from ...problems.interface.options import parse
 from ..planning.plan import Plan
 from ..spec.document import read_toml
+from ..spec.resources import Resources
+from .shapes import job_shapes
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -56,10 +58,12 @@ class Backend:
     def is_local(self) -> bool:
         return self.profile is None and self.client is None
 
+    def shapes(self, plan: Plan) -> dict[Resources, Shape]:
+        """The job for each kind of run, if there are jobs."""
+        return job_shapes(plan, self.profile) if self.profile else {}
+
     def slots(self, threads: int) -> int:
-        """The most runs that are made at a time, by jobs or else by this machine."""
-        if self.profile:
-            return self.profile.max_jobs * (self.profile.cores // threads)
+        """The most runs that this machine makes at a time."""
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.workers or max((cores or 1) // threads, 1)
 
@@ -68,14 +72,27 @@ class Backend:
         if self.is_local:
             plan.check_memory(psutil.virtual_memory().total, "this machine")
         elif self.profile:
-            self.check_jobs(plan)
-            preflight(self.profile)
+            self.check_jobs(plan, preflight)
 
-    def check_jobs(self, plan: Plan) -> None:
-        """Refuse a plan whose runs do not fit the profile's jobs, if there is a profile."""
-        if self.profile:
-            if plan.threads > (cores := self.profile.cores):
-                raise InputError(
-                    f"--threads {plan.threads} is more than the profile's cores = {cores}."
-                )
-            plan.check_memory(job_memory(self.profile), "a job of this profile")
+    def check_jobs(self, plan: Plan, *tests: Callable[[Profile, Shape], None]) -> None:
+        """Refuse a plan whose runs get no job that holds them, if there is a profile."""
+        if not (profile := self.profile):
+            return
+        if plan.threads > (cores := profile.cores):
+            raise InputError(
+                f"--threads {plan.threads} is more than the profile's cores = {cores}."
+            )
+        own = profile.shape(plan.threads)
+        plan.check_memory(own.room, "a job of this profile", unless_given=True)
+        for shape, kind in {shape: kind for kind, shape in self.shapes(plan).items()}.items():
+            try:
+                for test in (Profile.check_shape, *tests):
+                    test(profile, shape)
+            except ClusterError as error:
+                if shape == own:
+                    raise
+                pair = next(labels for labels, found in plan.demands.items() if kind in found.kinds)
+                raise ClusterError(
+                    f"By their resources, runs of {' with '.join(filter(None, pair))} need a job "
+                    f"of {shape}. {error}"
+                ) from None

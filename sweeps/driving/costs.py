@@ -1,26 +1,34 @@
 """What a plan will cost, from a few short trial runs that are not stored."""
 
+import itertools
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from ...cluster import Shape
+from ...kernels.arithmetic import Vector
 from ...solvers.status import Status
 from ..planning import revisions
+from ..planning.demands import band
 from ..planning.growth import Change
 from ..planning.migration import Origins, results_affected
 from ..planning.plan import Plan, search_path
 from ..planning.prepare import is_vacant, planned_growth
+from ..spec.resources import Resources
 from ..store.grid import Grid, Pair
 from ..store.store import Store
 from ..worker import tasks, tracing
+from ..worker.builder import is_users
 from ..worker.messages import Call, Setup
 from ..worker.process import Runner, RunnerDied
 from ..worker.survey import spread
+from .backend import Backend
 from .driver import work_of
+from .segments import Segment, Segments
 
 _TRIALS = 24
 _TRIAL_SECONDS = 1.0
@@ -28,75 +36,140 @@ _ALL_TRIALS_SECONDS = 5.0
 _CELL_BYTES = 49
 
 
+@dataclass(eq=False)
+class Load:
+    """Runs to do, of one pair, that need about the same."""
+
+    segment: Segment
+    """The one with the largest runs."""
+    shape: Shape | None
+    runs: int = 0
+    examples: list[int] = field(default_factory=list)
+    at_once: int = 1
+    """How many are made at a time, in all jobs or on this machine."""
+    each: float = 0.0
+    """Seconds, or 0 if there is no telling."""
+    is_floor: bool = False
+
+
 @dataclass(frozen=True)
 class Estimate:
     grid: Grid
     runs: int
-    to_do: int
     changes: list[Change]
     """Those that `run` would ask about."""
     notice: str
     """Of runs from an earlier revision."""
-    seconds: float
-    """Of one processor."""
-    seconds_are_a_floor: bool
+    loads: list[Load]
     disk: int
     """Bytes, before compression."""
 
+    def elapsed(self) -> float:
+        """Seconds from start to end, without any waiting in a queue."""
+        turns = (load.each * math.ceil(load.runs / load.at_once) for load in self.loads)
+        return max([sum(load.each * load.runs / load.at_once for load in self.loads), *turns])
 
-def estimate(plan: Plan, path: Path) -> Estimate:
+    def core_hours(self, shape: Shape) -> float:
+        """For the jobs of `shape`, with the cores that stand idle beside large runs."""
+        loads = [load for load in self.loads if load.shape == shape]
+        seconds = sum(load.each * load.runs / shape.holds(load.segment.memory) for load in loads)
+        return max([seconds, *(load.each for load in loads)]) * shape.cores / 3600
+
+
+def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
     growth = planned_growth(plan, path)
     grid, changes, notice = Grid(growth.new), [], ""
-    to_do = {pair: pair.count for pair in grid.pairs}
-    if not is_vacant(path):
-        store = Store(path)
+    store, origins = None if is_vacant(path) else Store(path), None
+    if store:
         changes = [change for change in growth.changes if results_affected(store, change)]
         origins = Origins(growth, growth.changes)
         if growth.new.generation:
             revisions.note_generations(store, growth.new)
             notice = revisions.notice(growth.new)
-        for pair in grid.pairs:
-            for runs in pair.windows():
-                cells = origins.of(pair.cells(runs)[:, 0])
-                done = store.variable("status").read(cells := cells[cells >= 0]) > Status.skipped
-                if changes:  # the count is for --recompute, which replaces outdated runs too
-                    done &= ~pair.is_outdated(store.generations(cells))
-                to_do[pair] -= int(np.count_nonzero(done))
 
-    largest = max(assessment.largest for assessment in plan.assessments.values())
-    widths = {"x": largest, "history": plan.history_marks() or plan.most_evaluations()}
-    row = _CELL_BYTES + 8 * sum(widths.get(name, 1) for name in plan.record)
+    def to_do(pair: Pair, runs: Vector) -> Vector:
+        if not (store and origins):
+            return runs
+        cells = origins.of(pair.cells(runs)[:, 0])
+        known = np.flatnonzero(cells >= 0)
+        done = store.variable("status").read(cells[known]) > Status.skipped
+        if changes:  # the count is for --recompute, which replaces outdated runs too
+            done &= ~pair.is_outdated(store.generations(cells[known]))
+        return np.delete(runs, known[done])
+
+    shapes, loads = backend.shapes(plan), list[Load]()
+    for pair in grid.pairs:
+        segments = Segments(plan, pair, len(grid.pairs))
+        if store or pair.allowed is not None or len(plan.demands[pair.labels].kinds) > 1:
+            for runs in (to_do(pair, runs) for runs in pair.windows()):
+                for segment, which in segments.split(runs):
+                    segment.waiting += len(runs[which])
+                    segment.first = int(runs[which][0])  # one that is to do
+        else:
+            for segment in segments:
+                segment.waiting = segment.last - segment.first
+        loads += _loads(pair, segments, shapes)
+    for load in loads:
+        load.at_once = _at_once(load, plan, backend)
+    _time(plan, loads)
+    row = _CELL_BYTES + 8 * sum(plan.record_widths().values())
     filled = sum(pair.count * len(pair.repeats) for pair in grid.pairs)
-    totals = sum(pair.count for pair in grid.pairs), sum(to_do.values())
-    return Estimate(grid, *totals, changes, notice, *_time(plan, to_do), filled * row)
+    return Estimate(grid, sum(p.count for p in grid.pairs), changes, notice, loads, filled * row)
 
 
-def _time(plan: Plan, to_do: dict[Pair, int]) -> tuple[float, bool]:
-    """Trials take turns among the pairs, at runs spread over each, until the time is up."""
-    work, pairs = work_of(plan, plan.history_marks()), [pair for pair in to_do if to_do[pair]]
-    setup = Setup(plan.sweep.folder, search_path(), plan.threads)
+def _loads(pair: Pair, segments: Segments, shapes: dict[Resources, Shape]) -> list[Load]:
+    alike, of_segment = dict[tuple[Resources, int], Load](), dict[Segment, Load]()
+    for segment in sorted((s for s in segments if s.waiting), key=lambda s: -s.memory):
+        load = Load(segment, shapes.get(segment.kind))
+        of_segment[segment] = load = alike.setdefault((segment.kind, band(segment.memory)), load)
+        load.runs += segment.waiting
+    for run in dict.fromkeys(pair.run(spread(k + 1, pair.count)) for k in range(_TRIALS)):
+        for segment, _ in segments.split(np.array([run])):
+            if segment in of_segment:
+                of_segment[segment].examples.append(run)
+    for load in alike.values():
+        load.examples = load.examples or [load.segment.first]
+    return list(reversed(alike.values()))
+
+
+def _at_once(load: Load, plan: Plan, backend: Backend) -> int:
+    segment = load.segment
+    if load.shape and backend.profile:
+        return backend.profile.max_jobs * load.shape.holds(segment.memory)
+    slots = backend.slots(plan.threads) // max(segment.kind.threads / plan.threads, 1)
+    return max(min(int(slots), psutil.virtual_memory().total // segment.memory), 1)
+
+
+def _time(plan: Plan, loads: list[Load]) -> None:
+    """Trials take turns among the loads, at runs spread over each, until the time is up."""
+    work, spent = work_of(plan, plan.history_marks()), 0.0
     room = psutil.virtual_memory().available / 4  # this may be a login node
-    timings: dict[Pair, list[float]] = {pair: [] for pair in pairs}
-    floor, spent, runner = False, 0.0, None
-    for turn in range(math.ceil(_TRIALS / max(len(pairs), 1))):
-        for pair in pairs:
-            problem, solver = pair.labels
-            memory = plan.assessments[problem].needs[solver].memory.max(initial=0)
-            if memory > room or spent > _ALL_TRIALS_SECONDS or turn >= pair.count:
-                continue
-            run = pair.run(spread(turn + 1, pair.count))
-            tables = work.tables["problem", problem], work.tables["solver", solver]
+    timings: dict[Load, list[float]] = {load: [] for load in loads}
+    runners: dict[int, Runner] = {}
+    for turn, load in itertools.product(range(math.ceil(_TRIALS / max(len(loads), 1))), loads):
+        segment, kind = load.segment, load.segment.kind
+        problem, solver = segment.pair.labels
+        tables = work.tables["problem", problem], work.tables["solver", solver]
+        unseen = any(map(is_users, tables)) and (kind.gpus or kind.memory > room)
+        if unseen or segment.estimate > room or spent > _ALL_TRIALS_SECONDS:
+            continue
+        for run in load.examples[turn : turn + 1]:
+            if kind.threads not in runners:
+                runners[kind.threads] = Runner(
+                    Setup(plan.sweep.folder, search_path(), kind.threads)
+                )
             timer = tasks.time_run if tables[0].is_task else tracing.time_run
-            call = Call(timer, (work, tables, run, _TRIAL_SECONDS))
-            runner, began = runner or Runner(setup), time.monotonic()
+            call, began = Call(timer, (work, tables, run, _TRIAL_SECONDS)), time.monotonic()
             try:
-                seconds, ended = runner.ask(call, patience=120)
+                seconds, ended = runners[kind.threads].ask(call, patience=120)
             except (RunnerDied, TimeoutError):
-                runner.close()
-                seconds, ended, runner = time.monotonic() - began, False, None
-            timings[pair].append(seconds)
-            floor, spent = floor or not ended, spent + seconds
-    if runner:
+                runners.pop(kind.threads).close()
+                seconds, ended = time.monotonic() - began, False
+            timings[load].append(seconds)
+            load.is_floor, spent = load.is_floor or not ended, spent + seconds
+    for runner in runners.values():
         runner.close()
-    total = sum(to_do[pair] * float(np.mean(times)) for pair, times in timings.items() if times)
-    return total, floor or not all(timings.values())
+    smaller: dict[Pair, float] = {}  # runs that were not tried are taken to be no quicker
+    for load, times in timings.items():
+        load.each = float(np.mean(times)) if times else smaller.get(load.segment.pair, 0.0)
+        load.is_floor, smaller[load.segment.pair] = load.is_floor or not times, load.each

@@ -6,22 +6,24 @@ import pickle
 import queue
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...cluster import Pool
+from ...cluster import Pool, Shape
 from ...kernels.arithmetic import Vector
 from ..errors import SweepError
+from ..spec.resources import Resources
 from ..worker import supervisor
 from ..worker.messages import Batch, Notice, Report
 from ..worker.supervisor import Session
 from .backlog import Backlog, Share
 from .committer import Committer, as_results
 from .early_failures import EarlyFailures
+from .segments import Segment
 
 BATCH_SECONDS = 1.0
 DRIVER_SECONDS = 0.02
@@ -32,11 +34,20 @@ _TASK_FAILURES = 10  # in a row, for reasons other than a lost worker
 
 
 @dataclass
+class _Lane:
+    """The segments that go to jobs of one shape, or to a pool that has no jobs."""
+
+    shape: Shape | None
+    weights: dict[Segment, float]
+    """The slots that a run of each takes up: more than one if it needs more than a slot has."""
+
+
+@dataclass
 class _Task:
     share: Share
     future: Any
+    lane: _Lane
     weight: float
-    """The slots that it takes up: more than one if it needs more than a slot's memory."""
     outstanding: Vector
     late_since: float | None = None
 
@@ -57,18 +68,22 @@ class Dispatcher:
         backlog: Backlog,
         committer: Committer,
         memory: float,
-        slots_per_job: int,
+        shapes: Mapping[Resources, Shape],
         tell: Callable[[str], None],
     ) -> None:
         """`memory` bounds all batches together, for a pool whose workers share one machine."""
         self._pool, self._backlog, self._committer, self._tell = pool, backlog, committer, tell
-        self._memory, self._slots_per_job = memory, slots_per_job
+        self._memory, self._threads = memory, session.setup.threads
+        self._lanes = {shape: _Lane(shape, {}) for shape in shapes.values() or [None]}
+        for segment in backlog.segments:
+            lane = self._lanes[shapes.get(segment.kind)]
+            lane.weights[segment] = self._weight(lane, segment.memory, segment.kind.threads)
         self._name, self.early_failures = session.name, EarlyFailures(backlog)
         self._tasks: dict[int, _Task] = {}
         self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         self._number, self._failures, self._notices = 0, 0, set[str]()
         client = pool.client
-        client.subscribe_topic(session.name, lambda event: self._inbox.put(pickle.loads(event[1])))
+        pool.subscribe(session.name, lambda news: self._inbox.put(pickle.loads(news)))
         # A large session travels to each worker once, as a task that dask can redo if it is lost.
         self._session: Any = session
         if len(session.work) > _INLINE_BYTES:
@@ -82,54 +97,66 @@ class Dispatcher:
 
     def step(self, patience: float) -> None:
         """Hand out what the workers have room for, then wait a little for news."""
-        self._hand_out()
+        for lane in self._lanes.values():
+            self._hand_out(lane)
         with suppress(queue.Empty):
             self._receive(*self._inbox.get(timeout=patience))
             while True:
                 self._receive(*self._inbox.get_nowait())
 
-    def slots_wanted(self) -> int:
-        """As many as the remaining work can keep busy for long enough to be worth a job."""
-        wanted = sum(task.weight for task in self._tasks.values())
+    def slots_wanted(self) -> list[int]:
+        """For each shape, as many as its work can keep busy for long enough to be worth a job."""
         now = time.monotonic()
         for task in self._tasks.values():
             if task.late_since is not None:
                 running = task.share.runs[task.outstanding]
                 self._backlog.still_running(task.share.pair, running, now - task.late_since)
-        waiting = 0.0
-        for segment in (segment for segment in self._backlog.segments if segment.waiting):
+        return list(map(self._wanted, self._lanes.values()))
+
+    def _wanted(self, lane: _Lane) -> int:
+        wanted, tasks = 0.0, self._tasks_of(lane)
+        for segment, weight in lane.weights.items():
             busy = min(segment.seconds / _WORTH_A_SLOT, 1) if segment.timed_runs else 1
-            waiting += segment.waiting * busy * self._weight(segment.memory)
+            wanted += segment.waiting * busy * weight
         # Short batches are out only because the slots are there, and hold none for long.
-        held = sum(f.weight for f in self._tasks.values() if f.late_since is not None)
-        return math.ceil(max(waiting + held, min(wanted, 1)))
+        wanted += sum(task.weight for task in tasks if task.late_since is not None)
+        return max(math.ceil(wanted), bool(tasks))
 
     def seconds_left(self) -> float | None:
-        seconds, slots = self._backlog.seconds(), self._pool.slots()
+        """Unknown while any runs wait for a job of their shape."""
+        seconds = 0.0
+        for lane in self._lanes.values():
+            if work := self._backlog.seconds(list(lane.weights), lane.weights.__getitem__):
+                slots = self._pool.slots(lane.shape)
+                seconds = max(seconds, work / slots if slots else math.inf)
         timed = any(segment.timed_runs for segment in self._backlog.segments)
-        if not slots or not timed or math.isinf(seconds):
+        if not self._pool.slots() or not timed or math.isinf(seconds):
             return None
-        return seconds / slots + BATCH_SECONDS * bool(self._tasks)
+        return seconds + BATCH_SECONDS * bool(self._tasks)
 
-    def _weight(self, memory: int) -> float:
-        if self._pool.memory is None:
-            return 1
-        together = max(min(self._pool.memory // memory, self._slots_per_job), 1)
-        return self._slots_per_job / together
+    def _tasks_of(self, lane: _Lane) -> list[_Task]:
+        return [task for task in self._tasks.values() if task.lane is lane]
 
-    def _hand_out(self) -> None:
-        slots = self._pool.slots()
-        seconds = max(BATCH_SECONDS, slots * DRIVER_SECONDS)
-        taken = sum(task.weight for task in self._tasks.values())
-        used = sum(task.share.memory for task in self._tasks.values())
-        while taken + 1 <= slots + 1e-6 and not self._committer.is_behind:
-            room = self._memory - used if self._tasks else math.inf
-            share = self._backlog.next_share(seconds, slots, self.early_failures.most_runs, room)
-            if share is None:
+    def _weight(self, lane: _Lane, memory: int, threads: int) -> float:
+        if lane.shape:
+            return lane.shape.slots / lane.shape.holds(memory)
+        return max(threads / self._threads, 1)
+
+    def _hand_out(self, lane: _Lane) -> None:
+        slots, tasks = self._pool.slots(lane.shape), self._tasks_of(lane)
+        seconds = max(BATCH_SECONDS, self._pool.slots() * DRIVER_SECONDS)
+        free = slots + 1e-6 - sum(task.weight for task in tasks)
+        room = self._memory - sum(task.share.memory for task in tasks)
+        while free >= 1 and not self._committer.is_behind:
+            ready = [segment for segment in lane.weights if segment.waiting]
+            if self._tasks and not lane.shape:  # in jobs, dask holds back what does not fit
+                ready = [s for s in ready if s.memory <= room and lane.weights[s] <= free]
+            if not ready:
                 return
-            taken, used = taken + self._submit(share, seconds).weight, used + share.memory
+            share = self._backlog.next_share(ready, seconds, slots, self.early_failures.most_runs)
+            free, room = free - self._submit(lane, share, seconds).weight, room - share.memory
 
-    def _submit(self, share: Share, seconds: float) -> _Task:
+    def _submit(self, lane: _Lane, share: Share, seconds: float) -> _Task:
         self._number = number = self._number + 1
         # The dashboard groups tasks by the words before the first hyphen.
         title = "/".join(
@@ -138,14 +165,15 @@ class Dispatcher:
         future = self._pool.client.submit(
             supervisor.run_batch,
             self._session,
-            Batch(*share.pair.labels, share.runs, seconds),
+            Batch(*share.pair.labels, share.runs, seconds, share.threads),
             number,
             key=f"{title}-{number}-{self._name[-8:]}",
-            resources=None if self._pool.memory is None else {"memory": share.memory},
+            resources=lane.shape and {"memory": share.memory, lane.shape.name: 1},
             priority=-number,
         )
         outstanding = np.ones(len(share.runs), bool)
-        self._tasks[number] = _Task(share, future, self._weight(share.memory), outstanding)
+        weight = self._weight(lane, share.memory, share.threads)
+        self._tasks[number] = _Task(share, future, lane, weight, outstanding)
         future.client.loop.add_callback(self._await, number, future)
         return self._tasks[number]
 

@@ -11,7 +11,7 @@ from urllib.parse import urljoin
 
 import psutil
 
-from ...cluster import Pool, client_pool, job_pool, local_pool, send_mail
+from ...cluster import Pool, Shape, client_pool, job_pool, local_pool, send_mail
 from ..errors import SweepError
 from ..monitoring.following import cancel_flag
 from ..monitoring.progress import IDLE, Progress, Snapshot, job_fields, publish
@@ -32,7 +32,12 @@ from .backlog import Backlog
 from .committer import Committer, checkpoint_folder
 from .dispatch import Dispatcher
 
-Ending = Literal["finished", "cancelled", "out of time"]
+Ending = Literal["finished", "cancelled", "handed over"]
+_REASONS = {
+    "finished": "",
+    "cancelled": "cancelled",
+    "handed over": "no job took over from its driver; `wolfepack logs` may show why",
+}
 _TICK = 0.25  # seconds between looks at anything but results
 
 
@@ -97,7 +102,7 @@ class _Driver:
                 self._close(str(error) or "interrupted", mail=isinstance(error, Exception))
             raise
         finished = ending == "finished"
-        self._close("" if finished else ending, mail=finished)
+        self._close(_REASONS[ending], mail=finished)
         if finished:
             shutil.rmtree(checkpoint_folder(self._path), ignore_errors=True)
         return ending, self._progress.snapshot()
@@ -120,7 +125,8 @@ class _Driver:
         backend, session, tell = self._backend, self._session(), self._terminal.tell
         with ExitStack() as stack:
             stack.callback(supervisor.stop_runners, session.name)
-            pool = stack.enter_context(self._pool(session))
+            shapes = backend.shapes(self._plan)
+            pool = stack.enter_context(self._pool(session, list(dict.fromkeys(shapes.values()))))
             if pool.dashboard:
                 page = None if backend.client else urljoin(pool.dashboard, "sweep")
                 self._progress.update(dashboard=pool.dashboard, page=page)
@@ -128,8 +134,7 @@ class _Driver:
             committer = Committer(self._store, self._lock, self._progress, self._publish)
             stack.callback(committer.close)
             memory = psutil.virtual_memory().available if backend.is_local else math.inf
-            per_job = backend.profile.cores // self._plan.threads if backend.profile else 1
-            dispatcher = Dispatcher(pool, session, self._backlog, committer, memory, per_job, tell)
+            dispatcher = Dispatcher(pool, session, self._backlog, committer, memory, shapes, tell)
             stack.callback(dispatcher.close)
             return self._loop(pool, dispatcher, committer, until)
 
@@ -140,13 +145,13 @@ class _Driver:
         work = work_of(plan, manifest.history_marks or 0, checkpoint_folder(self._path))
         return Session(f"wolfepack-{uuid.uuid4().hex}", setup, pickles.dumps(work))
 
-    def _pool(self, session: Session) -> Pool:
+    def _pool(self, session: Session, shapes: list[Shape]) -> Pool:
         backend, threads, pages = self._backend, self._plan.threads, self._progress.pages()
         if backend.client is not None:
             return client_pool(backend.client)
         if backend.profile is not None:
             name, folder = self._plan.sweep.name, self._path / PRIVATE
-            return job_pool(backend.profile, name=name, folder=folder, threads=threads, pages=pages)
+            return job_pool(backend.profile, name=name, folder=folder, shapes=shapes, pages=pages)
         workers = min(backend.slots(threads), self._backlog.waiting)
         supervisor.start_runners(session, workers)  # they start up while dask is imported
         return local_pool(workers, pages=pages)
@@ -160,9 +165,9 @@ class _Driver:
                 next_tick = time.monotonic() + _TICK
                 if cancel_flag(self._path).exists():
                     return "cancelled"
-                if time.time() >= until:
-                    return "out of time"
-                pool.scale(min(dispatcher.slots_wanted(), pool.capacity))
+                if time.time() >= until or pool.is_spent():
+                    return "handed over"
+                pool.scale(*dispatcher.slots_wanted())
                 self._progress.update(
                     state="running" if pool.slots() else "queued",
                     slots=pool.slots(),

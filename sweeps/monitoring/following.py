@@ -13,6 +13,7 @@ from ...cluster import (
     Job,
     cancel_jobs,
     possible_drivers,
+    queue_notices,
     queued_jobs,
     read_notices,
     recorded_jobs,
@@ -47,7 +48,7 @@ def status(path: Path) -> Snapshot:
     jobs, notices = _jobs(folder)
     owner, told = live_owner(path), published(path)
     troubles = read_notices(folder, "successor") if jobs else []
-    troubles += read_notices(folder, "workers", "nodes")
+    troubles += read_notices(folder, "workers", "nodes") + queue_notices(folder, jobs)
     queue = {"jobs": [job_fields(job) for job in jobs], "notices": notices + troubles}
     if owner and (told.get("host"), told.get("pid")) == (owner.host, owner.pid):
         return told | queue

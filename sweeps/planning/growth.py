@@ -12,7 +12,7 @@ from ...problems.interface.errors import InputError
 from ...problems.interface.options import spell
 from ...solvers.loop.solver import Stop
 from ..spec.table import SIDES, Side, Table
-from ..spec.values import describe, digest, distinct, identity, row_identities
+from ..spec.values import describe, digest, distinct, identity, row_identities, single
 from ..store.grid import packed
 from ..store.manifest import CASE, Entry, Manifest
 from ..user import pickles
@@ -155,6 +155,7 @@ def _enter(growth: Growth, plan: Plan, checked: Checked) -> None:
     entry = Entry(table.label, table.name, options, [], [], None, checked.code)
     entry.files, entry.revisions = dict(checked.files), [checked.revision]
     entry.design, entry.where = table.design, table.where
+    entry.threads = single((table.resources or {}).get("threads"))
     if whole := plan.before_where.get((side, table.label)):  # its other cells are there, skipped
         placing.place(new, whole, unnarrowed := replace(entry, options=dict(options)), before)
         entry.cases = unnarrowed.cases

@@ -2,19 +2,23 @@
 
 import itertools
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...kernels.arithmetic import Matrix
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
 from ...problems.interface.errors import InputError, Mistakes, unknown
 from ...problems.interface.options import spell
 from ...solvers import SOLVERS
 from ...solvers.loop.solver import Stop
 from ...solvers.starts import Starts
+from ...source import source_hash
 from ..spec.sweep import Sweep
 from ..spec.table import Table
+from ..spec.values import digest
 from ..store.history import marks_for
 from ..store.manifest import RESERVED
 from ..user.files import Owner, file_key, key_hash
@@ -24,6 +28,7 @@ from ..worker.messages import Setup
 from ..worker.survey import Assessment, Checked
 from ..worker.tasks.task import Limit
 from .choosing import Choice, choose
+from .demands import Demands, demands, formula
 from .surveyor import surveyor
 
 RUNNER_BYTES = 160 << 20
@@ -44,6 +49,8 @@ class Plan:
     before_where: dict[Owner, Table]
     allowed: dict[tuple[str, str], Matrix]
     """As in `Choice`."""
+    demands: dict[tuple[str, str], Demands] = field(default_factory=dict)
+    """By the labels of a problem and a solver."""
 
     def pairs(self) -> Iterator[tuple[Table, Table]]:
         return ((p.table, s.table) for p in self.problems for s in self.solvers)
@@ -57,17 +64,29 @@ class Plan:
         asked = problem.size * solver.size if mask is None else mask.sum()
         return "; ".join(needs.refusals), bool(needs.refusals.total() == asked)
 
+    def sampled_memory(self, problem: str, solver: str) -> tuple[Vector, Vector]:
+        """Some settings of a pair, and the bytes that a run of each takes beyond its process."""
+        assessment = self.assessments[problem]
+        size = next(checked.table.size for checked in self.solvers if checked.table.label == solver)
+        needs = assessment.needs[solver]
+        settings = np.add.outer(np.multiply(assessment.settings, size), needs.solver_settings)
+        return settings.astype(np.int64).ravel(), needs.memory.ravel()
+
     def memory(self) -> int:
         """The bytes that the largest run takes, with its process."""
         needs = (n for a in self.assessments.values() for n in a.needs.values())
-        return RUNNER_BYTES + int(max(n.memory.max(initial=0) for n in needs))
+        given = (kind.memory for found in self.demands.values() for kind in found.kinds)
+        return max([RUNNER_BYTES + int(max(n.memory.max(initial=0) for n in needs)), *given])
 
-    def check_memory(self, available: int, holder: str) -> None:
-        """Refuse a run that needs more than `holder` has."""
+    def check_memory(self, available: int, holder: str, unless_given: bool = False) -> None:
+        """Refuse a run that needs more than `holder` has, perhaps unless its memory is given."""
         mistakes = Mistakes()
         for problem, solver in self.pairs():
             assessment = self.assessments[problem.label]
             memory = assessment.needs[solver.label].memory
+            kinds = self.demands[problem.label, solver.label].kinds
+            if unless_given and any(kind.memory for kind in kinds):
+                continue
             if (needed := RUNNER_BYTES + memory.max(initial=0)) > available:
                 where = ""
                 if memory.size:
@@ -78,10 +97,24 @@ class Plan:
                 mistakes.add(
                     f"{problem.place}{where}: a run of {solver.label} needs about "
                     f"{needed / 2**30:,.2f} GiB of memory, and {holder} holds "
-                    f"{available / 2**30:,.2f} GiB. Give it more, or choose a smaller problem or "
+                    f"{available / 2**30:,.2f} GiB. Give it more"
+                    f"{', there or in resources' * unless_given}, or choose a smaller problem or "
                     "a limited-memory solver."
                 )
         mistakes.raise_any()
+
+    def record_widths(self) -> dict[str, int]:
+        """About the most numbers that a run has for each thing that is recorded."""
+        largest = max(assessment.largest for assessment in self.assessments.values())
+        widths = {"x": largest, "history": self.history_marks() or self.most_evaluations()}
+        return {name: widths.get(name, 1) for name in self.record}
+
+    def assessed(self) -> dict[str, Any]:
+        """What spares a later `make_plan` the building of any problem, for JSON."""
+        return {
+            _assessment_key(problem, self.solvers): self.assessments[problem.table.label].as_json()
+            for problem in self.problems
+        }
 
     def most_evaluations(self) -> int:
         """About the most evaluations that any run can take."""
@@ -111,10 +144,15 @@ def _loosest(limits: list[Any]) -> list[Any]:
     return [max(given)] + [None] * (None in limits) if given else [None]
 
 
-def make_plan(sweep: Sweep, threads: int = 1, store: Path | None = None) -> Plan:
+def make_plan(
+    sweep: Sweep,
+    threads: int = 1,
+    store: Path | None = None,
+    assessed: Mapping[str, Any] | None = None,
+) -> Plan:
     """Check everything about `sweep`, and raise one `InputError` with all that is wrong.
 
-    Of `store`, only a Latin sample depends on what it holds.
+    Of `store`, only a Latin sample depends on what it holds. `assessed` is from `Plan.assessed`.
     """
     mistakes = Mistakes()
     for message in sweep.mistakes:
@@ -139,9 +177,14 @@ def make_plan(sweep: Sweep, threads: int = 1, store: Path | None = None) -> Plan
             problems.append(checked := _checked(table, choice, ask))
             masks = {s: mask for (p, s), mask in choice.allowed.items() if p == table.label}
             partners = [solver.table for solver in solvers]
-            assessments[table.label] = ask(survey.assess, checked.table, partners, starts, masks)
-            checked.files |= assessments[table.label].files
+            found = _recalled(assessed, checked, solvers, sweep.folder)
+            found = found or ask(survey.assess, checked.table, partners, starts, masks)
+            assessments[table.label] = found
+            checked.files |= found.files
 
+    for table in (*choice.problems, *choice.solvers):
+        with mistakes.at():
+            formula(table)
     complete = len(assessments) == len(sweep.problems) and len(solvers) == len(sweep.solvers)
     record: dict[str, bool | str] = {}
     with mistakes.at(f"{sweep.origin}, [record]"):
@@ -153,11 +196,45 @@ def make_plan(sweep: Sweep, threads: int = 1, store: Path | None = None) -> Plan
     plan = Plan(sweep, problems, solvers, starts, assessments, record, threads, *wheres)
     for checked in (*problems, *solvers):
         for key, option, value in plan.named_files(checked.table):
-            if (digest := key_hash(key, sweep.folder)) is None:
+            if (content := key_hash(key, sweep.folder)) is None:
                 mistakes.add(f"{checked.table.place}: {option} = {spell(value)} cannot be read.")
-            checked.files.setdefault(key, digest)
+            checked.files.setdefault(key, content)
+    for problem, solver in itertools.product(problems, solvers):
+        with mistakes.at():
+            plan.demands[problem.table.label, solver.table.label] = _demands(plan, problem, solver)
     mistakes.raise_any()
     return plan
+
+
+def _assessment_key(problem: Checked, solvers: list[Checked]) -> str:
+    """Of all that can differ for the same text: its cases may be in a file."""
+    tables = (checked.table for checked in (problem, *solvers))
+    return digest([source_hash(), *([table.label, table.axes] for table in tables)])
+
+
+def _recalled(
+    assessed: Mapping[str, Any] | None, problem: Checked, solvers: list[Checked], folder: Path
+) -> Assessment | None:
+    kept = assessed and assessed.get(_assessment_key(problem, solvers))
+    if kept and all(key_hash(file, folder) == then for file, then in kept["files"].items()):
+        return Assessment.from_json(kept)
+    return None
+
+
+def _demands(plan: Plan, problem: Checked, solver: Checked) -> Demands:
+    """With any memory that is given raised to our own estimate."""
+    labels = problem.table.label, solver.table.label
+    defaults = {"problem": problem.defaults, "solver": solver.defaults}
+    tables, allowed = (problem.table, solver.table), plan.allowed.get(labels)
+    if (refusal := plan.refusal(*tables)) and refusal[1]:
+        return Demands([])
+    found = demands(*tables, allowed, lambda table: defaults[table.side], plan.threads)
+    for number, kind in enumerate(found.kinds):
+        if kind.memory:
+            settings, memory = plan.sampled_memory(*labels)
+            estimate = RUNNER_BYTES + int(memory[found.of(settings) == number].max(initial=0))
+            found.kinds[number] = kind._replace(memory=max(kind.memory, estimate))
+    return found
 
 
 def search_path() -> list[str]:

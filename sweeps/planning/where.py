@@ -22,8 +22,8 @@ MOST_COMBINATIONS = 10_000_000
 Defaults = Callable[[Table], Mapping[str, Any]]
 
 
-class _Part:
-    """The options of one table that a condition names, and their combinations."""
+class Part:
+    """The options of one table that an expression names, and their combinations."""
 
     def __init__(self, table: Table, names: Collection[str], defaults: Defaults) -> None:
         side = "task" if table.is_task else table.side
@@ -36,7 +36,7 @@ class _Part:
         self.shape = [
             n if named & {*k} else 1 for k, n in zip(table.factors, table.shape, strict=True)
         ]
-        """That of the table's settings, with 1 where the condition is the same all along."""
+        """That of the table's settings, with 1 where the expression is the same all along."""
 
     def combinations(self) -> list[dict[str, Any]]:
         groups = [
@@ -57,9 +57,9 @@ def narrow(
     """
     with located(f"where = {spell(table.where)}"):
         condition = Expression(table.where)
-        own = _Part(table, condition.names, defaults)
+        own = Part(table, condition.names, defaults)
         foreign = condition.names - own.keys.keys()
-        parts = {p.label: _Part(p, foreign, defaults) for p in problems if foreign}
+        parts = {p.label: Part(p, foreign, defaults) for p in problems if foreign}
         known = {name for part in (own, *parts.values()) for name in part.known}
         if strangers := sorted(foreign - known):
             raise InputError(*(unknown("option", name, known) for name in strangers))
@@ -78,7 +78,7 @@ def narrow(
     if not kept.any():
         return None, {}
     narrowed = table.narrowed(own.keys.values(), np.flatnonzero(kept).tolist())
-    shape, allowed = _Part(narrowed, condition.names, defaults).shape, {}
+    shape, allowed = Part(narrowed, condition.names, defaults).shape, {}
     for problem in problems if foreign else ():
         if not (mask := masks[problem.label][:, kept]).all():
             theirs = parts[problem.label].shape

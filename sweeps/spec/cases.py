@@ -1,4 +1,4 @@
-"""Settings that are no grid: a table's ``cases``, ``sample`` and ``where``.
+"""A table's keys that are no options: ``cases``, ``sample``, ``where`` and ``resources``.
 
 A user's function may have options of those names. So a table with any of them is read only once its
 function has said what it declares.
@@ -18,7 +18,7 @@ from .spreadsheet import read_columns
 from .table import Table, with_options
 from .values import MAX_AXIS_VALUES, check_label, is_wrapped, length, product, single
 
-KEYS = ("cases", "sample", "where")
+KEYS = ("cases", "sample", "where", "resources")
 
 
 @dataclass
@@ -81,6 +81,7 @@ def read(
         source=source,
         design=design,
         where=where,
+        resources=ours.get("resources"),
     )
 
 
@@ -95,7 +96,7 @@ def _is_ours(key: str, given: Mapping[str, Any], declared: Declared) -> bool:
         return False
     if not declared.takes_any:
         return True
-    if key == "sample":
+    if key in ("sample", "resources"):
         return isinstance(value, Mapping) and "from" not in value
     if isinstance(value := single(value), str):
         if key == "cases":

@@ -47,6 +47,8 @@ class Table:
     design: dict[str, Any] = field(default_factory=dict)
     """How its sample was drawn, if a larger one must know."""
     where: str = ""
+    resources: Any = None
+    """As it was given: see ``resources``."""
 
     @property
     def is_program(self) -> bool:

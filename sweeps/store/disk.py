@@ -14,7 +14,9 @@ from ...problems.interface.errors import InputError
 
 
 @contextmanager
-def replacing(path: Path, scratch: Path, durable: bool = True) -> Iterator[BufferedWriter]:
+def replacing(
+    path: Path, scratch: Path, durable: bool = True, mode: int = 0o666
+) -> Iterator[BufferedWriter]:
     """A file that takes the place of `path` when the block ends, whole or not at all.
 
     It is written in `scratch`, because zarr warns of any stray file among its arrays. The new
@@ -22,7 +24,7 @@ def replacing(path: Path, scratch: Path, durable: bool = True) -> Iterator[Buffe
     """
     partial = scratch / f"{uuid.uuid4().hex}.partial"
     try:
-        with partial.open("wb") as file:
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             if durable:
                 file.flush()

@@ -75,6 +75,8 @@ class Entry:
     where: str = ""
     allowed: dict[str, str] = field(default_factory=dict)
     """For a solver, by a problem's label: the settings of the pair that its `where` allows."""
+    threads: int | str | None = None
+    """As its `resources` last gave them, for a replay."""
 
     def revision_in(self, generation: int) -> int:
         return self.revisions[min(generation, len(self.revisions) - 1)]

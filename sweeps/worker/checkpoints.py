@@ -3,9 +3,11 @@
 import os
 import pickle
 import signal
+import stat
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ..store import disk
 from ..user.files import FileLog
@@ -21,6 +23,9 @@ _SEAL = b"whole"
 def resume(loaded: LoadedSetting, path: Path, file_log: FileLog) -> bool:
     """Take up the run that has just been begun from `path`. If False, it must be begun again."""
     with suppress(Exception), path.open("rb") as file:
+        # Unpickling runs code. Others who may write in the folder could also rename our files.
+        if not _is_ours_alone(file) or file.readline() != f"{path.name}\n".encode():
+            return False
         history, inputs = pickle.load(file)
         if not file_log.are_unchanged(inputs):
             return False
@@ -30,6 +35,11 @@ def resume(loaded: LoadedSetting, path: Path, file_log: FileLog) -> bool:
                 vars(loaded.history).update(history)
             return True
     return False
+
+
+def _is_ours_alone(file: BinaryIO) -> bool:
+    found = os.fstat(file.fileno())
+    return found.st_uid == os.geteuid() and not found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def finish(loaded: LoadedSetting, path: Path, file_log: FileLog) -> None:
@@ -59,7 +69,10 @@ def _save(loaded: LoadedSetting, path: Path, file_log: FileLog) -> None:
     # On a full disk the run goes on, with its last checkpoint or none.
     with suppress(OSError, NotImplementedError):
         path.parent.mkdir(exist_ok=True)
-        with disk.replacing(path, path.parent) as file:
+        with disk.replacing(path, path.parent, mode=0o644) as file:
+            if not _is_ours_alone(file):  # on a disk without owners, so it would never be loaded
+                raise NotImplementedError
+            file.write(f"{path.name}\n".encode())
             pickle.dump((loaded.history and vars(loaded.history), file_log.inputs()), file)
             if not loaded.engine.save(file):
                 raise NotImplementedError

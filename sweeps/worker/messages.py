@@ -59,6 +59,8 @@ class Batch:
     runs: Vector
     seconds: float
     """No run but the first is begun after this long; the rest go back to the driver."""
+    threads: int = 0
+    """For each run, if not those of the sweep's `Setup`."""
 
 
 @dataclass(frozen=True)

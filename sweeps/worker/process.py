@@ -87,7 +87,7 @@ class Runner:
                 process_group=0,  # Ctrl-C is for the driver
             )
         self._connection, self._gone = Connection(ours.detach()), False
-        self._source = setup.source
+        self._source, self.threads = setup.source, setup.threads
         self.send(setup)
 
     def send(self, message: Any) -> None:

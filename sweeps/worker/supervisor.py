@@ -5,7 +5,7 @@ import signal
 import threading
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import monotonic
 
 import numpy as np
@@ -53,15 +53,16 @@ def _runners_of(name: str) -> _Runners:
     return _RUNNERS.setdefault(name, _Runners())
 
 
-def _start(session: Session) -> Runner:
-    runner = Runner(session.setup)
+def _start(session: Session, threads: int) -> Runner:
+    runner = Runner(replace(session.setup, threads=threads))
     runner.send(session.work)
     return runner
 
 
 def start_runners(session: Session, count: int) -> None:
     """Start runners ahead of their tasks."""
-    _runners_of(session.name).idle.extend(_start(session) for _ in range(count))
+    runners = (_start(session, session.setup.threads) for _ in range(count))
+    _runners_of(session.name).idle.extend(runners)
 
 
 def stop_runners(name: str) -> None:
@@ -118,13 +119,19 @@ class Supervisor:
         return Report(self._rows, 0, monotonic() - self._began)
 
     def _take_runner(self) -> Runner:
+        threads = self._batch.threads or self._session.setup.threads
         with _LOCK:
             if self._runners.stopped:
                 raise Stopped
-            while self._runners.idle and not self._runners.idle[-1].is_alive():
-                self._runners.idle.pop().close()
-            runner = self._runners.idle.pop() if self._runners.idle else None
-        runner = runner or _start(self._session)
+            idle = self._runners.idle
+            idle.sort(key=lambda runner: runner.threads == threads)
+            while idle and not idle[-1].is_alive():
+                idle.pop().close()
+            runner = idle.pop() if idle else None
+        if runner and runner.threads != threads:  # which libraries read only as they start
+            runner.close(LEAVING)
+            runner = None
+        runner = runner or _start(self._session, threads)
         self._runners.busy.add(runner)
         return runner
 

@@ -8,7 +8,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, Self, Union, get_args, get_origin
 
 import numpy as np
 
@@ -79,6 +79,21 @@ class Assessment:
     needs: dict[str, Needs] = field(default_factory=dict)
     """By the solver's label."""
     files: Hashes = field(default_factory=dict)
+
+    def as_json(self) -> dict[str, Any]:
+        needs = {
+            label: [n.solver_settings, n.memory.ravel().tolist(), n.refusals]
+            for label, n in self.needs.items()
+        }
+        return vars(self) | {"records": sorted(self.records), "needs": needs}
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> Self:
+        needs = {
+            label: Needs(own, np.reshape(memory, (len(fields["settings"]), len(own))), Counter(why))
+            for label, (own, memory, why) in fields["needs"].items()
+        }
+        return replace(cls(**fields), records=set(fields["records"]), needs=needs)
 
 
 def spread(k: int, size: int) -> int:

@@ -56,7 +56,7 @@ def scale():
         deadline = time.monotonic() + 90
         while not (value := condition()):
             assert time.monotonic() < deadline, f"gave up waiting; jobs: {pool.jobs()}"
-            pool.scale(slots)
+            pool.scale(*(slots if isinstance(slots, tuple) else [slots]))
             time.sleep(0.02)
         return value
 
@@ -67,6 +67,7 @@ def scale():
 def queue(slurm):
     """The private SLURM, which the test must leave empty."""
     yield slurm
-    left = slurm.queue()
+    # SLURM's qstat hides a job that is completing, so nothing can have waited for that.
+    left = slurm.run("squeue", "-h", "-t", "PD,R,S", "-o", "%i").split()
     slurm.clear()
     assert left == []

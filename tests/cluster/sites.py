@@ -12,12 +12,16 @@ from tests.hosts import UID
 from tests.slurm import Slurm
 
 CODE = """
-import os, time
+import json, os, time
 import numpy as np
 import wolfepack
 
 
 def bowl(a=1.0):
+    if job := os.environ.get("SLURM_JOB_ID"):
+        names = "SLURM_JOB_PARTITION SLURM_MEM_PER_NODE OMP_NUM_THREADS CUDA_VISIBLE_DEVICES"
+        with open("built.log", "a") as log:
+            print(json.dumps([job, a, *map(os.environ.get, names.split())]), file=log)
     return wolfepack.Problem(lambda x: (a * np.abs(x).sum(), a * np.sign(x)), n=2, f_min=0)
 
 
@@ -30,7 +34,7 @@ def halving(fun, x0, jac):
     return {"x": x0 - jac(x0) / 2}
 """
 SWEEP = """
-problem = {{ name = "code.py:bowl", a = [1, 2] }}
+problem = {{ name = "code.py:bowl", a = {values}{more} }}
 solver = {{ name = "code.py:halving" }}
 start = {{ count = {starts} }}
 record = {{ x = true }}
@@ -45,13 +49,15 @@ PROGRAMS = {
 class Site:
     """The user's folder, and what they and a test can do there."""
 
-    def __init__(self, hosts, scheduler="slurm", name="project", starts=10_000):
-        self.hosts, self.scheduler, self.folder = hosts, scheduler, hosts.home / name
+    def __init__(self, hosts, scheduler="slurm", starts=4000, values=(1, 2), resources=""):
+        self.hosts, self.scheduler, self.folder = hosts, scheduler, hosts.home / "project"
         self.store = self.folder / "sweep.zarr"
         self.folder.mkdir()
         os.chown(self.folder, UID, UID)
         (self.folder / "code.py").write_text(CODE)
-        (self.folder / "sweep.toml").write_text(SWEEP.format(starts=starts))
+        more = resources and f", resources = {resources}"
+        sweep = SWEEP.format(starts=starts, values=list(values), more=more)
+        (self.folder / "sweep.toml").write_text(sweep)
 
     def __call__(self, *arguments, expect=0):
         command = [sys.executable, "-m", "wolfepack", *arguments]
@@ -103,7 +109,7 @@ class Site:
     def finish(self, queue):
         """Let the sweep end, which must be with an empty `queue()` and a local run's results."""
         (self.folder / "gate").touch()
-        self.until(lambda: not queue())
+        self.until(lambda: not queue() and not self.processes("login", "job"))
         status = self.status()
         assert (status["state"], status["jobs"]) == ("finished", []), (status, self.logs())
         begun = (self.folder / "runs.log").stat().st_size

@@ -30,7 +30,7 @@ def read(line):
     ],
 )
 def test_walltimes(written, seconds):
-    assert read(f"walltime = {written}").walltime_seconds == seconds
+    assert read(f"walltime = {written}").shape().seconds == seconds
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_walltimes(written, seconds):
     [("16GiB", 2**34), ("16G", 2**34), ("16 gb", 16 * 10**9), ("1.5GiB", 3 * 2**29)],
 )
 def test_memory_sizes(written, size):
-    assert read(f'memory = "{written}"').memory_bytes == size
+    assert read(f'memory = "{written}"').shape().memory == size
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Submitted sweeps on a SLURM of several hosts, with nobody to help them."""
 
+import json
 import tomllib
 
 import pytest
@@ -63,6 +64,52 @@ def test_a_sweep_survives_an_outage_that_outlasts_its_drivers_job(site, slurm):
         assert "The queue cannot be read" in status["notices"][0]
     site.finish(slurm.queue)
     assert "Handing over" in site.logs()
+
+
+RESOURCES = """{ memory = "'2GiB' if a == 2 else '200MiB'", threads = "2 if a == 2 else 1", \
+queue = "'long' if a == 2 else ''", walltime = "'5h' if a == 2 else 60", gpus = "a // 3" }"""
+
+
+def assert_each_run_was_in_its_own_shape(site):
+    built = map(json.loads, (site.folder / "built.log").read_text().splitlines())
+    assert {tuple(fields[1:]) for fields in built} == {
+        (1, "main", "1536", "1", None),
+        (2, "long", str(2048 + 512 + 192 + 1), "2", None),
+        (3, "main", "1536", "1", "0"),
+    }
+
+
+def test_runs_go_only_to_jobs_that_hold_them(slurm):
+    site, most = Site(slurm.hosts, starts=300, values=(1, 2, 3), resources=RESOURCES), 0
+    site.submit(max_jobs=2, memory="1536MiB")
+
+    def queue():
+        nonlocal most
+        states = slurm.run("squeue", "-h", "-o", "%t").split()
+        most = max(most, states.count("R"))
+        return states
+
+    site.until(lambda: len(running(slurm)) == 2 and site.told()["done"])
+    site.finish(queue)
+    assert_each_run_was_in_its_own_shape(site)
+    assert most <= 3  # a successor may start, see that it is not needed, and leave
+
+
+@pytest.mark.slow
+def test_the_driver_moves_from_shape_to_shape_where_only_one_job_may_run(slurm):
+    site = Site(slurm.hosts, starts=50, values=(1, 2, 3), resources=RESOURCES)
+    site.submit(max_jobs=3, memory="1536MiB", directives=["--licenses=only"])
+    site.finish(slurm.queue)
+    assert_each_run_was_in_its_own_shape(site)
+
+
+@pytest.mark.slow
+def test_a_shape_that_the_site_lacks_is_refused_before_any_job(slurm):
+    site = Site(slurm.hosts, resources="""{ memory = "a * 3e9" }""")
+    site.profile()
+    said = site("submit", "sweep.toml", "--cluster", "site.toml", expect=2)
+    assert "need a job of 1 core, 6.3 GiB" in said and "is not available" in said
+    assert slurm.queue() == []
 
 
 def test_cancelling_all_jobs_ends_the_sweep_even_if_a_worker_is_missed(site, slurm):

@@ -75,7 +75,8 @@ class Faults:
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, capsys):
     slurm, chance = several_hosts, random.Random(seed)
-    site = Site(slurm.hosts, starts=50_000)
+    shapes = """{ threads = "a", memory = "a * 1e9" }""" if seed % 2 else ""
+    site = Site(slurm.hosts, starts=50_000, resources=shapes)
     faults, struck = Faults(site, slurm, chance), Counter()
     kinds = [name for name in vars(Faults) if not name.startswith("_")]
     site.submit(max_jobs=3, walltime="4min")

@@ -75,7 +75,7 @@ def test_released_job_records_are_listed_and_cancelled(program, tmp_path):
 
     new = JobRecord.new(tmp_path, "x", "worker", "slurm")
     new.save()
-    assert json.loads(new.path.read_text()).keys() == released.keys()
+    assert json.loads(new.path.read_text()).keys() >= released.keys()
 
 
 def test_the_profile_in_a_released_submission_is_still_valid():

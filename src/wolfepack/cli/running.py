@@ -67,10 +67,12 @@ def plan(
     backend = sweeps.Backend.of(workers, cluster or None)
     path = sweeps.locate(store or given.default_store)
     backend.check_jobs(checked := sweeps.make_plan(given, threads, path))
-    say_plan(checked, sweeps.estimate(checked, path), backend.slots(threads))
+    shapes = list(dict.fromkeys(backend.shapes(checked).values()))
+    say_plan(checked, sweeps.estimate(checked, path, backend), shapes)
     if profile := backend.profile:
-        say("\nEach worker job runs this script:\n")
-        say(job_script(profile, name=given.name, folder=path / sweeps.PRIVATE, threads=threads))
+        for shape in shapes:
+            say(f"\nEach worker job{f' of {shape}' * (len(shapes) > 1)} runs this script:\n")
+            say(job_script(profile, name=given.name, folder=path / sweeps.PRIVATE, shape=shape))
 
 
 def submit(

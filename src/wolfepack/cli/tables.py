@@ -5,6 +5,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from ..cluster import Shape
 from ..problems.interface.options import spell
 from ..solvers.status import Status
 from ..sweeps import Estimate, Outcome, Plan, Store, summarise
@@ -21,7 +24,7 @@ def _some(values: Sequence[Any]) -> str:
     return ", ".join(map(_label, shown))
 
 
-def say_plan(plan: Plan, costs: Estimate, slots: int) -> None:
+def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
     grid = costs.grid
     say(f"{plan.sweep.name}\n")
     axes = {**grid.coordinates(), "start": range(grid.shape[-1])}
@@ -31,10 +34,14 @@ def say_plan(plan: Plan, costs: Estimate, slots: int) -> None:
         rows.append([dim, f"{len(labels):,}", _some(labels)])
         rows += [[f"  {name}", "", _some(v)] for name, (d, v) in options.items() if d == dim]
     say_table(rows, right=[1])
-    floor, together = "at least" if costs.seconds_are_a_floor else "about", min(slots, costs.to_do)
-    time = f"{floor} {duration(costs.seconds)} of computing"
-    if together > 1:
-        time += f"; {duration(costs.seconds / together)} on {together:,} workers"
+    loads = costs.loads
+    to_do, seconds = sum(load.runs for load in loads), sum(load.each * load.runs for load in loads)
+    floor = "at least" if any(load.is_floor for load in loads) else "about"
+    time = f"{floor} {duration(seconds)} of computing"
+    together = sorted({min(load.at_once, to_do) for load in loads})
+    if together and together[-1] > 1:
+        workers = " to ".join(f"{count:,}" for count in sorted({together[0], together[-1]}))
+        time += f"; {duration(costs.elapsed())} on {workers} workers"
     room = [
         ["memory", f"about {size(plan.memory())} for the largest run, with its process"],
         ["disk", f"up to {size(costs.disk)}"],
@@ -42,11 +49,15 @@ def say_plan(plan: Plan, costs: Estimate, slots: int) -> None:
     say()
     say_table(
         [
-            ["runs", f"{costs.runs:,}, of which {costs.to_do:,} to do"],
-            ["time", time if costs.to_do else "none"],
+            ["runs", f"{costs.runs:,}, of which {to_do:,} to do"],
+            ["time", time if to_do else "none"],
             *([] if plan.sweep.has_tasks else room),  # which only their runs can tell
         ]
     )
+    if rows := [row for shape in shapes if (row := _job_row(shape, costs))]:
+        say()
+        heading = ["job", "threads", "runs", "in a job", "core-hours"]
+        say_table([heading, *rows], right=range(1, len(heading)))
     notes = [f"Changed: {what}" for what in dict.fromkeys(c.what for c in costs.changes)]
     notes += ["`run` will ask for --recompute, as counted above, or --keep."] * bool(notes)
     notes += [costs.notice] * bool(costs.notice)
@@ -62,6 +73,21 @@ def say_plan(plan: Plan, costs: Estimate, slots: int) -> None:
         notes.append(f"Skipped: {plural(unasked, 'cell')} of the grid that {cause}.")
     if notes:
         say("\n" + "\n".join(notes))
+
+
+def _job_row(shape: Shape, costs: Estimate) -> list[str]:
+    if not (loads := [load for load in costs.loads if load.shape == shape]):
+        return []
+    held = [shape.holds(load.segment.memory) for load in loads]
+    hours = costs.core_hours(shape)
+    shown = np.format_float_positional(hours, 2, fractional=False, trim="-")
+    return [
+        str(shape),
+        str(shape.threads),
+        f"{sum(load.runs for load in loads):,}",
+        " to ".join(map(str, sorted({min(held), max(held)}))),
+        "at least " * any(load.is_floor for load in loads) + shown if hours else "unknown",
+    ]
 
 
 def _share(count: int, total: int) -> str:

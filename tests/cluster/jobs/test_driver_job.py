@@ -10,10 +10,12 @@ import pytest
 from wolfepack.cluster import (
     HANDING_OVER,
     ClusterError,
+    Job,
     Launch,
     cancel_jobs,
     launch_driver,
     possible_drivers,
+    queue_notices,
     queued_jobs,
     read_notices,
     send_mail,
@@ -54,7 +56,9 @@ def launch(awkward, monkeypatch):
     def start(asked, program=REPORT, *arguments, **more):
         command = [sys.executable, "-c", program, *arguments]
         keys = {"name": awkward.name, "memory": 2**28, "progress": ["result*"]} | more
-        return launch_driver(Launch(profile=asked, command=command, **keys), awkward)
+        return launch_driver(
+            Launch(profile=asked, shape=asked.shape(), command=command, **keys), awkward
+        )
 
     yield start
     (awkward / "gate").touch()
@@ -175,7 +179,7 @@ def test_the_tunnel_ends_on_the_drivers_own_loopback(driver, expected):
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs", "torque"])
 def test_a_driver_job_has_a_successor_from_the_start(scheduler, queue, profile, launch, awkward):
     asked = profile(scheduler, cores=3, setup=["export FROM_SETUP=yes"])
-    first = launch(asked, REPORT, awkward.name, spare_memory=2**28)
+    first = launch(asked, REPORT, awkward.name, shares_job=True)
     report = report_of(queued_jobs(awkward)[0])
     assert (report["cwd"], report["argv"]) == (str(awkward), [awkward.name])
     assert report["env"]["FROM_SETUP"] == "yes"
@@ -227,3 +231,16 @@ def test_drivers_that_hand_over_keep_their_worker_job_and_send_one_mail(
     assert first == second and first.endswith(" None 2")
     mails = queue.wait_until(lambda: [mail for mail in queue.mails() if asked.mail in mail], 20)
     assert len(mails) == 1
+
+
+def test_a_person_is_told_of_jobs_that_waiting_will_not_help(pbs, profile, launch, awkward):
+    def told(*jobs):
+        return "".join(queue_notices(awkward, jobs))
+
+    launch(profile("pbs"))
+    driver = Job("1", "running", role="driver")
+    limited = Job("2", "queued", "Not Running: User has reached server running job limit.")
+    assert 'driver = "login"' in told(driver, limited)
+    assert told(driver, limited, Job("3", "running")) == told(driver, Job("2", "queued")) == ""
+    assert "Job 1 can never run" in told(Job("1", "queued", "Can Never Run: Insufficient ncpus"))
+    assert "Job 1 failed to start" in told(Job("1", "held", "too many failed attempts to run"))

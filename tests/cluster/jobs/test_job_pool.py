@@ -37,11 +37,11 @@ def test_a_job_works_from_an_awkward_folder_and_leaves_only_logs(
     setup = ["export FROM_SETUP=yes OMP_NUM_THREADS=64"]
     asked = profile(scheduler, cores=5, max_jobs=1, setup=setup)
     preflight(asked)
-    with job_pool(asked, name=awkward.name, folder=awkward, threads=2) as pool:
+    with job_pool(asked, name=awkward.name, folder=awkward, shapes=[asked.shape(2)]) as pool:
         assert (pool.capacity, pool.slots(), pool.jobs()) == (2, 0, [])
         scale(pool, 100, pool.slots)
         assert pool.slots() == 2
-        all_of_it = {"memory": pool.memory}
+        all_of_it = {"memory": asked.shape().room}
         task = pool.client.submit(lambda: (os.getpid(), dict(os.environ)), resources=all_of_it)
         pid, there = task.result(60)
         assert there["FROM_SETUP"] == "yes"

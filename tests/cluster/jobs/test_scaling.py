@@ -5,17 +5,22 @@ from dataclasses import replace
 import dask
 import pytest
 
-from wolfepack.cluster import ClusterError, job_pool, queued_jobs, read_notices
+from wolfepack.cluster import ClusterError, Shape, job_pool, queued_jobs, read_notices
 from wolfepack.cluster.jobs.job_pool import JobPool
+from wolfepack.cluster.jobs.job_records import read_records
 from wolfepack.cluster.jobs.listening import listening_options
 from wolfepack.cluster.jobs.scaling import Policy
 
 QUICK = Policy(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
 
 
+def pool_of(asked, folder, policy, *more_shapes):
+    return JobPool(asked, "x", folder / "out", [asked.shape(), *more_shapes], {}, policy)
+
+
 @pytest.fixture
 def pool(pbs, profile, tmp_path):
-    with JobPool(profile("pbs", max_jobs=4), "x", tmp_path / "out", 1, {}, QUICK) as pool:
+    with pool_of(profile("pbs", max_jobs=4), tmp_path, QUICK) as pool:
         yield pool
     assert pbs.jobs() == set()
 
@@ -32,6 +37,35 @@ def test_jobs_follow_demand_and_the_newest_go_first(pbs, pool, scale):
     scale(pool, 1000, waiting(pool, 4))
     scale(pool, 2, lambda: pbs.jobs() == {"1"})
     assert pbs.calls("qsub") == 4
+
+
+BIG = Shape(1, 2**36, 3600, "bigmem")
+
+
+def queues(folder):
+    return sorted(record.shape.queue or "usual" for record in read_records(folder / "out"))
+
+
+def test_shapes_share_max_jobs_and_one_that_is_done_makes_room(pbs, profile, scale, tmp_path):
+    with pool_of(profile("pbs", max_jobs=4), tmp_path, QUICK, BIG) as pool:
+        scale(pool, (100, 100), waiting(pool, 4))
+        assert queues(tmp_path) == ["bigmem", "bigmem", "usual", "usual"]
+        scale(pool, (2, 100), lambda: queues(tmp_path) == ["bigmem"] * 3 + ["usual"])
+        scale(pool, (2, 100), waiting(pool, 4))
+    assert pbs.calls("qsub") == 5
+
+
+def test_a_refused_shape_stops_the_pool_only_once_the_others_are_done(
+    pbs, profile, program, scale, tmp_path
+):
+    refuse = 'if grep -q bigmem "${@: -1}"; then echo "qsub: Unknown queue" >&2; exit 170; fi'
+    program("qsub", f"{refuse}\n{(tmp_path / 'bin/qsub').read_text()}")
+    with pool_of(profile("pbs", max_jobs=3), tmp_path, QUICK, BIG) as pool:
+        (notice,) = scale(pool, (100, 100), lambda: read_notices(tmp_path / "out", "workers"))
+        assert "Unknown queue" in notice
+        scale(pool, (100, 100), waiting(pool, 3))
+        with pytest.raises(ClusterError, match="Unknown queue"):
+            scale(pool, (0, 100))
 
 
 def test_cancelling_every_job_at_once_is_not_a_run_of_failures(pbs, pool, scale):
@@ -86,10 +120,10 @@ def test_an_unknown_failure_is_waited_out_for_a_bounded_time(
     pbs, profile, program, scale, tmp_path
 ):
     program("qsub", f"echo qsub >> {tmp_path}/pbs/calls; echo the moon is full >&2; exit 1")
-    with JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, QUICK) as pool:
+    with pool_of(profile("pbs"), tmp_path, QUICK) as pool:
         scale(pool, 1, lambda: (pbs.folder / "calls").exists() and pbs.calls("qsub") >= 3)
     with (
-        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, replace(QUICK, outage=0)) as pool,
+        pool_of(profile("pbs"), tmp_path, replace(QUICK, outage=0)) as pool,
         pytest.raises(ClusterError, match="the moon is full"),
     ):
         scale(pool, 1)
@@ -112,7 +146,7 @@ def test_a_job_that_starts_but_never_connects_is_given_up(pbs, profile, scale, t
     pbs.show("R", "Job run at noon")
     policy = Policy(tick=0.005, first_poll=0.01, connect=0, rounds=1)
     with (
-        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, policy) as pool,
+        pool_of(profile("pbs"), tmp_path, policy) as pool,
         pytest.raises(ClusterError, match="before they do any work"),
     ):
         scale(pool, 1)
@@ -139,7 +173,7 @@ def test_workers_use_tls_at_the_sites_contact_address(pbs, profile, program, sca
     site = {"host": "127.0.0.1", "contact_address": "tcp://127.0.0.1:8786"}
     with (
         dask.config.set({"jobqueue.pbs.scheduler-options": site}),
-        JobPool(profile("pbs", host=None), "x", tmp_path / "out", 1, {}, QUICK) as pool,
+        pool_of(profile("pbs", host=None), tmp_path, QUICK) as pool,
     ):
         scale(pool, 1, pool.jobs)
     assert " tls://127.0.0.1:8786 " in (tmp_path / "job").read_text()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from wolfepack.cluster import ClusterError, job_memory, job_script, preflight
+from wolfepack.cluster import ClusterError, job_script, preflight
 from wolfepack.cluster.jobs.scripts import quote
 
 
@@ -25,7 +25,8 @@ def test_a_script_works_from_a_bare_environment_in_another_folder(
     monkeypatch.setenv("PYTHONPATH", str(awkward))
     program("py thon", 'printf "%s\\0" "$PWD" "$PYTHONPATH" "$OMP_NUM_THREADS" "$@"')
     monkeypatch.setattr(sys, "executable", str(tmp_path / "bin/py thon"))
-    script = job_script(profile(scheduler, cores=8), name=awkward.name, folder=awkward, threads=3)
+    asked = profile(scheduler, cores=8)
+    script = job_script(asked, name=awkward.name, folder=awkward, shape=asked.shape(3))
     assert "\n#SBATCH --hold" not in script
     bare = {"PATH": os.defpath, "OMP_NUM_THREADS": "8"}
     subprocess.run(["bash", "-c", script], cwd=tmp_path, env=bare, check=True)
@@ -62,12 +63,12 @@ def test_any_bytes_survive_quoting_on_one_line():
 
 
 def test_tasks_get_the_jobs_memory_less_the_workers(profile):
-    assert job_memory(profile(memory="1GiB")) == (1024 - 192) * 2**20
+    assert profile(memory="1GiB").shape().room == (1024 - 192) * 2**20
 
 
-def test_more_threads_than_cores_are_refused(profile, tmp_path):
+def test_more_threads_than_cores_are_refused(profile):
     with pytest.raises(ClusterError, match="3 threads does not fit a job of 2 cores"):
-        job_script(profile(), name="x", folder=tmp_path, threads=3)
+        profile().shape(3)
 
 
 def test_a_missing_command_is_named_with_the_scheduler_that_is_there(

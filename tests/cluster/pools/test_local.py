@@ -19,6 +19,7 @@ from distributed import Client, Scheduler, Security, default_client
 
 from wolfepack.cluster import ClusterError, local_pool
 from wolfepack.cluster.pools.pool import client_pool
+from wolfepack.cluster.pools.worker import SETTINGS
 
 PAGES = {
     "/sweep": lambda: ("text/html; charset=utf-8", "<p>déjà</p>"),
@@ -40,7 +41,7 @@ def pool():
 
 def test_tasks_run_on_as_many_slots_as_were_asked_for(pool):
     pool.scale(100)
-    assert (pool.slots(), pool.capacity, pool.memory, pool.jobs()) == (7, 7, None, [])
+    assert (pool.slots(), pool.capacity, pool.jobs()) == (7, 7, [])
     assert pool.client.submit(pow, 2, 10).result() == 1024
 
 
@@ -76,7 +77,7 @@ def test_a_second_pool_takes_another_port_without_a_warning(pool, recwarn):
 
 def test_a_given_client_counts_more_than_five_workers_and_stays_open(pool):
     with client_pool(pool.client) as given:
-        assert (given.slots(), given.capacity, given.memory) == (7, 7, None)
+        assert (given.slots(), given.capacity) == (7, 7)
     assert pool.client.submit(abs, -3).result() == 3
 
 
@@ -190,10 +191,13 @@ def test_an_interrupt_while_a_pool_starts_lets_it_start_and_then_closes_it(monke
     assert [server.status.name for server in servers] == ["closed"]
 
 
-def test_events_reach_their_subscriber_and_are_not_kept():
+@pytest.mark.parametrize("theirs", [False, True])
+def test_events_reach_their_subscriber_and_are_not_kept(theirs, monkeypatch):
     heard = queue.SimpleQueue()
+    if theirs:  # a scheduler with dask's usual log
+        monkeypatch.delitem(SETTINGS, "distributed.admin.low-level-log-length")
     with local_pool(1) as pool:
-        pool.client.subscribe_topic("results", lambda event: heard.put(event[1]))
+        (client_pool(pool.client) if theirs else pool).subscribe("results", heard.put)
         pool.client.submit(lambda: distributed.get_worker().log_event("results", "x")).result()
         assert heard.get(timeout=60) == "x"
         assert not pool.client.get_events("results")

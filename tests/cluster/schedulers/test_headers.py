@@ -3,7 +3,7 @@ from pathlib import Path
 import dask
 import pytest
 
-from wolfepack.cluster import job_script
+from wolfepack.cluster import Shape, job_script
 
 
 def header(asked, folder=Path("/shared/out")):
@@ -38,6 +38,22 @@ def test_each_scheduler_is_asked_in_its_own_dialect(scheduler, expected, large):
     assert set(expected) <= set(lines)
     assert sum("mem=" in line for line in lines) <= 1
     assert not any("example.org" in line for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "expected"),
+    [
+        ("slurm", ["--cpus-per-task=4", "--mem=65536M", "--gres=gpu:2", "-p big", "-t 24:00:00"]),
+        ("pbs", ["-l select=1:ncpus=4:mem=65536mb:ngpus=2", "-q big", "-l walltime=24:00:00"]),
+        ("torque", ["-l nodes=1:ppn=4:gpus=2,mem=65536mb"]),
+        ("lsf", ["-n 4", '-gpu "num=2"', "-q big"]),
+        ("htcondor", ["request_gpus = 2"]),
+    ],
+)
+def test_a_shape_takes_the_place_of_the_profiles_sizes(scheduler, expected, profile):
+    shape = Shape(4, 2**36, 86400, "big", gpus=2)
+    script = job_script(profile(scheduler, queue="usual"), name="x", folder=Path("/a"), shape=shape)
+    assert [line for line in expected if f"{line}\n" not in script] == []
 
 
 def test_htcondor_gets_its_directives_as_settings_and_no_macro_of_ours(profile):

@@ -1,0 +1,121 @@
+"""A table's ``resources``: what each of its runs needs, as values or as expressions."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from ...cluster import parse_memory, parse_walltime, parse_word
+from ...problems.interface.errors import InputError, Mistakes, unknown
+from ...problems.interface.options import spell
+from .expression import Expression
+from .values import single
+
+_LARGEST = 2**53
+
+
+class Resources(NamedTuple):
+    """What one run needs, in bytes and seconds. Zero or no text means that it was not given."""
+
+    memory: int = 0
+    threads: int = 0
+    walltime: int = 0
+    queue: str = ""
+    gpus: int = 0
+
+    def joined(self, other: "Resources") -> "Resources":
+        """Enough for both."""
+        if len({self.queue, other.queue} - {""}) > 1:
+            raise InputError(f'a run cannot be in both queues, "{self.queue}" and "{other.queue}".')
+        return Resources(*map(max, self, other))  # type: ignore[arg-type]
+
+
+def _amount(parse: Callable[[str], int], unit: str) -> Callable[[Any], int]:
+    def read(value: Any) -> int:
+        number = parse(value) if isinstance(value, str) else value
+        if type(number) not in (int, float) or not 0 < number < _LARGEST:
+            raise ValueError(f"should be a positive number of {unit}, or text with a unit.")
+        return math.ceil(float(number))
+
+    return read
+
+
+def _count(least: int) -> Callable[[Any], int]:
+    def read(value: Any) -> int:
+        if type(value) not in (int, float) or not least <= value < _LARGEST or value % 1:
+            raise ValueError(f"should be a whole number, at least {least}.")
+        return int(value)
+
+    return read
+
+
+def _queue(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError("should be a name in quotes.")
+    return parse_word(value) or ""
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "memory": _amount(parse_memory, "bytes"),
+    "threads": _count(1),
+    "walltime": _amount(parse_walltime, "seconds"),
+    "queue": _queue,
+    "gpus": _count(0),
+}
+
+
+def _is_expression(key: str, value: Any) -> bool:
+    """A queue's name may look like one, and so may "1-00:00:00" or a mistyped "64 gigs"."""
+    if not isinstance(value, str):
+        return False
+    if key == "queue":
+        return bool(re.search("[\"']", value))
+    is_amount = re.fullmatch(r"[\d.,:-]*|\s*\d[\w\s.,]*", value) and " if " not in value
+    return key in ("threads", "gpus") or not is_amount
+
+
+class Formula:
+    """Call it with the value of each option among its `names`, for the `Resources` of a run."""
+
+    def __init__(self, given: Any) -> None:
+        self._fixed: dict[str, Any] = {}
+        self._expressions: dict[str, Expression] = {}
+        if not isinstance(given, Mapping):
+            raise InputError('should be a table, as in { memory = "64GiB", threads = 8 }.')
+        mistakes = Mistakes()
+        for key, value in ((key, single(value)) for key, value in given.items()):
+            if key not in _READERS:
+                mistakes.add(unknown("resource", key, _READERS))
+                continue
+            with mistakes.at(f"{key} = {spell(value)}"):
+                self._take(key, value)
+        mistakes.raise_any()
+        self.names = {name for found in self._expressions.values() for name in found.names}
+
+    def _take(self, key: str, value: Any) -> None:
+        if _is_expression(key, value):
+            bare = re.sub(r"""'.*?'|".*?\"""", "", value)
+            if re.search(r"\b[\d.]+ ?([KMGT]i?B|h|min)\b", bare):
+                raise InputError("in an expression, an amount goes in quotes, as in '64GiB'.")
+            self._expressions[key] = Expression(value)
+            return
+        if key in ("memory", "walltime") and type(value) in (int, float):
+            value = str(value)  # which is refused, for want of a unit
+        try:
+            self._fixed[key] = _READERS[key](value)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def __call__(self, options: Mapping[str, Any]) -> Resources:
+        found = dict(self._fixed)
+        for key, expression in self._expressions.items():
+            try:
+                found[key] = _READERS[key](value := expression(options))
+            except InputError as error:
+                raise InputError(f"{key} = {spell(expression.text)}: {error}") from None
+            except ValueError as error:
+                named = sorted(expression.names & options.keys())
+                at = "".join(f" for {name} = {spell(options[name])}" for name in named)
+                place = f"{key} = {spell(expression.text)} gives {spell(value)}{at}"
+                raise InputError(f"{place}: {error}") from None
+        return Resources(**found)
