@@ -29,7 +29,8 @@ def _run(job: ThisJob) -> int:
     worked_for, status, idle_since = 0, 0, time.monotonic()
     while not job.is_over():
         term, held = watch(job.folder, job.terminated)
-        if not held and (must_drive or job.may_drive()):
+        has_waited = time.monotonic() - idle_since > _IDLE_SECONDS
+        if not held and (must_drive or job.may_drive(has_waited)):
             must_drive = not take_over(job, term) and must_drive
             idle_since = time.monotonic()
         elif job.is_out_of_time() or not (is_worker or _is_in_reserve(job, term, held)):
@@ -39,7 +40,7 @@ def _run(job: ThisJob) -> int:
                 return status
             worked_for, status = term.number, _work(job, term, contact)
             idle_since = time.monotonic()
-        elif time.monotonic() - idle_since > _IDLE_SECONDS:
+        elif has_waited:
             say(f"Leaving, after {_IDLE_SECONDS} seconds with nothing to do.")
             break
         else:

@@ -27,9 +27,9 @@ class ThisJob:
     def is_out_of_time(self) -> bool:
         return time.time() > hand_over_time(margins=0.25)
 
-    def may_drive(self) -> bool:
-        """Tell whether it is fit to take over, if there is no driver."""
-        is_long_enough = self.shape.seconds >= self.launch.lead(self.folder).seconds
+    def may_drive(self, has_waited: bool) -> bool:
+        """Tell whether it is fit to take over. A short job first waits for a longer one to."""
+        is_long_enough = has_waited or self.shape.seconds >= self.launch.lead(self.folder).seconds
         suits = self.record.role == "driver" or (self.launch.shares_job and is_long_enough)
         return suits and time.time() < hand_over_time(margins=2)
 

@@ -17,7 +17,7 @@ FAULTS = 26  # for each sweep
 
 
 class Faults:
-    """Each method is a fault, and tells whether it found something to strike."""
+    """Each method is a fault."""
 
     def __init__(self, site, slurm, chance):
         self._site, self._slurm, self._hosts, self._chance = site, slurm, slurm.hosts, chance
@@ -26,26 +26,27 @@ class Faults:
         time.sleep(self._chance.uniform(3, 40))
 
     def _kill(self, kind):
-        found = [process for node in NODES for process in self._site.processes(node, kind)]
-        with suppress(psutil.NoSuchProcess, IndexError):
-            self._chance.choice(found).kill()
-            return True
-        return False
+        def killed():
+            found = [process for node in NODES for process in self._site.processes(node, kind)]
+            with suppress(psutil.NoSuchProcess):
+                return found and not self._chance.choice(found).kill()
+            return False
+
+        self._site.until(lambda: killed() or time.sleep(1))
 
     def killed_driver(self):
-        return self._kill("driver")
+        self._kill("driver")
 
     def killed_worker(self):
-        return self._kill("worker")
+        self._kill("worker")
 
     def killed_job(self):
-        return self._kill("job")
+        self._kill("job")
 
     def power_cut(self):
         self._hosts.cut_power(node := self._chance.choice(NODES))
         self._last()
         self._slurm.boot(node)
-        return True
 
     def partition(self):
         pair = self._chance.sample(["login", *NODES], 2)
@@ -53,41 +54,40 @@ class Faults:
         self._last()
         for name in pair:
             self._hosts.heal(name)
-        return True
 
     def outage(self):
         with self._slurm.outage():
             self._last()
-        return True
 
     def submit_limit(self):
+        self._kill("job")  # so that there is something to submit
         with self._slurm.refusing("QOSMaxSubmitJobPerUserLimit"):
-            self._kill("job")  # so that there is something to submit
             self._last()
-        return True
 
     def preemption(self):
         where = f"-p urgent -w {self._chance.choice(NODES)} -c 2 -o /dev/null"
         self._hosts.root("login", f"sbatch {where} --wrap 'sleep 10'")
-        return True
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, capsys):
     slurm, chance = several_hosts, random.Random(seed)
     shapes = """{ threads = "a", memory = "a * 1e9" }""" if seed % 2 else ""
-    site = Site(slurm.hosts, starts=50_000, resources=shapes)
+    site = Site(slurm.hosts, starts=10_000, resources=shapes)
     faults, struck = Faults(site, slurm, chance), Counter()
     kinds = [name for name in vars(Faults) if not name.startswith("_")]
+    order = random.Random(seed)  # apart from `chance`, whose use depends on timing
     site.submit(max_jobs=3, walltime="4min")
     done = 0
     while struck.total() < FAULTS:
         # Faults come in bursts. Without any pause, the sweep would be right to give up.
         site.until(lambda before=done: site.told()["done"] > before, 400)
-        for kind in chance.choices(kinds, k=chance.randint(1, 3)):
+        time.sleep(order.uniform(0, 10))
+        for kind in order.choices(kinds, k=order.randint(1, 3)):
             print(time.strftime("%X"), kind)
-            struck[kind] += getattr(faults, kind)()
-            time.sleep(chance.uniform(0, 4))
+            getattr(faults, kind)()
+            struck[kind] += 1
+            time.sleep(order.uniform(0, 4))
         done = site.told()["done"]
     site.until(lambda: site.told()["done"] > done)
     under_faults = (site.folder / "runs.log").stat().st_size

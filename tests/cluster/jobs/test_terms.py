@@ -1,11 +1,15 @@
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
 
 import pytest
 
 from wolfepack.cluster.jobs import terms
-from wolfepack.cluster.jobs.terms import Term, latest_term, watch
+from wolfepack.cluster.jobs.job_records import JobRecord
+from wolfepack.cluster.jobs.launch import Launch, lead_file
+from wolfepack.cluster.jobs.terms import Term, latest_term, watch, write_json
+from wolfepack.cluster.jobs.this_job import ThisJob
 
 
 @pytest.fixture
@@ -48,3 +52,14 @@ def test_a_silent_holder_loses_its_term(written, first, tmp_path, monkeypatch):
         (first.path / "term.json").unlink()
     term, held = watch(tmp_path, threading.Event())
     assert (term.number, held) == (1, False)
+
+
+def test_a_job_shorter_than_the_longest_with_work_takes_over_only_after_waiting(profile, tmp_path):
+    short = profile().shape()
+    long = replace(short, seconds=2 * short.seconds)
+    launch = Launch(profile=profile(), name="x", command=[], memory=1, shape=long, shares_job=True)
+    launch.save(tmp_path)
+    job = ThisJob(launch, JobRecord.new(tmp_path, "x", "worker", "slurm", short))
+    assert (job.may_drive(False), job.may_drive(True)) == (False, True)
+    write_json(lead_file(tmp_path), asdict(short))
+    assert job.may_drive(False)
