@@ -20,13 +20,15 @@ from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import chain
 
 import numpy as np
 from scipy import optimize, sparse
 from threadpoolctl import threadpool_limits
 
 import wolfepack as wp
-from wolfepack.solvers import SOLVERS
+from wolfepack.solvers import SOLVERS, Solver
+from wolfepack.solvers.auto.rules import schedule
 from wolfepack.solvers.loop.engine import Observers
 
 from .measure import print_table
@@ -162,8 +164,9 @@ def row(name: str, n: int, solvers: dict[str, Callable], seconds: float) -> list
 
 def compile_for(n: int) -> None:
     problem = wp.problem("maxq", n=n)
-    for stage in SOLVERS["auto"]().schedule(problem).opening:
-        stage.solver.engine(problem, Observers())
+    for stage in chain(*schedule(problem)):
+        if isinstance(stage.method, Solver):
+            stage.method.engine(problem, Observers())
 
 
 def main() -> None:

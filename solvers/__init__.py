@@ -17,6 +17,7 @@ SOLVERS = Catalogue[Solver](
         "lbfgs": "methods.lbfgs:Lbfgs",
         "lbfgsb_ns": "methods.lbfgsb_ns:LbfgsbNs",
         "smoothed_lbfgs": "methods.smoothed_lbfgs:SmoothedLbfgs",
+        "bundle": "methods.bundle:Bundle",
         "gradient": "methods.gradient:Gradient",
         "subgradient": "methods.subgradient:Subgradient",
         "gradient_sampling": "methods.gradient_sampling:GradientSampling",

@@ -1,6 +1,7 @@
 """Gradients by central differences, for an objective that gives none."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import frexp, inf, isfinite, nan
 from typing import Any
 
@@ -8,11 +9,14 @@ import numpy as np
 
 from ..kernels.arithmetic import Vector
 from ..problems.interface.box import Box
-from ..problems.interface.evaluation import as_value
+from ..problems.interface.evaluation import value_only
 
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
 _NARROWINGS = (1, 2.0**-6, 2.0**-12)
 _SHARP = 1e3  # a second derivative above this, relative to max(1, |f|), is taken for a kink
+_SMALL = 1e-3  # an x or an f that has always been smaller than this has a unit of its own
+_VISIBLE = 1e3  # roundings of f, by which some step should change it
+_WIDENING, _WIDEST = 2.0**6, 2.0**30
 
 
 def fits_single(value: float) -> bool:
@@ -24,47 +28,93 @@ class OutOfCalls(Exception):
     """The next call of the objective would be one more than is allowed."""
 
 
+@dataclass
+class Learnt:
+    """What the calls so far have shown."""
+
+    calls: int = 0
+    epsilon: float = DOUBLE
+    may_be_single: bool = True
+    # Over the points that were the lowest in their time: the largest |xᵢ|, |f| and gradient.
+    x: float = 0.0
+    f: float = 0.0
+    steepest: float = 0.0
+    lowest: float = inf
+    width: float = 1.0
+    """The factor by which the steps were widened at the lowest point."""
+
+    def is_blurred(self, noise: float) -> bool:
+        """Whether a gradient with this `noise` is too rough, or its steps too long, to certify."""
+        if self.epsilon >= SINGLE:
+            return noise > 1e-3 * self.steepest
+        return self.width > _WIDENING**3 and self.steepest > 0
+
+
 class Differenced:
     """Turns ``fun(x) -> f`` into ``(f, gradient)``, without ever leaving the box.
 
     A step of ε^0.4 lies between the usual ε^(1/3), which would blur the kinks over a wider band,
     and ε^(1/2), which would let rounding swamp a small gradient. ε is that of the values which
     `fun` returns, so that a single-precision objective does not look flat. A step that straddles a
-    kink gives a slope that belongs to neither side, so it is narrowed and tried again.
+    kink gives a slope that belongs to neither side, so it is narrowed and tried again. If rounding
+    hides the effect of every step, they are all widened.
     """
 
-    def __init__(self, fun: Callable[[Vector], Any], box: Box | None) -> None:
-        self._fun, self._box = fun, box
-        self._epsilon, self._may_be_single = DOUBLE, True
-        self.calls = 0
-        self.most_calls = inf
-        """The limit on `calls`, to be set before the first one."""
-        self._limit = inf
+    def __init__(self, fun: Callable[[Vector], Any], box: Box | None, most: float = inf) -> None:
+        """`most` limits the calls, but the first gradient is always finished."""
+        self._fun, self._box, self._most = fun, box, most
+        self.learnt, self._limit, self._change = Learnt(), inf, 0.0
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
-        # The first gradient is always finished, so that a run has a result.
-        self._limit = self.most_calls if self.calls else inf
+        learnt = self.learnt
+        self._limit = self._most if learnt.calls else inf
         f = self._value(x)
         if not isfinite(f):
             return f, np.zeros(x.size)
-        g = self._gradient(x, f, self._epsilon)
-        if self._may_be_single and self._epsilon < SINGLE:
+        if is_lowest := f <= learnt.lowest:
+            learnt.lowest, learnt.f = f, max(learnt.f, abs(f))
+            learnt.x = max(learnt.x, float(np.abs(x).max()))
+        g, width = self._widened(x, f)
+        if learnt.may_be_single and learnt.epsilon < SINGLE:
             # f is either flat here, or in single precision behind a double's type.
             wide = self._gradient(x, f, SINGLE)
-            if self._may_be_single and wide.any():
-                self._epsilon, g = SINGLE, wide
+            if learnt.may_be_single and wide.any():
+                learnt.epsilon, g, width = SINGLE, wide, 1.0
+        if is_lowest:
+            learnt.width, learnt.steepest = width, max(learnt.steepest, float(np.linalg.norm(g)))
         return f, g
 
-    def noise(self, x: Vector, f: float) -> float:
+    def noise(self, x: Vector, f: float, width: float | None = None) -> float:
         """How much of the gradient at x the rounding of f can hide."""
-        return float(self._epsilon * abs(f) * np.linalg.norm(0.5 / _steps(x, self._epsilon)))
+        steps = self._steps(x, self.learnt.epsilon) * (width or self.learnt.width)
+        return float(self.learnt.epsilon * abs(f) * np.linalg.norm(0.5 / steps))
 
-    def _gradient(self, x: Vector, f: float, epsilon: float) -> Vector:
-        g = np.zeros(x.size)
-        for i, step in enumerate(_steps(x, epsilon).tolist()):
+    def _widened(self, x: Vector, f: float) -> tuple[Vector, float]:
+        """The gradient, from the shortest steps whose effect shows or does not matter."""
+        learnt, visible = self.learnt, _VISIBLE * DOUBLE * abs(f)
+        g, width = self._gradient(x, f, learnt.epsilon), 1.0
+        while self._change <= visible and width < _WIDEST and learnt.epsilon < SINGLE:
+            if self.noise(x, f, width) <= 1e-7 * min(learnt.steepest, 1.0):
+                break
+            wide = self._gradient(x, f, DOUBLE, width * _WIDENING)
+            if self._change > 2 * _WIDENING**2 * visible:  # it has left a plateau
+                break
+            g, width = wide, width * _WIDENING
+        return g, width
+
+    def _unit(self) -> float:
+        return self.learnt.x if 0 < self.learnt.x < _SMALL else 1.0
+
+    def _steps(self, x: Vector, epsilon: float) -> Vector:
+        return np.asarray(epsilon**0.4 * np.maximum(self._unit(), np.abs(x)))
+
+    def _gradient(self, x: Vector, f: float, epsilon: float, width: float = 1.0) -> Vector:
+        g, self._change = np.zeros(x.size), 0.0
+        sharp = _SHARP * max(min(1, self.learnt.f / _SMALL), abs(f)) / self._unit() ** 2
+        for i, step in enumerate((width * self._steps(x, epsilon)).tolist()):
             for narrowing in _NARROWINGS:
                 g[i], bend = self._slope(x, f, i, narrowing * step)
-                if not (epsilon < SINGLE and bend > _SHARP * max(1, abs(f)) * step):
+                if not (epsilon < SINGLE and bend > sharp * step):
                     break
         return g
 
@@ -85,24 +135,21 @@ class Differenced:
             value = f if end == middle else self._value(moved)
             samples.append((end, value) if isfinite(value) else (middle, f))
         (left, f_left), (right, f_right) = samples
+        self._change = max(self._change, abs(f_left - f), abs(f_right - f))
         slope = (f_right - f_left) / (right - left) if left < right else nan
         if not left < middle < right:
             return slope, 0.0
         return slope, abs((f_right - f) / (right - middle) - (f - f_left) / (middle - left))
 
     def _value(self, x: Vector) -> float:
-        if self.calls >= self._limit:
+        learnt = self.learnt
+        if learnt.calls >= self._limit:
             raise OutOfCalls
-        self.calls += 1
+        learnt.calls += 1
         value = self._fun(x.copy())
         kind = getattr(value, "dtype", None)
         if isinstance(kind, np.dtype) and kind.kind == "f":
-            self._epsilon = max(self._epsilon, float(np.finfo(kind).eps))
-        f = as_value(value)
-        self._may_be_single = self._may_be_single and fits_single(f)
+            learnt.epsilon = max(learnt.epsilon, float(np.finfo(kind).eps))
+        f = value_only(value)
+        learnt.may_be_single = learnt.may_be_single and fits_single(f)
         return f
-
-
-def _steps(x: Vector, epsilon: float) -> Vector:
-    steps: Vector = epsilon**0.4 * np.maximum(1, np.abs(x))
-    return steps

@@ -14,11 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.arithmetic import Vector
+from ..problems.interface import traits
 from ..problems.interface.errors import InputError
 from ..problems.interface.evaluation import evaluate
 from ..problems.interface.problem import Problem
 from ..problems.interface.public import public
-from .differences import DOUBLE, SINGLE, Differenced, fits_single
+from .differences import DOUBLE, SINGLE, fits_single
+from .gradients import paired
 from .minimize import pose
 
 _GROUPS = 16  # of components, tested at a time
@@ -72,9 +74,9 @@ def check_gradient(
         With ``ok``, ``message`` and the index of the worst ``component``.
     """
     problem, point = pose(fun, x, args, jac, bounds)
-    if isinstance(problem.fun, Differenced):
+    if traits.jac(problem) is None:
         raise InputError("there is no gradient to check. Pass jac=True or a function.")
-    chords = _Chords(problem, point)
+    chords = _Chords(paired(problem), point)
     f, g = chords.evaluate(chords.x)
     if not np.isfinite(f):
         return GradientCheck(False, f"f is {f} at x. Check the gradient where f is finite.")

@@ -15,7 +15,7 @@ from ..problems.interface.errors import InputError, located
 from ..problems.interface.problem import Problem, as_point
 from ..problems.interface.public import made_by, public
 from . import SOLVERS
-from .differences import Differenced, OutOfCalls
+from .gradients import engine_for
 from .loop.engine import Evaluation, Observers
 from .loop.solver import Solver
 from .starts import Starts
@@ -83,17 +83,7 @@ def minimize(
     problem, start = pose(fun, x0, args, jac, bounds)
     if reason := solver.refusal(problem):
         raise InputError(f"{name}: {reason}.")
-    differences = problem.fun if isinstance(problem.fun, Differenced) else None
-    if differences and solver.max_evaluations:
-        differences.most_calls = solver.max_evaluations
-
     result = _solve(solver, problem, start, callback)
-    if differences:
-        result.nfev = differences.calls
-        result.stationarity += differences.noise(result.x, result.fun)
-        if result.status == Status.stationary and result.stationarity > solver.stationarity_tol:
-            advice = "Rounding in f hides a gradient of this size from differences. Pass jac."
-            result.update(_verdict(Status.stalled, advice))
     remarks = traits.remarks(problem, result.x)
     if objection := remarks.pop("objection", None):
         result.update(success=False, message=f"{objection} The run ended as {result.message}")
@@ -137,41 +127,32 @@ def pose(
         raise InputError("x0 is missing. Only a Problem has a start of its own.")
 
     start = as_point(x0, "x0")
-    problem = Problem(fun, bounds=bounds, n=start.size)
-    if callable(jac):
-        problem.fun = lambda x: (fun(x.copy(), *args), jac(x, *args))
-    elif np.ndim(jac) or jac not in (True, None, False, "2-point", "3-point"):
+    if not callable(jac) and (np.ndim(jac) or jac not in (True, None, False, "2-point", "3-point")):
         raise InputError(f"jac = {jac!r:.40}: should be True, a function, or None for differences.")
-    elif jac not in (True,):
-        problem.fun = Differenced(lambda x: _value_only(fun(x, *args)), problem.bounds)
-    elif args:
-        problem.fun = lambda x: fun(x, *args)
-    return problem, start
+    jac = _with(args, jac) if callable(jac) else jac in (True,)
+    return Problem(_with(args, fun), bounds=bounds, n=start.size, jac=jac), start
 
 
-def _value_only(value: Any) -> Any:
-    if isinstance(value, tuple) and len(value) == 2:
-        raise InputError("the objective returned two things. For (f, gradient), pass jac=True.")
-    return value
+def _with(args: tuple[Any, ...], function: Any) -> Any:
+    return (lambda x: function(x, *args)) if args and callable(function) else function
 
 
 def _solve(
     solver: Solver, problem: Problem, start: Vector, callback: Callable[..., Any] | None
 ) -> OptimizeResult:
     watch = None if callback is None else _Iterations(callback)
-    engine = solver.engine(problem, Observers(evaluation=watch))
+    engine = engine_for(solver, problem, Observers(evaluation=watch))
     engine.begin(start[None], Starts().seeds(0, 1))
     advice = None
     try:
         while not engine.advance(_SLICE):
             pass
-    except OutOfCalls:
-        engine.halt(Status.max_evaluations)
     except _Stopped:
         engine.halt(Status.max_iterations)
         if engine.results["status"][0] == Status.max_iterations:
             advice = "The callback raised StopIteration."
     (x, g), row = engine.point(), engine.results[0]
+    status = Status(row["status"])
     return OptimizeResult(
         x=x,
         fun=float(row["f"]),
@@ -179,13 +160,10 @@ def _solve(
         nit=int(row["iterations"]),
         nfev=int(row["evaluations"]),
         stationarity=float(row["stationarity"]),
-        **_verdict(Status(row["status"]), advice),
+        status=status,
+        success=status.success,
+        message=f"{status.name}: {advice or engine.advice or status.advice}",
     )
-
-
-def _verdict(status: Status, advice: str | None) -> dict[str, Any]:
-    message = f"{status.name}: {advice or status.advice}"
-    return {"status": status, "success": status.success, "message": message}
 
 
 class _Stopped(Exception):

@@ -36,7 +36,7 @@ class Status(IntEnum):
 _ADVICE = {
     Status.pending: "The run has not been made yet.",
     Status.skipped: "No table asks for this run, or the solver cannot take the problem.",
-    Status.stationary: "A convex combination of nearby gradients is within stationarity_tol of 0.",
+    Status.stationary: "A convex combination of nearby gradients is almost 0.",
     Status.target: "f reached the target.",
     Status.unbounded: "f seems to fall without limit along the search direction.",
     Status.line_search_failed: (

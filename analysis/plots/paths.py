@@ -74,9 +74,13 @@ def _box(points: Any) -> Limits:
     return (left, right), (bottom, top)
 
 
+def _value(result: Any) -> float:
+    return float(result[0] if isinstance(result, tuple | list) else result)
+
+
 def _contours(ax: Axes, fun: Objective, limits: Limits) -> None:
     across, up = (np.linspace(*ends, _GRID_POINTS) for ends in limits)
-    f = np.array([[float(fun(np.array([u, v]))[0]) for u in across] for v in up])
+    f = np.array([[_value(fun(np.array([u, v]))) for u in across] for v in up])
     if (finite := f[np.isfinite(f)]).size:
         # Levels at quantiles cover the picture, however steep f is; squared, they favour valleys.
         levels = np.unique(np.quantile(finite, np.linspace(0.05, 0.99, _LEVELS) ** 2))

@@ -55,7 +55,7 @@ def report(builders, given):
                     else ["", ""]
                 ),
                 f"{outcome.seconds:.2f}",
-                *([f"{scipy_error(problem):.0e}"] if given.peers else []),
+                *([f"{scipy_error(problem, given.seconds):.0e}"] if given.peers else []),
             ]
 
     print_table([*HEADER, *["scipy's error"] * given.peers], rows())

@@ -59,10 +59,17 @@ def solve(problem, method="auto", seconds=25.0):
     return Outcome(result.status.name, bool(result.success), final, evaluations, reached, spent)
 
 
-def scipy_error(problem):
+def scipy_error(problem, seconds=25.0):
+    def stop_in_time(x):
+        if time.perf_counter() > deadline:
+            raise StopIteration
+
     bounds = problem.bounds and optimize.Bounds(*problem.bounds)
+    deadline = time.perf_counter() + seconds
     with np.errstate(all="ignore"):
-        result = optimize.minimize(problem.fun, problem.x0, jac=True, bounds=bounds)
+        result = optimize.minimize(
+            problem.fun, problem.x0, jac=True, bounds=bounds, callback=stop_in_time
+        )
     return error(problem.fun(result.x)[0], problem.f_min)
 
 

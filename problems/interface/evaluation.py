@@ -19,7 +19,13 @@ def evaluate(fun: Callable[[Vector], Any], x: Vector, g: Vector) -> float:
     except (TypeError, ValueError):
         raise InputError(
             f"the objective should return (f, gradient), but returned {_describe(result)}."
+            + " If it gives f alone, pass jac=None." * isinstance(result, float | int | np.number)
         ) from None
+    copy_gradient(gradient, g)
+    return f if type(f) is float else as_value(f)
+
+
+def copy_gradient(gradient: Any, g: Vector) -> None:
     gradient = np.asarray(gradient)
     if gradient.shape != g.shape and not (g.size == 1 and gradient.ndim == 0):
         raise InputError(
@@ -28,7 +34,13 @@ def evaluate(fun: Callable[[Vector], Any], x: Vector, g: Vector) -> float:
     if gradient.dtype.kind not in "fiub":
         gradient = np.array([as_value(item, "the gradient's element") for item in gradient.flat])
     g[...] = gradient
-    return f if type(f) is float else as_value(f)
+
+
+def value_only(result: Any) -> float:
+    """What an objective returned that is to give no gradient."""
+    if isinstance(result, tuple) and len(result) == 2:
+        raise InputError("the objective returned two things. For (f, gradient), pass jac=True.")
+    return as_value(result)
 
 
 def sparing_the_heap(fun: Callable[[Vector], Any], n: int) -> Callable[[Vector], Any]:

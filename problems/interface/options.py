@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from functools import cache
 from numbers import Real as AnyReal
-from typing import Annotated, Any, Self, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 from pydantic.fields import FieldInfo
@@ -70,6 +70,8 @@ class Options(BaseModel):
     """A set of typed, described options that cannot change."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    revision: ClassVar[int] = 1
+    """It rises with each release that changes the results, so that stores can tell them apart."""
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:

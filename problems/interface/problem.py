@@ -58,6 +58,12 @@ class Problem:
     smoothing : callable, optional
         ``smoothing(mu)`` returns a smooth function like `fun`, which tends to `fun` as the
         positive number mu tends to 0.
+    jac : True, None or callable
+        With None or a function that returns the gradient, `fun` returns f alone. With None, a
+        solver that needs gradients gets differences, and each call that they make is counted.
+    convex : bool
+        Your word that f is convex, so that `auto` and `bundle` may certify a point with gradients
+        from anywhere. If f is not, they may then claim a false success.
 
     Notes
     -----
@@ -67,7 +73,7 @@ class Problem:
 
     def __init__(
         self,
-        fun: Objective,
+        fun: Callable[[Vector], Any],
         x0: ArrayLike | Callable[[], ArrayLike] | None = None,
         *,
         bounds: Any = None,
@@ -75,6 +81,8 @@ class Problem:
         n: int | None = None,
         record: Mapping[str, Callable[[Vector], ArrayLike]] | None = None,
         smoothing: Callable[[float], Objective] | None = None,
+        jac: bool | Callable[[Vector], ArrayLike] | None = True,
+        convex: bool = False,
     ) -> None:
         if not callable(fun):
             raise InputError(f"fun should be a function of x, not {type(fun).__name__}.")
@@ -86,6 +94,14 @@ class Problem:
             )
         if record and not (isinstance(record, Mapping) and all(map(callable, record.values()))):
             raise InputError("record should map each name to a function of x.")
+        if not isinstance(convex, bool | np.bool_):
+            raise InputError(f"convex = {convex!r:.40}: should be True or False.")
+        if not (jac is None or callable(jac) or isinstance(jac, bool | np.bool_)):
+            raise InputError(f"jac = {jac!r:.40}: should be True, a function, or None.")
+        if callable(jac) or not jac:
+            self._jac = jac if callable(jac) else None
+        if convex:
+            self._convex = True
         if bounds is not None and isinstance(bounds, Iterator):
             bounds = list(bounds)  # such as zip(lower, upper), which can be read only once
         self.fun = fun
@@ -131,11 +147,14 @@ class Problem:
         value = _force(self._f_min)
         return None if value is None else as_value(value, "f_min")
 
-    # The rest is set by built-in problems and read through ``traits``. Like the attributes above,
+    # The rest is read through ``traits``. Like the attributes above,
     # these names are in the fingerprints that stores hold.
 
     _footprint = 0
     """Bytes that the problem's data and one evaluation take, apart from vectors of length n."""
+
+    _jac: bool | Callable[[Vector], ArrayLike] | None = True
+    _convex = False
 
     _sublinear = False
     """Whether f is the support function of a convex set, whose points are its gradients."""

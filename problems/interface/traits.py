@@ -25,6 +25,22 @@ def has_size(problem: Problem) -> bool:
     return problem._size() is not None
 
 
+def jac(problem: Problem) -> bool | Callable[[Vector], Any] | None:
+    """True if `fun` returns the gradient too; else the function that does, if there is one."""
+    return problem._jac
+
+
+def with_objective(problem: Problem, fun: Callable[[Vector], Any], jac: Any = True) -> Problem:
+    """The same problem, evaluated in another way."""
+    result = copy(problem)
+    result.fun, result._jac = fun, jac
+    return result
+
+
+def is_convex(problem: Problem) -> bool:
+    return problem._convex
+
+
 def is_sublinear(problem: Problem) -> bool:
     return problem._sublinear
 

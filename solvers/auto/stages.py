@@ -1,315 +1,235 @@
-"""One run made of several solvers' runs, each from the lowest point so far.
+"""The bookkeeping of `auto`: whose turn it is, and how far that stage has come.
 
-The stages are ordinary engines, so nothing new is compiled, and a stage that is never reached costs
-nothing. Every decision is taken at a fixed count of evaluations, never by the clock.
+Every decision is taken at a fixed count of evaluations, never by the clock.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from io import BufferedIOBase
-from typing import NamedTuple
+from typing import cast
 
 import numpy as np
 
-from ...kernels.arithmetic import INFINITY, Matrix, Vector, clock
-from ...kernels.storage import Scalars, Storage
+from ...kernels.arithmetic import Vector, clock
 from ...problems.interface.problem import Problem
-from ..loop.engine import RESULT, Engine, Evaluation, Observers, are_alike
+from ..certificate.corners import Corners
+from ..certificate.model import inward
+from ..loop.engine import Observers
 from ..loop.loop_solver import LoopEngine
-from ..loop.solver import Solver, Stop
+from ..loop.solver import NEVER, TOLERANCE, Solver
+from ..methods.bundle import Bundle, BundleEngine
 from ..status import Status
+from ..steps.bundle_steps import BundleSteps, Demand
+from . import rules
+from .rescaled import Units, rescaled, units
+from .walks import Momentum, Signs
 
-_LOOK = 32
-"""Evaluations between looks at a stage: a multiple of what an engine does in its shortest slice."""
-_SHAKES = [0.0, 1e-7, 1e-4, 1e-2]
-"""How far starts are moved, in turn, relative to x. The run ends when none gains anything."""
-# Falls in f, as multiples of stationarity_tol and of the size of f.
-_SETTLED, _FRUITLESS, _STALLED = 1e-2, 1e-3, 1e-6
-_ROUNDING = 1e-14
+_OVER = Status.stalled  # what a stage returns at the end of its turn
 
 
-class Stage(NamedTuple):
-    solver: Solver
-    patience: int
-    """Iterations without progress after which it is given up."""
-    evaluations: float = INFINITY
-    """It hands over after this many, unless its gradients are shrinking, as where f is smooth."""
-    spare: bool = False
-    """Whether it is left out once there is a certificate, and has no say in when to stop."""
-
-
-class Schedule(NamedTuple):
-    """The `opening` stages are run once, and then the `cycle` for as long as it gains anything."""
-
-    opening: Sequence[Stage]
-    cycle: Sequence[Stage]
-
-    def stage(self, index: int) -> Stage:
-        later = index - len(self.opening)
-        return self.opening[index] if later < 0 else self.cycle[later % len(self.cycle)]
-
-
-class Tally(Scalars):
-    seed: int
-    began: float
-    unit: float
-    """The size below which f counts as 0: 1, or its size at the first look if that is less."""
-
-    # Of the stages that have ended.
-    stages: int
-    fruitless: int
-    stuck: int
-    """How many in a row have failed or gained nothing."""
-    iterations: int
+@dataclass
+class Turn:
+    number: int
     evaluations: int
-    f: float
-    stationarity: float
-    leeway: float
-    """How far from the lowest point its certificate still holds."""
+    """The run's before this turn, like the bundle method's `work`."""
+    work: float
+    corners: Corners | None = None
+    walk: Signs | Momentum | None = None
+    # The present window closes after so many of the run's evaluations and a solver's iterations.
+    window_end: float = 0
+    iterations: int = 0
+    # The stage's lowest f and its shortest gradient, and what they were when that window opened.
+    lowest: float = np.inf
+    slope: float = np.inf
+    f: float = np.inf
+    slope_before: float = np.inf
+    level: int = 0
+    """How many values in a row have been level with the iterate's."""
 
-    # Of the stage under way: f when each of two windows opened, and when they close.
-    started: bool
-    recent_f: float
-    recent_until: int
-    earlier_f: float
-    earlier_until: int
-    # Its least stationarity, now and half a turn ago, and when they are next compared.
-    least: float
-    least_before: float
-    compare_at: float
+
+@dataclass
+class Tally:
+    bundle: BundleSteps
+    turn: Turn
+    cycle_f: float = np.inf
+    """The lowest value when the present cycle began."""
+    fruitless: int = 0
+    held: tuple[Solver, Units] | None = None
+    """The solver whose run can go on in its next turn, and the units that it sees."""
 
 
-class StagedEngine(Engine):
-    """Follows a `Schedule` within the limits of `stop`."""
+class StagedEngine(BundleEngine):
+    """Gives each stage of the `rules` its turn. A compiled solver runs one evaluation at a time."""
 
-    def __init__(
-        self, stop: Stop, schedule: Schedule, problem: Problem, observers: Observers
-    ) -> None:
-        self._stop, self._schedule, self._problem, self._storage = (
-            stop,
-            schedule,
-            problem,
-            Storage(),
-        )
-        self._watch = observers.evaluation
-        self._observers = replace(observers, evaluation=self._watch and self._pass_on)
-        self._tally = self._storage.scalars(Tally)
-        self._x, self._g = self._storage.reals(problem.n), self._storage.reals(problem.n)
-        # A stage uses half of the radius, so that its certificate serves for a lower point nearby.
-        self._leeway = stop.stationarity_radius / 2
-        self._built: tuple[Solver, int, int] | None = None
-        """The solver of the stage whose engine is held, and the work that was done before it."""
-        self._build()
+    state: Tally
 
-    def switch(self, problem: Problem) -> bool:
-        old = self._problem
-        if problem.smoothing or old.smoothing or not are_alike(problem, old):  # another schedule
-            return False
-        if self._built and not self._engine.switch(problem):
-            self._built = None
-        self._problem = problem
-        return True
-
-    def begin(self, starts: Matrix, seeds: Vector) -> None:
-        tally = self._tally
-        (self._x[:],), (tally.seed,) = starts, seeds
-        tally.stages = tally.fruitless = tally.stuck = tally.iterations = tally.evaluations = 0
-        tally.began, tally.unit, tally.f, tally.stationarity = clock(), 1.0, np.nan, np.nan
-        self.results = np.zeros(1, RESULT)
-        self._set_out()
-
-    def advance(self, seconds: float) -> int:
-        deadline, tally = clock() + seconds, self._tally
-        while not self.results["status"][0]:
-            if self._built is None:
-                self._begin_stage()
-            ended, tally.started = self._engine.advance(0), True
-            time = clock()
-            if ended or self._has_had_its_turn():
-                self._engine.halt(Status.stalled)
-                self._hand_over()
-            elif time - tally.began >= self._stop.max_seconds:
-                self.halt(Status.time_limit)
-            elif time >= deadline:
-                return 0
-        return 1
-
-    def halt(self, status: Status) -> None:
-        if self._built is None:  # it was interrupted while compiling the next stage
-            self._finish(status)
-        elif not self.results["status"][0]:
-            self._engine.halt(status)
-            self._finish(self._take_in() or status)
-
-    def point(self) -> tuple[Vector, Vector]:
-        return self._x, self._g
-
-    def save(self, file: BufferedIOBase) -> bool:
-        tally, time = self._tally, clock()
-        tally.began -= time  # clocks differ between machines
-        try:
-            self._storage.save((tally, self._x, self._g), file)
-        finally:
-            tally.began += time
-        return not tally.started or self._engine.save(file)
-
-    def load(self, file: BufferedIOBase) -> None:
-        self._storage.load((self._tally, self._x, self._g), file)
-        self._tally.began += clock()
-        self._begin_stage()
-        if self._tally.started:
-            self._engine.load(file)
-
-    def _pass_on(self, seen: Evaluation) -> None:
-        assert self._watch
-        self._watch(seen._replace(iterations=seen.iterations + int(self._tally.iterations)))
-
-    def _build(self) -> None:
-        """Hold the engine for the present stage, with what is left of the budget."""
-        stop, tally = self._stop, self._tally
-        solver = self._schedule.stage(tally.stages).solver
-        wanted = solver, int(tally.iterations), int(tally.evaluations)
-        if wanted == self._built:
-            return
-        iterations, evaluations = stop.budget()
-        limits = {
-            "max_iterations": iterations - wanted[1],
-            "max_evaluations": evaluations - wanted[2],
-            "target": stop.target,
-            "stationarity_tol": stop.stationarity_tol,
-            "stationarity_radius": stop.stationarity_radius - self._leeway,
-        }
-        time, self._built = clock(), None
-        vars(self).pop("_engine", None)  # two need not fit in memory at once
-        self._engine = solver.model_copy(update=limits).engine(self._problem, self._observers)
-        self._built = wanted
-        tally.began += clock() - time  # compiling is no part of a run
-
-    def _begin_stage(self) -> None:
-        self._build()
-        tally, start = self._tally, self._x
-        shake = _SHAKES[max(tally.stuck - 1, 0) % len(_SHAKES)]
-        if shake and not self._schedule.stage(tally.stages).spare:
-            # Almost every point is off the kinks, and breaks the ties that symmetry keeps up.
-            random = np.random.default_rng([int(tally.seed) % 2**63, int(tally.stages)])
-            sizes = shake * np.maximum(abs(start), 1.0)
-            start = start + sizes * random.standard_normal(start.size)
-        self._engine.begin(start[None], np.array([tally.seed]))
-        if isinstance(self._engine, LoopEngine):
-            self._engine.run.now.deferred = True
+    def __init__(self, stop: Bundle, problem: Problem, observers: Observers) -> None:
+        super().__init__(stop, problem, observers)
+        self._opening, self._cycle = rules.schedule(problem)
 
     def _set_out(self) -> None:
-        tally = self._tally
-        while self._schedule.stage(tally.stages).spare and self._is_certified():
-            tally.stages += 1
-        tally.started = False
-        tally.recent_f = tally.earlier_f = INFINITY
-        tally.recent_until = tally.earlier_until = 0
-        tally.least = tally.least_before = INFINITY
-        tally.compare_at = self._schedule.stage(tally.stages).evaluations / 2
-        self._begin_stage()
+        self.state = Tally(BundleSteps(self.seen, self._box), Turn(0, 1, 0.0))
 
-    def _is_small(self, fall: float, share: float, f: float) -> bool:
-        tolerance = share * self._stop.stationarity_tol
-        return fall <= max(tolerance * max(abs(f), self._tally.unit), _ROUNDING * abs(f))
+    def _stage(self) -> tuple[rules.Stage, int]:
+        """The present stage, and how many cycles have been completed."""
+        if (number := self.state.turn.number) < len(self._opening):
+            return self._opening[number], 0
+        cycles, place = divmod(number - len(self._opening), len(self._cycle))
+        return self._cycle[place], cycles
 
-    def _has_had_its_turn(self) -> bool:
-        """Look at the stage's progress, and decide whether it may yet end on a certificate.
+    def _demand(self) -> Demand:
+        """A tolerance that is tighter than usual sets the accuracy only while f still falls."""
+        return self.demand(least=TOLERANCE if self.state.fruitless else 0.0)
 
-        A certificate allows an error in f of about the radius times the gradient. So it has to wait
-        until f has settled.
-        """
-        if not isinstance(self._engine, LoopEngine) or self._engine.run.now.evaluations % _LOOK:
-            return False
-        now, tally = self._engine.run.now, self._tally
-        stage, f = self._schedule.stage(tally.stages), float(min(now.f, now.best_f))
-        if tally.evaluations + now.evaluations == _LOOK:
-            tally.unit = min(abs(f), 1.0)
-        if now.iterations >= tally.recent_until:
-            now.deferred = not self._is_small(tally.recent_f - f, _SETTLED, f)
-            tally.recent_f, tally.recent_until = f, now.iterations + max(10, now.iterations // 10)
-        if now.iterations >= tally.earlier_until:
-            if self._is_small(tally.earlier_f - f, _STALLED, f):
-                return True
-            tally.earlier_f, tally.earlier_until = f, now.iterations + stage.patience
-        tally.least = min(tally.least, now.stationarity)
-        if now.evaluations < tally.compare_at:
-            return False
-        shrinking, tally.least_before = tally.least < tally.least_before / 2, tally.least
-        tally.compare_at += stage.evaluations / 2
-        return bool(now.evaluations >= stage.evaluations and not shrinking)
-
-    def _take_in(self) -> Status | None:
-        """Add the stage that has ended to the tally. Returns the run's status, if it has one."""
-        tally, row = self._tally, self._engine.results[0]
-        status, f, first = Status(row["status"]), float(row["f"]), tally.stages == 0
-        if status == Status.pending:
-            return None
-        stage = self._schedule.stage(tally.stages)
-        tally.stages += 1
-        tally.iterations += row["iterations"]
-        tally.evaluations += row["evaluations"]
-        broken = status == Status.non_finite and np.isnan(row["stationarity"])
-        if not stage.spare:
-            gained = first or not (broken or self._is_small(tally.f - f, _FRUITLESS, f))
-            tally.fruitless = 0 if gained else tally.fruitless + 1
-            tally.stuck = (
-                0 if gained and row["evaluations"] >= stage.evaluations else tally.stuck + 1
-            )
-        if broken and not first:
-            return None
-        self._keep_lower(f, float(row["stationarity"]), first)
-        if status in (Status.target, Status.unbounded) or broken:
-            return status
-        # A stage that jams on a kink may have a certificate while f can still fall a good deal.
-        moving = isinstance(self._engine, LoopEngine) and self._engine.run.now.accepted
-        settled = (status == Status.stationary and moving) or tally.fruitless > 0
-        return Status.stationary if self._is_certified() and settled else None
-
-    def _keep_lower(self, f: float, stationarity: float, first: bool) -> None:
-        """Keep the lower of the stage's point and the tally's, with its better certificate."""
-        tally, (x, g) = self._tally, self._engine.point()
-        own, other = (tally.stationarity, tally.leeway), (stationarity, self._leeway)
-        lower, higher = self._x, x
-        # A certificate on a bound does not hold beside it, and is worth the last digits of f.
-        certifies = stationarity <= self._stop.stationarity_tol < tally.stationarity
-        bounded = self._problem.bounds is not None
-        close = bounded and certifies and self._is_small(f - tally.f, _FRUITLESS, f)
-        if takes_over := first or f < tally.f or close:
-            own, other, lower, higher = other, own, higher, lower
-        leeway = other[1] - float(np.linalg.norm(higher - lower))
-        sides = self._problem.bounds or ()
-        released = any(((higher == side) & (lower != side)).any() for side in sides)
-        if other[0] < own[0] and leeway >= 0 and not released:
-            own = other[0], leeway
-        tally.stationarity, tally.leeway = own
-        if takes_over:
-            self._x[:], self._g[:], tally.f = x, g, f
-
-    def _is_certified(self) -> bool:
-        tolerance = self._stop.stationarity_tol
-        return bool(tolerance > 0 and self._tally.stationarity <= tolerance)
-
-    def _hand_over(self) -> None:
-        status, tally = self._take_in(), self._tally
-        iterations, evaluations = self._stop.budget()
-        over = not self._schedule.cycle and tally.stages == len(self._schedule.opening)
-        if status:
-            self._finish(status)
-        elif tally.iterations >= iterations:
-            self._finish(Status.max_iterations)
-        elif tally.evaluations >= evaluations:
-            self._finish(Status.max_evaluations)
-        elif over or tally.fruitless >= len(_SHAKES):
-            self._finish(Status.stalled)
-        elif clock() - tally.began >= self._stop.max_seconds:
-            self._finish(Status.time_limit)
+    def _step(self) -> Status | None:
+        (method, evaluations), cycles = self._stage()
+        spent = (self.seen.evaluations - self.state.turn.evaluations) / (evaluations * 2.0**cycles)
+        if isinstance(method, Solver):
+            status = self._solver_step(method, spent)
+        elif isinstance(method, type):
+            status = self._walk_step(method, evaluations * 2.0**cycles)
+        elif method == "corners":
+            status = self._corner_step(evaluations)
+        elif method == "probes" and not self.state.bundle.probing:
+            status = _OVER
         else:
-            self._set_out()
+            status = self._bundle_step(spent, 2.0**cycles * rules.BUNDLE_WORK, method)
+        return self._hand_over() if status == _OVER else status
 
-    def _finish(self, status: Status) -> None:
-        tally = self._tally
-        if self._is_certified() and status not in (Status.target, Status.unbounded):
-            status = Status.stationary
-        counts = tally.iterations, tally.evaluations
-        self.results[0] = (tally.f, tally.stationarity, *counts, clock() - tally.began, status)
+    def _bundle_step(self, spent: float, work: float, kind: str) -> Status | None:
+        steps, before = self.state.bundle, self.state.bundle.streak
+        if status := self.bundle_step(steps, self._demand()):
+            return status
+        if kind == "first steps":  # until they overshoot
+            return _OVER if before > 0 > steps.streak or spent >= 1 else None
+        spent = max(spent, (steps.model.work - self.state.turn.work) / work)
+        nearly_done = kind == "bundle" and steps.promised < rules.NEARLY_DONE * steps.negligible
+        return _OVER if spent >= (rules.OVERTIME if nearly_done else 1) else None
+
+    def _corner_step(self, most: float) -> Status | None:
+        seen, turn, demand = self.seen, self.state.turn, self._demand()
+        negligible = seen.negligible(demand.share)
+        turn.corners = corners = turn.corners or Corners(seen, self._box, negligible, demand.radius)
+        if corners.trial is None or self._stop.stationarity_tol == 0:
+            return _OVER
+        found = corners.learn(*self.evaluate(corners.trial), rules.FLAT * negligible, most)
+        if found and (slope := float(np.linalg.norm(corners.p))) <= demand.tolerance:
+            seen.x, seen.f, seen.g = corners.x, corners.f, corners.g
+            return self.certify(slope)
+        return None
+
+    def _solver_step(self, solver: Solver, spent: float) -> Status | None:
+        tally, seen, turn = self.state, self.seen, self.state.turn
+        if not (tally.held and tally.held[0] == solver):
+            self._begin_run(solver)
+        assert tally.held
+        now, unit = self._engine.run.now, tally.held[1]
+        iterations, before = int(now.iterations), float(now.f) * unit.f
+        ended = self._engine.advance(0)
+        self.iterations += int(now.iterations) - iterations
+        if self._engine.results["status"][0] == Status.unbounded:
+            return Status.unbounded
+        assert self.latest
+        if not now.accepted:
+            seen.spare_latest()
+        (x, f, g), negligible = self.latest, seen.negligible(self._demand().share)
+        if x is seen.x and (slope := self._slope(g)) < turn.slope:
+            turn.slope = slope
+            if self._is_flat(rules.FLAT * negligible):
+                return self.certify(slope)
+
+        is_level = iterations and abs(f - before) <= seen.rounding()
+        turn.level = turn.level + 1 if is_level else 0
+        is_over = ended or turn.level >= rules.LEVEL
+        # BFGS needs more iterations between its gains, the more variables there are.
+        if not is_over and now.iterations >= turn.iterations and self._window_closes():
+            turn.iterations = int(now.iterations) + 10 + min(x.size, rules.DENSE) // 20
+            smooth = now.evaluations < rules.SMOOTH * now.iterations and spent < rules.PATIENCE
+            smooth = smooth and turn.slope < rules.GENTLE * np.linalg.norm(seen.steepest)
+            is_over = self._has_settled(
+                float(min(now.f, now.best_f)) * unit.f, int(now.evaluations)
+            )
+            halving, turn.slope_before = turn.slope < turn.slope_before / 2, turn.slope
+            if spent >= 1 and not (halving or smooth or is_over):
+                return _OVER
+        if is_over:
+            tally.held = None
+        return _OVER if is_over else None
+
+    def _walk_step(self, kind: type[Signs | Momentum], evaluations: float) -> Status | None:
+        seen, turn = self.seen, self.state.turn
+        self.state.held = None
+        turn.walk = walk = turn.walk or kind(seen, self._box, evaluations)
+        f, g = self.evaluate(walk.trial)
+        self.iterations, turn.lowest = self.iterations + 1, min(turn.lowest, f)
+        spent = seen.evaluations - turn.evaluations
+        # Momentum gains nothing until its steps have become short.
+        settled = kind is Signs and self._window_closes() and self._has_settled(turn.lowest, spent)
+        return None if walk.learn(f, g) and spent < evaluations and not settled else _OVER
+
+    def _window_closes(self) -> bool:
+        return self.seen.evaluations >= self.state.turn.window_end
+
+    def _has_settled(self, lowest: float, spent: int) -> bool:
+        """Judge the window that closes by the stage's own `lowest` f, and open the next."""
+        seen, turn = self.seen, self.state.turn
+        gain, turn.f = turn.f - lowest, lowest
+        turn.window_end = seen.evaluations + max(rules.WINDOW, rules.WINDOW_SHARE * spent)
+        return gain <= rules.SETTLED * seen.negligible(self._demand().share)
+
+    def _slope(self, g: Vector) -> float:
+        return float(np.linalg.norm(inward(g, self.seen.x, self._box)))
+
+    def _is_flat(self, allowed: float) -> bool:
+        """Whether the lowest point's gradient would gain at most this over the run's length."""
+        seen, shape = self.seen, self.seen.shape()
+        if self._stop.stationarity_tol == 0 or self._slope(seen.g) > self._demand().tolerance:
+            return False
+        return self._slope(seen.g * shape) * seen.length(shape) <= allowed
+
+    def _hand_over(self) -> Status | None:
+        tally, seen = self.state, self.seen
+        # Where f is smooth, its rounding hides a gradient that is far from negligible.
+        hidden = 100 * np.sqrt(seen.rounding() * seen.size())
+        if self._is_flat(hidden if tally.fruitless else min(hidden, 1e-4 * seen.size())):
+            return self.certify(self._slope(seen.g))
+        cycles = self._stage()[1]
+        tally.turn = Turn(tally.turn.number + 1, seen.evaluations, tally.bundle.model.work)
+        if self._stage()[1] > cycles:
+            gained = tally.cycle_f - seen.f > seen.negligible(self._demand().share, 1e-2)
+            tally.cycle_f, tally.fruitless = seen.f, 0 if gained else tally.fruitless + 1
+        if self._stage()[0].method in ("bundle", "probes"):
+            tally.bundle.recentre(probing=seen.fall > 0 and not tally.held)
+        return Status.stalled if tally.fruitless >= len(rules.SHAKES) else None
+
+    def _begin_run(self, solver: Solver) -> None:
+        """Almost every point near the lowest is off the kinks, and breaks any symmetry.
+
+        At first a small gradient is more often chance than a sign of a variable's own unit.
+        """
+        tally, seen, is_first = self.state, self.seen, self.state.turn.number == 1
+        tally.held = solver, units(seen, np.ones(seen.x.size) if is_first else seen.shape())
+        self._build()
+        random, n = np.random.default_rng([self.seed % 2**63, tally.turn.number]), seen.x.size
+        shake = rules.SHAKES[tally.fruitless] / np.sqrt(n) * random.standard_normal(n)
+        start = seen.x / tally.held[1].x + shake * (not is_first)
+        self._engine.begin(start[None], np.array([self.seed]))
+
+    def _build(self) -> None:
+        assert self.state.held
+        (solver, unit), time = self.state.held, clock()
+        vars(self).pop("_engine", None)  # two need not fit in memory at once
+        problem = rescaled(self._problem, self.evaluate, unit, solver.takes_bounds)
+        endless = solver.model_copy(update={"stationarity_tol": 0.0, "max_evaluations": NEVER})
+        self._engine = cast(LoopEngine, endless.engine(problem, Observers()))
+        self.began += clock() - time  # compiling is no part of a run
+
+    def save(self, file: BufferedIOBase) -> bool:
+        super().save(file)
+        return self._engine.save(file) if self.state and self.state.held else True
+
+    def load(self, file: BufferedIOBase) -> None:
+        super().load(file)
+        if self.state and self.state.held:
+            self._build()
+            self._engine.begin(self.seen.x[None], np.array([self.seed]))
+            self._engine.load(file)

@@ -4,14 +4,17 @@ It is the smallest norm in the convex hull of recent gradients taken within a ra
 iterate. Distance is measured along the path travelled, which is never less than the true distance
 and needs no copies of old iterates. With bounds, each gradient loses the components that push
 outward at a bound which is active at the iterate.
+
+A certificate that is small enough must then be *confirmed*, by the tests in ``scales``.
 """
 
 from typing import NamedTuple, Protocol
 
-from ...kernels.arithmetic import Matrix, Number, Vector, accumulate, choose, copy, scale
+from ...kernels.arithmetic import Matrix, Number, Vector, accumulate, choose, copy, dot, fill, scale
 from ...kernels.marks import kernel, lanewise, part
 from ...kernels.storage import Scalars, Storage
 from .min_norm import TILE, MinNorm, min_norm, min_norm_reals
+from .scales import Scales, count_untouched, moment
 
 _MOST_NUMBERS = 4_000_000  # 32 MB, beyond which the hull copies fewer gradients
 
@@ -26,6 +29,8 @@ class Window(Scalars):
     """Steps that have yet to be added to every `Hull.distance`."""
     farthest: float
     """No less than any of those distances."""
+    sifting: bool
+    """Whether gradients with a positive `Hull.excess` are being left out."""
 
 
 class Gradients(Protocol):
@@ -74,6 +79,10 @@ class Hull(NamedTuple):
     radius: float
     store: Gradients
     distance: Vector
+    intercept: Vector
+    """For each slot, the value at 0 of its tangent plane."""
+    excess: Vector
+    """Scratch: by age, how far each plane misses f at the iterate, beyond what is allowed."""
     window: Window
     room: MinNorm
 
@@ -86,11 +95,11 @@ class Hull(NamedTuple):
         slot = self.window.newest - age
         return slot if slot >= 0 else slot + self.distance.size
 
-    def remember(self, g: Vector, distance: float) -> None:
+    def remember(self, g: Vector, distance: float, intercept: float) -> None:
         """Keep a gradient that was taken at `distance` from the iterate."""
-        self.keep(g, distance, ASIDE)
+        self.keep(g, distance, intercept, ASIDE)
 
-    def leave(self, step: float, origin: int) -> None:
+    def leave(self, step: float, intercept: float, origin: int) -> None:
         """The iterate is about to move by a distance `step`. `origin` is ITERATE or a row of Y."""
         window, distance = self.window, self.distance
         window.travelled += step
@@ -103,14 +112,15 @@ class Hull(NamedTuple):
                     break
                 slot, farthest = (slot or distance.size) - 1, max(farthest, away)
             window.travelled, window.farthest = 0.0, farthest
-        self.keep(self.g, step, origin)
+        self.keep(self.g, step, intercept, origin)
 
-    def keep(self, g: Vector, distance: float, origin: int) -> None:
+    def keep(self, g: Vector, distance: float, intercept: float, origin: int) -> None:
         if distance <= self.radius:
             window, slots = self.window, self.distance.size
             window.newest, window.kept = self.slot(slots - 1), min(window.kept + 1, slots)
             self.distance[window.newest] = before = distance - window.travelled
             window.farthest = max(window.farthest, before)
+            self.intercept[window.newest] = intercept
             self.store.put(self, g, origin)
 
     def load(self, earlier: int, first: int, last: int, tile: Matrix) -> None:
@@ -124,16 +134,21 @@ class Hull(NamedTuple):
 
     def aggregate(self, v: Vector) -> float:
         """Write the combination of gradients that gives the certificate, and return that."""
-        earlier, u, tile = self.window.kept, self.room.u, self.room.tile
+        earlier = self.window.kept
         certificate = self.measure(earlier)[0]
         for first in range(0, v.size, TILE):
             out = v[first : first + TILE]
-            self.load(earlier, first, first + out.size, tile)
-            scale(u[0], tile[0, : out.size], out)
-            for k in range(1, earlier + 1):
-                if u[k] > 0:
-                    accumulate(u[k], tile[k, : out.size], out)
+            self.load(earlier, first, first + out.size, self.room.tile)
+            self.weigh(earlier, out)
         return certificate
+
+    def weigh(self, earlier: int, out: Vector) -> None:
+        """Combine the rows that have been loaded, by the weights of the last `measure`."""
+        u, tile = self.room.u, self.room.tile
+        scale(u[0], tile[0, : out.size], out)
+        for k in range(1, earlier + 1):
+            if u[k] > 0:
+                accumulate(u[k], tile[k, : out.size], out)
 
 
 @kernel
@@ -141,6 +156,32 @@ def _measure(hull: Hull, earlier: int) -> tuple[float, float]:
     """Not inlined, so that the largest piece of every solver is compiled only once."""
     shortest, flops = hull.room.solve(Recent(hull, earlier), earlier + 1, hull.x.size)
     return shortest + hull.store.error(hull.room.Q, earlier), flops
+
+
+@kernel
+def confirms(hull: Hull, earlier: int, f: float, scales: Scales, tolerance: float) -> bool:
+    """Whether the gradients whose planes pass close to f give a certificate in any units."""
+    x, excess, tile = hull.x, hull.excess[:earlier], hull.room.tile
+    fill(0.0, excess)
+    for first in range(0, x.size if earlier else 0, TILE):
+        here = x[first : first + TILE]
+        hull.load(earlier, first, first + here.size, tile)
+        for age in range(earlier):
+            excess[age] += dot(tile[age + 1, : here.size], here)
+    allowed = scales.allowed_error(f, moment(scales.radius, x, hull.g))
+    for age in range(earlier):
+        excess[age] = abs(f - hull.intercept[hull.slot(age)] - excess[age]) - allowed
+
+    hull.window.sifting = True
+    certificate = hull.measure(earlier)[0]
+    confirmed = certificate <= tolerance and scales.is_flat(f, certificate)
+    for first in range(0, x.size if confirmed else 0, TILE):
+        p = hull.room.v[: min(TILE, x.size - first)]
+        Recent(hull, earlier).load(first, p.size, tile)
+        hull.weigh(earlier, p)
+        confirmed &= count_untouched(scales.noise(), scales.first[first : first + p.size], p) == 0
+    hull.window.sifting = False
+    return confirmed
 
 
 @part
@@ -153,6 +194,9 @@ class Recent(NamedTuple):
     def load(self, first: int, width: int, tile: Matrix) -> None:
         hull, last = self.hull, first + width
         hull.load(self.earlier, first, last, tile)
+        for age in range(self.earlier if hull.window.sifting else 0):
+            if not hull.excess[age] <= 0:
+                copy(tile[0, :width], tile[age + 1, :width])
         if hull.lower.size:
             x, lower, upper = hull.x[first:last], hull.lower[first:last], hull.upper[first:last]
             for k in range(self.earlier + 1):
@@ -202,5 +246,6 @@ def hull(
 ) -> Hull:
     n = x.size
     store = store or Copies(storage.reals(k, n))
-    distance, window = storage.reals(k), storage.scalars(Window)
-    return Hull(x, g, lower, upper, radius, store, distance, window, min_norm(k + 1, n, storage))
+    distance, intercept, excess = storage.reals(k), storage.reals(k), storage.reals(k)
+    window, room = storage.scalars(Window), min_norm(k + 1, n, storage)
+    return Hull(x, g, lower, upper, radius, store, distance, intercept, excess, window, room)

@@ -19,6 +19,7 @@ RESULT = np.dtype(
         ("stationarity", "f8"),
         ("iterations", "i8"),
         ("evaluations", "i8"),
+        ("gradient_evaluations", "i8"),
         ("seconds", "f8"),
         ("status", "i1"),
     ],
@@ -60,6 +61,8 @@ class Engine(ABC):
     """Whether it makes runs without calling Python."""
     results: Vector
     """A row of type `RESULT` for each start, from when `advance` counts it to the next `begin`."""
+    advice: str | None = None
+    """What it has to say of the run that ended last, beyond the advice of its status."""
 
     @abstractmethod
     def begin(self, starts: Matrix, seeds: Vector) -> None:
@@ -100,4 +103,5 @@ class Engine(ABC):
 
 def are_alike(a: Problem, b: Problem) -> bool:
     """Whether two problems differ in nothing that an engine is built from, but the objective."""
-    return a.n == b.n and not (traits.is_bounded(a) or traits.is_bounded(b))
+    paired = traits.jac(a) is True and traits.jac(b) is True
+    return a.n == b.n and paired and not (traits.is_bounded(a) or traits.is_bounded(b))

@@ -17,6 +17,7 @@ from ...problems.interface.formula import Formula, native_form
 from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients, hull, hull_reals
 from ..certificate.reconstructed import reconstructing
+from ..certificate.scales import scales
 from ..status import Status
 from . import main_loop
 from .engine import NO_RESULTS, RESULT, Engine, Evaluation, Observers, are_alike
@@ -61,6 +62,7 @@ class LoopSolver(Solver):
         n = problem.n
         in_python = not isinstance(problem.fun, Formula)  # it takes a copy of x, and makes a g
         vectors = _RUN_VECTORS + 2 * traits.is_bounded(problem) + 2 * in_python
+        vectors += self.stationarity_tol > 0  # the first gradient
         # Memory that is never written costs nothing: pairs beyond the limits, and as a rule the
         # copies of a hull that reconstructs.
         vectors -= 2 * max(self.pairs() - min(self.budget()), 0)
@@ -228,9 +230,11 @@ def _new_run(solver: LoopSolver, problem: Problem, storage: Storage) -> Run:
     )
     kept = earlier_gradients(problem.n)
     recent = hull(x, g, lower, upper, float(solver.stationarity_radius), kept, storage)
+    sizes = scales(limits.stationarity, recent.radius, problem.n, storage)
     now = storage.scalars(Progress)
     stripes = for_vectors(problem.n, storage)
-    return Run(now, x, g, trial_x, trial_g, best_x, best_g, lower, upper, recent, limits, stripes)
+    points = x, g, trial_x, trial_g, best_x, best_g
+    return Run(now, *points, lower, upper, recent, sizes, limits, stripes)
 
 
 _LOOPS: dict[Any, "CompiledLoop"] = {}

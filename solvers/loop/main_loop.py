@@ -13,7 +13,7 @@ from ...kernels.arithmetic import INFINITY, Matrix, Vector, clock, copy, dot, is
 from ...kernels.marks import inline_kernel, lanewise
 from ...kernels.native import Native, call
 from ...kernels.storage import Scalars
-from ..certificate.hull import ITERATE, inward_square
+from ..certificate.hull import ITERATE
 from ..status import (
     ACCEPT,
     AGAIN,
@@ -27,13 +27,12 @@ from ..status import (
     TIME_LIMIT,
     UNBOUNDED,
 )
+from . import stationarity
 from .run import Method, Run, all_finite, trial_is_finite
 
 # Why `proceed` returns.
 FINISHED, PAUSED, NEEDS_VALUE = range(3)
-
-_TEST_SHARE = 0.25  # of the flops of the iterations, which the stationarity test may spend
-_FREE_FLOPS = 20_000.0  # a few microseconds: so small problems are tested at every iteration
+_PROBED = -4  # in place of a method's verdict, on a trial that the method did not place
 
 
 class Cursor(Scalars):
@@ -101,11 +100,11 @@ def proceed(state: tuple[Method, Run, Group, Native, int], f: float, deadline: f
 def begin(run: Run, x0: Vector, seed: int) -> None:
     now = run.now
     now.began, now.seed, now.status = clock(), seed, RUNNING
-    now.iterations = now.evaluations = 0
+    now.iterations = now.evaluations = now.probed = 0
     now.t = now.credit = 0.0
     now.f = now.trial_f = np.nan
     now.best_f = now.stationarity = INFINITY
-    now.best_was_iterate, now.change = False, ITERATE
+    now.best_was_iterate, now.confirmed, now.change = False, False, ITERATE
     run.hull.forget()
     copy(x0, run.trial_x)
     for i in range(run.lower.size):
@@ -125,6 +124,9 @@ def step(method: Method, run: Run, f: float) -> int:
         method.reset(run)
         if not (is_finite(f) and (f <= limits.target or all_finite(run.g))):
             return NON_FINITE
+    elif now.evaluations == now.probed:
+        now.accepted, verdict = False, _PROBED
+        now.confirmed = stationarity.probe_confirms(run)
     else:
         now.accepted = False
         if f == -INFINITY:
@@ -133,17 +135,22 @@ def step(method: Method, run: Run, f: float) -> int:
         now.iterations += int(verdict == ACCEPT or verdict == REJECT)  # noqa: SIM109
         settle(run, verdict == ACCEPT)
 
-    if f <= limits.target:
+    if f <= limits.target and verdict != _PROBED:
         return TARGET
     refused = verdict == REJECT or (verdict >= 0 and verdict != UNBOUNDED)
     if refused and trial_is_finite(run):
         # A step that fails at a kink has just seen the gradient on its other side.
-        run.hull.remember(run.trial_g, sqrt(overwrite(run.x, run.trial_x)))
+        intercept = f - dot(run.trial_g, run.trial_x)
+        run.hull.remember(run.trial_g, sqrt(overwrite(run.x, run.trial_x)), intercept)
     if verdict >= 0:
         return verdict
     if verdict != AGAIN:
-        if is_stationary(run):
+        if verdict != _PROBED:
+            stationarity.test(run)
+        if now.confirmed:
             return STATIONARY
+        if now.probed > now.evaluations:
+            return RUNNING
         if now.iterations >= limits.iterations:
             return MAX_ITERATIONS
     if now.evaluations >= limits.evaluations:
@@ -171,9 +178,12 @@ def settle(run: Run, accepted: bool) -> None:
 @inline_kernel
 def move(run: Run, x: Vector, f: float, g: Vector) -> None:
     now = run.now
-    run.hull.leave(sqrt(run.stripes.sum(overwrite, (x, run.x))), now.change)
+    intercept = now.f - run.stripes.sum(dot, (run.g, run.x)) if run.limits.stationarity else 0.0
+    length = sqrt(run.stripes.sum(overwrite, (x, run.x)))
+    run.hull.leave(length, intercept, now.change)
+    run.scales.course.path += length
     run.stripes.apply(copy, (g, run.g))
-    now.f, now.stationarity, now.change = f, INFINITY, ITERATE
+    now.f, now.stationarity, now.confirmed, now.change = f, INFINITY, False, ITERATE
 
 
 @lanewise
@@ -185,26 +195,6 @@ def overwrite(a: Vector, out: Vector) -> float:
         square += change * change
         out[i] = a[i]
     return square
-
-
-@inline_kernel
-def is_stationary(run: Run) -> bool:
-    """Test the certificate, as often as can be done without dominating the run's time."""
-    now, limits = run.now, run.limits
-    if limits.stationarity == 0 or (now.best_was_iterate and now.best_f < now.f):
-        return False
-    allowance = _FREE_FLOPS + _TEST_SHARE * limits.flops_per_iteration
-    now.credit = min(now.credit + allowance, allowance)
-    earlier = run.hull.window.kept if now.credit > 0 and not now.deferred else 0
-    if earlier:
-        certificate, flops = run.hull.measure(earlier)
-        now.credit -= flops
-    elif run.lower.size:
-        certificate = sqrt(run.stripes.sum(inward_square, (run.x, run.lower, run.upper, run.g)))
-    else:
-        certificate = sqrt(run.stripes.sum(dot, (run.g, run.g)))
-    now.stationarity = min(now.stationarity, certificate)
-    return now.stationarity <= limits.stationarity
 
 
 @inline_kernel
@@ -223,9 +213,8 @@ def conclude(run: Run) -> None:
         now.stationarity = np.nan
         return
     now.stationarity = min(now.stationarity, run.hull.measure(run.hull.window.kept)[0])
-    tolerance = run.limits.stationarity
     undecided = now.status != TARGET and now.status != UNBOUNDED
-    if undecided and tolerance > 0 and now.stationarity <= tolerance:
+    if undecided and stationarity.confirm(run, run.hull, run.hull.window.kept):
         now.status = STATIONARY
 
 
@@ -235,6 +224,6 @@ def report(run: Run, results: Vector, row: int) -> None:
     result["f"] = now.f
     result["stationarity"] = now.stationarity
     result["iterations"] = now.iterations
-    result["evaluations"] = now.evaluations
+    result["evaluations"] = result["gradient_evaluations"] = now.evaluations
     result["seconds"] = clock() - now.began
     result["status"] = now.status

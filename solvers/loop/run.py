@@ -7,6 +7,7 @@ from ...kernels.marks import inline_kernel, kernel, lanewise
 from ...kernels.storage import Scalars
 from ...kernels.stripes import Stripes, Undivided
 from ..certificate.hull import Hull
+from ..certificate.scales import Scales
 
 
 class Progress(Scalars):
@@ -20,6 +21,8 @@ class Progress(Scalars):
     evaluations: int
     stationarity: float
     """The best certificate known at the iterate. A method may offer a better one."""
+    confirmed: bool
+    """Whether that is within the tolerance, and holds in any units."""
     change: int
     """A method that accepts a step may name the row of `LoopSolver.changes` with its y."""
 
@@ -29,8 +32,8 @@ class Progress(Scalars):
     best_was_iterate: bool
     credit: float
     """Flops that the stationarity test may still spend."""
-    deferred: bool
-    """Set from outside, to leave the earlier gradients out of that test until the run ends."""
+    probed: int
+    """The evaluation that is or was the run's one `scales.probe`, or 0."""
     began: float
 
 
@@ -57,6 +60,7 @@ class Run(NamedTuple):
     """Empty, like `upper`, where there are no bounds."""
     upper: Vector
     hull: Hull
+    scales: Scales
     limits: Limits
     stripes: Undivided | Stripes
 

@@ -10,6 +10,7 @@ from ...problems.interface.problem import Problem
 from .engine import Engine, Observers
 
 DEFAULT_EVALUATIONS = 100_000
+TOLERANCE, RADIUS = 1e-6, 1e-4
 NEVER = 2**62
 
 
@@ -25,10 +26,10 @@ class Stop(Options):
     max_seconds: Extended = option(INFINITY, "Stop after this much time.", gt=0)
     target: Extended = option(-INFINITY, "Stop as soon as f is this low.", lt=INFINITY)
     stationarity_tol: Real = option(
-        1e-6, "Stop when the certificate is this small; 0 turns the test off.", ge=0
+        TOLERANCE, "Stop when the certificate is this small; 0 turns the test off.", ge=0
     )
     stationarity_radius: Real = option(
-        1e-4, "The certificate uses gradients from within this distance of the iterate.", ge=0
+        RADIUS, "The certificate uses gradients from within this distance of the iterate.", ge=0
     )
 
     def budget(self) -> tuple[int, int]:
@@ -45,6 +46,9 @@ class Solver(Stop):
     records: ClassVar[dict[str, str]] = {}
     """What it can record beyond a result, each with a description."""
     takes_bounds: ClassVar[bool] = False
+    takes_values: ClassVar[bool] = False
+    """Whether its engine takes a problem whose `fun` gives no gradient; see `engine_for`."""
+    revision: ClassVar[int] = 2
 
     def refusal(self, problem: Problem) -> str | None:
         """Why this solver cannot take `problem`, if it cannot."""

@@ -12,6 +12,7 @@ from ...problems.interface.problem import Problem
 from ..certificate.hull import Hull, hull, hull_reals
 from ..loop.loop_solver import LoopSolver
 from ..loop.run import Method, Run, trial_is_finite
+from ..loop.stationarity import confirm
 from ..status import ACCEPT, AGAIN, REJECT, RUNNING, STALLED
 
 _SHORTEST = 1e-6  # step, relative to ε, before the search gives up
@@ -42,6 +43,7 @@ class Sampling(NamedTuple):
 
     def prepare(self, run: Run) -> int:
         self.samples.forget()
+        copy(run.x, self.samples.x)
         copy(run.g, self.samples.g)
         self.at.drawn, self.at.t = 0, 0.0
         size = max(norm(run.x), _SMALLEST)
@@ -60,7 +62,8 @@ class Sampling(NamedTuple):
         at, finite = self.at, trial_is_finite(run)
         if at.t == 0:
             if finite:
-                self.samples.remember(run.trial_g, 0.0)
+                intercept = run.now.trial_f - dot(run.trial_g, run.trial_x)
+                self.samples.remember(run.trial_g, 0.0, intercept)
             at.drawn += 1
             if at.drawn < self.samples.distance.size or self.aim(run):
                 return AGAIN
@@ -76,9 +79,12 @@ class Sampling(NamedTuple):
         """Point d against the samples' shortest vector, and say whether that is worth following."""
         at = self.at
         at.shortest = self.samples.aggregate(self.d)
+        enough = run.limits.stationarity
         if at.epsilon <= run.hull.radius:
             run.now.stationarity = min(run.now.stationarity, at.shortest)
-        if not max(at.epsilon, run.limits.stationarity) < at.shortest < INFINITY:
+            if not confirm(run, self.samples, self.samples.window.kept):
+                enough = 0.0
+        if not max(at.epsilon, enough) < at.shortest < INFINITY:
             return False
         rescale(-1 / at.shortest, self.d)
         at.t = 1.0
@@ -106,10 +112,10 @@ class GradientSampling(LoopSolver):
 
     def method(self, problem: Problem, storage: Storage) -> Method:
         n, unbounded = problem.n, storage.reals(0)
-        g, d = storage.reals(n), storage.reals(n)
-        samples = hull(d, g, unbounded, unbounded, INFINITY, self._samples(n), storage)
+        x, g, d = storage.reals(n), storage.reals(n), storage.reals(n)
+        samples = hull(x, g, unbounded, unbounded, INFINITY, self._samples(n), storage)
         at = storage.scalars(Phase)
         return Sampling(self.radius, self.shrink, self.c1, samples, stream(storage), d, at)
 
     def reals(self, n: int) -> int:
-        return hull_reals(self._samples(n), n) + 2 * n
+        return hull_reals(self._samples(n), n) + 3 * n

@@ -114,7 +114,7 @@ class Continuation(NamedTuple):
         self.take_trial()
         # The units of mu are the problem's own affair, so the first one is found by its effect.
         excess = abs(run.now.f - self.smooth.now.f) / (_FIRST_BIAS * stage.scale)
-        if run.now.evaluations == 2:
+        if run.now.evaluations == 2 + (run.now.probed == 2):
             stage.mu /= max(excess, _PROBE / _FIRST_BIAS)
             return AGAIN
         if run.now.iterations == 0 and excess > 2 and stage.mu > _LEAST_MU * stage.scale:

@@ -103,7 +103,8 @@ class Rows:
 
 def blank_rows(first: int, count: int, status: Status, traceback: str = "") -> Rows:
     """For runs that have no result."""
-    rows = Rows(first, np.array([(np.nan, np.nan, -1, -1, np.nan, status)], RESULT).repeat(count))
+    nothing = np.array([(np.nan, np.nan, -1, -1, -1, np.nan, status)], RESULT)
+    rows = Rows(first, nothing.repeat(count))
     if text := failures.shorten(traceback):
         rows.failure = number = failures.number(text)
         rows.tracebacks[number] = text

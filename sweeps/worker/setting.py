@@ -11,6 +11,7 @@ from ...problems import Problem
 from ...problems.interface.errors import InputError
 from ...solvers import Solver
 from ...solvers.foreign import Foreign
+from ...solvers.gradients import engine_for
 from ...solvers.loop.engine import Evaluation, Observers
 from ..store.history import History
 from .messages import Work
@@ -34,7 +35,7 @@ class LoadedSetting:
         self.problem, self.solver, self._work = problem, solver, work
         self.history = History(work.history_marks) if "history" in work.record else None
         observers = Observers(self.history.extend if self.history else None, watch)
-        self.engine = solver.engine(problem, observers)
+        self.engine = engine_for(solver, problem, observers)
         self.f_min = np.nan if problem.f_min is None else problem.f_min
 
     def switch(self, problem: Problem) -> bool:

@@ -6,7 +6,7 @@ from wolfepack.solvers import SOLVERS
 from wolfepack.solvers.loop import loop_solver, main_loop
 from wolfepack.solvers.loop.engine import Observers
 
-COMPILED = {"Bfgs", "Lbfgs", "LbfgsbNs", "Gradient", "Subgradient", "Rprop"}
+COMPILED = {"Bfgs", "Lbfgs", "LbfgsbNs", "Gradient", "Subgradient"}
 """Each takes seconds to compile. The rest run as plain Python, except in tests marked slow."""
 
 

@@ -1,6 +1,7 @@
 """What every solver promises, on every kind of problem that it takes."""
 
 import io
+import tracemalloc
 from functools import partial
 
 import numba
@@ -10,8 +11,8 @@ from scipy.special import expit
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
-from wolfepack.solvers.auto.stages import StagedEngine
 from wolfepack.solvers.loop.engine import Observers
+from wolfepack.solvers.loop.search import SearchEngine
 from wolfepack.solvers.starts import Starts
 
 VARIANTS = [
@@ -248,10 +249,18 @@ def test_bounds_are_kept_or_refused_with_a_reason(variant):
 def test_the_footprint_is_close_to_what_is_allocated(solver):
     problem = wp.problem("maxq", n=300)
     engine = solver.engine(problem, Observers())
-    if isinstance(engine, StagedEngine):  # it must have room for the largest of its stages
-        engine = SOLVERS["bfgs"]().engine(problem, Observers())
-    held = engine._storage._distinct_leaves((engine.method, engine.run))
-    assert solver.footprint(problem) == pytest.approx(sum(a.nbytes for a in held), rel=0.25)
+    if isinstance(engine, SearchEngine):  # it allocates as it goes
+        wp.minimize(problem, options={"max_evaluations": 50})
+        tracemalloc.start()
+        engine.begin(problem.x0[None], np.zeros(1, int))
+        for _ in range(100):
+            engine.advance(0)
+        held = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert held <= solver.footprint(problem) <= 2 * held
+    else:
+        held = engine._storage._distinct_leaves((engine.method, engine.run))
+        assert solver.footprint(problem) == pytest.approx(sum(a.nbytes for a in held), rel=0.25)
 
 
 def test_a_damaged_or_foreign_checkpoint_is_refused():

@@ -208,7 +208,7 @@ def test_args_a_separate_jac_and_scipys_option_names_are_understood():
     assert_same(solve(shifted, args=0.0, options={"maxiter": 4}), expected)
     apart = {"fun": lambda x, s: altering(x)[0], "jac": lambda x, s: shifted(x, s)[1]}
     assert_same(solve(**apart, args=(0.0,), method="AUTO", options={"maxiter": 4}), expected)
-    assert 1e-6 < solve(rosen, jac=rosen_der, tol=1e-2).stationarity <= 1e-2
+    assert 1e-6 < solve(rosen, jac=rosen_der, tol=1e-2, method="bfgs").stationarity <= 1e-2
 
 
 def through_scipy(callback=None, **keywords):

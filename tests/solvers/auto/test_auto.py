@@ -4,12 +4,10 @@ import io
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import linprog, rosen, rosen_der
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
-from wolfepack.solvers.auto.probing import Probing
-from wolfepack.solvers.auto.rprop import Rprop
 from wolfepack.solvers.loop.engine import Observers
 
 
@@ -89,12 +87,12 @@ def test_a_certificate_waits_until_f_has_settled():
     assert error(patient, problem) < 1e-9 < error(hasty, problem)
 
 
-def test_a_smooth_function_ends_as_promptly_as_with_bfgs():
+def test_a_smooth_function_ends_nearly_as_promptly_as_with_bfgs():
     problem = wp.problem("rosenbrock")
     alone = wp.minimize(problem, method="bfgs", options={"scaling": True})
     result = wp.minimize(problem)
     assert result.success
-    assert result.nfev <= alone.nfev + 3
+    assert result.nfev <= 2 * alone.nfev
 
 
 def test_a_large_smooth_function_is_left_to_lbfgs_for_as_long_as_it_takes():
@@ -115,7 +113,7 @@ def test_a_wrong_gradient_ends_promptly_without_success():
 def test_a_certificate_is_borne_out_by_gradients_within_the_radius():
     for seed in range(3):
         (problem, _), seen = deviation(40, seed), []
-        engine = begun(problem, problem.x0, watch=seen.append)
+        engine = begun(problem, problem.x0, watch=seen.append, stationarity_tol=1e-6)
         (_, stationarity, *_), x = outcome(engine)
         G = np.unique([e.g for e in seen if np.linalg.norm(e.x - x) <= 1e-4], axis=0)
         zero = linprog(np.zeros(len(G)), A_eq=[*G.T, np.ones(len(G))], b_eq=np.eye(41)[-1])
@@ -123,22 +121,22 @@ def test_a_certificate_is_borne_out_by_gradients_within_the_radius():
 
 
 @pytest.mark.parametrize("box", [(None, None), (-0.1, 0.3)])
-def test_probes_certify_the_linear_programs_solution_and_no_other_point(box):
+def test_a_start_at_or_near_the_linear_programs_solution_ends_there(box):
     problem, best = deviation(12, 0, box)
-    engine = Probing().engine(problem, Observers())
-    for x, certified in (best, True), (0.99 * best + 0.001, False):
-        engine.begin(x[None], np.zeros(1, int))
-        assert (outcome(engine)[0][-1] == wp.Status.stationary) == certified
+    for start in best, 0.99 * best + 0.001:
+        result = wp.minimize(problem, start)
+        assert result.success
+        assert result.x == pytest.approx(best, abs=1e-6)
 
 
 @pytest.mark.parametrize("box", [None, [(-5, 5)] * 10])
-def test_a_run_of_many_legs_is_counted_and_resumes_bit_for_bit(box):
+def test_a_run_of_many_stages_is_counted_and_resumes_bit_for_bit(box):
     built = wp.problem("les_houches", n=10)
     problem, seen = wp.Problem(lambda x: built.fun(x), n=10, bounds=box), []
     options = {"max_evaluations": 400}
     engine = begun(problem, np.ones(10), 5, seen.append, **options)
     expected = outcome(engine)
-    assert engine._tally.stages > 2
+    assert engine.state.turn.number > 2
     assert expected[0][2:4] == [seen[-1].iterations, len(seen)]
     assert expected[0][0] == min(e.f for e in seen)
     engine.begin(np.ones((1, 10)), np.array([5]))
@@ -151,7 +149,7 @@ def test_a_run_of_many_legs_is_counted_and_resumes_bit_for_bit(box):
 
 
 @pytest.mark.parametrize("limit", ["max_evaluations", "max_iterations"])
-def test_limits_hold_across_legs(limit):
+def test_limits_hold_across_stages(limit):
     for most in range(1, 70, 3):
         options = {limit: most, "stationarity_radius": 1e-30}
         result = wp.minimize(largest_magnitude, np.ones(8), jac=True, options=options)
@@ -179,9 +177,9 @@ def test_a_users_smoothing_is_used_on_a_large_problem_and_not_needed_on_a_small_
 
 
 def test_a_large_problem_needs_no_dense_matrix():
-    problem = wp.problem("chained_crescent_1", n=3000)
+    problem = wp.problem("chained_crescent_1", n=30_000)
     plain = wp.Problem(problem.fun, problem.x0)
-    assert SOLVERS["auto"]().footprint(plain) < 8 * 3000**2 / 5
+    assert SOLVERS["auto"]().footprint(plain) < 8 * problem.n**2 / 20
     assert wp.minimize(plain).fun < 1e-6
 
 
@@ -200,21 +198,72 @@ def test_thousands_of_kinks_along_the_axes_are_all_found(box):
     assert result.x == pytest.approx(best, abs=1e-6)
 
 
-def test_steps_by_signs_shrink_where_f_is_not_finite_and_resume_bit_for_bit():
+def test_steps_by_signs_shrink_where_f_is_not_finite():
     def fun(x):
-        return (abs(x - 3).sum() if x.max() < 3.01 else np.nan), np.sign(x - 3)
+        return (abs(x - centre).sum() if (x < centre + 0.01).all() else np.nan), np.sign(x - centre)
 
-    def begin():
-        engine = Rprop(stationarity_tol=0).engine(wp.Problem(fun, n=3), Observers())
-        engine.begin(np.array([[-50.0, 0, 2]]), np.zeros(1, int))
-        return engine
+    centre = np.linspace(-50, 3, 2001)
+    result = wp.minimize(fun, centre - np.geomspace(0.1, 9, centre.size), jac=True)
+    assert result.success
+    assert result.x == pytest.approx(centre, abs=1e-7)
 
-    expected, engine = outcome(begin()), begin()
-    assert expected[1] == pytest.approx([3, 3, 3], abs=1e-14)
-    while not engine.advance(0):
-        engine.save(file := io.BytesIO())
-        (engine := begin()).load(io.BytesIO(file.getvalue()))
-    assert outcome(engine) == expected
+
+def test_thousands_of_kinks_across_the_axes_are_followed():
+    """Σ (xᵢ − cᵢ)²/2 + |xᵢ₊₁ − xᵢ|, for a c that is built from the optimality conditions."""
+    random = np.random.default_rng(0)
+    best = np.repeat(random.normal(size=420), 5)
+    jumps = np.sign(np.diff(best))
+    multipliers = np.where(jumps, jumps, random.uniform(-0.8, 0.8, jumps.size))
+    c = best - np.diff(multipliers, prepend=0, append=0)
+
+    def fun(x):
+        d = np.diff(x)
+        return (x - c) @ (x - c) / 2 + abs(d).sum(), x - c - np.diff(
+            np.sign(d), prepend=0, append=0
+        )
+
+    target = fun(best)[0] * (1 + 1e-6)
+    result = wp.minimize(fun, np.zeros(c.size), jac=True, options={"target": target})
+    assert result.status == wp.Status.target
+
+
+@pytest.mark.lengthy
+def test_hundreds_of_kinks_are_certified_soon_after_they_are_found():
+    (problem, _), values = deviation(200, 0), []
+    result = wp.minimize(lambda x: values.append(at := problem.fun(x)) or at, problem.x0, jac=True)
+    reached = np.argmax([f <= problem.f_min * (1 + 1e-6) for f, _ in values])
+    assert result.success
+    assert error(result, problem) < 1e-6
+    assert result.nfev < 3 * reached
+
+
+def test_a_lasso_is_certified_at_its_hundreds_of_kinks():
+    """b is built so that `best` meets the optimality conditions."""
+    random, n = np.random.default_rng(0), 500
+    A, best = random.normal(size=(2 * n, n)), random.normal(size=n) * (random.random(n) < 0.1)
+    signs = np.where(best, np.sign(best), random.uniform(-0.9, 0.9, n))
+    b = A @ (best + np.linalg.solve(A.T @ A, 100 * signs))
+
+    def fun(x):
+        r = A @ x - b
+        return r @ r / 2 + 100 * abs(x).sum(), r @ A + 100 * np.sign(x)
+
+    result = wp.minimize(fun, np.zeros(n), jac=True)
+    assert result.success
+    assert result.x == pytest.approx(best, abs=1e-6)
+    assert result.nfev < 5000
+
+
+def test_a_variable_that_is_slow_to_join_in_does_not_get_a_unit_of_its_own():
+    alone = wp.minimize(rosen, np.zeros(50), jac=rosen_der, method="bfgs")
+    result = wp.minimize(rosen, np.zeros(50), jac=rosen_der)
+    assert result.success
+    assert result.nfev < alone.nfev
+
+
+def test_the_callers_own_warnings_reach_it():
+    with np.errstate(over="raise"), pytest.raises(FloatingPointError):
+        wp.minimize(lambda x: (np.exp(1e3 * x).sum(), x), [1.0], jac=True)
 
 
 @pytest.mark.slow

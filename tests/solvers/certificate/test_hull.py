@@ -33,7 +33,7 @@ def in_python(G, x=None, lower=NONE, upper=NONE):
     x = np.zeros(G.shape[1]) if x is None else x
     recent = hull(x, G[-1], lower, upper, 1.0, len(G), Storage())
     for g in G[:-1]:
-        recent.remember(g, 0.0)
+        recent.remember(g, 0.0, 0.0)
     assert recent.window.kept == len(G) - 1
     return recent.measure(len(G) - 1)[0]
 
@@ -120,10 +120,10 @@ def test_components_that_push_out_of_the_box_do_not_count(n):
 def test_a_gradient_is_forgotten_once_the_path_leads_beyond_the_radius():
     g = np.array([1.0])
     recent = hull(np.zeros(1), g, NONE, NONE, 1.0, 2, Storage())
-    recent.leave(0.6, ITERATE)
+    recent.leave(0.6, 0.0, ITERATE)
     g[0] = -1
     assert recent.measure(recent.window.kept)[0] == pytest.approx(0)
-    recent.leave(0.6, ITERATE)
+    recent.leave(0.6, 0.0, ITERATE)
     assert recent.measure(recent.window.kept)[0] == 1
 
 

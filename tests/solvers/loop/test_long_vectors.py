@@ -93,7 +93,7 @@ def test_a_gradient_that_rounding_has_lost_certifies_nothing(all_long):
     hull = engine.run.hull
     for row, (g, next_g) in enumerate(pairwise([1.0, 1e20, 1.0])):
         hull.store.Y[row], hull.g[0] = next_g - g, next_g
-        hull.leave(0.0, row)
+        hull.leave(0.0, 0.0, row)
     assert hull.measure(2)[0] >= 1
 
 

@@ -1,0 +1,145 @@
+"""The cutting-plane model of f around a centre x, which gives both a step and a certificate.
+
+A cut's error α is f(x) less the cut's linear prediction there. For convex weights w, let
+p = Σ wⱼgⱼ and e = Σ wⱼαⱼ. If f is convex, then f(z) >= f(x) − e − ‖p‖‖z − x‖ for every z. The
+weights that minimise t‖p‖²/2 + e give the step −tp, and promise a fall of e + t‖p‖².
+
+A bound is a ray, whose α is the distance to it. With too many variables for that, each gradient
+loses the components that push outward at a bound, as in ``hull``.
+"""
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...problems.interface.box import Box
+from .evidence import Evidence
+from .weights import Weights
+
+_SLACK = 0.05  # of the promised fall: the weights need be no better than that
+_RESCALED = 1e4  # the factor by which the gradient may change before the rows get a new unit
+
+
+def inward(g: Vector | Matrix, x: Vector, box: Box | None) -> Vector:
+    """`g` without the components against which x could step only by leaving the box."""
+    if box is None:
+        return g
+    return np.where(np.where(g > 0, x <= box.lower, x >= box.upper), 0.0, g)
+
+
+class Rows:
+    """The gradients `G` times `unit`, then −eᵢ for each lower bound and eᵢ for each upper one."""
+
+    def __init__(self, G: Matrix, norms: Vector, count: int, unit: Vector, rays: bool) -> None:
+        self._G, self._unit, self.count = G, unit, count
+        self.lengths = np.ones(count + 2 * unit.size * rays)
+        uniform = unit.min() == unit.max()
+        self.lengths[: len(G)] = norms * unit[0] if uniform else np.linalg.norm(G * unit, axis=1)
+
+    def row(self, number: int) -> Vector:
+        if number < self.count:
+            return np.asarray(self._G[number] * self._unit)
+        side, i = divmod(number - self.count, self._unit.size)
+        return np.asarray((2 * side - 1) * np.eye(1, self._unit.size, i)[0])
+
+    def products(self, p: Vector) -> Vector:
+        products = np.zeros(self.lengths.size)
+        products[: len(self._G)] = self._G @ (p * self._unit)
+        if products.size > self.count:
+            products[self.count :] = np.concatenate([-p, p])
+        return products
+
+
+class Model:
+    """Lengths are in units of `shape`, and `t` is the step's length for a gradient of 1."""
+
+    def __init__(self, evidence: Evidence, box: Box | None) -> None:
+        n = evidence.x.size
+        self._evidence, self._box = evidence, box
+        self._has_rays = box is not None and len(evidence.G) > n + 2
+        self._weights, self._faces = Weights(n, 0), b""
+        self.shape, self.steepness = np.ones(n), np.nan
+        self.work = 0.0
+        """Multiplications so far, roughly."""
+
+    def centre(self, x: Vector, f: float, g: Vector, negligible: float) -> None:
+        """Work out every cut's error at `x`. A concavity that is `negligible` is ignored."""
+        seen, box, shape = self._evidence, self._box, self._evidence.shape()
+        k, m = seen.count, len(seen.G)
+        steepness = np.linalg.norm(g * shape) or np.linalg.norm(seen.steepest * shape)
+        G, faces = seen.G[:k], b""
+        if box and not self._has_rays:
+            G, faces = inward(G, x, box), (x <= box.lower).tobytes() + (x >= box.upper).tobytes()
+        alike = 1 / _RESCALED < steepness / self.steepness < _RESCALED
+        if not (alike and faces == self._faces and np.array_equal(shape, self.shape)):
+            self.shape, self.steepness, self._faces = shape, float(steepness), faces
+            self._weights = Weights(x.size, m)
+        self._rows = Rows(G, seen.norms[:k], m, shape / self.steepness, self._has_rays)
+
+        errors, rises = f - seen.intercepts[:k] - seen.G[:k] @ x, seen.F[:k] - f
+        self.rises = np.abs(rises) + seen.blur[:k]
+        """For each cut, how far f there is from f here."""
+        # A cut that lies above f shows a concavity, which may be as strong between any others.
+        if (
+            above := (errors < -negligible - 1e-12 * np.abs(seen.intercepts[:k]))
+            & (seen.used[:k] > 0)
+        ).any():
+            squares = (seen.Y[:k] - x) ** 2 @ shape**-2.0
+            bend = np.max(-errors / squares, where=above & (squares > 0), initial=0.0)
+            errors = np.maximum(np.abs(errors), bend * squares)
+            self.work += 10 * k * x.size
+        self._errors = np.full(self._rows.lengths.size, np.inf)
+        self._errors[:k] = np.where(seen.used[:k] > 0, np.abs(errors), np.inf)
+        if box and self._has_rays:
+            self._room = np.concatenate([x - box.lower, box.upper - x])
+            self._errors[m:] = self._room / np.tile(shape, 2) * self.steepness
+        self.work += k * x.size
+
+    def step(self, t: float) -> tuple[Vector, float]:
+        """The p and the e of the step −tp."""
+        p, weights = self._solve(self._errors / (t * self.steepness**2), 0.0), self._weights
+        return p, float(weights.w @ self._errors[weights.active])
+
+    def shortest(self, error: float, enough: float) -> Vector:
+        """The shortest p, or one as short as `enough`, from the cuts with at most this `error`."""
+        costs = np.where(
+            self._errors <= max(error, self._errors[: self._rows.count].min()), 0, np.inf
+        )
+        if self._has_rays:  # a bound's weight is no more than its variable's gradient
+            near = self._room * np.tile(self._evidence.steepest, 2) <= error
+            costs[self._rows.count :] = np.where(near, 0, np.inf)
+        p = self._solve(costs, (enough / self.steepness / 2) ** 2)
+        if np.linalg.norm(p) > enough:
+            return p
+        active, w = self._weights.active, self._weights.w  # a certificate is summed afresh
+        return np.asarray(w @ [self._rows.row(j) for j in active] * self.steepness)
+
+    def _solve(self, costs: Vector, enough: float) -> Vector:
+        weights, seen, before = self._weights, self._evidence, self._weights.work
+        p = weights.solve(self._rows, costs, enough, _SLACK)
+        self.work += weights.work - before
+        seen.used[seen.used == np.inf] = seen.evaluations
+        seen.used[self.cuts] = np.inf
+        return p * self.steepness
+
+    @property
+    def cuts(self) -> Vector:
+        """Those that have any weight."""
+        active = self._weights.active
+        return np.asarray(active[active < len(self._evidence.G)])
+
+    def faces(self) -> tuple[Vector, Vector]:
+        """The variables whose lower bounds have any weight, and those whose upper ones do."""
+        rays, n = self._weights.active - len(self._evidence.G), self.shape.size
+        return rays[(rays >= 0) & (rays < n)], rays[rays >= n] - n
+
+    def forget(self, cuts: Vector) -> None:
+        self._weights.discard(cuts)
+        self._evidence.used[cuts] = 0
+
+    def make_room(self) -> None:
+        """If all cuts have weight, merge the two lightest, so that the next has a row."""
+        if (cuts := self.cuts).size == len(self._evidence.G):
+            w = self._weights.w
+            lightest = np.argsort(w)[:2]
+            self._evidence.merge(cuts[lightest], w[lightest] + 1e-300)
+            self._weights.discard(cuts[lightest])

@@ -1,0 +1,142 @@
+"""The best convex combination of gradients that each have a cost.
+
+It minimises ½‖p‖² + Σ wⱼcⱼ, where p = Σ wⱼgⱼ, over weights that are nonnegative and sum to 1. Some
+rows may be *rays*, such as the normals of bounds, whose weights are left out of that sum. With no
+costs this is the problem of ``min_norm``, which is compiled but starts afresh each time.
+
+The method is an active-set one, like Kiwiel's (1986). It keeps a QR factorisation of the active
+rows from one call to the next, since a Gram matrix would know ‖p‖ to only half the digits. Each
+step is a correction by the present residuals, so rounding errors do not pile up.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import lapack, qr_delete
+
+from ...kernels.arithmetic import Matrix, Vector
+
+_DEPENDENT = 1e-11  # a row's distance from the span of the active ones, relative to its length
+_ROUNDING = 1e-14
+_EXCHANGES = 15  # in one call: any weights give a valid bound, and the next call goes on from them
+_OVERHEAD = 150_000  # multiplications that take as long as the calls to NumPy in one exchange
+
+
+class Rows(Protocol):
+    """The gradients, and after them the rays."""
+
+    count: int
+    """Of the gradients."""
+    lengths: Vector
+
+    def row(self, number: int) -> Vector: ...
+
+    def products(self, p: Vector) -> Vector:
+        """Of each row with p."""
+
+
+class Weights:
+    """The rows that are in use, by the caller's numbers for them, and their weights `w`."""
+
+    def __init__(self, n: int, most: int) -> None:
+        """For up to `most` active rows of `n` elements."""
+        self.active, self.w = np.zeros(0, int), np.zeros(0)
+        self.work = 0.0
+        """Multiplications so far, roughly."""
+        # The active rows, each with a last element of 1, or 0 for a ray, are the columns of QR.
+        k = min(most, n + 1)
+        self._Q, self._R = np.zeros((n + 1, k), order="F"), np.zeros((k, k), order="F")
+
+    def solve(self, rows: Rows, costs: Vector, enough: float = 0.0, slack: float = 0.0) -> Vector:
+        """Improve the weights, and return p. A row whose cost is infinite is not used.
+
+        It stops early if ‖p‖² + Σ wⱼcⱼ is down to `enough`, or if no row could lower that by more
+        than its share `slack`.
+        """
+        self.discard(self.active[np.isinf(costs[self.active])])
+        lengths, cuts = rows.lengths, rows.count
+        if not self.w @ (self.active < cuts) > 0:
+            self.discard(self.active)
+            first = int(np.argmin(costs[:cuts] + lengths[:cuts] ** 2 / 2))
+            self._add(first, np.append(rows.row(first), 1.0))
+            self.w[0] = 1.0
+        self.w /= self.w @ (self.active < cuts)
+        Q, R = self._factors()
+        p, refused = (Q @ (R[: self.w.size] @ self.w))[:-1], np.zeros(costs.size, bool)
+        refined = False
+        for _ in range(_EXCHANGES):
+            slopes = rows.products(p) + costs
+            slopes[:cuts] -= (level := self.w @ slopes[self.active])
+            self.work += _OVERHEAD + (costs.size + 8 * self.w.size) * p.size
+            size, uneven = np.linalg.norm(p), np.abs(slopes[self.active]).max()
+            noise = 2 * uneven + _ROUNDING * size * lengths + slack * abs(level)
+            noise[cuts:] -= slack * abs(level)
+            gains = (slopes + noise) / (lengths + size + _ROUNDING)
+            gains[self.active], gains[refused] = 0.0, 0.0
+            j = int(gains.argmin())
+            if size**2 + self.w @ costs[self.active] <= enough or (refined and not gains[j] < 0):
+                break
+            if not (refined := not gains[j] < 0):
+                self._add(j, np.append(rows.row(j), j < cuts))
+            p = self._descend(p, slopes)
+            refused[j] |= not refined and j not in self.active  # only rounding had favoured it
+        return np.asarray(p)
+
+    def discard(self, numbers: Vector) -> None:
+        for place in np.flatnonzero(np.isin(self.active, numbers))[::-1] if numbers.size else ():
+            self._remove(int(place))
+
+    def _descend(self, p: Vector, slopes: Vector) -> Vector:
+        """Go to the least point of the active rows' span, dropping weights that reach 0."""
+        left = 1.0
+        while True:
+            Q, R = self._factors()
+            ones, z = Q[-1].copy(), lapack.dtrtrs(R, left * slopes[self.active], trans=1)[0]
+            y = (ones @ z) / (ones @ ones) * ones - z
+            change = lapack.dtrtrs(R, y)[0]
+            share, blocking = _longest_step(self.w, change)
+            self.w = np.maximum(self.w + min(share, 1.0) * change, 0.0)
+            p = p + min(share, 1.0) * (Q @ y)[:-1]
+            if not share <= 1 or self.w.size == 1:
+                return np.asarray(p)
+            self._remove(blocking)
+            left *= 1 - share
+
+    def _add(self, number: int, a: Vector) -> None:
+        """A row that depends on the active ones takes the place of one, and leaves p as it is."""
+        weight = 0.0
+        while True:
+            (Q, R), k = self._factors(), self.w.size
+            inside = a @ Q
+            outside = a - Q @ inside
+            inside += (again := outside @ Q)
+            outside -= Q @ again
+            distance = np.sqrt(outside @ outside)
+            if distance > _DEPENDENT * np.sqrt(a @ a) and k < len(self._R):
+                break
+            change = -lapack.dtrtrs(R, inside)[0]
+            share, blocking = _longest_step(self.w, np.where(change < -_DEPENDENT, change, 0.0))
+            if share == np.inf:
+                return
+            self.w, weight = np.maximum(self.w + share * change, 0.0), weight + share
+            self._remove(blocking)
+        self._Q[:, k], self._R[:k, k], self._R[k, :k] = outside / distance, inside, 0.0
+        self._R[k, k] = distance
+        self.active, self.w = np.append(self.active, number), np.append(self.w, weight)
+
+    def _remove(self, place: int) -> None:
+        Q, R = self._factors()
+        if place < self.w.size - 1:  # in place, which the buffers' order allows
+            qr_delete(Q, R[: self.w.size], place, 1, "col", overwrite_qr=True, check_finite=False)
+        kept = np.arange(self.w.size) != place
+        self.active, self.w = self.active[kept], self.w[kept]
+
+    def _factors(self) -> tuple[Matrix, Matrix]:
+        """R has spare rows, so that LAPACK can use it where it is."""
+        return self._Q[:, : self.w.size], self._R[:, : self.w.size]
+
+
+def _longest_step(w: Vector, change: Vector) -> tuple[float, int]:
+    """How far w can go along `change` before a weight reaches 0, and which weight that is."""
+    shares = np.divide(w, -change, out=np.full(w.size, np.inf), where=change < 0)
+    return float(shares.min()), int(shares.argmin())

@@ -1,0 +1,81 @@
+"""Runs a foreign solver, and judges where it ended."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector, clock
+from ...problems.interface.errors import InputError
+from ...problems.interface.problem import Problem
+from ..loop.engine import RESULT, Engine, Observers, are_alike
+from ..loop.solver import Stop
+from ..status import Status
+from .evaluator import Evaluator, Limit, Point
+from .verdict import verdict
+
+
+class ForeignEngine(Engine):
+    """Runs to the end in one slice, since a foreign solver cannot be paused."""
+
+    def __init__(
+        self, stop: Stop, problem: Problem, observers: Observers, solve: Callable[..., Any]
+    ) -> None:
+        self._stop, self._problem, self._observers, self._solve = stop, problem, observers, solve
+
+    def switch(self, problem: Problem) -> bool:
+        if alike := are_alike(problem, self._problem):
+            self._problem = problem
+        return alike
+
+    def begin(self, starts: Matrix, seeds: Vector) -> None:
+        self._x0, (self._seed,) = starts[0], seeds.tolist()
+        self._evaluator = Evaluator(self._stop, self._problem, self._observers, self._x0)
+        self._answer: Mapping[str, Any] = {}
+        self.results = np.zeros(1, RESULT)
+
+    def advance(self, seconds: float) -> int:
+        evaluator = self._evaluator
+        try:
+            answer = self._solve(evaluator, self._x0.copy(), self._seed)
+        except Limit as limit:
+            self.halt(limit.args[0])
+            return 1
+        self._answer = answer if isinstance(answer, Mapping) else getattr(answer, "__dict__", {})
+        if "x" not in self._answer:
+            raise InputError("a solver should return a scipy.optimize.OptimizeResult with an x.")
+        evaluator.iterations = int(self._answer.get("nit", evaluator.iterations))
+        # Its own limits may be lower than ours, and it tells of them only in words.
+        words = "" if self._answer.get("success") else str(self._answer.get("message")).lower()
+        status = Status.stalled
+        if evaluator.iterations >= self._stop.budget()[0] or "iteration" in words:
+            status = Status.max_iterations
+        elif "evaluations" in words:
+            status = Status.max_evaluations
+        box, x = self._problem.bounds, self._answer["x"]
+        self._finish(evaluator.look_up(np.clip(x, *box) if box else x), status)
+        return 1
+
+    def halt(self, status: Status) -> None:
+        self._finish(self._evaluator.best, status)
+
+    def _finish(self, point: Point, status: Status) -> None:
+        evaluator, certificate = self._evaluator, np.nan
+        seconds, is_finite = clock() - evaluator.began, math.isfinite(point.f)
+        # An objective that has run out of time is not called again, to take differences.
+        is_known = point.g is not None or (is_finite and status != Status.time_limit)
+        self._point = point.x, evaluator.gradient_at(point) if is_known else point.x * np.nan
+        if is_finite and np.isfinite(self._point[1]).all():
+            certificate, holds = verdict(evaluator, point, self._stop, self._problem.bounds)
+            status = Status.stationary if holds and status != Status.target else status
+        elif status == Status.stalled:
+            status = Status.non_finite
+        counts = evaluator.iterations, evaluator.evaluations, evaluator.gradients
+        self.results[0] = (point.f, certificate, *counts, seconds, status)
+
+    def point(self) -> tuple[Vector, Vector]:
+        return self._point
+
+    def recorded(self, name: str) -> Vector:
+        return np.asarray(self._answer[name], float)

@@ -1,0 +1,109 @@
+"""The objective as a foreign solver is given it."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector, clock
+from ...problems.interface import traits
+from ...problems.interface.errors import InputError
+from ...problems.interface.evaluation import copy_gradient, evaluate, value_only
+from ...problems.interface.problem import Problem
+from ..certificate.hull import earlier_gradients
+from ..differences import Differenced
+from ..loop.engine import Evaluation, Observers
+from ..loop.solver import Stop
+from ..status import Status
+
+
+class Limit(BaseException):
+    """Unwinds a foreign solver. It is no `Exception`, so that the solver does not catch it."""
+
+
+@dataclass(slots=True, eq=False)
+class Point:
+    x: Vector
+    f: float
+    g: Vector | None
+    """None until it is needed, unless it comes with f."""
+    is_charged: bool = False
+    """Whether the solver has asked for g."""
+    noise: float = 0.0
+    """What rounding may hide of a g that comes from differences."""
+
+
+class Evaluator:
+    """Evaluates for one run, counts, and raises `Limit` when the run must end."""
+
+    def __init__(self, stop: Stop, problem: Problem, observers: Observers, x0: Vector) -> None:
+        self._stop, self._problem, self._observers = stop, problem, observers
+        self._most_iterations, self._most_evaluations = stop.budget()
+        self.jac = traits.jac(problem)
+        self.began, self.iterations, self.evaluations, self.gradients = clock(), 0, 0, 0
+        self.best = Point(x0.copy(), np.nan, x0 * np.nan)
+        self.recent: deque[Point] = deque(maxlen=earlier_gradients(x0.size))
+        self.passed: list[Point] = []
+        """The lowest point after 1, 2, 4, … evaluations."""
+
+    def value(self, x: Any, *_: Any) -> float:
+        return self._at(x).f
+
+    def gradient(self, x: Any, *_: Any) -> Vector:
+        point = self._at(x)
+        self.gradients, point.is_charged = self.gradients + (not point.is_charged), True
+        return self.gradient_at(point).copy()
+
+    def count(self, *_: Any, **__: Any) -> None:
+        self.iterations += 1
+        if self.iterations >= self._most_iterations:
+            raise Limit(Status.max_iterations)
+
+    def look_up(self, x: Any) -> Point:
+        """The last evaluation if that was at x, or else one that is not counted."""
+        x = np.array(x, float, ndmin=1)
+        if x.shape != self.best.x.shape:
+            raise InputError(f"the solver gave an x of shape {x.shape}, not {self.best.x.shape}.")
+        if self.recent and x.tobytes() == self.recent[-1].x.tobytes():
+            return self.recent[-1]
+        if self.jac is not True:
+            return Point(x, value_only(self._problem.fun(x.copy())), None)
+        g = np.empty(x.size)
+        return Point(x, evaluate(self._problem.fun, x, g), g)
+
+    def gradient_at(self, point: Point) -> Vector:
+        """The solver is not charged for this."""
+        if point.g is None and callable(self.jac):
+            point.g = np.empty(point.x.size)
+            copy_gradient(self.jac(point.x.copy()), point.g)
+        elif point.g is None:
+            differences = Differenced(self._problem.fun, self._problem.bounds)
+            point.g, point.noise = differences(point.x)[1], differences.noise(point.x, point.f)
+        return point.g
+
+    def _at(self, x: Any) -> Point:
+        if clock() - self.began >= self._stop.max_seconds:
+            raise Limit(Status.time_limit)
+        point = self.look_up(x)
+        if self.recent and point is self.recent[-1]:
+            return point
+        self.evaluations += 1
+        self.recent.append(point)
+        x, f, box = point.x, point.f, self._problem.bounds
+        inside = not box or bool(((box.lower <= x) & (x <= box.upper)).all())
+        improved = inside and f == f and not f >= self.best.f
+        if improved:
+            self.best = point
+        if self.evaluations & (self.evaluations - 1) == 0 and self.best not in self.passed[-1:]:
+            self.passed.append(self.best)
+        if self._observers.values:
+            self._observers.values(np.array([f if inside else np.nan]))
+        if watch := self._observers.evaluation:
+            g = self.gradient_at(point) if self.jac else x * np.nan
+            watch(Evaluation(x, f, g, np.nan, improved, self.iterations))
+        if inside and f <= self._stop.target:
+            raise Limit(Status.target if f > -np.inf else Status.unbounded)
+        if self.evaluations >= self._most_evaluations:
+            raise Limit(Status.max_evaluations)
+        return point

@@ -1,0 +1,136 @@
+"""A method of scipy's or of the user's, and how it is called."""
+
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from copy import deepcopy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import SkipValidation
+
+from ...kernels.arithmetic import Vector
+from ...problems.interface import traits
+from ...problems.interface.errors import InputError, unknown
+from ...problems.interface.problem import Problem
+from ..certificate.hull import earlier_gradients
+from ..loop.engine import Engine, Observers
+from ..loop.solver import Solver, Stop
+from .engine import ForeignEngine
+from .evaluator import Evaluator
+
+CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback", "seed", "rng")
+"""The keywords that a custom method is given, as far as it takes them."""
+
+_WITH_BOUNDS = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "L-BFGS-B", "TNC", "SLSQP")
+_WITHOUT_GRADIENT = _WITH_BOUNDS[:4]
+_NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
+_WITHOUT_BOUNDS = ("CG", "BFGS", "Newton-CG")
+_SCIPY = (*_WITH_BOUNDS, "trust-constr", *_WITHOUT_BOUNDS, *_NEED_HESSIAN)
+_WITHOUT_MAXITER = ("TNC", "COBYLA")  # in the second, it counts evaluations
+_DENSE = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "SLSQP", "trust-constr", "BFGS")
+_STOP_KEYS = frozenset(Stop.model_fields)
+
+
+def scipy_name(name: str) -> str:
+    """scipy's own spelling of a method's name."""
+    spellings = {method.lower(): method for method in _SCIPY}
+    if name.lower() not in spellings:
+        raise InputError(unknown("scipy method", name, spellings))
+    return spellings[name.lower()]
+
+
+def check_scipy_options(method: str, options: Mapping[str, Any]) -> None:
+    """scipy only warns of an unknown option, so try the method on a parabola and listen."""
+    from scipy.optimize import minimize
+
+    keywords = dict(options)
+    with warnings.catch_warnings(record=True) as heard, suppress(Exception):
+        warnings.simplefilter("always")
+        tol, jac = keywords.pop("tol", None), None if method in _WITHOUT_GRADIENT else np.copy
+        minimize(lambda x: x @ x / 2, [0.0], method=method, jac=jac, tol=tol, options=keywords)
+    for warning in heard:
+        if (text := str(warning.message)).startswith("Unknown solver options"):
+            names = text.partition(": ")[2].split(", ")
+            advice = f" scipy.optimize.show_options lists those of {method}."
+            raise InputError(*(unknown("option", name, ()) + advice for name in names))
+
+
+class Foreign(Solver):
+    """A method of scipy, or a function ``method(fun, x0, jac=..., bounds=..., **options)``."""
+
+    takes_values: ClassVar[bool] = True
+
+    # These are fields, though no options, since pydantic's private attributes are slow.
+    method: SkipValidation[str | Callable[..., Any] | None] = None
+    options: SkipValidation[dict[str, Any]]
+    keywords: SkipValidation[tuple[str, ...]] = ()
+    """The names of the method's parameters, with ``**`` if it takes any keyword."""
+
+    @classmethod
+    def of(
+        cls, method: Any, options: Mapping[str, Any], keywords: Collection[str] = ("**",)
+    ) -> Self:
+        """`options` has the stop keys too. A user's `method` is None while only planning."""
+        stop = {key: value for key, value in options.items() if key in _STOP_KEYS}
+        own = {key: value for key, value in options.items() if key not in _STOP_KEYS}
+        own |= {key: getattr(Stop.parse(stop), key) for key in stop if key in keywords}
+        return cls.parse(stop | {"method": method, "options": own, "keywords": tuple(keywords)})
+
+    def _takes(self, keyword: str) -> bool:
+        return keyword in self.keywords or "**" in self.keywords
+
+    def refusal(self, problem: Problem) -> str | None:
+        if self.method in _NEED_HESSIAN:
+            return "this method needs a Hessian, and a problem gives only gradients"
+        if self.method == "Newton-CG" and traits.jac(problem) is None:
+            return "this method needs a gradient, and the problem gives only values"
+        takes_bounds = self._takes("bounds") and self.method not in _WITHOUT_BOUNDS
+        return None if takes_bounds else super().refusal(problem)
+
+    def footprint(self, problem: Problem) -> int:
+        n = problem.n
+        return 8 * n * (80 + 2 * earlier_gradients(n) + 5 * n * (self.method in _DENSE))
+
+    def engine(self, problem: Problem, observers: Observers) -> Engine:
+        method, options, bounds = self.method, dict(self.options), None
+        assert method is not None
+        if isinstance(method, str) or problem.bounds or self.max_seconds < np.inf:
+            import scipy.optimize  # only if need be, and before the first run's clock starts
+
+            bounds = problem.bounds and scipy.optimize.Bounds(*problem.bounds)
+        limited = self.max_iterations is not None
+        if limited and method not in _WITHOUT_MAXITER and self._takes("maxiter"):
+            options.setdefault("maxiter", self.max_iterations)
+
+        if isinstance(method, str):
+            tol = options.pop("tol", None)
+
+            def solve(evaluator: Evaluator, x0: Vector, seed: int) -> Any:
+                jac = evaluator.jac and method not in _WITHOUT_GRADIENT and evaluator.gradient
+                given = {"bounds": bounds, "callback": evaluator.count, "tol": tol}
+                return scipy.optimize.minimize(
+                    evaluator.value, x0, (), method, jac or None, options=options, **given
+                )
+
+        else:
+            named, taken = self.keywords, list(filter(self._takes, CONVENTION[:-2]))
+            changeable = (list, dict, set, np.ndarray)
+            copied = [key for key, value in options.items() if isinstance(value, changeable)]
+            copied += ["bounds"] if bounds and "bounds" in taken else []
+
+            def solve(evaluator: Evaluator, x0: Vector, seed: int) -> Any:
+                jac = evaluator.gradient if evaluator.jac else None  # as scipy gives it
+                given = {"args": (), "jac": jac, "bounds": bounds, "constraints": ()}
+                given["callback"] = evaluator.count
+                keywords: dict[str, Any] = {key: given.get(key) for key in taken}
+                if "seed" in named:
+                    keywords["seed"] = seed
+                if "rng" in named:
+                    keywords["rng"] = np.random.default_rng(seed)
+                keywords |= options
+                for key in copied:  # the method may change them, and later runs must not see it
+                    keywords[key] = deepcopy(keywords[key])
+                return method(evaluator.value, x0, **keywords)
+
+        return ForeignEngine(self, problem, observers, solve)

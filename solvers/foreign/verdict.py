@@ -1,0 +1,74 @@
+"""The certificate of ``hull``, but by scipy, so that a foreign solver needs nothing compiled."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...kernels.storage import Storage
+from ...problems.interface.box import Box
+from ..certificate import scales
+from ..certificate.model import inward
+from ..loop.solver import Stop
+from .evaluator import Evaluator, Point
+
+
+def verdict(seen: Evaluator, point: Point, stop: Stop, box: Box | None) -> tuple[float, bool]:
+    """The certificate at a point with a finite gradient, and whether it makes that stationary.
+
+    Differences at every nearby point would cost too much, so then the hull has only one gradient.
+    """
+    x, tolerance, radius = point.x, stop.stationarity_tol, stop.stationarity_radius
+    others = [other for other in seen.recent if other is not point] if seen.jac else []
+    near = [point, *(other for other in others if _length(other.x - x) <= radius)]
+    near = [other for other in near if other is point or np.isfinite(seen.gradient_at(other)).all()]
+    G = np.array([seen.gradient_at(other) for other in near])
+    certificate = _length(p := _shortest(inward(G, x, box))) + point.noise
+    if not (tolerance > 0 and certificate <= tolerance):
+        return certificate, False
+    if not p.any() and len(near) == 1:
+        return certificate, True
+
+    sizes = _scales(seen, point, stop, box)
+    errors = [point.f - other.f - g @ (x - other.x) for other, g in zip(near, G, strict=True)]
+    fit = np.abs(errors) <= sizes.allowed_error(point.f, np.abs(G[0]) @ (np.abs(x) + radius))
+    p = p if fit.all() else _shortest(inward(G[fit], x, box))
+    is_small = _length(p) <= tolerance and sizes.is_flat(point.f, _length(p))
+    if is_small and not scales.is_untouched(sizes.first, p, sizes.noise()).any():
+        return certificate, True
+    if _length(g := inward(G[0], x, box).copy()) > tolerance:
+        return certificate, False
+    there = seen.look_up(np.clip(scales.probe(x, g), *box or (None, None)))
+    is_higher = there.f >= point.f
+    return certificate, is_higher and scales.dwarfs(inward(seen.gradient_at(there), x, box), g)
+
+
+def _scales(seen: Evaluator, point: Point, stop: Stop, box: Box | None) -> scales.Scales:
+    sizes = scales.scales(stop.stationarity_tol, stop.stationarity_radius, point.x.size, Storage())
+    passed = [other for other in seen.passed if math.isfinite(other.f)] or [point]
+    course, first = sizes.course, passed[0]
+    course.top, course.path = first.f, _length(point.x - first.x)
+    sizes.first[:] = np.abs(seen.gradient_at(first))
+    for other in passed if seen.jac else [first]:
+        g = seen.gradient_at(other)
+        course.steepest = max(course.steepest, _length(inward(g, other.x, box)))
+        sizes.first[scales.is_exceeded(sizes.first, g)] = 0
+    return sizes
+
+
+def _length(v: Vector) -> float:
+    return math.sqrt(v.dot(v))
+
+
+def _shortest(G: Matrix) -> Vector:
+    """The shortest vector in the hull of the rows."""
+    p: Vector = G[np.linalg.norm(G, axis=1).argmin()] if len(G) > 1 else G[0]
+    if len(G) > 1 and 0 < (length := _length(p)) < np.inf:
+        from scipy.optimize import nnls
+
+        with suppress(RuntimeError):  # out of iterations
+            A = np.vstack([G.T, np.full(len(G), length)])
+            u = nnls(A, np.append(np.zeros(p.size), length))[0]
+            p = min(p, u @ G / u.sum(), key=_length)
+    return p

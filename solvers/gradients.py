@@ -1,0 +1,93 @@
+"""Gives a solver f and its gradient together, however the problem offers them."""
+
+import pickle
+from dataclasses import replace
+from io import BufferedIOBase
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..kernels.arithmetic import Matrix, Vector
+from ..problems.interface import traits
+from ..problems.interface.evaluation import value_only
+from ..problems.interface.problem import Problem
+from .differences import Differenced, Learnt, OutOfCalls
+from .loop.engine import Engine, Observers
+from .loop.solver import Solver
+from .status import Status
+
+
+def paired(problem: Problem) -> Problem:
+    """`problem`, which has a gradient, with a `fun` that returns that too."""
+    if not callable(jac := traits.jac(problem)):
+        return problem
+    return traits.with_objective(problem, lambda x: (value_only(problem.fun(x.copy())), jac(x)))
+
+
+def engine_for(solver: Solver, problem: Problem, observers: Observers) -> Engine:
+    if solver.takes_values or traits.jac(problem) is True:
+        return solver.engine(problem, observers)
+    if traits.jac(problem) is None:
+        return DifferencingEngine(solver, problem, observers)
+    return solver.engine(paired(problem), observers)
+
+
+class DifferencingEngine(Engine):
+    """Runs a solver on differences. Its evaluations, and its history, count every call of `fun`."""
+
+    def __init__(self, solver: Solver, problem: Problem, observers: Observers) -> None:
+        def observed(x: Vector) -> Any:
+            value = problem.fun(x)
+            if observers.values:
+                observers.values(np.array([value_only(value)]))
+            return value
+
+        self._tolerance: float | None = solver.stationarity_tol
+        self._differences = Differenced(observed, problem.bounds, solver.max_evaluations or inf)
+        differenced = traits.with_objective(problem, self._differences)
+        self._engine = solver.engine(differenced, replace(observers, values=None))
+
+    def begin(self, starts: Matrix, seeds: Vector) -> None:
+        self._differences.learnt, self.advice = Learnt(), None
+        self._engine.begin(starts, seeds)
+        self.results = self._engine.results.copy()
+
+    def advance(self, seconds: float) -> int:
+        try:
+            if not self._engine.advance(seconds):
+                return 0
+        except OutOfCalls:
+            self._engine.halt(Status.max_evaluations)
+        self._conclude()
+        return 1
+
+    def halt(self, status: Status) -> None:
+        self._engine.halt(status)
+        self._conclude()
+
+    def _conclude(self) -> None:
+        """What rounding hides from the differences is added to the certificate."""
+        self.results = self._engine.results.copy()
+        row, learnt = self.results[0], self._differences.learnt
+        noise = self._differences.noise(self.point()[0], row["f"])
+        row["evaluations"], row["gradient_evaluations"] = learnt.calls, 0
+        row["stationarity"] += noise
+        is_hidden = row["stationarity"] > (self._tolerance or inf) or learnt.is_blurred(noise)
+        if is_hidden and row["status"] == Status.stationary:
+            row["status"] = Status.stalled
+            self.advice = "Rounding in f hides a gradient of this size from differences. Pass jac."
+
+    def point(self) -> tuple[Vector, Vector]:
+        return self._engine.point()
+
+    def recorded(self, name: str) -> Vector:
+        return self._engine.recorded(name)
+
+    def save(self, file: BufferedIOBase) -> bool:
+        pickle.dump(self._differences.learnt, file)
+        return self._engine.save(file)
+
+    def load(self, file: BufferedIOBase) -> None:
+        self._differences.learnt = pickle.load(file)
+        self._engine.load(file)

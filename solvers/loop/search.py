@@ -1,0 +1,146 @@
+"""An engine for methods that are written in NumPy, and learn from all that a run has seen."""
+
+import pickle
+from abc import abstractmethod
+from io import BufferedIOBase
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector, clock
+from ...problems.interface.evaluation import evaluate, sparing_the_heap
+from ...problems.interface.problem import Problem
+from ..certificate.evidence import Evidence, capacity
+from ..certificate.model import Rows, inward
+from ..certificate.weights import Weights
+from ..status import Status
+from .engine import RESULT, Engine, Evaluation, Observers
+from .solver import RADIUS, Stop
+
+_HULL = 100  # gradients, for the `stationarity` of a run that has no certificate
+
+
+def search_footprint(n: int) -> int:
+    """The bytes in the cuts, in the factors of those that have weight, and in scratch."""
+    m = capacity(n)
+    return 8 * (3 * m * n + 2 * min(m, n) * (n + min(m, n)) + 12 * n)
+
+
+class SearchEngine(Engine):
+    """Evaluates, counts and stops. A subclass says where to look, and keeps the rest in `state`."""
+
+    state: Any
+    """It is pickled in a checkpoint."""
+
+    def __init__(self, stop: Stop, problem: Problem, observers: Observers) -> None:
+        self._stop, self._problem, self._observers = stop, problem, observers
+        self._fun, self._box = sparing_the_heap(problem.fun, problem.n), problem.bounds
+
+    @abstractmethod
+    def _set_out(self) -> None:
+        """Make `state`, once the start has been evaluated."""
+
+    @abstractmethod
+    def _step(self) -> Status | None:
+        """Call `evaluate` once at most, and change nothing first. Return a status to end."""
+
+    def begin(self, starts: Matrix, seeds: Vector) -> None:
+        (x0,), (self.seed,) = starts, seeds.tolist()
+        self.seen = Evidence(x0.clip(*self._box) if self._box else x0.copy())
+        self.iterations, self.began, self.state = 0, clock(), None
+        self.results = np.zeros(1, RESULT)
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        g = np.empty(x.size)
+        with np.errstate(**self._callers_errors):
+            f = evaluate(self._fun, x, g)
+        self.seen.add(x, f, g)
+        self.latest: tuple[Vector, float, Vector] | None = x, f, g
+        return f, g
+
+    def advance(self, seconds: float) -> int:
+        deadline, self._callers_errors = clock() + seconds, dict[str, Any](np.geterr())
+        while not self.results["status"][0]:
+            self.latest = None
+            with np.errstate(all="ignore"):  # a trial may be far enough away to overflow
+                status = self._step() if self.seen.evaluations else self._start()
+            if status := self._limit() or status:
+                self.halt(status)
+            self._tell()
+            if clock() >= deadline:
+                break
+        return int(self.results["status"][0] != 0)
+
+    def _start(self) -> Status | None:
+        f, g = self.evaluate(self.seen.x0)
+        if not (np.isfinite(f) and np.isfinite(g).all()):
+            return Status.non_finite
+        if not inward(g, self.seen.x0, self._box).any():
+            return Status.stalled if self._stop.stationarity_tol == 0 else self.certify(0.0)
+        self._set_out()
+        return None
+
+    def _limit(self) -> Status | None:
+        stop, seen = self._stop, self.seen
+        if self.latest and (f := self.latest[1]) <= stop.target:
+            if f == -np.inf:
+                return Status.unbounded if seen.evaluations > 1 else None
+            seen.x, seen.f, seen.g = self.latest
+            return Status.target
+        if not seen.count:
+            return None
+        iterations, evaluations = stop.budget()
+        if self.iterations >= iterations:
+            return Status.max_iterations
+        if seen.evaluations >= evaluations:
+            return Status.max_evaluations
+        return Status.time_limit if clock() - self.began >= stop.max_seconds else None
+
+    def _tell(self) -> None:
+        if self.latest:
+            x, f, g = self.latest
+            if self._observers.values:
+                self._observers.values(np.array([f]))
+            if watch := self._observers.evaluation:
+                watch(Evaluation(x, f, g, np.nan, x is self.seen.x, self.iterations))
+
+    def certify(self, stationarity: float) -> Status:
+        """End at the point in `seen`, which has a certificate."""
+        self._finish(Status.stationary, stationarity)
+        return Status.stationary
+
+    def halt(self, status: Status) -> None:
+        if not self.results["status"][0]:
+            with np.errstate(all="ignore"):
+                self._finish(status, self._shortest_gradient() if self.seen.count else np.nan)
+
+    def _finish(self, status: Status, stationarity: float) -> None:
+        counts = self.iterations, self.seen.evaluations, self.seen.evaluations
+        self.results[0] = (self.seen.f, stationarity, *counts, clock() - self.began, status)
+
+    def _shortest_gradient(self) -> float:
+        """In the hull of the latest gradients within the radius."""
+        seen, radius = self.seen, self._stop.stationarity_radius
+        rows = np.argsort(-seen.used[: seen.count], kind="stable")[:_HULL]
+        distances = np.linalg.norm(seen.Y[rows] - seen.x, axis=1)
+        rows = rows[(distances <= (RADIUS if radius is None else radius)) & (seen.blur[rows] == 0)]
+        G = inward(np.vstack([seen.g, seen.G[rows]]), seen.x, self._box)
+        if not 0 < (size := float(np.linalg.norm(G[0]))) < np.inf:
+            return size
+        weights, unit = Weights(seen.x.size, len(G)), np.full(seen.x.size, 1 / size)
+        weights.solve(
+            Rows(G, np.linalg.norm(G, axis=1), len(G), unit, False), np.zeros(len(G)), 1e-30
+        )
+        return float(np.linalg.norm(weights.w @ G[weights.active]))
+
+    def point(self) -> tuple[Vector, Vector]:
+        return self.seen.x, self.seen.g
+
+    def save(self, file: BufferedIOBase) -> bool:
+        elapsed = clock() - self.began  # clocks differ between machines
+        pickle.dump((self.seen, self.state, self.seed, self.iterations, elapsed), file, 5)
+        return True
+
+    def load(self, file: BufferedIOBase) -> None:
+        self.seen, self.state, self.seed, self.iterations, elapsed = pickle.load(file)
+        self.began = clock() - elapsed
