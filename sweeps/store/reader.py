@@ -1,6 +1,8 @@
 """Opening a store as an xarray Dataset."""
 
 import os
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,10 @@ import xarray as xr
 from ...problems.interface.public import public
 from ...solvers.status import Status
 from .disk import locate
-from .lock import live_owner
+from .grid import Grid
+from .layout import coordinates
 from .manifest import read_manifest
+from .snapshot import Snapshot, damage
 
 _NAMES = np.array([status.name for status in Status])
 
@@ -20,38 +24,52 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a sweep's store, lazily, whether or not the sweep has finished.
 
     ``status`` is shown by name, every axis is sorted, and a cell that is ``pending`` or
-    ``skipped`` is NaN in every other variable. While the sweep runs, the Dataset shows the runs
-    that had finished when it was opened.
+    ``skipped`` is NaN, or empty text, in every other variable. The Dataset shows the runs that had
+    finished when it was opened. If the store then grows or is recomputed, reading from the Dataset
+    raises `InputError`: open the store again, or ``.load()`` the Dataset beforehand.
     """
-    folder = locate(os.fspath(path))
     for last_try in (False, False, True):
-        manifest = read_manifest(folder)
         try:
-            ds: xr.Dataset = xr.open_zarr(folder, consolidated=False, decode_timedelta=False)
-            if live_owner(folder):
-                ds["status"] = ds.status.compute().chunk(dict(ds.status.chunksizes))
-        except (OSError, ValueError, KeyError, AttributeError):
+            ds = _open(locate(os.fspath(path)))
+            break
+        except (OSError, ValueError):
             if last_try:  # otherwise the layout may just have changed under us
                 raise
-        else:
-            if last_try or read_manifest(folder).axes == manifest.axes:
-                break
 
-    ds.attrs |= manifest.revision_attributes()  # which format 1 lacks
     finished = ds.status > int(Status.skipped)
     for name, variable in ds.data_vars.items():
         if name != "status":
-            ds[name] = variable.where(finished).assign_attrs(variable.attrs)
+            blank = "" if variable.dtype.kind in "TO" else np.nan
+            ds[name] = variable.where(finished, blank).assign_attrs(variable.attrs)
     ds["status"] = xr.apply_ufunc(
         _NAMES.take, ds.status, dask="parallelized", output_dtypes=[_NAMES.dtype], keep_attrs=False
     )
     if "evaluation" in ds.dims and "evaluation" not in ds.coords:
         ds.coords["evaluation"] = np.arange(1, ds.sizes["evaluation"] + 1)
-    for name, coordinate in list(ds.coords.items()):
-        if coordinate.dtype.kind in "TO":  # fixed-width text works with all of xarray
-            ds.coords[name] = np.array(coordinate.values.tolist())
-    order: dict[Any, Any] = {name: np.argsort(ds[name].values, kind="stable") for name in ds.coords}
+    for name in dict.fromkeys([*ds.status.dims, *sorted(map(str, ds.coords))]):
+        dims, labels = ds[name].dims, ds[name].values
+        if labels.dtype.kind in "TO":  # fixed-width text works with all of xarray
+            labels = np.array(labels.tolist())
+        ds = ds.drop_vars([name]).assign_coords({name: (dims, labels)})  # loaded, and in order
+    along = (str(name) for name in ds.indexes)
+    order: dict[Any, Any] = {name: np.argsort(ds[name].values, kind="stable") for name in along}
     unsorted = {name: index for name, index in order.items() if (np.diff(index) < 0).any()}
-    first = [name for name in ("status", "f", "gap", "stationarity") if name in ds]
+    first = [name for name in ("status", "f", "gap", "stationarity") if name in ds.data_vars]
     names = [*first, *(name for name in ds.data_vars if name not in first)]
     return ds[names].isel(unsorted).drop_encoding()
+
+
+def _open(folder: Path) -> xr.Dataset:
+    read_manifest(folder)  # which says what is there, if not a store
+    snapshot, manifest = Snapshot(folder), read_manifest(folder)
+    for name in ("zarr.json", "status/zarr.json"):
+        if not (folder / name).is_file():
+            raise damage(folder, name, "is missing")
+    ds: xr.Dataset = xr.open_zarr(snapshot, consolidated=False, decode_timedelta=False)
+    for name in coordinates(Grid(manifest)):
+        if name not in ds.coords:  # xarray would take a label for a position
+            raise damage(folder, name, "is missing")
+    if snapshot.lost:
+        fault = "is missing, so its runs are shown as pending"
+        warnings.warn(str(damage(folder, snapshot.lost[0], fault)), stacklevel=3)
+    return ds.assign_attrs(manifest.revision_attributes())  # which format 1 lacks
