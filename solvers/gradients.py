@@ -75,7 +75,7 @@ class DifferencingEngine(Engine):
         row["stationarity"] += noise
         is_hidden = row["stationarity"] > (self._tolerance or inf) or learnt.is_blurred(noise)
         if is_hidden and row["status"] == Status.stationary:
-            row["status"] = Status.stalled
+            row["status"], row["solver_success"] = Status.stalled, False
             self.advice = "Rounding in f hides a gradient of this size from differences. Pass jac."
 
     def point(self) -> tuple[Vector, Vector]:

@@ -24,7 +24,7 @@ class Evidence:
     def __init__(self, x0: Vector) -> None:
         n, m = x0.size, capacity(x0.size)
         self.x0, self.x, self.g, self.f = x0, x0, np.full(n, np.nan), np.nan
-        self.evaluations = 0
+        self.evaluations, self.first_f = 0, np.nan
         self.top = -np.inf
         """The value from which f counts as having fallen."""
         self.first_change = 0.0
@@ -43,6 +43,8 @@ class Evidence:
 
     def add(self, x: Vector, f: float, g: Vector) -> None:
         self.evaluations += 1
+        if self.evaluations == 1:
+            self.first_f = f
         finite = np.isfinite(f) and np.isfinite(g).all()
         if self.evaluations == 1 or (finite and f <= self.f):
             self.x, self.f, self.g = x, f, g

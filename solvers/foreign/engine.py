@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels.arithmetic import Matrix, Vector, clock
 from ...problems.interface.errors import InputError
 from ...problems.interface.problem import Problem
-from ..loop.engine import RESULT, Engine, Observers, are_alike
+from ..loop.engine import RESULT, Engine, Observers, are_alike, result
 from ..loop.solver import Stop
 from ..status import Status
 from .evaluator import Evaluator, Limit, Point
@@ -71,8 +71,19 @@ class ForeignEngine(Engine):
             status = Status.stationary if holds and status != Status.target else status
         elif status == Status.stalled:
             status = Status.non_finite
-        counts = evaluator.iterations, evaluator.evaluations, evaluator.gradients
-        self.results[0] = (point.f, certificate, *counts, seconds, status)
+        said = self._answer.get("success")
+        self.results[:] = result(
+            status,
+            f=point.f,
+            stationarity=certificate,
+            iterations=evaluator.iterations,
+            evaluations=evaluator.evaluations,
+            gradient_evaluations=evaluator.gradients,
+            seconds=seconds,
+            n_variables=point.x.size,
+            first_f=evaluator.first_f(may_call=status != Status.time_limit),
+            solver_success=bool(said) if isinstance(said, int | np.bool_ | np.integer) else -1,
+        )
 
     def point(self) -> tuple[Vector, Vector]:
         return self._point

@@ -1,6 +1,7 @@
 """The objective as a foreign solver is given it."""
 
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,8 @@ class Evaluator:
         self._most_iterations, self._most_evaluations = stop.budget()
         self.jac = traits.jac(problem)
         self.began, self.iterations, self.evaluations, self.gradients = clock(), 0, 0, 0
+        self._x0 = x0.clip(*problem.bounds) if problem.bounds else x0
+        self._first_f: float | None = None
         self.best = Point(x0.copy(), np.nan, x0 * np.nan)
         self.recent: deque[Point] = deque(maxlen=earlier_gradients(x0.size))
         self.passed: list[Point] = []
@@ -82,6 +85,13 @@ class Evaluator:
             point.g, point.noise = differences(point.x)[1], differences.noise(point.x, point.f)
         return point.g
 
+    def first_f(self, may_call: bool) -> float:
+        """At the start, which need not be where the solver began."""
+        if self._first_f is None and may_call:
+            with suppress(Exception):  # that is no fault of a run that never went there
+                self._first_f = self.look_up(self._x0).f
+        return np.nan if self._first_f is None else self._first_f
+
     def _at(self, x: Any) -> Point:
         if clock() - self.began >= self._stop.max_seconds:
             raise Limit(Status.time_limit)
@@ -91,6 +101,8 @@ class Evaluator:
         self.evaluations += 1
         self.recent.append(point)
         x, f, box = point.x, point.f, self._problem.bounds
+        if self.evaluations == 1 and np.array_equal(x, self._x0):
+            self._first_f = f
         inside = not box or bool(((box.lower <= x) & (x <= box.upper)).all())
         improved = inside and f == f and not f >= self.best.f
         if improved:

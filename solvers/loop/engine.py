@@ -21,11 +21,26 @@ RESULT = np.dtype(
         ("evaluations", "i8"),
         ("gradient_evaluations", "i8"),
         ("seconds", "f8"),
+        ("n_variables", "i8"),
+        ("first_f", "f8"),
+        ("violation", "f8"),
+        ("solver_success", "i1"),
         ("status", "i1"),
     ],
     align=True,
 )
 NO_RESULTS = np.zeros(0, RESULT)
+_BLANK = np.zeros(1, RESULT)
+for _name in RESULT.names or ():
+    _BLANK[_name] = np.nan if RESULT[_name].kind == "f" else -1
+
+
+def result(status: Status, **known: float) -> Vector:
+    """One row, with NaN or -1 for all that is not `known`."""
+    row = _BLANK.copy()
+    for name, value in (known | {"status": status}).items():
+        row[name] = value
+    return row
 
 
 class Evaluation(NamedTuple):

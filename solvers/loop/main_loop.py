@@ -102,7 +102,7 @@ def begin(run: Run, x0: Vector, seed: int) -> None:
     now.began, now.seed, now.status = clock(), seed, RUNNING
     now.iterations = now.evaluations = now.probed = 0
     now.t = now.credit = 0.0
-    now.f = now.trial_f = np.nan
+    now.f = now.trial_f = now.first_f = np.nan
     now.best_f = now.stationarity = INFINITY
     now.best_was_iterate, now.confirmed, now.change = False, False, ITERATE
     run.hull.forget()
@@ -119,7 +119,7 @@ def step(method: Method, run: Run, f: float) -> int:
     now.trial_f = f
     now.evaluations += 1
     if now.evaluations == 1:
-        now.f, now.accepted, verdict = f, True, ACCEPT
+        now.f, now.first_f, now.accepted, verdict = f, f, True, ACCEPT
         copy(run.trial_g, run.g)
         method.reset(run)
         if not (is_finite(f) and (f <= limits.target or all_finite(run.g))):
@@ -226,4 +226,6 @@ def report(run: Run, results: Vector, row: int) -> None:
     result["iterations"] = now.iterations
     result["evaluations"] = result["gradient_evaluations"] = now.evaluations
     result["seconds"] = clock() - now.began
+    result["n_variables"], result["first_f"], result["violation"] = run.x.size, now.first_f, np.nan
+    result["solver_success"] = now.status == STATIONARY or now.status == TARGET
     result["status"] = now.status

@@ -13,6 +13,7 @@ from ..certificate.scales import Scales
 class Progress(Scalars):
     f: float
     trial_f: float
+    first_f: float
     t: float
     """The step length of the trial point, for traces."""
     seed: int

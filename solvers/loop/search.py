@@ -14,7 +14,7 @@ from ..certificate.evidence import Evidence, capacity
 from ..certificate.model import Rows, inward
 from ..certificate.weights import Weights
 from ..status import Status
-from .engine import RESULT, Engine, Evaluation, Observers
+from .engine import RESULT, Engine, Evaluation, Observers, result
 from .solver import RADIUS, Stop
 
 _HULL = 100  # gradients, for the `stationarity` of a run that has no certificate
@@ -115,8 +115,18 @@ class SearchEngine(Engine):
                 self._finish(status, self._shortest_gradient() if self.seen.count else np.nan)
 
     def _finish(self, status: Status, stationarity: float) -> None:
-        counts = self.iterations, self.seen.evaluations, self.seen.evaluations
-        self.results[0] = (self.seen.f, stationarity, *counts, clock() - self.began, status)
+        self.results[:] = result(
+            status,
+            f=self.seen.f,
+            stationarity=stationarity,
+            iterations=self.iterations,
+            evaluations=self.seen.evaluations,
+            gradient_evaluations=self.seen.evaluations,
+            seconds=clock() - self.began,
+            n_variables=self.seen.x.size,
+            first_f=self.seen.first_f,
+            solver_success=status.success,
+        )
 
     def _shortest_gradient(self) -> float:
         """In the hull of the latest gradients within the radius."""

@@ -43,6 +43,14 @@ SCALARS: dict[str, tuple[str, Any, dict[str, Any]]] = {
     GENERATION: ("i2", 0, {}),
     "status": ("i1", int(Status.pending), _FLAGS),
 }
+MEASURES: dict[str, tuple[str, Any, dict[str, Any]]] = {
+    "gradient_evaluations": ("i8", -1, _COUNT),
+    "n_variables": ("i8", -1, _COUNT),
+    "first_f": ("f8", np.nan, {"long_name": "value at the start"}),
+    "solver_success": ("i1", -1, _COUNT | {"long_name": "whether the solver claimed success"}),
+    "violation": ("f8", np.nan, {"long_name": "largest violation of a constraint"}),
+}
+"""Numbers that format 1 lacks. Each gets its variable from the first run that gives it."""
 
 
 def scalars(manifest: Manifest) -> list[str]:
@@ -136,6 +144,9 @@ def create_variable(
     other: tuple[Any, Any, dict[str, Any]] = (str, "", _TEXT) if is_text else ("f8", np.nan, {})
     is_ours = name in (*scalars(grid.manifest), GENERATION)
     dtype, fill, attributes = SCALARS[name] if is_ours else other
+    if measure := {v: k[1:] for k, v in grid.variables().items() if k[0] == "#"}.get(name):
+        dtype, fill, attributes = MEASURES[measure]
+        attributes = attributes | {"measure": measure}
     taken = [*grid.dims, *grid.columns.values(), *grid.manifest.recorded]
     dims, shape = [*grid.sizes, *names.of_rows(name, len(row), taken)], [*grid.sizes.values()]
     if row and room is None:  # what a small grid leaves of a chunk, lest a row take many files

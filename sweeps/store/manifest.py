@@ -103,6 +103,8 @@ class Manifest:
     """The labels of each problem and solver that cannot go together."""
     recorded: list[str] = field(default_factory=list)
     """Every name that has ever been asked for in [record]; or each output, as FORM:NAME."""
+    measures: dict[str, str] = field(default_factory=dict)
+    """Those of `layout.MEASURES` that any run has given, each with a name that was then free."""
     history_marks: int | None = None
     """The length of a log-spaced history; 0 for every evaluation, and None for no history."""
     kept: list[str] = field(default_factory=list)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..spec.table import Side
 from .manifest import CASE, RESERVED, RESERVED_FOR_TASKS, Manifest
@@ -33,10 +33,21 @@ def of_axes(manifest: Manifest) -> tuple[list[str], dict[tuple[Side, str], str]]
     return [names[axis] for axis in axes], {column: names[column] for column in columns}
 
 
-def of_records(manifest: Manifest, coordinates: Iterable[str]) -> dict[str, str]:
-    """The variable of each thing that is recorded. An output gives way to all that came before."""
+def free(name: str, taken: Iterable[str]) -> str:
+    """The name of a measure, which gives way to all of the user's."""
+    words = set(map(str.lower, taken))
+    while name in words:
+        name = f"run_{name}"
+    return name
+
+
+def of_records(manifest: Manifest, coordinates: Sequence[str]) -> dict[str, str]:
+    """The variable of each record, and of each #measure. An output gives way to earlier names."""
     if not manifest.has_tasks:
-        return {name: name for name in manifest.recorded}
+        found = {name: name for name in manifest.recorded}
+        for measure, name in manifest.measures.items():
+            found[f"#{measure}"] = free(name, [*coordinates, *found.values()])
+        return found
     taken = {name.lower() for name in (*RESERVED_FOR_TASKS, *coordinates)}
     taken -= {"method", "tolerance", "drop"}
     names, first_forms = {}, dict[str, str]()

@@ -16,7 +16,7 @@ from .arrays import DurableFolder, Variable
 from .grid import Grid, Pair
 from .layout import FAILURE, GENERATION
 from .manifest import read_manifest
-from .names import FORMS
+from .names import FORMS, free
 from .rows import stack
 
 FAILED = (Status.error, Status.crashed)
@@ -31,7 +31,7 @@ class Results:
     pair: Pair
     runs: Vector
     scalars: dict[str, Vector]
-    """A column for each of `layout.SCALARS` but the generation, which is the store's."""
+    """A column for each of `layout.SCALARS` but the generation, and for any `layout.MEASURES`."""
     records: dict[str, tuple[Vector, Matrix]] = field(default_factory=dict)
     """For each recorded name: which of the runs have it, and their values."""
     tracebacks: dict[int, str] = field(default_factory=dict)
@@ -105,17 +105,34 @@ class Store:
             self._known_failures.update(new)
         if self.manifest.has_tasks:
             self._note_outputs(results)
+        measures = self._measures(results)
         for pieces in _portions(results):
             cells, rows = _addresses([(part.pair, part.runs[which]) for part, which in pieces])
             self._write_records(pieces, cells)
-            for name in self.scalars():
+            for key, name in (measures | {name: name for name in self.scalars()}).items():
                 if name == GENERATION:
                     column = np.full(rows.max() + 1, self.manifest.generation)
                 else:
-                    column = np.concatenate([part.scalars[name][which] for part, which in pieces])
+                    column = np.concatenate([part.scalars[key][which] for part, which in pieces])
                 if name != FAILURE or column.any():
                     self.variable(name).write(cells, column, rows)
                     self.variable(name).folder.sync()
+
+    def _measures(self, results: Sequence[Results]) -> dict[str, str]:
+        """The variable of each measure that these or earlier runs have given."""
+        manifest, found = self.manifest, {}
+        for key, (_, blank, _) in layout.MEASURES.items():
+            columns = [part.scalars[key] for part in results if key in part.scalars]
+            is_given = any(((c == c) & (c != blank)).any() for c in columns)
+            if is_given and key not in manifest.measures:
+                name = free(key, (path.name for path in self.path.iterdir()))
+                manifest.measures = manifest.measures | {key: name}
+                layout.write_manifest(self.path, manifest)
+            if columns and key in manifest.measures:
+                found[key] = name = self.grid.variables()[f"#{key}"]
+                if not (self.path / name).is_dir():
+                    self.add_variable(name)
+        return found
 
     def _note_outputs(self, results: Sequence[Results]) -> None:
         """What a task gives is known only from its runs."""
@@ -135,7 +152,9 @@ class Store:
             layout.write_manifest(self.path, manifest)
 
     def _write_records(self, pieces: Sequence[tuple[Results, slice]], cells: Vector) -> None:
-        for key, name in self.grid.variables().items():
+        variables = self.grid.variables()
+        for key in self.manifest.recorded:
+            name = variables[key]
             places, columns = [], []
             for part, which in pieces:
                 if key in part.records:

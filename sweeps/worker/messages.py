@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels.arithmetic import Matrix, Vector
-from ...solvers.loop.engine import RESULT
+from ...solvers.loop.engine import result
 from ...solvers.starts import Starts
 from ...solvers.status import Status
 from ...source import source_hash
@@ -102,8 +102,7 @@ class Rows:
 
 def blank_rows(first: int, count: int, status: Status, traceback: str = "") -> Rows:
     """For runs that have no result."""
-    nothing = np.array([(np.nan, np.nan, -1, -1, -1, np.nan, status)], RESULT)
-    rows = Rows(first, nothing.repeat(count))
+    rows = Rows(first, result(status).repeat(count))
     if text := failures.shorten(traceback):
         rows.failure = number = failures.number(text)
         rows.tracebacks[number] = text

@@ -17,12 +17,6 @@ from wolfepack.sweeps.store import layout
 from wolfepack.sweeps.store.store import Store
 
 
-@pytest.fixture
-def released(project):
-    shutil.copytree(Path(__file__).with_name("format-1"), project.folder, dirs_exist_ok=True)
-    return project
-
-
 def assert_true_to_its_sweep(ds):
     line = ds.sel(problem="line é", solver="stay", shape="flat").dropna("start", subset=["f"])
     x = line.x.isel(variable=0)
@@ -51,7 +45,7 @@ def test_format_1_resumes_and_grows(released):
     released("run", "sweep.toml", expect=1)
     after = released.results()
     assert not (after.status == "pending").any()
-    xr.testing.assert_equal(after.sel(start=[0], slope=before.slope), before)
+    xr.testing.assert_equal(after[list(before)].sel(start=[0], slope=before.slope), before)
     assert_true_to_its_sweep(after)
 
 
@@ -64,7 +58,7 @@ def test_format_1_grows_by_cases(released):
     after = released.results()
     np.testing.assert_array_equal([after.n, after.a], [[3, 2, 3], [np.nan, 2, 5]])
     old = after.isel(case=0, drop=True).reindex_like(before)
-    xr.testing.assert_equal(old, before)
+    xr.testing.assert_equal(old[list(before)], before)
     ridge = after.sel(problem="ridge", slope=1, case=[1, 2])
     expected = ridge.a * abs(ridge.x[..., 0]) + ridge.x[..., 1:].sum("variable")
     np.testing.assert_allclose(ridge.f, expected.transpose(*ridge.f.dims), equal_nan=False)
