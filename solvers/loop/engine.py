@@ -19,12 +19,28 @@ RESULT = np.dtype(
         ("stationarity", "f8"),
         ("iterations", "i8"),
         ("evaluations", "i8"),
+        ("gradient_evaluations", "i8"),
         ("seconds", "f8"),
+        ("n_variables", "i8"),
+        ("first_f", "f8"),
+        ("violation", "f8"),
+        ("solver_success", "i1"),
         ("status", "i1"),
     ],
     align=True,
 )
 NO_RESULTS = np.zeros(0, RESULT)
+_BLANK = np.zeros(1, RESULT)
+for _name in RESULT.names or ():
+    _BLANK[_name] = np.nan if RESULT[_name].kind == "f" else -1
+
+
+def result(status: Status, **known: float) -> Vector:
+    """One row, with NaN or -1 for all that is not `known`."""
+    row = _BLANK.copy()
+    for name, value in (known | {"status": status}).items():
+        row[name] = value
+    return row
 
 
 class Evaluation(NamedTuple):
@@ -60,6 +76,8 @@ class Engine(ABC):
     """Whether it makes runs without calling Python."""
     results: Vector
     """A row of type `RESULT` for each start, from when `advance` counts it to the next `begin`."""
+    advice: str | None = None
+    """What it has to say of the run that ended last, beyond the advice of its status."""
 
     @abstractmethod
     def begin(self, starts: Matrix, seeds: Vector) -> None:
@@ -100,4 +118,5 @@ class Engine(ABC):
 
 def are_alike(a: Problem, b: Problem) -> bool:
     """Whether two problems differ in nothing that an engine is built from, but the objective."""
-    return a.n == b.n and not (traits.is_bounded(a) or traits.is_bounded(b))
+    paired = traits.jac(a) is True and traits.jac(b) is True
+    return a.n == b.n and paired and not (traits.is_bounded(a) or traits.is_bounded(b))
