@@ -11,10 +11,10 @@ import xarray as xr
 from ...problems.interface.public import public
 from ...solvers.status import Status
 from .disk import locate
+from .frozen import FrozenStore, damage
 from .grid import Grid
 from .layout import coordinates
 from .manifest import read_manifest
-from .snapshot import Snapshot, damage
 
 _NAMES = np.array([status.name for status in Status])
 
@@ -61,15 +61,15 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def _open(folder: Path) -> xr.Dataset:
     read_manifest(folder)  # which says what is there, if not a store
-    snapshot, manifest = Snapshot(folder), read_manifest(folder)
+    frozen, manifest = FrozenStore(folder), read_manifest(folder)
     for name in ("zarr.json", "status/zarr.json"):
         if not (folder / name).is_file():
             raise damage(folder, name, "is missing")
-    ds: xr.Dataset = xr.open_zarr(snapshot, consolidated=False, decode_timedelta=False)
+    ds: xr.Dataset = xr.open_zarr(frozen, consolidated=False, decode_timedelta=False)
     for name in coordinates(Grid(manifest)):
         if name not in ds.coords:  # xarray would take a label for a position
             raise damage(folder, name, "is missing")
-    if snapshot.lost:
+    if frozen.lost:
         fault = "is missing, so its runs are shown as pending"
-        warnings.warn(str(damage(folder, snapshot.lost[0], fault)), stacklevel=3)
+        warnings.warn(str(damage(folder, frozen.lost[0], fault)), stacklevel=3)
     return ds.assign_attrs(manifest.revision_attributes())  # which format 1 lacks

@@ -167,10 +167,10 @@ class Store:
         """Return the sorted `cells` to pending."""
         self.variable("status").clear(cells)
         self.variable("status").folder.sync()
-        self._expire_snapshots()
+        self._expire_readers()
 
-    def _expire_snapshots(self) -> None:
-        """A `Snapshot` counts on the values of finished runs while this is the same file."""
+    def _expire_readers(self) -> None:
+        """A `FrozenStore` counts on the values of finished runs while this is the same file."""
         path = self.path / "status" / "zarr.json"
         with disk.replacing(path, self._scratch) as file:
             file.write(path.read_bytes())
@@ -186,7 +186,7 @@ class Store:
                 if (new != old).any():
                     status.save(chunk, new)
                 if (old[new != old] > Status.skipped).any():
-                    self._expire_snapshots()
+                    self._expire_readers()
         status.folder.sync()
 
     def repair(self) -> list[str]:

@@ -10,7 +10,7 @@ from ..builder import Builder
 from ..messages import Work
 from .function import Function
 from .program import Program
-from .task import Outcome, Task
+from .task import Task, TaskResult
 
 
 def task_of(
@@ -21,7 +21,7 @@ def task_of(
     return Function(table, builder, starts, watch)
 
 
-def replay(work: Work, start: int, builder: Builder) -> Outcome:
+def replay(work: Work, start: int, builder: Builder) -> TaskResult:
     """Make the one run of `work`."""
     return task_of(next(iter(work.tables.values())), work.starts, builder).run(0, start)
 

@@ -28,7 +28,7 @@ rm -rf -- "$0"
 
 
 @dataclass(frozen=True)
-class Ending:
+class Exit:
     code: int | None
     """As in `subprocess`; None if its time ran out."""
     out: bytes
@@ -58,7 +58,7 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(folder)
 
 
-def run(arguments: list[str], given: bytes, folder: Path, seconds: float) -> Ending:
+def run(arguments: list[str], given: bytes, folder: Path, seconds: float) -> Exit:
     with tempfile.TemporaryFile() as stdin:
         stdin.write(given)
         stdin.seek(0)
@@ -95,7 +95,7 @@ def run(arguments: list[str], given: bytes, folder: Path, seconds: float) -> End
         deadline = time.monotonic() + 1  # a child that has left the group may print for ever
         while _read(selector, 0) and time.monotonic() < deadline:
             pass
-    return Ending(code, _end_of(out), _end_of(err), took)
+    return Exit(code, _end_of(out), _end_of(err), took)
 
 
 def _read(selector: selectors.BaseSelector, patience: float) -> bool:

@@ -16,7 +16,7 @@ from ..builder import Builder
 from ..setting import Overdue, time_limit
 from .child import end_descendants
 from .outputs import as_records
-from .task import Outcome, Task
+from .task import Task, TaskResult
 
 
 class Function(Task):
@@ -27,7 +27,9 @@ class Function(Task):
         super().__init__(table, builder, starts)
         self._watch = watch
 
-    def _attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
+    def _attempt(
+        self, options: dict[str, Any], start: int, seed: int, seconds: float
+    ) -> TaskResult:
         function, signature = self._builder.load(self._table)
         assert signature is not None
         named, keywords = signature.keywords, signature.convert(options)
@@ -44,9 +46,9 @@ class Function(Task):
                 given = function(**keywords)
         except Overdue:
             end_descendants(os.getpid())
-            return Outcome(Status.time_limit, seconds=perf_counter() - began)
+            return TaskResult(Status.time_limit, seconds=perf_counter() - began)
         took = perf_counter() - began
-        return Outcome(Status.finished, as_records(given), seconds=took)
+        return TaskResult(Status.finished, as_records(given), seconds=took)
 
     @contextmanager
     def _limit(self, seconds: float) -> Iterator[None]:

@@ -24,7 +24,7 @@ from ..builder import Builder
 from ..process import signal_name
 from . import child, printed, templates
 from .outputs import as_records
-from .task import Outcome, Task
+from .task import Task, TaskResult
 
 KEYS = ("command", "input", "outputs")
 SUPPLIED = ("seed", "start")
@@ -125,7 +125,9 @@ class Program(Task):
         for file in files:
             self._builder.file_log.note(self._owner, file)
 
-    def _attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
+    def _attempt(
+        self, options: dict[str, Any], start: int, seed: int, seconds: float
+    ) -> TaskResult:
         call = self._prepare(options, {"seed": seed, "start": start})
         for _ in range(_ATTEMPTS):
             with child.scratch_folder() as scratch:
@@ -135,7 +137,7 @@ class Program(Task):
                 except (OSError, ValueError) as error:
                     hint = " A script needs a first line like #!/bin/sh, with a plain line end."
                     cause = f"{getattr(error, 'strerror', error)}.{hint * _is_script(error)}"
-                    return Outcome(Status.error, failure=f"The program cannot be run: {cause}")
+                    return TaskResult(Status.error, failure=f"The program cannot be run: {cause}")
             if ending.code not in (-signal.SIGKILL, -signal.SIGTERM):
                 break
         for path, before in call.outside.items():
@@ -196,10 +198,10 @@ def _furnish(scratch: Path, named: Mapping[str, Path]) -> Path:
     return folder
 
 
-def _outcome(ending: child.Ending, patterns: dict[str, re.Pattern[str]] | None) -> Outcome:
+def _outcome(ending: child.Exit, patterns: dict[str, re.Pattern[str]] | None) -> TaskResult:
     out, err = printed.tidy(ending.out), printed.tidy(ending.err)
     if ending.code is None:
-        return Outcome(Status.time_limit, printed=out + err)
+        return TaskResult(Status.time_limit, printed=out + err)
     status, cause = Status.error, f"The program exited with status {ending.code}."
     if ending.code < 0:
         status, cause = Status.crashed, f"The program was killed by {signal_name(-ending.code)}."
@@ -210,10 +212,10 @@ def _outcome(ending: child.Ending, patterns: dict[str, re.Pattern[str]] | None) 
                 if patterns is None
                 else printed.by_patterns(patterns, out, err)
             )
-            return Outcome(Status.finished, as_records(found), printed=out + err)
+            return TaskResult(Status.finished, as_records(found), printed=out + err)
         except InputError as error:
             cause = str(error)
     for stream, text in (("output", out), ("error", err)):
         if lines := text[-_CHARACTERS_SHOWN:].rstrip().splitlines()[-_LINES_SHOWN:]:
             cause += f"\nThe end of its standard {stream}:" + "".join(f"\n    {s}" for s in lines)
-    return Outcome(status, failure=cause, printed=out + err)
+    return TaskResult(status, failure=cause, printed=out + err)

@@ -21,7 +21,7 @@ class Limit(Options):
 
 
 @dataclass
-class Outcome:
+class TaskResult:
     status: Status
     records: dict[str, Vector] = field(default_factory=dict)
     failure: str = ""
@@ -34,17 +34,19 @@ class Task(ABC):
         self._table, self._builder = table, builder
         self._first_seed: int = (starts or Starts()).seeds(0, 1).item(0)
 
-    def run(self, setting: int, start: int, most: float = math.inf) -> Outcome:
+    def run(self, setting: int, start: int, most: float = math.inf) -> TaskResult:
         """Make one run, of at `most` so many seconds. This never raises."""
         try:
             options = self._builder.options(self._table, setting)
             seconds = min(options.get("max_seconds", math.inf), most)
             return self._attempt(options, start, self._seed(start), seconds)
         except BaseException as error:
-            return Outcome(Status.error, failure=users_traceback(error))
+            return TaskResult(Status.error, failure=users_traceback(error))
 
     @abstractmethod
-    def _attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
+    def _attempt(
+        self, options: dict[str, Any], start: int, seed: int, seconds: float
+    ) -> TaskResult:
         """Make one run, within `seconds`."""
 
     def _seed(self, start: int) -> int:

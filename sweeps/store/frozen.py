@@ -14,7 +14,7 @@ from ...problems.interface.errors import InputError
 from .arrays import DurableFolder
 
 
-class Snapshot(LocalStore):
+class FrozenStore(LocalStore):
     """Gives zarr the runs that had finished when it was made, or raises `InputError`.
 
     It keeps the statuses, still compressed. The values of a finished run stay as they are for as
