@@ -55,7 +55,6 @@ class JobPool(HostedPool):
         super().__init__()
         self._folder = folder = folder.absolute()
         self._patience, self._shapes = policy.answer, shapes
-        self.capacity = max(shape.slots for shape in shapes) * profile.max_jobs
         require_commands(profile)
         term = own_term(folder)
         launch = read_launch(folder) if term else None

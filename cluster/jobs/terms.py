@@ -16,7 +16,7 @@ RENEWAL = 1.0
 _LEASE = 20.0  # seconds without a renewal after which the holder counts as dead
 _SHORTEST_WATCH = 5.0  # whatever the clocks say, since those of two hosts may differ
 
-Ending = Literal["", "handed over", "terminated", "died"]
+Fate = Literal["", "handed over", "terminated", "died"]
 
 
 def launch_file(folder: Path) -> Path:
@@ -39,7 +39,7 @@ class Term:
     number: int = 0
     tag: str = ""  # of the job that holds it
     renewed: float = 0.0
-    ending: Ending = ""  # a holder that is killed leaves none
+    ending: Fate = ""  # a holder that is killed leaves none
     successor: str = ""  # the tag of the job that waits to take over
     progress: float = 0.0  # when the sweep had last got on, as the term began
     fruitless: int = 0  # how many terms in a row before this one did not get on

@@ -24,7 +24,7 @@ class LocalPool(HostedPool):
         if workers < 1:
             raise ClusterError(f"A pool needs at least one worker, not {workers}.")
         super().__init__()
-        self.capacity = workers
+        self._workers = workers
         # A laptop that wakes from sleep must not find its workers declared dead.
         with dask.config.set({"distributed.scheduler.worker-ttl": None}):
             self.start(workers, pages, {"host": _LOOPBACK, "port": 0})
@@ -40,7 +40,7 @@ class LocalPool(HostedPool):
                 security=self.security,
                 local_directory=self.scratch,
             )
-            for number in range(self.capacity)
+            for number in range(self._workers)
         ]
 
         async def stop() -> None:

@@ -48,7 +48,6 @@ class Pool(ExitStack, ABC):
     """
 
     client: Client  # never made dask's default: distributed.wait needs client.as_current()
-    capacity: int  # the most slots that the pool can have
     dashboard: str | None = None  # the address of dask's status page
 
     @abstractmethod
@@ -83,7 +82,6 @@ class _ClientPool(Pool):
     def __init__(self, client: Client) -> None:
         super().__init__()
         self.client = client
-        self.capacity = 1
         self._count()
         if "dashboard" in client.scheduler_info().get("services", {}):
             self.dashboard = client.dashboard_link
@@ -93,7 +91,6 @@ class _ClientPool(Pool):
         threads: dict[str, int] = self.client.nthreads()
         self._slots = sum(threads.values())
         self._counted_at = time.monotonic()
-        self.capacity = max(self.capacity, self._slots)
 
     def subscribe(self, topic: str, handler: Callable[[Any], None]) -> None:
         def keep_none(dask_scheduler: Any) -> None:  # ours are started that way
@@ -110,10 +107,7 @@ class _ClientPool(Pool):
 
 
 def client_pool(client: Client) -> Pool:
-    """Wrap someone else's client. Closing the pool leaves the client open.
-
-    Nothing says how far its cluster may grow, so `capacity` is the most slots seen so far.
-    """
+    """Wrap someone else's client. Closing the pool leaves the client open."""
     if client.asynchronous:
         raise ClusterError(
             "The dask client is asynchronous. Pass one made without asynchronous=True."

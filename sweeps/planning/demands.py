@@ -11,7 +11,7 @@ import numpy as np
 from ...kernels.arithmetic import Matrix, Vector
 from ...problems.interface.errors import InputError, located, unknown
 from ...problems.interface.options import spell
-from ..spec.resources import Formula, Resources
+from ..spec.resources import Requirement, Resources
 from ..spec.table import Table
 from .where import MOST_COMBINATIONS, Defaults, Part
 
@@ -45,7 +45,7 @@ def demands(
     """
     if problem.resources is None and solver.resources is None:
         return Demands([Resources(threads=threads)])
-    first, second = formula(problem), formula(solver)
+    first, second = requirement(problem), requirement(solver)
     columns = Part(solver, second.names, defaults)
     rows = Part(problem, first.names | (second.names - columns.keys.keys()), defaults)
     shape, whole = (*rows.shape, *columns.shape), problem.shape + solver.shape
@@ -79,18 +79,20 @@ def demands(
     return Demands(list(kinds.values()), np.broadcast_to(numbers, whole))
 
 
-def formula(table: Table) -> Formula:
+def requirement(table: Table) -> Requirement:
     with located(f"{table.place}: resources"):
-        return Formula({} if table.resources is None else table.resources)
+        return Requirement({} if table.resources is None else table.resources)
 
 
 def _evaluate(
-    formula: Formula, options: Mapping[str, Any], place: str, known: Mapping[str, str]
+    requirement: Requirement, options: Mapping[str, Any], place: str, known: Mapping[str, str]
 ) -> Resources:
     try:
-        return formula(options)
+        return requirement(options)
     except InputError as error:
-        strangers = [unknown("option", name, known) for name in sorted(formula.names - {*known})]
+        strangers = [
+            unknown("option", name, known) for name in sorted(requirement.names - {*known})
+        ]
         raise InputError(f"{place}: resources: {strangers[0] if strangers else error}") from None
 
 

@@ -28,7 +28,7 @@ from ..worker.messages import Setup
 from ..worker.survey import Assessment, Checked
 from ..worker.tasks.task import Limit
 from .choosing import Choice, choose
-from .demands import Demands, demands, formula
+from .demands import Demands, demands, requirement
 from .surveyor import surveyor
 
 RUNNER_BYTES = 160 << 20
@@ -184,7 +184,7 @@ def make_plan(
 
     for table in (*choice.problems, *choice.solvers):
         with mistakes.at():
-            formula(table)
+            requirement(table)
     complete = len(assessments) == len(sweep.problems) and len(solvers) == len(sweep.solvers)
     record: dict[str, bool | str] = {}
     with mistakes.at(f"{sweep.origin}, [record]"):

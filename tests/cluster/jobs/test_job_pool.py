@@ -38,7 +38,7 @@ def test_a_job_works_from_an_awkward_folder_and_leaves_only_logs(
     asked = profile(scheduler, cores=5, max_jobs=1, setup=setup)
     preflight(asked)
     with job_pool(asked, name=awkward.name, folder=awkward, shapes=[asked.shape(2)]) as pool:
-        assert (pool.capacity, pool.slots(), pool.jobs()) == (2, 0, [])
+        assert (pool.slots(), pool.jobs()) == (0, [])
         scale(pool, 100, pool.slots)
         assert pool.slots() == 2
         all_of_it = {"memory": asked.shape().room}

@@ -41,7 +41,7 @@ def pool():
 
 def test_tasks_run_on_as_many_slots_as_were_asked_for(pool):
     pool.scale(100)
-    assert (pool.slots(), pool.capacity, pool.jobs()) == (7, 7, [])
+    assert (pool.slots(), pool.jobs()) == (7, [])
     assert pool.client.submit(pow, 2, 10).result() == 1024
 
 
@@ -77,7 +77,7 @@ def test_a_second_pool_takes_another_port_without_a_warning(pool, recwarn):
 
 def test_a_given_client_counts_more_than_five_workers_and_stays_open(pool):
     with client_pool(pool.client) as given:
-        assert (given.slots(), given.capacity) == (7, 7)
+        assert given.slots() == 7
     assert pool.client.submit(abs, -3).result() == 3
 
 
