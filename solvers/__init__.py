@@ -18,6 +18,7 @@ SOLVERS = Catalogue[Solver](
         "lbfgsb_ns": "methods.lbfgsb_ns:LbfgsbNs",
         "smoothed_lbfgs": "methods.smoothed_lbfgs:SmoothedLbfgs",
         "bundle": "methods.bundle:Bundle",
+        "bfgs_sqp": "methods.bfgs_sqp:BfgsSqp",
         "gradient": "methods.gradient:Gradient",
         "subgradient": "methods.subgradient:Subgradient",
         "gradient_sampling": "methods.gradient_sampling:GradientSampling",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arithmetic import Vector
+from ..kernels.arithmetic import Matrix, Vector
 from ..problems.interface.box import Box
 from ..problems.interface.evaluation import value_only
 
@@ -60,9 +60,15 @@ class Differenced:
     hides the effect of every step, they are all widened.
     """
 
-    def __init__(self, fun: Callable[[Vector], Any], box: Box | None, most: float = inf) -> None:
-        """`most` limits the calls, but the first gradient is always finished."""
-        self._fun, self._box, self._most = fun, box, most
+    def __init__(
+        self,
+        fun: Callable[[Vector], Any],
+        box: Box | None,
+        most: float = inf,
+        step: float | None = None,
+    ) -> None:
+        """`most` limits the calls, but not those of the first gradient. A `step` is kept to."""
+        self._fun, self._box, self._most, self._step = fun, box, most, step
         self.learnt, self._limit, self._change = Learnt(), inf, 0.0
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
@@ -75,7 +81,7 @@ class Differenced:
             learnt.lowest, learnt.f = f, max(learnt.f, abs(f))
             learnt.x = max(learnt.x, float(np.abs(x).max()))
         g, width = self._widened(x, f)
-        if learnt.may_be_single and learnt.epsilon < SINGLE:
+        if learnt.may_be_single and learnt.epsilon < SINGLE and not self._step:
             # f is either flat here, or in single precision behind a double's type.
             wide = self._gradient(x, f, SINGLE)
             if learnt.may_be_single and wide.any():
@@ -94,7 +100,7 @@ class Differenced:
         learnt, visible = self.learnt, _VISIBLE * DOUBLE * abs(f)
         g, width = self._gradient(x, f, learnt.epsilon), 1.0
         while self._change <= visible and width < _WIDEST and learnt.epsilon < SINGLE:
-            if self.noise(x, f, width) <= 1e-7 * min(learnt.steepest, 1.0):
+            if self._step or self.noise(x, f, width) <= 1e-7 * min(learnt.steepest, 1.0):
                 break
             wide = self._gradient(x, f, DOUBLE, width * _WIDENING)
             if self._change > 2 * _WIDENING**2 * visible:  # it has left a plateau
@@ -106,6 +112,8 @@ class Differenced:
         return self.learnt.x if 0 < self.learnt.x < _SMALL else 1.0
 
     def _steps(self, x: Vector, epsilon: float) -> Vector:
+        if self._step:
+            return np.asarray(np.maximum(self._step, 4 * np.spacing(np.abs(x))))
         return np.asarray(epsilon**0.4 * np.maximum(self._unit(), np.abs(x)))
 
     def _gradient(self, x: Vector, f: float, epsilon: float, width: float = 1.0) -> Vector:
@@ -114,7 +122,7 @@ class Differenced:
         for i, step in enumerate((width * self._steps(x, epsilon)).tolist()):
             for narrowing in _NARROWINGS:
                 g[i], bend = self._slope(x, f, i, narrowing * step)
-                if not (epsilon < SINGLE and bend > sharp * step):
+                if self._step or not (epsilon < SINGLE and bend > sharp * step):
                     break
         return g
 
@@ -153,3 +161,24 @@ class Differenced:
         f = value_only(value)
         learnt.may_be_single = learnt.may_be_single and fits_single(f)
         return f
+
+
+def jacobian(fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: float) -> Matrix:
+    """Of a constraint, by the same rules. `size` is the largest that any variable has been."""
+    c, columns = fun(x), []
+    unit = size if 0 < size < _SMALL else 1.0
+    for i, step in enumerate(DOUBLE**0.4 * np.maximum(unit, np.abs(x))):
+        for narrowing in _NARROWINGS:
+            halves = []
+            for way in -1, 1:
+                moved = x.copy()
+                moved[i] += way * narrowing * step
+                moved = moved.clip(*box) if box else moved
+                if moved[i] != x[i] and np.isfinite(there := fun(moved)).all():
+                    halves.append((there - c) / (moved[i] - x[i]))
+            left, right = (halves[0], halves[-1]) if halves else (0 * c, 0 * c)
+            blur = _VISIBLE * DOUBLE * np.abs(c) / step
+            if (np.abs(right - left) <= 0.1 * (np.abs(left) + np.abs(right)) + blur).all():
+                break
+        columns.append((left + right) / 2)
+    return np.array(columns).T

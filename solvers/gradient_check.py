@@ -21,7 +21,7 @@ from ..problems.interface.problem import Problem
 from ..problems.interface.public import public
 from .differences import DOUBLE, SINGLE, fits_single
 from .gradients import paired
-from .minimize import pose
+from .posing import pose
 
 _GROUPS = 16  # of components, tested at a time
 _OFFSET = 1e-4  # from x, which may lie exactly on a kink; relative to max(1, |xᵢ|), like the chords
@@ -51,7 +51,7 @@ def check_gradient(
     x: ArrayLike | None = None,
     args: Any = (),
     *,
-    jac: bool | Callable[..., ArrayLike] = True,
+    jac: bool | str | Callable[..., ArrayLike] = True,
     bounds: Any = None,
 ) -> GradientCheck:
     """Compare the gradient near `x` with differences of f.

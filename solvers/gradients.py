@@ -25,31 +25,49 @@ def paired(problem: Problem) -> Problem:
     return traits.with_objective(problem, lambda x: (value_only(problem.fun(x.copy())), jac(x)))
 
 
-def engine_for(solver: Solver, problem: Problem, observers: Observers) -> Engine:
+def engine_for(
+    solver: Solver, problem: Problem, observers: Observers, step: float | None = None
+) -> Engine:
+    """`step` is that of any differences, in place of their own choice."""
     if solver.takes_values or traits.jac(problem) is True:
         return solver.engine(problem, observers)
     if traits.jac(problem) is None:
-        return DifferencingEngine(solver, problem, observers)
+        return DifferencingEngine(solver, problem, observers, step)
     return solver.engine(paired(problem), observers)
 
 
 class DifferencingEngine(Engine):
     """Runs a solver on differences. Its evaluations, and its history, count every call of `fun`."""
 
-    def __init__(self, solver: Solver, problem: Problem, observers: Observers) -> None:
+    _differences: Differenced
+    _told: int
+
+    def __init__(
+        self, solver: Solver, problem: Problem, observers: Observers, step: float | None
+    ) -> None:
         def observed(x: Vector) -> Any:
             value = problem.fun(x)
-            if observers.values:
+            if observers.values and not is_constrained:
                 observers.values(np.array([value_only(value)]))
             return value
 
+        def feasible(values: Vector) -> None:
+            """Only the solver knows if a point is. Its value counts once its gradient is paid."""
+            assert observers.values
+            told, self._told = self._told, self._differences.learnt.calls
+            observers.values(np.append(np.full(self._told - told - 1, np.nan), values))
+
+        is_constrained, self._told = traits.is_constrained(problem), 0
+        tell = feasible if is_constrained and observers.values else None
         self._tolerance: float | None = solver.stationarity_tol
-        self._differences = Differenced(observed, problem.bounds, solver.max_evaluations or inf)
+        self._differences = Differenced(
+            observed, problem.bounds, solver.max_evaluations or inf, step
+        )
         differenced = traits.with_objective(problem, self._differences)
-        self._engine = solver.engine(differenced, replace(observers, values=None))
+        self._engine = solver.engine(differenced, replace(observers, values=tell))
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
-        self._differences.learnt, self.advice = Learnt(), None
+        self._differences.learnt, self.advice, self._told = Learnt(), None, 0
         self._engine.begin(starts, seeds)
         self.results = self._engine.results.copy()
 
@@ -68,7 +86,7 @@ class DifferencingEngine(Engine):
 
     def _conclude(self) -> None:
         """What rounding hides from the differences is added to the certificate."""
-        self.results = self._engine.results.copy()
+        self.results, self.advice = self._engine.results.copy(), self._engine.advice
         row, learnt = self.results[0], self._differences.learnt
         noise = self._differences.noise(self.point()[0], row["f"])
         row["evaluations"], row["gradient_evaluations"] = learnt.calls, 0
@@ -84,10 +102,14 @@ class DifferencingEngine(Engine):
     def recorded(self, name: str) -> Vector:
         return self._engine.recorded(name)
 
+    def inverse_hessian(self) -> Any:
+        return self._engine.inverse_hessian()
+
     def save(self, file: BufferedIOBase) -> bool:
         pickle.dump(self._differences.learnt, file)
         return self._engine.save(file)
 
     def load(self, file: BufferedIOBase) -> None:
         self._differences.learnt = pickle.load(file)
+        self._told = self._differences.learnt.calls
         self._engine.load(file)

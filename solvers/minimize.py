@@ -11,29 +11,28 @@ from scipy.optimize import OptimizeResult
 
 from ..kernels.arithmetic import Vector
 from ..problems.interface import traits
-from ..problems.interface.errors import InputError, located
-from ..problems.interface.problem import Problem, as_point
-from ..problems.interface.public import made_by, public
-from . import SOLVERS
+from ..problems.interface.constraints import listed
+from ..problems.interface.errors import InputError
+from ..problems.interface.problem import Problem
+from ..problems.interface.public import public
+from .gradient_check import check_gradient
 from .gradients import engine_for
-from .loop.engine import Evaluation, Observers
-from .loop.solver import Solver
+from .iterations import Iterations, Stopped, Watcher, calling, printing, settling
+from .loop.engine import Observers
+from .loop.search import Unitless
+from .loop.solver import TOLERANCE, Solver
+from .posing import ComplexSteps, pose
+from .scipy_names import Habits, configured, solver_named
 from .starts import Starts
 from .status import Status
 
 _SLICE = 0.1  # seconds between chances for Ctrl-C in a compiled run
-_SCIPY_NAMES = {
-    "maxiter": "max_iterations",
-    "maxfun": "max_evaluations",
-    "maxfev": "max_evaluations",
-    "gtol": "stationarity_tol",
-}
 
 
 @public
 def minimize(
     fun: Problem | Callable[..., Any],
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[Any, Any] | None = None,
     args: Any = (),
     method: str | None = "auto",
     jac: bool | str | Callable[..., ArrayLike] | None = None,
@@ -53,15 +52,17 @@ def minimize(
         ``fun(x, *args)`` returns f, or ``(f, gradient)`` if ``jac=True``.
     x0 : array_like, optional
         The start, which is moved inside the bounds. A `Problem` has a default: its standard
-        start, or else a sweep's first random one.
+        start, or else a sweep's first random one. With JAX or torch, it may be a matrix or a dict.
     method : str
         A solver's name; `wolfepack list` shows them.
-    jac : True or callable, optional
+    jac : True, callable, "jax", "torch" or "cs", optional
         Without it, each gradient costs 2n more calls of `fun`, up to 6n at a kink, and f is
         found to about 1e-7 where a gradient would give 1e-14.
-    hess, hessp, constraints
+    hess, hessp
         No solver takes these, so giving one is an error.
     bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
+    constraints : dict, LinearConstraint, NonlinearConstraint, or a sequence of them
+        They need not be smooth. They take the place of a `Problem`'s own.
     tol : float, optional
         The default for ``stationarity_tol``.
     callback : callable, optional
@@ -73,128 +74,102 @@ def minimize(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With ``x``, ``fun``, ``jac``, ``nit``, ``nfev``, ``success``, ``status``, ``message`` and
-        ``stationarity``. ``success`` is true only if the status is ``stationary`` or ``target``.
+        With ``x``, ``fun``, ``jac``, ``nit``, ``nfev``, ``njev``, ``success``, ``status``,
+        ``message`` and ``stationarity``; ``violation`` and ``multipliers`` if there are
+        constraints; and ``hess_inv`` if the solver has one. ``success`` is true only if the status
+        is ``stationary`` or ``target``.
     """
-    if hess is not None or hessp is not None or constraints:
-        raise InputError("wolfepack takes no hess, hessp or constraints; only bounds.")
-    name = "auto" if method is None else method
-    solver = _solver(name, options or {}, tol)
+    if hess is not None or hessp is not None:
+        raise InputError("no solver of wolfepack takes hess or hessp. Leave it out.")
+    solver, habits = configured(method, options or {}, tol)
     problem, start = pose(fun, x0, args, jac, bounds)
+    if constraints := listed(constraints):
+        problem = traits.with_constraints(problem, constraints)
     if reason := solver.refusal(problem):
-        raise InputError(f"{name}: {reason}.")
-    result = _solve(solver, problem, start, callback)
+        raise InputError(f"{method or 'auto'}: {reason}.")
+    result = _solve(solver, problem, start, habits, callback)
+    if isinstance(steps := traits.jac(problem), ComplexSteps):
+        result.nfev += steps.calls
+        if not (check := check_gradient(problem, result.x)):
+            raise InputError(f'jac="cs" needs an analytic f, with no abs, norm or real. {check}')
     remarks = traits.remarks(problem, result.x)
     if objection := remarks.pop("objection", None):
         result.update(success=False, message=f"{objection} The run ended as {result.message}")
-    result.update(remarks)
+    result.update(
+        remarks, x=traits.shaped(problem, result.x), jac=traits.shaped(problem, result.jac)
+    )
+    if habits.disp:
+        print(f"{result.message}\nf = {result.fun:.12g} after {result.nfev} evaluations")
     return result
 
 
-@public
-def scipy_method(name: str = "auto") -> Callable[..., OptimizeResult]:
-    """The solver `name`, as a ``method`` for `scipy.optimize.minimize`."""
-    SOLVERS[name]
-    keywords = set(inspect.signature(minimize).parameters) - {"method", "options"}
-
-    def method(fun: Callable[..., Any], x0: ArrayLike, args: Any = (), **given: Any) -> Any:
-        arguments = {key: given.pop(key) for key in keywords & set(given)}
-        return minimize(fun, x0, args, method=name, options=given, **arguments)
-
-    return made_by(partial(scipy_method, name), method)
-
-
-def _solver(name: str, options: Mapping[str, Any], tol: float | None) -> Solver:
-    declaration = SOLVERS[name.lower() if isinstance(name, str) else name]
-    values = {} if tol is None else {"stationarity_tol": tol}
-    values |= {_SCIPY_NAMES.get(key, key): value for key, value in options.items()}
-    with located(name):
-        return declaration.parse(values)
-
-
-def pose(
-    fun: Any, x0: ArrayLike | None, args: Any, jac: Any, bounds: Any
-) -> tuple[Problem, Vector]:
-    """The problem and the start that these arguments of `minimize` describe."""
-    args = args if isinstance(args, tuple) else (args,)
-    if isinstance(fun, Problem):
-        if args or callable(jac):
-            raise InputError("a Problem brings its own gradient and data; leave out jac and args.")
-        start = None if x0 is None else as_point(x0, "x0")
-        problem = traits.fitted(fun, fun.n if start is None else start.size, bounds)
-        return problem, Starts().draw(problem, 0, 1)[0] if start is None else start
-    if x0 is None:
-        raise InputError("x0 is missing. Only a Problem has a start of its own.")
-
-    start = as_point(x0, "x0")
-    if not callable(jac) and (np.ndim(jac) or jac not in (True, None, False, "2-point", "3-point")):
-        raise InputError(f"jac = {jac!r:.40}: should be True, a function, or None for differences.")
-    jac = _with(args, jac) if callable(jac) else jac in (True,)
-    return Problem(_with(args, fun), bounds=bounds, n=start.size, jac=jac), start
-
-
-def _with(args: tuple[Any, ...], function: Any) -> Any:
-    return (lambda x: function(x, *args)) if args and callable(function) else function
-
-
 def _solve(
-    solver: Solver, problem: Problem, start: Vector, callback: Callable[..., Any] | None
+    solver: Solver,
+    problem: Problem,
+    start: Vector,
+    habits: Habits,
+    callback: Callable[..., Any] | None,
 ) -> OptimizeResult:
-    watch = None if callback is None else _Iterations(callback)
-    engine = engine_for(solver, problem, Observers(evaluation=watch))
+    watchers: list[Watcher] = [printing] * bool(habits.disp)
+    if callback is not None:
+        watchers.append(calling(callback, partial(traits.shaped, problem)))
+    # These solvers stop at about that accuracy anyway, and need the time to certify it.
+    if habits.ftol > TOLERANCE * isinstance(solver, Unitless):
+        watchers.append(settling(habits.ftol))
+    observers = Observers(evaluation=Iterations(*watchers) if watchers else None)
+    engine, advice = engine_for(solver, problem, observers, habits.eps), None
     engine.begin(start[None], Starts().seeds(0, 1))
-    advice = None
     try:
         while not engine.advance(_SLICE):
             pass
-    except _Stopped:
-        engine.halt(Status.max_iterations)
-        if engine.results["status"][0] == Status.max_iterations:
-            advice = "The callback raised StopIteration."
+    except Stopped as stopped:
+        engine.halt(stopped.args[0])
+        advice = stopped.args[1] if engine.results["status"][0] == stopped.args[0] else None
     (x, g), row = engine.point(), engine.results[0]
     status = Status(row["status"])
-    return OptimizeResult(
+    result = OptimizeResult(
         x=x,
         fun=float(row["f"]),
         jac=g,
         nit=int(row["iterations"]),
         nfev=int(row["evaluations"]),
+        njev=int(row["gradient_evaluations"]),
         stationarity=float(row["stationarity"]),
         status=status,
         success=status.success,
         message=f"{status.name}: {advice or engine.advice or status.advice}",
     )
+    if not np.isnan(row["violation"]):
+        result.update(violation=float(row["violation"]), multipliers=engine.recorded("multipliers"))
+    if (inverse := engine.inverse_hessian()) is not None:
+        result.update(hess_inv=inverse)
+    return result
 
 
-class _Stopped(Exception):
-    """The callback, and not the objective, raised `StopIteration`."""
+@public
+def scipy_method(name: str = "auto") -> Callable[..., OptimizeResult]:
+    """The solver `name`, as a ``method`` for `scipy.optimize.minimize`. It ignores a Hessian."""
+    solver_named(name)
+    return ScipyMethod(name)
 
 
-class _Iterations:
-    """Calls a scipy-style callback once for each iteration."""
+class ScipyMethod:
+    def __init__(self, name: str) -> None:
+        keywords = set(inspect.signature(minimize).parameters) - {"method", "options"}
 
-    def __init__(self, callback: Callable[..., Any]) -> None:
-        if not callable(callback):
-            raise InputError(f"callback should be a function, not {type(callback).__name__}.")
-        self._callback, self._iterations = callback, 0
-        self._x, self._f = np.empty(0), np.nan
-        try:
-            self._wants_result = "intermediate_result" in inspect.signature(callback).parameters
-        except ValueError:  # a built-in function may have no signature
-            self._wants_result = False
+        def method(fun: Callable[..., Any], x0: ArrayLike, args: Any = (), **given: Any) -> Any:
+            arguments = {key: given.pop(key) for key in keywords & set(given)}
+            return minimize(fun, x0, args, method=name, options=given, **arguments)
 
-    def __call__(self, seen: Evaluation) -> None:
-        if seen.accepted:
-            self._x, self._f = seen.x, seen.f
-        if seen.iterations > self._iterations:
-            self._iterations, x = seen.iterations, self._x.copy()
-            try:
-                result = OptimizeResult(x=x, fun=self._f, nit=seen.iterations)
-                if hasattr(self._callback, "stop_iteration"):  # scipy has wrapped it already
-                    self._callback(result)
-                elif self._wants_result:
-                    self._callback(intermediate_result=result)
-                else:
-                    self._callback(x)
-            except StopIteration:
-                raise _Stopped from None
+        self._name, self.__name__ = name, method.__name__
+        self.as_released = method
+        """Stores of version 0.1.0 hold a fingerprint of this function's code."""
+
+    def __call__(self, fun: Callable[..., Any], x0: ArrayLike, args: Any = (), **given: Any) -> Any:
+        return self.as_released(fun, x0, args, **given | {"hess": None, "hessp": None})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return scipy_method, (self._name,)
+
+    def __repr__(self) -> str:
+        return f"wolfepack.scipy_method({self._name!r})"

@@ -24,6 +24,13 @@ class Status(IntEnum):
     error = 12
     crashed = 13
     finished = 14
+    infeasible = 15
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __format__(self, spec: str) -> str:
+        return format(int(self), spec) if spec else self.name
 
     @property
     def success(self) -> bool:
@@ -55,6 +62,7 @@ _ADVICE = {
     Status.error: "The run raised an exception, or its program failed. `wolfepack logs` shows it.",
     Status.crashed: "The run killed its process. `wolfepack logs` shows how.",
     Status.finished: "The task ended well, and gave its outputs.",
+    Status.infeasible: "No point was found that meets the constraints; x is the least violated.",
 }
 
 # Kernels use plain integers.

@@ -12,19 +12,19 @@ from ..interface.options import Whole, option, spell
 from ..interface.problem import Family, Problem
 from . import s2mpj
 
-_TYPES = {"u": "unconstrained", "b": "bounded"}
+_TYPES = {"u": "unconstrained", "b": "bounded", "l": "linear", "n": "nonlinear"}
 
 
 class Cutest(Family):
-    """f is one of the 405 CUTEst problems in S2MPJ that have no constraints other than bounds.
+    """One of the CUTEst problems in S2MPJ.
 
     They need the extra `cutest`. Each has its standard start, and none has an `f_min`. They are
-    written in Python: a typical evaluation takes 5 ms, and a few take seconds. Many come in other
-    sizes too, named with the number of variables: `ARWHEAD_100`.
+    written in Python: a typical evaluation takes 5 ms, and a few take seconds. Many of those
+    without general constraints come in other sizes too, named with their n: `ARWHEAD_100`.
 
     In a sweep, list the names, or leave `problem` out and select with the other options. Either
     way they lie along the dimension `problem_problem`, and a wider selection computes only what
-    is new. A solver that cannot keep to bounds skips the problems that have them.
+    is new. A solver skips the problems whose bounds or constraints it cannot take.
 
     ```toml
     [[problem]]
@@ -37,8 +37,8 @@ class Cutest(Family):
     """
 
     problem: str = option("ROSENBR", "Its name.")
-    type: Literal["unconstrained", "bounded"] | None = option(
-        None, "Select those of this type. Unset, both are selected."
+    type: Literal["unconstrained", "bounded", "linear", "nonlinear"] | None = option(
+        None, "Select those with constraints of this type. Unset, the first two are selected."
     )
     min_n: Whole | None = option(None, "Select those with at least this many variables.", ge=1)
     max_n: Whole | None = option(None, "Select those with at most this many variables.", ge=1)
@@ -55,8 +55,6 @@ class Cutest(Family):
             near = get_close_matches(name.upper(), names, n=1)
             advice = f' Did you mean "{names[near[0]]}"?' if near else ""
             raise ValueError(f"S2MPJ has no such problem.{advice}")
-        if listing.type not in _TYPES:
-            raise ValueError("has constraints other than bounds, which wolfepack cannot keep to")
         if name not in index:
             others = (known for known, other in index.items() if other.base == listing.base)
             raise ValueError(f"there is no such size. Choose from: {', '.join(others)}")
@@ -79,8 +77,7 @@ class Cutest(Family):
         listing = s2mpj.index()[name]
         default = s2mpj.index()[listing.base]
         return (
-            listing.type in _TYPES
-            and self.type in (None, _TYPES[listing.type])
+            (self.type == _TYPES[listing.type] if self.type else listing.type in "ub")
             and (self.min_n or 1) <= listing.n <= (self.max_n or listing.n)
             and (name == listing.base or (self.sizes == "all" and listing.n != default.n))
         )
@@ -95,7 +92,8 @@ class Cutest(Family):
         return Problem(
             partial(s2mpj.evaluate, name),
             partial(s2mpj.start, name),
-            bounds=partial(s2mpj.bounds, name) if listing.type == "b" else None,
+            bounds=partial(s2mpj.bounds, name) if listing.has_bounds else None,
+            constraints=partial(s2mpj.constraints, name) if listing.m else (),
             f_min=partial(s2mpj.unknown_minimum, name),
             n=listing.n,
         )

@@ -6,6 +6,7 @@ runner, and its loader evaluates f twice to give f and the gradient, and logs wh
 
 import csv
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache, lru_cache
 from importlib import metadata
 from importlib.util import find_spec
@@ -32,6 +33,9 @@ class Listing(NamedTuple):
     n: int
     arguments: tuple[float, ...] = ()
     """What chooses this size; nothing for the default."""
+    has_bounds: bool = False
+    m: int = 0
+    """The number of general constraints."""
 
 
 @cache
@@ -52,10 +56,11 @@ def index() -> Mapping[str, Listing]:
     with (_folder() / "probinfo_python.csv").open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
             name, kind = row["problem_name"], row["ptype"]
-            listings[name] = Listing(name, kind, int(row["dim"]))
+            listing = Listing(name, kind, int(row["dim"]), (), int(row["mb"]) > 0, int(row["mcon"]))
+            listings[name] = listing
             if kind in "ub":
                 for n, argument in zip(row["dims"].split(), row["argins"].split(), strict=True):
-                    sized = Listing(name, kind, int(n), (float(argument),))
+                    sized = listing._replace(n=int(n), arguments=(float(argument),))
                     listings.setdefault(f"{name}_{n}", sized)
     return listings
 
@@ -79,7 +84,7 @@ def load(name: str) -> Any:
     names = _run(_folder() / "src" / "python_problems" / f"{listing.base}.py", dict(_library()))
     with np.errstate(all="ignore"):
         native = names[listing.base](*listing.arguments)
-    if (native.n, getattr(native, "m", 0)) != (listing.n, 0):
+    if (native.n, getattr(native, "m", 0) > 0) != (listing.n, listing.m > 0):
         raise InputError(f"{name} differs from optiprofiler's index in its size or constraints.")
     return native
 
@@ -95,7 +100,29 @@ def unknown_minimum(name: str) -> None:
 
 def bounds(name: str) -> Box:
     native = load(name)
-    lower, upper = (np.array(side, float).ravel() for side in (native.xlower, native.xupper))
+    return _limits(native.xlower, native.xupper)
+
+
+def constraints(name: str) -> Any:
+    """S2MPJ gives the Jacobian with the values, so the latest pair is kept."""
+    native = load(name)
+
+    @lru_cache(maxsize=1)
+    def both(x: bytes) -> tuple[Any, Any]:
+        with suppress(ArithmeticError), np.errstate(all="ignore"):
+            return native.cJx(np.frombuffer(x).copy())  # type: ignore[no-any-return]
+        return np.full(native.m, np.nan), np.full((native.m, native.n), np.nan)
+
+    from scipy.optimize import NonlinearConstraint
+
+    limits = _limits(native.clower, native.cupper)
+    return NonlinearConstraint(
+        lambda x: both(x.tobytes())[0], *limits, lambda x: both(x.tobytes())[1]
+    )
+
+
+def _limits(*sides: Any) -> Box:
+    lower, upper = (np.array(side, float).ravel() for side in sides)
     lower[lower <= -_INFINITE], upper[upper >= _INFINITE] = -np.inf, np.inf
     return Box(lower, upper)
 
@@ -107,6 +134,8 @@ def evaluate(name: str, x: Vector) -> tuple[float, Vector]:
         raise InputError(f"x has shape {x.shape}, but {name} has {n} variables.")
     if np.isfinite(x).all():
         native = load(name)
+        if not (len(getattr(native, "objgrps", ())) or hasattr(native, "H")):
+            return 0.0, np.zeros(n)  # it asks only for a feasible point
         try:
             with np.errstate(all="ignore"):
                 f, g = native.fgx(x)

@@ -2,18 +2,21 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.arithmetic import Vector
+from .automatic import LIBRARIES, Automatic, Derivative
 from .box import Box, as_box, bound_arrays
+from .constraints import as_constraints, listed
 from .errors import InputError
 from .evaluation import as_value
 from .options import Options
 from .public import public
+from .shapes import flat_bounds, flattened, shape_of, shaped
 
 Objective = Callable[[Vector], tuple[Any, Any]]
 _NUMBER = int | float | np.number
@@ -58,31 +61,37 @@ class Problem:
     smoothing : callable, optional
         ``smoothing(mu)`` returns a smooth function like `fun`, which tends to `fun` as the
         positive number mu tends to 0.
-    jac : True, None or callable
+    jac : True, None, callable, "jax" or "torch"
         With None or a function that returns the gradient, `fun` returns f alone. With None, a
         solver that needs gradients gets differences, and each call that they make is counted.
+        With a library's name, it differentiates `fun`, the smoothing and the constraints, and x has
+        the shape of `x0`, which may be a matrix or a dict of arrays.
     convex : bool
         Your word that f is convex, so that `auto` and `bundle` may certify a point with gradients
         from anywhere. If f is not, they may then claim a false success.
+    constraints : dict, LinearConstraint, NonlinearConstraint, or a sequence of them
+        As for `scipy.optimize.minimize`. They need not be smooth.
 
     Notes
     -----
-    With `n` given, each of `x0`, `bounds` and `f_min` may be a function of no arguments, which is
-    called only if the value is needed. Planning a sweep then costs no memory or time.
+    With `n` given, each of `x0`, `bounds`, `constraints` and `f_min` may be a function of no
+    arguments, which is called only if the value is needed. Planning a sweep then costs no memory
+    or time.
     """
 
     def __init__(
         self,
         fun: Callable[[Vector], Any],
-        x0: ArrayLike | Callable[[], ArrayLike] | None = None,
+        x0: ArrayLike | Mapping[Any, Any] | Callable[[], ArrayLike] | None = None,
         *,
         bounds: Any = None,
         f_min: float | Callable[[], float | None] | None = None,
         n: int | None = None,
         record: Mapping[str, Callable[[Vector], ArrayLike]] | None = None,
         smoothing: Callable[[float], Objective] | None = None,
-        jac: bool | Callable[[Vector], ArrayLike] | None = True,
+        jac: bool | str | Callable[[Vector], ArrayLike] | None = True,
         convex: bool = False,
+        constraints: Any = (),
     ) -> None:
         if not callable(fun):
             raise InputError(f"fun should be a function of x, not {type(fun).__name__}.")
@@ -96,17 +105,33 @@ class Problem:
             raise InputError("record should map each name to a function of x.")
         if not isinstance(convex, bool | np.bool_):
             raise InputError(f"convex = {convex!r:.40}: should be True or False.")
-        if not (jac is None or callable(jac) or isinstance(jac, bool | np.bool_)):
-            raise InputError(f"jac = {jac!r:.40}: should be True, a function, or None.")
+        if isinstance(jac, str) and jac in LIBRARIES:
+            shape = (n or -1,) if x0 is None or callable(x0) else shape_of(x0)
+            self._automatic = automatic = Automatic(jac, shape)
+            fun, x0 = (
+                Derivative(automatic, fun),
+                x0 if x0 is None or callable(x0) else flattened(x0, shape),
+            )
+            smoothing = smoothing and partial(_smoothed, automatic, smoothing)
+            bounds = flat_bounds(bounds, shape) if isinstance(bounds, Mapping) else bounds
+        elif not (jac is None or callable(jac) or isinstance(jac, bool | np.bool_)):
+            raise InputError(
+                f'jac = {jac!r:.40}: should be True, a function, "jax", "torch" or None.'
+            )
         if callable(jac) or not jac:
             self._jac = jac if callable(jac) else None
         if convex:
             self._convex = True
+        is_deferred = callable(constraints) and n is not None
+        if is_deferred or as_constraints(constraints := listed(constraints)):
+            self._constraints = constraints
         if bounds is not None and isinstance(bounds, Iterator):
             bounds = list(bounds)  # such as zip(lower, upper), which can be read only once
         self.fun = fun
         self.smoothing = smoothing
         self.record = dict(record or ())
+        for name, recorded in self.record.items() if self._automatic else ():
+            self.record[name] = partial(_recorded, shape, recorded)
         self._x0, self._bounds, self._f_min = x0, bounds, f_min
         self._n: int | None = None if n is None else int(n)
         if bounds is None:
@@ -155,6 +180,8 @@ class Problem:
 
     _jac: bool | Callable[[Vector], ArrayLike] | None = True
     _convex = False
+    _constraints: Any = ()
+    _automatic: Automatic | None = None
 
     _sublinear = False
     """Whether f is the support function of a convex set, whose points are its gradients."""
@@ -173,6 +200,14 @@ class Family(Options):
     @abstractmethod
     def build(self) -> Problem:
         """The problem that these options choose. Long vectors are left until they are needed."""
+
+
+def _smoothed(automatic: Automatic, smoothing: Callable[[float], Any], mu: float) -> Derivative:
+    return Derivative(automatic, smoothing(mu))
+
+
+def _recorded(shape: Any, function: Callable[[Any], Any], x: Vector) -> Any:
+    return function(shaped(x, shape))
 
 
 def _force(value: Any) -> Any:

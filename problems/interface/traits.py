@@ -3,11 +3,14 @@
 These are functions, so that they take no name that a user's subclass may have.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from typing import Any
 
 from ...kernels.arithmetic import Vector
+from . import shapes
+from .automatic import Derivative
+from .constraints import Constraint, as_constraints, listed
 from .errors import InputError
 from .problem import Problem, Tracker
 
@@ -15,6 +18,53 @@ from .problem import Problem, Tracker
 def is_bounded(problem: Problem) -> bool:
     """Bounds that are still to be computed are taken to be finite."""
     return callable(problem._bounds) or problem.bounds is not None
+
+
+def is_constrained(problem: Problem) -> bool:
+    return bool(problem._constraints)
+
+
+def constraints(problem: Problem) -> list[Constraint]:
+    given = problem._constraints
+    found = as_constraints(given() if callable(given) else given)
+    return [_of_vector(problem, each) for each in found] if problem._automatic else found
+
+
+def _of_vector(problem: Problem, constraint: Constraint) -> Constraint:
+    """A matrix applies to the vector of all variables, and so does a given jac's result."""
+    assert problem._automatic
+    if constraint.matrix is not None:
+        return constraint
+    given, automatic = constraint.jac, problem._automatic
+    jac = Derivative(automatic, constraint.fun, "jacobian")
+    return constraint._replace(
+        fun=Derivative(automatic, constraint.fun, "values"),
+        jac=(lambda x: given(shaped(problem, x))) if given else jac,
+    )
+
+
+def shaped(problem: Problem, x: Vector) -> Any:
+    """`x` as the user's functions take it."""
+    return shapes.shaped(x, problem._automatic.shape) if problem._automatic else x
+
+
+def flat(problem: Problem, x: Any) -> Any:
+    is_shaped = problem._automatic and problem._automatic.shape != (-1,)
+    return shapes.flattened(x, problem._automatic.shape) if problem._automatic and is_shaped else x
+
+
+def constraint_count(problem: Problem) -> int:
+    """How many values they seem to have, with nothing called; n if they are still to be made."""
+    if callable(problem._constraints):
+        return problem.n
+    return sum(len(c.lower if c.matrix is None else c.matrix) for c in constraints(problem))
+
+
+def with_constraints(problem: Problem, given: Any) -> Problem:
+    """The same problem, under these in place of its own, and so with no known minimum."""
+    result = copy(problem)
+    result._constraints, result.f_min = listed(given), None
+    return result
 
 
 def has_start(problem: Problem) -> bool:
@@ -67,6 +117,8 @@ def fitted(problem: Problem, n: int, bounds: Any = None) -> Problem:
     result._n = n
     vars(result).pop("bounds", None)
     if bounds is not None:
+        if problem._automatic and isinstance(bounds, Mapping):
+            bounds = shapes.flat_bounds(bounds, problem._automatic.shape)
         result._bounds, result._f_min = bounds, None
         vars(result).pop("f_min", None)
     return result

@@ -31,6 +31,18 @@ FLAT = 10  # negligible falls over the run's length: a gradient this small is a 
 SHAKES = (1e-6, 1e-4, 1e-2)  # of that length: how far a solver starts from the lowest point, after
 # 0, 1 and 2 cycles in a row that gained nothing. After a third the run has stalled.
 
+# Under constraints:
+SQP = 500  # variables, above which a step of `bfgs_sqp` costs more than it gains
+MARGIN = 3  # times its multiplier: the weight of a violation in the penalty function, but...
+LIGHTEST, HEAVIEST = 1, 1e3  # ...within so many gradients of f for each gradient of its constraint
+RAISE = 10  # the factor by which a weight rises, if the penalty's minimiser still violates it
+RAISES = 6  # rounds in a row that gain nothing end the run; half as many if no weight is raised
+
+
+def sqp_turn(n: int) -> int:
+    """The evaluations of `bfgs_sqp`, which double with each round."""
+    return 10 * n + 200
+
 
 class Stage(NamedTuple):
     method: Solver | type[Signs | Momentum] | Literal["first steps", "bundle", "probes", "corners"]

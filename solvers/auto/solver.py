@@ -1,16 +1,22 @@
 """The default solver."""
 
+from typing import ClassVar
+
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
+from ..constrained.certificate import constrained_footprint
+from ..constrained.engine import Constrained
 from ..loop.engine import Engine, Observers
 from ..loop.solver import Solver, Stop
+from ..methods.bfgs_sqp import BfgsSqp
 from ..methods.bundle import Bundle
 from ..methods.smoothed_lbfgs import SmoothedLbfgs
-from .rules import schedule
+from .penalty import PenaltyEngine
+from .rules import SQP, schedule
 from .stages import StagedEngine
 
 
-class Auto(Bundle):
+class Auto(Constrained, Bundle):
     """Quasi-Newton methods and the bundle method in turn, until there is a certificate.
 
     Up to 2000 variables `bfgs` and `bundle` take turns; above that, `lbfgs` or `lbfgsb_ns` takes
@@ -18,15 +24,20 @@ class Auto(Bundle):
     and above 500 variables steps with momentum, for thousands of other kinks. Above 100 variables
     `smoothed_lbfgs` goes first if the problem offers a smoothing.
 
+    Under constraints, `bfgs_sqp` takes turns with all that on an exact penalty function.
+
     It finds the units of f and x for itself. Three rounds in a row that gain nothing end it as
     `stalled`.
 
     Source: ours.
     """
 
+    takes_constraints: ClassVar[bool] = True
+    records: ClassVar[dict[str, str]] = BfgsSqp.records
+
     def _alone(self, problem: Problem) -> Solver | None:
         """With a tracker, any other solver would pay in full for every evaluation."""
-        if not (problem.smoothing and traits.tracker(problem)):
+        if traits.is_constrained(problem) or not (problem.smoothing and traits.tracker(problem)):
             return None
         return SmoothedLbfgs.parse(
             self.model_dump(include=set(Stop.model_fields), exclude_none=True)
@@ -36,11 +47,14 @@ class Auto(Bundle):
         if alone := self._alone(problem):
             return alone.footprint(problem)
         solvers = [s.method for stages in schedule(problem) for s in stages]
-        return super().footprint(problem) + max(
-            s.footprint(problem) for s in solvers if isinstance(s, Solver)
-        )
+        most = max(s.footprint(problem) for s in solvers if isinstance(s, Solver))
+        if traits.is_constrained(problem):
+            most += constrained_footprint(problem, dense=problem.n <= SQP)
+        return super().footprint(problem) + most
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:
         if alone := self._alone(problem):
             return alone.engine(problem, observers)
+        if traits.is_constrained(problem):
+            return PenaltyEngine(self, problem, observers)
         return StagedEngine(self, problem, observers)

@@ -69,6 +69,15 @@ class StagedEngine(BundleEngine):
     def _set_out(self) -> None:
         self.state = Tally(BundleSteps(self.seen, self._box), Turn(0, 1, 0.0))
 
+    def go_on_from(self, known: list[tuple[Vector, float, Vector]]) -> None:
+        """After `begin`, take these evaluations as made. The first is at the start."""
+        for x, f, g in known:
+            self.seen.add(x, f, g)
+        with np.errstate(all="ignore"):
+            self._set_out()
+        if not self.seen.steepest.any():
+            self.certify(0.0)
+
     def _stage(self) -> tuple[rules.Stage, int]:
         """The present stage, and how many cycles have been completed."""
         if (number := self.state.turn.number) < len(self._opening):

@@ -127,6 +127,11 @@ class Model:
         active = self._weights.active
         return np.asarray(active[active < len(self._evidence.G)])
 
+    def support(self) -> tuple[Vector, Matrix]:
+        """The weights of the `cuts`, and their points."""
+        weights, seen = self._weights, self._evidence
+        return weights.w[weights.active < len(seen.G)], seen.Y[self.cuts]
+
     def faces(self) -> tuple[Vector, Vector]:
         """The variables whose lower bounds have any weight, and those whose upper ones do."""
         rays, n = self._weights.active - len(self._evidence.G), self.shape.size

@@ -7,21 +7,29 @@ from typing import Any
 import numpy as np
 
 from ...kernels.arithmetic import Matrix, Vector, clock
+from ...problems.interface import traits
 from ...problems.interface.errors import InputError
 from ...problems.interface.problem import Problem
+from ..constrained.system import FEASIBILITY, System
 from ..loop.engine import RESULT, Engine, Observers, are_alike, result
 from ..loop.solver import Stop
 from ..status import Status
 from .evaluator import Evaluator, Limit, Point
-from .verdict import verdict
+from .verdict import constrained_verdict, verdict
 
 
 class ForeignEngine(Engine):
     """Runs to the end in one slice, since a foreign solver cannot be paused."""
 
     def __init__(
-        self, stop: Stop, problem: Problem, observers: Observers, solve: Callable[..., Any]
+        self,
+        stop: Stop,
+        problem: Problem,
+        observers: Observers,
+        solve: Callable[..., Any],
+        feasibility: Any,
     ) -> None:
+        self._feasibility = feasibility if isinstance(feasibility, float) else FEASIBILITY
         self._stop, self._problem, self._observers, self._solve = stop, problem, observers, solve
 
     def switch(self, problem: Problem) -> bool:
@@ -31,7 +39,9 @@ class ForeignEngine(Engine):
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         self._x0, (self._seed,) = starts[0], seeds.tolist()
-        self._evaluator = Evaluator(self._stop, self._problem, self._observers, self._x0)
+        problem, x0 = self._problem, self._x0
+        system = System(problem, x0, self._feasibility) if traits.is_constrained(problem) else None
+        self._evaluator = Evaluator(self._stop, problem, self._observers, x0, system)
         self._answer: Mapping[str, Any] = {}
         self.results = np.zeros(1, RESULT)
 
@@ -58,22 +68,31 @@ class ForeignEngine(Engine):
         return 1
 
     def halt(self, status: Status) -> None:
-        self._finish(self._evaluator.best, status)
+        evaluator = self._evaluator
+        is_outside = evaluator.system and evaluator.recent and math.isnan(evaluator.best.f)
+        self._finish(evaluator.recent[-1] if is_outside else evaluator.best, status)
 
     def _finish(self, point: Point, status: Status) -> None:
-        evaluator, certificate = self._evaluator, np.nan
+        evaluator, certificate, violation, is_feasible = self._evaluator, np.nan, np.nan, True
+        if system := evaluator.system:
+            is_feasible = system.is_feasible(point.x, system.excess(system.values(point.x)))
+            if not (is_feasible or math.isnan(evaluator.best.f)):
+                point, is_feasible = evaluator.best, True
+            violation = np.abs(system.excess(system.values(point.x))).max(initial=0.0)
         seconds, is_finite = clock() - evaluator.began, math.isfinite(point.f)
         # An objective that has run out of time is not called again, to take differences.
         is_known = point.g is not None or (is_finite and status != Status.time_limit)
         self._point = point.x, evaluator.gradient_at(point) if is_known else point.x * np.nan
         if is_finite and np.isfinite(self._point[1]).all():
-            certificate, holds = verdict(evaluator, point, self._stop, self._problem.bounds)
+            judge = constrained_verdict if system else verdict
+            certificate, holds = judge(evaluator, point, self._stop, self._problem.bounds)
             status = Status.stationary if holds and status != Status.target else status
         elif status == Status.stalled:
             status = Status.non_finite
         said = self._answer.get("success")
         self.results[:] = result(
-            status,
+            status if is_feasible else Status.infeasible,
+            violation=violation,
             f=point.f,
             stationarity=certificate,
             iterations=evaluator.iterations,

@@ -13,6 +13,7 @@ from ...problems.interface.errors import InputError
 from ...problems.interface.evaluation import copy_gradient, evaluate, value_only
 from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients
+from ..constrained.system import System
 from ..differences import Differenced
 from ..loop.engine import Evaluation, Observers
 from ..loop.solver import Stop
@@ -38,13 +39,16 @@ class Point:
 class Evaluator:
     """Evaluates for one run, counts, and raises `Limit` when the run must end."""
 
-    def __init__(self, stop: Stop, problem: Problem, observers: Observers, x0: Vector) -> None:
+    def __init__(
+        self, stop: Stop, problem: Problem, observers: Observers, x0: Vector, system: System | None
+    ) -> None:
+        self.system = system
         self._stop, self._problem, self._observers = stop, problem, observers
         self._most_iterations, self._most_evaluations = stop.budget()
         self.jac = traits.jac(problem)
         self.began, self.iterations, self.evaluations, self.gradients = clock(), 0, 0, 0
         self._x0 = x0.clip(*problem.bounds) if problem.bounds else x0
-        self._first_f: float | None = None
+        self.first: Point | None = None
         self.best = Point(x0.copy(), np.nan, x0 * np.nan)
         self.recent: deque[Point] = deque(maxlen=earlier_gradients(x0.size))
         self.passed: list[Point] = []
@@ -87,10 +91,11 @@ class Evaluator:
 
     def first_f(self, may_call: bool) -> float:
         """At the start, which need not be where the solver began."""
-        if self._first_f is None and may_call:
-            with suppress(Exception):  # that is no fault of a run that never went there
-                self._first_f = self.look_up(self._x0).f
-        return np.nan if self._first_f is None else self._first_f
+        if self.first and np.array_equal(self.first.x, self._x0):
+            return self.first.f
+        with suppress(Exception):  # that is no fault of a run that never went there
+            return self.look_up(self._x0).f if may_call else np.nan
+        return np.nan
 
     def _at(self, x: Any) -> Point:
         if clock() - self.began >= self._stop.max_seconds:
@@ -101,9 +106,10 @@ class Evaluator:
         self.evaluations += 1
         self.recent.append(point)
         x, f, box = point.x, point.f, self._problem.bounds
-        if self.evaluations == 1 and np.array_equal(x, self._x0):
-            self._first_f = f
+        self.first = self.first or point
         inside = not box or bool(((box.lower <= x) & (x <= box.upper)).all())
+        if inside and (system := self.system):
+            inside = system.is_feasible(x, system.excess(system.values(x)))
         improved = inside and f == f and not f >= self.best.f
         if improved:
             self.best = point

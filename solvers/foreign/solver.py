@@ -11,6 +11,7 @@ from pydantic import SkipValidation
 
 from ...kernels.arithmetic import Vector
 from ...problems.interface import traits
+from ...problems.interface.constraints import Constraint
 from ...problems.interface.errors import InputError, unknown
 from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients
@@ -29,6 +30,7 @@ _WITHOUT_BOUNDS = ("CG", "BFGS", "Newton-CG")
 _SCIPY = (*_WITH_BOUNDS, "trust-constr", *_WITHOUT_BOUNDS, *_NEED_HESSIAN)
 _WITHOUT_MAXITER = ("TNC", "COBYLA")  # in the second, it counts evaluations
 _DENSE = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "SLSQP", "trust-constr", "BFGS")
+_WITH_CONSTRAINTS = ("COBYLA", "COBYQA", "SLSQP", "trust-constr")
 _STOP_KEYS = frozenset(Stop.model_fields)
 
 
@@ -85,8 +87,14 @@ class Foreign(Solver):
             return "this method needs a Hessian, and a problem gives only gradients"
         if self.method == "Newton-CG" and traits.jac(problem) is None:
             return "this method needs a gradient, and the problem gives only values"
-        takes_bounds = self._takes("bounds") and self.method not in _WITHOUT_BOUNDS
-        return None if takes_bounds else super().refusal(problem)
+        return super().refusal(problem)
+
+    def keeps_to(self) -> tuple[bool, bool]:
+        is_scipys = isinstance(self.method, str)
+        return (
+            self._takes("bounds") and self.method not in _WITHOUT_BOUNDS,
+            self.method in _WITH_CONSTRAINTS if is_scipys else self._takes("constraints"),
+        )
 
     def footprint(self, problem: Problem) -> int:
         n = problem.n
@@ -109,6 +117,7 @@ class Foreign(Solver):
             def solve(evaluator: Evaluator, x0: Vector, seed: int) -> Any:
                 jac = evaluator.jac and method not in _WITHOUT_GRADIENT and evaluator.gradient
                 given = {"bounds": bounds, "callback": evaluator.count, "tol": tol}
+                given["constraints"] = _in_scipys_form(problem, method not in _WITHOUT_GRADIENT)
                 return scipy.optimize.minimize(
                     evaluator.value, x0, (), method, jac or None, options=options, **given
                 )
@@ -121,8 +130,8 @@ class Foreign(Solver):
 
             def solve(evaluator: Evaluator, x0: Vector, seed: int) -> Any:
                 jac = evaluator.gradient if evaluator.jac else None  # as scipy gives it
-                given = {"args": (), "jac": jac, "bounds": bounds, "constraints": ()}
-                given["callback"] = evaluator.count
+                given = {"args": (), "jac": jac, "bounds": bounds, "callback": evaluator.count}
+                given["constraints"] = _in_scipys_form(problem, True)
                 keywords: dict[str, Any] = {key: given.get(key) for key in taken}
                 if "seed" in named:
                     keywords["seed"] = seed
@@ -133,4 +142,20 @@ class Foreign(Solver):
                     keywords[key] = deepcopy(keywords[key])
                 return method(evaluator.value, x0, **keywords)
 
-        return ForeignEngine(self, problem, observers, solve)
+        return ForeignEngine(self, problem, observers, solve, self.options.get("feasibility_tol"))
+
+
+def _in_scipys_form(problem: Problem, with_jac: bool) -> Any:
+    """Whichever way the constraints were given, a solver meets scipy's two classes alone."""
+    if not traits.is_constrained(problem):
+        return ()
+    from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+    def converted(each: Constraint) -> Any:
+        limits = [side.item() if side.size == 1 else side.copy() for side in each[3:5]]
+        if each.matrix is not None:
+            return LinearConstraint(each.matrix, *limits)
+        jac = (lambda x: each.jacobian(x, None)) if each.jac and with_jac else "2-point"
+        return NonlinearConstraint(each.values, *limits, jac)
+
+    return [converted(each) for each in traits.constraints(problem)]

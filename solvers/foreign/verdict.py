@@ -11,6 +11,7 @@ from ...problems.interface.box import Box
 from ..certificate import scales
 from ..certificate.model import inward
 from ..loop.solver import Stop
+from ..steps.bundle_steps import Demand
 from .evaluator import Evaluator, Point
 
 
@@ -42,6 +43,28 @@ def verdict(seen: Evaluator, point: Point, stop: Stop, box: Box | None) -> tuple
     there = seen.look_up(np.clip(scales.probe(x, g), *box or (None, None)))
     is_higher = there.f >= point.f
     return certificate, is_higher and scales.dwarfs(inward(seen.gradient_at(there), x, box), g)
+
+
+def constrained_verdict(
+    seen: Evaluator, point: Point, stop: Stop, box: Box | None
+) -> tuple[float, bool]:
+    """As `verdict`, by the certificate of `bfgs_sqp` with the same tolerance."""
+    from ..constrained.certificate import Record, judge  # with scipy, which others may not need
+
+    assert seen.system
+    demand, first = Demand.of(stop, convex=False), seen.first or point
+    near = [p for p in seen.recent if seen.jac and _length(p.x - point.x) <= demand.radius]
+    record = Record(first.x)
+    for other in (first, *near, point):
+        record.add(at := seen.system.point(other.x, other.f, seen.gradient_at(other)))
+    if not (at.is_finite and record.first.is_finite):
+        return np.nan, False
+    guess = judge(record, seen.system, at, record.multipliers, demand, alone=True).multipliers
+    for alone in True, False:
+        if (found := judge(record, seen.system, at, guess, demand, alone=alone)).holds:
+            break
+    certificate = found.stationarity + point.noise
+    return certificate, found.holds and certificate <= stop.stationarity_tol
 
 
 def _scales(seen: Evaluator, point: Point, stop: Stop, box: Box | None) -> scales.Scales:

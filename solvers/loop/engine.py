@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from io import BufferedIOBase
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,6 +107,10 @@ class Engine(ABC):
         """One of the solver's `Solver.records`, for the run that ended last."""
         raise KeyError(name)
 
+    def inverse_hessian(self) -> Any:
+        """What the run that ended last had made of it, if anything. It is no copy."""
+        return None
+
     def save(self, file: BufferedIOBase) -> bool:
         """Write the state of the run under way, if this engine can, and say whether it did."""
         return False
@@ -119,4 +123,5 @@ class Engine(ABC):
 def are_alike(a: Problem, b: Problem) -> bool:
     """Whether two problems differ in nothing that an engine is built from, but the objective."""
     paired = traits.jac(a) is True and traits.jac(b) is True
-    return a.n == b.n and paired and not (traits.is_bounded(a) or traits.is_bounded(b))
+    is_free = not any(traits.is_bounded(p) or traits.is_constrained(p) for p in (a, b))
+    return a.n == b.n and paired and is_free

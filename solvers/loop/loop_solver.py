@@ -50,6 +50,9 @@ class LoopSolver(Solver):
         """One of `records`, read from the state that `method` built."""
         raise KeyError(name)
 
+    def inverse_hessian(self, method: Any) -> Any:
+        return None
+
     def pairs(self) -> int:
         """How many pairs (s, y) the method keeps at most, if `changes` lends them to the hull."""
         return 0
@@ -192,6 +195,9 @@ class LoopEngine(Engine):
         if name not in self._solver.records:
             raise KeyError(name)
         return self._solver.recorded(name, self.method)
+
+    def inverse_hessian(self) -> Any:
+        return self._solver.inverse_hessian(self.method) if self.run.x.dtype == float else None
 
     def save(self, file: BufferedIOBase) -> bool:
         if not self._group.cursor.started:

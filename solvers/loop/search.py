@@ -9,15 +9,27 @@ import numpy as np
 
 from ...kernels.arithmetic import Matrix, Vector, clock
 from ...problems.interface.evaluation import evaluate, sparing_the_heap
+from ...problems.interface.options import Real, option
 from ...problems.interface.problem import Problem
 from ..certificate.evidence import Evidence, capacity
 from ..certificate.model import Rows, inward
 from ..certificate.weights import Weights
 from ..status import Status
 from .engine import RESULT, Engine, Evaluation, Observers, result
-from .solver import RADIUS, Stop
+from .solver import RADIUS, Solver, Stop
 
 _HULL = 100  # gradients, for the `stationarity` of a run that has no certificate
+
+
+class Unitless(Solver):
+    """A solver whose certificate needs no tolerance or radius."""
+
+    stationarity_tol: Real | None = option(  # type: ignore[assignment]
+        None, "If set, the certificate must also be this small; 0 turns the test off.", ge=0
+    )
+    stationarity_radius: Real | None = option(  # type: ignore[assignment]
+        None, f"If set, its gradients must be this near; {RADIUS:g} if only the other is set.", ge=0
+    )
 
 
 def search_footprint(n: int) -> int:
@@ -46,9 +58,12 @@ class SearchEngine(Engine):
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         (x0,), (self.seed,) = starts, seeds.tolist()
-        self.seen = Evidence(x0.clip(*self._box) if self._box else x0.copy())
+        self.seen = self._blank(x0.clip(*self._box) if self._box else x0.copy())
         self.iterations, self.began, self.state = 0, clock(), None
-        self.results = np.zeros(1, RESULT)
+        self.results, self.advice = np.zeros(1, RESULT), None
+
+    def _blank(self, x0: Vector) -> Evidence:
+        return Evidence(x0)
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         g = np.empty(x.size)

@@ -46,13 +46,21 @@ class Solver(Stop):
     records: ClassVar[dict[str, str]] = {}
     """What it can record beyond a result, each with a description."""
     takes_bounds: ClassVar[bool] = False
+    takes_constraints: ClassVar[bool] = False
     takes_values: ClassVar[bool] = False
     """Whether its engine takes a problem whose `fun` gives no gradient; see `engine_for`."""
     revision: ClassVar[int] = 2
 
+    def keeps_to(self) -> tuple[bool, bool]:
+        """Whether it takes bounds, and whether general constraints."""
+        return self.takes_bounds, self.takes_constraints
+
     def refusal(self, problem: Problem) -> str | None:
         """Why this solver cannot take `problem`, if it cannot."""
-        if traits.is_bounded(problem) and not self.takes_bounds:
+        takes_bounds, takes_constraints = self.keeps_to()
+        if traits.is_constrained(problem) and not takes_constraints:
+            return "the problem has constraints, which this solver cannot take; auto can"
+        if traits.is_bounded(problem) and not takes_bounds:
             return "the problem has bounds, which this solver cannot keep to; lbfgsb_ns can"
         return None
 

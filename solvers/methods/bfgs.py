@@ -32,3 +32,6 @@ class Bfgs(WithH0, DescentSolver):
 
     def recorded(self, name: str, method: Any) -> Vector:
         return spectrum(method.rule.H)
+
+    def inverse_hessian(self, method: Any) -> Any:
+        return method.rule.H

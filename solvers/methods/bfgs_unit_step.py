@@ -63,3 +63,6 @@ class BfgsUnitStep(WithH0, LoopSolver):
 
     def recorded(self, name: str, method: Any) -> Vector:
         return spectrum(method.rule.H)
+
+    def inverse_hessian(self, method: Any) -> Any:
+        return method.rule.H

@@ -4,19 +4,17 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...kernels.arithmetic import Matrix, Vector
 from ...problems.interface import traits
-from ...problems.interface.options import Real, option
 from ...problems.interface.problem import Problem
-from ..certificate.scales import LOOSEST
 from ..loop.engine import Engine, Observers
-from ..loop.search import SearchEngine, search_footprint
-from ..loop.solver import RADIUS, TOLERANCE, Solver
+from ..loop.search import SearchEngine, Unitless, search_footprint
 from ..status import Status
 from ..steps.bundle_steps import BundleSteps, Demand
 from ..steps.line_search import FAR
 
 
-class Bundle(Solver):
+class Bundle(Unitless):
     """The proximal bundle method: step to the least point of a model made of earlier gradients.
 
     It keeps up to 3n + 20 gradients gⱼ, each with the error αⱼ of its linear prediction at the
@@ -33,13 +31,6 @@ class Bundle(Solver):
 
     takes_bounds: ClassVar[bool] = True
 
-    stationarity_tol: Real | None = option(  # type: ignore[assignment]
-        None, "If set, the certificate must also be this small; 0 turns the test off.", ge=0
-    )
-    stationarity_radius: Real | None = option(  # type: ignore[assignment]
-        None, f"If set, its gradients must be this near; {RADIUS:g} if only the other is set.", ge=0
-    )
-
     def footprint(self, problem: Problem) -> int:
         return search_footprint(problem.n)
 
@@ -49,6 +40,8 @@ class Bundle(Solver):
 
 class BundleEngine(SearchEngine):
     _stop: Bundle
+    support: tuple[Vector, Matrix] | None = None
+    """The weights and the points of the gradients in the bundle's certificate, if that ended it."""
 
     def _set_out(self) -> None:
         self.state = BundleSteps(self.seen, self._box)
@@ -57,12 +50,7 @@ class BundleEngine(SearchEngine):
         return self.bundle_step(self.state, self.demand())
 
     def demand(self, least: float = 0.0) -> Demand:
-        """A tenth of the tolerance is the share of f that is negligible."""
-        tolerance, radius = self._stop.stationarity_tol, self._stop.stationarity_radius
-        share = min(max(TOLERANCE if tolerance is None else tolerance, least), LOOSEST) / 10
-        if radius is None:
-            radius = RADIUS if tolerance else np.inf
-        return Demand(share, traits.is_convex(self._problem), tolerance or np.inf, radius)
+        return Demand.of(self._stop, traits.is_convex(self._problem), least)
 
     def bundle_step(self, steps: BundleSteps, demand: Demand) -> Status | None:
         """Evaluate the trial that has been placed, if any, and place the next."""
@@ -72,6 +60,7 @@ class BundleEngine(SearchEngine):
         certified, seen = steps.plan(demand), self.seen
         if certified and self._stop.stationarity_tol != 0:
             seen.x, seen.f, seen.g = steps.x, steps.f, steps.g
+            self.support = steps.model.support()
             return self.certify(steps.stationarity)
         if steps.streak > 0 and seen.fall > FAR * FAR * seen.first_change:
             return Status.unbounded

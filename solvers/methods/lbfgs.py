@@ -35,3 +35,10 @@ class Lbfgs(DescentSolver):
     def changes(self, method: Any) -> Matrix:
         Y: Matrix = method.rule.pairs.Y
         return Y
+
+    def inverse_hessian(self, method: Any) -> Any:
+        from ..steps.inverse import LimitedInverse  # which a sweep need not import
+
+        pairs = getattr(method.rule, "pairs", method.rule)
+        rows = [pairs.slot(age) for age in range(pairs.ring.kept)]
+        return LimitedInverse(pairs.S, pairs.Y, rows, self.scaling)

@@ -188,3 +188,10 @@ class LbfgsbNs(LineSearchSolver):
     def changes(self, method: Any) -> Matrix:
         W: Matrix = method.B.W
         return W
+
+    def inverse_hessian(self, method: Any) -> Any:
+        from ..steps.inverse import LimitedInverse  # which a sweep need not import
+
+        W, pairs, m = method.B.W, method.B.pairs, self.memory
+        rows = [(pairs.newest - age) % m for age in range(pairs.kept)]
+        return LimitedInverse(W[m:], W[:m], rows, self.scaling)

@@ -155,7 +155,7 @@ class SmoothedLbfgs(LoopSolver):
     def refusal(self, problem: Problem) -> str | None:
         if problem.smoothing is None:
             return "the problem offers no smoothing; give Problem a smoothing, or use auto"
-        return None
+        return super().refusal(problem)
 
     def method(self, problem: Problem, storage: Storage) -> Method:
         """The method for one stage. On a smooth function a loose search saves evaluations."""

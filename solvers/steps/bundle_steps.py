@@ -5,7 +5,7 @@ the shortest combination of the cuts whose errors are negligible. A little way a
 falls by more than that, and the steps go on, or there is another such cut, which shortens p.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ...kernels.arithmetic import Vector
 from ...problems.interface.box import Box
 from ..certificate.evidence import Evidence
 from ..certificate.model import Model
+from ..certificate.scales import LOOSEST
+from ..loop.solver import RADIUS, TOLERANCE, Stop
 
 _SERIOUS = 0.1  # of the promised fall, which a step must bring for the centre to move
 _FUTILE = 30  # probes in a row that do not shorten p, and a few more for many variables
@@ -34,6 +36,15 @@ class Demand(NamedTuple):
     """Whether cuts from anywhere will do."""
     tolerance: float = np.inf
     radius: float = np.inf
+
+    @classmethod
+    def of(cls, stop: Stop, convex: bool, least: float = 0.0) -> Self:
+        """A tenth of the tolerance, or of `least`, is the share of f that is negligible."""
+        tolerance, radius = stop.stationarity_tol, stop.stationarity_radius
+        share = min(max(TOLERANCE if tolerance is None else tolerance, least), LOOSEST) / 10
+        if radius is None:
+            radius = RADIUS if tolerance else np.inf
+        return cls(share, convex, tolerance or np.inf, radius)
 
 
 class BundleSteps:

@@ -67,6 +67,8 @@ class _Walk:
     def digest(self, value: Any) -> str:
         if value is None or isinstance(value, int | float | complex | str | bytes):
             return hashlib.sha256(repr(value).encode(errors="replace")).hexdigest()
+        if self._released and type(value).__module__.startswith("wolfepack."):
+            value = getattr(value, "as_released", value)
         if id(value) not in self._digests:
             self._digests[id(value)] = value, "itself"
             parts = [self.digest(part) for part in self._parts(value)]

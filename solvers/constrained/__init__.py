@@ -1,0 +1,1 @@
+"""General constraints: their evaluation, their certificate, and the steps that keep to them."""

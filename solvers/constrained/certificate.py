@@ -1,0 +1,188 @@
+"""What a constrained run has seen, and whether that shows a point to be stationary.
+
+It is, if a convex combination of nearby gradients of f is cancelled by a nonnegative combination
+of nearby gradients of the constraints that are active, and of the bounds. As in ``evidence``, all
+is measured against the run's own sizes.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...problems.interface import traits
+from ...problems.interface.problem import Problem
+from ..certificate.sizes import Sizes
+from ..steps.bundle_steps import Demand
+from .system import Point, System
+
+_NUMBERS = 5_000_000  # in the gradients that are kept
+_NEAR = 1e-4  # of the run's length
+_CANCELLING = 10  # times the forces at the point itself, beyond which they only cancel each other
+
+# In negligible changes of f:
+_ERROR = 4  # by how much the tangent planes may miss the point
+_LEVEL = 30  # how far f or a constraint may be from its value at the point
+_FLAT = 10  # what the combination may gain over the whole length of the run
+
+
+def capacity(n: int, m: int) -> int:
+    return min(2 * n + 20, max(_NUMBERS // (n * (m + 1)), 2))
+
+
+def constrained_footprint(problem: Problem, dense: bool) -> int:
+    n, m = problem.n, traits.constraint_count(problem)
+    return 8 * n * (capacity(n, m) * (m + 2) + 10 * m + 6 * n * dense)
+
+
+class Record:
+    """The `best` point so far: the lowest that is feasible, or else the least violated."""
+
+    def __init__(self, x0: Vector) -> None:
+        self.x0, self.x, self.f, self.g = x0, x0, np.nan, x0 * np.nan
+        self.evaluations, self.first_f, self.multipliers = 0, np.nan, np.zeros(0)
+        self.recent: deque[Point] = deque()
+
+    @property
+    def count(self) -> int:
+        return len(self.recent)
+
+    def add(self, point: Point) -> None:
+        if not self.evaluations:
+            self.first, self.first_f, self.multipliers = point, point.f, np.zeros(point.c.size)
+            self.recent = deque(maxlen=capacity(point.x.size, point.c.size))
+        if not self.evaluations or (point.is_finite and _rank(point) <= _rank(self.best)):
+            self.choose(point)
+        if point.is_finite:
+            self.recent.append(point)
+        self.evaluations += 1
+
+    def choose(self, point: Point) -> None:
+        self.best, self.x, self.f, self.g = point, point.x, point.f, point.g
+
+    def sizes(self, point: Point, multipliers: Vector) -> Sizes:
+        """Of the Lagrangian, whose fall counts what it cost to become feasible."""
+        first, y = self.first, np.abs(multipliers)
+        sizes = Sizes(first.x)
+        sizes.x, sizes.f, sizes.g = point.x, point.f, np.abs(point.g) + y @ np.abs(point.J)
+        sizes.top = point.f + abs(first.f - point.f) + y @ np.abs(first.excess)
+        sizes.steepest = np.maximum(sizes.g, np.abs(first.g) + y @ np.abs(first.J))
+        return sizes
+
+    def negligible(self, point: Point, multipliers: Vector, demand: Demand) -> float:
+        return self.sizes(point, multipliers).negligible(demand.share)
+
+
+def _rank(point: Point) -> tuple[bool, float]:
+    return not point.is_feasible, point.f if point.is_feasible else point.violation
+
+
+class Verdict(NamedTuple):
+    stationarity: float
+    multipliers: Vector
+    """Positive at an upper limit, so that their combination of c's gradients cancels f's."""
+    holds: bool
+
+
+def judge(
+    record: Record,
+    system: System,
+    point: Point,
+    guess: Vector,
+    demand: Demand,
+    *,
+    alone: bool = False,
+    is_last: bool = False,
+) -> Verdict:
+    """`guess` has the size of the multipliers. With `alone`, no other point's gradients are used.
+
+    If this `is_last` of all that can be reached, what the rounding of f hides is allowed.
+    """
+    sizes = record.sizes(point, guess)
+    shape, negligible = sizes.shape(), sizes.negligible(demand.share)
+    if not (steepness := float(np.linalg.norm(sizes.steepest * shape))):
+        return Verdict(0.0, np.zeros(point.c.size), point.is_feasible)
+    length = sizes.length(shape)
+    near = [point] + [
+        other
+        for other in ([] if alone else record.recent)
+        if other is not point
+        and np.linalg.norm(other.x - point.x) <= demand.radius
+        and np.linalg.norm((other.x - point.x) / shape) <= _NEAR * length
+    ]
+    force = float(np.linalg.norm(sizes.g * shape)) or steepness
+    G, errors = _cuts(near, negligible)
+    N, gaps, owners = _normals(near, system, shape, _LEVEL * negligible / force)
+    rows, k = np.vstack([G * shape / steepness, N]), len(G)
+    weights = _shortest(rows, k)
+    p, forces = weights @ rows * steepness, weights[k:] * steepness
+    multipliers = owners.T @ forces
+
+    hidden = min(100 * np.sqrt(sizes.rounding() * sizes.size()), 1e-4 * sizes.size())
+    stationarity = float(np.linalg.norm(p / shape))
+    holds = (
+        point.is_feasible
+        and stationarity <= demand.tolerance
+        and np.linalg.norm(p) * length <= max(_FLAT * negligible, hidden * is_last)
+        and weights[:k] @ errors + forces @ gaps <= _ERROR * negligible
+        and np.abs(multipliers * point.excess).sum() <= _ERROR * negligible
+        and (len(near) == 1 or np.linalg.norm(forces) <= _CANCELLING * _own(point, sizes, guess))
+    )
+    return Verdict(stationarity, multipliers, bool(holds))
+
+
+def _own(point: Point, sizes: Sizes, guess: Vector) -> float:
+    shape = sizes.shape()
+    pulls = np.abs(guess) * np.linalg.norm(point.J * shape, axis=1)
+    return float(np.linalg.norm(pulls) + np.linalg.norm(point.g * shape))
+
+
+def _cuts(near: list[Point], negligible: float) -> tuple[Matrix, Vector]:
+    """The gradients of f that are fit for a certificate at the first point, and their errors."""
+    G, rises = np.array([p.g for p in near]), np.array([p.f - near[0].f for p in near])
+    errors = np.abs(rises + np.array([p.g @ (near[0].x - p.x) for p in near]))
+    fit = (errors <= _ERROR * negligible) & (np.abs(rises) <= _LEVEL * negligible)
+    return G[fit], errors[fit]
+
+
+def _normals(
+    near: list[Point], system: System, shape: Vector, reach: float
+) -> tuple[Matrix, Vector, Matrix]:
+    """The outward normals of the limits whose tangent planes pass within `reach` of the point.
+
+    With each go that distance, and the multipliers that a force of 1 along it stands for.
+    """
+    x, m = near[0].x, system.lower.size
+    normals, gaps, owners = [], [], []
+    for other in near:
+        lengths = np.linalg.norm(J := other.J * shape, axis=1)
+        is_new = (other.J != near[0].J).any(axis=1) | (other is near[0])
+        for sign, limit in (1, system.upper), (-1, system.lower):
+            gap = np.abs(other.c + other.J @ (x - other.x) - limit)
+            is_level = np.abs(other.c - near[0].c) <= reach * lengths
+            rows = np.flatnonzero(is_new & is_level & (gap < reach * lengths))
+            normals.append(sign * J[rows] / lengths[rows, None])
+            gaps.append(gap[rows] / lengths[rows])
+            owners.append(_picks(rows, m) * (sign / lengths[rows, None]))
+    for sign, side in zip((-1, 1), system.box or (), strict=False):
+        held = np.flatnonzero((gap := np.abs(side - x) / shape) <= reach)
+        normals.append(sign * _picks(held, x.size))
+        gaps.append(gap[held])
+        owners.append(np.zeros((held.size, m)))
+    return np.vstack(normals), np.concatenate(gaps), np.vstack(owners)
+
+
+def _picks(places: Vector, size: int) -> Matrix:
+    return np.asarray(places[:, None] == np.arange(size), float)
+
+
+def _shortest(rows: Matrix, convex: int) -> Vector:
+    """The nonnegative weights of the shortest combination, of which the first `convex` sum to 1."""
+    E = np.vstack([rows.T, np.arange(len(rows)) < convex])
+    try:
+        u = optimize.nnls(E, np.append(np.zeros(rows.shape[1]), 1.0), maxiter=10 * sum(E.shape))[0]
+    except (RuntimeError, ValueError):  # out of iterations, or not finite
+        u = np.eye(1, len(rows))[0]
+    return np.asarray(u / u[:convex].sum())

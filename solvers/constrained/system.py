@@ -1,0 +1,90 @@
+"""All of a problem's constraints as one vector c, and what it means for a point to be feasible."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...problems.interface import traits
+from ...problems.interface.errors import InputError
+from ...problems.interface.problem import Problem
+from ..differences import jacobian
+
+FEASIBILITY = 1e-6
+
+
+class Point(NamedTuple):
+    """One evaluation of the objective and the constraints."""
+
+    x: Vector
+    f: float
+    g: Vector
+    c: Vector
+    J: Matrix
+    excess: Vector
+    """By how much each element of c is above its upper limit, or if negative, below its lower."""
+    is_feasible: bool
+
+    @property
+    def violation(self) -> float:
+        return float(np.abs(self.excess).max(initial=0.0))
+
+    @property
+    def is_finite(self) -> bool:
+        return all(np.isfinite(part).all() for part in (self.f, self.g, self.c, self.J))
+
+
+class System:
+    """`lower` <= c(x) <= `upper`, for one run from `x0`."""
+
+    def __init__(self, problem: Problem, x0: Vector, tolerance: float) -> None:
+        self._constraints, self.box = traits.constraints(problem), problem.bounds
+        self._x0, self._tolerance = x0, tolerance
+        self._sizes = [constraint.values(x0).size for constraint in self._constraints]
+        pairs = list(zip(self._constraints, self._sizes, strict=True))
+        self.lower = _joined([np.resize(each.lower, size) for each, size in pairs])
+        self.upper = _joined([np.resize(each.upper, size) for each, size in pairs])
+        self._is_linear = all(each.matrix is not None for each in self._constraints)
+        self._J: Matrix | None = None
+
+    def values(self, x: Vector) -> Vector:
+        parts = [constraint.values(x) for constraint in self._constraints]
+        for constraint, part, size in zip(self._constraints, parts, self._sizes, strict=True):
+            if part.size != size:
+                raise InputError(f"{constraint.name}: had {size} values, and now has {part.size}.")
+        return _joined(parts)
+
+    def jacobian(self, x: Vector) -> Matrix:
+        if self._J is None or not self._is_linear:
+            unit = max(np.abs(self._x0).max(), np.abs(x).max())
+            parts = [
+                each.jacobian(x, size) if each.jac else jacobian(each.values, x, self.box, unit)
+                for each, size in zip(self._constraints, self._sizes, strict=True)
+            ]
+            self._J = np.vstack([np.zeros((0, x.size)), *parts])
+        return self._J
+
+    def excess(self, c: Vector) -> Vector:
+        return np.asarray(c - c.clip(self.lower, self.upper))
+
+    def point(self, x: Vector, f: float, g: Vector) -> Point:
+        c, J = self.values(x), self.jacobian(x)
+        return Point(x, f, g, c, J, excess := self.excess(c), self.is_feasible(x, excess, J))
+
+    def is_feasible(self, x: Vector, excess: Vector, J: Matrix | None = None) -> bool:
+        """A tiny constraint is within any tolerance, so its excess must also be small for itself.
+
+        That is beside how much it would change over the distance from the start, or from 0.
+        """
+        if not (sizes := np.abs(excess)).max(initial=0.0) <= self._tolerance:
+            return False
+        if not sizes.any():
+            return True
+        J = self.jacobian(x) if J is None else J
+        change = np.abs(J) @ np.maximum(np.abs(x), np.abs(x - self._x0))
+        change = np.maximum(change, 1e-3 * np.linalg.norm(J, axis=1) * np.linalg.norm(x - self._x0))
+        return bool((sizes <= max(self._tolerance, FEASIBILITY) / 10 * change).all())
+
+
+def _joined(parts: list[Vector]) -> Vector:
+    return np.concatenate([np.zeros(0), *parts])
