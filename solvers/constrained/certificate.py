@@ -144,6 +144,7 @@ def _cuts(near: list[Point], negligible: float) -> tuple[Matrix, Vector]:
     G, rises = np.array([p.g for p in near]), np.array([p.f - near[0].f for p in near])
     errors = np.abs(rises + np.array([p.g @ (near[0].x - p.x) for p in near]))
     fit = (errors <= _ERROR * negligible) & (np.abs(rises) <= _LEVEL * negligible)
+    fit[0] = True  # whatever has overflowed: scipy's nnls crashes on an empty matrix
     return G[fit], errors[fit]
 
 

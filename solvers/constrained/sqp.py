@@ -94,7 +94,7 @@ class SqpSteps:
                     break
                 self.mu *= lowering
                 found = self._direction(system, self.mu)
-        if not found:
+        if not found or self.mu < _EPS:  # f has no say any more, and the violation will not fall
             return False
         (self._d, self._z, self._y), self._is_planned = found, True
         change, y = np.abs(system.excess(at.c + at.J @ self._d)) - np.abs(at.excess), abs(self._y)
