@@ -8,18 +8,15 @@ The peers have the same time. They are scipy's SLSQP, with its defaults and tune
 10,000 iterations), and PyGRANSO if it is installed, with its defaults but no limit on iterations.
 """
 
-import argparse
 import sys
 from functools import partial
-from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
-from wolfepack.problems.interface.errors import InputError, unknown
-from wolfepack.solvers import SOLVERS
+from wolfepack.problems.interface.errors import InputError
 
+from ..halves import chosen, without_compiling
 from ..measure import print_table
-from ..wide.__main__ import HALVES
 from .scoring import ratios, solve, verdicts
 from .solvers import peers, wolfepack
 
@@ -33,7 +30,7 @@ def report(problems, solvers, seconds):
     def rows():
         for name, problem in problems.items():
             for label, solver in solvers.items():
-                outcomes[label][name] = run = solve(solver, problem, seconds)
+                outcomes[label][name] = run = without_compiling(solve, solver, problem, seconds)
                 figures = f"{run.error:.0e}", f"{run.violation:.0e}", f"{run.evaluations:,}"
                 yield (
                     f"`{name}`",
@@ -61,29 +58,14 @@ def report(problems, solvers, seconds):
 
 
 def main():
-    parser = argparse.ArgumentParser("python -m benchmarks.constrained", description=__doc__)
-    parser.add_argument("--half", choices=[*HALVES, "both"], default="both")
-    parser.add_argument("--only", nargs="+", metavar="NAME", help="these problems alone")
-    parser.add_argument("--seed", type=int, default=0, help="chooses the random instances")
-    parser.add_argument("--method", choices=list(SOLVERS), default="auto")
-    parser.add_argument("--seconds", type=float, default=25, help="the time for each run")
-    parser.add_argument("--peers", action="store_true", help="add SLSQP and PyGRANSO")
-    given = parser.parse_args()
-    halves = {
-        half: import_module(f"{__package__}.{half}").PROBLEMS
-        for half in (HALVES if given.half == "both" else [given.half])
-    }
-    known = [name for builders in halves.values() for name in builders]
-    for name in given.only or ():
-        if name not in known:
-            parser.error(unknown("problem", name, known))
+    given, halves = chosen(__package__, __doc__, "SLSQP and PyGRANSO")
     solvers = {given.method: partial(wolfepack, method=given.method)}
     solvers |= peers() if given.peers else {}
     with threadpool_limits(1):
         for half, builders in halves.items():
-            if names := [name for name in builders if name in (given.only or known)]:
-                print(f"\n{half}: seed {given.seed}, {given.seconds:g} s\n")
-                report({name: builders[name](given.seed) for name in names}, solvers, given.seconds)
+            print(f"\n{half}: seed {given.seed}, {given.seconds:g} s\n")
+            problems = {name: build(given.seed) for name, build in builders.items()}
+            report(problems, solvers, given.seconds)
 
 
 if __name__ == "__main__":
