@@ -16,7 +16,7 @@ _TYPES = {"u": "unconstrained", "b": "bounded", "l": "linear", "n": "nonlinear"}
 
 
 class Cutest(Family):
-    """One of the CUTEst problems in S2MPJ.
+    """f is one of the CUTEst problems in S2MPJ.
 
     They need the extra `cutest`. Each has its standard start, and none has an `f_min`. They are
     written in Python: a typical evaluation takes 5 ms, and a few take seconds. Many of those

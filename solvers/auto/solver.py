@@ -49,7 +49,7 @@ class Auto(Constrained, Bundle):
         solvers = [s.method for stages in schedule(problem) for s in stages]
         most = max(s.footprint(problem) for s in solvers if isinstance(s, Solver))
         if traits.is_constrained(problem):
-            most += constrained_footprint(problem, dense=problem.n <= SQP)
+            most += constrained_footprint(self, problem, dense=problem.n <= SQP)
         return super().footprint(problem) + most
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:

@@ -15,6 +15,7 @@ from ...kernels.arithmetic import Matrix, Vector
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
 from ..certificate.sizes import Sizes
+from ..loop.solver import Stop
 from ..steps.bundle_steps import Demand
 from .system import Point, System
 
@@ -32,9 +33,9 @@ def capacity(n: int, m: int) -> int:
     return min(2 * n + 20, max(_NUMBERS // (n * (m + 1)), 2))
 
 
-def constrained_footprint(problem: Problem, dense: bool) -> int:
+def constrained_footprint(stop: Stop, problem: Problem, dense: bool) -> int:
     n, m = problem.n, traits.constraint_count(problem)
-    return 8 * n * (capacity(n, m) * (m + 2) + 10 * m + 6 * n * dense)
+    return 8 * n * (min(capacity(n, m), stop.budget()[1]) * (m + 2) + 10 * m + 6 * n * dense)
 
 
 class Record:

@@ -37,7 +37,7 @@ class BfgsSqp(Constrained):
     )
 
     def footprint(self, problem: Problem) -> int:
-        return constrained_footprint(problem, dense=True)
+        return constrained_footprint(self, problem, dense=True)
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:
         return SqpEngine(self, problem, observers)

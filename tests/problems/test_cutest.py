@@ -30,6 +30,13 @@ def test_bounds_are_kept():
     assert [result.fun, *result.x] == pytest.approx([8 / 3, 1, 0])  # Hock and Schittkowski
 
 
+def test_constraints_are_kept():
+    assert "HS71" in selected(type="nonlinear", max_n=4)
+    assert "HS71" not in selected(type="linear", max_n=4)
+    result = wp.minimize(wp.problem("cutest", problem="HS71"), method="bfgs_sqp")
+    assert result.success and result.fun == pytest.approx(17.0140173, abs=1e-6)
+
+
 def test_a_selection_is_by_type_and_size():
     assert {"ROSENBR", "HS4"} <= set(both := selected(min_n=2, max_n=2))
     free, bounded = (selected(type=t, min_n=2, max_n=2) for t in ("unconstrained", "bounded"))
@@ -62,7 +69,6 @@ def test_problems_and_selections_agree_with_optiprofilers_own():
     ("options", "message"),
     [
         ({"problem": "rosenbrock"}, 'no such problem. Did you mean "ROSENBR"?'),
-        ({"problem": "HS6"}, '"HS6": has constraints other than bounds'),
         ({"problem": "ARWHEAD_7"}, "Choose from: ARWHEAD, ARWHEAD_100, ARWHEAD_500."),
         ({"problem": "HS4", "max_n": 5}, "max_n selects problems for a sweep"),
     ],

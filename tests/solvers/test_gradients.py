@@ -26,7 +26,7 @@ def outcome(engine):
     while not engine.advance(1):
         pass
     row = engine.results[0]
-    return {key: row[key] for key in row.dtype.names if key != "seconds"}
+    return {key: row[key] for key in row.dtype.names if key not in ("seconds", "violation")}
 
 
 @pytest.mark.parametrize("method", ["Nelder-Mead", "Powell", "BFGS", "L-BFGS-B"])

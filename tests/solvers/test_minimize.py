@@ -43,7 +43,7 @@ def test_the_result_has_scipys_fields_and_a_certificate():
 
 def test_only_stationary_and_target_are_success_and_the_codes_are_fixed():
     names = """pending skipped stationary target unbounded line_search_failed not_descent stalled
-        max_iterations max_evaluations time_limit non_finite error crashed"""
+        max_iterations max_evaluations time_limit non_finite error crashed finished infeasible"""
     assert [(status, status.name) for status in wp.Status] == list(enumerate(names.split()))
     assert [status.name for status in wp.Status if status.success] == ["stationary", "target"]
     assert all(status.advice for status in wp.Status)
@@ -157,7 +157,7 @@ def test_a_wrong_gradient_is_not_success():
         ({"options": {"max_iterations": 2.5}}, "whole number"),
         ({"tol": -1}, "stationarity_tol = -1"),
         ({"callback": 3}, "callback should be a function"),
-        ({"constraints": {"type": "eq", "fun": sum}}, "only bounds"),
+        ({"constraints": {"type": "le", "fun": sum}}, r"constraints\[0\].*type"),
         ({"bounds": [(0, 1), (3, 2)]}, r"x\[1\].*lower bound 3.0.*upper bound 2.0"),
         ({"bounds": [(0, 1)] * 3}, "bounds for 3 variables"),
         ({"fun": wp.problem("norm", n=3)}, "2 elements, but the problem has 3"),

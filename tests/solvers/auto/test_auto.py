@@ -44,7 +44,8 @@ def outcome(engine):
     while not engine.advance(1):
         pass
     row = engine.results[0]
-    return [row[key] for key in row.dtype.names if key != "seconds"], engine.point()[0].tolist()
+    keys = [key for key in row.dtype.names if key not in ("seconds", "violation")]
+    return [row[key] for key in keys], engine.point()[0].tolist()
 
 
 @pytest.mark.parametrize("seed", range(3))
