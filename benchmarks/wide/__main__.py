@@ -29,7 +29,9 @@ def report(builders, given):
                 yield [f"`{name}`", problem.n, f"refused: {reason}", *[""] * (5 + given.peers)]
                 continue
             solve(problem, given.method, 0.01)  # loads what was compiled before
-            outcomes[name] = outcome = without_compiling(solve, problem, given.method, given.seconds)
+            outcomes[name] = outcome = without_compiling(
+                solve, problem, given.method, given.seconds
+            )
             yield [
                 f"`{name}`",
                 problem.n,
