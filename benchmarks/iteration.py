@@ -96,7 +96,8 @@ def bandwidth(case: Case) -> float:
 
 def row(case: Case, threads: int) -> list[object]:
     os.environ["NUMBA_NUM_THREADS"] = str(threads)
-    ours = partial(iteration, wp.minimize, case.ours, case, case.iterations)
+    # With a limit on its time, a run is compiled from the start.
+    ours = partial(iteration, wp.minimize, case.ours, case, case.iterations, max_seconds=1e9)
     with threadpool_limits(threads):
         usual, testing = ours(REPEATS), ours(1, stationarity_radius=1e30)
         theirs = iteration(scipy.optimize.minimize, case.theirs, case, 10, 1)

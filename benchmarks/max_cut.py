@@ -32,7 +32,7 @@ def row(name: str) -> list[str]:
     (optimum, accuracy), problem = GRAPHS[name], wp.problem("max_cut", graph=DATA / f"{name}.txt")
     remarks, marks = problem._remarks, [time.process_time()]
     problem._remarks = lambda x: marks.append(time.process_time()) or remarks(x)
-    options = {"target": optimum * (1 + accuracy)}
+    options = {"target": optimum * (1 + accuracy), "max_seconds": 1e9}  # so, compiled at once
     result = wp.minimize(problem, method="smoothed_lbfgs", options=options)
     solving, bounding = np.diff([*marks, time.process_time()])
     return [
@@ -56,7 +56,8 @@ def main() -> None:
         print(f"Not run: {name}.txt is public data that is not shipped; put it in {DATA}.\n")
         names.remove(name)
     header = ["Graph", "Error", "Evaluations", "Time", "In eigendecompositions"]
-    wp.minimize(wp.problem("max_cut", n=5), method="smoothed_lbfgs")  # loads every BLAS to limit
+    # This compiles, and loads every BLAS to limit.
+    wp.minimize(wp.problem("max_cut", n=5), method="smoothed_lbfgs", options={"max_seconds": 1e9})
     with threadpool_limits(1):
         print_table([*header, "Upper bound", "Primal", "Cut", "Time for those"], map(row, names))
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .marks import inline_kernel, kernel, lanewise
+from .ordered import IS_ON
 
 Number: TypeAlias = Any
 """An element of a vector: a double or a gmpy2 number."""
@@ -42,14 +43,34 @@ log1p = _elementary("log1p", np.log1p)
 
 def dot(a: Vector, b: Vector) -> float:
     """a'b for contiguous vectors. Compiled, it adds in one fixed order on every processor."""
-    product: float = np.dot(np.asarray(a), np.asarray(b))
+    product: float = _dot(a, b) if IS_ON.get() else np.dot(np.asarray(a), np.asarray(b))
     return product
 
 
 def total(a: Vector) -> float:
     """The sum of a contiguous vector, added in the order of `dot`."""
-    result: float = np.asarray(a).sum()
+    result: float = _total(a) if IS_ON.get() else np.asarray(a).sum()
     return result
+
+
+@lanewise
+def _dot(a: Vector, b: Vector) -> float:
+    product = 0.0
+    for i in range(b.size):
+        product += a[i] * b[i]
+    return product
+
+
+@lanewise
+def _total(a: Vector) -> float:
+    result = 0.0
+    for i in range(a.size):
+        result += a[i]
+    return result
+
+
+SUMS: dict[Callable[..., float], Callable[..., float]] = {dot: _dot, total: _total}
+"""With the loops that compiled code runs for them."""
 
 
 def clock() -> float:
@@ -75,6 +96,8 @@ def norm(a: Vector) -> float:
 
 def choose(condition: Any, a: Number, b: Number) -> Number:
     """``a if condition else b``, for a `lanewise` kernel."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, a, b)
     return condition.select(a, b) if hasattr(condition, "select") else a if condition else b
 
 

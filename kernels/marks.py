@@ -6,8 +6,11 @@ allocate nothing, which lets numba leave out its reference counting.
 """
 
 from collections.abc import Callable
+from functools import wraps
 from inspect import isfunction
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
+
+from .ordered import IS_ON, in_lanes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -20,6 +23,8 @@ class Mode(NamedTuple):
 
 
 FUNCTIONS: dict[Callable[..., Any], Mode] = {}
+STAND_INS: dict[Callable[..., Any], Callable[..., Any]] = {}
+"""Kernels that are compiled from other source than Python runs."""
 
 
 def kernel(function: Function) -> Function:
@@ -40,8 +45,13 @@ def lanewise(function: Function) -> Function:
     It is one loop over the size of its last vector, which touches only element i of each and does
     not branch. It may return sums that start from 0, each of which is added in a fixed order.
     """
-    FUNCTIONS[function] = Mode(lanewise=True)
-    return function
+
+    @wraps(function)
+    def marked(*arguments: Any) -> Any:
+        return in_lanes(function, arguments) if IS_ON.get() else function(*arguments)
+
+    FUNCTIONS[marked], STAND_INS[marked] = Mode(lanewise=True), function
+    return cast(Function, marked)
 
 
 def allocating_kernel(function: Function) -> Function:

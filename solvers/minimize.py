@@ -116,7 +116,10 @@ def _solve(
     # These solvers stop at about that accuracy anyway, and need the time to certify it.
     if habits.ftol > TOLERANCE * isinstance(solver, Unitless):
         watchers.append(settling(habits.ftol))
-    observers = Observers(evaluation=Iterations(*watchers) if watchers else None)
+    observers = Observers(
+        evaluation=Iterations(*watchers) if watchers else None,
+        may_start_in_python=solver.max_seconds == np.inf,
+    )
     engine, advice = engine_for(solver, problem, observers, habits.eps), None
     engine.begin(start[None], Starts().seeds(0, 1))
     try:

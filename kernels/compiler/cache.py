@@ -29,6 +29,10 @@ announce: Callable[[str], None] = _print
 """Told when a compilation starts. A process with no terminal of its own replaces it."""
 
 
+class NotCompiled(Exception):
+    """The cache does not have it, and compiling was not allowed."""
+
+
 def compile_cached(
     function: Callable[..., Any],
     build: Callable[[Callable[..., Any]], Any],
@@ -36,6 +40,7 @@ def compile_cached(
     title: str,
     variant: str,
     package: str,
+    may_compile: bool = True,
 ) -> Any:
     """Return ``build(function)``, where `build` applies numba with ``cache=True``.
 
@@ -48,12 +53,16 @@ def compile_cached(
     key = hashlib.sha256(f"{_platform()} {source_hash(package)} {variant}".encode()).hexdigest()
     with _beside_the_source():
         with suppress(OSError, RuntimeError):  # a home that is over its quota, or none
-            return _through(_users_folder() / key[:24], function, build, title)
-        return _through(_temporary_folder() / key[:24], function, build, title)
+            return _through(_users_folder() / key[:24], function, build, title, may_compile)
+        return _through(_temporary_folder() / key[:24], function, build, title, may_compile)
 
 
 def _through(
-    entry: Path, function: Callable[..., Any], build: Callable[..., Any], title: str
+    entry: Path,
+    function: Callable[..., Any],
+    build: Callable[..., Any],
+    title: str,
+    may_compile: bool,
 ) -> Any:
     """Load `function` from the folder `entry`, or else compile it there."""
     from . import linking
@@ -70,6 +79,8 @@ def _through(
             return build(moved)
         ready.unlink(missing_ok=True)
         shutil.rmtree(entry / "__pycache__", ignore_errors=True)
+    if not may_compile:
+        raise NotCompiled
     entry.mkdir(parents=True, exist_ok=True)
     with (entry / "lock").open("ab") as lock:
         with suppress(OSError):  # without locks the work is merely done twice
@@ -78,7 +89,7 @@ def _through(
                 shutil.rmtree(entry / "__pycache__", ignore_errors=True)
         if not ready.exists():
             _require_room(entry / "__pycache__")
-            announce(f"Compiling {title}. This takes a few seconds and happens once.")
+            announce(f"Compiling {title}. This happens once, and can take half a minute.")
         with suppress(FileExistsError):
             anchor.touch(exist_ok=False)
         compiled = build(moved)

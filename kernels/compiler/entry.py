@@ -37,7 +37,14 @@ _emit_recall = extending.intrinsic(_recall)
 class CompiledLoop:
     """The kernel ``loop(state, a, b)``, for doubles a and b and any state of the example's type."""
 
-    def __init__(self, loop: Callable[..., int], example: State, title: str, package: str) -> None:
+    def __init__(
+        self,
+        loop: Callable[..., int],
+        example: State,
+        title: str,
+        package: str,
+        may_compile: bool = True,
+    ) -> None:
         def enter(state: Any, room: Any, a: float, b: float) -> int:
             return loop(_emit_recall(state, room), a, b)
 
@@ -45,7 +52,9 @@ class CompiledLoop:
         kinds = (types.Optional(kind), types.int64[::1], types.float64, types.float64)
         jit = numba.njit([kinds], cache=True, nogil=True, error_model="numpy", _nrt=False)
         variant = f"{loop.__qualname__} {kind}"
-        self._owner = compile_cached(enter, jit, title=title, variant=variant, package=package)
+        self._owner = compile_cached(
+            enter, jit, title=title, variant=variant, package=package, may_compile=may_compile
+        )
         # Going straight to the entry point skips the check of the arguments' types.
         self._enter = self._owner.get_overload(kinds)
         target = registry.cpu_target.target_context

@@ -15,8 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-_WIDTH = 4  # doubles in a vector
-_CHAINS = 4  # independent vector sums, enough to hide the latency of an addition
+from ..ordered import WIDTH, chain_count
+
 _DOUBLE = ir.DoubleType()
 _WORD = ir.IntType(64)
 _INT = ir.IntType(32)
@@ -108,7 +108,7 @@ def emit(
     loop = _Loop(function, context, builder, call.args, values)
     if call.return_type == types.none:
         loop.repeat([[], []])
-        loop.finish(2 * _WIDTH, [], [])
+        loop.finish(2 * WIDTH, [], [])
         return context.get_dummy_value()
 
     def pairwise(a: Any, b: Any, c: Any, d: Any) -> Any:
@@ -118,14 +118,13 @@ def emit(
         return [cgutils.alloca_once_value(builder, value) for value in initial]
 
     count = getattr(call.return_type, "count", 1)
-    zeros = [ir.VectorType(_DOUBLE, _WIDTH)(None)] * count
-    # More sums than chains hide the latency by themselves, and fill the registers.
-    chains = [variables(zeros) for _ in range(_CHAINS if count <= _CHAINS else 1)]
+    zeros = [ir.VectorType(_DOUBLE, WIDTH)(None)] * count
+    chains = [variables(zeros) for _ in range(chain_count(count))]
     loop.repeat(chains)
     wide, narrow = chains[0], variables([_DOUBLE(0)] * count)
     if len(chains) > 1:
         wide = variables([pairwise(*map(builder.load, each)) for each in zip(*chains, strict=True)])
-    loop.finish(len(chains) * _WIDTH, wide, narrow)
+    loop.finish(len(chains) * WIDTH, wide, narrow)
     sums = []
     for most, rest in zip(map(builder.load, wide), map(builder.load, narrow), strict=True):
         sums.append(builder.fadd(_across(builder, most), rest))
@@ -136,7 +135,7 @@ def emit(
 
 def _across(builder: Any, vector: Any) -> Any:
     """(a + b) + (c + d) for the four lanes of `vector`."""
-    swapped = builder.shuffle_vector(vector, vector, ir.VectorType(_INT, _WIDTH)([1, 0, 3, 2]))
+    swapped = builder.shuffle_vector(vector, vector, ir.VectorType(_INT, WIDTH)([1, 0, 3, 2]))
     pairs = builder.fadd(vector, swapped)
     return builder.fadd(*(builder.extract_element(pairs, _INT(k)) for k in (0, 2)))
 
@@ -163,11 +162,11 @@ class _Loop:
 
     def repeat(self, chains: list[list[Any]]) -> None:
         """Take a vector of elements for each chain of sums in turn, while all fit."""
-        builder, stride = self._builder, _WIDTH * len(chains)
+        builder, stride = self._builder, WIDTH * len(chains)
         last = builder.and_(self._size, _WORD(-stride))
         with cgutils.for_range_slice(builder, _WORD(0), last, _WORD(stride)) as (index, _):
             for k, sums in enumerate(chains):
-                self._add(builder.add(index, _WORD(k * _WIDTH)), _WIDTH, sums)
+                self._add(builder.add(index, _WORD(k * WIDTH)), WIDTH, sums)
             body = builder.block
         _forbid_unrolling(body.terminator, builder.module)
 
@@ -181,15 +180,15 @@ class _Loop:
             is_left = builder.icmp_unsigned("!=", builder.and_(self._size, _WORD(stride)), _WORD(0))
             with builder.if_then(is_left):
                 first = builder.and_(self._size, _WORD(-2 * stride))
-                for k in range(0, stride, _WIDTH):
-                    sums = wide if stride >= _WIDTH else narrow
-                    self._add(builder.add(first, _WORD(k)), min(stride, _WIDTH), sums)
+                for k in range(0, stride, WIDTH):
+                    sums = wide if stride >= WIDTH else narrow
+                    self._add(builder.add(first, _WORD(k)), min(stride, WIDTH), sums)
 
     def _add(self, first: Any, width: int, sums: list[Any]) -> None:
         builder = self._builder
         for running, term in zip(sums, self._trace(first, width), strict=True):
             parts = (builder.extract_element(term.value, _INT(k)) for k in range(width))
-            for part in [term.value] if width == _WIDTH else parts:
+            for part in [term.value] if width == WIDTH else parts:
                 builder.store(builder.fadd(builder.load(running), part), running)
 
     def _trace(self, first: Any, width: int) -> Sequence[Lanes]:

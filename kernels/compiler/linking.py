@@ -17,11 +17,8 @@ from numba import extending, types
 from numba.core import codegen, compiler, compiler_lock, registry, runtime
 from numba.core.typing import templates
 
-from ..marks import FUNCTIONS
+from ..marks import FUNCTIONS, STAND_INS
 from . import lanes
-
-STAND_INS: dict[Callable[..., Any], Callable[..., Any]] = {}
-"""Kernels that are compiled from other source than Python runs."""
 
 
 class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]

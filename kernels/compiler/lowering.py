@@ -9,8 +9,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 from .. import arithmetic, native
-from ..marks import kernel, lanewise
-from .linking import STAND_INS
+from ..marks import FUNCTIONS, STAND_INS, kernel
 
 _DOUBLE = ir.DoubleType()
 _WORD = ir.IntType(64)
@@ -52,20 +51,6 @@ _emit_clock, _emit_call = map(extending.intrinsic, (_clock, _call))
 
 
 # Each replacement has a name of its own, since numba names the machine code after it.
-def _compiled_dot(a: Any, b: Any) -> Any:
-    product = 0.0
-    for i in range(b.size):
-        product += a[i] * b[i]
-    return product
-
-
-def _compiled_total(a: Any) -> Any:
-    result = 0.0
-    for i in range(a.size):
-        result += a[i]
-    return result
-
-
 def _compiled_clock() -> Any:
     return _emit_clock()
 
@@ -82,8 +67,8 @@ def _compiled_elementary(on_doubles: Any) -> Callable[[float], Any]:
     return function
 
 
-STAND_INS[lanewise(arithmetic.dot)] = _compiled_dot
-STAND_INS[lanewise(arithmetic.total)] = _compiled_total
+for _function, _loop in arithmetic.SUMS.items():
+    FUNCTIONS[_function], STAND_INS[_function] = FUNCTIONS[_loop], STAND_INS[_loop]
 _replace(arithmetic.clock, _compiled_clock)
 _replace(native.call, _compiled_call)
 for _function, _on_doubles in arithmetic.ELEMENTARY.items():

@@ -7,8 +7,8 @@ from numba import extending, types
 from numba.core import cgutils
 
 from .. import threads
-from ..marks import inline_kernel
-from .linking import STAND_INS, compile_kernel, kernel_of
+from ..marks import STAND_INS, inline_kernel
+from .linking import compile_kernel, kernel_of
 
 _WORD = ir.IntType(64)
 _INT = ir.IntType(32)

@@ -15,7 +15,6 @@ from ..constrained.certificate import Verdict, judge
 from ..constrained.engine import LEVEL, ConstrainedEngine
 from ..constrained.sqp import SqpSteps, first_length, slopes
 from ..constrained.system import Point
-from ..loop.engine import Observers
 from ..loop.solver import NEVER
 from ..status import Status
 from ..steps.bundle_steps import Demand
@@ -97,7 +96,7 @@ class PenaltyEngine(ConstrainedEngine):
         limits = {"max_evaluations": NEVER, "max_iterations": None, "max_seconds": np.inf}
         endless = self._stop.model_copy(update=limits | {"target": -np.inf})
         problem = Problem(penalty, bounds=self._box, n=self.seen.x.size)
-        self._inner = StagedEngine(endless, problem, Observers())  # type: ignore[arg-type]
+        self._inner = StagedEngine(endless, problem, self._observers.blind())  # type: ignore[arg-type]
         self._inner.begin(self.seen.x0[None], np.array([self.seed + self.state.number]))
 
     def _penalty_step(self) -> Status | None:

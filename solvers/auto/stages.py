@@ -229,7 +229,7 @@ class StagedEngine(BundleEngine):
         vars(self).pop("_engine", None)  # two need not fit in memory at once
         problem = rescaled(self._problem, self.evaluate, unit, solver.takes_bounds)
         endless = solver.model_copy(update={"stationarity_tol": 0.0, "max_evaluations": NEVER})
-        self._engine = cast(LoopEngine, endless.engine(problem, Observers()))
+        self._engine = cast(LoopEngine, endless.engine(problem, self._observers.blind()))
         self.began += clock() - time  # compiling is no part of a run
 
     def save(self, file: BufferedIOBase) -> bool:

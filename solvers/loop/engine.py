@@ -65,6 +65,12 @@ class Observers:
     """Given f at every evaluation, in order and many at a time. This costs little."""
     evaluation: Callable[[Evaluation], None] | None = None
     """Given each evaluation whole. This brings a compiled run back to Python every time."""
+    may_start_in_python: bool = False
+    """This gives a short run its answer sooner, but makes its `seconds` meaningless."""
+
+    def blind(self) -> "Observers":
+        """For an engine within an engine, whose evaluations the outer one reports."""
+        return Observers(may_start_in_python=self.may_start_in_python)
 
 
 class Engine(ABC):

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from io import BufferedIOBase
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,11 +21,9 @@ from ..certificate.scales import scales
 from ..status import Status
 from . import main_loop
 from .engine import NO_RESULTS, RESULT, Engine, Evaluation, Observers, are_alike
+from .machine_code import compiled_loop, loop_at_once
 from .run import Limits, Method, Progress, Run
 from .solver import Solver
-
-if TYPE_CHECKING:
-    from ...kernels.compiler.entry import CompiledLoop
 
 _RUN_VECTORS = 7  # the iterate, the trial and the best point, their gradients, and the start
 _LOG_SIZE = 4096
@@ -34,6 +32,9 @@ _IN_PYTHON = Native(0, np.zeros(0))
 
 class LoopSolver(Solver):
     """A solver that is a `Method` for the main loop."""
+
+    is_same_in_python: ClassVar[bool] = False
+    """Whether its kernels are tested to give the same bits uncompiled. A power or a log may not."""
 
     @abstractmethod
     def method(self, problem: Problem, storage: Storage) -> Method:
@@ -136,7 +137,9 @@ class LoopEngine(Engine):
         return native_form(self._fun)
 
     def _loop(self) -> Callable[..., int]:
-        return _compiled_loop(type(self._solver).__name__, self._state)
+        solver, is_short = self._solver, not is_long(self.run.x.size)
+        at_once = self._observers.may_start_in_python and solver.is_same_in_python and is_short
+        return (loop_at_once if at_once else compiled_loop)(type(solver), self._state)
 
     def _evaluate(self) -> float:
         return evaluate(self._python_fun, self.run.trial_x, self.run.trial_g)
@@ -241,23 +244,3 @@ def _new_run(solver: LoopSolver, problem: Problem, storage: Storage) -> Run:
     stripes = for_vectors(problem.n, storage)
     points = x, g, trial_x, trial_g, best_x, best_g
     return Run(now, *points, lower, upper, recent, sizes, limits, stripes)
-
-
-_LOOPS: dict[Any, "CompiledLoop"] = {}
-
-
-def _compiled_loop(title: str, state: tuple[Any, ...]) -> Callable[..., int]:
-    """The loop, compiled for this kind of method and run: once, for all problems and options."""
-    method, run = state[:2]
-    kind = _kind(method), type(run.stripes), type(run.hull.store)
-    if kind not in _LOOPS:
-        from ...kernels.compiler.entry import CompiledLoop
-
-        # Of two threads that get here together, both must use the code that is kept.
-        loop = CompiledLoop(main_loop.proceed, state, f"the solver {title}", "wolfepack.solvers")
-        _LOOPS.setdefault(kind, loop)
-    return _LOOPS[kind].caller()
-
-
-def _kind(part: Any) -> Any:
-    return type(part), *[_kind(field) for field in part if isinstance(field, tuple)]

@@ -20,6 +20,7 @@ class Bfgs(WithH0, DescentSolver):
     Source: Lewis and Zhang 2.
     """
 
+    is_same_in_python: ClassVar[bool] = True
     records: ClassVar[dict[str, str]] = SPECTRUM
 
     scaling: Flag = option(False, "Multiply H by s'y/y'Hy once, after the first step.")

@@ -1,6 +1,6 @@
 """Limited-memory BFGS."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from ...kernels.arithmetic import Matrix
 from ...kernels.storage import Storage
@@ -18,6 +18,8 @@ class Lbfgs(DescentSolver):
 
     Source: Asl, chapter 3.
     """
+
+    is_same_in_python: ClassVar[bool] = True
 
     memory: Whole = option(10, "How many steps to remember.", ge=1)
     scaling: Flag = option(True, "Take γ = s'y/y'y from the latest step; otherwise γ = 1.")

@@ -154,6 +154,7 @@ class LbfgsbNs(LineSearchSolver):
     Source: Henao, chapters 2 and 3; Byrd, Lu, Nocedal and Zhu 1995; Morales and Nocedal 2011.
     """
 
+    is_same_in_python: ClassVar[bool] = True
     takes_bounds: ClassVar[bool] = True
 
     memory: Whole = option(10, "How many steps to remember.", ge=1)

@@ -145,6 +145,7 @@ class SmoothedLbfgs(LoopSolver):
     Source: ours, from Asl's conclusion that L-BFGS should be applied to a smoothed function.
     """
 
+    is_same_in_python: ClassVar[bool] = True
     takes_bounds: ClassVar[bool] = True
 
     memory: Whole = option(20, "How many steps to remember.", ge=1)

@@ -3,7 +3,7 @@ import pytest
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
-from wolfepack.solvers.loop import loop_solver, main_loop
+from wolfepack.solvers.loop import loop_solver, machine_code, main_loop
 from wolfepack.solvers.loop.engine import Observers
 
 COMPILED = {"Bfgs", "Lbfgs", "LbfgsbNs", "Gradient", "Subgradient"}
@@ -17,13 +17,12 @@ def interpreted(*arguments):
 
 @pytest.fixture(autouse=True)
 def _compile_only_the_common_solvers(request, monkeypatch):
-    if not request.node.get_closest_marker("slow"):
-        compiled = loop_solver._compiled_loop
-        monkeypatch.setattr(
-            loop_solver,
-            "_compiled_loop",
-            lambda title, *state: compiled(title, *state) if title in COMPILED else interpreted,
-        )
+    def loop(solver, state):
+        is_compiled = solver.__name__ in COMPILED or request.node.get_closest_marker("slow")
+        return machine_code.compiled_loop(solver, state) if is_compiled else interpreted
+
+    for name in "compiled_loop", "loop_at_once":
+        monkeypatch.setattr(loop_solver, name, loop)
 
 
 @pytest.fixture(params=["quick", pytest.param("compiled", marks=pytest.mark.slow)])

@@ -26,7 +26,7 @@ from wolfepack.kernels.marks import kernel
 def factor():
     return {}
 """
-ANNOUNCEMENT = "Compiling outer. This takes a few seconds and happens once.\n"
+ANNOUNCEMENT = "Compiling outer. This happens once, and can take half a minute.\n"
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from wolfepack.solvers.loop.engine import Observers
 def small(monkeypatch):
     """A graph that is tracked though it is small, and a loop that needs no compiling."""
     monkeypatch.setattr(family, "LEAST_ORDER", 0)
-    monkeypatch.setattr(loop_solver, "_compiled_loop", lambda *_: main_loop.proceed)
+    monkeypatch.setattr(loop_solver, "compiled_loop", lambda *_: main_loop.proceed)
     return wp.problem("max_cut", n=80, density=0.1)
 
 

@@ -28,7 +28,7 @@ def all_long(monkeypatch, request, both_ways):
     monkeypatch.setattr(stripes, "LONG", 1)
     monkeypatch.setattr(stripes, "_STRIPE", 3)
     if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr(loop_solver, "_compiled_loop", lambda *_: interpreted)
+        monkeypatch.setattr(loop_solver, "compiled_loop", lambda *_: interpreted)
 
 
 def kinked(name, seed):

@@ -1,0 +1,71 @@
+"""The main loop's machine code, and how a run gets by in Python until that is worth the wait."""
+
+import re
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...kernels.ordered import as_compiled
+from . import main_loop
+
+if TYPE_CHECKING:
+    from ...kernels.compiler.entry import CompiledLoop
+
+State = tuple[Any, ...]
+
+# The seconds that a process spends on one kind of loop in Python, before it...
+_BEFORE_LOADING = 0.3  # ...imports numba, and takes the machine code if the cache has it
+_BEFORE_COMPILING = 3.0
+
+_LOOPS: dict[Any, "CompiledLoop"] = {}
+_SPENT: defaultdict[Any, float] = defaultdict(float)
+
+
+def compiled_loop(solver: type, state: State, may_compile: bool = True) -> Callable[..., int]:
+    """The loop, compiled for this kind of method and run: once, for all problems and options."""
+    if (kind := _kind_of(state)) not in _LOOPS:
+        from ...kernels.compiler.entry import CompiledLoop
+
+        title = "the solver " + re.sub(r"\B(?=[A-Z])", "_", solver.__name__).lower()
+        loop = CompiledLoop(main_loop.proceed, state, title, "wolfepack.solvers", may_compile)
+        # Of two threads that get here together, both must use the code that is kept.
+        _LOOPS.setdefault(kind, loop)
+    return _LOOPS[kind].caller()
+
+
+def loop_at_once(solver: type, state: State) -> Callable[..., int]:
+    """The same loop with the same bits, which begins in Python and goes on in machine code."""
+    kind, compiled, has_looked = _kind_of(state), None, False
+    if kind in _LOOPS:
+        return compiled_loop(solver, state)
+
+    def proceed(state: State, f: float, deadline: float) -> int:
+        nonlocal compiled, has_looked
+        is_due = _SPENT[kind] >= _BEFORE_COMPILING
+        if not compiled and (is_due or (_SPENT[kind] >= _BEFORE_LOADING and not has_looked)):
+            from ...kernels.compiler.cache import NotCompiled
+
+            try:
+                compiled = compiled_loop(solver, state, may_compile=is_due)
+            except NotCompiled:
+                has_looked = True
+        if compiled:
+            return compiled(state, f, deadline)
+        began = time.thread_time()
+        reason: int = as_compiled(main_loop.proceed, state, np.float64(f), deadline)
+        _SPENT[kind] += time.thread_time() - began
+        return reason
+
+    return proceed
+
+
+def _kind_of(state: State) -> Any:
+    method, run = state[:2]
+    return _kind(method), type(run.stripes), type(run.hull.store)
+
+
+def _kind(part: Any) -> Any:
+    return type(part), *[_kind(field) for field in part if isinstance(field, tuple)]
