@@ -79,7 +79,7 @@ def renamed(old: Store, grid: Grid) -> dict[str, str]:
 
 
 def carry_over(old: Store, new: Store, origins: Origins) -> None:
-    """Copy every result that has a place in `new`, a chunk at a time."""
+    """Copy or link every result that has a place in `new`, a chunk at a time."""
     for then, name in ({name: name for name in old.scalars()} | renamed(old, new.grid)).items():
         source, target = old.variable(then), new.variable(name)
         for chunk in target.chunks if any(map(source.is_written, source.chunks)) else ():
@@ -91,7 +91,7 @@ def carry_over(old: Store, new: Store, origins: Origins) -> None:
                 block[(kept, *corner(values))] = values
                 if name == "history" and new.manifest.history_marks:
                     block[kept, source.row[0] :] = values[:, -1:]
-                target.save(chunk, block)
+                target.save_sparing(chunk, block, source)
         target.folder.sync()
 
 

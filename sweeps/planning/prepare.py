@@ -177,8 +177,8 @@ def _create(plan: Plan, path: Path) -> None:
 def _rebuild(old: Store, growth: Growth, dropped: list[Change], plan: Plan) -> None:
     """Build the new layout beside the old, which is not touched until the two change places."""
     folder = disk.successor(old.path)
-    shapes = (list(old.variable(name).array.chunks) for name in (*old.scalars(), *old.records()))
-    growth.new.earlier_chunks = distinct([*growth.new.earlier_chunks, *shapes])
+    shapes = [list(old.variable(name).array.chunks) for name in (*old.records(), *old.scalars())]
+    growth.new.earlier_chunks = distinct([*growth.new.earlier_chunks, *shapes][::-1])[::-1]
     try:
         folder.mkdir()
         shutil.copymode(old.path, folder)

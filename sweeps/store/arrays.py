@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -46,6 +47,13 @@ class DurableFolder(LocalStore):
             file.write(value.as_numpy_array().data)
         self._unsynced = True
         if is_new:
+            self.expect([key])
+
+    def share(self, other: "DurableFolder", keys: Sequence[str]) -> None:
+        """Link to files of `other`. That is safe, since a file is replaced and never altered."""
+        for key in keys:
+            os.link(other.root / key, self.root / key)
+            self._unsynced = True
             self.expect([key])
 
     def expect(self, keys: Iterable[str]) -> None:
@@ -165,6 +173,15 @@ class Variable:
         region = self._region(chunk)
         self.array[region] = values.reshape(*(s.stop - s.start for s in region), *self.row)
 
+    def save_sparing(self, chunk: int, values: Vector, earlier: "Variable") -> None:
+        """As `save`, but with no writing if the same files of `earlier` hold just these values."""
+        if earlier.array.chunks == self.array.chunks:
+            with suppress(OSError):  # it has no such files, or the file system no links
+                self.folder.share(earlier.folder, self.keys(chunk))
+                if _are_same(self.load(chunk), values):
+                    return
+        self.save(chunk, values)
+
     def _split(self, cells: Vector) -> Iterator[tuple[int, slice, Vector]]:
         """For sorted `cells`: each chunk that has some, which they are, and their offsets."""
         cuts = np.searchsorted(cells, self._edges)
@@ -218,3 +235,7 @@ class Variable:
             except (FileNotFoundError, InputError):
                 found.append(chunk)
         return found
+
+
+def _are_same(a: Vector, b: Vector) -> bool:
+    return bool(np.array_equal(a, b)) if a.dtype.kind == "T" else a.tobytes() == b.tobytes()

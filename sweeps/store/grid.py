@@ -11,7 +11,7 @@ import json
 import math
 import shlex
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -269,8 +269,18 @@ def stretches(numbers: Vector) -> Iterator[slice]:
     return itertools.starmap(slice, itertools.pairwise([*edges, len(numbers)]))
 
 
-def chunk_shape(shape: Sequence[int], cells: int) -> tuple[int, ...]:
-    """About `cells` cells that are consecutive in C order: whole last dimensions, and one split."""
+def chunk_shape(
+    shape: Sequence[int], cells: int, liked: Iterable[Sequence[int]] = ()
+) -> tuple[int, ...]:
+    """About `cells` cells that are consecutive in C order: whole last dimensions, and one split.
+
+    It is the first of the `liked` shapes that is of that kind, and not far from that size.
+    """
+    for old in liked:
+        split = next((d for d, extent in enumerate(old) if extent > 1), len(old))
+        is_near = min(cells, math.prod(shape)) / 4 <= math.prod(old) <= 2 * cells
+        if len(old) == len(shape) and is_near and [*old[split + 1 :]] == [*shape[split + 1 :]]:
+            return tuple(old)
     extents = []
     for length in reversed(shape):
         pieces = math.ceil(length / max(cells, 1))

@@ -153,10 +153,12 @@ def create_variable(
         room = int(max(_CHUNK_NUMBERS // grid.size, 32 ** min(len(row), 2)) ** (1 / len(row)))
     tile = chunk_shape([max(n, room or 1) for n in row], _LONGEST_ROW)
     cells = _CHUNK_TEXTS if is_text else _CHUNK_NUMBERS // math.prod(tile) if row else CHUNK_CELLS
-    chunks = (*chunk_shape(shape, cells), *tile)
+    earlier = [tuple(old) for old in grid.manifest.earlier_chunks if len(old) == len(dims)]
+    # With the shape that it had, a growth leaves most files as they are.
+    liked = [old[: len(shape)] for old in earlier[::-1] if old[len(shape) :] == tile]
+    chunks = (*chunk_shape(shape, cells, liked), *tile)
     # A reader that opened an earlier layout would take a chunk of the same size and another shape
     # for its own, and show results in the wrong cells. With another size it gets an error.
-    earlier = [tuple(old) for old in grid.manifest.earlier_chunks if len(old) == len(chunks)]
     while any(old != chunks and math.prod(old) == math.prod(chunks) for old in earlier):
         split = max(range(len(chunks)), key=lambda d: (chunks[d] > 1, -d))
         chunks = (*chunks[:split], chunks[split] + 1, *chunks[split + 1 :])

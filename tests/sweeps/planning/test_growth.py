@@ -42,6 +42,27 @@ def test_only_new_cells_are_computed(mine, monkeypatch):
     assert sorted(path.name for path in mine.folder.glob("*zarr*")) == ["fresh.zarr", "sweep.zarr"]
 
 
+@pytest.mark.parametrize("has_links", [True, pytest.param(False, marks=pytest.mark.lengthy)])
+def test_a_new_value_leaves_the_files_of_earlier_results_alone(mine, monkeypatch, has_links):
+    def refuse(*_):
+        raise PermissionError
+
+    def files():
+        chunks = (mine.folder / "sweep.zarr" / "f").glob("c.*")
+        return {(path.name, path.stat().st_mtime_ns) for path in chunks}
+
+    monkeypatch.setattr(layout, "CHUNK_CELLS", 9)  # chunks of 3, 3 and 2 values
+    if not has_links:
+        monkeypatch.setattr(os, "link", refuse)
+    mine.sweep(f"a = {[*range(1, 9)]}", "", STARTS.format(3))
+    mine("run", "sweep.toml")
+    before = files()
+    mine.sweep(f"a = {[*range(1, 11)]}", "", STARTS.format(3))
+    mine("run", "sweep.toml")
+    assert (len(before), len(before & files())) == (3, 2 * has_links)
+    assert_as_if_fresh(mine)
+
+
 def test_a_new_value_gets_the_runs_that_do_not_depend_on_its_axis(mine):
     tables = '[[problem]]\nname = "norm"\n'
     mine.sweep("a = [1, 2]", rest=tables)

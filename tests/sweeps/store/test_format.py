@@ -112,7 +112,7 @@ def test_a_released_store_of_notebook_functions_replays_and_grows(project, noteb
     assert notebook(1, 2, 3) == 4 * 2  # the four problems that take `a`, from two starts
     after = project.results()
     assert not (after.status == "pending").any()
-    xr.testing.assert_equal(after.sel(a=before.a), before)
+    xr.testing.assert_equal(after[[*before]].sel(a=before.a), before)
     assert_replays(after, a=3)
 
     private = Path("sweep.zarr/wolfepack")
