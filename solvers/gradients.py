@@ -78,6 +78,9 @@ class DifferencingEngine(Engine):
             row["status"], row["solver_success"] = Status.stalled, False
             self.advice = "Rounding in f hides a gradient of this size from differences. Pass jac."
 
+    def current_f(self) -> float:
+        return self._engine.current_f()
+
     def point(self) -> tuple[Vector, Vector]:
         return self._engine.point()
 

@@ -85,6 +85,9 @@ class ForeignEngine(Engine):
             solver_success=bool(said) if isinstance(said, int | np.bool_ | np.integer) else -1,
         )
 
+    def current_f(self) -> float:
+        return self._evaluator.best.f
+
     def point(self) -> tuple[Vector, Vector]:
         return self._point
 

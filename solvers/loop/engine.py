@@ -95,6 +95,10 @@ class Engine(ABC):
     def point(self) -> tuple[Vector, Vector]:
         """The x and the gradient of the run that ended last, valid until the next `begin`."""
 
+    def current_f(self) -> float:
+        """At the iterate of the run under way, or NaN. Another thread calls this."""
+        return np.nan
+
     def single_out(self) -> Vector:
         """Go on as if only the run under way had been begun. Returns the results before it."""
         return NO_RESULTS

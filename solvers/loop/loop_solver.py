@@ -188,6 +188,9 @@ class LoopEngine(Engine):
     def point(self) -> tuple[Vector, Vector]:
         return np.asarray(self.run.x, float), np.asarray(self.run.g, float)
 
+    def current_f(self) -> float:
+        return float(self.run.now.f) if self._group.cursor.started else np.nan
+
     def recorded(self, name: str) -> Vector:
         if name not in self._solver.records:
             raise KeyError(name)

@@ -143,6 +143,9 @@ class SearchEngine(Engine):
         )
         return float(np.linalg.norm(weights.w @ G[weights.active]))
 
+    def current_f(self) -> float:
+        return self.seen.f
+
     def point(self) -> tuple[Vector, Vector]:
         return self.seen.x, self.seen.g
 
