@@ -27,7 +27,7 @@ def cost(folder: Path, runs: int, batch: int) -> tuple[int, int, float]:
     with (
         mock.patch.object(backlog, "_BATCH_RUNS", batch),
         mock.patch.object(dispatch.Dispatcher, "_submit", autospec=True, side_effect=submit) as spy,
-        mock.patch("wolfepack.sweeps.api._LOADED_BYTES", 0),
+        mock.patch("wolfepack.sweeps.handle._LOADED_BYTES", 0),
     ):
         began = time.process_time()
         wp.run(sweep, tempfile.mkdtemp(dir=folder), workers=2, progress=False)

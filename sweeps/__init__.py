@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .driving.costs import Estimate, estimate
     from .driving.driver import drive
     from .monitoring.following import REPORTED, cancel, failure_groups, job_logs, status
+    from .monitoring.pages import store_pages
     from .monitoring.summary import Outcome, summarise
     from .monitoring.terminal import Terminal
     from .planning.plan import Plan, make_plan

@@ -1,8 +1,8 @@
 """Running a sweep from Python."""
 
 import os
-import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 import xarray as xr
@@ -10,25 +10,26 @@ import xarray as xr
 from ..cluster import ClusterError
 from ..problems.interface.errors import InputError
 from ..problems.interface.public import public
+from . import submission
 from .driving.backend import Backend, ProfileSource
 from .driving.driver import drive
 from .errors import SweepError
+from .handle import Handle, results_of
 from .monitoring.terminal import Terminal
-from .planning.plan import make_plan
+from .planning.plan import Plan, make_plan
 from .planning.prepare import OnChange
 from .spec.sweep import load_sweep
 from .store.disk import locate
-from .store.reader import open_results
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_LOADED_BYTES = 256 << 20
+SweepSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 @public
 def run(
-    sweep: str | os.PathLike[str] | Mapping[str, Any],
+    sweep: SweepSource,
     store: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
@@ -74,15 +75,7 @@ def run(
     SweepError
         If the sweep stopped before its end. What it had finished is in the store.
     """
-    if on_change not in get_args(OnChange):
-        raise InputError(f'on_change = {on_change!r}: should be "refuse", "recompute" or "keep".')
-    given = load_sweep(sweep)
-    path = locate(os.fspath(store or given.default_store))
-    try:
-        backend, plan = Backend.of(workers, cluster, client), make_plan(given, threads, path)
-        backend.check(plan)
-    except ClusterError as error:
-        raise InputError(str(error)) from None
+    plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster, client)
     try:
         with Terminal(quiet=not progress) as terminal:
             ending, snapshot = drive(plan, path, backend, terminal, on_change, retry)
@@ -90,11 +83,66 @@ def run(
         raise SweepError(str(error)) from None
     if ending != "finished":
         raise SweepError(f"The sweep was cancelled. Its results so far are in {path}.")
-    if snapshot["failed"]:
-        warnings.warn(
-            f"{snapshot['failed']:,} of {snapshot['total']:,} runs failed. "
-            f"`wolfepack logs {path}` shows why.",
-            stacklevel=2,
-        )
-    results = open_results(path)
-    return results.load() if results.nbytes < _LOADED_BYTES else results
+    return results_of(path, snapshot)
+
+
+@public
+def submit(
+    sweep: SweepSource,
+    store: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    cluster: ProfileSource | None = None,
+    threads: int = 1,
+    retry: bool = False,
+    on_change: OnChange = "refuse",
+) -> Handle:
+    """Check a sweep, start it, and return without waiting. It goes on if this process ends.
+
+    The parameters are those of `run`. Without `cluster`, the runs are made on this machine.
+
+    Returns
+    -------
+    handle
+        With ``status()``, ``results()``, ``wait()`` and ``cancel()``. In a notebook it shows the
+        sweep's progress. `attach` gives another.
+
+    Raises
+    ------
+    InputError
+        If the sweep, the profile or the store is wrong, or the store already has a driver.
+    SweepError
+        If the cluster refuses the job.
+    """
+    plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster)
+    content = sweep if isinstance(sweep, Mapping) else None
+    try:
+        submission.submit(plan, path, backend, Terminal().tell, on_change, retry, content)
+    except ClusterError as error:
+        raise SweepError(str(error)) from None
+    return Handle(path)
+
+
+@public
+def attach(store: str | os.PathLike[str]) -> Handle:
+    """The handle that `submit` returns, for the sweep of any store, however it was started."""
+    return Handle(locate(os.fspath(store)))
+
+
+def _checked(
+    sweep: SweepSource,
+    store: str | os.PathLike[str] | None,
+    on_change: OnChange,
+    threads: int,
+    *where: Any,
+) -> tuple[Plan, Path, Backend]:
+    if on_change not in get_args(OnChange):
+        raise InputError(f'on_change = {on_change!r}: should be "refuse", "recompute" or "keep".')
+    given = load_sweep(sweep)
+    path = locate(os.fspath(store or given.default_store))
+    try:
+        backend, plan = Backend.of(*where), make_plan(given, threads, path)
+        backend.check(plan)
+    except ClusterError as error:
+        raise InputError(str(error)) from None
+    return plan, path, backend

@@ -31,7 +31,8 @@ def progress_line(snapshot: Mapping[str, Any]) -> str:
     if snapshot["failed"]:
         parts.append(f"{snapshot['failed']:,} failed")
     if snapshot["state"] == "queued":
-        parts.append("waiting in the queue")
+        is_starting = {job["state"] for job in snapshot["jobs"]} == {"running"}
+        parts.append("starting" if is_starting else "waiting in the queue")
     if snapshot["state"] == "running" and (rate := snapshot["rate"]):
         parts.append(f"{rate:,.0f} a second" if rate >= 2 else f"{rate * 3600:,.0f} an hour")
     if snapshot["seconds_left"] is not None:

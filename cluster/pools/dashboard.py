@@ -1,13 +1,20 @@
-"""Dask's dashboard on loopback, with the caller's own pages beside dask's."""
+"""The caller's own pages on loopback: beside dask's dashboard, or by themselves."""
 
 import asyncio
+import logging
 import re
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
-from distributed import Scheduler
-from tornado import httputil, web
+from tornado import httpserver, httputil, netutil, web
 
+from ..errors import ClusterError
 from .pool import Page, Pages
+
+if TYPE_CHECKING:
+    from distributed import Scheduler
+
+_USUAL_PORT = 8790  # near dask's 8787, which a driver on this host may want
 
 
 class _PageHandler(web.RequestHandler):
@@ -15,12 +22,24 @@ class _PageHandler(web.RequestHandler):
         self._page = page
 
     async def get(self) -> None:
-        # This event loop is the scheduler's too, so a slow page must not hold it.
-        content_type, body = await asyncio.to_thread(self._page)
+        query = {key: self.get_query_argument(key) for key in self.request.query_arguments}
+        try:
+            # This event loop is the scheduler's too, so a slow page must not hold it.
+            content_type, body = await asyncio.to_thread(self._page, query)
+        except ValueError as error:  # whose message is meant for the user
+            self.set_status(503)
+            content_type, body = "text/plain; charset=utf-8", str(error)
         self.set_header("Content-Type", content_type)
         self.set_header("Cache-Control", "no-store")
         self.set_header("X-Content-Type-Options", "nosniff")
         self.write(body.encode(errors="replace"))
+
+    def compute_etag(self) -> None:
+        """Nothing is cached, so nothing need be hashed."""
+
+
+def _routes(pages: Pages) -> list[Any]:
+    return [(re.escape(route), _PageHandler, {"page": page}) for route, page in pages.items()]
 
 
 class _PlotsOnDemand(web.Application):
@@ -29,7 +48,7 @@ class _PlotsOnDemand(web.Application):
     Importing bokeh takes longer than starting a pool, and most pools are never looked at.
     """
 
-    def __init__(self, scheduler: Scheduler, links: list[str]) -> None:
+    def __init__(self, scheduler: "Scheduler", links: list[str]) -> None:
         super().__init__()
         self._scheduler = scheduler
         self._links = links
@@ -46,11 +65,33 @@ class _PlotsOnDemand(web.Application):
         return site.find_handler(request, **options)
 
 
-def serve(scheduler: Scheduler, pages: Pages) -> str:
+def serve(scheduler: "Scheduler", pages: Pages) -> str:
     """Add `pages` and dask's plots to the scheduler's web server; return the status page's URL."""
     site = scheduler.http_application
-    routes = [(re.escape(route), _PageHandler, {"page": page}) for route, page in pages.items()]
-    site.add_application(web.Application(list(routes)))
+    site.add_application(web.Application(_routes(pages)))
     site.add_application(_PlotsOnDemand(scheduler, [route.lstrip("/") for route in pages][:1]))
     # Dask's own dashboard_link names the scheduler's host, where the dashboard does not listen.
     return f"http://127.0.0.1:{scheduler.service_ports['dashboard']}/status"
+
+
+async def serve_alone(pages: Pages, port: int | None, ready: Callable[[str], None]) -> None:
+    """Serve only `pages`, for ever, once `ready` has been given the address of the first.
+
+    With no `port`, it takes the usual one, or else any that is free.
+    """
+    for choice in [_USUAL_PORT, 0] if port is None else [port]:
+        try:
+            sockets = netutil.bind_sockets(choice, "127.0.0.1")
+            break
+        except OSError as error:
+            trouble = f"Port {choice} cannot be used ({error.strerror}). Choose another."
+    else:
+        raise ClusterError(trouble)
+    logging.getLogger("tornado.access").disabled = True
+    first = next(iter(pages))
+    site = web.Application(
+        [*_routes(pages), ("/", web.RedirectHandler, {"url": first[1:], "permanent": False})]
+    )
+    httpserver.HTTPServer(site).add_sockets(sockets)
+    ready(f"http://127.0.0.1:{sockets[0].getsockname()[1]}{first}")
+    await asyncio.Event().wait()

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from .solvers.minimize import minimize as minimize
     from .solvers.minimize import scipy_method as scipy_method
     from .solvers.status import Status as Status
+    from .sweeps.api import attach as attach
     from .sweeps.api import run as run
+    from .sweeps.api import submit as submit
     from .sweeps.errors import SweepError as SweepError
     from .sweeps.replay import replay as replay
     from .sweeps.store.reader import open_results as open_results

@@ -1,15 +1,15 @@
 """How far a sweep has come: the one account that the terminal, `status` and the page all show."""
 
 import json
+import math
 import os
 import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +22,15 @@ from ..store import disk, failures, layout
 from ..store.grid import Grid, Pair
 from ..store.manifest import PRIVATE
 from ..store.store import Results
+from ..worker.lookout import Sighting
+from .timeline import Timeline
 
 Snapshot = dict[str, Any]
 IDLE: Snapshot = {"seconds_left": None, "slots": 0, "jobs": [], "dashboard": None}
+IDLE |= {"busy": 0, "under_way": []}
 """The outlook of a sweep that has no workers."""
 _RATE_SECONDS = 30.0
-_RECENT_ERRORS = 10
+_RECENT_ERRORS, _LONG_RUNS = 10, 20
 
 
 def tally(name: str, counts: Mapping[Pair, Vector]) -> Snapshot:
@@ -56,11 +59,15 @@ def _named(problem: str, solver: str) -> Snapshot:
 class Progress:
     """Counts committed runs. It is written and read from different threads."""
 
-    def __init__(self, grid: Grid, counts: dict[Pair, Vector]) -> None:
+    def __init__(self, grid: Grid, counts: dict[Pair, Vector], earlier: Snapshot) -> None:
+        """`earlier` is the last driver's account. If it had the same work, its timeline goes on."""
         self._grid, self._counts, self._lock = grid, counts, threading.Lock()
         self._made, self._marks = 0, deque([(time.monotonic(), 0)])
         self._errors: deque[Snapshot] = deque(maxlen=_RECENT_ERRORS)
         self._outlook = dict(IDLE)
+        now = tally("", counts)
+        goes_on = earlier.get("total") == now["total"] and earlier["done"] <= now["done"]
+        self._timeline = Timeline(earlier.get("timeline", []) if goes_on else [])
 
     def add(self, results: Results) -> None:
         counts = np.bincount(results.scalars["status"], minlength=len(Status))
@@ -91,22 +98,31 @@ class Progress:
                 del self._marks[-2]
             then, made = self._marks[0]
             rate = (self._made - made) / (now - then) if now > then else 0.0
-            return {
-                **tally(self._grid.manifest.name, self._counts),
-                **self._outlook,
+            found = tally(self._grid.manifest.name, self._counts) | self._outlook
+            if self._made or found["done"] < found["total"]:
+                self._timeline.note(found["done"], found["slots"], found["busy"])
+            return found | {
+                "timeline": list(self._timeline.points),
                 "rate": rate,
                 "errors": list(self._errors),
                 "host": socket.gethostname(),
                 "pid": os.getpid(),
             }
 
-    def pages(self) -> dict[str, Callable[[], tuple[str, str]]]:
-        """The dashboard's page is fixed text. It fetches the figures, and shows text as text."""
-        page = resources.files(__package__) / "page.html"
-        return {
-            "/sweep": lambda: ("text/html; charset=utf-8", page.read_text(encoding="utf-8")),
-            "/sweep.json": lambda: ("application/json", json.dumps(self.snapshot())),
-        }
+
+def long_runs(grid: Grid, runs: Iterable[tuple[Pair, Vector, Sighting, float]]) -> list[Snapshot]:
+    """The oldest of `runs`, each of which has its batch's runs and the time of its sighting.
+
+    One that has not been heard of for long may have gone with its worker, and is left out.
+    """
+    now, found = time.monotonic(), []
+    for pair, batch, seen, when in sorted(runs, key=lambda run: run[3] - run[2].seconds):
+        if now - when < 3 * seen.pause and len(found) < _LONG_RUNS:
+            cell = pair.cells(batch[seen.position : seen.position + 1])[0, 0]
+            f = "" if math.isnan(seen.f) else f"{seen.f:.9g}"
+            seconds = seen.seconds + now - when
+            found.append({"run": grid.address(cell), "node": seen.node, "seconds": seconds, "f": f})
+    return found
 
 
 def job_fields(job: Job) -> Snapshot:

@@ -2,12 +2,13 @@
 
 import time
 import warnings
-from typing import Self
+from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from ..wording import printable, progress_line
+from .notebook import Card, in_notebook
 from .progress import Snapshot
 
 _FIRST_LINE, _RAREST_LINE = 5.0, 600.0  # seconds between a log's lines, doubling
@@ -17,10 +18,12 @@ class Terminal:
     """Writes to standard output."""
 
     def __init__(self, quiet: bool = False) -> None:
-        self._console = Console(
-            markup=False, emoji=False, highlight=False, soft_wrap=True, quiet=quiet
-        )
-        self._live = not quiet and (self._console.is_terminal or self._console.is_jupyter)
+        plain: dict[str, Any] = dict.fromkeys(("markup", "emoji", "highlight"), False)
+        self._console = Console(**plain, force_jupyter=False, soft_wrap=True, quiet=quiet)
+        self._card = Card() if in_notebook() and not quiet else None
+        # A notebook passes FORCE_COLOR on to a submitted driver, whose log would fill with bars.
+        is_terminal = self._console.is_terminal and self._console.file.isatty()
+        self._live = is_terminal and not (quiet or self._card)
         columns = BarColumn(30), TextColumn("{task.description}", markup=False)
         self._bar = Progress(*columns, console=self._console, auto_refresh=False, transient=True)
         self._task = self._bar.add_task("starting", total=None)
@@ -38,7 +41,9 @@ class Terminal:
 
     def show(self, snapshot: Snapshot) -> None:
         line = progress_line(snapshot)
-        if self._live:
+        if self._card:
+            self._card.show(snapshot)
+        elif self._live:
             done, total = snapshot["done"], snapshot["total"]
             self._bar.update(
                 self._task, description=line, completed=done, total=total, refresh=True

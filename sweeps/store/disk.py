@@ -12,6 +12,8 @@ from pathlib import Path
 
 from ...problems.interface.errors import InputError
 
+Stamp = tuple[int, int] | None
+
 
 @contextmanager
 def replacing(
@@ -33,6 +35,15 @@ def replacing(
     except BaseException:
         partial.unlink(missing_ok=True)
         raise
+
+
+def stamp(path: Path) -> Stamp:
+    """It changes whenever the file is replaced. None if there is none."""
+    try:
+        found = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return found.st_ino, found.st_mtime_ns
 
 
 def sync_folder(folder: Path) -> None:

@@ -12,6 +12,7 @@ from zarr.storage import LocalStore
 
 from ...problems.interface.errors import InputError
 from .arrays import DurableFolder
+from .disk import Stamp, stamp
 
 
 class Snapshot(LocalStore):
@@ -35,12 +36,8 @@ class Snapshot(LocalStore):
     def _listed(self, array: str) -> set[str]:
         return set(DurableFolder(self.root / array, self.root).expected())
 
-    def _stamp_now(self) -> tuple[int, int] | None:
-        try:
-            found = (self.root / "status" / "zarr.json").stat()
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        return found.st_ino, found.st_mtime_ns
+    def _stamp_now(self) -> Stamp:
+        return stamp(self.root / "status" / "zarr.json")
 
     async def get(
         self,

@@ -1,0 +1,73 @@
+"""What the page can show of a store's runs, and among which settings each may be compared."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector
+from ...solvers.status import Status
+from ..store.store import Store
+from .settings import Settings
+
+_SHARE = "status:"
+_VALUES = ("f", "gap")
+_COSTS = ("evaluations", "iterations", "seconds")
+_NO_RESULT = ("pending", "skipped", "error", "crashed", "infeasible")
+_HAS_RESULT = np.array([status.name not in _NO_RESULT for status in Status])
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    """That of a variable, or "status:NAME" for the share of the runs that have a status."""
+    apart: tuple[int, ...] | None = None
+    """Settings that differ along these dimensions are never compared. None if none are at all."""
+    highest: bool = False
+    is_users: bool = False
+    """If so, only the user knows which way is better, and which options change the problem."""
+
+    def read(self, store: Store, cells: Vector, statuses: Vector) -> Vector:
+        """Its value in each cell; NaN where the run does not count."""
+        if self.name.startswith(_SHARE):
+            has_it = statuses == Status[self.name.removeprefix(_SHARE)]
+            return np.where(statuses > int(Status.skipped), has_it, np.nan)
+        values = store.variable(self.name).read(cells)
+        counts = _HAS_RESULT.take(statuses)
+        if values.dtype.kind == "i":
+            counts &= values >= 0
+        return np.where(counts, values, np.nan)
+
+
+def offered(store: Store) -> list[str]:
+    """The variables that have a number for each run. The first is the default."""
+    recorded = (name for key, name in store.grid.variables().items() if not key.startswith("#"))
+    theirs = [name for name in recorded if name in store.records() and _is_number(store, name)]
+    if store.manifest.has_tasks:
+        return sorted([*theirs, "seconds"], key=lambda name: (name != "f", name in _COSTS))
+    has_gap = any((store.path / "gap").glob("c.*"))
+    return ["f", *["gap"] * has_gap, *theirs, "stationarity", *_COSTS]
+
+
+def _is_number(store: Store, name: str) -> bool:
+    variable = store.variable(name)
+    return not variable.row and variable.array.dtype.kind == "f"
+
+
+def chosen(store: Store, settings: Settings, names: list[str], query: Mapping[str, str]) -> Metric:
+    """The metric that a page asks for. One that this store lacks gives way to the default."""
+    shares = [f"{_SHARE}{status.name}" for status in Status]
+    name = query["metric"] if query.get("metric") in (*names, *shares) else names[0]
+    is_task, dims = store.manifest.has_tasks, settings.grid.dims
+    of_problems = tuple(d for d, side in enumerate(settings.sides) if side == 0)
+    if name in shares or (name in ("stationarity", *_COSTS) and not is_task):
+        return Metric(name)  # a run that gave up early would be the best
+    if name in _VALUES and not is_task:
+        return Metric(name, of_problems)
+
+    apart: tuple[int, ...] = (0,)
+    if is_task:  # any of whose options may change the problem
+        apart = of_problems[1:] if name in (*_VALUES, *_COSTS) else ()
+    if "apart" in query:
+        apart = tuple(d for d in of_problems if dims[d] in query["apart"].split(","))
+    return Metric(name, apart, query.get("best") == "highest", is_users=True)

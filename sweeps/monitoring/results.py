@@ -1,0 +1,126 @@
+"""The results so far, as the page shows them. They come from the store, whoever serves it."""
+
+import json
+import threading
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...problems.interface.errors import InputError
+from ..store.disk import stamp
+from ..store.grid import stretches
+from ..store.manifest import PRIVATE
+from ..store.store import Store
+from . import metrics
+from .metrics import Metric
+from .settings import Settings
+from .standings import MOST_GROUPS, MOST_PLACES, Standings, means
+
+_SECONDS = 1.0  # of reading, for one answer
+_KEPT = 8  # metrics
+_ROWS = 12  # of best settings, if the groups are few
+
+
+class LiveResults:
+    """Answers pages, and spends at most `share` of the time on keeping its answers fresh."""
+
+    def __init__(self, path: Path, share: float) -> None:
+        self._path, self._share, self._lock = path, share, threading.Lock()
+        self._due, self._layout = time.monotonic(), object()
+        self._answers: dict[str, str] = {}
+        self._latest: dict[Metric, tuple[Standings, str]] = {}
+
+    def answer(self, query: Mapping[str, str]) -> str:
+        question = json.dumps(query, sort_keys=True)
+        with self._lock:
+            is_repeated = question in self._answers
+            if not is_repeated or time.monotonic() >= self._due:
+                began = time.process_time()  # of all threads, since zarr reads on its own
+                _remember(self._answers, question, self._fresh(query))
+                self._due += is_repeated * (time.process_time() - began) / self._share
+            return self._answers[question]
+
+    def _fresh(self, query: Mapping[str, str]) -> str:
+        try:
+            if (layout := self._layout_now()) != self._layout:
+                self._store = Store(self._path)
+                self._settings = Settings(self._store.manifest)
+                self._layout, self._latest = layout, {}
+            names = metrics.offered(self._store)
+            metric = metrics.chosen(self._store, self._settings, names, query)
+            standings, text = self._latest.pop(metric, (None, ""))
+            standings = standings or Standings(self._store, self._settings, metric)
+            if standings.catch_up(_SECONDS) or not text:
+                text = json.dumps({"metrics": names, **self._shown(metric, standings)})
+            _remember(self._latest, metric, (standings, text))
+        except (InputError, OSError) as error:
+            return json.dumps({"trouble": str(error)})
+        # What was read during a change of layout may be of both.
+        return text if layout == self._layout_now() else json.dumps({"trouble": ""})
+
+    def _layout_now(self) -> object:
+        return [stamp(self._path / n) for n in (f"{PRIVATE}/manifest.json", "status/zarr.json")]
+
+    def _shown(self, metric: Metric, standings: Standings) -> dict[str, Any]:
+        settings, grid = self._settings, self._settings.grid
+        drawn = standings.totals[np.isin(standings.totals["row"], settings.drawn)]
+        is_finite = np.isfinite(means(drawn))
+        points = drawn[is_finite]
+        choices = [
+            {"name": grid.dims[d], "is_apart": d in (metric.apart or ())}
+            for d, side in enumerate(settings.sides)
+            if metric.is_users and side == 0 and grid.shape[d] > 1
+        ]
+        return {
+            "metric": metric.name,
+            "highest": metric.highest if metric.is_users else None,
+            "choices": choices,
+            "done": standings.done,
+            "counted": standings.counted,
+            "starts": self._store.manifest.asked_starts,
+            "settings": settings.count,
+            "columns": settings.drawn_labels,
+            "points": {
+                "at": settings.drawn.searchsorted(points["row"]).tolist(),
+                "mean": means(points).tolist(),
+                "done": points["done"].tolist(),
+                "counted": points["counted"].tolist(),
+            },
+            "infinite": int(np.count_nonzero(drawn["counted"][~is_finite])),
+            **self._best(metric, standings),
+        }
+
+    def _best(self, metric: Metric, standings: Standings) -> dict[str, Any]:
+        if (apart := metric.apart) is None:
+            return {"best": None}
+        order, numbers = standings.leaders(standings.totals)
+        groups = [standings.totals[order[which]] for which in stretches(numbers)]
+        places = min(max(_ROWS // max(len(groups), 1), 2), MOST_PLACES)
+        words, others = self._settings.words, set(range(len(self._settings.sides))) - set(apart)
+        best = [
+            {
+                "group": words(group["row"][0], apart, with_copies=0 not in apart),
+                "places": [
+                    {
+                        "place": 1 + means(group).tolist().index(mean),  # which a tie shares
+                        "setting": words(totals["row"], others),
+                        "mean": f"{mean:.9g}",
+                        "top": f"{totals['top']:.9g}",
+                        "counted": int(totals["counted"]),
+                    }
+                    for totals, mean in zip(group[:places], means(group), strict=False)
+                ],
+            }
+            for group in groups[:MOST_GROUPS]
+        ]
+        return {"best": best, "has_more": len(groups) > MOST_GROUPS}
+
+
+def _remember(kept: dict[Any, Any], key: object, value: object) -> None:
+    kept.pop(key, None)
+    kept[key] = value
+    if len(kept) > _KEPT:
+        del kept[next(iter(kept))]

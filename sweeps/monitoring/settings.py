@@ -1,0 +1,106 @@
+"""A store's settings: its grid without the starts. A *row* is one cell of that grid."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arithmetic import Matrix, Vector
+from ...problems.interface.options import spell
+from ..spec.table import SIDES
+from ..store.grid import Grid
+from ..store.manifest import Manifest
+
+_MOST_DRAWN = 2000
+
+
+@dataclass(frozen=True)
+class _Column:
+    """The labels of one side, an axis, or an option of the cases."""
+
+    name: str
+    dimension: int
+    values: list[Any]
+
+
+class Settings:
+    def __init__(self, manifest: Manifest) -> None:
+        self.grid = grid = Grid(replace(manifest, starts=1, asked_starts=1))
+        self.count = sum(pair.count for pair in grid.pairs)
+        self.sides = [0, 1, *(SIDES.index(axis.side) for axis in manifest.axes)]
+        """For each dimension, 0 if it is the problems' and 1 if the solvers'."""
+        self._depends = [np.ones(length, bool) for length in grid.shape[:2]]
+        self._columns = [
+            _Column(name, d, [entry.label for entry in manifest.entries(side)])
+            for d, (side, name) in enumerate(manifest.sides.items())
+        ]
+        for d, axis in enumerate(manifest.axes, 2):
+            entries = manifest.entries(axis.side)
+            self._depends.append(np.array([axis.key in entry.axes for entry in entries]))
+            options = {grid.columns[axis.side, key]: v for key, v in axis.columns.items()}
+            for name, values in (options or {grid.dims[d]: axis.values}).items():
+                self._columns.append(_Column(name, d, values))
+
+    def index(self, rows: Vector) -> Matrix:
+        """For each dimension, the position of each row along it."""
+        return np.array(np.unravel_index(rows, self.grid.shape[:-1]))
+
+    def depends(self, index: Matrix) -> Matrix:
+        """For each dimension, whether each row's run depends on it. If not, it has copies."""
+        pairs = zip(self._depends, self.sides, strict=True)
+        return np.array([by_label[index[side]] for by_label, side in pairs])
+
+    def words(self, row: int, dimensions: Collection[int], with_copies: bool = False) -> str:
+        """Such as "ridge, n = 10", from the labels along `dimensions`."""
+        index = self.index(np.array([row]))
+        depends, found = self.depends(index)[:, 0], []
+        for column in self._columns:
+            d = column.dimension
+            if d in dimensions and (depends[d] or with_copies):
+                value = column.values[index[d, 0]]
+                if value is not None:
+                    found.append(value if d < 2 else f"{column.name} = {_text(value)}")
+        return ", ".join(found)
+
+    @cached_property
+    def drawn(self) -> Vector:
+        """The rows that are asked for, without copies; or a sample, if they are too many."""
+        generator, rows = np.random.default_rng(0), [np.zeros(0, np.int64)]
+        for pair in self.grid.pairs:
+            wanted = min(math.ceil(pair.count * _MOST_DRAWN / self.count), pair.count)
+            chosen = generator.choice(pair.count, wanted, replace=False)
+            if pair.allowed is not None:
+                chosen = np.flatnonzero(pair.allowed)[chosen]
+            of_problem, of_solver = np.divmod(chosen, pair.solver.size)
+            rows.append(pair.problem.offsets(of_problem) + pair.solver.offsets(of_solver))
+        return np.sort(np.concatenate(rows))
+
+    @cached_property
+    def drawn_labels(self) -> list[dict[str, Any]]:
+        """For each column that varies, its value in each drawn row: a number, text or None."""
+        index = self.index(self.drawn)
+        depends, found = self.depends(index), []
+        for column in self._columns:
+            places = zip(*(a[column.dimension].tolist() for a in (index, depends)), strict=True)
+            values = [column.values[i] if is_own else None for i, is_own in places]
+            found.append({"name": column.name, **_for_plotting(values)})
+        varying = [column for column in found if len(set(column["values"]) - {None}) > 1]
+        return varying or found[:1]
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else spell(value)
+
+
+def _for_plotting(values: list[Any]) -> dict[str, Any]:
+    """Anything but finite numbers becomes text, with its `categories` in order."""
+    known = [value for value in values if value is not None]
+    if all(type(value) in (int, float) for value in known):
+        if all(abs(value) < 1e300 for value in known):
+            return {"values": values, "categories": None}
+        known.sort()
+    texts = [None if value is None else _text(value) for value in values]
+    return {"values": texts, "categories": list(dict.fromkeys(map(_text, known)))}

@@ -1,0 +1,118 @@
+"""One metric's mean at each setting, and the best settings, kept up with a store as it fills.
+
+Each chunk is boiled down to its drawn and its best settings, and is read again only if it changes.
+"""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector
+from ...solvers.status import Status
+from ..store.disk import Stamp, stamp
+from ..store.store import Store
+from .metrics import Metric
+from .settings import Settings
+
+MOST_GROUPS, MOST_PLACES = 100, 5
+_TOTALS = np.dtype([("row", "i8"), ("done", "i8"), ("counted", "i8"), ("sum", "f8"), ("top", "f8")])
+"""Of one setting's runs. `top` is the best single value."""
+
+
+class _Chunk(NamedTuple):
+    stamp: Stamp
+    totals: Vector
+    done: int
+    counted: int
+
+
+def means(totals: Vector) -> Vector:
+    with np.errstate(invalid="ignore"):
+        return np.asarray(totals["sum"] / totals["counted"])
+
+
+class Standings:
+    def __init__(self, store: Store, settings: Settings, metric: Metric) -> None:
+        self._store, self._settings, self._metric = store, settings, metric
+        self._sign = -1 if metric.highest else 1
+        self._chunks: dict[int, _Chunk] = {}
+        self.totals = np.zeros(0, _TOTALS)
+        self.done, self.counted = 0, 0
+        """All runs that have been read, and those of them that have a value."""
+
+    def catch_up(self, seconds: float) -> bool:
+        """Read what has changed, for about `seconds` at most, and say whether anything had."""
+        status, deadline = self._store.variable("status"), time.monotonic() + seconds
+        changed = False
+        for chunk in status.chunks:
+            now = stamp(status.folder.root / status.keys(chunk)[0])
+            if now != (self._chunks[chunk].stamp if chunk in self._chunks else None):
+                with np.errstate(all="ignore"):
+                    self._chunks[chunk], changed = self._read(chunk, now), True
+                if time.monotonic() > deadline:
+                    break
+        if changed:
+            _, totals, done, counted = zip(*self._chunks.values(), strict=True)
+            self.totals = self._joined(np.concatenate(totals))
+            self.done, self.counted = sum(done), sum(counted)
+        return changed
+
+    def _read(self, chunk: int, now: Stamp) -> _Chunk:
+        """A chunk holds whole settings, or some starts of one."""
+        store, settings = self._store, self._settings
+        status, starts = store.variable("status"), store.manifest.starts
+        first, last = status.span(chunk)
+        statuses = status.load(chunk)  # before the values, which are written before it
+        values = self._metric.read(store, np.arange(first, last), statuses)
+        width, asked = min(starts, last - first), store.manifest.asked_starts - first % starts
+        statuses, values = (a.reshape(-1, width)[:, : max(asked, 0)] for a in (statuses, values))
+
+        totals, counts = np.zeros(len(values), _TOTALS), values == values
+        totals["row"] = rows = first // starts + np.arange(len(values))
+        totals["done"] = (statuses > int(Status.skipped)).sum(axis=1)
+        totals["counted"], totals["sum"] = counts.sum(axis=1), values.sum(axis=1, where=counts)
+        totals["top"] = self._best_of().reduce(values, axis=1, initial=np.nan)
+        totals = totals[(totals["done"] > 0) & settings.grid.asked(rows[0], rows[-1] + 1)]
+
+        index = settings.index(totals["row"])
+        own = totals[(settings.depends(index) | (index == 0)).all(axis=0)]
+        if len(totals) > 1:
+            kept = np.isin(totals["row"], settings.drawn)
+            kept[self.leaders(totals)[0]] = True
+            totals = totals[kept]
+        return _Chunk(now, totals, int(own["done"].sum()), int(own["counted"].sum()))
+
+    def _best_of(self) -> np.ufunc:
+        return np.fmax if self._metric.highest else np.fmin
+
+    def _joined(self, parts: Vector) -> Vector:
+        parts = parts[np.argsort(parts["row"], kind="stable")]
+        edges = np.flatnonzero(np.diff(parts["row"], prepend=-1))
+        totals: Vector = parts[edges]
+        with np.errstate(all="ignore"):
+            for name in ("done", "counted", "sum"):
+                totals[name] = np.add.reduceat(parts[name], edges)
+        totals["top"] = self._best_of().reduceat(parts["top"], edges)
+        return totals
+
+    def leaders(self, totals: Vector) -> tuple[Vector, Vector]:
+        """Where in `totals` the best of each *group* are, in order, and the number of their group.
+
+        A group is the settings that may be compared. One more than `MOST_GROUPS` shows an excess.
+        """
+        settings, apart = self._settings, self._metric.apart
+        if apart is None:
+            return np.zeros(0, int), np.zeros(0, int)
+        index, scores = settings.index(totals["row"]), self._sign * means(totals)
+        is_copy = ~settings.depends(index) & (index > 0)
+        if 0 not in apart:  # a task that ignores an option competes at every value of it
+            is_copy[list(apart)] = False
+        groups = np.zeros(len(totals), np.int64)
+        for d in apart:
+            groups += index[d] * settings.grid.strides[d]
+        order = np.flatnonzero(~is_copy.any(axis=0) & (scores == scores))
+        order = order[np.lexsort((scores[order], groups[order]))]
+        _, firsts, numbers = np.unique(groups[order], return_index=True, return_inverse=True)
+        kept = (np.arange(len(order)) - firsts[numbers] < MOST_PLACES) & (numbers <= MOST_GROUPS)
+        return order[kept], numbers[kept]
