@@ -3,12 +3,18 @@
 Other parts use only the names below. Importing them does not load dask.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .errors import ClusterError
-from .jobs.driver_job import become_launched, launch_driver, send_mail, tunnel_command
+from .jobs.driver_job import (
+    become_launched,
+    launch_driver,
+    launch_here,
+    send_mail,
+    tunnel_command,
+)
 from .jobs.job_records import cancel_jobs, queued_jobs, recorded_jobs
 from .jobs.launch import (
     DRIVER_BYTES,
@@ -53,6 +59,15 @@ def job_pool(
     from .jobs.scaling import Policy
 
     return JobPool(profile, name, folder, shapes or [profile.shape()], pages, Policy())
+
+
+def serve_pages(pages: Pages, port: int | None, ready: Callable[[str], None]) -> None:
+    """Serve `pages` with no pool, until interrupted: see `dashboard.serve_alone`."""
+    import asyncio
+
+    from .pools.dashboard import serve_alone
+
+    asyncio.run(serve_alone(pages, port, ready))
 
 
 def probe(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator["Finding"]:

@@ -4,9 +4,13 @@ Jobs that wait in a queue through an upgrade run this module by its name, so it 
 """
 
 import json
+import math
+import signal
 import sys
 import time
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ..cluster import (
     HANDING_OVER,
@@ -17,6 +21,7 @@ from ..cluster import (
     become_launched,
     hand_over_time,
     launch_driver,
+    launch_here,
     own_term,
     possible_drivers,
     queued_jobs,
@@ -31,10 +36,9 @@ from .errors import SweepError
 from .monitoring.following import cancel_flag
 from .monitoring.progress import publish, published, tally
 from .monitoring.terminal import Terminal
-from .planning.plan import Plan, make_plan
+from .planning.plan import Plan, make_plan, search_path
 from .planning.prepare import OnChange, Tell, prepared
-from .spec.document import parse_toml
-from .spec.sweep import parse_sweep
+from .spec.frozen import freeze, thaw
 from .store import layout
 from .store.disk import locate
 from .store.lock import Lock
@@ -47,23 +51,32 @@ _PROGRESS = ["../status/c*", "checkpoints/*[0-9]"]
 
 
 def submit(
-    plan: Plan, path: Path, profile: Profile, tell: Tell, on_change: OnChange, retry: bool
+    plan: Plan,
+    path: Path,
+    backend: Backend,
+    tell: Tell,
+    on_change: OnChange,
+    retry: bool,
+    content: Mapping[str, Any] | None = None,
 ) -> str | None:
     """Make the store ready and launch its driver; return the driver's id, or None if all is done.
 
-    The sweep's text is frozen now, so the file can be edited while the driver waits its turn.
+    The sweep's text is frozen now, so the file can be edited while the driver waits its turn. So
+    is the `content` of a sweep that was given as a dict.
     """
     refuse_if_queued(path)
     with prepared(plan, path, tell, tell, on_change, retry) as (store, _):
         backlog = Backlog(plan, store)
         if not backlog.waiting:
             return None
-        sweep = plan.sweep
+        sweep, profile = plan.sweep, backend.profile
         request = {
-            "sweep": {"name": sweep.name, "text": sweep.text, "origin": sweep.origin},
+            "sweep": freeze(sweep, content),
+            "search_path": search_path(),
             "folder": str(sweep.folder),
             "threads": plan.threads,
-            "profile": profile.model_dump(mode="json"),
+            "profile": profile and profile.model_dump(mode="json"),
+            "workers": backend.workers,
             "memory": driver_memory(plan),
             "assessed": plan.assessed(),  # a problem may be too large for the driver's job
         }
@@ -73,6 +86,8 @@ def submit(
         publish(path, tally(sweep.name, backlog.counts) | {"reason": reason})
         # Under the lock, so that two submissions at once make one driver.
         refuse_if_queued(path)
+        if not profile:
+            return launch_here(sweep.name, [f"{__package__}.submission", str(path)], path / PRIVATE)
         launch = _launch(path)
         shapes, kinds = job_shapes(plan, profile), {segment.kind for segment in backlog.segments}
         launch.shape = max((shapes[k] for k in shapes if k in kinds), key=lambda s: s.seconds)
@@ -105,18 +120,22 @@ def _launch(path: Path) -> Launch:
 
 def _serve(path: Path) -> int:
     """The submitted driver."""
-    if not own_term(path / PRIVATE):
-        become_launched(_launch(path), path / PRIVATE)
     request = json.loads((path / _REQUEST).read_bytes())
-    profile, given = Profile.model_validate(request["profile"]), request["sweep"]
-    terminal, until = Terminal(), hand_over_time()
+    profile = request["profile"] and Profile.model_validate(request["profile"])
+    if profile and not own_term(path / PRIVATE):
+        become_launched(_launch(path), path / PRIVATE)
+    backend = Backend(request.get("workers"), profile)
+    terminal, until = Terminal(), hand_over_time() if profile else math.inf
+    sys.path += [entry for entry in request.get("search_path", []) if entry not in sys.path]
     try:
-        stop_with_the_job()
-        content = parse_toml(given["text"], given["origin"]) | {"name": given["name"]}
-        sweep = parse_sweep(content, given["text"], given["origin"], Path(request["folder"]))
+        if profile:
+            stop_with_the_job()
+        else:
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+        sweep = thaw(request["sweep"], Path(request["folder"]))
         plan = make_plan(sweep, request["threads"], path, request.get("assessed"))
         _wait_for_lock(path)
-        ending, snapshot = drive(plan, path, Backend(profile=profile), terminal, until=until)
+        ending, snapshot = drive(plan, path, backend, terminal, until=until)
         terminal.tell(f"{ending.capitalize()}: {progress_line(snapshot)}.")
     except KeyboardInterrupt:
         return 130

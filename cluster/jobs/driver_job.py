@@ -38,9 +38,7 @@ def launch_record(launch: Launch, folder: Path) -> JobRecord:
     """
     profile = launch.profile
     require_commands(profile)
-    cancel_jobs(folder)
-    for earlier in ("drivers", "notices"):
-        shutil.rmtree(folder / earlier, ignore_errors=True)
+    _clear_earlier(folder)
     on_login = profile.driver == "login"
     if on_login or profile.batch_scheduler.site_setting("python"):  # which is only for workers
         launch = launch.model_copy(update={"shares_job": False})
@@ -50,13 +48,27 @@ def launch_record(launch: Launch, folder: Path) -> JobRecord:
     )
     try:
         if on_login:
-            _detach(profile, record)
+            _detach(record, setup_lines(profile, threads=1), [MAIN, str(record.folder)])
         else:
             submit_driver(launch, record)
     except BaseException:
         launch_file(folder).unlink()
         raise
     return record
+
+
+def launch_here(name: str, words: list[str], folder: Path) -> str:
+    """Run a module as the folder's driver, detached and needing no scheduler; give its id."""
+    _clear_earlier(folder)
+    record = JobRecord.new(folder, name, "driver", Login.name)
+    _detach(record, [], words)
+    return record.id
+
+
+def _clear_earlier(folder: Path) -> None:
+    cancel_jobs(folder)
+    for earlier in ("drivers", "notices"):
+        shutil.rmtree(folder / earlier, ignore_errors=True)
 
 
 def submit_driver(launch: Launch, record: JobRecord, after: str | None = None) -> None:
@@ -79,15 +91,15 @@ def become_launched(launch: Launch, folder: Path) -> NoReturn:
     os.execv(sys.executable, [sys.executable, "-P", "-m", MAIN, str(folder)])
 
 
-def _detach(profile: Profile, record: JobRecord) -> None:
+def _detach(record: JobRecord, setup: list[str], words: list[str]) -> None:
     lines = [
         "read -r || exit",  # waits for a line from us, so that no driver runs off the record
         "exec </dev/null",
         remove_record_on_exit(record),
         f"export WOLFEPACK_JOB_NAME={record.tag}",
-        *setup_lines(profile, threads=1),
+        *setup,
         "trap : TERM",  # the shell stands for the job, so it must stay until the command ends
-        python_line([MAIN, str(record.folder)]),
+        python_line(words),
     ]
     with writing_in(record.folder):
         record.log.parent.mkdir(parents=True, exist_ok=True)

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 Role = Literal["worker", "driver"]
 State = Literal["queued", "held", "running", "suspended", "ending", "unknown"]
 
-Page = Callable[[], tuple[str, str]]
-"""Gives a page's content type and body. It is called in a thread of its own."""
+Page = Callable[[Mapping[str, str]], tuple[str, str]]
+"""Gives a page's content type and body for a query. It is called in a thread of its own."""
 
 Pages = Mapping[str, Page]
 """Routes for the dashboard, such as "/sweep". The first is linked from dask's navigation bar."""

@@ -6,7 +6,7 @@ import pickle
 import queue
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +17,9 @@ from ...cluster import Pool, Shape
 from ...kernels.arithmetic import Vector
 from ..errors import SweepError
 from ..spec.resources import Resources
+from ..store.grid import Pair
 from ..worker import supervisor
+from ..worker.lookout import Sighting
 from ..worker.messages import Batch, Notice, Report
 from ..worker.supervisor import Session
 from .backlog import Backlog, Share
@@ -50,6 +52,8 @@ class _Task:
     weight: float
     outstanding: Vector
     late_since: float | None = None
+    sighting: tuple[Sighting, float] | None = None
+    """The latest, and when it came."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ class Dispatcher:
         self._tasks: dict[int, _Task] = {}
         self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         self._number, self._failures, self._notices = 0, 0, set[str]()
+        self.busy = 0.0
+        """The slots that had work when it was last handed out."""
         client = pool.client
         pool.subscribe(session.name, lambda news: self._inbox.put(pickle.loads(news)))
         # A large session travels to each worker once, as a task that dask can redo if it is lost.
@@ -99,10 +105,16 @@ class Dispatcher:
         """Hand out what the workers have room for, then wait a little for news."""
         for lane in self._lanes.values():
             self._hand_out(lane)
+        self.busy = sum(task.weight for task in self._tasks.values())
         with suppress(queue.Empty):
             self._receive(*self._inbox.get(timeout=patience))
             while True:
                 self._receive(*self._inbox.get_nowait())
+
+    def under_way(self) -> Iterator[tuple[Pair, Vector, Sighting, float]]:
+        for task in self._tasks.values():
+            if task.sighting and task.outstanding[task.sighting[0].position]:
+                yield task.share.pair, task.share.runs, *task.sighting
 
     def slots_wanted(self) -> list[int]:
         """For each shape, as many as its work can keep busy for long enough to be worth a job."""
@@ -184,7 +196,7 @@ class Dispatcher:
         except (Exception, asyncio.CancelledError) as error:
             self._inbox.put((number, _Ended(Report([], 0, 0.0), error)))
 
-    def _receive(self, number: int, news: Report | Notice | _Ended) -> None:
+    def _receive(self, number: int, news: Report | Notice | Sighting | _Ended) -> None:
         if isinstance(news, Notice):
             if news.text not in self._notices:
                 self._notices.add(news.text)
@@ -192,6 +204,9 @@ class Dispatcher:
         elif isinstance(news, _Ended):
             self._take_in(self._tasks.pop(number), news.report)
             self._count_failure(news.error)
+        elif isinstance(news, Sighting):
+            if task := self._tasks.get(number):
+                task.sighting = news, time.monotonic()
         elif task := self._tasks.get(number):
             task.late_since = time.monotonic() - news.seconds
             self._take_in(task, news)

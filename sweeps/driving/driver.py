@@ -14,7 +14,16 @@ import psutil
 from ...cluster import Pool, Shape, client_pool, job_pool, local_pool, send_mail
 from ..errors import SweepError
 from ..monitoring.following import cancel_flag
-from ..monitoring.progress import IDLE, Progress, Snapshot, job_fields, publish
+from ..monitoring.pages import driver_pages
+from ..monitoring.progress import (
+    IDLE,
+    Progress,
+    Snapshot,
+    job_fields,
+    long_runs,
+    publish,
+    published,
+)
 from ..monitoring.terminal import Terminal
 from ..planning.plan import Plan, search_path
 from ..planning.prepare import OnChange, prepared
@@ -90,7 +99,7 @@ class _Driver:
         for partial in checkpoint_folder(store.path).glob("*.partial"):  # of a killed runner
             partial.unlink(missing_ok=True)
         self._backlog = Backlog(plan, store)
-        self._progress = Progress(store.grid, self._backlog.counts)
+        self._progress = Progress(store.grid, self._backlog.counts, published(store.path))
 
     def run(self, until: float) -> tuple[Ending, Snapshot]:
         self._progress.update(state="queued" if self._backend.profile else "running")
@@ -115,6 +124,7 @@ class _Driver:
         state, progress = "stopped" if reason else "finished", self._progress
         progress.update(state=state, reason=reason, **IDLE)
         self._publish()
+        self._terminal.show(progress.snapshot())
         if mail and (profile := self._backend.profile):
             subject = f"wolfepack: {self._plan.sweep.name} {state}"
             body = f"{self._path}: {progress_line(progress.snapshot())}. {reason}"
@@ -146,7 +156,8 @@ class _Driver:
         return Session(f"wolfepack-{uuid.uuid4().hex}", setup, pickles.dumps(work))
 
     def _pool(self, session: Session, shapes: list[Shape]) -> Pool:
-        backend, threads, pages = self._backend, self._plan.threads, self._progress.pages()
+        backend, threads = self._backend, self._plan.threads
+        pages = driver_pages(self._path, self._progress)
         if backend.client is not None:
             return client_pool(backend.client)
         if backend.profile is not None:
@@ -171,6 +182,8 @@ class _Driver:
                 self._progress.update(
                     state="running" if pool.slots() else "queued",
                     slots=pool.slots(),
+                    busy=min(dispatcher.busy, pool.slots()),
+                    under_way=long_runs(self._store.grid, dispatcher.under_way()),
                     seconds_left=dispatcher.seconds_left(),
                     jobs=[job_fields(job) for job in pool.jobs()],
                 )

@@ -15,6 +15,7 @@ from ..spec.values import describe, digest
 from . import checkpoints
 from .builder import Builder, is_users
 from .checkpoints import SLICE
+from .lookout import Gauge
 from .messages import Order, Work
 from .outbox import Outbox
 from .reuse import SettingCache
@@ -42,7 +43,7 @@ class Executor:
     ) -> None:
         self._work, self._builder, self._cursor, self._send = work, builder, cursor, send
         self._seeder, self._group = builder.seeder, 1
-        self._settings = SettingCache(work, builder)
+        self._settings, self._gauge = SettingCache(work, builder), Gauge(cursor)
 
     def carry_out(self, order: Order) -> None:
         self._take(order)
@@ -96,7 +97,7 @@ class Executor:
 
     def _claim(self, count: int, overdue: float = np.inf) -> None:
         position = self._outbox.position
-        self._cursor[0] = (position, position + count, overdue)
+        self._cursor[0] = (position, position + count, overdue, np.nan)
 
     def _step_of_task(self) -> None:
         assert self._task is not None
@@ -127,6 +128,7 @@ class Executor:
             return outbox.add_without_result(left, Status.error, users_traceback(error))
         began, first = monotonic(), outbox.position
         self._make(loaded, setting, start, points, seeds)
+        self._gauge.engine = None
         if left > 1:
             fitting = (outbox.position - first) * _GROUP_SECONDS / max(monotonic() - began, 1e-6)
             self._group = max(min(int(fitting), 8 * self._group), 1)
@@ -181,6 +183,7 @@ class Executor:
             if name in self._saved and not checkpoints.resume(loaded, folder / name, file_log):
                 self._begin(loaded, points, seeds)
 
+        self._gauge.engine = engine
         if (made := engine.advance(SLICE)) < len(seeds):
             if len(seeds) > 1:
                 outbox.add(engine.single_out(), loaded.f_min)

@@ -22,8 +22,8 @@ from ..errors import SweepError
 from ..user import pickles
 from .messages import Answer, Call, Notice, Setup
 
-CURSOR = np.dtype([("first", "i8"), ("last", "i8"), ("overdue", "f8")])
-"""Shared memory in which a runner shows the positions that it is at, and when to give up on it."""
+CURSOR = np.dtype([("first", "i8"), ("last", "i8"), ("overdue", "f8"), ("f", "f8")])
+"""Shared memory in which a runner shows the positions that it is at, when to give up, and its f."""
 
 LEAVING = 2.0
 """Seconds for a released runner to run the exit handlers of a user's code, and close its files."""

@@ -11,6 +11,7 @@ from time import monotonic
 import numpy as np
 
 from ...solvers.status import Status
+from .lookout import Lookout, Sighting
 from .messages import Answer, Batch, Notice, Order, Report, Rows, Setup, blank_rows
 from .process import LEAVING, Runner, RunnerDied
 
@@ -85,7 +86,7 @@ def run_batch(session: Session, batch: Batch, number: int) -> Report:
     """The task. Whatever cannot wait for its end goes to the driver as a dask event."""
     from distributed import get_worker
 
-    def tell(news: Report | Notice) -> None:
+    def tell(news: Report | Notice | Sighting) -> None:
         get_worker().log_event(session.name, pickle.dumps((number, news)))
 
     return Supervisor(session, batch, tell).supervise()
@@ -93,7 +94,7 @@ def run_batch(session: Session, batch: Batch, number: int) -> Report:
 
 class Supervisor:
     def __init__(
-        self, session: Session, batch: Batch, tell: Callable[[Report | Notice], None]
+        self, session: Session, batch: Batch, tell: Callable[[Report | Notice | Sighting], None]
     ) -> None:
         self._session, self._batch, self._tell = session, batch, tell
         self._runners, self._began = _runners_of(session.name), monotonic()
@@ -145,7 +146,8 @@ class Supervisor:
 
     def _follow(self, runner: Runner, order: Order) -> None:
         """Gather rows until the runner has finished with `order`, or hangs."""
-        runner.cursor[0] = (-1, order.first + 1, np.inf)
+        runner.cursor[0] = (-1, order.first + 1, np.inf, np.nan)
+        lookout = Lookout(self._batch.seconds)
         runner.send(order)
         while not isinstance(message := runner.receive(_POLL), Answer):
             if isinstance(message, Rows):
@@ -153,15 +155,17 @@ class Supervisor:
             elif isinstance(message, Notice):
                 self._tell(message)
             else:
-                first, last, overdue = runner.cursor[0].item()
+                first, last, overdue, _ = runner.cursor[0].item()
                 if self._runners.stopped and first < 0:
                     raise Stopped
                 if monotonic() > overdue:
                     runner.end()
                     self._rows.append(blank_rows(first, 1, Status.time_limit))
                     return
-                if monotonic() > self._began + self._batch.seconds + _LATE:
+                if is_late := monotonic() > self._began + self._batch.seconds + _LATE:
                     self._report_late(order.last if order.careful else last)
+                if sighting := lookout.look(runner.cursor, is_late):
+                    self._tell(sighting)
         if not message.value:  # the driver will hand out again the runs that were not sent
             self._runners.draws = True
             runner.close(LEAVING)
@@ -175,7 +179,7 @@ class Supervisor:
 
     def _investigate(self, runner: Runner, order: Order, death: RunnerDied) -> Order | None:
         """Have the runs that the dead runner was at made again, singly, until one is to blame."""
-        first, last, _ = runner.cursor[0].item()
+        first, last, *_ = runner.cursor[0].item()
         first = max(first, self._rows[-1].last if self._rows else 0) if first >= 0 else first
         if first < 0 or last == first + 1:
             self._deaths[first] += 1

@@ -5,6 +5,7 @@ import json
 import shlex
 import socket
 from collections import deque
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -72,18 +73,43 @@ def cancel(store: Store) -> None:
         say("Nothing is running or queued.")
 
 
-def dashboard(store: Store) -> None:
-    """Show the dashboard's address, and the ssh command that reaches it."""
-    from ..cluster import tunnel_command
+def dashboard(
+    store: Store,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Serve the sweep's page from the store, until Ctrl-C.")
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=65535, help="For --serve; 8790 if that is free."),
+    ] = None,
+) -> None:
+    """Show the dashboard's address and the ssh command that reaches it, or serve it from here."""
+    from ..cluster import serve_pages
 
+    def ready(address: str) -> None:
+        say(f"The sweep's page: {address}")
+        _say_tunnel("It is", address, socket.gethostname())
+
+    if serve:
+        with suppress(KeyboardInterrupt):
+            serve_pages(sweeps.store_pages(sweeps.locate(store)), port, ready)
+        return
+    if port is not None:
+        raise typer.BadParameter("--port goes with --serve.")
     snapshot = sweeps.status(sweeps.locate(store))
+    other = f"`wolfepack dashboard {shlex.quote(str(store))} --serve` shows the sweep's page."
     if not (address := snapshot["dashboard"]):
-        complain(f"There is no dashboard now: the sweep is {snapshot['state']}.")
+        complain(f"There is no dashboard now: the sweep is {snapshot['state']}. {other}")
         raise typer.Exit(1)
     say(f"Dashboard: {address}")
-    if snapshot.get("page"):
-        say(f"The sweep's page: {snapshot['page']}")
-    say(f"They are on {snapshot['host']}. From another machine, first run:")
+    say(f"The sweep's page: {snapshot['page']}" if snapshot.get("page") else other)
+    _say_tunnel("They are" if snapshot.get("page") else "It is", address, snapshot["host"])
+
+
+def _say_tunnel(subject: str, address: str, host: str) -> None:
+    from ..cluster import tunnel_command
+
+    say(f"{subject} on {host}. From another machine, first run:")
     here, full = socket.gethostname(), socket.getfqdn()
     login = full if full.startswith(f"{here}.") else here  # the full name may be "localhost"
-    say(f"  {tunnel_command(address, snapshot['host'], login, getpass.getuser())}")
+    say(f"  {tunnel_command(address, host, login, getpass.getuser())}")

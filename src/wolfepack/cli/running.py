@@ -89,8 +89,8 @@ def submit(
     profile = sweeps.load_profile(cluster)
     path = sweeps.locate(named := store or given.default_store)
     checked = sweeps.make_plan(given, threads, path)
-    sweeps.Backend(profile=profile).check(checked)
-    driver = sweeps.submit(checked, path, profile, say, on_change, retry)
+    (backend := sweeps.Backend(profile=profile)).check(checked)
+    driver = sweeps.submit(checked, path, backend, say, on_change, retry)
     if driver is None:
         say(f"Nothing to submit: {named} has every run.")
         return

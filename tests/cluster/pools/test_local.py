@@ -22,8 +22,8 @@ from wolfepack.cluster.pools.pool import client_pool
 from wolfepack.cluster.pools.worker import SETTINGS
 
 PAGES = {
-    "/sweep": lambda: ("text/html; charset=utf-8", "<p>déjà</p>"),
-    "/sweep.json": lambda: ("application/json", "{}"),
+    "/sweep": lambda _: ("text/html; charset=utf-8", "<p>déjà</p>"),
+    "/sweep.json": lambda _: ("application/json", "{}"),
 }
 
 
