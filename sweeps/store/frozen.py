@@ -15,7 +15,7 @@ from .arrays import DurableFolder
 from .disk import Stamp, stamp
 
 
-class Snapshot(LocalStore):
+class FrozenStore(LocalStore):
     """Gives zarr the runs that had finished when it was made, or raises `InputError`.
 
     It keeps the statuses, still compressed. The values of a finished run stay as they are for as
