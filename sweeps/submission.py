@@ -38,7 +38,7 @@ from .monitoring.progress import publish, published, tally
 from .monitoring.terminal import Terminal
 from .planning.plan import Plan, make_plan, search_path
 from .planning.prepare import OnChange, Tell, prepared
-from .spec.frozen import freeze, thaw
+from .spec.submitted import freeze, thaw
 from .store import layout
 from .store.disk import locate
 from .store.lock import Lock

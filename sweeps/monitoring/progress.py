@@ -115,7 +115,7 @@ def long_runs(grid: Grid, runs: Iterable[tuple[Pair, Vector, Sighting, float]]) 
 
     One that has not been heard of for long may have gone with its worker, and is left out.
     """
-    now, found = time.monotonic(), []
+    now, found = time.monotonic(), list[Snapshot]()
     for pair, batch, seen, when in sorted(runs, key=lambda run: run[3] - run[2].seconds):
         if now - when < 3 * seen.pause and len(found) < _LONG_RUNS:
             cell = pair.cells(batch[seen.position : seen.position + 1])[0, 0]

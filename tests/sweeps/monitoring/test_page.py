@@ -1,43 +1,157 @@
 import json
-import os
 import re
 import shutil
-import subprocess
+import signal
+import socket
+import urllib.error
+import urllib.request
+from pathlib import Path
 
+import psutil
 import pytest
 
-pytestmark = pytest.mark.cluster
+import wolfepack as wp
 
-LABEL = "<script>document.title='hacked'</script><b>é</b>"
+LABEL = "<script>document.title='hacked'</script><b>$$é$$</b>"
+
+# f is a(|x1| + |x2|), and the solver scales x by `factor`. a = 2 pauses after two values.
+CODE = """
+import os, time
+import numpy as np
+import wolfepack
+
+def cone(a):
+    calls = []
+
+    def fun(x):
+        calls.append(x)
+        while a == 2 and len(calls) == 3 and not os.path.exists("go"):
+            time.sleep(0.05)
+        assert a < 4, "<i>steep</i>"
+        return a * np.abs(x).sum()
+
+    return wolfepack.Problem(fun, [3.0, -1.0], jac=None, record={"first": lambda x: x[0]})
+
+def shrink(fun, x0, factor):
+    for x in (x0, x0 * 0.75, x0 * factor):
+        fun(x)
+    return {"x": x}
+"""
+SWEEP = f"""
+[[problem]]
+name = "code.py:cone"
+label = {json.dumps(LABEL)}
+a = [1, 2, 4]
+
+[[solver]]
+name = "code.py:shrink"
+label = "shrink"
+factor = [0.5, 0.25]
+
+[record]
+first = true
+"""
 
 
-def rendered(address, folder):
-    """The page's DOM after its scripts have run. A screenshot is left in `folder`."""
-    if not (chromium := shutil.which("chromium")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    folder.mkdir(exist_ok=True)
-    quiet = ["background-networking", "component-update", "gpu", "quic", "sync"]
-    command = [chromium, "--headless", "--no-first-run", *(f"--disable-{what}" for what in quiet)]
-    command += ["--no-sandbox"] * (os.geteuid() == 0)
-    command += [f"--user-data-dir={folder / 'browser'}", f"--screenshot={folder / 'page.png'}"]
-    command += ["--window-size=1200,1000", "--virtual-time-budget=3000", "--dump-dom", address]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+def address_from(process):
+    return re.search(r"http://127.0.0.1:\d+/sweep", process.stdout.readline())[0]
 
 
-def test_the_page_shows_progress_and_errors_with_labels_as_text(mine, tmp_path):
-    mine.edit("code.py", "time.sleep(pause)", "time.sleep(pause); assert x[0] < 1, '<i>far</i>'")
-    mine.sweep("a = [1, 2]\npause = 0.02", rest="[start]\ncount = 5000")
-    mine.edit("sweep.toml", '"bowl"', json.dumps(LABEL))
-    driver = mine.start("run", "sweep.toml")
-    page = re.search(r"http://127.0.0.1:\d+/sweep", driver.stdout.readline())[0]
-    mine.wait_for(lambda: json.loads(mine("status", "sweep.zarr", "--json").out)["failed"])
+@pytest.mark.cluster
+def test_the_page_fills_in_from_the_driver_and_from_the_store_alone(project, browser):
+    def text(name):
+        return f"document.getElementById({name!r}).textContent"
 
-    dom = rendered(page, tmp_path)
-    assert re.search(r'id="done">[1-9][\d,]* of 10,000<', dom)
-    assert (
-        "<td>&lt;script&gt;document.title='hacked'&lt;/script&gt;&lt;b&gt;é&lt;/b&gt;</td>" in dom
-    )
-    assert "<td>AssertionError: &lt;i&gt;far&lt;/i&gt;</td>" in dom
-    assert "<title>sweep · wolfepack</title>" in dom
-    assert 'href="sweep"' in rendered(page.replace("/sweep", "/status"), tmp_path / "dask")
-    mine("cancel", "sweep.zarr")
+    def dots():
+        drawn = "panels[0].source.data"
+        return sorted(browser.until(f"{drawn}.x.map((x, i) => [x, {drawn}.y[i]])"))
+
+    project.write("code.py", CODE)
+    project.write("sweep.toml", SWEEP)
+    page = address_from(driver := project.start("run", "sweep.toml", "--workers", 3))
+    server = project.start("dashboard", "sweep.zarr", "--serve", "--port", 0)
+    browser.open(page.replace("/sweep", "/status"))
+    browser.until("document.querySelector('a[href=sweep]') !== null")
+
+    for address in (page, apart := address_from(server)):
+        browser.open("about:blank")
+        browser.until("location.href === 'about:blank'")
+        browser.events.clear()
+        browser.open(address)
+        browser.until(
+            f"{text('failed')} === '2' && results.counted === sweep.done - 2 && sweep.done > 3"
+        )
+        browser.until("sweep.under_way.length && sweep.under_way.every((run) => run.f)")
+        run, node, f, age, _ = browser.rows("under-way")[0]
+        assert "a=2 solver=shrink" in run and LABEL.partition("'")[0] in run
+        assert (node, f, age[-2:]) == (socket.gethostname(), "6", " s")
+        assert browser.rows("best")[:2] == [
+            [f"{LABEL}, a = 1", "1", "shrink, factor = 0.25", "1"],
+            ["", "2", "shrink, factor = 0.5", "2"],
+        ]
+        assert dots()[:2] == [[1, 1], [1, 2]] and len(dots()) < 4
+        assert browser.rows("errors")[0][1] == "AssertionError: <i>steep</i>"
+        assert browser.rows("pairs")[0][:2] == [LABEL, "shrink"]
+        assert browser.until("document.title") == "sweep · wolfepack"
+        assert browser.until("Math.max(...timePlots.slots.data.slots)") == pytest.approx(3)
+        assert browser.until(
+            f"document.getElementById('dask').hidden === {int(address == apart)} > 0"
+        )
+        browser.photograph(f"running-{address == apart}.png")
+        assert all(url.startswith((address, "data:")) for url in browser.requests())
+        assert browser.complaints() == []
+
+    project.write("go", "")
+    assert driver.wait() == 1
+    browser.until(f"{text('state')} === 'finished' && results.counted === 4")
+    assert dots() == [[1, 1], [1, 2], [2, 2], [2, 4]]
+    assert browser.until("timePlots.done.data.done.at(-1)") == 6
+    assert "Left out: 2 runs" in browser.until(text("caption"))
+    browser.choose("metric", "first")
+    browser.until("results.metric === 'first'")
+    browser.choose("direction", "highest")
+    browser.until("results.highest")
+    assert browser.rows("best")[0] == [LABEL, "1", "shrink, a = 1, factor = 0.5", "1.5"]
+    browser.photograph("finished.png")
+    assert browser.complaints() == []
+
+    server.send_signal(signal.SIGINT)
+    assert server.wait() == 0
+    assert "out of date" in browser.until(text("notices"))
+
+
+def test_serving_refuses_what_is_no_store_and_a_port_in_use(project):
+    assert "no such store" in project("dashboard", "none.zarr", "--serve", expect=2).err
+    assert "goes with --serve" in project("dashboard", "none.zarr", "--port", 1, expect=2).err
+    (store,) = (Path(__file__).parents[1] / "store/format-1").glob("*.zarr")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        refusal = project("dashboard", store, "--serve", "--port", port, expect=2).err
+    assert f"Port {port} cannot be used" in refusal
+
+
+@pytest.mark.slow
+def test_a_sweep_on_the_users_own_client_has_a_page_on_loopback_only(mine):
+    from distributed import Client
+
+    def fetch(route):
+        with urllib.request.urlopen(page + route) as reply:
+            return json.load(reply)
+
+    mine.sweep("a = [1, 2]")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
+    options |= {"protocol": "tcp://"}
+    with Client(n_workers=1, threads_per_worker=1, processes=False, **options) as client:
+        ds = wp.run("sweep.toml", client=client, progress=False)
+    page = address_from(server := mine.start("dashboard", "sweep.zarr", "--serve", "--port", 0))
+    assert {c.laddr.ip for c in psutil.Process(server.pid).net_connections()} == {"127.0.0.1"}
+    assert fetch("/results.json")["points"]["mean"] == ds.f.values.ravel().tolist()
+    timeline = fetch(".json")["timeline"]
+    assert timeline[-1][1] == 2 and 0 < timeline[-1][3] <= timeline[-1][2]
+
+    mine("run", "sweep.toml")  # with nothing to do
+    assert fetch(".json")["timeline"] == timeline
+    shutil.rmtree("sweep.zarr")
+    with pytest.raises(urllib.error.HTTPError) as refusal:
+        fetch(".json")
+    assert b"no such store" in refusal.value.read()
