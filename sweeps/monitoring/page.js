@@ -62,6 +62,8 @@ let sweep, timePlots;
 
 function showProgress() {
   const isRunning = sweep.state === "running";
+  const runs = sweep.under_way ?? [];
+  const onlyStragglers = runs.length >= sweep.total - sweep.done;  // which the estimate leaves out
   const busy = Math.round(sweep.busy ?? sweep.slots);
   setTexts({
     name: sweep.name,
@@ -69,7 +71,7 @@ function showProgress() {
     notices: [sweep.state === "stopped" && `Stopped: ${sweep.reason}`, ...(sweep.notices ?? [])].filter(Boolean).join("\n"),
     done: `${whole(sweep.done)} of ${whole(sweep.total)}`,
     rate: rate(sweep.rate),
-    left: sweep.seconds_left === null ? "unknown" : duration(sweep.seconds_left),
+    left: sweep.seconds_left === null || onlyStragglers ? "unknown" : duration(sweep.seconds_left),
     failed: whole(sweep.failed),
     slots: `${whole(busy)} of ${whole(sweep.slots)}`,
   });
@@ -84,7 +86,6 @@ function showProgress() {
     timePlots.show(sweep.timeline);
   }
 
-  const runs = sweep.under_way ?? [];
   byId("working").hidden = !(isRunning && sweep.under_way);
   fill("under-way", ["Run", "Node", "Current f", "Age", ""], runs.map((run) => [
     run.run, run.node, run.f && unbroken(run.f), unbroken(duration(run.seconds)), bar(run.seconds, runs[0].seconds),
@@ -184,7 +185,7 @@ function showBest() {
     const boxes = results.choices.map((choice) => element("label", {}, box(choice), ` ${choice.name}`));
     byId("apart").replaceChildren(...(boxes.length ? ["For each", ...boxes] : []));
   }
-  const headings = ["For", "", "Setting", starts > 1 ? `Mean ${metric}` : metric, "Best run", "Runs counted"];
+  const headings = ["For", "", "Setting", starts > 1 ? `Mean ${metric}` : metric, "Best run", "Runs counted", "Left out"];
   const isContest = best?.some((group) => group.places.length > 1);
   fill("best", headings, (best ?? []).flatMap(({ group, places }) => places.map((p, i) => [
     i ? "" : group,
@@ -193,11 +194,13 @@ function showBest() {
     unbroken(p.mean),
     starts > 1 ? unbroken(p.top) : "",
     starts > 1 ? unbroken(`${whole(p.counted)} of ${whole(starts)}`) : "",
+    p.lacking ? whole(p.lacking) : "",
   ])));
   setTexts({
     "best-note": [
       !best?.length && "No run has a value yet.",
       highest === null && `The lowest ${metric} for each problem. Different problems are never compared.`,
+      results.done > results.counted && starts > 1 && "A setting with more of its runs left out comes later, whatever its mean.",
       results.choices.length && "Tick what changes the problem. Settings that differ in that are not compared.",
       results.has_more ? `Only the first ${best.length} are listed.` : best?.length > 6 && `${best.length} are listed: scroll for more.`,
     ].filter(Boolean).join(" "),

@@ -3,12 +3,13 @@
 import json
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...kernels.arithmetic import Vector
 from ...problems.interface.errors import InputError
 from ..store.disk import stamp
 from ..store.grid import stretches
@@ -17,7 +18,7 @@ from ..store.store import Store
 from . import metrics
 from .metrics import Metric
 from .settings import Settings
-from .standings import MOST_GROUPS, MOST_PLACES, Standings, means
+from .standings import MOST_GROUPS, MOST_PLACES, Standings, lacking, means
 
 _SECONDS = 1.0  # of reading, for one answer
 _KEPT = 8  # metrics
@@ -103,20 +104,26 @@ class LiveResults:
         best = [
             {
                 "group": words(group["row"][0], apart, with_copies=0 not in apart),
-                "places": [
-                    {
-                        "place": 1 + means(group).tolist().index(mean),  # which a tie shares
-                        "setting": words(totals["row"], others),
-                        "mean": f"{mean:.9g}",
-                        "top": f"{totals['top']:.9g}",
-                        "counted": int(totals["counted"]),
-                    }
-                    for totals, mean in zip(group[:places], means(group), strict=False)
-                ],
+                "places": _places(group[:places], lambda row: words(row, others)),
             }
             for group in groups[:MOST_GROUPS]
         ]
         return {"best": best, "has_more": len(groups) > MOST_GROUPS}
+
+
+def _places(group: Vector, words: Callable[[int], str]) -> list[dict[str, Any]]:
+    scores = list(zip(lacking(group), means(group), strict=True))
+    return [
+        {
+            "place": 1 + scores.index(score),  # which a tie shares
+            "setting": words(totals["row"]),
+            "mean": f"{score[1]:.9g}",
+            "top": f"{totals['top']:.9g}",
+            "counted": int(totals["counted"]),
+            "lacking": int(totals["done"] - totals["counted"]),
+        }
+        for totals, score in zip(group, scores, strict=True)
+    ]
 
 
 def _remember(kept: dict[Any, Any], key: object, value: object) -> None:

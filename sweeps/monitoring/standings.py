@@ -32,6 +32,11 @@ def means(totals: Vector) -> Vector:
         return np.asarray(totals["sum"] / totals["counted"])
 
 
+def lacking(totals: Vector) -> Vector:
+    """The share of the finished runs that have no value."""
+    return np.asarray(1 - totals["counted"] / totals["done"])
+
+
 class Standings:
     def __init__(self, store: Store, settings: Settings, metric: Metric) -> None:
         self._store, self._settings, self._metric = store, settings, metric
@@ -100,6 +105,7 @@ class Standings:
         """Where in `totals` the best of each *group* are, in order, and the number of their group.
 
         A group is the settings that may be compared. One more than `MOST_GROUPS` shows an excess.
+        As in `analysis.best`, a setting that lacks more values comes later, whatever its mean.
         """
         settings, apart = self._settings, self._metric.apart
         if apart is None:
@@ -112,7 +118,7 @@ class Standings:
         for d in apart:
             groups += index[d] * settings.grid.strides[d]
         order = np.flatnonzero(~is_copy.any(axis=0) & (scores == scores))
-        order = order[np.lexsort((scores[order], groups[order]))]
+        order = order[np.lexsort((scores[order], lacking(totals)[order], groups[order]))]
         _, firsts, numbers = np.unique(groups[order], return_index=True, return_inverse=True)
         kept = (np.arange(len(order)) - firsts[numbers] < MOST_PLACES) & (numbers <= MOST_GROUPS)
         return order[kept], numbers[kept]

@@ -92,6 +92,8 @@ def check_against_xarray(answer, a=(2, 1, 3), starts=4):
             if count := int(runs.count()):
                 means[name] = expected[frozenset((problem | solver).items())] = float(runs.mean())
                 counted += count
+                done = ds.status.sel({"a": 2, "memory": 1} | problem | solver) != "pending"
+                means[name] = -count / int(done.sum()), means[name]
         best[group] = sorted(means, key=means.get)[: min(12 // (len(a) + 1), 5)]
     found = {frozenset(labels): mean for labels, mean in dots(answer).items()}
     assert found and found == pytest.approx({labels: expected[labels] for labels in found})
