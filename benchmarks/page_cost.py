@@ -1,80 +1,96 @@
 """What an open page costs the driver of a million runs, as a share of its CPU time.
 
-The README's sweep is made with and without a reader, in turn. The reader is another process, which
-asks for what the page asks for, as often. Without one, the timeline and the list of long runs are
-turned off too. Imports are left out of both, and would lower the share.
+Two runs of a sweep differ by more than the page costs, so both sides come from one run. Threads
+that the page shares with the driver cannot be timed apart. So a second process serves the driver's
+pages from the same store, under the driver's limit, and all its CPU time counts. So does all that
+the driver spends on its account of progress. A third process asks what the page asks, as often.
+Imports are left out of both sides.
 """
 
-import contextlib
 import json
 import multiprocessing
-import statistics
 import tempfile
+import threading
 import time
 import tomllib
+from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 from urllib.request import urlopen
 
 import wolfepack as wp
+from wolfepack.cluster import serve_pages
+from wolfepack.cluster.pools import dashboard  # noqa: F401, so that importing it is not timed
+from wolfepack.sweeps.driving import driver
+from wolfepack.sweeps.monitoring.pages import driver_pages
+from wolfepack.sweeps.monitoring.progress import Progress, published
 
 from .measure import DEMO, print_table
 
 STARTS = 23_810  # of 42 settings
-PAIRS = 7
 
 
-def read(store: Path, answers) -> None:
-    page = None
-    while not page:
-        time.sleep(0.05)
-        with contextlib.suppress(OSError):
-            page = json.loads((store / "wolfepack/state.json").read_bytes()).get("page")
-    routes = ["", "/bokeh.js", "/page.js"]
-    with contextlib.suppress(OSError):  # once the driver has ended
-        while True:
-            for route in (*routes, ".json", "/results.json"):
-                with urlopen(page + route) as reply:
-                    content = reply.read()
-            answers.put(json.loads(content)["done"])
-            routes = []
-            time.sleep(2)
+def serve(store: Path, addresses, ended, figures) -> None:
+    while not published(store).get("page"):
+        time.sleep(0.2)
+    began = time.process_time()
+    pages = driver_pages(store, SimpleNamespace(snapshot=lambda: published(store)))
+    threading.Thread(target=serve_pages, args=(pages, 0, addresses.put), daemon=True).start()
+    ended.wait()
+    figures.put(time.process_time() - began)
 
 
-def cost(starts: int, is_read: bool) -> tuple[float, int]:
-    """The driver's CPU seconds, and how many different sets of results the reader was given."""
-    sweep = tomllib.loads(DEMO.read_text()) | {"start": {"count": starts}}
-    context, seen = multiprocessing.get_context("spawn"), set()
-    with contextlib.ExitStack() as stack:
-        store = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "sweep.zarr"
-        answers = context.SimpleQueue()
-        stack.enter_context(mock.patch("wolfepack.sweeps.api.results_of"))
-        if is_read:
-            (reader := context.Process(target=read, args=(store, answers))).start()
-            stack.callback(reader.terminate)
-        else:
-            for name in ("driving.driver.long_runs", "monitoring.timeline.Timeline.note"):
-                stack.enter_context(mock.patch(f"wolfepack.sweeps.{name}", lambda *_: []))
-        began = time.process_time()
-        wp.run(sweep, store, workers=2, progress=False)
-        seconds = time.process_time() - began
-        while not answers.empty():
-            seen.add(answers.get())
-    return seconds, len(seen)
+def read(addresses, updates) -> None:
+    page, routes, done = addresses.get(), ["", "/bokeh.js", "/page.js"], 0
+    while True:
+        for route in (*routes, ".json", "/results.json"):
+            with urlopen(page + route) as reply:
+                content = reply.read()
+        routes, before, done = [], done, json.loads(content)["done"]
+        updates.value += done > before
+        time.sleep(2)
+
+
+def timed(owner: object, name: str, times: list[float]):
+    function = getattr(owner, name)
+
+    def timing(*arguments):
+        began = time.thread_time()
+        found = function(*arguments)
+        times.append(time.thread_time() - began)
+        return found
+
+    return mock.patch.object(owner, name, timing)
 
 
 def main() -> None:
-    cost(1, False)
-    rows, ratios = [], []
-    for pair in range(PAIRS):
-        found = {is_read: cost(STARTS, is_read) for is_read in (pair % 2 == 0, pair % 2 == 1)}
-        (alone, _), (watched, updates) = found[False], found[True]
-        ratios.append(watched / alone)
-        rows.append([f"{alone:.2f} s", f"{watched:.2f} s", f"{ratios[-1]:.3f}", updates])
-    print_table(["Without the page", "With it open", "Ratio", "Updates of the results"], rows)
-    error = statistics.stdev(ratios) / PAIRS**0.5
-    print(
-        f"\nThe mean ratio is {statistics.mean(ratios):.3f}, with a standard error of {error:.3f}."
+    sweep, context = tomllib.loads(DEMO.read_text()), multiprocessing.get_context("spawn")
+    addresses, figures, ended = context.Queue(), context.Queue(), context.Event()
+    updates, times = context.Value("i"), []
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        store = folder / "sweep.zarr"
+        server = context.Process(target=serve, args=(store, addresses, ended, figures), daemon=True)
+        reader = context.Process(target=read, args=(addresses, updates), daemon=True)
+        server.start()
+        reader.start()
+        stack.enter_context(mock.patch("wolfepack.sweeps.api.results_of"))
+        wp.run(sweep | {"start": {"count": 1}}, folder / "first.zarr", workers=1, progress=False)
+        for owner, name in ((driver, "long_runs"), (driver, "publish"), (Progress, "snapshot")):
+            stack.enter_context(timed(owner, name, times))
+
+        began, began_cpu = time.monotonic(), time.process_time()
+        wp.run(sweep | {"start": {"count": STARTS}}, store, workers=2, progress=False)
+        elapsed, total = time.monotonic() - began, time.process_time() - began_cpu
+        reader.terminate()
+        ended.set()
+        serving, account = figures.get(), sum(times)
+    rest = total - account
+    seconds = [f"{figure:.2f} s" for figure in (elapsed, rest, account, serving)]
+    print_table(
+        ["Elapsed", "The driver's other work", "Its account", "Serving", "Ratio", "Updates"],
+        [[*seconds, f"{(account + serving) / rest:.1%}", updates.value]],
     )
 
 
