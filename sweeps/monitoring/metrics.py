@@ -65,9 +65,10 @@ def chosen(store: Store, settings: Settings, names: list[str], query: Mapping[st
     if name in _VALUES and not is_task:
         return Metric(name, of_problems)
 
-    apart: tuple[int, ...] = (0,)
-    if is_task:  # any of whose options may change the problem
-        apart = of_problems[1:] if name in (*_VALUES, *_COSTS) else ()
+    apart = settings.naming_problems
+    if is_task:  # rivals meet at the same options, but a lone task's options are what it tunes
+        has_rivals = len(settings.grid.pairs) > 1
+        apart = of_problems[1:] if has_rivals and name in (*_VALUES, *_COSTS) else ()
     if "apart" in query:
         apart = tuple(d for d in of_problems if dims[d] in query["apart"].split(","))
     return Metric(name, apart, query.get("best") == "highest", is_users=True)

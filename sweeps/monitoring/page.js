@@ -133,11 +133,19 @@ function showResults() {
     ...(hasGrey ? [key(["without it", GREY])] : []),
   );
 
-  const positive = points.mean.filter((v) => v > 0);
-  const isWide = !points.mean.some((v) => v < 0) && Math.max(...positive) > 1e3 * Math.min(...positive);
+  // The f of unrelated problems have no common scale, so each is measured from its own lowest.
+  const hasRivals = Boolean(points.excess) && columns.some((c) => !c.is_problems);
+  const isCollection = columns.some((c) => c.is_problems && c.categories);
+  const isExcess = hasRivals && (choices().has("excess") ? choices().get("excess") === "true" : isCollection);
+  byId("excess").checked = isExcess;
+  byId("excess").parentElement.hidden = !hasRivals;
+  const heights = isExcess ? points.excess : points.mean;
+
+  const positive = heights.filter((v) => v > 0);
+  const isWide = !heights.some((v) => v < 0) && Math.max(...positive) > 1e3 * Math.min(...positive);
   const isLog = choices().has("log") ? choices().get("log") === "true" : isWide && !metric.startsWith("status:");
   byId("log").checked = isLog;
-  const { floor, ...ends } = extent(points.mean, isLog);
+  const { floor, ...ends } = extent(heights, isLog);
   if (isNew("panels", [columns, isLog])) {
     for (const panel of panels) panel.remove();
     const places = columns.map(() => element("div"));
@@ -145,10 +153,10 @@ function showResults() {
     panels = columns.map((column, i) => new Panel(places[i], column, isLog));
   }
 
-  const isBelow = points.mean.map((v) => isLog && v <= 0);
+  const isBelow = heights.map((v) => isLog && v <= 0);
   const labels = (row) => columns.filter((c) => c.values[row] !== null).map((c) => `${c.name} = ${c.values[row]}`);
   const dots = {
-    y: points.mean.map((v, i) => (isBelow[i] ? floor : v)),
+    y: heights.map((v, i) => (isBelow[i] ? floor : v)),
     marker: isBelow.map((below) => (below ? "inverted_triangle" : "circle")),
     colour: points.at.map(colours.of),
     fill: points.done.map((done) => (done < starts ? 0 : 0.7)),
@@ -164,12 +172,13 @@ function showResults() {
   const what = metric.startsWith("status:") ? `the ${title(metric)}` : starts > 1 ? `the mean ${metric}` : metric;
   setTexts({
     caption: [
-      `Each dot is ${what} at one setting${starts > 1 ? ", and is hollow until all its starts are done" : ""}.`,
+      `Each dot is ${what} at one setting${isExcess ? ", minus the lowest that is drawn for the same problem" : ""}.`,
+      dots.fill.includes(0) && "It is hollow until all its starts are done.",
       `From ${plural(results.counted, "run")}.`,
       results.done > results.counted && `Left out: ${plural(results.done - results.counted, "run")} that failed, ended infeasible or gave no value.`,
       drawn < results.settings && `A sample of ${whole(drawn)} of the ${whole(results.settings)} settings is drawn.`,
       results.infinite && `Not drawn: ${plural(results.infinite, "setting")} with an infinite value.`,
-      isBelow.includes(true) && "A triangle is zero or less.",
+      isBelow.includes(true) && (isExcess ? "A triangle is that lowest." : "A triangle is zero or less."),
     ].filter(Boolean).join(" "),
   });
   showBest();
@@ -245,6 +254,7 @@ async function refresh() {
 
 byId("metric").onchange = (event) => choose({ metric: event.target.value, best: null, apart: null, log: null });
 byId("colour").onchange = (event) => choose({ colour: event.target.value });
+byId("excess").onchange = (event) => choose({ excess: event.target.checked, log: null });
 byId("log").onchange = (event) => choose({ log: event.target.checked });
 byId("direction").onchange = (event) => choose({ best: event.target.value });
 byId("apart").onchange = () => choose({ apart: [...byId("apart").querySelectorAll(":checked")].map((box) => box.value) });

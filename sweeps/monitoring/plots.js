@@ -79,6 +79,8 @@ function colouring(column) {
   };
 }
 
+const shortened = (label) => (label.length > 22 ? `${label.slice(0, 10)}…${label.slice(-10)}` : label);
+
 // The results against one column. Its axis spans the whole sweep from the start, and fills in.
 class Panel {
   constructor(element, column, isLog) {
@@ -97,7 +99,8 @@ class Panel {
     if (column.categories) {
       if (levels.length > 40) axis.major_label_text_font_size = "0px";
       else if (levels.join("  ").length > 36) axis.major_label_orientation = Math.PI / 4;
-      if (levels.some((level) => level.length > 24)) plot.height += 100;
+      if (levels.length <= 40 && levels.some((level) => level.length > 12)) plot.height += 40;
+      axis.formatter.doFormat = (ticks) => ticks.map(shortened);
     } else if (levels.every(Number.isInteger) && high - low < 10) {
       axis.ticker.min_interval = 1;
     }

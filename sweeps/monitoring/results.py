@@ -87,12 +87,23 @@ class LiveResults:
             "points": {
                 "at": settings.drawn.searchsorted(points["row"]).tolist(),
                 "mean": means(points).tolist(),
+                "excess": self._excess(metric, points),
                 "done": points["done"].tolist(),
                 "counted": points["counted"].tolist(),
             },
             "infinite": int(np.count_nonzero(drawn["counted"][~is_finite])),
             **self._best(metric, standings),
         }
+
+    def _excess(self, metric: Metric, points: Vector) -> list[float] | None:
+        """How far each mean of f is above the lowest among `points` for the same problem."""
+        if metric.name != "f" or metric.is_users:
+            return None
+        problems = self._settings.groups(self._settings.index(points["row"]), metric.apart or ())
+        numbers, lowest = np.unique(problems, return_inverse=True)[1], np.full(len(points), np.inf)
+        np.minimum.at(lowest, numbers, means(points))
+        with np.errstate(over="ignore"):
+            return list(np.nan_to_num(means(points) - lowest[numbers]))
 
     def _best(self, metric: Metric, standings: Standings) -> dict[str, Any]:
         if (apart := metric.apart) is None:
@@ -112,12 +123,12 @@ class LiveResults:
 
 
 def _places(group: Vector, words: Callable[[int], str]) -> list[dict[str, Any]]:
-    scores = list(zip(lacking(group), means(group), strict=True))
+    scores = list(zip(lacking(group), (f"{mean:.9g}" for mean in means(group)), strict=True))
     return [
         {
-            "place": 1 + scores.index(score),  # which a tie shares
+            "place": 1 + scores.index(score),  # shared by those that look the same
             "setting": words(totals["row"]),
-            "mean": f"{score[1]:.9g}",
+            "mean": score[1],
             "top": f"{totals['top']:.9g}",
             "counted": int(totals["counted"]),
             "lacking": int(totals["done"] - totals["counted"]),

@@ -37,7 +37,11 @@ class Settings:
             _Column(name, d, [entry.label for entry in manifest.entries(side)])
             for d, (side, name) in enumerate(manifest.sides.items())
         ]
+        self.naming_problems: tuple[int, ...] = (0,)
+        """The dimensions of the problems' tables, and of the members of a collection."""
         for d, axis in enumerate(manifest.axes, 2):
+            if axis.side == "problem" and "problem" in (axis.key, *axis.columns):
+                self.naming_problems += (d,)
             entries = manifest.entries(axis.side)
             self._depends.append(np.array([axis.key in entry.axes for entry in entries]))
             options = {grid.columns[axis.side, key]: v for key, v in axis.columns.items()}
@@ -52,6 +56,10 @@ class Settings:
         """For each dimension, whether each row's run depends on it. If not, it has copies."""
         pairs = zip(self._depends, self.sides, strict=True)
         return np.array([by_label[index[side]] for by_label, side in pairs])
+
+    def groups(self, index: Matrix, apart: Collection[int]) -> Vector:
+        """A number for each row, which is shared by those at the same place along `apart`."""
+        return sum((index[d] * self.grid.strides[d] for d in apart), np.zeros_like(index[0]))
 
     def words(self, row: int, dimensions: Collection[int], with_copies: bool = False) -> str:
         """Such as "ridge, n = 10", from the labels along `dimensions`."""
@@ -86,7 +94,8 @@ class Settings:
         for column in self._columns:
             places = zip(*(a[column.dimension].tolist() for a in (index, depends)), strict=True)
             values = [column.values[i] if is_own else None for i, is_own in places]
-            found.append({"name": column.name, **_for_plotting(values)})
+            is_problems = self.sides[column.dimension] == 0
+            found.append({"name": column.name, "is_problems": is_problems, **_for_plotting(values)})
         varying = [column for column in found if len(set(column["values"]) - {None}) > 1]
         return varying or found[:1]
 

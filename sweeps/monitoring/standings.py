@@ -114,9 +114,7 @@ class Standings:
         is_copy = ~settings.depends(index) & (index > 0)
         if 0 not in apart:  # a task that ignores an option competes at every value of it
             is_copy[list(apart)] = False
-        groups = np.zeros(len(totals), np.int64)
-        for d in apart:
-            groups += index[d] * settings.grid.strides[d]
+        groups = settings.groups(index, apart)
         order = np.flatnonzero(~is_copy.any(axis=0) & (scores == scores))
         order = order[np.lexsort((scores[order], lacking(totals)[order], groups[order]))]
         _, firsts, numbers = np.unique(groups[order], return_index=True, return_inverse=True)

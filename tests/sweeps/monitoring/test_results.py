@@ -3,18 +3,20 @@
 import json
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import wolfepack as wp
 from wolfepack.solvers.loop.engine import result
-from wolfepack.sweeps.monitoring import results, settings, standings
+from wolfepack.sweeps.monitoring import metrics, results, settings, standings
 from wolfepack.sweeps.monitoring.results import LiveResults
 from wolfepack.sweeps.planning.plan import make_plan
 from wolfepack.sweeps.planning.prepare import prepared
 from wolfepack.sweeps.spec.sweep import load_sweep
 from wolfepack.sweeps.store import layout
+from wolfepack.sweeps.store.manifest import Axis, Entry, Manifest
 from wolfepack.sweeps.store.store import Results
 
 STORE = Path("sweep.zarr")
@@ -98,6 +100,11 @@ def check_against_xarray(answer, a=(2, 1, 3), starts=4):
     found = {frozenset(labels): mean for labels, mean in dots(answer).items()}
     assert found and found == pytest.approx({labels: expected[labels] for labels in found})
     assert winners(answer) == best and answer["counted"] == counted
+    problem = {"problem", "a"}
+    posed = [{label for label in labels if label[0] in problem} for labels in found]
+    drawn = list(zip(posed, found.values(), strict=True))
+    excess = [mean - min(other for q, other in drawn if q == p) for p, mean in drawn]
+    assert answer["points"]["excess"] == excess
     return len(found), len(expected)
 
 
@@ -210,6 +217,22 @@ def test_tasks_are_compared_on_f_only_at_the_same_options_unless_the_reader_says
         "one, m = 1, n = 20",
         "two, n = 20",
     ]
+
+
+def test_a_lone_task_is_ranked_over_its_options(ask, project):
+    project.write("solve", "#!/bin/sh\n").chmod(0o755)
+    task = {"label": "one", "command": ["./solve", "{n}"], "n": [1, 2, 3]}
+    commit({"task": task}, lambda at: ("finished", {"f": abs(at["n"] - 2.2)}))
+    assert winners(ask()) == {"": ["one, n = 2", "one, n = 3", "one, n = 1"]}
+
+
+def test_what_is_recorded_on_a_collection_is_ranked_for_each_of_its_problems():
+    axes = [Axis("problem", "problem", ["A", "B"]), Axis("problem", "weight", [1, 2])]
+    problem = Entry("mine", "mine", {}, [], ["problem", "weight"], None)
+    manifest = Manifest(axes=axes, problems=[problem], solvers=[Entry("s", "s", {}, [], [], None)])
+    found = settings.Settings(manifest)
+    metric = metrics.chosen(SimpleNamespace(manifest=manifest), found, ["test_error"], {})
+    assert [found.grid.dims[d] for d in metric.apart] == ["problem", "problem_problem"]
 
 
 def test_a_released_store_is_shown_and_damage_is_named(ask, project):
