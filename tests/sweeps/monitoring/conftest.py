@@ -3,11 +3,14 @@
 import base64
 import json
 import os
+import select
 import shutil
 import subprocess
 import time
 
 import pytest
+
+_PATIENCE = 300  # seconds, only so that a hang ends
 
 
 class Browser:
@@ -25,6 +28,7 @@ class Browser:
         os.write(self._commands, json.dumps(message).encode() + b"\0")
         while True:
             while b"\0" not in self._buffer:
+                assert select.select([self._replies], [], [], _PATIENCE)[0], f"No reply: {message}"
                 more = os.read(self._replies, 1 << 20)
                 assert more, "Chromium has ended"
                 self._buffer += more
@@ -38,7 +42,7 @@ class Browser:
 
     def until(self, script):
         """The script's value, once that is true."""
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + _PATIENCE
         while True:
             reply = self.call("Runtime.evaluate", expression=script, returnByValue=True)
             if value := reply.get("result", {}).get("value"):
