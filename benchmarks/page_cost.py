@@ -3,8 +3,8 @@
 Two runs of a sweep differ by more than the page costs, so both sides come from one run. Threads
 that the page shares with the driver cannot be timed apart. So a second process serves the driver's
 pages from the same store, under the driver's limit, and all its CPU time counts. So does all that
-the driver spends on its account of progress. A third process asks what the page asks, as often.
-Imports are left out of both sides.
+the driver spends on the timeline, on listing long runs, and on saving its account of progress.
+A third process asks what the page asks, as often. Imports are left out of both sides.
 """
 
 import json
@@ -19,12 +19,15 @@ from types import SimpleNamespace
 from unittest import mock
 from urllib.request import urlopen
 
+import psutil
+
 import wolfepack as wp
 from wolfepack.cluster import serve_pages
 from wolfepack.cluster.pools import dashboard  # noqa: F401, so that importing it is not timed
 from wolfepack.sweeps.driving import driver
-from wolfepack.sweeps.monitoring.pages import driver_pages
-from wolfepack.sweeps.monitoring.progress import Progress, published
+from wolfepack.sweeps.monitoring import pages
+from wolfepack.sweeps.monitoring.progress import published
+from wolfepack.sweeps.monitoring.timeline import Timeline
 
 from .measure import DEMO, print_table
 
@@ -34,9 +37,11 @@ STARTS = 23_810  # of 42 settings
 def serve(store: Path, addresses, ended, figures) -> None:
     while not published(store).get("page"):
         time.sleep(0.2)
-    began = time.process_time()
-    pages = driver_pages(store, SimpleNamespace(snapshot=lambda: published(store)))
-    threading.Thread(target=serve_pages, args=(pages, 0, addresses.put), daemon=True).start()
+    began, parent = time.process_time(), psutil.Process().parent()
+    progress = SimpleNamespace(snapshot=lambda: published(store), total=published(store)["total"])
+    with mock.patch.object(pages, "process_time", lambda: sum(parent.cpu_times()[:2])):
+        routes = pages.driver_pages(store, progress)
+    threading.Thread(target=serve_pages, args=(routes, 0, addresses.put), daemon=True).start()
     ended.wait()
     figures.put(time.process_time() - began)
 
@@ -49,7 +54,7 @@ def read(addresses, updates) -> None:
                 content = reply.read()
         routes, before, done = [], done, json.loads(content)["done"]
         updates.value += done > before
-        time.sleep(2)
+        time.sleep(5)
 
 
 def timed(owner: object, name: str, times: list[float]):
@@ -77,7 +82,7 @@ def main() -> None:
         reader.start()
         stack.enter_context(mock.patch("wolfepack.sweeps.api.results_of"))
         wp.run(sweep | {"start": {"count": 1}}, folder / "first.zarr", workers=1, progress=False)
-        for owner, name in ((driver, "long_runs"), (driver, "publish"), (Progress, "snapshot")):
+        for owner, name in ((driver, "long_runs"), (driver, "publish"), (Timeline, "note")):
             stack.enter_context(timed(owner, name, times))
 
         began, began_cpu = time.monotonic(), time.process_time()

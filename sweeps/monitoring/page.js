@@ -249,7 +249,7 @@ async function refresh() {
       "`wolfepack dashboard STORE --serve` shows this page at any time.";
     setTexts({ state: "no answer", notices: `This page is out of date. ${isGone ? advice : error.message}` });
   }
-  setTimeout(refresh, 2000);
+  setTimeout(refresh, sweep?.total >= 100000 ? 5000 : 2000);
 }
 
 byId("metric").onchange = (event) => choose({ metric: event.target.value, best: null, apart: null, log: null });

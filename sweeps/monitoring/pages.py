@@ -8,26 +8,30 @@ import json
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
+from time import process_time
 
 from ...cluster import Pages
 from .follower import Follower
 from .progress import Progress, Snapshot
 from .results import LiveResults
 
-_DRIVERS_SHARE, _SERVERS_SHARE = 0.005, 0.25  # of a core, for reading results
+_LARGE = 100_000  # runs, as in page.js
 _SCRIPT = "text/javascript; charset=utf-8"
 
 
 def driver_pages(store: Path, progress: Progress) -> Pages:
-    return _pages(store, progress.snapshot, _DRIVERS_SHARE)
+    """Reading results may take 1% of a core; for a large sweep, 1.5% of the driver's CPU time."""
+    is_large = progress.total >= _LARGE
+    results = LiveResults(store, 0.015, process_time) if is_large else LiveResults(store, 0.01)
+    return _pages(progress.snapshot, results)
 
 
 def store_pages(store: Path) -> Pages:
-    return _pages(store, Follower(store).snapshot, _SERVERS_SHARE)
+    return _pages(Follower(store).snapshot, LiveResults(store, 0.25))
 
 
-def _pages(store: Path, snapshot: Callable[[], Snapshot], share: float) -> Pages:
-    results, here = LiveResults(store, share), Path(__file__).parent
+def _pages(snapshot: Callable[[], Snapshot], results: LiveResults) -> Pages:
+    here = Path(__file__).parent
     return {
         "/sweep": lambda _: ("text/html; charset=utf-8", _text(here, "page.html")),
         "/sweep.json": lambda _: ("application/json", json.dumps(snapshot())),

@@ -66,7 +66,8 @@ class Progress:
         self._errors: deque[Snapshot] = deque(maxlen=_RECENT_ERRORS)
         self._outlook = dict(IDLE)
         now = tally("", counts)
-        goes_on = earlier.get("total") == now["total"] and earlier["done"] <= now["done"]
+        self.total: int = now["total"]
+        goes_on = earlier.get("total") == self.total and earlier["done"] <= now["done"]
         self._timeline = Timeline(earlier.get("timeline", []) if goes_on else [])
 
     def add(self, results: Results) -> None:

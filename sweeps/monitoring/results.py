@@ -26,22 +26,23 @@ _ROWS = 12  # of best settings, if the groups are few
 
 
 class LiveResults:
-    """Answers pages, and spends at most `share` of the time on keeping its answers fresh."""
+    """Answers pages, and spends at most `share` of `clock`'s time on keeping its answers fresh."""
 
-    def __init__(self, path: Path, share: float) -> None:
+    def __init__(
+        self, path: Path, share: float, clock: Callable[[], float] = time.monotonic
+    ) -> None:
         self._path, self._share, self._lock = path, share, threading.Lock()
-        self._due, self._layout = time.monotonic(), object()
+        self._clock, self._due, self._layout = clock, clock(), object()
         self._answers: dict[str, str] = {}
         self._latest: dict[Metric, tuple[Standings, str]] = {}
 
     def answer(self, query: Mapping[str, str]) -> str:
         question = json.dumps(query, sort_keys=True)
         with self._lock:
-            is_repeated = question in self._answers
-            if not is_repeated or time.monotonic() >= self._due:
+            if question not in self._answers or self._clock() >= self._due:
                 began = time.process_time()  # of all threads, since zarr reads on its own
                 _remember(self._answers, question, self._fresh(query))
-                self._due += is_repeated * (time.process_time() - began) / self._share
+                self._due += (time.process_time() - began) / self._share
             return self._answers[question]
 
     def _fresh(self, query: Mapping[str, str]) -> str:

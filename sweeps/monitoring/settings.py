@@ -59,7 +59,8 @@ class Settings:
 
     def groups(self, index: Matrix, apart: Collection[int]) -> Vector:
         """A number for each row, which is shared by those at the same place along `apart`."""
-        return sum((index[d] * self.grid.strides[d] for d in apart), np.zeros_like(index[0]))
+        offsets = (index[d] * self.grid.strides[d] for d in apart)
+        return np.asarray(sum(offsets, np.zeros_like(index[0])))
 
     def words(self, row: int, dimensions: Collection[int], with_copies: bool = False) -> str:
         """Such as "ridge, n = 10", from the labels along `dimensions`."""

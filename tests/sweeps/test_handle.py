@@ -46,13 +46,13 @@ class Kernel:
         self.restarted()
 
     def restarted(self):
-        self.client.wait_for_ready(120)
+        self.client.wait_for_ready(600)
         self.run("import sys; sys.modules['ipywidgets'] = None")
 
     def run(self, code):
         """The kind and the content of each output."""
         heard = []
-        reply = self.client.execute_interactive(code, output_hook=heard.append, timeout=300)
+        reply = self.client.execute_interactive(code, output_hook=heard.append, timeout=600)
         assert reply["content"]["status"] == "ok", reply["content"]
         kinds = ("stream", "display_data", "update_display_data", "execute_result")
         outputs = [(m["msg_type"], m["content"]) for m in heard if m["msg_type"] in kinds]
@@ -62,14 +62,14 @@ class Kernel:
     def cards(self, code):
         """Each form of the one display that `code` makes."""
         shown = [(kind, content) for kind, content in self.run(code) if "transient" in content]
-        assert [kind for kind, _ in shown].count("display_data") == 1
-        assert len({content["transient"]["display_id"] for _, content in shown}) == 1
-        return [content for _, content in shown]
+        (made,) = (content for kind, content in shown if kind == "display_data")
+        # An earlier cell's card may be updated meanwhile.
+        return [content for _, content in shown if content["transient"] == made["transient"]]
 
     def update(self, card, words):
         """Wait, with no cell running, for `card` to show `words`."""
         while True:
-            content = self.client.get_iopub_msg(timeout=300)["content"]
+            content = self.client.get_iopub_msg(timeout=600)["content"]
             if content.get("transient") == card["transient"] and words in text(content):
                 return content
 

@@ -84,7 +84,7 @@ def test_the_page_fills_in_from_the_driver_and_from_the_store_alone(project, bro
         browser.until("sweep.under_way.length && sweep.under_way.every((run) => run.f)")
         run, node, f, age, _ = browser.rows("under-way")[0]
         assert "a=2 solver=shrink" in run and LABEL.partition("'")[0] in run
-        assert (node, f, age[-2:]) == (socket.gethostname(), "6", " s")
+        assert (node, f) == (socket.gethostname(), "6") and re.fullmatch(r"\d+ (s|min)", age)
         assert browser.rows("best")[:2] == [
             [f"{LABEL}, a = 1", "1", "shrink, factor = 0.25", "1"],
             ["", "2", "shrink, factor = 0.5", "2"],
@@ -93,7 +93,7 @@ def test_the_page_fills_in_from_the_driver_and_from_the_store_alone(project, bro
         assert browser.rows("errors")[0][1] == "AssertionError: <i>steep</i>"
         assert browser.rows("pairs")[0][:2] == [LABEL, "shrink"]
         assert browser.until("document.title") == "sweep · wolfepack"
-        assert browser.until("Math.max(...timePlots.slots.data.slots)") == pytest.approx(3)
+        browser.until("Math.abs(Math.max(...timePlots.slots.data.slots) - 3) < 1e-3")
         assert browser.until(
             f"document.getElementById('dask').hidden === {int(address == apart)} > 0"
         )
@@ -107,6 +107,9 @@ def test_the_page_fills_in_from_the_driver_and_from_the_store_alone(project, bro
     assert dots() == [[1, 1], [1, 2], [2, 2], [2, 4]]
     assert browser.until("timePlots.done.data.done.at(-1)") == 6
     assert "Left out: 2 runs" in browser.until(text("caption"))
+    browser.until("document.getElementById('excess').click() || true")
+    browser.until(f"{text('caption')}.includes('minus the lowest')")
+    assert dots() == [[1, 0], [1, 1], [2, 0], [2, 2]]
     browser.choose("metric", "first")
     browser.until("results.metric === 'first'")
     browser.choose("direction", "highest")

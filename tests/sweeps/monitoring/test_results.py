@@ -1,7 +1,6 @@
 """What the page is told of a store, against xarray. The results are made up, and committed."""
 
 import json
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -248,12 +247,12 @@ def test_a_released_store_is_shown_and_damage_is_named(ask, project):
 
 
 def test_a_driver_reads_again_only_when_it_has_earned_the_time(project, monkeypatch):
-    outcome, now = at_random(), time.monotonic()
+    outcome, now = at_random(), 0
     commit(sweep(), outcome, 0.5)
-    clock = {"monotonic": lambda: now, "process_time": iter(range(99)).__next__}  # 1 s for each
+    clock = {"monotonic": lambda: 0, "process_time": iter(range(99)).__next__}  # 1 s for each
     monkeypatch.setattr(results, "time", type("Clock", (), clock))
-    live = LiveResults(STORE, 0.01)
-    first, _ = live.answer({}), live.answer({})
+    live = LiveResults(STORE, 0.01, lambda: now)
+    first = live.answer({})
     commit(sweep(), outcome)
     now += 99
     assert live.answer({}) == first
