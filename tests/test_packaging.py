@@ -26,7 +26,8 @@ def test_an_installed_copy_runs_a_sweep_outside_the_checkout(tmp_path, source):
         sys.executable, "-c", "import wolfepack.solvers as s; print(s.__file__)", PYTHONPATH=site
     )
     assert found.startswith(site)
-    assert (tmp_path / "site/wolfepack/sweeps/monitoring/page.html").is_file()
+    for name in ("page.html", "page.js", "plots.js"):
+        assert (tmp_path / "site/wolfepack/sweeps/monitoring" / name).is_file()
     said = run(
         "site/bin/wolfepack", "run", ROOT / "examples/regression/sweep.toml", PYTHONPATH=site
     )

@@ -101,6 +101,11 @@ class Panel {
       else if (levels.join("  ").length > 36) axis.major_label_orientation = Math.PI / 4;
       if (levels.length <= 40 && levels.some((level) => level.length > 12)) plot.height += 40;
       axis.formatter.doFormat = (ticks) => ticks.map(shortened);
+    } else if (options.x_axis_type === "log" && high / low < 1000) {  // where bokeh's own ticks collide
+      const decade = Math.floor(Math.log10(low));
+      const ticks = [0, 1, 2, 3].flatMap((k) => [1, 3].map((digit) => Number(`${digit}e${decade + k}`)));
+      axis.setv({ ticker: new Bokeh.FixedTicker({ ticks }), formatter: new Bokeh.BasicTickFormatter() });
+      axis.formatter.doFormat = (shown) => shown.map((tick) => (tick < 1e-3 || tick > 1e4 ? tick.toExponential() : String(tick)));
     } else if (levels.every(Number.isInteger) && high - low < 10) {
       axis.ticker.min_interval = 1;
     }
