@@ -119,6 +119,7 @@ def test_each_problem_has_its_own_best_as_the_store_fills(ask, monkeypatch):
     assert ask(best="highest", apart="")["best"] == ask()["best"]
 
 
+@pytest.mark.lengthy
 def test_the_starts_of_a_setting_may_lie_in_several_chunks(ask, monkeypatch):
     monkeypatch.setattr(layout, "CHUNK_CELLS", 2)
     monkeypatch.setattr(results, "_SECONDS", 0)  # so each answer reads one more
@@ -129,6 +130,7 @@ def test_the_starts_of_a_setting_may_lie_in_several_chunks(ask, monkeypatch):
     assert [(p["mean"], p["top"]) for p in ask()["best"][0]["places"]] == [("-8", "-9")] * 2
 
 
+@pytest.mark.lengthy
 def test_only_what_the_latest_sweep_asks_for_is_shown_after_it_grows_and_shrinks(ask):
     outcome = at_random()
     for shape in ({}, {"a": [2, 7, 0.5], "starts": 3}):
@@ -177,6 +179,7 @@ def test_a_run_without_a_result_is_never_best_and_an_infinite_value_is_not_hidde
     assert ask(metric="../zarr.json")["metric"] == "f"
 
 
+@pytest.mark.lengthy
 def test_cases_are_drawn_against_their_options_and_never_compared_as_problems(ask):
     cases = [{"n": 4, "pieces": 9}, {"n": 5, "pieces": 7}]
     solver = {"name": "lbfgs", "sample": {"count": 8}, "c2": {"from": 0.1, "to": 0.9}}
@@ -246,6 +249,7 @@ def test_a_released_store_is_shown_and_damage_is_named(ask, project):
     assert "is damaged" in ask()["trouble"]
 
 
+@pytest.mark.lengthy
 def test_a_driver_reads_again_only_when_it_has_earned_the_time(project, monkeypatch):
     outcome, now = at_random(), 0
     commit(sweep(), outcome, 0.5)
