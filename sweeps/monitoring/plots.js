@@ -106,6 +106,7 @@ class Panel {
       const ticks = [0, 1, 2, 3].flatMap((k) => [1, 3].map((digit) => Number(`${digit}e${decade + k}`)));
       axis.setv({ ticker: new Bokeh.FixedTicker({ ticks }), formatter: new Bokeh.BasicTickFormatter() });
       axis.formatter.doFormat = (shown) => shown.map((tick) => (tick < 1e-3 || tick > 1e4 ? tick.toExponential() : String(tick)));
+      plot.center.find((grid) => grid.dimension === 0).ticker = axis.ticker;
     } else if (levels.every(Number.isInteger) && high - low < 10) {
       axis.ticker.min_interval = 1;
     }
