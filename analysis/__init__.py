@@ -6,7 +6,9 @@ once. The names in ``__all__`` are the public interface.
 
 from ..problems.interface.public import public as _public
 from .convergence import convergence_rate as convergence_rate
+from .criterion import solved as solved
 from .exporting import export as export
+from .latex import to_latex as to_latex
 from .performance_profiles import data_profile as data_profile
 from .performance_profiles import performance_profile as performance_profile
 from .plots.axes import plot_heatmap as plot_heatmap
@@ -18,6 +20,8 @@ from .plots.distributions import plot_spectrum as plot_spectrum
 from .plots.paths import plot_paths as plot_paths
 from .plots.progress import plot_convergence as plot_convergence
 from .plots.progress import plot_profile as plot_profile
+from .rankings import best as best
+from .rankings import problem_table as problem_table
 from .reporting.page import report as report
 from .tables import clusters as clusters
 from .tables import failure_rate as failure_rate

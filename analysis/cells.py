@@ -7,6 +7,7 @@ from collections.abc import Collection, Hashable, Iterator, Sequence
 from types import EllipsisType
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -21,6 +22,8 @@ Event = str | Sequence[str] | xr.DataArray
 
 SUCCESS = tuple(status.name for status in Status if status.success or status is Status.finished)
 FAULTS = (Status.error.name, Status.crashed.name)
+OBJECTIVES = ("f", "gap")
+"""Results that mean something else for each problem, and nothing at an infeasible point."""
 BLOCK_NUMBERS = 1 << 19
 _NO_EVENT = "expected statuses, or a condition such as ds.gap < 1e-8."
 
@@ -40,6 +43,10 @@ def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
 def grid(ds: xr.Dataset) -> list[str]:
     """The dimensions that tell cells apart."""
     return [str(dim) for dim in variable(ds, "status").dims]
+
+
+def others(ds: xr.Dataset, *dims: str) -> list[str]:
+    return [dim for dim in grid(ds) if dim not in dims]
 
 
 def dimensions(ds: xr.Dataset, dim: Dims) -> list[str]:
@@ -114,7 +121,7 @@ def happened(ds: xr.Dataset, event: Event) -> xr.DataArray:
 def succeeded(ds: xr.Dataset, success: Event) -> xr.DataArray:
     """A run that raised has only NaN, which meets a condition such as ``~(ds.gap > 1)``."""
     met = happened(ds, success)
-    return met & ~ended(ds, FAULTS) if isinstance(success, xr.DataArray) else met
+    return met & ~ended(ds, (*FAULTS, "infeasible")) if isinstance(success, xr.DataArray) else met
 
 
 def fitted(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
@@ -139,8 +146,30 @@ def values(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims = ()) -> xr.Dat
     if isinstance(result, str) and result == "history" and "evaluation" in {*ds.dims, *ds.coords}:
         # Otherwise the runs that end first, often the best, would drop out of a quantile.
         over = array.isnull() & (array["evaluation"] >= variable(ds, "evaluations"))
-        array = array.where(~over, variable(ds, "f"))
-    return array.astype(float).where(counted(ds, dim))
+        array = array.where(~over, values(ds, "f"))
+    shown = counted(ds, dim)
+    if array.name in OBJECTIVES:
+        shown = shown & ~ended(ds, "infeasible")
+    return array.astype(float).where(shown)
+
+
+def measure(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Such as ``first_f``, whatever its variable is called; NaN if the store lacks it."""
+    for key in numbers(ds):
+        if (key if has_tasks(ds) else ds[key].attrs.get("measure")) == name:
+            return values(ds, key)
+    return finished(ds).astype(float) * np.nan
+
+
+def least(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
+    """The minimum; NaN, without a warning, where there is nothing below infinity."""
+    found = array.fillna(np.inf).min(dims, skipna=False)
+    return found.where(found < np.inf)
+
+
+def computed(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
+    """With one reading of the chunks that they share."""
+    return tuple(dask.compute(*arrays))  # type: ignore[attr-defined]
 
 
 def scalars(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims) -> xr.DataArray:
@@ -164,6 +193,13 @@ def numbers(ds: xr.Dataset) -> list[str]:
     """The results that are one number a run."""
     dims, results = set(grid(ds)), ds.drop_vars("status").data_vars.items()
     return [str(name) for name, a in results if a.dtype.kind in "biuf" and set(a.dims) <= dims]
+
+
+def recorded(ds: xr.Dataset) -> list[str]:
+    """The numbers that the sweep asked to record, or that its tasks gave beside the usual ones."""
+    usual = {*OBJECTIVES, "evaluations", "seconds"}
+    usual |= {"first_f"} if has_tasks(ds) else {"stationarity", "iterations"}
+    return sorted(n for n in numbers(ds) if n not in usual and "measure" not in ds[n].attrs)
 
 
 def case_options(ds: xr.Dataset, dim: Hashable) -> list[str]:

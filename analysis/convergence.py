@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..problems.interface.errors import InputError
-from .cells import fitted, has_tasks, values, variable
+from .cells import fitted, has_tasks, least, values, variable
 
 Optimum = float | xr.DataArray | None
 
@@ -34,15 +34,46 @@ def labelled_history(ds: xr.Dataset) -> xr.DataArray:
     return history.assign_coords(evaluation=np.arange(1, history.sizes["evaluation"] + 1))
 
 
+def traces(ds: xr.Dataset) -> dict[str, str]:
+    """For each quantity that was followed beside f, such as seconds, the variable that holds it."""
+    names = (str(name) for name, array in ds.data_vars.items() if "evaluation" in array.dims)
+    return {name.partition("history_")[2]: name for name in names if "history_" in name}
+
+
 def thinned_history(ds: xr.Dataset, last: float = np.inf) -> xr.Dataset:
     """`ds` with a history short enough to draw, up to evaluation `last`, carried past each end."""
     ds = ds.assign(history=labelled_history(ds))
     length = min(int(ds["evaluation"].values.searchsorted(last)) + 1, ds.sizes["evaluation"])
     spacings = [space(1, length, _MOST_MARKS // 2) for space in (np.linspace, np.geomspace)]
-    best = ds["history"].fillna(np.inf).min("evaluation")
+    final = {"history": least(ds["history"], ["evaluation"])}
+    for name in traces(ds).values():
+        final[name] = least(ds[name].where(ds["evaluation"] == ds["evaluations"]), ["evaluation"])
     ds = ds.isel(evaluation=np.unique(np.concatenate(spacings).round().astype(int)) - 1)
     running = ds["evaluation"] <= ds["evaluations"]
-    return ds.assign(history=ds["history"].where(running, best.where(best < np.inf)))
+    carried = {name: ds[name].where(running, ds[name].fillna(end)) for name, end in final.items()}
+    return ds.assign(carried)
+
+
+def at_times(history: xr.DataArray, seconds: xr.DataArray, times: Any) -> xr.DataArray:
+    """What each run had at these `times`, which take the place of the evaluations."""
+
+    def resampled(history: Any, seconds: Any) -> Any:
+        latest = np.stack([(seconds <= time).sum(-1) for time in times], -1) - 1
+        found = np.take_along_axis(history, np.maximum(latest, 0), -1)
+        return np.where(np.isnan(seconds[..., :1]), np.nan, found)
+
+    along = [["evaluation"]]
+    found: xr.DataArray = xr.apply_ufunc(
+        resampled,
+        *(array.chunk(evaluation=-1) if array.chunks else array for array in (history, seconds)),
+        input_core_dims=2 * along,
+        output_core_dims=along,
+        exclude_dims={"evaluation"},
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"evaluation": len(times)}},
+    )
+    return found
 
 
 def convergence_rate(ds: xr.Dataset, *, optimum: Optimum = None) -> xr.DataArray:

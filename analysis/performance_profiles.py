@@ -1,12 +1,5 @@
-"""Performance profiles and data profiles.
+"""Performance profiles and data profiles, over the instances that every contender has run."""
 
-A *contender* is a solver with one setting of its axes. An *instance* is a problem with one setting
-of its axes, and a start. Only the instances that every contender has run are compared.
-
-For tasks, the axes that every task has make the instances, and the others the contenders.
-"""
-
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,16 +7,14 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError
 from . import cells
-from .cells import FAULTS, SUCCESS, Dims, Event, counted, ended, grid, values
-from .convergence import Optimum, labelled_history, optimal_values
-from .settings import names, positions, spelled
+from .cells import Dims, Event, values
+from .convergence import Optimum
+from .criterion import TOLERANCE, Criterion, common_instances, contending
+from .settings import labels_of, positions
 from .sizes import problem_sizes
 
 _MOST_STEPS = 10_000
 _STEPS_PER_DOUBLING = 256
-
-Table = dict[str, Any]
-"""Arrays with a row for each contender and a column for each instance."""
 
 
 def performance_profile(
@@ -41,11 +32,13 @@ def performance_profile(
     ----------
     ds : xarray.Dataset
     cost : str or xarray.DataArray
-    success : str, sequence of str or xarray.DataArray, optional
-        The statuses, or the condition, of a run that solved its instance. By default
-        ``stationary`` and ``target``, or for a task ``finished``, whatever its f.
+        With a history, evaluations count until the run passes the test, and so do seconds if they
+        are in it. Otherwise the cost is that of the whole run.
     tolerance, optimum : optional
-        In place of `cost` and `success`: the evaluations to pass the test of `data_profile`.
+        Of the test, which is that of `solved`. The tolerance is 1e-3 by default.
+    success : str, sequence of str or xarray.DataArray, optional
+        In place of that test: the statuses, or the condition, of a run that solved its instance.
+        For tasks that give no f it is ``finished``.
     contenders : str or sequence of str, optional
         The dimensions whose settings are compared, beside ``solver`` or ``task``.
 
@@ -61,30 +54,23 @@ def performance_profile(
     Program. 91, 2002). All who tie for the least cost have the ratio 1, and an instance that nobody
     solves stays in P. Beside a cost of 0, any other has an infinite ratio.
     """
-    if tolerance is None:
-        if optimum is not None:
-            raise InputError("optimum is used only with a tolerance. Give one, such as 1e-3.")
-        solved = cells.succeeded(ds, SUCCESS if success is None else success)
-        arrays = {"cost": values(ds, cost).where(solved)}
-    elif success is not None or not (isinstance(cost, str) and cost == "evaluations"):
-        raise InputError("a tolerance decides both success and cost. Give it alone.")
-    else:
-        arrays = _progress(ds, tolerance, optimum)
-
-    def ratios(table: Table) -> Any:
-        t = table["cost"] if tolerance is None else _evaluations_to_pass(table, tolerance)
-        if (t < 0).any():
-            raise InputError("a cost is negative, so that ratios of costs have no meaning.")
-        least = np.fmin.reduce(t, axis=0)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return np.where((t == least) & np.isfinite(t), 1, t / least)
-
-    return _profile(ds, arrays, ratios, "ratio", 1, contenders)
+    if success is None and (tolerance is not None or "f" in ds or not cells.has_tasks(ds)):
+        test = Criterion.of(ds, TOLERANCE if tolerance is None else tolerance, optimum, contenders)
+        return profile_by(test, cost)
+    if tolerance is not None or optimum is not None:
+        raise InputError("success replaces the test on f. Give it without tolerance and optimum.")
+    success = "finished" if success is None else success
+    spent = values(ds, cost).where(cells.succeeded(ds, success))
+    words = "the given condition"
+    if not isinstance(success, xr.DataArray):
+        words = "the status is " + " or ".join(cells.status_names(success))
+    title = f"{cost if isinstance(cost, str) else 'cost'}, relative to the best"
+    return _profile(ds, spent, "ratio", contending(ds, contenders), long_name=title, test=words)
 
 
 def data_profile(
     ds: xr.Dataset,
-    tolerance: float = 1e-3,
+    tolerance: float = TOLERANCE,
     *,
     optimum: Optimum = None,
     n: int | xr.DataArray | None = None,
@@ -95,13 +81,10 @@ def data_profile(
     Parameters
     ----------
     ds : xarray.Dataset
-        A sweep that recorded ``history``. If that is log-spaced, a cost is rounded up to the next
-        mark or the end of the run.
-    tolerance : float
-        A run has solved its instance once f ≤ f* + tolerance (f₀ − f*). A task with no history
-        has solved it, at the cost of all its evaluations, if f ≤ f* + tolerance max(1, |f*|).
-    optimum : float or xarray.DataArray, optional
-        f*. By default the known optimum, or else the least f of any contender on the instance.
+        With a ``history``, a run costs its evaluations until it passes the test, rounded up to the
+        next that is kept. Without one it costs them all.
+    tolerance, optimum : optional
+        Of the test, which is that of `solved`.
     n : int or xarray.DataArray, optional
         The number of variables, if the Dataset does not tell it. With 0, the budget is in plain
         evaluations.
@@ -118,116 +101,71 @@ def data_profile(
     -----
     dₛ(α) = |{p : tₚₛ / (nₚ + 1) ≤ α}| / |P| (Moré and Wild, SIAM J. Optim. 20, 2009).
     """
-    arrays = _progress(ds, tolerance, optimum)
-    n = problem_sizes(ds) if n is None else n
-    arrays["n"] = cells.fitted(ds, n) if isinstance(n, xr.DataArray) else xr.DataArray(n)
-    if (arrays["n"] < 0).any():
-        raise InputError("n should be the number of variables, and cannot be negative.")
-
-    def budgets(table: Table) -> Any:
-        return _evaluations_to_pass(table, tolerance) / (table["n"] + 1)
-
-    profile = _profile(ds, arrays, budgets, "budget", 0, contenders)
-    profile["budget"].attrs["long_name"] = "evaluations" + " / (n + 1)" * bool(arrays["n"].any())
-    return profile
+    test = Criterion.of(ds, tolerance, optimum, contenders)
+    return profile_by(test, "evaluations", problem_sizes(ds) if n is None else n)
 
 
-def _progress(ds: xr.Dataset, tolerance: float, optimum: Optimum) -> dict[str, xr.DataArray]:
-    if not 0 <= tolerance < 1:
-        raise InputError(f"tolerance = {tolerance}: should lie from 0 up to 1, such as 1e-3.")
-    final = {"f": values(ds, "f"), "spent": values(ds, "evaluations")}
-    final["optimum"] = optimal_values(ds, optimum)
-    if cells.has_tasks(ds) and "history" not in ds.data_vars:
-        return final
-    history = values(ds, labelled_history(ds)).where(~ended(ds, FAULTS))
-    if history["evaluation"].values[:1].tolist() != [1]:
-        raise InputError("the history should begin at evaluation 1, which gives f at the start.")
-    return final | {
-        "history": history,
-        # A run from before the sweep asked for a history has not failed.
-        "unrecorded": history.isnull().all("evaluation") & np.isfinite(ds["f"]),
-    }
-
-
-def _evaluations_to_pass(table: Table, tolerance: float) -> Any:
-    history = table.get("history", table["f"][..., None])
-    first = np.fmax.reduce(history[..., 0], axis=0)
-    # The optimum is recovered as f − gap, so it is most exact for the run that ends nearest to it.
-    with np.errstate(invalid="ignore"):
-        distance = np.nan_to_num(np.abs(table["f"] - table["optimum"]), nan=np.inf)
-    known = np.take_along_axis(table["optimum"], distance.argmin(0)[None], 0)[0]
-    lowest = np.where(np.isnan(known), np.fmin.reduce(history, axis=(0, 2)), known)
-    with np.errstate(invalid="ignore"):
-        scale = first - lowest if "history" in table else np.maximum(abs(lowest), 1)
-        level = np.where(np.isinf(lowest), lowest, lowest + tolerance * scale)
-    passed = (history <= level[:, None]) & (history < np.inf)
-    needed = np.fmin(table.get("marks", np.array([np.nan]))[passed.argmax(-1)], table["spent"])
-    return np.where(passed.any(-1), needed, np.nan)
-
-
-def contending(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
-    """The dimensions that tell contenders apart."""
-    side = cells.sides(ds)[-1]
-    axes = cells.axes_of(ds, side) if named is None else cells.dimensions(ds, named)
-    if side == "task" and named is None:
-        axes = [a for a in axes if a in ("solver", "task_method") or not cells.depends(ds, a).all()]
-    return [dim for dim in grid(ds) if dim in (side, *axes)]
+def profile_by(
+    test: Criterion, cost: str | xr.DataArray, n: int | xr.DataArray | None = None
+) -> xr.DataArray:
+    """A performance profile; or with `n`, a data profile."""
+    ds, spent, title = test.ds, test.cost(cost), test.spending(cost)
+    if n is None:
+        axis, title = "ratio", f"{title}, relative to the best"
+    else:
+        sizes = cells.fitted(ds, n) if isinstance(n, xr.DataArray) else xr.DataArray(n)
+        if (sizes < 0).any():
+            raise InputError("n should be the number of variables, and cannot be negative.")
+        axis, spent, title = "budget", spent / (sizes + 1), title + " / (n + 1)" * bool(sizes.any())
+    return _profile(ds, spent, axis, test.own, test.timed(cost), long_name=title, test=test.words())
 
 
 def _profile(
     ds: xr.Dataset,
-    arrays: dict[str, xr.DataArray],
-    measure: Callable[[Table], Any],
+    cost: xr.DataArray,
     axis: str,
-    origin: float,
-    named: Dims | None,
+    own: list[str],
+    usable: xr.DataArray | bool = True,
+    **described: str,
 ) -> xr.DataArray:
-    """The distribution of `measure` for each contender, in which NaN or ∞ is a failure."""
-    side, own = cells.sides(ds)[-1], contending(ds, named)
-    shared = [dim for dim in grid(ds) if dim not in own]
-    contenders = positions(ds, own)
+    """The distribution of `cost`, or of its ratio, for each contender. NaN or ∞ is a failure."""
+    side, shared, contenders = cells.sides(ds)[-1], cells.others(ds, *own), positions(ds, own)
     if not contenders:
         raise InputError("there is no finished run to make a profile of.")
+    if extra := set(cost.dims) - {*own, *shared}:
+        raise InputError(f"the cost should be one number a run, but lies along {extra.pop()}.")
     rows = [np.ravel_multi_index(tuple(c.values()), [ds.sizes[d] for d in own]) for c in contenders]
     steps = [(np.empty(0), np.empty(0))] * len(rows)
+    common, partial = common_instances(ds, own, usable)
+    # These names cannot clash with an axis.
+    arrays = xr.Dataset({"the cost": cost, "in common": common, "in part": partial})
     instances = left_out = 0
-    arrays = arrays | {"ran": counted(ds, shared)}
-    # Under their own names, they could clash with an axis such as n.
-    for block in cells.blocks(xr.Dataset({f"the {name}": a for name, a in arrays.items()}), shared):
-        table = {name: _flat(block, f"the {name}", own, shared)[rows] for name in arrays}
-        complete = (table["ran"] & ~table.get("unrecorded", np.False_)).all(0)
-        instances += int(complete.sum())
-        left_out += int((table["ran"].any(0) & ~complete).sum())
-        table = {name: array[:, complete] for name, array in table.items()}
-        if "history" in table:
-            table["marks"] = block["evaluation"].values
-        steps = [_merged(*old, new) for old, new in zip(steps, measure(table), strict=True)]
+    for block in cells.blocks(arrays, shared, cells.BLOCK_NUMBERS // ds.sizes.get("evaluation", 1)):
+        compared = block["in common"].transpose(*shared).values.ravel()
+        instances += int(compared.sum())
+        left_out += int(block["in part"].sum())
+        t = block["the cost"].transpose(*own, *shared).values.reshape(-1, compared.size)
+        t = _ratios(t[rows][:, compared]) if axis == "ratio" else t[rows][:, compared]
+        steps = [_merged(*old, new) for old, new in zip(steps, t, strict=True)]
     if not instances:
-        how = ", with a history" * ("history" in arrays)
+        how = ", with a history" * (usable is not True)
         raise InputError(f"no instance has been run by every {side}{how}. Select those to compare.")
 
-    at = np.unique(np.concatenate([[origin], *(where for where, _ in steps)]))
+    at = np.unique(np.concatenate([[axis == "ratio"], *(where for where, _ in steps)]))
     solved = [
         np.append(0, counts.cumsum())[where.searchsorted(at, "right")] for where, counts in steps
     ]
-    labels = names(
-        ds, [{d: i for d, i in c.items() if d == side or ds.sizes[d] > 1} for c in contenders]
-    )
-    if side in ds.coords and side not in own:
-        labels = [", ".join(filter(None, [spelled(ds[side].values), label])) for label in labels]
     attributes = {"instances": instances, "left_out": left_out}
-    coordinates = [(side, labels), (axis, at)]
+    coordinates = [(side, labels_of(ds, contenders, side)), (axis, at, described)]
     return xr.DataArray(np.array(solved) / instances, coordinates, name="solved", attrs=attributes)
 
 
-def _flat(block: xr.Dataset, name: str, own: list[str], shared: list[str]) -> Any:
-    sizes = {dim: block.sizes[dim] for dim in (*own, *shared)}
-    row = {"evaluation": block.sizes["evaluation"]} if name == "the history" else {}
-    if extra := set(block[name].dims) - {*sizes, *row}:
-        raise InputError(f"{name} should be one number a run, but lies along {extra.pop()}.")
-    variable: Any = block[name].variable
-    array = variable.set_dims(sizes | row).values
-    return array.reshape(np.prod([sizes[dim] for dim in own], dtype=int), -1, *row.values())
+def _ratios(t: Any) -> Any:
+    if (t < 0).any():
+        raise InputError("a cost is negative, so that ratios of costs have no meaning.")
+    least = np.fmin.reduce(t, axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where((t == least) & np.isfinite(t), 1, t / least)
 
 
 def _merged(where: Any, counts: Any, new: Any) -> tuple[Any, Any]:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .cells import case_options, counted, depends, ended, grid, sides
+from .cells import case_options, counted, depends, ended, grid, others, sides
 
 _OPTIONS_NAMED = 4
+_MEMBER = "problem_problem"  # the option that names a problem of a collection
 
 
 def spelled(label: Any) -> str:
@@ -26,15 +27,16 @@ def is_set(label: Any) -> Any:
 
 def positions(ds: xr.Dataset, dims: Sequence[str]) -> list[dict[str, int]]:
     """The index along `dims` of each setting that has a run. A repeated one comes once."""
-    others = [dim for dim in grid(ds) if dim not in dims]
-    present = counted(ds, dims).any(others).transpose(*dims).values
+    present = counted(ds, dims).any(others(ds, *dims)).transpose(*dims).values
     return [dict(zip(dims, index, strict=True)) for index in np.argwhere(present).tolist()]
 
 
-def names(ds: xr.Dataset, settings: Sequence[Mapping[str, int]]) -> list[str]:
+def names(
+    ds: xr.Dataset, settings: Sequence[Mapping[str, int]], options: int = _OPTIONS_NAMED
+) -> list[str]:
     """Such as "lbfgs, memory = 5". An axis on which a setting does not depend is left out.
 
-    A case goes by its options, if they are few.
+    A case goes by its options, if they are no more than `options`.
     """
     dims = list(settings[0]) if settings else []
     differs = {dim: depends(ds, dim) for dim in dims}
@@ -45,8 +47,8 @@ def names(ds: xr.Dataset, settings: Sequence[Mapping[str, int]]) -> list[str]:
         if dim in tables:
             return spelled(labels[dim][i])
         keys = [key for key in cased[dim] if is_set(labels[key][i])]
-        keys = keys if 0 < len(keys) <= _OPTIONS_NAMED else [dim]
-        return ", ".join(f"{key} = {spelled(labels[key][i])}" for key in keys)
+        keys = keys if 0 < len(keys) <= options else [dim]
+        return ", ".join(f"{key} = " * (key != _MEMBER) + spelled(labels[key][i]) for key in keys)
 
     def name(where: Mapping[str, int]) -> str:
         used = (dim for dim in where if differs[dim].isel(where, missing_dims="ignore").any())
@@ -55,10 +57,29 @@ def names(ds: xr.Dataset, settings: Sequence[Mapping[str, int]]) -> list[str]:
     return [name(where) for where in settings]
 
 
+def labels_of(
+    ds: xr.Dataset,
+    settings: Sequence[Mapping[str, int]],
+    side: str | None,
+    options: int = _OPTIONS_NAMED,
+) -> list[str]:
+    """As `names`, by the label of `side` and by what varies."""
+    kept = [{d: i for d, i in s.items() if d == side or ds.sizes[d] > 1} for s in settings]
+    found = names(ds, kept, options)
+    if side in ds.coords and side not in ds.dims:
+        return [", ".join(filter(None, [spelled(ds[side].values), name])) for name in found]
+    return found
+
+
+def collections(ds: xr.Dataset) -> list[str]:
+    """The dimension along which the problems of a collection lie, if there is one."""
+    return [str(dim) for dim in ds[_MEMBER].dims] if _MEMBER in ds.coords else []
+
+
 def trimmed(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """`ds` without the labels along `dims` at which every cell is skipped."""
     asked = ~ended(ds, "skipped")
-    asked = asked.any([dim for dim in grid(ds) if dim not in dims]).compute()
+    asked = asked.any(others(ds, *dims)).compute()
     used = {dim: asked.any(set(dims) - {dim}).values for dim in dims}
     return ds.isel({dim: mask for dim, mask in used.items() if mask.any() and not mask.all()})
 

@@ -10,22 +10,23 @@ import xarray as xr
 from ..problems import problem
 from ..problems.interface.errors import InputError
 from ..sweeps import is_built_in
-from .cells import axes_of, case_options, dependencies, grid, has_tasks, values
+from .cells import axes_of, case_options, dependencies, grid, has_tasks, least, measure, values
 from .settings import is_set
 
 
 def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
-    """From the recorded x, or else from the built-in problem itself, or its option n."""
+    """As stored; or else from the recorded x, the built-in problem itself, or its option n."""
     side = "task" if has_tasks(ds) else "problem"
     if side == "task" and "n" in ds.data_vars:
         return ds["n"]
     dims = [dim for dim in grid(ds) if dim in (side, *axes_of(ds, side))]
     others = [dim for dim in grid(ds) if dim not in dims]
-    sizes = xr.DataArray(np.full([ds.sizes[dim] for dim in dims], np.nan), dims=dims)
-    if "x" in ds.data_vars and "variable" in ds.dims:
+    sizes = least(measure(ds, "n_variables"), others).compute()
+    has_run = values(ds, "f").notnull().any(others).compute()
+    if (has_run & sizes.isnull()).any() and "x" in ds.data_vars and "variable" in ds.dims:
         recorded = values(ds, "x").notnull().sum("variable").max(others).compute()
-        sizes = recorded.where(recorded > 0)  # x may have been asked for after some runs were made
-    wanted = sizes.isnull() & values(ds, "f").notnull().any(others).compute()
+        sizes = sizes.fillna(recorded.where(recorded > 0))  # some runs may be from before x was
+    wanted = has_run & sizes.isnull()
     tables, swept = json.loads(ds.attrs.get("options", "{}")).get(side, {}), dependencies(ds, side)
     labels = {key: (c.dims, c.values) for key, c in ds.coords.items() if set(c.dims) <= set(dims)}
     cased = {dim: case_options(ds, dim) for dim in dims}

@@ -1,5 +1,6 @@
 """Counts, rates and quantiles over runs. Each is lazy if the Dataset is."""
 
+import warnings
 from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
@@ -138,6 +139,14 @@ def _quantiles(array: Any, levels: Any, pooled: int) -> Any:
     with np.errstate(invalid="ignore", over="ignore"):
         between = below + (at % 1) * (above - below)
     return np.where(np.isinf(below) | (below == above), below, between)
+
+
+def pooled_means(array: xr.DataArray, dims: Sequence[str]) -> tuple[xr.DataArray, ...]:
+    """The mean, its standard error, and the count of the values, loaded."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # of no values, or of infinite ones
+        mean, variance, count = cells.computed(array.mean(dims), array.var(dims), array.count(dims))
+    return mean, (variance / (count - 1).where(count > 1)) ** 0.5, count
 
 
 def summary(ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS) -> xr.Dataset:

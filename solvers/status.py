@@ -24,6 +24,7 @@ class Status(IntEnum):
     error = 12
     crashed = 13
     finished = 14
+    infeasible = 15
 
     @property
     def success(self) -> bool:
@@ -55,6 +56,7 @@ _ADVICE = {
     Status.error: "The run raised an exception, or its program failed. `wolfepack logs` shows it.",
     Status.crashed: "The run killed its process. `wolfepack logs` shows how.",
     Status.finished: "The task ended well, and gave its outputs.",
+    Status.infeasible: "No point was found that meets the constraints; x is the least violated.",
 }
 
 # Kernels use plain integers.

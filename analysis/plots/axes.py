@@ -1,6 +1,6 @@
 """A result against one axis of a sweep, or against two."""
 
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -10,15 +10,34 @@ from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 
 from ...problems.interface.errors import InputError, unknown
 from ...solvers.status import Status
-from ..cells import SUCCESS, Dims, Event, case_options, grid, happened, scalars, status_names
+from ..cells import (
+    SUCCESS,
+    Dims,
+    Event,
+    case_options,
+    grid,
+    happened,
+    has_tasks,
+    others,
+    scalars,
+    status_names,
+)
 from ..settings import is_set, trimmed
-from ..tables import LEVEL, QUARTILES, pooled_quantiles, share
+from ..tables import LEVEL, QUARTILES, pooled_means, pooled_quantiles, share
 from . import style
 from .series import split
 
+Average = Literal["median", "mean"]
+
 
 def plot_result(
-    ds: xr.Dataset, result: Event, x: str, *, hue: Dims | None = None, ax: Axes | None = None
+    ds: xr.Dataset,
+    result: Event,
+    x: str,
+    *,
+    hue: Dims | None = None,
+    average: Average = "median",
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot a result against the dimension `x`; or against an option of the cases, as points.
 
@@ -28,16 +47,19 @@ def plot_result(
     result : str, sequence of str or xarray.DataArray
         A variable, or an array computed from `ds`, is shown by its median and quartiles. A status,
         several, ``"success"`` or a condition is shown by its rate and 95% confidence interval.
+        One run has no interval.
     x : str
     hue : str or sequence of str, optional
         The dimensions whose settings get a curve each; the rest are pooled. By default, all but
         `x` and ``start``.
+    average : "median" or "mean"
+        A mean, which is what `best` ranks by, is shown with its standard error.
     ax : matplotlib.axes.Axes, optional
     """
     dim = next((dim for dim in grid(ds) if x in case_options(ds, dim)), x)
     ds = _along(ds if dim == x else ds.isel({dim: is_set(ds[x].values)}), dim)
     curves, pooled = split(ds, hue, dim)
-    bands, label, is_rate = _reduced(ds, result, pooled)
+    bands, label, is_rate = _reduced(ds, result, pooled, average)
     ax, labels = style.canvas(ax), ds[x].values
     numeric = labels.dtype.kind in "iuf" and bool(np.isfinite(labels).all())
     at = labels if numeric else np.arange(labels.size)
@@ -89,6 +111,7 @@ def plot_heatmap(
     y: str,
     *,
     norm: Normalize | None = None,
+    average: Average = "median",
     ax: Axes | None = None,
 ) -> Axes:
     """Colour the median or the rate of `result`, as in `plot_result`, over two dimensions.
@@ -99,7 +122,7 @@ def plot_heatmap(
     if x == y:
         raise InputError(f'x and y are both "{x}". Name two dimensions.')
     ds = _along(ds, x, y)
-    bands, label, is_rate = _reduced(ds, result, [dim for dim in grid(ds) if dim not in (x, y)])
+    bands, label, is_rate = _reduced(ds, result, others(ds, x, y), average)
     table = bands.isel({LEVEL: 1}).transpose(y, x).values
     table = np.where(np.isfinite(table), table, np.nan)
     ax = style.canvas(ax)
@@ -137,23 +160,36 @@ def _along(ds: xr.Dataset, *dims: str) -> xr.Dataset:
     return trimmed(ds, dims)
 
 
-def _reduced(ds: xr.Dataset, result: Event, pooled: list[str]) -> tuple[xr.DataArray, str, bool]:
-    """The low end, the middle and the high end along `LEVEL`; a label; whether it is a rate."""
+def averaged(array: xr.DataArray, pooled: list[str], average: Average) -> xr.DataArray:
+    """The low end, the middle and the high end along `LEVEL`."""
+    if average == "median":
+        return pooled_quantiles(array, QUARTILES, pooled).compute()
+    if average != "mean":
+        raise InputError(f'average = {average!r}: should be "median" or "mean".')
+    mean, error, _ = pooled_means(array, pooled)
+    return xr.concat([mean - error.fillna(0), mean, mean + error.fillna(0)], LEVEL)
+
+
+def _reduced(
+    ds: xr.Dataset, result: Event, pooled: list[str], average: Average
+) -> tuple[xr.DataArray, str, bool]:
+    """As from `averaged`; a label; whether it is a rate."""
     if isinstance(result, str) and result not in (*ds.data_vars, *Status.__members__, "success"):
         known = (*map(str, ds.data_vars), *Status.__members__, "success")
         raise InputError(unknown("result", result, known))
     if isinstance(result, xr.DataArray) and result.dtype == bool:
         event, label = happened(ds, result), "share of runs"
     elif isinstance(result, xr.DataArray) or (isinstance(result, str) and result in ds.data_vars):
-        bands = pooled_quantiles(scalars(ds, result, pooled), QUARTILES, pooled)
-        return bands.compute(), style.title(result), False
+        return averaged(scalars(ds, result, pooled), pooled, average), style.title(result), False
     elif isinstance(result, str) and result == "success":
-        event, label = happened(ds, SUCCESS), "runs that succeeded"
+        good = "finished" if has_tasks(ds) else "stationary or target"
+        event, label = happened(ds, SUCCESS), f"runs ending in {good}"
     else:
         event = happened(ds, result)
         label = "runs ending in " + " or ".join(status_names(result))
     if extra := set(event.dims) - set(grid(ds)):
         raise InputError(f"the condition is a vector. Select one element along {extra.pop()}.")
     rates = share(ds, event, pooled)
-    bands = xr.concat([rates[name] for name in ("low", "rate", "high")], LEVEL)
+    ends = [rates[name].where(rates["runs"] > 1, rates["rate"]) for name in ("low", "rate", "high")]
+    bands = xr.concat(ends, LEVEL)
     return bands.compute(), style.literal(label), True

@@ -26,6 +26,7 @@ STATUS_LOOKS = {
     Status.max_evaluations: ("#777777", ""),
     Status.time_limit: ("#777777", "xx"),
     Status.non_finite: ("#D55E00", "//"),
+    Status.infeasible: ("#882255", ""),
     Status.error: ("#D55E00", ""),
     Status.crashed: ("#000000", ""),
 }

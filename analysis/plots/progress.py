@@ -1,43 +1,78 @@
 """Progress against effort: convergence curves and profiles."""
 
+from typing import Literal
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...problems.interface.errors import InputError
-from ..cells import Dims, counted, values
-from ..convergence import Optimum, optimal_values, thinned_history
+from ..cells import Dims, counted, ended, measure, values
+from ..convergence import Optimum, at_times, optimal_values, thinned_history, traces
 from ..tables import LEVEL, pooled_quantiles
 from . import style
-from .series import split
+from .series import Curve, split
 
 _PROFILE_AXES = {"ratio": "cost, relative to the best solver", "budget": "budget"}
+_TIMES = 80  # evenly spaced, and as many in the logarithm
 
 
 def plot_convergence(
     ds: xr.Dataset,
+    quantity: str = "f",
     *,
+    against: Literal["evaluations", "seconds"] = "evaluations",
     optimum: Optimum = None,
     band: tuple[float, float] = (0.25, 0.75),
     hue: Dims | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The median error against evaluations, in a band between two quantiles.
+    """The median error against evaluations or seconds, in a band between two quantiles.
 
     The error is the best f so far less the optimum. Unless every run has an optimum, f itself is
-    drawn. A run that has ended keeps its last value, and a curve ends with its longest run.
+    drawn. A run that has ended keeps its last value, and a curve ends with its longest run. Another
+    `quantity`, and seconds, must have been recorded as ``NAME = "history"``.
     """
     if np.shape(band) != (2,) or not 0 <= band[0] <= band[1] <= 1:
         raise InputError(f"band = {band}: should be two rising quantiles, such as (0.1, 0.9).")
-    curves, pooled = split(ds, hue)
+    if against not in ("evaluations", "seconds"):
+        raise InputError(f'against = {against!r}: should be "evaluations" or "seconds".')
+    for name in sorted({quantity, against} - {"f", "evaluations", *traces(ds)}):
+        raise InputError(f'the history has no {name}. Set {name} = "history" under [record].')
+    return draw_convergence(ds, *split(ds, hue), quantity, against, optimum, band, ax)
+
+
+def draw_convergence(
+    ds: xr.Dataset,
+    curves: list[Curve],
+    pooled: list[str],
+    quantity: str,
+    against: str,
+    optimum: Optimum = None,
+    band: tuple[float, float] = (0.25, 0.75),
+    ax: Axes | None = None,
+) -> Axes:
     spent = values(ds, "evaluations", pooled).fillna(0).max(pooled).compute()
     ds = thinned_history(ds, spent.max().item())
-    history, marks = values(ds, ds["history"], pooled), ds["evaluation"].values
-
-    best = optimal_values(ds, optimum)
-    known = not (counted(ds, pooled) & np.isfinite(ds["f"]) & best.isnull()).any()
-    error = history - best if known else history
+    marks, title = ds["evaluation"].values, style.literal(quantity)
+    if quantity == "f":
+        best, history = optimal_values(ds, optimum), ds["history"]
+        known = not (counted(ds, pooled) & np.isfinite(ds["f"]) & best.isnull()).any()
+        error, title = (history - best, "best f − f*") if known else (history, "best f")
+        # A run that has no feasible point yet is behind those that have one.
+        waits = measure(ds, "violation").notnull() & history.notnull().any("evaluation")
+        error = error.where(history.notnull() | ~(waits | ended(ds, "infeasible")), np.inf)
+    else:
+        error = ds[traces(ds)[quantity]]
+    error = values(ds, error, pooled)
+    if against == "seconds":
+        seconds = values(ds, traces(ds)["seconds"])
+        spent = seconds.fillna(0).max([*pooled, "evaluation"]).compute()
+        last = spent.max().item() or 1.0
+        first = float(seconds.where(seconds > 0, last).min())
+        marks = np.union1d(*(space(first, last, _TIMES) for space in (np.linspace, np.geomspace)))
+        error = at_times(error, seconds, marks)
     bands = pooled_quantiles(error, (band[0], 0.5, band[1]), pooled).compute()
     ax = style.canvas(ax)
     for curve in curves:
@@ -45,15 +80,15 @@ def plot_convergence(
         end = spent.isel(curve.where).item()
         count = int(marks.searchsorted(end)) + 1
         at, (low, middle, high) = np.minimum(marks[:count], end), rows[:, :count]
-        ax.fill_between(at, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0)
+        if (low < high).any():
+            ax.fill_between(at, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0)
         ax.plot(at, middle, label=curve.label, **curve.pen)
     style.set_scale(ax, "y", bands.values)
     # A linear rate is a straight line only on a linear axis, unless that would crush some curve.
     lengths = spent.values[spent.values > 0]
     if lengths.size and lengths.max() > 20 * lengths.min():
         ax.set_xscale("log")
-    title = "best f − f*" if known else "best f"
-    return style.finish(ax, bands.values, xlabel="evaluations", ylabel=title)
+    return style.finish(ax, bands.values, xlabel=against, ylabel=title)
 
 
 def plot_profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
@@ -76,7 +111,9 @@ def plot_profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
         ax.xaxis.set_major_locator(LogLocator(2, (1, 1.5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    title = profile[axis].attrs.get("long_name", _PROFILE_AXES[axis])
+    title = style.literal(profile[axis].attrs.get("long_name", _PROFILE_AXES[axis]), 70)
+    if "test" in profile[axis].attrs:
+        style.state_test(ax, profile[axis].attrs["test"])
     ax.set(xlim=(left, right), ylim=(-0.03, 1.03), xlabel=title, ylabel="instances solved")
     style.percentages(ax.yaxis)
     style.legend(ax)

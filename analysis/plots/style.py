@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from ...sweeps.wording import printable
@@ -49,6 +50,12 @@ def title(result: str | xr.DataArray) -> str:
     if isinstance(result, str):
         return literal(_TITLES.get(result, result))
     return literal("value" if name is None else str(name).replace("_", " "))
+
+
+def state_test(place: Axes | Figure, words: str) -> None:
+    """As a title, so that it goes wherever the figure goes."""
+    title = place.set_title if isinstance(place, Axes) else place.suptitle
+    title(textwrap.fill(f"Solved: {words}", 80), fontsize="small", color="0.3")
 
 
 def _turn(number: int) -> int:

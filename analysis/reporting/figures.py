@@ -1,19 +1,17 @@
 """Choosing the figures that suit a sweep's axes."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ...problems.interface.errors import InputError
-from ...sweeps.wording import plural
 from ..cells import (
+    OBJECTIVES,
     SUCCESS,
-    axes_of,
     case_options,
     counted,
     depends,
@@ -21,171 +19,126 @@ from ..cells import (
     finished,
     grid,
     has_tasks,
-    numbers,
+    others,
     sides,
     values,
 )
-from ..performance_profiles import contending, data_profile, performance_profile
-from ..plots.axes import norm_for, plot_heatmap, plot_result
+from ..criterion import posing
+from ..plots.axes import Average, averaged, norm_for, plot_heatmap, plot_result
 from ..plots.distributions import plot_outcomes, plot_sorted, plot_spectrum
-from ..plots.progress import plot_convergence, plot_profile
 from ..plots.series import MOST_CURVES, split
-from ..settings import is_set, names, positions, trimmed, varying
-from ..tables import outcomes, quantiles
+from ..settings import collections, is_set, names, positions, trimmed, varying
+from ..tables import LEVEL, outcomes
+from .parts import Part, Picture
+from .runs import MOST_RECORDS, Runs, has_optimum, is_unbounded
 from .sample import caveat, vector_sample
 
-_FEW_CURVES = 8
+FEW_CURVES = 8
 _MOST_MAPS = 4
 _MOST_PROBLEMS = 8
-_MOST_OUTPUTS = 6
-_MOST_OPTIONS = 10  # of the cases
+_MOST_OPTIONS = 12  # of the cases
 _MOST_CASES = 500
-_TOLERANCE = 1e-3
+_SOLVED = "is solved"  # which no result can be called
 
 
 @dataclass
-class Picture:
-    draw: Callable[..., Axes]
-    """Takes ``ax``."""
-    caption: str
-    height: float = 3.6
-    width: float = 6.4
+class Shown:
+    """A result to draw."""
+
+    result: str
+    """A variable or a status."""
+    subject: str
+    pooled: list[str]
+    """The dimensions that it is never drawn along."""
+    average: Average = "median"
+    test: str = ""
+
+    def is_rate(self, ds: xr.Dataset) -> bool:
+        return self.result == _SOLVED or self.result not in ds.data_vars
+
+    def mixes_problems(self, ds: xr.Dataset, shown: Sequence[str]) -> bool:
+        """Whether a figure along `shown` would pool f over different problems."""
+        pooled = set(posing(ds)) & set(varying(ds, *shown))
+        if has_tasks(ds):  # whose reader knows best what their axes mean
+            pooled -= set(self.pooled)
+        return self.result in OBJECTIVES and bool(pooled)
+
+    def draw(self, plot: Any, ds: xr.Dataset, *along: str, ax: Axes, **options: Any) -> Axes:
+        result = ds[_SOLVED] if self.result == _SOLVED else self.result
+        plot(ds, result, *along, average=self.average, ax=ax, **options)
+        if self.result == _SOLVED:
+            (ax.figure.axes[-1] if plot is plot_heatmap else ax).set_ylabel("runs solved")
+        return ax
+
+    def caption(self, ds: xr.Dataset, shown: Sequence[str], has_band: bool = True) -> str:
+        """One run has neither an average nor an interval."""
+        pooled = others(ds, *shown)
+        if self.is_rate(ds):
+            subject, band = f"The share of runs that {self.subject}", "95% confidence intervals"
+        else:
+            subject = f"The {self.average} of {self.subject}"
+            band = "quartiles" if self.average == "median" else "its standard error"
+        if not (counted(ds, pooled).sum(pooled) > 1).any():
+            return f"{'Whether each run' if self.is_rate(ds) else 'Of each run,'} {self.subject}."
+        return f"{subject}{f', with {band}' * has_band}.{pooling(ds, shown)}"
 
 
-def shown_numbers(ds: xr.Dataset) -> list[str]:
-    """The results that a report draws."""
-    given = numbers(ds)
-    usual = [name for name in ("f", "gap", "evaluations") if name in given]
-    others = sorted(set(given) - set(usual), key=lambda name: (name == "seconds", name))
-    return [*usual, *others * has_tasks(ds)][:_MOST_OUTPUTS]
-
-
-def sections(part: xr.Dataset, whole: xr.Dataset) -> Iterator[tuple[str, Iterator[Picture]]]:
-    """Headings with their figures. `part` is a loaded sample of the scalars of `whole`."""
-    problems = positions(part, sides(part)[:1])
-    if not problems:
-        return
-    vectors_of_runs = {n for n, a in whole.data_vars.items() if a.ndim == whole["status"].ndim + 1}
-    drawn = [name for name in ("history", "eigenvalues", "spectrum") if name in vectors_of_runs]
-    if not {"f", "evaluations"} <= set(part.data_vars):
-        drawn = [name for name in drawn if name != "history"]
-    vectors: dict[str, xr.Dataset] = {name: vector_sample(whole, name) for name in drawn}
-    yield "Overview", _overview(part, vectors.get("history"), whole)
-    if has_tasks(part):
-        yield "Outputs", _problem(part, vectors, whole, {})
-        return
-    for number, where in enumerate(problems[:_MOST_PROBLEMS], 1):
-        heading = f"Problem: {names(part, [where])[0]}"
-        if len(problems) > _MOST_PROBLEMS:
-            heading += f" ({number} of {len(problems)}; only the first {_MOST_PROBLEMS} are drawn)"
-        yield heading, _problem(part, vectors, whole, where)
-
-
-def _overview(ds: xr.Dataset, history: xr.Dataset | None, whole: xr.Dataset) -> Iterator[Picture]:
-    hue = _hue(ds, varying(ds), 16)
+def endings(ds: xr.Dataset) -> Iterator[Picture]:
     if (outcomes(ds, ...) > 0).sum() > 1:
+        hue = few(ds, varying(ds), 16)
         bars = split(ds, hue)[0]
         lines = max(bar.label.count("\n") + 1 for bar in bars)
         height = max(0.9 + (0.1 + 0.17 * lines) * len(bars), 1.9)
-        caption = "How the runs ended." + _pooling(ds, hue)
-        yield Picture(partial(plot_outcomes, ds, hue=hue), caption, height, 7.4)
-    if not has_tasks(ds) and ds.sizes["problem"] > _MOST_PROBLEMS:
-        for result, subject in _results(ds):
-            if result != "f":  # which means something else for each problem
-                draw = partial(plot_heatmap, ds, result, "solver", "problem")
-                pooling = _pooling(ds, ["solver", "problem"])
-                caption = f"{subject}.{pooling}" if pooling else _exact(ds, f"{subject}.")
-                yield Picture(draw, caption, 1.5 + 0.2 * min(ds.sizes["problem"], 40))
-    if not 1 < len(positions(ds, contending(ds))) <= 2 * _FEW_CURVES:
-        return
-    if has_tasks(ds):
-        yield from _profile_of_tasks(ds)
-        return
-    with suppress(InputError):  # the solvers may have no instance in common
-        if ended(ds, SUCCESS).any() and (profile := performance_profile(ds)).instances > 1:
-            caption = (
-                "Performance profile: the instances on which a solver reached stationarity or the "
-                f"target within a factor of the fewest evaluations. {_instances(profile)}"
+        caption = "How the runs ended." + pooling(ds, hue)
+        yield Picture([partial(plot_outcomes, ds, hue=hue)], caption, height, 7.4)
+
+
+def problems(ds: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """The name and the runs of each problem table that is drawn. Tasks are drawn together."""
+    for where in _tables(ds)[:_MOST_PROBLEMS]:
+        yield names(ds, [where])[0], _narrowed(ds, where)
+
+
+def _tables(ds: xr.Dataset) -> list[dict[str, int]]:
+    return positions(ds, sides(ds)[:-1])
+
+
+def sections(runs: Runs) -> Iterator[tuple[str, Iterator[Part]]]:
+    """A heading for each problem, with its figures."""
+    whole, ds = runs.whole, runs.part
+    if runs.test:
+        ds = ds.assign({_SOLVED: runs.test.passed()})
+    rows = {str(name): set(a.dims) - set(grid(whole)) for name, a in whole.data_vars.items()}
+    drawn = [n for n, d in rows.items() if len(d) == 1 and not d & {"variable", "evaluation"}]
+    vectors = {name: vector_sample(whole, name) for name in drawn[:MOST_RECORDS]}
+    tables = _tables(ds)
+    for number, (where, (name, part)) in enumerate(zip(tables, problems(ds), strict=False), 1):
+        heading = "Outputs" if has_tasks(ds) else f"Problem: {name}"
+        if len(tables) > _MOST_PROBLEMS:
+            heading += f" ({number} of {len(tables)}; only the first {_MOST_PROBLEMS} are drawn)"
+        yield heading, _problem(runs, part, {n: _narrowed(v, where) for n, v in vectors.items()})
+
+
+def _problem(runs: Runs, ds: xr.Dataset, vectors: dict[str, xr.Dataset]) -> Iterator[Picture]:
+    results = _results(runs, ds)
+    for shown in (shown for shown in results if shown.result != runs.metric):
+        yield from against_settings(ds, shown, shown.result in runs.records)
+    hue = few(ds, varying(ds), FEW_CURVES)
+    for shown in [shown for shown in results if shown.result in OBJECTIVES][:1]:
+        if (ds.sizes["start"] > 1 or varying(ds, *hue)) and not shown.mixes_problems(ds, hue):
+            caption = "Final values, sorted. A plateau is a value that many runs reach."
+            draw = partial(plot_sorted, ds, shown.result, hue=hue)
+            yield Picture([draw], caption + pooling(ds, hue))
+    for name, part in vectors.items():
+        if np.isfinite(values(part, name)).any():
+            hue, caption = (
+                few(part, varying(part, *runs.pooled), FEW_CURVES),
+                f"The recorded {name}",
             )
-            yield Picture(partial(plot_profile, profile), caption)
-        if history is not None and not ended(ds, "unbounded").any():
-            try:
-                profile = data_profile(history, _TOLERANCE)
-            except InputError:  # the number of variables is unknown
-                profile = data_profile(history, _TOLERANCE, n=0)
-            caption = (
-                f"Data profile: the instances on which a solver cut the error to {_TOLERANCE} of "
-                f"its first value within a budget. {_instances(profile)} {caveat(history, whole)}"
-            ).strip()
-            if not _has_optimum(ds):
-                caption += " Where the optimum is unknown, the lowest f of any solver stands in."
-            if profile.instances > 1 and profile.any():
-                yield Picture(partial(plot_profile, profile), caption)
-
-
-def _profile_of_tasks(ds: xr.Dataset) -> Iterator[Picture]:
-    with suppress(InputError):  # they may not give f and evaluations, or share no instance
-        if (profile := performance_profile(ds, tolerance=_TOLERANCE)).instances > 1:
-            best = "the optimum" if _has_optimum(ds) else "the lowest f of any task"
-            caption = (
-                f"Performance profile: the instances on which a task ended within {_TOLERANCE} of "
-                f"{best} (relative to it, if its size is over 1), and within a factor of the "
-                f"fewest evaluations. {_instances(profile)}"
-            )
-            yield Picture(partial(plot_profile, profile), caption)
-
-
-def _instances(profile: xr.DataArray) -> str:
-    without = f", without {profile.left_out:,} that not all have run" * bool(profile.left_out)
-    count = plural(profile.instances, "instance")
-    return f"Over {count} (a setting and a start){without}."
-
-
-def _problem(
-    part: xr.Dataset, vectors: dict[str, xr.Dataset], whole: xr.Dataset, where: dict[str, int]
-) -> Iterator[Picture]:
-    ds = _narrowed(part, where)
-    results = _results(ds)
-    cased = [dim for dim in varying(ds) if case_options(ds, dim)]
-    for dim in cased:
-        yield from _against_options(ds, dim, results)
-    if varying(ds, sides(ds)[-1], *cased) or (varying(ds) and not cased and ds.sizes["start"] > 1):
-        yield from _against_axes(ds, results)
-    hue = _hue(ds, varying(ds), _FEW_CURVES)
-    final = next((result for result, _ in results if result in ("gap", "f")), None)
-    if final and (ds.sizes["start"] > 1 or set(cased) - set(hue)):
-        caption = "Final values, sorted. A plateau is a value that many runs reach."
-        yield Picture(partial(plot_sorted, ds, final, hue=hue), caption + _pooling(ds, hue))
-    for name, recorded in vectors.items():
-        ds = _narrowed(recorded, where)
-        if np.isfinite(values(ds, name)).any():
-            hue = _hue(ds, varying(ds), _FEW_CURVES)
-            draw, caption = partial(plot_spectrum, ds, name, hue=hue), f"The recorded {name}"
-            if name == "history":
-                draw, caption = partial(_plot_errors, ds, hue), "Convergence"
-            if int(counted(ds, ...).sum()) > len(positions(ds, hue)):
+            if int(counted(part, ...).sum()) > len(positions(part, hue)):
                 caption += ": median and quartiles"
-            yield Picture(draw, f"{caption}.{_pooling(ds, hue)} {caveat(recorded, whole)}")
-
-
-def _has_optimum(ds: xr.Dataset) -> bool:
-    if not {"f", "gap"} <= set(ds.data_vars):
-        return False
-    return bool(ds["gap"].notnull().where(finished(ds) & np.isfinite(ds["f"]), True).all())
-
-
-def _plot_errors(ds: xr.Dataset, hue: list[str], ax: Axes) -> Axes:
-    """f itself would show only the first two digits of the progress."""
-    if _has_optimum(ds) or ended(ds, "unbounded").any():
-        return plot_convergence(ds, hue=hue, ax=ax)
-    history = values(ds, ds["history"])
-    lowest = history.min([*_others(ds, *_instance_axes(ds)), "evaluation"]).fillna(0)
-    plot_convergence(ds, optimum=lowest, hue=hue, ax=ax).set_ylabel("best f − the lowest f found")
-    return ax
-
-
-def _instance_axes(ds: xr.Dataset) -> list[str]:
-    return _others(ds, *contending(ds), "start") if has_tasks(ds) else axes_of(ds, "problem")
+            caption += f".{pooling(part, hue)} {part.attrs['caveat']}"
+            yield Picture([partial(plot_spectrum, part, name, hue=hue)], caption.strip())
 
 
 def _narrowed(ds: xr.Dataset, where: dict[str, int]) -> xr.Dataset:
@@ -195,91 +148,98 @@ def _narrowed(ds: xr.Dataset, where: dict[str, int]) -> xr.Dataset:
     return ds.isel({dim: 0 for dim in varying(ds) if not depends(ds, dim).any()})
 
 
-def _results(ds: xr.Dataset) -> list[tuple[str, str]]:
-    """What is worth drawing, with its description."""
-    counts, found = outcomes(ds, ...).to_series(), []
-    if has_tasks(ds):
-        if 0 < counts["finished"] < counts.sum():
-            found.append(("finished", "The share of runs that finished"))
-        given = (name for name in numbers(ds) if np.isfinite(values(ds, name)).any())
-        return [*found, *((name, f"The median value of {name}") for name in given)]
-    if 0 < counts[counts.index.isin(SUCCESS)].sum() < counts.sum():
-        found.append(("success", "The share of runs that reached stationarity or the target"))
+def _results(runs: Runs, ds: xr.Dataset) -> list[Shown]:
+    """What is worth drawing of one problem. A collection's own table has the rest."""
+    counts, pooled = outcomes(ds, ...).to_series(), runs.pooled
+    members = [dim for dim in collections(ds) if dim in varying(ds)]
+    found = [Shown(name, name, pooled) for name in runs.records]
+    if runs.test and not is_unbounded(ds):
+        is_mixed = 0 < (ds[_SOLVED] & counted(ds, ...)).sum() < counts.sum()
+        if is_mixed and varying(ds, sides(ds)[-1], *members):
+            words = runs.test.words()
+            found.append(Shown(_SOLVED, "solved the instance", [*pooled, *members], test=words))
+    elif 0 < counts[counts.index.isin(SUCCESS)].sum() < counts.sum():
+        end = "finished" if has_tasks(ds) else "reached stationarity or the target"
+        found.append(Shown("success", end, [*pooled, *members]))
     elif counts.max() < counts.sum():
-        found.append((str(counts.idxmax()), f"The share of runs that ended in {counts.idxmax()}"))
-    valued = finished(ds) & np.isfinite(ds["f"])
-    if valued.any() and _has_optimum(ds):
-        found.append(("gap", "The median gap to the optimum"))
-    elif valued.any() and not counts["unbounded"]:
-        found.append(("f", "The median final value"))
-    if (spent := values(ds, "evaluations")).count() and spent.min() < spent.max():
-        found.append(("evaluations", "The median number of evaluations"))
-    return found
+        found.append(Shown(str(counts.idxmax()), f"ended in {counts.idxmax()}", pooled))
+    if not members:
+        if has_optimum(ds):
+            found.append(Shown("gap", "the gap to the optimum", pooled))
+        elif "f" in ds.data_vars and not counts["unbounded"]:
+            found.append(Shown("f", "the final f", pooled))
+        for name in ("evaluations", "seconds") if has_tasks(ds) else ("evaluations",):
+            spent = values(ds, name) if name in ds.data_vars else None
+            if spent is not None and spent.count() and spent.min() < spent.max():
+                found.append(Shown(name, f"the {name} spent", pooled))
+    return [s for s in found if s.is_rate(ds) or np.isfinite(values(ds, s.result)).any()]
 
 
-def _against_options(ds: xr.Dataset, dim: str, results: list[tuple[str, str]]) -> Iterator[Picture]:
-    """The main result against each option of the cases."""
+def against_settings(ds: xr.Dataset, shown: Shown, is_wanted: bool = True) -> Iterator[Picture]:
+    """Against each option of the cases, and along the axes. Unless it `is_wanted`, a result that
+    would be only one point for each solver is left to the tables."""
+    dims = varying(ds, *shown.pooled)
+    cased = [dim for dim in dims if case_options(ds, dim)]
+    for dim in cased:
+        yield from _against_options(ds, dim, shown)
+    is_worthwhile = dims and (is_wanted or ds.sizes["start"] > 1)
+    if set(dims) - {sides(ds)[-1], *cased} or (is_worthwhile and not cased):
+        yield from _against_axes(ds, shown)
+
+
+def _against_options(ds: xr.Dataset, dim: str, shown: Shown) -> Iterator[Picture]:
     part = ds.isel({dim: slice(None, None, -(-ds.sizes[dim] // _MOST_CASES))})
-    hue = _hue(part, varying(part, dim), _FEW_CURVES)
+    hue = few(part, varying(part, dim, *shown.pooled), FEW_CURVES)
     options = {name: part[name].values for name in case_options(part, dim)}
     keys = [key for key, labels in options.items() if np.unique(labels[is_set(labels)]).size > 1]
-    for result, subject in [pair for pair in results if pair[0] in ds.data_vars][:1] or results[:1]:
-        caption = f"{subject}, for each case.{(pooling := _pooling(part, [dim, *hue]))}"
-        caption = f"{caption if pooling else _exact(ds, caption)} {caveat(part, ds)}".strip()
-        for key in keys[:_MOST_OPTIONS]:
-            yield Picture(partial(plot_result, part, result, key, hue=hue), caption, 2.8)
+    if keys and not shown.mixes_problems(part, [dim, *hue]):
+        caption = f"{shown.caption(part, [dim, *hue])} Each point is a case. {caveat(part, ds)}"
+        if len(keys) > _MOST_OPTIONS:
+            caption += f" These are the first {_MOST_OPTIONS} of {len(keys)} options."
+        panels = [partial(shown.draw, plot_result, part, k, hue=hue) for k in keys[:_MOST_OPTIONS]]
+        yield Picture(panels, caption.strip(), test=shown.test)
 
 
-def _against_axes(ds: xr.Dataset, results: list[tuple[str, str]]) -> Iterator[Picture]:
-    axes = varying(ds, side := sides(ds)[-1])
+def _against_axes(ds: xr.Dataset, shown: Shown) -> Iterator[Picture]:
+    dims, side = varying(ds, *shown.pooled), sides(ds)[-1]
+    axes = [dim for dim in dims if dim != side]
     axes.sort(key=lambda dim: (ds[dim].dtype.kind not in "iuf", -ds.sizes[dim]))
     # Along an axis that some solvers ignore, a shorter one may leave fewer curves.
-    axes.sort(key=lambda dim: len(positions(ds, varying(ds, dim))) > _FEW_CURVES)
+    axes.sort(key=lambda dim: len(positions(ds, varying(ds, dim, *shown.pooled))) > FEW_CURVES)
     axes.sort(key=lambda dim: bool(case_options(ds, dim)))
-    x, *others = axes or [side]
-    zipped = [dim for dim in others if _follows(ds, dim, x)]
-    free = [dim for dim in varying(ds, x) if dim not in zipped]
+    x, *rest = axes or [side]
+    zipped = [dim for dim in rest if _follows(ds, dim, x)]
+    free = [dim for dim in dims if dim not in (x, *zipped)]
     note = f" {x} moves together with {', '.join(zipped)}." if zipped else ""
-    y = next((dim for dim in (*others, side) if dim in free), None)
-    if y is None or len(positions(ds, free)) <= _FEW_CURVES:
-        for result, subject in results:
-            band = "quartiles" if result in ds.data_vars else "95% confidence intervals"
-            caption = f"{subject}, with {band}." if ds.sizes["start"] > 1 else f"{subject}."
-            yield Picture(partial(plot_result, ds, result, x, hue=free), _exact(ds, caption) + note)
+    y = next((dim for dim in (*rest, side) if dim in free), None)
+    if y is None or len(positions(ds, free)) <= FEW_CURVES:
+        if not shown.mixes_problems(ds, dims):
+            draw = partial(shown.draw, plot_result, ds, x, hue=free)
+            yield Picture([draw], shown.caption(ds, dims) + note, test=shown.test)
         return
-    apart = _hue(ds, [dim for dim in free if dim != y], _MOST_MAPS)
+    apart = few(ds, [dim for dim in free if dim != y], _MOST_MAPS)
+    if shown.mixes_problems(ds, kept := [x, y, *apart, *zipped]):
+        return
+    norm, has, pooled = None, finished(ds), others(ds, x, y, *apart)
+    if not shown.is_rate(ds):
+        array = values(ds, shown.result, pooled)
+        norm = norm_for(averaged(array, pooled, shown.average).isel({LEVEL: 1}).values)
+        has = abs(array) < np.inf
     maps = positions(ds, apart)[:_MOST_MAPS]
-    for result, subject in results:
-        norm = None
-        if result in ds.data_vars:
-            norm = norm_for(quantiles(ds, result, 0.5, _others(ds, x, y, *apart)).values)
-        for where, name in zip(maps, names(ds, maps), strict=True):
-            pooling = _pooling(ds, [x, y, *apart, *zipped])
-            caption = f"{subject}{f' ({name})' if name else ''}.{pooling}{note}"
-            shown = ds.isel(where)
-            has = abs(values(shown, result)) < np.inf if result in ds.data_vars else finished(shown)
-            if not has.any(_others(shown, x, y)).all():
-                caption += " Grey cells have no result."
-            draw = partial(plot_heatmap, shown, result, x, y, norm=norm)
-            yield Picture(draw, caption if pooling else _exact(ds, caption))
-
-
-def _exact(ds: xr.Dataset, caption: str) -> str:
-    """One run has no median."""
-    return caption if ds.sizes["start"] > 1 else caption.replace("The median ", "The ", 1)
+    caption = shown.caption(ds, kept, has_band=False) + note
+    if not all(has.any(pooled).isel(where).all() for where in maps):
+        caption += " Grey cells have no result."
+    panels = [partial(shown.draw, plot_heatmap, ds.isel(at), x, y, norm=norm) for at in maps]
+    yield Picture(panels, caption, titles=names(ds, maps), test=shown.test, across=2)
 
 
 def _follows(ds: xr.Dataset, dim: str, leader: str) -> bool:
     """Whether each solver has one value of `dim` at each value of `leader`."""
     asked = counted(ds, [dim], ~ended(ds, "skipped"))
-    return bool((asked.any(_others(ds, sides(ds)[-1], dim, leader)).sum(dim) <= 1).all())
+    return bool((asked.any(others(ds, sides(ds)[-1], dim, leader)).sum(dim) <= 1).all())
 
 
-def _others(ds: xr.Dataset, *dims: str) -> list[str]:
-    return [dim for dim in grid(ds) if dim not in dims]
-
-
-def _hue(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[str]:
+def few(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[str]:
     """`dims`, less the longest axes, until they have at most `most` settings."""
     hue = list(dims)
     while (count := len(positions(ds, hue))) > most:
@@ -289,6 +249,6 @@ def _hue(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[str]:
     return hue
 
 
-def _pooling(ds: xr.Dataset, shown: Sequence[str]) -> str:
+def pooling(ds: xr.Dataset, shown: Sequence[str]) -> str:
     pooled = varying(ds, *shown)
     return f" Pooled over {', '.join(pooled)}." if pooled else ""

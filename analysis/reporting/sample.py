@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 from ..cells import grid, sides
-from ..convergence import thinned_history
+from ..convergence import thinned_history, traces
 from ..settings import varying
 
 MOST_NUMBERS = 1 << 20
@@ -28,12 +28,19 @@ def sample(ds: xr.Dataset, most: int) -> xr.Dataset:
     return ds.isel(cuts | {"start": slice(max(most // math.prod(sizes.values()), 1))})
 
 
-def vector_sample(ds: xr.Dataset, name: str) -> xr.Dataset:
-    """A sample with the vector `name`, loaded. A history of every evaluation is thinned."""
-    ds = ds[[key for key in ("status", "f", "gap", "evaluations", name) if key in ds.data_vars]]
+def vector_sample(whole: xr.Dataset, name: str) -> xr.Dataset:
+    """A sample with the vector `name`, loaded, and with its `caveat` as an attribute.
+
+    A history comes with all that it follows, and is thinned if it is of every evaluation.
+    """
+    vectors = [name, *traces(whole).values()] if name == "history" else [name]
+    wanted = {"status", "f", "gap", "evaluations", "violation", *vectors}
+    ds = whole[[key for key, a in whole.data_vars.items() if a.attrs.get("measure", key) in wanted]]
     if name == "history":
         ds = thinned_history(ds)
-    return sample(ds, 4 * MOST_NUMBERS // max(ds[name].size // ds["status"].size, 1)).compute()
+    width = len(vectors) * max(ds[name].size // ds["status"].size, 1)
+    ds = sample(ds, 4 * MOST_NUMBERS // width).compute()
+    return ds.assign_attrs(caveat=caveat(ds, whole))
 
 
 def caveat(part: xr.Dataset, whole: xr.Dataset) -> str:

@@ -15,11 +15,12 @@ from ...problems.interface.options import spell
 from ...solvers.status import Status
 from ...sweeps import CASE, Entry, Manifest, Side
 from ...sweeps.wording import plural
-from ..cells import counted, ended, grid, numbers, sides, values
+from ..cells import counted, depends, ended, grid, least, numbers, others, sides, values
+from ..criterion import posing
 from ..settings import names, spelled, varying
 from ..tables import outcomes, quantiles
 
-_MOST_ROWS = 48
+_MOST_ROWS = 200
 _VALUES_SHOWN = 8
 
 
@@ -64,28 +65,41 @@ def _options(options: Mapping[str, Any]) -> list[str]:
     return [f"{key} = {spell(value)}" for key, value in options.items() if value is not None]
 
 
-def outcome_rows(ds: xr.Dataset, part: xr.Dataset) -> list[dict[str, Any]]:
+def outcome_rows(ds: xr.Dataset, part: xr.Dataset, records: list[str]) -> list[dict[str, Any]]:
     """A row for each setting, or if they are many for each problem and solver.
 
-    Counts and the best f are of all of `ds`, and medians of its sample `part`.
+    Counts and the best f are of all of `ds`, and medians of its sample `part`. A row of
+    several problems has no f and no gap.
     """
     tables = sides(ds)
     dims = [dim for dim in grid(ds) if dim in (*tables, *varying(ds))]
     asked = counted(ds, dims, ~ended(ds, "skipped"))
-    present = asked.any([dim for dim in grid(ds) if dim not in dims])
+    present = asked.any(others(ds, *dims))
     thinned = any(part.sizes[dim] < ds.sizes[dim] for dim in dims)
     if thinned or present.sum() > _MOST_ROWS:
         dims, present = list(tables), present.any([dim for dim in dims if dim not in tables])
-    pooled = [dim for dim in grid(ds) if dim not in dims]
-    given = set(numbers(part))
+    pooled, given = others(ds, *dims), numbers(part)
+    is_one = xr.DataArray(True)
+    for dim in set(posing(ds)) & set(pooled):
+        is_one = is_one & (~depends(ds, dim) | (asked.any(others(ds, *dims, dim)).sum(dim) < 2))
+    columns = {}  # by their headings
+    if "f" in given:
+        columns["Best f"] = least(values(ds, "f"), pooled).where(is_one), ".8g"
+    median = "Median " * bool((asked.sum(pooled) > 1).any())
+    for name, form in (
+        {"gap": ".2e", "evaluations": ",.0f"} | dict.fromkeys(records, ".6g")
+    ).items():
+        if name in given:
+            found = quantiles(part, name, 0.5, pooled)
+            columns[median + name] = found.where(is_one) if name == "gap" else found, form
     table = xr.Dataset(
         {
             "by status": outcomes(ds, pooled),
             "to do": counted(ds, pooled, ended(ds, "pending")).sum(pooled),
-            **{f"the {n}": values(ds, n).fillna(np.inf).min(pooled) for n in {"f"} & given},
-            **{f"the {n}": quantiles(part, n, 0.5, pooled) for n in {"gap", "evaluations"} & given},
+            **{f"the {heading}": array for heading, (array, _) in columns.items()},
         }
     ).compute()
+    forms = {key: form for key, (_, form) in columns.items() if table[f"the {key}"].count()}
     # With the longest axis fastest, a threshold along it shows.
     dims.sort(key=lambda dim: 0 if dim in tables else ds.sizes[dim])
     indices = np.argwhere(present.transpose(*dims).values).tolist()
@@ -102,17 +116,14 @@ def outcome_rows(ds: xr.Dataset, part: xr.Dataset) -> list[dict[str, Any]]:
                 "labels": [spelled(row[side].values) for side in tables],
                 "setting": names(pair.assign_attrs(ds.attrs), [axes])[0],
                 "counts": {name: count for name, count in counts.items() if count},
-                "best": _figure(row, "f", ".8g"),
-                "gap": _figure(row, "gap", ".2e"),
-                "evaluations": _figure(row, "evaluations", ",.0f"),
+                "numbers": {k: figure(row[f"the {k}"].item(), form) for k, form in forms.items()},
             }
         )
     return rows
 
 
-def _figure(row: xr.Dataset, name: str, form: str) -> str:
-    number = row[f"the {name}"].item() if f"the {name}" in row else np.nan
-    return "–" if np.isnan(number) or (name == "f" and number == np.inf) else format(number, form)
+def figure(number: float, form: str) -> str:
+    return "–" if np.isnan(number) else format(number, form)
 
 
 def recipe(manifest: Manifest, store: Path) -> dict[str, str]:

@@ -24,6 +24,7 @@ class Outcome:
     last: dict[str, Any]
     counts: Vector = field(default_factory=lambda: np.zeros(len(Status), np.int64))
     best: float = np.nan
+    """The lowest f; NaN if the runs are of several problems."""
     evaluations: float = 0.0
     counted: int = 0
 
@@ -39,7 +40,8 @@ def summarise(store: Store) -> list[Outcome]:
     apart = sum(pair.count // pair.starts for pair in pairs) <= _MOST_SETTINGS
     rows = [_in_order(_outcomes(store, pair, apart)) for pair in pairs]
     if sum(map(len, rows)) > _FEW_ROWS:
-        rows = list(map(_merged, rows))
+        posing = [store.grid.dims[d] for d in store.grid.dimensions("problem").values()]
+        rows = [_merged(outcomes, posing) for outcomes in rows]
     return list(itertools.chain.from_iterable(rows))
 
 
@@ -59,7 +61,8 @@ def _outcomes(store: Store, pair: Pair, apart: bool) -> list[Outcome]:
             outcome, done = outcomes[groups[rows.start]], status[rows] > Status.skipped
             made = done & (spent[rows] >= 0)
             counts = np.bincount(status[rows], minlength=len(Status))
-            best = np.fmin.reduce(f[rows][done], initial=np.nan)
+            valued = done & (status[rows] != Status.infeasible) & (apart or pair.problem.size == 1)
+            best = np.fmin.reduce(f[rows][valued], initial=np.nan)
             totals = float(spent[rows][made].sum()), int(made.sum())
             outcome.absorb(Outcome(outcome.first, outcome.last, counts, best, *totals))
     return outcomes
@@ -86,15 +89,23 @@ def _in_order(outcomes: list[Outcome]) -> list[Outcome]:
     return sorted(outcomes, key=lambda o: [values[key].index(repr(o.first[key])) for key in keys])
 
 
-def _merged(outcomes: list[Outcome]) -> list[Outcome]:
+def _merged(outcomes: list[Outcome], posing: list[str]) -> list[Outcome]:
+    """Along the last axis. The `posing` ones tell problems apart."""
+    axis, merged = list(outcomes[0].first)[-1], []
+    # Names have no order, so a range of them would say nothing.
+    is_named = axis in posing and all(isinstance(o.first[axis], str) for o in outcomes)
+
     def kind(outcome: Outcome) -> object:
         shares = np.round(1000 * outcome.counts / outcome.counts.sum()).tolist()
-        return list(outcome.first.values())[:-1], shares
+        return list(outcome.first.values())[:-1], is_named or shares
 
-    merged = []
     for _, alike in itertools.groupby(outcomes, kind):
         head, *rest = alike
         for outcome in rest:
             head.absorb(outcome)
+        if rest and axis in posing:
+            head.best = np.nan
+        if rest and is_named:
+            head.first = head.last = head.first | {axis: f"{len(rest) + 1} values"}
         merged.append(head)
     return merged

@@ -17,9 +17,24 @@ def report(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="The page; NAME.html for NAME.zarr by default.")
     ] = None,
+    metric: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Rank the settings by this result, such as one you recorded."),
+    ] = None,
+    maximize: Annotated[bool, Option("--maximize", help="A higher metric is better.")] = False,
+    pool: Annotated[
+        list[str] | None,
+        Option(metavar="DIM", help="Average over this axis, as over the starts. Can be repeated."),
+    ] = None,
+    tolerance: Annotated[
+        float, Option(metavar="T", help="A run has solved its problem if f ≤ f* + T (f₀ − f*).")
+    ] = 1e-3,
 ) -> None:
     """Write one self-contained HTML page about a sweep."""
-    say(f"Wrote {wolfepack.analysis.report(store, out)}")
+    page = wolfepack.analysis.report(
+        store, out, metric=metric, maximize=maximize, pool=pool or (), tolerance=tolerance
+    )
+    say(f"Wrote {page}")
 
 
 def export(

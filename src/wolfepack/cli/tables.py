@@ -93,9 +93,9 @@ def say_summary(store: Store) -> None:
         best = "" if math.isnan(outcome.best) else f"{outcome.best:.7g}"
         spent = f"{outcome.evaluations / outcome.counted:,.0f}" if outcome.counted else ""
         rows.append([*(_span(outcome, key) for key in keys), f"{runs:,}", *shares, best, spent])
-    if store.manifest.has_tasks:  # which need not give f or evaluations
-        filled = [any(column[1:]) for column in zip(*rows, strict=True)]
-        rows = [list(itertools.compress(row, filled)) for row in rows]
+    # Tasks need not give f or evaluations, and a row of several problems has no lowest f.
+    filled = [k < len(keys) or any(c[1:]) for k, c in enumerate(zip(*rows, strict=True))]
+    rows = [list(itertools.compress(row, filled)) for row in rows]
     say()
     say_table(rows, right=range(len(keys), len(rows[0])))
     say()

@@ -1,0 +1,107 @@
+"""What a report is made of: pictures and tables, each with a caption."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import NullLocator
+
+from ..plots import style
+
+_PAGE_WIDTH = 10.0  # inches
+
+
+class Cell(NamedTuple):
+    text: str
+    note: str = ""
+    """In small print below."""
+    wins: bool = False
+
+
+@dataclass
+class Table:
+    title: str
+    heading: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    caption: str
+    labels: int = 1
+    """How many columns hold labels. The others hold numbers."""
+
+
+@dataclass
+class Picture:
+    panels: Sequence[Callable[..., Axes]]
+    """Each takes ``ax``. Several share one legend."""
+    caption: str
+    height: float = 3.6
+    width: float = 6.4
+    """These are of a panel that is alone."""
+    titles: Sequence[str] = ()
+    test: str = ""
+    """The words of the test behind it, unless its panel states them itself."""
+    across: int = 3
+
+    def address(self) -> str:
+        """As data. In an image, an SVG can run no script and shares no ids with others."""
+        # The browser sets the text, so that a label may be in any script.
+        looks: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "wolfepack"}]
+        with matplotlib.style.context(looks), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            figure, svg = self.figure(), io.BytesIO()
+            figure.savefig(svg, format="svg", bbox_inches="tight", metadata={"Date": None})
+        return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+    def figure(self) -> Figure:
+        figure = Figure(figsize=(self.width, self.height), layout=ConstrainedLayoutEngine())
+        if len(self.panels) > 1:
+            with matplotlib.rc_context({"font.size": 8.5}):
+                self._draw_several(figure)
+        else:
+            self.panels[0](ax=figure.subplots())
+        if self.test:
+            style.state_test(figure.axes[0] if len(self.panels) == 1 else figure, self.test)
+        # A legend widens the image, and never squeezes the axes.
+        legends = [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
+        for legend in legends:
+            legend.set_in_layout(False)
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine("none")
+        for legend in legends:
+            legend.set_in_layout(True)
+        return figure
+
+    def _draw_several(self, figure: Figure) -> None:
+        rows = -(-len(self.panels) // self.across)
+        columns = -(-len(self.panels) // rows)
+        side = _PAGE_WIDTH / max(columns, 2.4)
+        figure.set_size_inches(side * columns, 0.76 * side * rows + 0.3 * bool(self.test))
+        keys = {}
+        for number, panel in enumerate(self.panels):
+            ax = panel(ax=figure.add_subplot(rows, columns, number + 1))
+            if legend := ax.get_legend():
+                handles, labels = ax.get_legend_handles_labels()
+                keys |= dict(zip(labels, handles, strict=True))
+                legend.remove()
+            if self.titles:
+                ax.set_title(style.literal(self.titles[number], int(11 * side)), size="medium")
+            if number % columns:
+                ax.set_ylabel("")
+            for axis in (ax.xaxis, ax.yaxis):
+                if axis.get_scale() != "linear":  # minor ticks take most of the time
+                    locator: Any = axis.get_major_locator()
+                    locator.set_params(numticks=6)
+                    axis.set_minor_locator(NullLocator())
+        if keys:
+            place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+            figure.legend(keys.values(), keys, ncols=4, frameon=False, handlelength=2.6, **place)
+
+
+Part = Picture | Table | str
+"""The last is a paragraph."""
