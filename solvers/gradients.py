@@ -62,6 +62,9 @@ class DifferencingEngine(Engine):
         self._conclude()
         return 1
 
+    def moment(self) -> tuple[float, Vector]:
+        return self._engine.moment()  # the solver's point, from which a difference hardly strays
+
     def halt(self, status: Status) -> None:
         self._engine.halt(status)
         self._conclude()

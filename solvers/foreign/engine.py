@@ -57,6 +57,9 @@ class ForeignEngine(Engine):
         self._finish(evaluator.look_up(np.clip(x, *box) if box else x), status)
         return 1
 
+    def moment(self) -> tuple[float, Vector]:
+        return clock() - self._evaluator.began, self._evaluator.recent[-1].x
+
     def halt(self, status: Status) -> None:
         self._finish(self._evaluator.best, status)
 

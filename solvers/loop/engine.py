@@ -65,6 +65,9 @@ class Observers:
     """Given f at every evaluation, in order and many at a time. This costs little."""
     evaluation: Callable[[Evaluation], None] | None = None
     """Given each evaluation whole. This brings a compiled run back to Python every time."""
+    singly: bool = False
+    """Whether `values` is given each as it comes, and so may ask for `Engine.moment`. This too
+    brings a compiled run back to Python."""
 
 
 class Engine(ABC):
@@ -98,6 +101,10 @@ class Engine(ABC):
     def single_out(self) -> Vector:
         """Go on as if only the run under way had been begun. Returns the results before it."""
         return NO_RESULTS
+
+    def moment(self) -> tuple[float, Vector]:
+        """The age of the run in seconds, and the x whose value is being told `singly`."""
+        raise NotImplementedError
 
     def switch(self, problem: Problem) -> bool:
         """Take up another problem, if this one's arrays and code will serve; say whether it did."""

@@ -97,7 +97,7 @@ class LoopEngine(Engine):
             seeds=storage.integers(1),
             results=np.zeros(1, RESULT),
             cursor=storage.scalars(main_loop.Cursor),
-            log=np.zeros(_LOG_SIZE if observers.values else 0),
+            log=np.zeros(_LOG_SIZE if observers.values and not observers.singly else 0),
         )
         self._status, self._logged = self._single.results["status"], 0
         self.takes_many = self._is_plain and not (observers.values or observers.evaluation)
@@ -108,7 +108,8 @@ class LoopEngine(Engine):
     def _take_up(self, problem: Problem) -> None:
         self._problem, self._fun, n = problem, problem.fun, problem.n
         self._python_fun = sparing_the_heap(problem.fun, n)
-        native = None if self._observers.evaluation else self._native_objective()
+        is_watched = self._observers.evaluation or self._observers.singly
+        native = None if is_watched else self._native_objective()
         tiny = native is not None and not native.fallible and n + native.data.size < 2000
         self._objective, self._stride = native or _IN_PYTHON, 32 if tiny else 1
         self.is_compiled = native is not None
@@ -169,6 +170,8 @@ class LoopEngine(Engine):
         reason = self._proceed(state, 0.0, deadline)
         while reason == main_loop.NEEDS_VALUE:
             f = self._evaluate()
+            if self._observers.singly and self._observers.values:
+                self._observers.values(np.array([f], float))
             if watch:
                 x, g, t = np.array(run.trial_x, float), np.array(run.trial_g, float), run.now.t
             reason = self._proceed(state, f, deadline)
@@ -177,6 +180,9 @@ class LoopEngine(Engine):
                 watch(Evaluation(x, float(f), g, float(t), *outcome))
         self._empty_log()
         return len(self.results) if reason == main_loop.FINISHED else int(self._group.cursor.row)
+
+    def moment(self) -> tuple[float, Vector]:
+        return clock() - float(self.run.now.began), self.run.trial_x
 
     def halt(self, status: Status) -> None:
         cursor = self._group.cursor
@@ -212,7 +218,7 @@ class LoopEngine(Engine):
         self._logged = int(self.run.now.evaluations)
 
     def _empty_log(self) -> None:
-        if self._observers.values:
+        if self._observers.values and not self._observers.singly:
             first, evaluations = self._logged % _LOG_SIZE, int(self.run.now.evaluations)
             self._observers.values(self._group.log[first : first + evaluations - self._logged])
             self._logged = evaluations

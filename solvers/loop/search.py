@@ -51,7 +51,7 @@ class SearchEngine(Engine):
         self.results = np.zeros(1, RESULT)
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
-        g = np.empty(x.size)
+        g, self._trial = np.empty(x.size), x
         with np.errstate(**self._callers_errors):
             f = evaluate(self._fun, x, g)
         self.seen.add(x, f, g)
@@ -103,6 +103,9 @@ class SearchEngine(Engine):
                 self._observers.values(np.array([f]))
             if watch := self._observers.evaluation:
                 watch(Evaluation(x, f, g, np.nan, x is self.seen.x, self.iterations))
+
+    def moment(self) -> tuple[float, Vector]:
+        return clock() - self.began, self._trial
 
     def certify(self, stationarity: float) -> Status:
         """End at the point in `seen`, which has a certificate."""

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from ..spec.table import Side
+from .history import TRACE, traced
 from .manifest import CASE, RESERVED, RESERVED_FOR_TASKS, Manifest
 
 FORMS = ("number", "vector", "matrix", *(f"{rank}d" for rank in range(3, 9)))
@@ -36,7 +37,7 @@ def of_axes(manifest: Manifest) -> tuple[list[str], dict[tuple[Side, str], str]]
 def free(name: str, taken: Iterable[str]) -> str:
     """The name of a measure, which gives way to all of the user's."""
     words = set(map(str.lower, taken))
-    while name in words:
+    while name.lower() in words:
         name = f"run_{name}"
     return name
 
@@ -45,6 +46,8 @@ def of_records(manifest: Manifest, coordinates: Sequence[str]) -> dict[str, str]
     """The variable of each record, and of each #measure. An output gives way to earlier names."""
     if not manifest.has_tasks:
         found = {name: name for name in manifest.recorded}
+        for name in traced(manifest.recorded):
+            found[TRACE + name] = free(f"history_{name}", [*coordinates, *found.values()])
         for measure, name in manifest.measures.items():
             found[f"#{measure}"] = free(name, [*coordinates, *found.values()])
         return found

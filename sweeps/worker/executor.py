@@ -12,6 +12,7 @@ from ...kernels.arithmetic import Matrix, Vector
 from ...kernels.compiler.cache import source_hash
 from ...solvers.status import Status
 from ..spec.values import describe, digest
+from ..store.history import traced
 from . import checkpoints
 from .builder import Builder, is_users
 from .checkpoints import SLICE
@@ -214,6 +215,6 @@ class Executor:
             options = {key: describe(value) for key, value in table.options(own).items()}
             tables.append([work.signatures.get((table.side, table.label)), options])
         starts = [work.starts.model_dump(exclude={"count"}), work.starts.prefers_standard]
-        followed = "history" in work.record and [work.history_marks]
+        followed = "history" in work.record and [work.history_marks, *traced(work.record)]
         # A checkpoint is the solver's memory, so it is good only for the same source.
         return digest([tables, starts, followed, source_hash("wolfepack.solvers")])[:32]
