@@ -3,17 +3,31 @@
 Other parts use only the names below. Importing them does not load dask.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .errors import ClusterError
-from .jobs.driver_job import launch_driver, own_job_id, send_mail, tunnel_command
-from .jobs.job_records import cancel_jobs, queued_jobs
-from .jobs.scripts import job_memory, job_script
+from .jobs.driver_job import become_launched, launch_driver, send_mail, tunnel_command
+from .jobs.job_records import cancel_jobs, queued_jobs, recorded_jobs
+from .jobs.launch import (
+    DRIVER_BYTES,
+    HANDING_OVER,
+    STOPPED,
+    Launch,
+    hand_over_time,
+    own_term,
+    possible_drivers,
+    stop_with_the_job,
+)
+from .jobs.notices import queue_notices, read_notices
+from .jobs.scripts import job_script
 from .jobs.submission import preflight, require_commands
 from .pools.pool import NO_PAGES, Job, Pages, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
+from .schedulers import site_queues
+from .shape import WORKER_OVERHEAD, Shape
+from .units import parse_memory, parse_walltime, parse_word
 
 if TYPE_CHECKING:
     from .check import Finding
@@ -27,17 +41,22 @@ def local_pool(workers: int, *, pages: Pages = NO_PAGES) -> Pool:
 
 
 def job_pool(
-    profile: Profile, *, name: str, folder: Path, threads: int = 1, pages: Pages = NO_PAGES
+    profile: Profile,
+    *,
+    name: str,
+    folder: Path,
+    shapes: Sequence[Shape] = (),
+    pages: Pages = NO_PAGES,
 ) -> Pool:
-    """Start a `JobPool`, whose workers are jobs. `Pool.scale` asks for them."""
+    """Start a `JobPool`, of the profile's own shape by default. `Pool.scale` asks for its jobs."""
     from .jobs.job_pool import JobPool
     from .jobs.scaling import Policy
 
-    return JobPool(profile, name, folder, threads, pages, Policy())
+    return JobPool(profile, name, folder, shapes or [profile.shape()], pages, Policy())
 
 
 def probe(profile: Profile, folder: Path, *, timeout: float = 600) -> Iterator["Finding"]:
-    """Send one worker job through the queue, and report on each step: see `check.check`."""
+    """Send a driver and a worker through the queue, and report on each step: see `check.check`."""
     from .check import check
 
     return check(profile, folder, timeout)

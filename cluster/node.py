@@ -1,17 +1,18 @@
-"""The program that a worker job runs: ``python -m wolfepack.cluster.node``.
+"""One dask worker on a node: ``python -m wolfepack.cluster.node``.
 
 Jobs that earlier releases left in a queue run it by that name, so it must stay here.
 """
 
 import argparse
 import asyncio
-import json
+import math
 import os
 import shutil
 import signal
 import socket
 import sys
 import tempfile
+import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
@@ -23,13 +24,13 @@ from dask.utils import parse_timedelta
 from distributed.comm.addressing import get_address_host_port
 
 from ..source import source_hash
-from .installation import versions
+from .errors import UNREACHABLE
+from .installation import greet
 from .pools import keys
 from .pools.worker import SETTINGS, LightWorker
 
-GREETING = "Worker environment: "
-UNREACHABLE = "Cannot reach the driver"
 CHANGED = "wolfepack has been upgraded or changed since the sweep was submitted"
+_MARGIN_SECONDS = 30
 
 
 def _make_scratch(site_choice: str) -> str:
@@ -72,19 +73,33 @@ def _leave(scratch: str, status: int) -> NoReturn:
     os._exit(status)
 
 
+def _leaving_time() -> float:
+    """Bring the job's end forward: PBS mails of each job that it kills, whatever it was asked."""
+    end = float(os.environ.get("WOLFEPACK_JOB_END") or "inf")
+    if end < math.inf:
+        end -= min(_MARGIN_SECONDS, (end - time.time()) / 10)
+        os.environ["WOLFEPACK_JOB_END"] = str(int(end))  # by when tasks save their work
+    return end
+
+
 async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) -> NoReturn:
+    end = _leaving_time()
     worker = await LightWorker(
         options.driver,
         name=os.environ.get("WOLFEPACK_JOB_NAME"),
         nthreads=options.slots,
-        resources={"memory": options.memory},
+        resources={"memory": options.memory, options.shape: options.slots},
         host=host,
+        startup_information={
+            "node": lambda _: socket.gethostname(),
+            "shape": lambda _: options.shape,
+        },
         security=keys.security(key),
         local_directory=scratch,
         death_timeout=options.patience,
     )
     # Closing would wait for running tasks, whose results nobody can fetch any more.
-    while worker.status.name not in ("closing", "closed", "failed"):
+    while worker.status.name not in ("closing", "closed", "failed") and time.time() < end:
         await asyncio.sleep(0.1)
     _leave(scratch, 0)
 
@@ -95,12 +110,13 @@ def main() -> None:
     parser.add_argument("--key", type=Path, required=True)
     parser.add_argument("--slots", type=int, required=True)
     parser.add_argument("--memory", type=int, required=True)
+    parser.add_argument("--shape", default="")
     parser.add_argument("--patience", type=parse_timedelta, default=60)
     parser.add_argument("--scratch", default="")
     parser.add_argument("--source", help="the hash of the driver's source; 0.1.0 gives none")
     options, _ = parser.parse_known_args()  # a driver of another release may give more
 
-    print(GREETING + json.dumps(versions()), flush=True)
+    greet()
     # Tasks name the driver's modules, which may have moved or do something else here.
     if options.source != source_hash():
         sys.exit(f"{CHANGED}, so this worker cannot run its tasks. Submit the sweep again.")

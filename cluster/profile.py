@@ -3,8 +3,10 @@
 import datetime
 import difflib
 import ipaddress
+import json
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
@@ -13,10 +15,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from .errors import ClusterError
 from .schedulers import SCHEDULERS, SchedulerName, detect_scheduler
 from .schedulers.base import BatchScheduler
-from .units import format_walltime, parse_memory, parse_walltime
-
-WORKER_OVERHEAD = 192 * 2**20
-"""The bytes of each job that are kept back for its dask worker."""
+from .schedulers.queues import Queue
+from .shape import WORKER_OVERHEAD, Shape
+from .units import format_walltime, parse_memory, parse_walltime, parse_word
 
 
 class Profile(BaseModel):
@@ -28,7 +29,9 @@ class Profile(BaseModel):
     cores: int = Field(ge=1, strict=True, description="Cores for each job, on one node.")
     memory: str = Field(description='Memory for each job, such as "16GiB".')
     walltime: str = Field(description='Time limit of each job, such as "48:00:00" or "48h".')
-    max_jobs: int = Field(10, ge=1, strict=True, description="The most worker jobs at one time.")
+    max_jobs: int = Field(
+        10, ge=1, strict=True, description="The most jobs that make runs at one time."
+    )
     queue: str | None = Field(None, description="The queue, or SLURM partition.")
     account: str | None = Field(None, description="The account or project to charge.")
     interface: str | None = Field(
@@ -53,13 +56,38 @@ class Profile(BaseModel):
     def batch_scheduler(self) -> BatchScheduler:
         return SCHEDULERS[self.scheduler]()
 
-    @property
-    def walltime_seconds(self) -> int:
-        return parse_walltime(self.walltime)
+    def shape(self, threads: int = 1) -> Shape:
+        """Give its own job, for tasks of `threads` threads."""
+        if not 1 <= threads <= self.cores:
+            raise ClusterError(
+                f"A run of {threads} threads does not fit a job of {self.cores} cores. "
+                f"Use 1 to {self.cores} threads, or raise cores in the profile."
+            )
+        sizes = parse_memory(self.memory), parse_walltime(self.walltime)
+        return Shape(self.cores, *sizes, self.queue, threads=threads)
 
-    @property
-    def memory_bytes(self) -> int:
-        return parse_memory(self.memory)
+    def check_shape(self, shape: Shape) -> None:
+        """Raise if a job that asked for `shape` would be given something else."""
+        own, scheduler = self.shape(), self.batch_scheduler
+        changed = ["cores"] * (shape.cores > own.cores) + ["memory"] * (shape.memory > own.memory)
+        changed += ["gpus"] * bool(shape.gpus) + ["queue"] * (shape.queue != own.queue)
+        site = scheduler.site_lines("job-extra-directives", "job-extra")
+        for what in changed:
+            if what not in scheduler.sizes:
+                raise ClusterError(
+                    f"wolfepack cannot ask {self.scheduler} for a job's {what}. Give these runs a "
+                    "sweep and a profile of their own."
+                )
+            for line in (*site, *self.directives):
+                if re.search(rf"(^|[\s,:])({scheduler.sizes[what]})", line):
+                    raise ClusterError(
+                        f"The directive {line!r} would override the {what} of their job. Remove it."
+                    )
+        if "memory" in changed and "queue" not in changed and not self.request_memory:
+            raise ClusterError(
+                "With request_memory = false, no job can ask for more memory. Name a queue whose "
+                "jobs have enough."
+            )
 
     @field_validator("scheduler", mode="before")
     @classmethod
@@ -93,18 +121,9 @@ class Profile(BaseModel):
     @field_validator("queue", "account", "interface", "host", "mail", mode="before")
     @classmethod
     def _one_word(cls, value: Any) -> Any:
-        """Schedulers do not agree on quoting, so admit only what needs none."""
         if type(value) is int:  # account = 12345
             value = str(value)
-        if not isinstance(value, str):
-            return value
-        word = value.strip(" ")
-        if odd := re.search(r"^-|[^\w.@+,:/=-]", word):
-            raise ValueError(
-                f"{value!r} has the character {odd[0]!r}, which a scheduler would misread there. "
-                "Use letters, digits and . @ + , : / = - _ only, or put the option in directives."
-            )
-        return word or None
+        return parse_word(value) if isinstance(value, str) else value
 
     @field_validator("mail")
     @classmethod
@@ -192,22 +211,24 @@ def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
     return (home if home.is_absolute() else Path.home() / ".config") / "wolfepack" / f"{text}.toml"
 
 
-def starter_profile(scheduler: str | None = None) -> str:
-    """Write a commented profile for `scheduler`, by default the one on PATH."""
+def starter_profile(scheduler: str | None = None, queues: Sequence[Queue] = ()) -> str:
+    """Write a commented profile for `scheduler`, by default the one on PATH, to fit its queues."""
     chosen = scheduler or detect_scheduler()
     try:
         name = Profile._known_scheduler(chosen or "slurm")
     except ValueError as error:
         raise ClusterError(str(error)) from None
+    queue = max(queues, key=lambda queue: queue.is_default, default=Queue("normal"))
+    cores, memory, seconds = queue.job()
     required = {
         "scheduler": f'"{name}"',
-        "cores": "8",
-        "memory": '"16GiB"',
-        "walltime": '"04:00:00"',
+        "cores": str(cores),
+        "memory": f'"{memory >> 20}MiB"' if memory % 2**30 else f'"{memory >> 30}GiB"',
+        "walltime": f'"{format_walltime(seconds)}"',
         "max_jobs": "10",
     }
     optional = {
-        "queue": '"normal"',
+        "queue": json.dumps(queue.name),
         "account": '"abc123"',
         "interface": '"ib0"',
         "host": '"login1"',
@@ -220,6 +241,11 @@ def starter_profile(scheduler: str | None = None) -> str:
     lines = ["# A wolfepack profile. Try it with `wolfepack cluster check`."]
     if chosen is None:
         lines.append("# No scheduler was found on PATH, so slurm is a guess.")
+    if queues:
+        required["queue"] = optional.pop("queue")
+        lines += ["#", "# The site's queues:", *(f"#   {queue}" for queue in queues)]
+    else:
+        lines.append("# The site's queues could not be read, so the sizes are guesses.")
     for prefix, keys in (("", required), ("# ", optional)):
         lines.append("")
         for key, value in keys.items():

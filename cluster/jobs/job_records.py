@@ -23,6 +23,9 @@ from ..errors import ClusterError, writing_in
 from ..pools.pool import Job, Role
 from ..schedulers import SCHEDULERS
 from ..schedulers.base import BatchScheduler
+from ..schedulers.commands import TIMEOUT_SECONDS
+from ..shape import Shape
+from .terms import latest_term, launch_file
 
 KEYS_PREFIX = "keys-"
 _UNANSWERED_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
@@ -47,19 +50,22 @@ class JobRecord:
     tag: str
     role: Role
     scheduler: str
+    shape: Shape | None = None  # which release 0.1.0 did not record
     id: str = ""
     cluster: str = ""
     user: str = field(default_factory=_user)
-    submitted: float = field(default_factory=time.time)
+    submitted: float = 0.0  # by the file system's clock, since those of two hosts may differ
 
     @classmethod
-    def new(cls, folder: Path, name: str, role: Role, scheduler: str) -> "JobRecord":
+    def new(
+        cls, folder: Path, name: str, role: Role, scheduler: str, shape: Shape | None = None
+    ) -> "JobRecord":
         """Make a record whose tag shows the start of `name`, and needs no quoting anywhere."""
         # Older PBS wants a letter first.
         stem = re.sub(r"[^A-Za-z0-9]+", "-", re.sub(r"^[^A-Za-z]+", "", name))
         suffix = f"-{secrets.token_hex(4)}"
         stem = stem[: SCHEDULERS[scheduler].name_length - len(suffix)].rstrip("-") or "job"
-        return cls(folder.absolute(), stem + suffix, role, scheduler)
+        return cls(folder.absolute(), stem + suffix, role, scheduler, shape)
 
     @property
     def queue(self) -> BatchScheduler:
@@ -114,10 +120,22 @@ class JobRecord:
             if self.scheduler_log.stat().st_size == 0:
                 self.scheduler_log.unlink()
 
+    def find_id(self) -> None:
+        """Fill in the id of a job that began before its submitter had recorded that."""
+        if not self.id:
+            if not (job := find_jobs([self]).get(self.tag)):
+                raise ClusterError(f"The job named {self.tag} is not in the queue.")
+            self.id = job.id
+
     @property
     def awaits_answer(self) -> bool:
         """Whether its submission may yet get through, though the queue does not show it."""
-        return not self.id and time.time() - self.submitted < _UNANSWERED_SECONDS
+        if self.id:
+            return False
+        with suppress(OSError):
+            os.utime(self.path.parent)  # which reads the file system's clock
+            return self.path.parent.stat().st_mtime - self.submitted < _UNANSWERED_SECONDS
+        return True
 
 
 def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[JobRecord]:
@@ -130,11 +148,18 @@ def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -
             fields = json.loads(path.read_bytes())
             same_path = fields.pop("folder") == str(folder.resolve())
             same_inode = fields.pop("inode") == path.parent.stat().st_ino
-            record = JobRecord(folder, **fields)
+            fields["shape"] = fields.get("shape") and Shape(**fields["shape"])
+            record = JobRecord(folder, **fields | {"submitted": path.stat().st_mtime})
             # A folder that was moved keeps its jobs; a copy must not claim the original's.
             if (same_path or same_inode) and record.path == path and record.role in roles:
                 records.append(record)
     return sorted(records, key=lambda record: (record.role, record.submitted))
+
+
+def own_record(folder: Path) -> JobRecord | None:
+    """Give the record of the job that this process runs in, if it is one of the folder's."""
+    tag = os.environ.get("WOLFEPACK_JOB_NAME")
+    return next((record for record in read_records(folder) if record.tag == tag), None)
 
 
 def _by_queue(records: Iterable[JobRecord]) -> dict[BatchScheduler, dict[str, JobRecord]]:
@@ -144,11 +169,12 @@ def _by_queue(records: Iterable[JobRecord]) -> dict[BatchScheduler, dict[str, Jo
     return groups
 
 
-def find_jobs(records: Iterable[JobRecord]) -> dict[str, Job]:
+def find_jobs(records: Iterable[JobRecord], timeout: float = TIMEOUT_SECONDS) -> dict[str, Job]:
     """Give those of `records` that are still in a queue, by tag and in their order."""
     found: dict[str, Job] = {}
     for queue, group in _by_queue(records).items():
-        listed = queue.find({tag: record.id for tag, record in group.items()})
+        ids = {tag: record.id for tag, record in group.items()}
+        listed = dataclasses.replace(queue, timeout=timeout).find(ids)
         found |= {tag: group[tag].describe(listed[tag]) for tag in group if tag in listed}
     return found
 
@@ -166,29 +192,42 @@ def cancel_once(
                 record.remove()
 
 
-def queued_jobs(folder: Path) -> list[Job]:
+def queued_jobs(folder: Path, timeout: float = TIMEOUT_SECONDS) -> list[Job]:
     """List a folder's jobs that are waiting or running, drivers first. Changes nothing."""
-    return list(find_jobs(read_records(folder)).values())
+    jobs, term = find_jobs(read_records(folder), timeout), latest_term(folder)
+    if term.tag in jobs and not term.ending:
+        jobs[term.tag] = dataclasses.replace(jobs[term.tag], role="driver")
+    return sorted(jobs.values(), key=lambda job: job.role)
+
+
+def recorded_jobs(folder: Path) -> list[Job]:
+    """List the jobs that may be in a queue, without asking it."""
+    return [r.describe(Job(r.id, "unknown")) for r in read_records(folder) if r.id]
 
 
 def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[str]:
     """Cancel a folder's jobs, wait for them to leave the queue, and give their ids.
 
-    Drivers go first, or they would replace the workers. The job that calls this is spared.
+    Drivers go first, or they would replace the workers. The job that calls this is spared. Any
+    job of a submitted sweep that escapes will leave as it starts.
 
     Raises
     ------
     ClusterError
         If a job is still there after a minute, with the scheduler's words.
     """
-    order: tuple[Role, ...] = ("driver", "worker")
-    cancelled = [job_id for role in order if role in roles for job_id in _clear(folder, role)]
-    if set(roles) == set(order) and not read_records(folder):
+    if "driver" not in roles:
+        return _clear(folder, roles)
+    if launch_file(folder).exists():
+        with writing_in(folder):
+            launch_file(folder).unlink(missing_ok=True)
+    cancelled = _clear(folder, ["driver"]) + _clear(folder, roles)
+    if not read_records(folder):
         remove_keys(folder)
-    return cancelled
+    return list(dict.fromkeys(cancelled))
 
 
-def _clear(folder: Path, role: Role) -> list[str]:
+def _clear(folder: Path, roles: Collection[Role]) -> list[str]:
     own_tag = os.environ.get("WOLFEPACK_JOB_NAME")
     start = time.monotonic()
     asked: dict[str, bool] = {}  # by id: whether with force
@@ -196,7 +235,7 @@ def _clear(folder: Path, role: Role) -> list[str]:
     seen: set[str] = set()
     pause, failures = 0.1, 0
     # The record is read afresh each time, since a dying driver may yet submit its successor.
-    while records := [r for r in read_records(folder, [role]) if r.tag != own_tag]:
+    while records := [r for r in read_records(folder, roles) if r.tag != own_tag]:
         waited = time.monotonic() - start
         force = waited > _FORCE_SECONDS
         try:

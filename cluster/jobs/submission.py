@@ -2,14 +2,17 @@
 
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import ClusterError
 from ..profile import Profile
-from ..schedulers import AT_LIMIT, NO_ANSWER, detect_scheduler
+from ..schedulers import AT_LIMIT, REFUSED, detect_scheduler
 from ..schedulers.base import Request
-from .job_records import JobRecord, find_jobs
-from .scripts import worker_request
+from ..shape import Shape
+from .job_records import JobRecord
+from .notices import SIZES
+from .scripts import job_request
 
 
 class Refusal(ClusterError):
@@ -17,8 +20,8 @@ class Refusal(ClusterError):
 
     @property
     def temporary(self) -> bool:
-        """Whether the same job may be taken later."""
-        return bool(AT_LIMIT.search(str(self)) or NO_ANSWER.search(str(self)))
+        """Whether the same job may be taken later. Outages have too many wordings to list."""
+        return bool(AT_LIMIT.search(str(self)) or not REFUSED.search(str(self)))
 
 
 def submit(record: JobRecord, request: Request) -> None:
@@ -34,14 +37,16 @@ def submit(record: JobRecord, request: Request) -> None:
     try:
         answer, record.id, record.cluster = record.queue.submit(job, request)
     except ClusterError as error:
-        # A scheduler that gave no answer may have taken the job all the same.
-        if not NO_ANSWER.search(str(error)):
+        if AT_LIMIT.search(str(error)) or REFUSED.search(str(error)):
             record.remove()
-        raise Refusal(f"The scheduler refused a job. {error}") from None
+            raise Refusal(f"The scheduler refused a job. {error}") from None
+        # The job may have been taken all the same, so it stays on record.
+        raise Refusal(f"A submission failed. {error}") from None
     if not record.id:
-        if not (found := find_jobs([record]).get(record.tag)):
-            raise Refusal(f"{job.submit_command} gave no job id. It said:\n{answer.strip()}")
-        record.id = found.id
+        with suppress(ClusterError):
+            record.find_id()
+    if not record.id:
+        raise Refusal(f"{job.submit_command} gave no job id. It said:\n{answer.strip()}")
     record.save()
 
 
@@ -55,6 +60,8 @@ def require_commands(profile: Profile) -> None:
             mend = (
                 f'This machine seems to run {other}: set scheduler = "{other}".'
                 if other and other != profile.scheduler
+                else 'Load its module in setup, or if jobs may not submit, set driver = "login".'
+                if "WOLFEPACK_JOB_END" in os.environ
                 else "Run this on the cluster's login node, or load the scheduler's module."
             )
             raise ClusterError(
@@ -62,17 +69,18 @@ def require_commands(profile: Profile) -> None:
             )
 
 
-def preflight(profile: Profile) -> None:
+def preflight(profile: Profile, shape: Shape | None = None) -> None:
     """Raise a ClusterError if jobs of this profile are bound to be refused. Submits nothing.
 
     Only SLURM can be asked beforehand; for the others this looks for the commands.
     """
     require_commands(profile)
-    record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler)
+    record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler, shape)
     try:
-        record.queue.test_submission(worker_request(profile, record, 1, "tls://driver", "key"))
+        record.queue.test_submission(job_request(profile, record, "true"))
     except ClusterError as error:
         if not AT_LIMIT.search(str(error)):
-            raise Refusal(
-                f"{error}\nCheck queue, account, cores, memory, walltime and directives."
-            ) from None
+            mend = SIZES
+            if not REFUSED.search(str(error)):
+                mend = f"If the scheduler is down, try again later. {mend}"
+            raise Refusal(f"{error}\n{mend}") from None

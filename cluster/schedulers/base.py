@@ -13,7 +13,10 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..errors import ClusterError
 from ..pools.pool import Job
-from .commands import call
+from ..shape import Shape
+from ..units import format_walltime
+from .commands import TIMEOUT_SECONDS, call
+from .queues import Queue
 
 # Why a directive would break a job of ours. People paste whole old headers.
 SETS_TIME = "sets the time limit, which jobs must know to save their work. Set walltime instead."
@@ -29,11 +32,8 @@ class Request:
 
     name: str
     body: list[str]  # lines of shell
-    cores: int
-    memory: int  # in bytes
+    shape: Shape
     request_memory: bool
-    walltime: str
-    queue: str | None
     account: str | None
     directives: tuple[str, ...]
     output: str  # the file for the scheduler's own remarks
@@ -68,6 +68,7 @@ class BatchScheduler:
 
     cluster: str = ""  # which one, where the same commands reach several
     user: str = ""  # whose jobs to look for
+    timeout: float = TIMEOUT_SECONDS  # for reading the queue
 
     name: ClassVar[str]
     jobqueue_class: ClassVar[str]
@@ -80,6 +81,8 @@ class BatchScheduler:
     example_directive = "-p 0"
     directive_form = ("-.*", 'starts with "-"')
     forbidden: ClassVar[dict[str, str]] = {}  # a pattern for one word of a directive, and why
+    # What it can be asked for, with a pattern for the options that would override the request.
+    sizes: ClassVar[dict[str, str]] = {"queue": "-q"}
 
     # Directives that dask-jobqueue does not write, to be filled in from the request.
     always: ClassVar[tuple[str, ...]] = ()
@@ -87,11 +90,12 @@ class BatchScheduler:
     with_mail: ClassVar[tuple[str, ...]] = ()
     no_mail: ClassVar[tuple[str, ...]] = ()
     after: ClassVar[tuple[str, ...]] = ()
+    with_gpus: ClassVar[tuple[str, ...]] = ()
 
     # Patterns for what it says.
     job_id = ""  # dask-jobqueue's may take the first digits that it sees, even a banner's
-    at_limit = never_runs = launch_failed = ""
-    no_answer = "timed out|connection refused|temporarily|try again"
+    at_limit = at_running_limit = never_runs = launch_failed = ""
+    refused = "is not on PATH"  # for good; any other failure of a submission may pass
 
     def job_class(self) -> Any:
         return getattr(_dask_jobqueue(), self.jobqueue_class).job_cls
@@ -123,8 +127,8 @@ class BatchScheduler:
         """Give keywords for the job class, and add the header lines to leave out to `skip`."""
         skip.append(f"{os.devnull}/")
         return {
-            "queue": request.queue,
-            "walltime": request.walltime,
+            "queue": request.shape.queue,
+            "walltime": format_walltime(request.shape.seconds),
             self.account_option: request.account,
             "job_extra_directives": directives,
         }
@@ -138,6 +142,7 @@ class BatchScheduler:
         own = self.always + (() if request.rerun else self.no_rerun)
         own += self.with_mail if request.mail else self.no_mail
         own += self.after if request.after else ()
+        own += self.with_gpus if request.shape.gpus else ()
         site = self.site_lines("job-extra-directives", "job-extra")
         directives = [line for line in site if not self.objection(line)]
         directives += [line.format_map(vars(request)) for line in own]
@@ -146,8 +151,8 @@ class BatchScheduler:
             **self.options(request, [*directives, *request.directives], skip),
             name=request.name,
             job_name=request.name,
-            cores=request.cores,
-            memory=request.memory,
+            cores=request.shape.cores,
+            memory=request.shape.memory,
             processes=1,
             log_directory=os.devnull,  # None would mean the site's; this is not made, and skipped
             job_directives_skip=skip,
@@ -175,6 +180,10 @@ class BatchScheduler:
     def test_submission(self, request: Request) -> None:
         """Raise a ClusterError if the job would be refused, where that can be asked beforehand."""
 
+    def queues(self) -> list[Queue]:
+        """List the queues that take jobs, where that can be asked."""
+        return []
+
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         """Give the jobs that are still here, asking the scheduler once.
 
@@ -187,6 +196,6 @@ class BatchScheduler:
         # A complaint about a job that has gone cannot be told from any other.
         call([self.job_class().cancel_command, *ids], accept=range(256))
 
-    def mail_at_end(self, job_id: str, address: str) -> bool:
-        """Have the scheduler send its own notice when a job ends, and tell whether it will."""
+    def set_mail(self, job_id: str, address: str | None) -> bool:
+        """Have the scheduler tell `address`, or nobody, when a job ends. False if it cannot."""
         return False

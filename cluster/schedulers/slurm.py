@@ -6,16 +6,43 @@ from typing import Any, ClassVar
 
 from ..errors import ClusterError
 from ..pools.pool import Job, State
-from ..units import mebibytes
+from ..units import mebibytes, parse_walltime
 from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
+from .queues import Queue
 
 _STATES: dict[str, State] = {
     **dict.fromkeys(["PD", "CF", "RQ", "RF"], "queued"),
     **dict.fromkeys(["RH", "RD", "SE"], "held"),
-    **dict.fromkeys(["R", "RS", "SI"], "running"),
+    **dict.fromkeys(["R", "RS", "SI", "RV"], "running"),  # RV: on another cluster of a federation
     **dict.fromkeys(["S", "ST"], "suspended"),
 }
+# A variable SBATCH_X overrides the script's option --x, and these override more.
+_OVERRIDES = {
+    **dict.fromkeys(["TIMELIMIT", "OUTPUT", "ERROR", "WAIT", "ARRAY_INX", "MEM_PER_NODE"], ".*"),
+    **dict.fromkeys(["MEM_PER_CPU", "MEM_PER_GPU"], r"--mem(-per-\w+)?"),
+    **dict.fromkeys(["REQUEUE", "NO_REQUEUE"], "--(no-)?requeue"),
+    "PARTITION": "-p.*",
+    "ACCOUNT": "-A.*",
+    "QOS": "-q.*",
+    "CONSTRAINT": "-C.*",
+    "CLUSTERS": "-M.*",
+    "GPUS": "-G.*",
+    "CORE_SPEC": "-S.*",
+    "DISTRIBUTION": "-m.*",
+}
+
+
+def _overriding(script: str) -> list[str]:
+    """Name the environment's variables that would override the script's header."""
+    words = re.split(r"[\s=]", " ".join(re.findall(r"(?m)^#SBATCH (.*)", script)))
+    names = (name.removeprefix("SBATCH_") for name in os.environ if name.startswith("SBATCH_"))
+    return [
+        f"SBATCH_{name}"
+        for name in names
+        if f"--{name.lower().replace('_', '-')}" in words
+        or (name in _OVERRIDES and any(re.fullmatch(_OVERRIDES[name], word) for word in words))
+    ]
 
 
 class Slurm(BatchScheduler):
@@ -28,6 +55,13 @@ class Slurm(BatchScheduler):
     no_rerun = ("--no-requeue",)
     with_mail = ("--mail-user={mail}", "--mail-type=FAIL")
     after = ("--dependency=afterany:{after}",)
+    with_gpus = ("--gres=gpu:{shape.gpus}",)
+    sizes: ClassVar = {
+        "cores": "-c|--cpus-per-",
+        "memory": r"--mem(-per-\w+)?[= ]",
+        "queue": "-p|--partition",
+        "gpus": "-G|--gpus|--gres[= ]",
+    }
     example_directive = "--qos=long"
     forbidden: ClassVar = {
         r"-t([0-9].*)?|--time(-min)?(=.*)?": SETS_TIME,
@@ -36,7 +70,13 @@ class Slurm(BatchScheduler):
     }
     job_id = r"(?m)^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$"
     at_limit = "MaxSubmit|SubmitJob"
-    no_answer = "unable to contact"
+    at_running_limit = "MaxJobs"
+    refused = (
+        r"Invalid (partition|account|qos|generic resource|feature|wckey|directive|--)"
+        r"|unrecognized option|invalid option|time limit is invalid|can not be satisfied"
+        r"|node configuration is not available|More processors requested|violates accounting"
+        r"|permission denied|not permitted to use|No partition specified"
+    )
     never_runs = (
         r"^(PartitionConfig|PartitionTimeLimit|BadConstraints|Invalid(Account|QOS)"
         r"|(Account|QOS)NotAllowed|MaxMemPerLimit|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)\w*)$"
@@ -44,38 +84,55 @@ class Slurm(BatchScheduler):
     launch_failed = "launch.failed|JobHoldMaxRequeue"
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
-        if not request.request_memory or re.search(r"--mem(-per-\w+)?[= ]", " ".join(directives)):
+        if not request.request_memory or re.search(self.sizes["memory"], " ".join(directives)):
             skip.append("--mem=")
-        size = {"job_cpu": request.cores, "job_mem": f"{mebibytes(request.memory)}M"}
+        size = {"job_cpu": request.shape.cores, "job_mem": f"{mebibytes(request.shape.memory)}M"}
         return super().options(request, directives, skip) | size
 
     def submit(self, job: Any, request: Request, *options: str) -> Answer:
         # The name is repeated here, where no directive can override it.
         command = [job.submit_command, *options, "--parsable", f"--job-name={request.name}"]
-        # These variables would override the script.
-        overriding = ["TIMELIMIT", "MEM_PER_NODE", "OUTPUT", "ERROR", "WAIT", "ARRAY_INX"]
-        overriding += ["PARTITION"] if request.queue else []
-        overriding += ["ACCOUNT"] if request.account else []
-        hidden = [f"SBATCH_{name}" for name in overriding]
-        return self.read_answer(send_script(command, job.job_script(), without=hidden))
+        script = job.job_script()
+        return self.read_answer(send_script(command, script, without=_overriding(script)))
 
     def test_submission(self, request: Request) -> None:
         try:
             self.submit(self.build(request), request, "--test-only", f"--output={os.devnull}")
         except ClusterError as error:
-            raise ClusterError(f"SLURM would refuse this profile's jobs. {error}") from None
+            raise ClusterError(f"SLURM would not take this profile's jobs. {error}") from None
 
     def _call(self, command: str, *arguments: str) -> str:
         where = [f"--clusters={self.cluster}"] if self.cluster else []
-        return call([command, *where, *arguments])
+        return call([command, *where, *arguments], timeout=self.timeout)
+
+    def queues(self) -> list[Queue]:
+        listing = self._call("sinfo", "--noheader", "--exact", "--format=%D|%P|%a|%l|%c|%m|%B|%h")
+        rows = [line.split("|") for line in listing.splitlines() if line.count("|") == 7]
+        queues: dict[str, Queue] = {}
+        for row in sorted(rows, key=lambda row: -int(row[0])):  # the commonest nodes first
+            _, name, state, limit, cores, memory, most_cores, sharing = row
+            if state == "up" and name not in queues:
+                clock = "00:" * (limit.count(":") == 1) + limit
+                queues[name] = Queue(
+                    name.removesuffix("*"),
+                    is_default=name.endswith("*"),
+                    node_cores=int(cores),
+                    node_memory=int(memory) * 2**20 * (int(memory) > 1),  # 1 if it is not set
+                    most_seconds=parse_walltime(clock) if ":" in limit else 0,
+                    most_cores=int(most_cores) if most_cores.isdecimal() else 0,
+                    least_cores=int(cores) * (sharing == "EXCLUSIVE"),  # which are paid for anyway
+                )
+        return list(queues.values())
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # By user, since asking for an id that has gone is an error.
-        options = ["--noheader", "--all", f"--user={self.user}", "--format=%i|%t|%j|%r"]
+        options = ["--noheader", "--all", f"--user={self.user}", "--format=%i|%t|%j|%r|%P"]
         found = {}
         for line in self._call("squeue", *options).splitlines():
-            job_id, code, name, reason = [*line.strip().split("|", 3), "", "", ""][:4]
+            job_id, code, name, reason, partitions = [*line.strip().split("|"), *[""] * 4][:5]
             if ids.get(name) in ("", job_id):
+                if "," in partitions and re.search(self.never_runs, reason):
+                    reason += f" in one of {partitions}"  # so it may yet run in another
                 state = "held" if "held" in reason.lower() else _STATES.get(code, "ending")
                 found[name] = Job(job_id, state, "" if reason == "None" else reason)
         return found
@@ -83,7 +140,8 @@ class Slurm(BatchScheduler):
     def cancel(self, ids: list[str], *, force: bool) -> None:
         self._call("scancel", *ids)
 
-    def mail_at_end(self, job_id: str, address: str) -> bool:
+    def set_mail(self, job_id: str, address: str | None) -> bool:
         # SLURM sends one or the other, according to the exit status.
-        call(["scontrol", "update", f"JobId={job_id}", f"MailUser={address}", "MailType=END,FAIL"])
+        mail = [f"MailUser={address}", "MailType=END,FAIL"] if address else ["MailType=NONE"]
+        call(["scontrol", "update", f"JobId={job_id}", *mail])
         return True

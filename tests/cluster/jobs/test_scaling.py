@@ -1,18 +1,26 @@
 """Job pools against stand-ins for a scheduler's commands."""
 
+from dataclasses import replace
+
 import dask
 import pytest
 
-from wolfepack.cluster import ClusterError, job_pool, queued_jobs
-from wolfepack.cluster.jobs.job_pool import JobPool, listening_options
+from wolfepack.cluster import ClusterError, Shape, job_pool, queued_jobs, read_notices
+from wolfepack.cluster.jobs.job_pool import JobPool
+from wolfepack.cluster.jobs.job_records import read_records
+from wolfepack.cluster.jobs.listening import listening_options
 from wolfepack.cluster.jobs.scaling import Policy
 
 QUICK = Policy(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
 
 
+def pool_of(asked, folder, policy, *more_shapes):
+    return JobPool(asked, "x", folder / "out", [asked.shape(), *more_shapes], {}, policy)
+
+
 @pytest.fixture
 def pool(pbs, profile, tmp_path):
-    with JobPool(profile("pbs", max_jobs=4), "x", tmp_path / "out", 1, {}, QUICK) as pool:
+    with pool_of(profile("pbs", max_jobs=4), tmp_path, QUICK) as pool:
         yield pool
     assert pbs.jobs() == set()
 
@@ -31,6 +39,35 @@ def test_jobs_follow_demand_and_the_newest_go_first(pbs, pool, scale):
     assert pbs.calls("qsub") == 4
 
 
+BIG = Shape(1, 2**36, 3600, "bigmem")
+
+
+def queues(folder):
+    return sorted(record.shape.queue or "usual" for record in read_records(folder / "out"))
+
+
+def test_shapes_share_max_jobs_and_one_that_is_done_makes_room(pbs, profile, scale, tmp_path):
+    with pool_of(profile("pbs", max_jobs=4), tmp_path, QUICK, BIG) as pool:
+        scale(pool, (100, 100), waiting(pool, 4))
+        assert queues(tmp_path) == ["bigmem", "bigmem", "usual", "usual"]
+        scale(pool, (2, 100), lambda: queues(tmp_path) == ["bigmem"] * 3 + ["usual"])
+        scale(pool, (2, 100), waiting(pool, 4))
+    assert pbs.calls("qsub") == 5
+
+
+def test_a_refused_shape_stops_the_pool_only_once_the_others_are_done(
+    pbs, profile, program, scale, tmp_path
+):
+    refuse = 'if grep -q bigmem "${@: -1}"; then echo "qsub: Unknown queue" >&2; exit 170; fi'
+    program("qsub", f"{refuse}\n{(tmp_path / 'bin/qsub').read_text()}")
+    with pool_of(profile("pbs", max_jobs=3), tmp_path, QUICK, BIG) as pool:
+        (notice,) = scale(pool, (100, 100), lambda: read_notices(tmp_path / "out", "workers"))
+        assert "Unknown queue" in notice
+        scale(pool, (100, 100), waiting(pool, 3))
+        with pytest.raises(ClusterError, match="Unknown queue"):
+            scale(pool, (0, 100))
+
+
 def test_cancelling_every_job_at_once_is_not_a_run_of_failures(pbs, pool, scale):
     scale(pool, 8, waiting(pool, 4))
     first = pbs.jobs()
@@ -40,18 +77,30 @@ def test_cancelling_every_job_at_once_is_not_a_run_of_failures(pbs, pool, scale)
     assert pbs.calls("qsub") == 8
 
 
-def test_a_submit_limit_is_waited_out(pbs, pool, scale):
+def test_a_submit_limit_is_waited_out_and_shown(pbs, pool, scale, tmp_path):
     pbs.set("limit", "0")
     scale(pool, 8, lambda: (pbs.folder / "calls").exists() and pbs.calls("qsub") >= 2)
     pbs.set("limit", "2")
     scale(pool, 8, waiting(pool, 2))
+    (notice,) = scale(pool, 8, lambda: read_notices(tmp_path / "out", "workers"))
+    assert "per-user limit" in notice
     pbs.set("limit", "100")
     scale(pool, 8, waiting(pool, 4))
+    assert read_notices(tmp_path / "out", "workers") == []
     assert len(pbs.jobs()) == 4
 
 
-def test_a_submission_that_timed_out_but_got_through_is_not_repeated(pbs, pool, scale):
-    pbs.set("slow")
+@pytest.mark.parametrize(
+    "words",
+    [
+        "qsub: request timed out",
+        "Batch job submission failed: Zero Bytes were transmitted or received",
+        "Batch job submission failed: Slurm backup controller in standby mode",
+        "Batch job submission failed: Unexpected missing socket error",
+    ],
+)
+def test_a_submission_that_failed_but_got_through_is_not_repeated(words, pbs, pool, scale):
+    pbs.set("lost", words)
     scale(pool, 1, lambda: waiting(pool, 1)() and pbs.calls("qstat") > 3)
     assert pbs.calls("qsub") == 1
 
@@ -65,6 +114,19 @@ def test_a_server_that_is_down_does_not_mean_that_jobs_are_gone(pbs, pool, scale
     with pytest.raises(ClusterError, match="cannot connect to server"):
         queued_jobs(tmp_path / "out")
     (pbs.folder / "down").unlink()
+
+
+def test_an_unknown_failure_is_waited_out_for_a_bounded_time(
+    pbs, profile, program, scale, tmp_path
+):
+    program("qsub", f"echo qsub >> {tmp_path}/pbs/calls; echo the moon is full >&2; exit 1")
+    with pool_of(profile("pbs"), tmp_path, QUICK) as pool:
+        scale(pool, 1, lambda: (pbs.folder / "calls").exists() and pbs.calls("qsub") >= 3)
+    with (
+        pool_of(profile("pbs"), tmp_path, replace(QUICK, outage=0)) as pool,
+        pytest.raises(ClusterError, match="the moon is full"),
+    ):
+        scale(pool, 1)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +146,7 @@ def test_a_job_that_starts_but_never_connects_is_given_up(pbs, profile, scale, t
     pbs.show("R", "Job run at noon")
     policy = Policy(tick=0.005, first_poll=0.01, connect=0, rounds=1)
     with (
-        JobPool(profile("pbs"), "x", tmp_path / "out", 1, {}, policy) as pool,
+        pool_of(profile("pbs"), tmp_path, policy) as pool,
         pytest.raises(ClusterError, match="before they do any work"),
     ):
         scale(pool, 1)
@@ -111,7 +173,7 @@ def test_workers_use_tls_at_the_sites_contact_address(pbs, profile, program, sca
     site = {"host": "127.0.0.1", "contact_address": "tcp://127.0.0.1:8786"}
     with (
         dask.config.set({"jobqueue.pbs.scheduler-options": site}),
-        JobPool(profile("pbs", host=None), "x", tmp_path / "out", 1, {}, QUICK) as pool,
+        pool_of(profile("pbs", host=None), tmp_path, QUICK) as pool,
     ):
         scale(pool, 1, pool.jobs)
     assert " tls://127.0.0.1:8786 " in (tmp_path / "job").read_text()
@@ -121,12 +183,13 @@ def test_a_scheduler_whose_queue_we_cannot_read_still_gets_workers(
     profile, program, scale, tmp_path
 ):
     run = f'cp "$1" {tmp_path}/job; bash {tmp_path}/job >/dev/null 2>&1 &'
-    program("qsub", f"{run}\necho 'Project 2024. Your job 17 (\"x\") has been submitted'")
-    program("qdel", f'echo "$@" > {tmp_path}/cancelled')
+    program("msub", f"{run}\necho 'Project 2024'; echo 17")
+    program("canceljob", f'echo "$@" > {tmp_path}/cancelled')
     (tmp_path / "scratch").mkdir()
+    asked = profile("moab", setup=[f"export DISK={tmp_path}"])
     with (
-        dask.config.set({"jobqueue.sge.local-directory": "$DISK/scratch"}),
-        job_pool(profile("sge", setup=[f"export DISK={tmp_path}"]), name="x", folder=tmp_path) as p,
+        dask.config.set({"jobqueue.moab.local-directory": "$DISK/scratch"}),
+        job_pool(asked, name="x", folder=tmp_path) as p,
     ):
         scale(p, 1, lambda: p.slots() and p.jobs())
         assert [(job.id, job.state) for job in queued_jobs(tmp_path)] == [("17", "unknown")]
