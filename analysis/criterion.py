@@ -18,6 +18,7 @@ from .convergence import Optimum, labelled_history, optimal_values, traces
 TOLERANCE = 1e-3
 COSTS = ("evaluations", "gradient_evaluations", "iterations", "seconds")
 """Results of which a run that gives up early has little."""
+_CHANCE = 1e-6
 
 
 def solved(
@@ -43,8 +44,9 @@ def solved(
 
     Notes
     -----
-    f₀ is f at the start. Where that is unknown, infinite or not above f*, max(1, |f*|) takes the
-    place of f₀ − f*. A run has reached the lowest f in its history, if it has one.
+    f₀ is f at the start. An infeasible start can lie below f*, and then the scale is |f₀ − f*|.
+    Where f₀ is unknown, infinite or equal to f*, the scale is max(1, |f*|). A run has reached the
+    lowest f in its history, if it has one, and an ``infeasible`` run has reached nothing.
     """
     return Criterion.of(ds, tolerance, optimum, contenders).passed().rename("solved")
 
@@ -115,7 +117,10 @@ class Criterion:
         known = least(given.where(distance == distance.min(own)), own)
         lowest = known.fillna(least(reached, own))
         fall = -least(-_finite(first), own) - _finite(lowest)
-        return cls(ds, tolerance, own, reached, lowest, known.notnull(), fall.where(fall > 0))
+        # At an infeasible start f can equal f* by chance, but for the error in f*.
+        slack = _CHANCE * abs(lowest).clip(min=1) * measure(ds, "violation").notnull().any(own)
+        fall = fall.where(abs(fall) > slack)
+        return cls(ds, tolerance, own, reached, lowest, known.notnull(), fall)
 
     def loaded(self) -> "Criterion":
         """For use many times over, with one reading of the history."""
@@ -125,7 +130,7 @@ class Criterion:
 
     def level(self) -> xr.DataArray:
         lowest = _finite(self.lowest)
-        scale = self.fall.fillna(abs(lowest).clip(min=1))
+        scale = abs(self.fall).fillna(abs(lowest).clip(min=1))
         return (lowest + self.tolerance * scale).fillna(self.lowest)
 
     def passed(self) -> xr.DataArray:
@@ -163,12 +168,13 @@ class Criterion:
         """The test as it was applied."""
         judged = self.lowest.notnull()
         flags = self.fall.notnull(), self.fall.isnull(), self.is_known, ~self.is_known
-        relative, plain, known, found = cells.computed(*((judged & on).any() for on in flags))
-        scale = "(f₀ − f*)" if relative else "max(1, |f*|)"
+        anywhere = ((judged & flag).any() for flag in (*flags, self.fall < 0))
+        relative, plain, known, found, rising = cells.computed(*anywhere)
+        scale = "|f₀ − f*|" if rising else "(f₀ − f*)" if relative else "max(1, |f*|)"
         lowest = f"the lowest f of any {cells.sides(self.ds)[-1]}"
         source = f"the optimum if known, or {lowest}" if found else "the optimum"
         text = f"f ≤ f* + {self.tolerance:g} {scale}, where f* is {source if known else lowest}"
-        return text + "; without an f₀ above f*, max(1, |f*|) is the scale" * bool(relative & plain)
+        return text + "; max(1, |f*|) is the scale if f₀ is f* or unknown" * bool(relative & plain)
 
 
 def _history(ds: xr.Dataset) -> xr.DataArray:

@@ -40,7 +40,7 @@ class Runs:
     @cached_property
     def part(self) -> xr.Dataset:
         """A sample, loaded, with the numbers that are shown or that the test needs."""
-        ds, measures = self.whole, ("first_f", "n_variables", "solver_success")
+        ds, measures = self.whole, ("first_f", "n_variables", "solver_success", "violation")
         wanted = {*OBJECTIVES, "evaluations", "seconds", self.metric, *self.records, *measures}
         names = [n for n in numbers(ds) if {n, ds[n].attrs.get("measure")} & wanted - {None}]
         return sample(ds[["status", *names]], MOST_NUMBERS).compute()

@@ -19,7 +19,7 @@ from ...source import source_hash
 from ..spec.sweep import Sweep
 from ..spec.table import Table
 from ..spec.values import digest
-from ..store.history import marks_for
+from ..store.history import TRACE, marks_for, traced
 from ..store.manifest import RESERVED
 from ..user.files import Owner, file_key, key_hash
 from ..worker import survey
@@ -107,6 +107,7 @@ class Plan:
         """About the most numbers that a run has for each thing that is recorded."""
         largest = max(assessment.largest for assessment in self.assessments.values())
         widths = {"x": largest, "history": self.history_marks() or self.most_evaluations()}
+        widths["history"] *= 1 + len(traced(self.record))
         return {name: widths.get(name, 1) for name in self.record}
 
     def assessed(self) -> dict[str, Any]:
@@ -189,7 +190,8 @@ def make_plan(
     record: dict[str, bool | str] = {}
     with mistakes.at(f"{sweep.origin}, [record]"):
         if sweep.record and not sweep.has_tasks:
-            record = _check_record(sweep, _offered(solvers, assessments) if complete else None)
+            offered = _offered(solvers, assessments) if complete else None
+            record = _check_record(sweep, offered, _of_problems(assessments) if complete else None)
     mistakes.raise_any()
 
     wheres = choice.before_where, choice.allowed
@@ -285,20 +287,40 @@ def _offered(solvers: list[Checked], assessments: dict[str, Assessment]) -> set[
             offered |= set(SOLVERS[table.name].records)
         elif not scipy_method(table):
             return None
+    functions = _of_problems(assessments)
+    return None if functions is None else offered | functions
+
+
+def _of_problems(assessments: dict[str, Assessment]) -> set[str] | None:
+    """As `_offered`, of the functions of x that the problems have."""
     if not all(assessment.settings for assessment in assessments.values()):
         return None
-    return offered.union(*(assessment.records for assessment in assessments.values()))
+    return set[str]().union(*(assessment.records for assessment in assessments.values()))
 
 
-def _check_record(sweep: Sweep, offered: set[str] | None) -> dict[str, bool | str]:
+def _check_record(
+    sweep: Sweep, offered: set[str] | None, functions: set[str] | None
+) -> dict[str, bool | str]:
     mistakes = Mistakes()
     for key, value in sweep.record.items():
-        if offered is not None and key not in offered:
+        if key == "seconds":
+            if value not in ("history", False):
+                mistakes.add(f'seconds = {spell(value)}: should be "history". Every run is timed.')
+        elif offered is not None and key not in offered:
             mistakes.add(unknown("quantity", key, offered))
         elif key not in ("x", "history") and (key in RESERVED or not str(key).isidentifier()):
             mistakes.add(f"{spell(key)} cannot name a variable of the store. Rename it.")
-        elif not isinstance(value, bool) and (key, value) != ("history", "all"):
-            choices = 'true, false or "all"' if key == "history" else "true or false"
-            mistakes.add(f"{key} = {spell(value)}: should be {choices}.")
+        elif not isinstance(value, bool):
+            words = ["history"] * (functions is None or key in functions)
+            words = {"x": [], "history": ["all"]}.get(key, words)
+            if value not in words:
+                choices = f"true, false or {spell(words[0])}" if words else "true or false"
+                mistakes.add(f"{key} = {spell(value)}: should be {choices}.")
+    record = {key: value for key, value in sweep.record.items() if value}
+    for key in [key for key, value in record.items() if value == "history"]:
+        if not record.setdefault("history", sweep.record.get("history", True)):
+            mistakes.add(f'{key} = "history" needs a history. Remove history = false.')
+        record[TRACE + key] = True
+    record.pop("seconds", None)
     mistakes.raise_any()
-    return {key: value for key, value in sweep.record.items() if value}
+    return record

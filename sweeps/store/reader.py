@@ -13,6 +13,7 @@ from ...solvers.status import Status
 from .disk import locate
 from .frozen import FrozenStore, damage
 from .grid import Grid
+from .history import TRACE
 from .layout import coordinates
 from .manifest import read_manifest
 
@@ -72,4 +73,19 @@ def _open(folder: Path) -> xr.Dataset:
     if frozen.lost:
         fault = "is missing, so its runs are shown as pending"
         warnings.warn(str(damage(folder, frozen.lost[0], fault)), stacklevel=3)
+    for key, name in Grid(manifest).variables().items():
+        if key.startswith(TRACE) and name in ds.data_vars:
+            ds[name] = _along_history(ds, name)
     return ds.assign_attrs(manifest.revision_attributes())  # which format 1 lacks
+
+
+def _along_history(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """It is stored along a dimension of its own, since it cannot grow at once with the history."""
+    length = ds.sizes["evaluation"]
+    array = ds[name].rename({ds[name].dims[-1]: "evaluation"}).isel(evaluation=slice(length))
+    array = array.pad(evaluation=(0, length - array.sizes["evaluation"]))
+    if "evaluation" not in ds.coords:  # every evaluation is kept, and nothing after the end
+        return array
+    over = ds["evaluation"] >= ds["evaluations"]
+    last = array.where(over).sum("evaluation", min_count=1)  # only the first such mark is stored
+    return array.where(~over, last).drop_attrs()
