@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import wolfepack as wp
+from wolfepack.sweeps.store.layout import MEASURES
 
 
 def _by_hand(coords, status="stationary", depends_on=None, marks=None, **variables):
@@ -15,11 +16,16 @@ def _by_hand(coords, status="stationary", depends_on=None, marks=None, **variabl
 
     variables = {"f": 1.0, "gap": np.nan, "evaluations": 10.0} | variables
     rows = {"history": ["evaluation"], "x": ["variable"], "eigenvalues": ["eigenvalues_index"]}
+    rows |= {name: ["evaluation"] for name in variables if name.startswith("history_")}
     arrays = {name: cells(np.array(v, float), *rows.get(name, [])) for name, v in variables.items()}
     coords = coords | ({"evaluation": marks} if marks is not None else {})
     status = (arrays["f"][0], np.broadcast_to(status, shape))
     attrs = {"depends_on": json.dumps(depends_on or {})}
-    return xr.Dataset({"status": status, **arrays}, coords, attrs)
+    ds = xr.Dataset({"status": status, **arrays}, coords, attrs)
+    for name in variables:
+        if (measure := name.removeprefix("run_")) in MEASURES:
+            ds[name].attrs["measure"] = measure
+    return ds
 
 
 @pytest.fixture

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ import wolfepack as wp
 from wolfepack.analysis import data_profile, performance_profile
 
 OK, NO = "stationary", "stalled"
+by_status = partial(performance_profile, success=[OK, "target"])
 
 
 def steps(profile):
@@ -18,7 +21,7 @@ def test_a_win_a_tie_a_failure_and_an_unsolved_instance(by_hand):
         [[OK, OK, "error", NO], [OK, OK, OK, NO]],
         evaluations=[[10, 7, 1, 1], [30, 7, 50, 2]],
     )
-    assert steps(performance_profile(ds)) == ([1, 3], {"A": [0.5, 0.5], "B": [0.5, 0.75]})
+    assert steps(by_status(ds)) == ([1, 3], {"A": [0.5, 0.5], "B": [0.5, 0.75]})
 
 
 def test_costs_of_zero_tie(by_hand):
@@ -27,11 +30,11 @@ def test_costs_of_zero_tie(by_hand):
 
 
 def test_a_repeated_solver_is_one_contender_and_pending_instances_wait(repeated):
-    profile = performance_profile(repeated)
+    profile = by_status(repeated)
     shares = {"bfgs": [1], **{f"lbfgs, memory = {m}": [s] for m, s in [(1, 0), (2, 1), (3, 1)]}}
     assert steps(profile) == ([1], shares)
     assert profile.attrs == {"instances": 1, "left_out": 1}
-    assert steps(performance_profile(repeated.sel(solver="bfgs"))) == ([1], {"bfgs": [0.5]})
+    assert steps(by_status(repeated.sel(solver="bfgs"))) == ([1], {"bfgs": [0.5]})
 
 
 def test_a_repeated_problem_is_one_instance(by_hand):
@@ -40,7 +43,7 @@ def test_a_repeated_problem_is_one_instance(by_hand):
         [[[OK, OK, OK]], [[NO, NO, "skipped"]]],
         depends_on={"problem": {"fixed": [], "sized": ["n"]}},
     )
-    assert steps(performance_profile(ds)) == ([1], {"A": [1 / 3]})
+    assert steps(by_status(ds)) == ([1], {"A": [1 / 3]})
 
 
 @pytest.fixture

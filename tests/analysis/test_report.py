@@ -3,6 +3,7 @@ import html
 import re
 import shutil
 import subprocess
+from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib as mpl
@@ -15,6 +16,9 @@ from typer.testing import CliRunner
 import wolfepack as wp
 from wolfepack.analysis import report
 from wolfepack.analysis.reporting import figures
+from wolfepack.analysis.reporting.comparison import comparison
+from wolfepack.analysis.reporting.histories import histories
+from wolfepack.analysis.reporting.runs import Runs
 from wolfepack.analysis.reporting.sample import caveat, sample
 from wolfepack.cli import app
 
@@ -23,6 +27,11 @@ LABEL = "_<script>$\\oops$"
 
 def words(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+
+def drawn(picture):
+    plot, _, *along = picture.panels[0].args
+    return plot.__name__, *along
 
 
 @pytest.fixture(scope="module")
@@ -92,43 +101,56 @@ def test_errors_come_with_their_traceback_and_a_command(tmp_path):
         assert phrase in text
 
 
+@pytest.mark.lengthy
+def test_a_store_of_the_first_release_gives_a_report(project):
+    shutil.copytree(Path(__file__).parents[1] / "sweeps/store/format-1", ".", dirs_exist_ok=True)
+    project("report", "sweep.zarr", "--metric", "first", "--maximize", "--pool", "twice")
+    text = words(Path("sweep.html").read_text(encoding="utf-8"))
+    for phrase in ("Best settings by first", "The highest first", "Solved: f ≤ f* + 0.001"):
+        assert phrase in text
+
+
 def test_bad_paths_are_refused_before_anything_is_written(store, tmp_path):
     with pytest.raises(wp.InputError, match="no such store"):
         report(tmp_path / "absent.zarr", tmp_path / "page.html")
     with pytest.raises(wp.InputError, match="should end in"):
         report(store, tmp_path / "sweep.toml")
+    with pytest.raises(wp.InputError, match='Did you mean "evaluations"'):
+        report(store, tmp_path / "page.html", metric="evaluation")
+    with pytest.raises(wp.InputError, match="maximize needs a metric"):
+        report(store, tmp_path / "page.html", maximize=True)
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(
     ("axes", "zipped", "expected"),
     [
-        ({"a": 5, "b": 2}, False, ("plot_result", "f", "a")),
-        ({"a": 10, "b": 12}, False, ("plot_heatmap", "f", "b", "a")),
-        ({"a": 10, "b": 10}, True, ("plot_result", "f", "a")),
+        ({"a": 5, "b": 2}, False, ("plot_result", "a")),
+        ({"a": 10, "b": 12}, False, ("plot_heatmap", "b", "a")),
+        ({"a": 10, "b": 10}, True, ("plot_result", "a")),
     ],
 )
 def test_the_figures_suit_the_axes(by_hand, axes, zipped, expected):
     coords = {"problem": ["p"], "solver": ["s"], **{k: range(n) for k, n in axes.items()}}
     status = np.where(np.eye(10)[..., None], "stalled", "skipped") if zipped else "stalled"
     ds = by_hand(coords | {"start": [0]}, status, {"problem": {"p": list(axes)}})
-    (picture,) = dict(figures.sections(ds, ds))["Problem: p"]
-    assert (picture.draw.func.__name__, *picture.draw.args[1:]) == expected
+    (picture,) = dict(figures.sections(Runs(ds)))["Problem: p"]
+    assert drawn(picture) == expected
 
 
 def test_an_axis_that_a_solver_ignores_is_not_mapped_if_curves_will_do(by_hand):
     coords = {"problem": ["p"], "solver": list("ABC"), "mode": list("wxyz"), "memory": [1, 2]}
     sides = {"problem": {"p": ["mode"]}, "solver": {"A": [], "B": [], "C": ["memory"]}}
     ds = by_hand(coords | {"start": [0]}, "stalled", sides)
-    (picture,) = dict(figures.sections(ds, ds))["Problem: p"]
-    assert (picture.draw.func.__name__, *picture.draw.args[1:]) == ("plot_result", "f", "mode")
+    (picture,) = dict(figures.sections(Runs(ds)))["Problem: p"]
+    assert drawn(picture) == ("plot_result", "mode")
 
 
 def test_without_an_optimum_convergence_is_drawn_from_the_lowest_f(by_hand):
     coords = {"problem": ["p"], "solver": ["s"], "start": [0]}
     ds = by_hand(coords, history=[9, 7 + 2**-20, 7], f=7, evaluations=3)
-    (picture,) = dict(figures.sections(ds, ds))["Problem: p"]
-    ax = picture.draw(ax=Figure().subplots())
+    (picture,) = histories(Runs(ds))
+    ax = picture.panels[0](ax=Figure().subplots())
     assert (ax.lines[0].get_ydata().tolist(), ax.get_yscale()) == ([2, 2**-20, 0], "symlog")
 
 
@@ -139,9 +161,9 @@ def test_long_labels_of_bars_do_not_overlap(by_hand):
         "start": [0, 1],
     }
     ds = by_hand(coords, ["stalled", "unbounded"])
-    picture = next(dict(figures.sections(ds, ds))["Overview"])
+    picture = next(figures.endings(ds))
     figure = Figure(figsize=(picture.width, picture.height), layout="constrained")
-    ax = picture.draw(ax=figure.subplots())
+    ax = picture.panels[0](ax=figure.subplots())
     figure.draw_without_rendering()
     first, second = (label.get_window_extent() for label in ax.get_yticklabels()[:2])
     assert not first.overlaps(second)
@@ -150,7 +172,8 @@ def test_long_labels_of_bars_do_not_overlap(by_hand):
 def test_runs_that_all_raised_get_no_figure(by_hand):
     coords = {"problem": ["p"], "solver": ["A", "B"], "start": [0, 1]}
     ds = by_hand(coords, "error", f=np.nan, evaluations=np.nan, history=[np.nan, np.nan])
-    assert not [picture for _, pictures in figures.sections(ds, ds) for picture in pictures]
+    assert not [*histories(Runs(ds)), *comparison(Runs(ds))]
+    assert not [picture for _, pictures in figures.sections(Runs(ds)) for picture in pictures]
 
 
 def test_a_large_sweep_is_sampled_and_says_so(by_hand):

@@ -23,7 +23,7 @@ def tasks():
 
 
 def test_tasks_are_compared_on_the_axes_that_they_share(tasks):
-    profile = analysis.performance_profile(tasks, tolerance=1e-3)
+    profile = analysis.performance_profile(tasks)
     assert profile.task.values.tolist() == ["a", "b, memory = 1", "b, memory = 2"]
     assert profile.ratio.values.tolist() == [1, 2, 3, 4]
     np.testing.assert_array_equal(4 * profile, [[3, 4, 4, 4], [1, 2, 2, 3], [1, 1, 2, 2]])
@@ -32,8 +32,9 @@ def test_tasks_are_compared_on_the_axes_that_they_share(tasks):
     np.testing.assert_array_equal(4 * budgets, [1, 2, 3, 4])
 
 
-def test_a_task_that_finished_has_succeeded_unless_a_test_is_given(tasks):
-    assert (4 * analysis.performance_profile(tasks).sel(ratio=1)).values.tolist() == [2, 1, 2]
+def test_a_task_that_gives_no_f_has_succeeded_if_it_finished(tasks):
+    profile = analysis.performance_profile(tasks.drop_vars("f"))
+    assert (4 * profile.sel(ratio=1)).values.tolist() == [2, 1, 2]
     table = analysis.summary(tasks.drop_vars("f"), ...)
     assert (table.runs, table.successes, table.errors) == (12, 11, 1)
     one = analysis.performance_profile(tasks.sel(task="b"), contenders="memory")
