@@ -41,6 +41,8 @@ def comparison(runs: Runs) -> Iterator[Part]:
         f"(a problem and a start) if it reached {words}."
         + " f₀ is f at the start." * ("f₀" in words)
         + f" Its cost is the {test.spending(name)}."
+        + ' That is rounded up to a count that the history keeps; history = "all" keeps every one.'
+        * _is_coarse(test.ds)
         + " With a history, the cost would end where the test is passed."
         * ("history" not in test.ds.data_vars and name == "evaluations")
     )
@@ -56,6 +58,10 @@ def comparison(runs: Runs) -> Iterator[Part]:
         yield f"No instance has been run by every {side}, so they are not ranked."
     if varying(ds, *test.own) and (len(contenders) > 1 or {*varying(ds)} & {*collections(ds)}):
         yield _by_problem(test, cost, name, contenders)
+
+
+def _is_coarse(ds: xr.Dataset) -> bool:
+    return "history" in ds.data_vars and bool(ds["evaluation"][-1] > ds.sizes["evaluation"])
 
 
 def _ranking(

@@ -250,5 +250,5 @@ def few(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[str]:
 
 
 def pooling(ds: xr.Dataset, shown: Sequence[str]) -> str:
-    pooled = varying(ds, *shown)
+    pooled = ["the problems" if dim in collections(ds) else dim for dim in varying(ds, *shown)]
     return f" Pooled over {', '.join(pooled)}." if pooled else ""

@@ -310,12 +310,13 @@ def _check_record(
             mistakes.add(unknown("quantity", key, offered))
         elif key not in ("x", "history") and (key in RESERVED or not str(key).isidentifier()):
             mistakes.add(f"{spell(key)} cannot name a variable of the store. Rename it.")
-        elif not isinstance(value, bool):
-            words = ["history"] * (functions is None or key in functions)
-            words = {"x": [], "history": ["all"]}.get(key, words)
-            if value not in words:
-                choices = f"true, false or {spell(words[0])}" if words else "true or false"
-                mistakes.add(f"{key} = {spell(value)}: should be {choices}.")
+        elif value == "history" and key not in ("x", "history"):
+            if functions is not None and key not in functions:
+                mistakes.add(f'{key} = "history": no problem has a function {key} in its record.')
+        elif not isinstance(value, bool) and (key, value) != ("history", "all"):
+            choices = {"x": "true or false", "history": 'true, false or "all"'}
+            choice = choices.get(key, 'true, false or "history"')
+            mistakes.add(f"{key} = {spell(value)}: should be {choice}.")
     record = {key: value for key, value in sweep.record.items() if value}
     for key in [key for key, value in record.items() if value == "history"]:
         if not record.setdefault("history", sweep.record.get("history", True)):

@@ -11,7 +11,7 @@ import wolfepack as wp
 
 def followed(which):
     problem = wp.problem("cutest", problem=which)
-    record = {f"x{i}": lambda x, i=i: x[i] for i in range(problem.n)}
+    record = {f"x{i}": lambda x, i=i: x[min(i, x.size - 1)] for i in range(4)}
     return wp.Problem(problem.fun, problem.x0, record=record)
 """
 
@@ -31,8 +31,9 @@ def test_both_profiles_agree_at_eight_tolerances(project):
     def playback(name):
         """Takes OptiProfiler through the best points of our runs, which it evaluates itself."""
         points = ds[[f"history_x{i}" for i in range(4)]].sel(solver=name).squeeze().to_array("i")
-        paths = [points.sel(which=p).dropna("i", how="all").dropna("evaluation") for p in PROBLEMS]
-        by_start = {tuple(path.values[:, 0]): path.values.T for path in paths}
+        sizes = ds.n_variables.sel(solver=name).squeeze().to_series().astype(int)
+        paths = [points.sel(which=p).dropna("evaluation").values[:n].T for p, n in sizes.items()]
+        by_start = {tuple(path[0]): path for path in paths}
 
         def solver(fun, x0):
             for x in by_start[tuple(x0)]:

@@ -15,7 +15,7 @@ from wolfepack.analysis.reporting.subject import subject
 
 
 def cells(table):
-    return [[cell.text + "*" * cell.wins for cell in row] for row in table.rows]
+    return [[cell.text + "*" * bool(cell.wins) for cell in row] for row in table.rows]
 
 
 def axes():
@@ -63,7 +63,7 @@ def test_f_is_not_pooled_over_problems(collection, monkeypatch):
 
 
 def test_each_problem_converges_to_its_own_lowest_f(collection):
-    history = collection.first_f.expand_dims(evaluation=[1, 100], axis=-1)
+    history = collection.first_f.expand_dims(evaluation=[1, 100], axis=-1).drop_attrs()
     ds = collection.assign(history=history.where(history.evaluation == 1, collection.f))
     (picture,) = histories(Runs(ds))
     assert picture.titles == list("PQR")

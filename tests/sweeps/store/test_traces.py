@@ -56,6 +56,7 @@ def test_a_quantity_is_of_the_best_point_so_far_and_outlasts_the_run(walk):
     assert run.history_seconds[6] == run.history_seconds[7] <= run.seconds
 
 
+@pytest.mark.lengthy
 def test_a_store_of_every_evaluation_grows_by_a_longer_run_without_the_quantity(walk):
     walk.write("sweep.toml", SWEEP + 'history = "all"\nhistory_twice = true\n')
     walk("run", "sweep.toml")
@@ -75,7 +76,7 @@ def test_a_store_of_every_evaluation_grows_by_a_longer_run_without_the_quantity(
         ("history = false", 'twice = "history" needs a history'),
         ('x = "history"', 'x = "history": should be true or false'),
         ('both = "all"', 'both = "all": should be true, false or "history"'),
-        ('nit = "history"', 'nit = "history": should be true or false'),
+        ('nit = "history"', 'no problem has a function nit'),
     ],
 )
 @pytest.mark.lengthy
@@ -90,7 +91,9 @@ def test_there_is_no_quantity_before_the_first_feasible_point(monkeypatch, most_
     followed = TracedHistory(0, needs_points=True)
     for k, f in enumerate([np.nan, 5, np.nan, 6, 2]):
         followed.note(f, k, np.array([k]), lambda x: [10 * x[0]])
-    np.testing.assert_array_equal(followed.conclude(lambda x: [10 * x[0]])[1], [[np.nan, 10, 10, 10, 40]])
+    np.testing.assert_array_equal(
+        followed.conclude(lambda x: [10 * x[0]])[1], [[np.nan, 10, 10, 10, 40]]
+    )
     np.testing.assert_array_equal(followed.result(), [np.nan, 5, 5, 5, 2])
 
 
