@@ -19,7 +19,7 @@ from ..settings import collections, labels_of, positions, varying
 from ..sizes import problem_sizes
 from .parts import Cell, Part, Picture, Table
 from .runs import Runs
-from .text import figure
+from .text import brief, figure
 
 _MOST_RANKED = 16
 _MOST_COLUMNS = 8
@@ -107,7 +107,7 @@ def _ranking(
         caption += f" What a {side} claims of itself has no part in the order."
     if len(contenders) > _MOST_RANKED:
         caption = f"The best {_MOST_RANKED} of {len(contenders):,} settings. {caption}"
-    names = labels_of(ds, ranked[:_MOST_RANKED], side, options=12)
+    names = brief(labels_of(ds, ranked[:_MOST_RANKED], side, options=12))
     rows = [
         [Cell(name), *(Cell(column[i]) for column in columns.values())]
         for name, i in zip(names, order, strict=False)

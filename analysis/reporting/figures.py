@@ -83,9 +83,9 @@ class Shown:
         return f"{subject}{f', with {band}' * has_band}.{pooling(ds, shown)}"
 
 
-def endings(ds: xr.Dataset) -> Iterator[Picture]:
+def endings(ds: xr.Dataset, pooled: Sequence[str] = ()) -> Iterator[Picture]:
     if (outcomes(ds, ...) > 0).sum() > 1:
-        hue = few(ds, varying(ds), 16)
+        hue = few(ds, varying(ds, *pooled), 16)
         bars = split(ds, hue)[0]
         lines = max(bar.label.count("\n") + 1 for bar in bars)
         height = max(0.9 + (0.1 + 0.17 * lines) * len(bars), 1.9)
@@ -250,5 +250,10 @@ def few(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[str]:
 
 
 def pooling(ds: xr.Dataset, shown: Sequence[str]) -> str:
-    pooled = ["the problems" if dim in collections(ds) else dim for dim in varying(ds, *shown)]
+    pooled = in_words(ds, varying(ds, *shown))
     return f" Pooled over {', '.join(pooled)}." if pooled else ""
+
+
+def in_words(ds: xr.Dataset, dims: Sequence[str]) -> list[str]:
+    words = {"start": "the starts"} | dict.fromkeys(collections(ds), "the problems")
+    return [words.get(dim, dim) for dim in dims]

@@ -18,6 +18,7 @@ from .figures import FEW_CURVES, few, pooling
 from .parts import Part, Picture
 from .runs import MOST_RECORDS, Runs, has_optimum
 from .sample import vector_sample
+from .text import brief
 
 _MOST_PROBLEMS = 60
 _MOST_SETTINGS = 12  # of a single problem
@@ -33,22 +34,25 @@ def histories(runs: Runs) -> Iterator[Part]:
     wanted += [("f", "seconds")] * ("seconds" in followed)
     wanted += [(name, "evaluations") for name in followed if name != "seconds"][:MOST_RECORDS]
     for quantity, against in wanted:
-        picture = _picture(ds, quantity, against, ["start"] if quantity == "f" else runs.pooled)
+        picture = _picture(ds, quantity, against, runs.pooled)
         picture.caption = f"{picture.caption} {ds.attrs['caveat']}".strip()
         yield picture
 
 
 def _picture(ds: xr.Dataset, quantity: str, against: str, pooled: list[str]) -> Picture:
     """A panel for each problem, unless one can hold all the curves."""
-    dims = varying(ds, *pooled)
+    dims = varying(ds) if quantity == "f" else varying(ds, *pooled)
     apart = [dim for dim in dims if dim in posing(ds)]
     is_collection = bool({"problem", *collections(ds)} & {*apart})
     if not is_collection and len(positions(ds, dims)) <= FEW_CURVES:
         apart = []
     hue = few(ds, [dim for dim in dims if dim not in apart], FEW_CURVES)
     everything, most = positions(ds, apart), _MOST_PROBLEMS if is_collection else _MOST_SETTINGS
-    spread = np.linspace(0, len(everything) - 1, min(len(everything), most))
-    settings = [everything[round(i)] for i in spread]
+    settings = everything
+    if len(settings) > most:  # one fold says more than a little of each
+        settings = [at for at in settings if not any(at.get(dim) for dim in pooled)] or settings
+    spread = np.linspace(0, len(settings) - 1, min(len(settings), most))
+    settings = [settings[round(i)] for i in spread]
     curves, rest = split(ds, hue)  # of all the panels, so that each has one colour throughout
     rest = [dim for dim in rest if dim not in apart]
 
@@ -69,7 +73,7 @@ def _picture(ds: xr.Dataset, quantity: str, against: str, pooled: list[str]) -> 
     if len(settings) < len(everything):
         caption += f" These are {len(settings)} of the {len(everything):,} problems."
     panels = [partial(draw, where) for where in settings]
-    return Picture(panels, caption, titles=problem_labels(ds, settings), across=4)
+    return Picture(panels, caption, titles=brief(problem_labels(ds, settings)), across=4)
 
 
 def _optimum(ds: xr.Dataset) -> xr.DataArray:

@@ -63,7 +63,8 @@ def _answers(runs: Runs) -> Iterator[tuple[str, Iterator[Part]]]:
     """What comes before the account of how the runs ended."""
     if runs.metric is not None:
         yield f"Best settings by {runs.metric}", subject(runs)
-    heading = f"{sides(runs.part)[-1].capitalize()}s compared"
+    side = sides(runs.part)[-1]
+    heading = f"{side.capitalize() if runs.part.sizes[side] > 1 else 'Setting'}s compared"
     yield heading if len(runs.contenders) > 1 else "Results", comparison(runs)
     yield "Convergence", histories(runs)
 
@@ -96,7 +97,7 @@ def _contents(folder: Path, runs: Runs, running: bool) -> dict[str, Any]:
         "rows": rows,
         "caveat": caveat(part, ds),
         "answers": _filled(runs, _answers(runs)),
-        "endings": list(figures.endings(part)),
+        "endings": list(figures.endings(part, runs.pooled)),
         "sections": _filled(runs, figures.sections(runs)),
         "runs": runs,
         "failures": failures[:_FAILURES_SHOWN],

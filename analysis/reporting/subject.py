@@ -9,8 +9,8 @@ import pandas as pd
 from ..cells import sides
 from ..criterion import Criterion
 from ..rankings import best, is_cost, metric_values, separate
-from ..settings import positions, spelled, varying
-from .figures import Shown, against_settings, problems
+from ..settings import collections, positions, spelled, varying
+from .figures import Shown, against_settings, in_words, problems
 from .parts import Cell, Part, Table
 from .runs import Runs
 from .text import figure
@@ -27,7 +27,9 @@ def subject(runs: Runs) -> Iterator[Part]:
         words = (runs.test or Criterion.of(ds, runs.tolerance)).words()
     yield _best_settings(runs, metric, words)
     array = metric_values(runs.test.ds if runs.test else ds, metric, runs.tolerance)
-    shown = Shown(metric, metric, runs.pooled, average="mean", test=words)
+    shown = Shown(
+        metric, metric + " (if solved)" * bool(words), runs.pooled, average="mean", test=words
+    )
     parts = list(problems(ds.assign({metric: array.compute()})))
     for name, part in parts:
         for picture in against_settings(part, shown):
@@ -44,14 +46,17 @@ def _best_settings(runs: Runs, metric: str, test: str) -> Part:
         return f"No run has given a value of {metric} that counts."
     labels, (mean, error, count, missing) = frame.columns[:-4], frame.columns[-4:]
     keys = [key for key in labels if key in groups]
-    is_first = ~frame.duplicated(keys) if keys else frame.index == 0
+    rankings = (~frame.duplicated(keys) if keys else frame.index == 0).cumsum()
+    scores = frame[[mean, missing]]
+    is_first = (scores == scores.groupby(rankings).transform("first")).all(axis=1)
     forms = {mean: ".6g"}
     caption = f"The {'highest' if runs.maximize else 'lowest'} {metric}"
     if (frame[count] + frame[missing]).max() > 1:
         forms |= {error: ".2g", count: ","}
         pooled = [dim for dim in runs.pooled if ds.sizes[dim] > 1]
-        caption += f", as a mean over {' and '.join(pooled)}"
-    caption += f", for each {' and '.join(groups)}." if groups else "."
+        caption += ", as a mean over " + " and ".join(in_words(ds, pooled))
+    each = dict.fromkeys("problem" if dim in collections(ds) else dim for dim in groups)
+    caption += f", for each {' and '.join(each)}." if groups else "."
     if test:
         caption += f" It counts only for a run that reached {test}."
     if frame[missing].any():

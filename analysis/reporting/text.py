@@ -2,6 +2,7 @@
 
 import json
 import pprint
+import re
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,6 +23,7 @@ from ..tables import outcomes, quantiles
 
 _MOST_ROWS = 200
 _VALUES_SHOWN = 8
+_LONG_NUMBER = re.compile(r"(?<= = )-?\d+\.\d{8,}(e[-+]\d+)?(?=,|$)")
 
 
 def tables_run(manifest: Manifest) -> list[dict[str, Any]]:
@@ -124,6 +126,12 @@ def outcome_rows(ds: xr.Dataset, part: xr.Dataset, records: list[str]) -> list[d
 
 def figure(number: float, form: str) -> str:
     return "–" if np.isnan(number) else format(number, form)
+
+
+def brief(settings: list[str]) -> list[str]:
+    """With their long numbers rounded, unless that would make two alike."""
+    rounded = [_LONG_NUMBER.sub(lambda n: f"{float(n[0]):.4g}", name) for name in settings]
+    return rounded if len(set(rounded)) == len(rounded) else settings
 
 
 def recipe(manifest: Manifest, store: Path) -> dict[str, str]:

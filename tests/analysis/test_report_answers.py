@@ -84,6 +84,16 @@ def test_a_metric_is_ranked_and_drawn_against_each_option(by_hand):
     assert "median of score" in next(dict(figures.sections(Runs(ds)))["Problem: p"]).caption
 
 
+def test_all_who_tie_for_a_problem_are_marked(collection):
+    table = next(subject(Runs(collection, "f")))
+    assert [row[-1] for row in cells(table)] == ["0*", "1e-09", "-1*", "-1*", "50*", "60"]
+
+
+def test_long_numbers_are_rounded_while_they_differ():
+    assert text.brief(["a = 0.163197509078, b = 2", "a = 0.5"]) == ["a = 0.1632, b = 2", "a = 0.5"]
+    assert text.brief(close := ["a = 1.00000001", "a = 1.00000002"]) == close
+
+
 def test_one_run_has_no_interval(by_hand):
     ds = by_hand({"a": [1, 2], "start": [0]}, [["target"], ["stalled"]])
     (band,) = analysis.plot_result(ds, "success", "a", ax=axes()).collections

@@ -76,7 +76,7 @@ def test_a_store_of_every_evaluation_grows_by_a_longer_run_without_the_quantity(
         ("history = false", 'twice = "history" needs a history'),
         ('x = "history"', 'x = "history": should be true or false'),
         ('both = "all"', 'both = "all": should be true, false or "history"'),
-        ('nit = "history"', 'no problem has a function nit'),
+        ('nit = "history"', "no problem has a function nit"),
     ],
 )
 @pytest.mark.lengthy
