@@ -169,7 +169,7 @@ def least(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
 
 def computed(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
     """With one reading of the chunks that they share."""
-    return tuple(dask.compute(*arrays))  # type: ignore[attr-defined]
+    return tuple(dask.compute(*arrays))  # type: ignore[attr-defined, no-untyped-call]
 
 
 def scalars(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims) -> xr.DataArray:

@@ -77,7 +77,7 @@ def _ranking(
     ratio = (cost / least.where(least > 0)).where(cost != least, 1)
     totals = [
         test.passed(),
-        np.log(ratio).fillna(0),
+        xr.apply_ufunc(np.log, ratio.fillna(1)),
         ratio.notnull(),
         cost == least,
         replace(test, tolerance=stricter).passed(),

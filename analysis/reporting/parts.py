@@ -82,7 +82,7 @@ class Picture:
         columns = -(-len(self.panels) // rows)
         side = _PAGE_WIDTH / max(columns, 2.4)
         figure.set_size_inches(side * columns, 0.76 * side * rows + 0.3 * bool(self.test))
-        keys = {}
+        keys: dict[str, Any] = {}
         for number, panel in enumerate(self.panels):
             ax = panel(ax=figure.add_subplot(rows, columns, number + 1))
             if legend := ax.get_legend():

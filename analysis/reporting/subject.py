@@ -66,7 +66,7 @@ def _best_settings(runs: Runs, metric: str, test: str) -> Part:
         caption += f" The first {_MOST_ROWS} of {len(frame):,} rows."
     rows = [
         [Cell("" if pd.isna(row[key]) else spelled(row[key])) for key in labels]
-        + [Cell(figure(row[k], form), wins=first and k == mean) for k, form in forms.items()]
+        + [Cell(figure(row[k], form), wins=k == mean and bool(first)) for k, form in forms.items()]
         for row, first in zip(frame[:_MOST_ROWS].to_dict("records"), is_first, strict=False)
     ]
     ours = {name: name.replace("_", " ").capitalize() for name in (*sides(ds), *frame.columns[-3:])}
