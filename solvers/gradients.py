@@ -38,6 +38,7 @@ class DifferencingEngine(Engine):
 
     def __init__(self, solver: Solver, problem: Problem, observers: Observers) -> None:
         def observed(x: Vector) -> Any:
+            self._latest = x.copy() if observers.singly else x  # which `fun` may change
             value = problem.fun(x)
             if observers.values:
                 observers.values(np.array([value_only(value)]))
@@ -63,7 +64,7 @@ class DifferencingEngine(Engine):
         return 1
 
     def moment(self) -> tuple[float, Vector]:
-        return self._engine.moment()  # the solver's point, from which a difference hardly strays
+        return self._engine.moment()[0], self._latest
 
     def halt(self, status: Status) -> None:
         self._engine.halt(status)
