@@ -46,6 +46,7 @@ class DifferencingEngine(Engine):
         self, solver: Solver, problem: Problem, observers: Observers, step: float | None
     ) -> None:
         def observed(x: Vector) -> Any:
+            self._latest = x.copy() if observers.singly else x  # which `fun` may change
             value = problem.fun(x)
             if observers.values and not is_constrained:
                 observers.values(np.array([value_only(value)]))
@@ -79,6 +80,9 @@ class DifferencingEngine(Engine):
             self._engine.halt(Status.max_evaluations)
         self._conclude()
         return 1
+
+    def moment(self) -> tuple[float, Vector]:
+        return self._engine.moment()[0], self._latest
 
     def halt(self, status: Status) -> None:
         self._engine.halt(status)

@@ -66,7 +66,7 @@ class SearchEngine(Engine):
         return Evidence(x0)
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
-        g = np.empty(x.size)
+        g, self._trial = np.empty(x.size), x
         with np.errstate(**self._callers_errors):
             f = evaluate(self._fun, x, g)
         self.seen.add(x, f, g)
@@ -118,6 +118,9 @@ class SearchEngine(Engine):
                 self._observers.values(np.array([f]))
             if watch := self._observers.evaluation:
                 watch(Evaluation(x, f, g, np.nan, x is self.seen.x, self.iterations))
+
+    def moment(self) -> tuple[float, Vector]:
+        return clock() - self.began, self._trial
 
     def certify(self, stationarity: float) -> Status:
         """End at the point in `seen`, which has a certificate."""
