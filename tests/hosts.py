@@ -1,8 +1,8 @@
 """Hosts in namespaces of their own, on a private network, with an ordinary user.
 
 Each has its own name, processes, /tmp and /run, and two interfaces: ib0 joins the hosts, and eth0
-leads nowhere. Nothing leads to this machine's own network. Making them needs root, iproute2 and
-nftables. They end with the process that made them.
+leads nowhere. Nothing leads to this machine's own network. Making them needs iproute2 and nftables,
+and either root or user namespaces. They end with the process that made them.
 """
 
 import os
@@ -21,6 +21,19 @@ USER, UID = "guest", 4242
 SYSTEM_PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
 SOURCE = Path(wolfepack.__file__).parents[1]
 _SPACES = ["--net", "--uts", "--mount", "--ipc", "--pid"]
+_UNSHARE = ["unshare", *_SPACES, "--fork", "--kill-child", "--mount-proc"]
+
+# Without root there is only one real user, who passes for root or for USER in a user namespace.
+IS_ROOT = os.geteuid() == 0
+_NEW_ROOT = [] if IS_ROOT else ["unshare", "--map-root-user"]
+_AS_ROOT = [] if IS_ROOT else ["--user", "--preserve-credentials"]
+_AS_USER = (
+    ["setpriv", f"--reuid={UID}", f"--regid={UID}", "--clear-groups"]
+    if IS_ROOT
+    else ["unshare", f"--map-user={UID}", f"--map-group={UID}"]
+)
+ADMIN = "root" if IS_ROOT else USER
+"""Who runs a scheduler's daemons. Only a real root could start jobs for another user."""
 
 
 def obstacle():
@@ -28,9 +41,15 @@ def obstacle():
     for program in ("unshare", "nsenter", "setpriv", "ip", "nft"):
         if not shutil.which(program, path=SYSTEM_PATH):
             return f"{program} is not installed"
-    if subprocess.run(["unshare", *_SPACES, "--fork", "true"], capture_output=True).returncode:
-        return "namespaces need root"
+    trial = subprocess.run([*_NEW_ROOT, *_UNSHARE, "true"], capture_output=True, text=True)
+    if trial.returncode:
+        return f"namespaces are not allowed here ({trial.stderr.strip()})"
     return None
+
+
+def give_to_user(path):
+    if IS_ROOT:
+        os.chown(path, UID, UID)
 
 
 def _mounts(shared):
@@ -45,7 +64,7 @@ def _mounts(shared):
         lines += [f"mkdir {stand_in}", f"mount -t tmpfs tmpfs {stand_in}"]
         for path in sorted(path for path in shared if path.is_relative_to(folder)):
             place = shlex.quote(str(stand_in / path.relative_to(folder)))
-            lines += [f"mkdir -p {place}", f"mount --bind {shlex.quote(str(path))} {place}"]
+            lines += [f"mkdir -p {place}", f"mount --rbind {shlex.quote(str(path))} {place}"]
         lines.append(f"mount --rbind {stand_in} {shlex.quote(str(folder))}")
     return lines
 
@@ -64,16 +83,19 @@ class Hosts(ExitStack):
         self._first_processes = {}
         folder.chmod(0o755)
         self.home.mkdir()
-        os.chown(self.home, UID, UID)
+        give_to_user(self.home)
         for file, line in [("passwd", f"{UID}::{self.home}:/bin/bash"), ("group", "")]:
             (folder / file).write_text(f"{Path('/etc', file).read_text()}{USER}:*:{UID}:{line}\n")
         self.callback(lambda: [self._end(name) for name in list(self._first_processes)])
-        self._make("switch", [])
+        self._make("switch", [], _NEW_ROOT)
         self.root("switch", "ip link add bridge0 type bridge; ip link set bridge0 up")
 
-    def _make(self, name, lines):
+    def _enter(self, name, *spaces):
+        return ["nsenter", f"--target={self._first_processes[name][1].pid}", *_AS_ROOT, *spaces]
+
+    def _make(self, name, lines, as_root):
         script = "\n".join(["set -e", *lines, "echo ready", "read -r"])
-        command = ["unshare", *_SPACES, "--fork", "--kill-child", "--mount-proc", "bash", "-c"]
+        command = [*as_root, *_UNSHARE, "bash", "-c"]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         parent = subprocess.Popen([*command, script], env=self.environment, cwd="/", **pipes)
         assert parent.stdout.readline() == b"ready\n"
@@ -91,11 +113,12 @@ class Hosts(ExitStack):
         files |= {file: self.folder / file for file in ("passwd", "group")}
         shared = {self.folder, SOURCE.parent, *map(Path, (sys.prefix, sys.base_prefix))}
         binds = [f"mount --bind {source} /etc/{file}" for file, source in files.items()]
-        self._make(name, [f"hostname {name}", *binds, *_mounts(shared)])
-        switch, host = (self._first_processes[n][1].pid for n in ("switch", name))
+        as_root = [] if IS_ROOT else self._enter("switch")
+        self._make(name, [f"hostname {name}", *binds, *_mounts(shared)], as_root)
+        host = self._first_processes[name][1].pid
         for interface, network in [("eth0", "198.51.100"), ("ib0", "192.0.2")]:
             link = f"ip link add {name}-{interface} type veth peer name {interface} netns {host}"
-            command = ["nsenter", f"--target={switch}", "--net", *link.split()]
+            command = [*self._enter("switch", "--net"), *link.split()]
             subprocess.run(command, env=self.environment, check=True)
             self.root("switch", f"ip link set {name}-{interface} up")
             address = f"{network}.{self.addresses[name].rpartition('.')[2]}/24"
@@ -132,9 +155,8 @@ class Hosts(ExitStack):
 
     def root(self, name, script, *, expect=0):
         """Run shell commands on a host, and give their output. `expect` may be None."""
-        target = f"--target={self._first_processes[name][1].pid}"
         done = subprocess.run(
-            ["nsenter", target, *_SPACES, "bash", "-ec", script],
+            [*self._enter(name, *_SPACES), "bash", "-ec", script],
             env=self.environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -143,10 +165,14 @@ class Hosts(ExitStack):
         assert expect in (None, done.returncode), done
         return done.stdout.strip()
 
+    def admin(self, name, script, *, expect=0):
+        """The same, as ADMIN."""
+        line = script if IS_ROOT else shlex.join([*_AS_USER, "bash", "-ec", script])
+        return self.root(name, line, expect=expect)
+
     def user(self, name, *command, folder=None, expect=0):
         """Run a command on a host as the ordinary user, by default in their home."""
-        setpriv = ["setpriv", f"--reuid={UID}", f"--regid={UID}", "--clear-groups"]
         env = ["env", f"--chdir={folder or self.home}", f"HOME={self.home}", f"USER={USER}"]
         env += [f"PYTHONPATH={SOURCE}", "OPENBLAS_NUM_THREADS=1"]
-        line = shlex.join([*setpriv, *env, *map(str, command)])
+        line = shlex.join([*_AS_USER, *env, *map(str, command)])
         return self.root(name, f"{line} 2>&1", expect=expect)

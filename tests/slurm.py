@@ -1,9 +1,10 @@
 """A pytest plugin: real SLURMs, private to the tests. One has a node on loopback, one has hosts.
 
-It needs Debian's slurmctld, slurmd, slurm-client, munge and slurm-wlm-torque (for qsub), and root.
+It needs Debian's slurmctld, slurmd, slurm-client, munge and slurm-wlm-torque (for qsub).
 """
 
 import os
+import pwd
 import secrets
 import shutil
 import socket
@@ -16,13 +17,15 @@ from pathlib import Path
 import pytest
 
 from . import hosts
+from .hosts import ADMIN
 
 # Without a configuration SLURM's commands would ask the DNS for one.
 os.environ["SLURM_CONF"] = os.devnull
 
 COMMON = """\
 ClusterName=wolfepack
-SlurmUser=root
+SlurmUser={admin}
+SlurmdUser={admin}
 StateSaveLocation={folder}/state
 MailProg={folder}/mail
 # Containers seldom offer cgroups.
@@ -123,8 +126,6 @@ def obstacle():
     for program in ("munged", "slurmctld", "slurmd", "sbatch", "qsub"):
         if not shutil.which(program, path=_path()):
             return f"{program} is not installed"
-    if os.geteuid() != 0:
-        return "slurmd needs root"
     if socket.gethostbyname(socket.gethostname()) != "127.0.0.1":
         return "the host name must resolve to 127.0.0.1, or SLURM would listen elsewhere"
     return None
@@ -163,7 +164,8 @@ def private_slurm():
     with ExitStack() as stack:
         folder = _prepare(stack)
         node = socket.gethostname().partition(".")[0]
-        configuration = (COMMON + ONE_NODE).format(node=node, ports=_free_ports(), folder=folder)
+        facts = {"node": node, "ports": _free_ports(), "admin": pwd.getpwuid(os.geteuid()).pw_name}
+        configuration = (COMMON + ONE_NODE).format(folder=folder, **facts)
         (folder / "slurm.conf").write_text(configuration)
         patch = stack.enter_context(pytest.MonkeyPatch.context())
         patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
@@ -196,7 +198,8 @@ class SeveralHosts(Slurm):
     def __init__(self, folder, hosts):
         super().__init__(folder)
         self.hosts = hosts
-        configuration = (COMMON + SEVERAL_HOSTS).format(folder=folder, addresses=hosts.addresses)
+        facts = {"folder": folder, "addresses": hosts.addresses, "admin": ADMIN}
+        configuration = (COMMON + SEVERAL_HOSTS).format_map(facts)
         (folder / "slurm.conf").write_text(configuration)
         (folder / "gres.conf").write_text("NodeName=n3 Name=gpu File=/dev/zero\n")
         (folder / "bin").mkdir()  # for commands that are to stand in front of SLURM's
@@ -213,17 +216,17 @@ class SeveralHosts(Slurm):
         self.hosts.boot(name)
         files = " ".join(f"--{kind}-file=/run/munge.{kind}" for kind in ("pid", "seed", "log"))
         key = f"--key-file={self.folder}/munge.key"
-        self.hosts.root(name, f"munged --force --socket=/run/munge.socket {key} {files}")
-        self.hosts.root(name, "slurmctld" if name == "login" else "mkdir /run/spool; slurmd -b")
+        self.hosts.admin(name, f"munged --force --socket=/run/munge.socket {key} {files}")
+        self.hosts.admin(name, "slurmctld" if name == "login" else "mkdir /run/spool; slurmd -b")
 
     @contextmanager
     def outage(self):
         """The controller is down, while jobs run on."""
-        self.hosts.root("login", "scontrol shutdown slurmctld")
+        self.hosts.admin("login", "scontrol shutdown slurmctld")
         self.wait_until(lambda: not self.hosts.processes("login", "slurmctld"))
         yield
-        self.hosts.root("login", "slurmctld")
-        self.wait_until(lambda: "is UP" in self.hosts.root("login", "scontrol ping", expect=None))
+        self.hosts.admin("login", "slurmctld")
+        self.wait_until(lambda: "is UP" in self.hosts.admin("login", "scontrol ping", expect=None))
 
     @contextmanager
     def refusing(self, words, where="*"):

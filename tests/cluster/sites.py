@@ -8,7 +8,7 @@ from contextlib import suppress
 import xarray as xr
 
 import wolfepack as wp
-from tests.hosts import UID
+from tests.hosts import give_to_user
 from tests.slurm import Slurm
 
 CODE = """
@@ -53,7 +53,7 @@ class Site:
         self.hosts, self.scheduler, self.folder = hosts, scheduler, hosts.home / "project"
         self.store = self.folder / "sweep.zarr"
         self.folder.mkdir()
-        os.chown(self.folder, UID, UID)
+        give_to_user(self.folder)
         (self.folder / "code.py").write_text(CODE)
         more = resources and f", resources = {resources}"
         sweep = SWEEP.format(starts=starts, values=list(values), more=more)

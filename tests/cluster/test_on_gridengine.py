@@ -18,7 +18,7 @@ PACKAGES = Path(__file__).parents[2] / "build/gridengine"
 def site():
     if not PACKAGES.is_dir():
         pytest.skip("`make test-cluster-slow` unpacks Grid Engine")
-    if reason := hosts.obstacle():
+    if reason := hosts.obstacle() or (not hosts.IS_ROOT and "Grid Engine needs root"):
         pytest.skip(reason)
     with private_gridengine(PACKAGES) as made:
         yield Site(made, "sge")

@@ -170,7 +170,7 @@ def test_a_suspended_driver_is_cancelled_and_replaced(site, slurm):
     site.submit(max_jobs=2)
     first = site.until_working(4)
     job = running(slurm)[first["host"]]
-    slurm.hosts.root("login", f"scontrol suspend {job}")
+    slurm.hosts.admin("login", f"scontrol suspend {job}")
     site.until_working(4, after=first)
     assert job not in slurm.queue()
     site.finish(slurm.queue)

@@ -66,7 +66,7 @@ class Faults:
 
     def preemption(self):
         where = f"-p urgent -w {self._chance.choice(NODES)} -c 2 -o /dev/null"
-        self._hosts.root("login", f"sbatch {where} --wrap 'sleep 10'")
+        self._hosts.admin("login", f"sbatch {where} --wrap 'sleep 10'")
 
 
 @pytest.mark.parametrize("seed", range(4))
