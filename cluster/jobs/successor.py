@@ -8,18 +8,19 @@ from ..errors import ClusterError
 from ..pools.pool import Job
 from .driver_job import submit_driver
 from .job_records import JobRecord, cancel_once, find_jobs, read_records
-from .launch import Launch
 from .notices import leave_notice
 from .terms import Term
+from .this_job import ThisJob
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
 
 
 class Successor(threading.Thread):
-    """Looks after the successor for one term of the job `own`, which follows the term `before`."""
+    """Looks after the successor for one term of `job`, which follows the term `before`."""
 
-    def __init__(self, launch: Launch, own: JobRecord, term: Term, before: Term) -> None:
+    def __init__(self, job: ThisJob, term: Term, before: Term) -> None:
         super().__init__(name="wolfepack-successor", daemon=True)
+        launch, own, self._terminated = job.launch, job.record, job.terminated
         self.tried = threading.Event()  # once, whether or not that worked
         self.queued = threading.Event()
         self.was_cancelled = False  # the one that the term began with
@@ -101,13 +102,28 @@ class Successor(threading.Thread):
             self.queued.clear()
             record = JobRecord.new(own.folder, self._launch.name, "driver", own.scheduler)
             self._tag = record.tag  # if the answer is lost, the next look may find it
-            submit_driver(self._launch, record, after=own.id)
+            try:
+                submit_driver(self._launch, record, after=own.id)
+            finally:
+                is_late = self._withdraw_if_late(record)
+            if is_late:
+                return
         self._term.successor = self._tag
         self._term.renew()
         self.queued.set()
         if self._launch.profile.mail and not self.tried.is_set():
             with suppress(ClusterError):  # this job's death is no longer the sweep's
                 own.queue.set_mail(own.id, None)
+
+    def _withdraw_if_late(self, record: JobRecord) -> bool:
+        """Cancel a new successor if this job is ending. A cancel of all jobs has missed it."""
+        is_late = False
+        with suppress(ClusterError):
+            found = find_jobs([self._own, record])
+            own = found.get(self._own.tag)
+            if is_late := self._terminated.is_set() or bool(own and own.state == "ending"):
+                cancel_once([record], found)
+        return is_late
 
     def _clear(self, others: list[JobRecord], found: dict[str, Job]) -> None:
         """Cancel a silent holder, and earlier successors once there is a new one."""

@@ -44,7 +44,7 @@ def take_over(job: ThisJob, before: Term) -> bool:
     if term.fruitless >= _MOST_FRUITLESS:
         _give_up(job, before)
     say(f"This job runs driver {term.number}.")
-    successor = Successor(job.launch, job.record, term, before)
+    successor = Successor(job, term, before)
     try:
         if profile.driver == "job":
             successor.start()

@@ -197,6 +197,19 @@ def test_a_driver_job_has_a_successor_from_the_start(scheduler, queue, profile, 
     assert not third.log.exists()
 
 
+@pytest.mark.cluster
+def test_cancelling_all_jobs_just_as_a_successor_is_submitted_ends_the_sweep(
+    queue, profile, launch, program, awkward, tmp_path
+):
+    once = f'grep -q afterany "${{@: -1}}" && mkdir {tmp_path}/cancelled'
+    cancel = "trap '' TERM; scancel --user=$(id -u)"
+    program("sbatch", f'if {once}; then {cancel}; fi; exec /usr/bin/sbatch "$@"')
+    launch(profile())
+    queue.wait_until(lambda: not queue.queue())
+    assert (tmp_path / "cancelled").exists()
+    assert len(list(awkward.glob("logs/driver-*"))) == 1
+
+
 HAND_OVER = f"""
 import os, pathlib, sys, time
 from wolfepack.cluster import Profile, job_pool, own_term, send_mail
