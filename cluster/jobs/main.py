@@ -9,26 +9,30 @@ import sys
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
+from ..errors import ClusterError
 from ..installation import greet
-from .job_records import own_record
+from .job_records import find_jobs, own_record, read_records
 from .launch import read_launch
 from .taking_over import take_over
-from .terms import RENEWAL, Term, watch
+from .terms import RENEWAL, Term, latest_term, watch
 from .this_job import ThisJob, has_ended, say
 
 _IDLE_SECONDS = 600  # the longest wait, as for a driver to come
 _LOOK_SECONDS = 10.0  # between a busy worker job's looks at the term
 _SILENT_LOOKS = 6
+_QUEUE_SECONDS = 5.0  # how long a successor waits for the scheduler's word on the last driver
 
 
 def _run(job: ThisJob) -> int:
     is_worker = job.record.role == "worker"
     must_drive = not is_worker  # once, however little time its setup has left
     worked_for, status, idle_since = 0, 0, time.monotonic()
+    abandoned = 0 if is_worker else _abandoned_term(job)
     while not job.is_over():
-        term, held = watch(job.folder, job.terminated)
+        term, held = watch(job.folder, job.terminated, abandoned)
         has_waited = time.monotonic() - idle_since > _IDLE_SECONDS
         if not held and (must_drive or job.may_drive(has_waited)):
             must_drive = not take_over(job, term) and must_drive
@@ -45,6 +49,20 @@ def _run(job: ThisJob) -> int:
             break
         else:
             job.terminated.wait(RENEWAL)
+    return 0
+
+
+def _abandoned_term(job: ThisJob) -> int:
+    """Give the latest term's number if its job has left the queue, or else 0.
+
+    A successor that waited out the silence would have no successor of its own meanwhile.
+    """
+    term = latest_term(job.folder)
+    if term.tag and not term.ending:
+        holder = [record for record in read_records(job.folder) if record.tag == term.tag]
+        with suppress(ClusterError):
+            if term.tag == job.record.tag or not find_jobs(holder, _QUEUE_SECONDS):
+                return term.number
     return 0
 
 

@@ -93,10 +93,13 @@ def _read(folder: Path, number: int) -> Term:
     return term
 
 
-def watch(folder: Path, stop: threading.Event) -> tuple[Term, bool]:
-    """Give the latest term, and whether it is held, as soon as that can be told."""
+def watch(folder: Path, stop: threading.Event, abandoned: int = 0) -> tuple[Term, bool]:
+    """Give the latest term, and whether it is held, as soon as that can be told.
+
+    `abandoned` is the number of a term that is known not to be.
+    """
     first = latest_term(folder)
-    if not first.number or first.ending:
+    if first.number <= abandoned or first.ending:
         return first, False
     silent = min(max(time.time() - first.renewed, 0), _LEASE - _SHORTEST_WATCH)
     deadline = time.monotonic() + _LEASE - silent

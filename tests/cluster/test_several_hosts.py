@@ -120,6 +120,7 @@ def test_cancelling_all_jobs_ends_the_sweep_even_if_a_worker_is_missed(site, slu
     site.until(lambda: not slurm.queue())
     status = site.status()
     assert (status["state"], status["reason"]) == ("stopped", "its jobs were cancelled")
+    assert "submit the sweep again" in site("status", "sweep.zarr")
 
 
 def test_init_writes_a_profile_that_works_and_check_names_the_key_when_not(site, slurm):

@@ -10,6 +10,7 @@ import pytest
 
 from tests.cluster.sites import Site
 from tests.slurm import NODES
+from wolfepack.cluster.jobs.job_records import read_records
 
 pytestmark = [pytest.mark.cluster, pytest.mark.slow]
 
@@ -41,6 +42,13 @@ class Faults:
         self._kill("worker")
 
     def killed_job(self):
+        def has_successor():
+            waiting = self._slurm.hosts.user("login", "squeue", "-ht", "PD", "-o%i", expect=None)
+            drivers = read_records(self._site.store / "wolfepack", ["driver"])
+            return {record.id for record in drivers} & set(waiting.split()) or time.sleep(1)
+
+        # Killing a sweep's last job is how a person ends it.
+        self._site.until(has_successor)
         self._kill("job")
 
     def power_cut(self):
@@ -60,7 +68,7 @@ class Faults:
             self._last()
 
     def submit_limit(self):
-        self._kill("job")  # so that there is something to submit
+        self.killed_job()  # so that there is something to submit
         with self._slurm.refusing("QOSMaxSubmitJobPerUserLimit"):
             self._last()
 
@@ -84,7 +92,7 @@ def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, ca
         site.until(lambda before=done: site.told()["done"] > before, 400)
         time.sleep(order.uniform(0, 10))
         for kind in order.choices(kinds, k=order.randint(1, 3)):
-            print(time.strftime("%X"), kind)
+            print(time.strftime("%X"), kind, flush=True)
             getattr(faults, kind)()
             struck[kind] += 1
             time.sleep(order.uniform(0, 4))

@@ -30,6 +30,8 @@ def status(
     say(f"{snapshot['name']}: {snapshot['state']}, {progress_line(snapshot)}")
     if snapshot.get("reason"):
         say(f"Stopped: {snapshot['reason']}")
+    if snapshot["state"] == "stopped":
+        say("Nothing will go on until you run or submit the sweep again. Its results are kept.")
     say_table(([name, f"{count:,}"] for name, count in snapshot["counts"].items()), right=[1])
     if snapshot["errors"] and snapshot["failed"]:
         say(f"Latest failure: {snapshot['errors'][0]['message']}")

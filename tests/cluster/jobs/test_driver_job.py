@@ -22,6 +22,7 @@ from wolfepack.cluster import (
     tunnel_command,
 )
 from wolfepack.cluster.jobs.job_records import JobRecord
+from wolfepack.cluster.jobs.terms import latest_term
 
 REPORT = """
 import json, os, pathlib, sys, time
@@ -195,6 +196,18 @@ def test_a_driver_job_has_a_successor_from_the_start(scheduler, queue, profile, 
     assert set(cancel_jobs(awkward)) - {first} == {waiting.id, third.id}
     queue.wait_until(lambda: not queue.queue())  # SLURM's qstat hides a job that is completing
     assert not third.log.exists()
+
+
+@pytest.mark.cluster
+def test_a_successor_takes_the_queues_word_that_the_driver_is_gone(queue, profile, launch, awkward):
+    launch(profile())
+    driver = psutil.Process(report_of(queued_jobs(awkward)[0])["pid"])
+    term, successor = latest_term(awkward), queued_jobs(awkward)[1]
+    for process in (driver.parent(), driver):
+        process.kill()
+    eventually(lambda: term.renew() or term.is_superseded())  # so it never falls silent
+    report_of(successor)
+    cancel_jobs(awkward)
 
 
 @pytest.mark.cluster
