@@ -30,8 +30,8 @@ def halving(fun, x0, jac):
         log.write("\\n")
     # The runs are slow, and so the sweep lasts, until the gate opens.
     if not os.path.exists("gate"):
-        time.sleep(0.5)
-    return {"x": x0 - jac(x0) / 2}
+        time.sleep({pause})
+    return dict(x=x0 - jac(x0) / 2)
 """
 SWEEP = """
 problem = {{ name = "code.py:bowl", a = {values}{more} }}
@@ -49,12 +49,14 @@ PROGRAMS = {
 class Site:
     """The user's folder, and what they and a test can do there."""
 
-    def __init__(self, hosts, scheduler="slurm", starts=4000, values=(1, 2), resources=""):
+    def __init__(
+        self, hosts, scheduler="slurm", starts=4000, values=(1, 2), resources="", pause=0.5
+    ):
         self.hosts, self.scheduler, self.folder = hosts, scheduler, hosts.home / "project"
         self.store = self.folder / "sweep.zarr"
         self.folder.mkdir()
         give_to_user(self.folder)
-        (self.folder / "code.py").write_text(CODE)
+        (self.folder / "code.py").write_text(CODE.format(pause=pause))
         more = resources and f", resources = {resources}"
         sweep = SWEEP.format(starts=starts, values=list(values), more=more)
         (self.folder / "sweep.toml").write_text(sweep)

@@ -81,7 +81,7 @@ class Faults:
 def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, capsys):
     slurm, chance = several_hosts, random.Random(seed)
     shapes = """{ threads = "a", memory = "a * 1e9" }""" if seed % 2 else ""
-    site = Site(slurm.hosts, starts=10_000, resources=shapes)
+    site = Site(slurm.hosts, starts=2000, resources=shapes, pause=2)
     faults, struck = Faults(site, slurm, chance), Counter()
     kinds = [name for name in vars(Faults) if not name.startswith("_")]
     order = random.Random(seed)  # apart from `chance`, whose use depends on timing
