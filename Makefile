@@ -21,10 +21,10 @@ test-slow: $(VENV)/.installed-test
 	$(BIN)/pytest -m "slow and not cluster"
 
 test-cluster: $(VENV)/.installed-test
-	$(BIN)/pytest -m "cluster and not slow" -n 3 --dist worksteal
+	$(BIN)/pytest -m "cluster and not slow" -rfEs -n 3 --dist worksteal
 
 test-cluster-slow: $(VENV)/.installed-test build/gridengine
-	$(BIN)/pytest -m "cluster and slow"
+	$(BIN)/pytest -m "cluster and slow" -rfEs
 
 # Unpacked, since installing it would remove SLURM's qsub.
 build/gridengine:

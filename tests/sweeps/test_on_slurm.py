@@ -45,7 +45,7 @@ def running(status, role):
     return [job["id"] for job in status["jobs"] if (job["role"], job["state"]) == (role, "running")]
 
 
-@pytest.mark.parametrize("scheduler", ["slurm", "torque"])
+@pytest.mark.parametrize("scheduler", ["slurm", pytest.param("torque", marks=pytest.mark.slow)])
 def test_a_sweep_survives_lost_workers_and_a_killed_driver(site, slurm, scheduler):
     site.sweep("a = [1, 2]\npause = 0.05", rest="[start]\ncount = 500\n[record]\nx = true")
     site.write(

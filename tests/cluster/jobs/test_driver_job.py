@@ -245,7 +245,7 @@ sys.exit(int(sys.argv[2]))
 
 
 @pytest.mark.cluster
-@pytest.mark.parametrize("status", ["0", "3"])
+@pytest.mark.parametrize("status", ["0", pytest.param("3", marks=pytest.mark.slow)])
 def test_drivers_that_hand_over_keep_their_worker_job_and_send_one_mail(
     status, queue, profile, launch, program, awkward
 ):

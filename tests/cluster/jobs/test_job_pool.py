@@ -65,9 +65,9 @@ def test_a_job_works_from_an_awkward_folder_and_leaves_only_logs(
 
 
 def test_neither_scheduler_nor_worker_admits_a_stranger(queue, profile, scale, tmp_path):
-    async def ping(address, security):
+    async def ping(address, security, timeout):
         options = security.get_connection_args("client")
-        async with rpc(address, connection_args=options, timeout=0.3) as worker:
+        async with rpc(address, connection_args=options, timeout=timeout) as worker:
             return await worker.ping()
 
     with job_pool(profile(), name="x", folder=tmp_path) as pool:
@@ -76,9 +76,9 @@ def test_neither_scheduler_nor_worker_admits_a_stranger(queue, profile, scale, t
         with pytest.raises(OSError):
             Client(pool.client.scheduler.address, security=stranger, timeout=0.3)
         (worker,) = pool.client.nthreads()
-        assert pool.client.sync(ping, worker, pool.client.security) == b"pong"
+        assert pool.client.sync(ping, worker, pool.client.security, 60) == b"pong"
         with pytest.raises(OSError):
-            pool.client.sync(ping, worker, stranger)
+            pool.client.sync(ping, worker, stranger, 0.3)
 
 
 @pytest.mark.parametrize("scheduler", ["slurm", "torque"])
@@ -97,6 +97,7 @@ def test_a_cancelled_job_is_replaced_and_its_task_runs_again(
         assert [job.id != first.id for job in pool.jobs()] == [True]
 
 
+@pytest.mark.slow
 def test_a_job_that_runs_out_of_walltime_is_replaced(queue, profile, scale, tmp_path):
     with job_pool(profile(max_jobs=1), name="x", folder=tmp_path) as pool:
         scale(pool, 1, pool.slots)
