@@ -186,7 +186,8 @@ def test_a_scheduler_whose_queue_we_cannot_read_still_gets_workers(
     program("msub", f"{run}\necho 'Project 2024'; echo 17")
     program("canceljob", f'echo "$@" > {tmp_path}/cancelled')
     (tmp_path / "scratch").mkdir()
-    asked = profile("moab", setup=[f"export DISK={tmp_path}"])
+    # Without its trap the job stays on record, however soon it ends, and so must be cancelled.
+    asked = profile("moab", setup=[f"export DISK={tmp_path}", "trap - EXIT"])
     with (
         dask.config.set({"jobqueue.moab.local-directory": "$DISK/scratch"}),
         job_pool(asked, name="x", folder=tmp_path) as p,
