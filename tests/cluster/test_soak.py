@@ -104,5 +104,6 @@ def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, ca
     with capsys.disabled():
         print(
             f"\nSeed {seed}: {struck.total()} faults {dict(struck)}, {drivers} drivers. "
-            f"{begun - total} of the {under_faults} runs begun meanwhile were made again."
+            f"{under_faults} runs were begun meanwhile. In all, {begun - total} were made again, "
+            f"for a sweep of {total}."
         )
