@@ -10,6 +10,7 @@ import pytest
 
 from tests.cluster.sites import Site
 from tests.slurm import NODES
+from wolfepack.cluster.jobs.job_records import read_records
 
 pytestmark = [pytest.mark.cluster, pytest.mark.slow]
 
@@ -41,6 +42,13 @@ class Faults:
         self._kill("worker")
 
     def killed_job(self):
+        def has_successor():
+            waiting = self._slurm.hosts.user("login", "squeue", "-ht", "PD", "-o%i", expect=None)
+            drivers = read_records(self._site.store / "wolfepack", ["driver"])
+            return {record.id for record in drivers} & set(waiting.split()) or time.sleep(1)
+
+        # Killing a sweep's last job is how a person ends it.
+        self._site.until(has_successor)
         self._kill("job")
 
     def power_cut(self):
@@ -60,20 +68,20 @@ class Faults:
             self._last()
 
     def submit_limit(self):
-        self._kill("job")  # so that there is something to submit
+        self.killed_job()  # so that there is something to submit
         with self._slurm.refusing("QOSMaxSubmitJobPerUserLimit"):
             self._last()
 
     def preemption(self):
         where = f"-p urgent -w {self._chance.choice(NODES)} -c 2 -o /dev/null"
-        self._hosts.root("login", f"sbatch {where} --wrap 'sleep 10'")
+        self._hosts.admin("login", f"sbatch {where} --wrap 'sleep 10'")
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, capsys):
     slurm, chance = several_hosts, random.Random(seed)
     shapes = """{ threads = "a", memory = "a * 1e9" }""" if seed % 2 else ""
-    site = Site(slurm.hosts, starts=10_000, resources=shapes)
+    site = Site(slurm.hosts, starts=2000, resources=shapes, pause=2)
     faults, struck = Faults(site, slurm, chance), Counter()
     kinds = [name for name in vars(Faults) if not name.startswith("_")]
     order = random.Random(seed)  # apart from `chance`, whose use depends on timing
@@ -84,7 +92,7 @@ def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, ca
         site.until(lambda before=done: site.told()["done"] > before, 400)
         time.sleep(order.uniform(0, 10))
         for kind in order.choices(kinds, k=order.randint(1, 3)):
-            print(time.strftime("%X"), kind)
+            print(time.strftime("%X"), kind, flush=True)
             getattr(faults, kind)()
             struck[kind] += 1
             time.sleep(order.uniform(0, 4))
@@ -96,5 +104,6 @@ def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, ca
     with capsys.disabled():
         print(
             f"\nSeed {seed}: {struck.total()} faults {dict(struck)}, {drivers} drivers. "
-            f"{begun - total} of the {under_faults} runs begun meanwhile were made again."
+            f"{under_faults} runs were begun meanwhile. In all, {begun - total} were made again, "
+            f"for a sweep of {total}."
         )

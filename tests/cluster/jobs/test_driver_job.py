@@ -22,6 +22,7 @@ from wolfepack.cluster import (
     tunnel_command,
 )
 from wolfepack.cluster.jobs.job_records import JobRecord
+from wolfepack.cluster.jobs.terms import latest_term
 
 REPORT = """
 import json, os, pathlib, sys, time
@@ -197,6 +198,31 @@ def test_a_driver_job_has_a_successor_from_the_start(scheduler, queue, profile, 
     assert not third.log.exists()
 
 
+@pytest.mark.cluster
+def test_a_successor_takes_the_queues_word_that_the_driver_is_gone(queue, profile, launch, awkward):
+    launch(profile())
+    driver = psutil.Process(report_of(queued_jobs(awkward)[0])["pid"])
+    term, successor = latest_term(awkward), queued_jobs(awkward)[1]
+    for process in (driver.parent(), driver):
+        process.kill()
+    eventually(lambda: term.renew() or term.is_superseded())  # so it never falls silent
+    report_of(successor)
+    cancel_jobs(awkward)
+
+
+@pytest.mark.cluster
+def test_cancelling_all_jobs_just_as_a_successor_is_submitted_ends_the_sweep(
+    queue, profile, launch, program, awkward, tmp_path
+):
+    once = f'grep -q afterany "${{@: -1}}" && mkdir {tmp_path}/cancelled'
+    cancel = "trap '' TERM; scancel --user=$(id -u)"
+    program("sbatch", f'if {once}; then {cancel}; fi; exec /usr/bin/sbatch "$@"')
+    launch(profile())
+    queue.wait_until(lambda: not queue.queue())
+    assert (tmp_path / "cancelled").exists()
+    assert len(list(awkward.glob("logs/driver-*"))) == 1
+
+
 HAND_OVER = f"""
 import os, pathlib, sys, time
 from wolfepack.cluster import Profile, job_pool, own_term, send_mail
@@ -219,7 +245,7 @@ sys.exit(int(sys.argv[2]))
 
 
 @pytest.mark.cluster
-@pytest.mark.parametrize("status", ["0", "3"])
+@pytest.mark.parametrize("status", ["0", pytest.param("3", marks=pytest.mark.slow)])
 def test_drivers_that_hand_over_keep_their_worker_job_and_send_one_mail(
     status, queue, profile, launch, program, awkward
 ):
