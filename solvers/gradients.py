@@ -48,7 +48,7 @@ class DifferencingEngine(Engine):
         def observed(x: Vector) -> Any:
             self._latest = x.copy() if observers.singly else x  # which `fun` may change
             value = problem.fun(x)
-            if observers.values and not is_constrained:
+            if observers.values and not self._is_constrained:
                 observers.values(np.array([value_only(value)]))
             return value
 
@@ -58,8 +58,8 @@ class DifferencingEngine(Engine):
             told, self._told = self._told, self._differences.learnt.calls
             observers.values(np.append(np.full(self._told - told - 1, np.nan), values))
 
-        is_constrained, self._told = traits.is_constrained(problem), 0
-        tell = feasible if is_constrained and observers.values else None
+        self._is_constrained, self._told = traits.is_constrained(problem), 0
+        tell = feasible if self._is_constrained and observers.values else None
         self._tolerance: float | None = solver.stationarity_tol
         self._differences = Differenced(
             observed, problem.bounds, solver.max_evaluations or inf, step
@@ -82,7 +82,8 @@ class DifferencingEngine(Engine):
         return 1
 
     def moment(self) -> tuple[float, Vector]:
-        return self._engine.moment()[0], self._latest
+        seconds, x = self._engine.moment()
+        return seconds, x if self._is_constrained else self._latest
 
     def halt(self, status: Status) -> None:
         self._engine.halt(status)

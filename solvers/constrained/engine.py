@@ -41,7 +41,7 @@ class ConstrainedEngine(SearchEngine):
         return Record(x0)
 
     def visit(self, x: Vector) -> Point:
-        g = np.empty(x.size)
+        g, self._trial = np.empty(x.size), x
         with np.errstate(**self._callers_errors):
             point = self.system.point(x, evaluate(self._fun, x, g), g)
         self.seen.add(point)

@@ -123,3 +123,31 @@ def test_following_changes_no_result_of_any_kind_of_solver(project):
     xr.testing.assert_equal(ds[list(plain)].drop_vars("seconds"), plain.drop_vars("seconds"))
     np.testing.assert_array_equal(ds.history_again, ds.history)
     np.testing.assert_array_equal(ds.history_seconds.count("evaluation"), ds.evaluations)
+
+
+DISC = """
+import numpy as np
+import wolfepack as wp
+
+def disc(jac):
+    def fun(x):
+        return (x[0] + 2 * x[1], np.array([1.0, 2.0])) if jac else x[0] + 2 * x[1]
+
+    inside = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": lambda x: -2 * x}
+    record = {"again": lambda x: x[0] + 2 * x[1]}
+    return wp.Problem(fun, [2.0, 2.0], jac=jac or None, constraints=inside, record=record)
+"""
+
+
+@pytest.mark.lengthy
+def test_with_constraints_a_quantity_is_of_the_best_feasible_point(project):
+    project.write("mine.py", DISC)
+    sweep = {
+        "problem": {"name": "mine.py:disc", "jac": [True, False]},
+        "solver": [{"name": name} for name in ("auto", "bfgs_sqp", "scipy:SLSQP")],
+        "record": {"history": "all", "again": "history"},
+    }
+    ds = wp.run(sweep, "followed.zarr", progress=False).load()
+    assert ds.history.isel(evaluation=0).isnull().all()
+    np.testing.assert_allclose(ds.history.min("evaluation"), -np.sqrt(5), rtol=1e-5)
+    np.testing.assert_array_equal(ds.history_again, ds.history)
