@@ -71,13 +71,18 @@ def key_hash(key: str, folder: Path) -> str | None:
 def by_code(files: Hashes, folder: Path) -> Hashes:
     """`files` with a hash of the code, where possible, for each Python file that has none.
 
-    Version 0.1.0 hashed their bytes.
+    Version 0.1.0 hashed their bytes, and could take its own sources for the user's.
     """
+    files = {key: digest for key, digest in files.items() if not _is_own_source(key, folder)}
     return files | {
         key: earlier_code_hash(_key_path(key, folder), digest) or digest
         for key, digest in files.items()
         if digest and key.endswith(".py") and not digest.startswith(CODE)
     }
+
+
+def _is_own_source(key: str, folder: Path) -> bool:
+    return key.endswith(".py") and os.path.normpath(folder / key).startswith(_own_prefixes())
 
 
 def byte_hashes(files: Hashes, folder: Path) -> dict[str, str]:
@@ -95,16 +100,21 @@ def _package_folders() -> list[Path]:
 
 
 @cache
-def _library_prefixes() -> tuple[str, ...]:
+def _own_prefixes() -> tuple[str, ...]:
     wolfepack = Path(__file__).parents[2]
     parts = (part.resolve() for part in wolfepack.iterdir() if part.is_symlink())
-    folders = [*_package_folders(), sysconfig.get_path("stdlib"), wolfepack, *parts]
-    return tuple(f"{folder}/" for folder in folders)
+    return tuple(f"{folder}/" for folder in (wolfepack, *parts))
+
+
+@cache
+def _library_prefixes() -> tuple[str, ...]:
+    folders = [*_package_folders(), sysconfig.get_path("stdlib")]
+    return (*(f"{folder}/" for folder in folders), *_own_prefixes())
 
 
 def is_library(path: str | Path) -> bool:
     """Whether `path` belongs to Python or an installed package, and not to the user."""
-    text = str(path)
+    text = os.path.normpath(path) + "/"  # numba opens sources by paths with ".."
     marks = ("/__pycache__/", "/site-packages/", ".egg-info/", ".dist-info/")
     return text.startswith(_library_prefixes()) or any(mark in text for mark in marks)
 

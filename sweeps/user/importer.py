@@ -23,7 +23,7 @@ class _FromSource(machinery.SourceFileLoader):
 
 
 def _finder(folder: str) -> machinery.FileFinder:
-    if is_library(f"{folder}/") or not Path(folder).is_dir():
+    if is_library(folder) or not Path(folder).is_dir():
         raise ImportError
     return machinery.FileFinder(
         folder,
