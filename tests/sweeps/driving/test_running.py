@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import warnings
 from pathlib import Path
 
@@ -44,10 +45,7 @@ def test_the_demo_finds_the_threshold_of_asl(project):
     said = project("run", EXAMPLES / "memoryless-threshold.toml").out
     assert "Dashboard: http://127.0.0.1:" in said
     assert "210,000 of 210,000 runs done" in said
-    assert [row.split()[-4] for row in said.splitlines() if " to 9.337" in row] == [
-        "60,000",
-        "105,000",
-    ]
+    assert re.findall(r" to 9\.337 +(\S+)", said) == ["60,000", "105,000"]
     ds = wp.open_results("memoryless-threshold.zarr").squeeze()
     failed = (ds.status == "line_search_failed").mean("start").compute()
     assert (failed.sel(scaling=True, a=slice(9.327, None)) == 1).all()
