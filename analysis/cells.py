@@ -22,6 +22,8 @@ Event = str | Sequence[str] | xr.DataArray
 
 SUCCESS = tuple(status.name for status in Status if status.success or status is Status.finished)
 FAULTS = (Status.error.name, Status.crashed.name)
+UNUSABLE = (*FAULTS, Status.infeasible.name)
+"""Statuses of runs whose values no comparison counts."""
 OBJECTIVES = ("f", "gap")
 """Results that mean something else for each problem, and nothing at an infeasible point."""
 BLOCK_NUMBERS = 1 << 19
@@ -121,7 +123,7 @@ def happened(ds: xr.Dataset, event: Event) -> xr.DataArray:
 def succeeded(ds: xr.Dataset, success: Event) -> xr.DataArray:
     """A run that raised has only NaN, which meets a condition such as ``~(ds.gap > 1)``."""
     met = happened(ds, success)
-    return met & ~ended(ds, (*FAULTS, "infeasible")) if isinstance(success, xr.DataArray) else met
+    return met & ~ended(ds, UNUSABLE) if isinstance(success, xr.DataArray) else met
 
 
 def fitted(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..problems.interface.errors import InputError
 from . import cells
-from .cells import FAULTS, Dims, counted, ended, grid, least, measure, values
+from .cells import UNUSABLE, Dims, counted, ended, grid, least, measure, values
 from .convergence import Optimum, labelled_history, optimal_values, traces
 
 TOLERANCE = 1e-3
@@ -178,7 +178,7 @@ class Criterion:
 
 
 def _history(ds: xr.Dataset) -> xr.DataArray:
-    return values(ds, labelled_history(ds)).where(~ended(ds, (*FAULTS, "infeasible")))
+    return values(ds, labelled_history(ds)).where(~ended(ds, UNUSABLE))
 
 
 def _finite(array: xr.DataArray) -> xr.DataArray:

@@ -96,7 +96,7 @@ def metric_values(ds: xr.Dataset, metric: str | xr.DataArray, tolerance: float) 
         if metric not in ds.data_vars:
             raise InputError(unknown("metric", metric, cells.numbers(ds)))
         raise InputError(f"{metric} is not one number a run, so it cannot be the metric.")
-    array = scalars(ds, metric, ()).where(~cells.ended(ds, (*cells.FAULTS, "infeasible")))
+    array = scalars(ds, metric, ()).where(~cells.ended(ds, cells.UNUSABLE))
     return array.where(solved(ds, tolerance)) if is_cost(ds, metric) else array
 
 

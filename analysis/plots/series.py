@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from ...problems.interface.errors import InputError
-from ..cells import Dims, dimensions, grid
+from ..cells import Dims, dimensions, others
 from ..settings import names, positions, varying
 from .style import literal, pen
 
@@ -34,4 +34,4 @@ def split(ds: xr.Dataset, hue: Dims | None, *along: str) -> tuple[list[Curve], l
         Curve(where, literal(name), pen(number, len(settings)))
         for number, (where, name) in enumerate(zip(settings, names(ds, settings), strict=True))
     ]
-    return curves, [dim for dim in grid(ds) if dim not in (*dims, *along)]
+    return curves, others(ds, *dims, *along)

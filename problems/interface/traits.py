@@ -49,8 +49,8 @@ def shaped(problem: Problem, x: Vector) -> Any:
 
 
 def flat(problem: Problem, x: Any) -> Any:
-    is_shaped = problem._automatic and problem._automatic.shape != (-1,)
-    return shapes.flattened(x, problem._automatic.shape) if problem._automatic and is_shaped else x
+    automatic = problem._automatic
+    return shapes.flattened(x, automatic.shape) if automatic and automatic.shape != (-1,) else x
 
 
 def constraint_count(problem: Problem) -> int:
