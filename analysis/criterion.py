@@ -142,7 +142,8 @@ class Criterion:
             return None
         if cost == "evaluations":
             return labelled_history(self.ds)["evaluation"]
-        return self.ds[traces(self.ds)[cost]] if cost in {"seconds"} & {*traces(self.ds)} else None
+        name = traces(self.ds).get("seconds")
+        return self.ds[name] if cost == "seconds" and name else None
 
     def cost(self, cost: str | xr.DataArray) -> xr.DataArray:
         """Until a run passed, or else in all; NaN if it never did."""

@@ -43,20 +43,21 @@ class Derivative:
             self._prepared = (_by_jax if name == "jax" else _by_torch)(library, self)
         return self._prepared(x)
 
-    def of_vector(self, x: Any) -> Any:
-        """The user's function, at a vector of its library."""
+    def parts(self, x: Any) -> list[Any]:
+        """What the user's function returns at a vector of its library, as a list."""
         value = self.fun(shaped(x, self.automatic.shape))
         if self.kind == "pair" and (isinstance(value, tuple) or np.prod(np.shape(value)) != 1):
             library = self.automatic.library
             raise InputError(f'with jac="{library}", the objective should return one number.')
-        for part in value if isinstance(value, list | tuple) else [value]:
+        parts = list(value) if isinstance(value, list | tuple) else [value]
+        for part in parts:
             if str(getattr(part, "dtype", "")).endswith(("float32", "float16")):
                 warnings.warn(
                     f"A function returned {part.dtype} for an x in double precision, so expect no "
                     "more than six digits. Leave out the conversion.",
                     stacklevel=2,
                 )
-        return value
+        return parts
 
 
 def derivative(library: str, shape: Any, fun: Callable[[Any], Any], kind: str) -> Derivative:
@@ -67,8 +68,7 @@ def _by_jax(jax: Any, wanted: Derivative) -> Callable[[Vector], Any]:
     """It is compiled, unless its Python code looks at the values of x."""
 
     def values(x: Any) -> Any:
-        value = wanted.of_vector(x)
-        parts = value if isinstance(value, list | tuple) else [value]
+        parts = wanted.parts(x)
         return jax.numpy.concatenate([jax.numpy.ravel(part) for part in parts]).astype(float)
 
     plain = {
@@ -93,8 +93,7 @@ def _by_jax(jax: Any, wanted: Derivative) -> Callable[[Vector], Any]:
 
 def _by_torch(torch: Any, wanted: Derivative) -> Callable[[Vector], Any]:
     def values(x: Any) -> Any:
-        value = wanted.of_vector(x)
-        parts = value if isinstance(value, list | tuple) else [value]
+        parts = wanted.parts(x)
         if x.requires_grad and not any(getattr(part, "requires_grad", False) for part in parts):
             raise InputError(
                 'with jac="torch", a function should compute its value from x by torch. One has '

@@ -143,7 +143,7 @@ class PenaltyEngine(ConstrainedEngine):
         if (support := self._inner.support) is None:
             guess = rounds.weights / rules.MARGIN
             return judge(self.seen, system, rounds.lowest, guess, demand).multipliers
-        sides = [np.sign(system.excess(system.values(x))) for x in support[1]]
+        sides = [np.sign(system.excess_at(x)) for x in support[1]]
         return np.asarray(rounds.weights * (support[0] @ sides))
 
     def save(self, file: BufferedIOBase) -> bool:

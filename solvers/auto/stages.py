@@ -197,9 +197,7 @@ class StagedEngine(BundleEngine):
 
     def _hand_over(self) -> Status | None:
         tally, seen = self.state, self.seen
-        # Where f is smooth, its rounding hides a gradient that is far from negligible.
-        hidden = 100 * np.sqrt(seen.rounding() * seen.size())
-        if self._is_flat(hidden if tally.fruitless else min(hidden, 1e-4 * seen.size())):
+        if self._is_flat(seen.hidden(is_capped=not tally.fruitless)):
             return self.certify(self._slope(seen.g))
         cycles = self._stage()[1]
         tally.turn = Turn(tally.turn.number + 1, seen.evaluations, tally.bundle.model.work)

@@ -59,5 +59,10 @@ class Sizes:
         """A change in f that may be due to the rounding of f, or of x."""
         return float(_EPS * (16 * abs(self.f) + 1000 * np.abs(self.g) @ np.abs(self.x)))
 
+    def hidden(self, is_capped: bool = True) -> float:
+        """Where f is smooth, its rounding hides a gradient that would gain this much."""
+        gain = float(100 * np.sqrt(self.rounding() * self.size()))
+        return min(gain, 1e-4 * self.size()) if is_capped else gain
+
     def negligible(self, share: float, near_zero: float = 1e-5) -> float:
         return max(share * self.size(near_zero), self.rounding())

@@ -121,12 +121,11 @@ def judge(
     p, forces = weights @ rows * steepness, weights[k:] * steepness
     multipliers = owners.T @ forces
 
-    hidden = min(100 * np.sqrt(sizes.rounding() * sizes.size()), 1e-4 * sizes.size())
     stationarity = float(np.linalg.norm(p / shape))
     holds = (
         point.is_feasible
         and stationarity <= demand.tolerance
-        and np.linalg.norm(p) * length <= max(_FLAT * negligible, hidden * is_last)
+        and np.linalg.norm(p) * length <= max(_FLAT * negligible, sizes.hidden() * is_last)
         and weights[:k] @ errors + forces @ gaps <= _ERROR * negligible
         and np.abs(multipliers * point.excess).sum() <= _ERROR * negligible
         and (len(near) == 1 or np.linalg.norm(forces) <= _CANCELLING * _own(point, sizes, guess))

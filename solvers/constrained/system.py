@@ -67,6 +67,9 @@ class System:
     def excess(self, c: Vector) -> Vector:
         return np.asarray(c - c.clip(self.lower, self.upper))
 
+    def excess_at(self, x: Vector) -> Vector:
+        return self.excess(self.values(x))
+
     def point(self, x: Vector, f: float, g: Vector) -> Point:
         c, J = self.values(x), self.jacobian(x)
         return Point(x, f, g, c, J, excess := self.excess(c), self.is_feasible(x, excess, J))

@@ -78,10 +78,11 @@ class ForeignEngine(Engine):
     def _finish(self, point: Point, status: Status) -> None:
         evaluator, certificate, violation, is_feasible = self._evaluator, np.nan, np.nan, True
         if system := evaluator.system:
-            is_feasible = system.is_feasible(point.x, system.excess(system.values(point.x)))
+            is_feasible = system.is_feasible(point.x, excess := system.excess_at(point.x))
             if not (is_feasible or math.isnan(evaluator.best.f)):
                 point, is_feasible = evaluator.best, True
-            violation = np.abs(system.excess(system.values(point.x))).max(initial=0.0)
+                excess = system.excess_at(point.x)
+            violation = np.abs(excess).max(initial=0.0)
         seconds, is_finite = clock() - evaluator.began, math.isfinite(point.f)
         # An objective that has run out of time is not called again, to take differences.
         is_known = point.g is not None or (is_finite and status != Status.time_limit)

@@ -109,7 +109,7 @@ class Evaluator:
         self.first = self.first or point
         inside = not box or bool(((box.lower <= x) & (x <= box.upper)).all())
         if inside and (system := self.system):
-            inside = system.is_feasible(x, system.excess(system.values(x)))
+            inside = system.is_feasible(x, system.excess_at(x))
         improved = inside and f == f and not f >= self.best.f
         if improved:
             self.best = point

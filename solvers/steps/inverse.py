@@ -16,11 +16,8 @@ class LimitedInverse(LinearOperator):  # type: ignore[misc]
         self._pairs, self._scaling = [(S[k], Y[k]) for k in rows], scaling
 
     def _matvec(self, v: Vector) -> Vector:
-        d, pairs, weights = (
-            np.ravel(v).astype(float),
-            [(s, y) for s, y in self._pairs if s @ y > 0],
-            [],
-        )
+        d, weights = np.ravel(v).astype(float), []
+        pairs = [(s, y) for s, y in self._pairs if s @ y > 0]
         for s, y in pairs:
             weights.append(s @ d / (s @ y))
             d -= weights[-1] * y
