@@ -11,8 +11,8 @@ import numpy as np
 
 from ...kernels.arithmetic import Matrix, Vector
 from ..instances import generator
-from . import eigensolver
 from .affine import Symmetric
+from .eigenpairs import Eigenpairs
 from .subspace import lower_bound
 
 _ROUNDING = 1e-12  # of the matrix's norm: more than the eigensolvers' error
@@ -30,7 +30,7 @@ class Bounds(NamedTuple):
     cut: Vector
 
 
-def bounds(C: Symmetric, y: Vector, pairs: eigensolver.Eigenpairs) -> Bounds:
+def bounds(C: Symmetric, y: Vector, pairs: Eigenpairs) -> Bounds:
     """Given the leading eigenpairs of C − Diag(y).
 
     Adding λ₁ to every yᵢ makes y feasible, so Σyᵢ + nλ₁ is an upper bound whatever the penalty. At

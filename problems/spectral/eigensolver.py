@@ -1,36 +1,27 @@
 """The largest eigenpairs of a symmetric matrix, also where they are multiple or nearly so.
 
-Up to order 1000 LAPACK is the faster near an optimum, where a cluster of eigenvalues slows
-Lanczos's method many times over. Above that a sparse matrix stays sparse, and goes to ARPACK.
+Near an optimum a cluster of eigenvalues slows Lanczos's method many times over. So an objective
+uses inverse iteration where it can, and otherwise LAPACK up to order 1000. Only above that does a
+sparse matrix go to ARPACK.
 """
 
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from ...kernels.arithmetic import INFINITY, Matrix, Vector
+from ...kernels.arithmetic import INFINITY
 from ..instances import generator
+from . import inverse_iteration
 from .affine import Symmetric
+from .eigenpairs import Eigenpairs
 
 DENSE_ORDER = 1000
 _FIRST_COUNT = 32
 _RESTARTS = 300
 _TOLERANCE = 1e-13
 """On the residuals, relative to the matrix's norm."""
-
-
-class Eigenpairs(NamedTuple):
-    """Eigenvalues from the largest down, and their orthonormal eigenvectors as columns."""
-
-    values: Vector
-    vectors: Matrix
-
-    def leading(self, count: int) -> "Eigenpairs":
-        order = np.argsort(-self.values, kind="stable")[:count]
-        return Eigenpairs(self.values[order], self.vectors[:, order])
 
 
 def largest(W: Symmetric, count: int) -> Eigenpairs:
@@ -52,6 +43,8 @@ def largest(W: Symmetric, count: int) -> Eigenpairs:
 
 def near_largest(W: Symmetric, most: int, reach: float, floor: float = -INFINITY) -> Eigenpairs:
     """Of the `most` largest eigenpairs, at least those within `reach` of max(λ₁, floor)."""
+    if pairs := inverse_iteration.near_largest(W, most, reach, floor):
+        return pairs
     order, count = W.shape[0], _FIRST_COUNT
     while True:
         count = most if 4 * count > order else min(count, most)
@@ -61,11 +54,13 @@ def near_largest(W: Symmetric, most: int, reach: float, floor: float = -INFINITY
         count *= 2 if order > DENSE_ORDER else 8  # LAPACK's cost hardly depends on the count
 
 
-def footprint(order: int, count: int, is_sparse: bool) -> int:
-    """About the most bytes that finding `count` eigenpairs takes."""
-    if is_sparse and order > DENSE_ORDER and 4 * count <= order:
-        return 8 * order * (3 * _basis_size(count) + 3 * count)
-    return 8 * 5 * order * order
+def footprint(W: Symmetric, count: int) -> int:
+    """About the most bytes that finding `count` eigenpairs of a matrix like W takes."""
+    order = W.shape[0]
+    if sparse.issparse(W) and order > DENSE_ORDER and 4 * count <= order:
+        lanczos: int = 8 * order * (3 * _basis_size(count) + 3 * count)
+        return max(lanczos, inverse_iteration.footprint(W))
+    return int(8 * 5 * order * order)
 
 
 def _by_lanczos(W: Symmetric, count: int) -> Eigenpairs | None:

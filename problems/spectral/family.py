@@ -35,7 +35,7 @@ class EigenvalueType(MaxType):
             record={"eigenvalues": lambda x: fun.eigenvalues(x, recorded)},
         )
         count = max(recorded, fun.count if self.mu else 1)
-        work = eigensolver.footprint(affine.order, count, isinstance(affine, SparseMap))
+        work = eigensolver.footprint(affine.apply(x0), count)
         problem._footprint = affine.nbytes + work
         if isinstance(affine, SparseMap) and affine.order >= LEAST_ORDER and not self.mu:
             problem._tracker = partial(SpectralTracker, fun)

@@ -12,7 +12,7 @@ from ..instances import generator
 from ..interface.problem import Problem
 from . import eigensolver
 from .affine import AffineMap, Symmetric
-from .eigensolver import Eigenpairs
+from .eigenpairs import Eigenpairs
 
 _NEGLIGIBLE = 40  # a piece this many mu below the largest has a weight under 1e-17
 _LARGEST_ENTRY = 1e150  # the eigensolvers form squares
@@ -52,10 +52,8 @@ class Spectral:
 
     def eigenpairs(self, W: Symmetric) -> Eigenpairs:
         """The eigenpairs that have any weight in f."""
-        if self.mu == 0:
-            return eigensolver.largest(W, 1)
-        floor = -INFINITY if self.b is None else 0
-        return eigensolver.near_largest(W, self.count, _NEGLIGIBLE * self.mu, floor)
+        most, floor = self.count if self.mu else 1, -INFINITY if self.b is None else 0
+        return eigensolver.near_largest(W, most, _NEGLIGIBLE * self.mu, floor)
 
     def from_eigenpairs(self, y: Vector, pairs: Eigenpairs) -> tuple[float, Vector]:
         """f and its gradient, given all the eigenpairs of W(y) that have any weight."""

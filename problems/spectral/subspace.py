@@ -12,12 +12,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ...kernels.arithmetic import Matrix, Vector
 from ..instances import generator
 from .affine import Symmetric
-from .eigensolver import Eigenpairs
+from .eigenpairs import Eigenpairs, Ritz, rayleigh_ritz
 
 PROBES = 4
 _PROBE_GAIN = 30.0  # times √order: a probe shows a missed vector unless 30 times unlucky
@@ -28,20 +28,6 @@ _COLUMNS = 32  # filtered at a time, so that they stay in the cache
 _MOST_DEGREE = 300
 _PASSES = 30
 _POWER_STEPS = 6
-
-
-class Ritz(NamedTuple):
-    """Approximate eigenpairs, from the largest down, and the squared norms of their residuals."""
-
-    pairs: Eigenpairs
-    squares: Vector
-
-    def errors(self) -> Vector:
-        """About how far each value lies below its eigenvalue: the residual, or its square / gap."""
-        values, residuals = self.pairs.values, np.sqrt(self.squares)
-        gaps = np.maximum(values - values[-1], np.maximum(residuals, np.finfo(float).tiny))
-        errors: Vector = self.squares / gaps
-        return errors
 
 
 class Demand(NamedTuple):
@@ -84,7 +70,7 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
     The result is None if they do not converge.
     """
     order, random, floor = W.shape[0], generator(0, seed), lower_bound(W)
-    ritz, probed, crowd = _rayleigh_ritz(W, V), False, -math.inf
+    ritz, probed, crowd = rayleigh_ritz(W, V), False, -math.inf
     errors = demand.errors(ritz)
     allowed = min(max(_IMPROVEMENT * errors.sum(), demand.tight), demand.loose)
     allowed = max(allowed, _ROUNDING * abs(floor))
@@ -108,7 +94,7 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
             V = polynomial.apply(V, min(degree, needed, _MOST_DEGREE))
         # A filter that must be so long has a cluster at the end of the block, so the block grows.
         keep = min(most, size + max(missing, PROBES if needed > _MOST_DEGREE else 0))
-        ritz = _rayleigh_ritz(W, np.hstack([V, fresh]), keep)
+        ritz = rayleigh_ritz(W, np.hstack([V, fresh]), keep)
         errors = demand.errors(ritz)
     return None
 
@@ -160,21 +146,3 @@ class _Filter:
             following -= previous
             previous, latest = latest, following
         return latest
-
-
-def _rayleigh_ritz(W: Symmetric, V: Matrix, keep: int | None = None) -> Ritz:
-    """The `keep` leading approximate eigenpairs in the span of V."""
-    gram = V.T @ V
-    lengths = np.sqrt(gram.diagonal())
-    spread, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
-    if spread[0] > 1e-7:
-        basis = axes / np.sqrt(spread) / lengths[:, None]
-    else:  # the Gram matrix has lost too many digits
-        V = np.ascontiguousarray(linalg.qr(V / lengths, mode="economic", check_finite=False)[0])
-        basis = np.eye(V.shape[1])
-    WV = W @ V
-    values, turn = np.linalg.eigh(basis.T @ (V.T @ WV) @ basis)
-    values, turn = values[::-1][:keep], basis @ turn[:, ::-1][:, :keep]
-    V, R = V @ turn, WV @ turn
-    R -= V * values
-    return Ritz(Eigenpairs(values, V), np.einsum("ik,ik->k", R, R))

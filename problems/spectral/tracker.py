@@ -10,7 +10,7 @@ from ...kernels.arithmetic import Vector
 from ..instances import generator
 from . import eigensolver, subspace
 from .affine import Symmetric
-from .eigensolver import Eigenpairs
+from .eigenpairs import Eigenpairs
 from .objective import Spectral
 
 LEAST_ORDER = 300

@@ -1,4 +1,4 @@
-"""The eigensolver on spectra that are known by construction, by LAPACK and by Lanczos's method."""
+"""The eigensolvers, on spectra that are known by construction."""
 
 import tracemalloc
 
@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from wolfepack import problem
-from wolfepack.problems.spectral import eigensolver
+from wolfepack import minimize, problem
+from wolfepack.problems.spectral import eigensolver, inverse_iteration
 
 ORDER = 400
 
@@ -83,11 +83,45 @@ def test_smoothing_leaves_out_no_eigenvalue_that_has_weight(mu, top, either_meth
     np.testing.assert_allclose(g, 1 - 400 * (Q * Q) @ w[:-1] / w.sum(), atol=1e-8)
 
 
-def test_a_large_sparse_graph_stays_sparse_and_within_its_footprint():
-    built = problem("max_cut", n=4000, density=0.001)
+@pytest.mark.parametrize(("n", "share"), [(4000, 1 / 4), (16000, 1 / 30)], ids=["factor", "arpack"])
+def test_a_large_sparse_graph_stays_sparse_and_within_its_footprint(n, share):
+    built = problem("max_cut", n=n, density=4 / n)
     tracemalloc.start()
     built.fun(built.x0)
     assert built.record["eigenvalues"](built.x0).size == 20
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < built._footprint < 8 * 4000**2 / 10
+    assert peak < built._footprint < share * 8 * n**2
+
+
+@pytest.mark.parametrize(("most", "reach"), [(1, 0), (10, 1e-6), (60, 1e-6), (60, 1e-12)])
+@pytest.mark.parametrize("name", SPECTRA)
+def test_inverse_iteration_finds_all_that_is_within_reach(name, most, reach, monkeypatch):
+    monkeypatch.setattr(inverse_iteration, "LEAST_ORDER", 100)
+    expected, W = SPECTRA[name], with_spectrum(SPECTRA[name])
+    pairs = inverse_iteration.near_largest(W, most, reach, -np.inf)
+    if name == "zero":
+        assert pairs is None
+        return
+    (values, Q), error = pairs, 1e-11 * abs(expected).max()
+    assert values.size >= min(most, (expected > expected[0] - reach + error).sum())
+    assert 1 <= values.size <= most
+    np.testing.assert_allclose(values, expected[: values.size], rtol=0, atol=error)
+    np.testing.assert_allclose(W @ Q, Q * values, rtol=0, atol=error)
+    np.testing.assert_allclose(Q.T @ Q, np.eye(values.size), atol=1e-10)
+
+
+@pytest.mark.parametrize("mu", [0, 1e-7])
+@pytest.mark.parametrize("density", [0.002, 0.01, 0.3])
+def test_inverse_iteration_agrees_with_lapack_along_a_run(density, mu, monkeypatch):
+    """Sparse graphs have isolated vertices and many rounds of pivots, and dense ones none."""
+    monkeypatch.setattr(inverse_iteration, "LEAST_ORDER", 100)
+    built, points = problem("max_cut", n=200, density=density, mu=mu, top=30), []
+    options = {"max_evaluations": 100, "stationarity_tol": 0}
+    minimize(built, method="bfgs", options=options, callback=lambda x: points.append(x.copy()))
+    points = [*points[::4], points[-1] + 1, points[-1] * 1e100, points[-1] - 1e-3]
+    found = [built.fun(x) for x in points]
+    monkeypatch.setattr(inverse_iteration, "LEAST_ORDER", 1000)
+    for x, (f, g) in zip(points, found, strict=True):
+        assert f == pytest.approx(built.fun(x)[0], rel=1e-12)
+        np.testing.assert_allclose(g, built.fun(x)[1], atol=1e-3)
