@@ -5,11 +5,12 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from shlex import quote
 
 from ...cluster import ClusterError
 from ...problems.interface.errors import InputError, Mistakes
 from ...sweeps import read_manifest
-from ...sweeps.api import run
+from ...sweeps.api import attach, run, submit
 from ...sweeps.errors import SweepError
 from ..cells import FAULTS, ended
 from ..output import writing
@@ -26,6 +27,7 @@ class Request:
     data: Path | None = None
     workers: int | None = None
     cluster: str | None = None
+    submit: bool = False
 
 
 def check(study: Study, request: Request) -> None:
@@ -82,8 +84,8 @@ def conduct(study: Study, request: Request) -> Outcome:
         expected = isinstance(error, InputError | SweepError | ClusterError | OSError)
         outcome.state = "error"
         outcome.notes.append(str(error) if expected else f"{type(error).__name__}: {error}")
-    # A run without the data says nothing against an earlier run with it.
-    if outcome.state != "not run" or not Outcome.load(folder):
+    # A study that was not run, or is still running, says nothing against an earlier verdict.
+    if outcome.state in ("ran", "error") or not Outcome.load(folder):
         try:
             outcome.save(folder)
         except InputError as error:
@@ -116,6 +118,10 @@ def _fill(outcome: Outcome, study: Study, request: Request, folder: Path) -> Non
         for module in needs.python_files(text):
             _provide(folder / module, shipped(module).encode())
 
+    if request.submit and (waiting := [f for f in files.values() if _submitted(f, request)]):
+        outcome.state = "submitted"
+        outcome.notes += [f"wolfepack status {quote(str(f.with_suffix('.zarr')))}" for f in waiting]
+        return
     results = Results(request.quick)
     for part, file in files.items():
         store = results.stores[part] = file.with_suffix(".zarr")
@@ -135,6 +141,17 @@ def _fill(outcome: Outcome, study: Study, request: Request, folder: Path) -> Non
     outcome.claims.extend(study.claims(results))
     save_figure(study, results, figure := files[MAIN].with_suffix(".png"))
     outcome.figure = figure.name
+
+
+def _submitted(file: Path, request: Request) -> bool:
+    """See that the sweep is under way. False if it has finished."""
+    store = file.with_suffix(".zarr")
+    with suppress(InputError):  # no store yet
+        if attach(store).status()["state"] in ("queued", "running"):
+            return True
+    workers, cluster = request.workers, request.cluster
+    sweep = submit(file, store, workers=workers, cluster=cluster, on_change="recompute")
+    return bool(sweep.status()["state"] != "finished")
 
 
 def _provide(path: Path, content: bytes) -> None:

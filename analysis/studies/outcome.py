@@ -14,7 +14,7 @@ _FILE = "verdicts.json"
 @dataclass
 class Outcome:
     quick: bool
-    state: Literal["ran", "not run", "error"] = "ran"
+    state: Literal["ran", "not run", "submitted", "error"] = "ran"
     claims: list[Claim] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sweeps: list[str] = field(default_factory=list)

@@ -32,6 +32,9 @@ def reproduce(
     ] = Path("reproduction"),
     workers: Workers = None,
     cluster: Cluster = None,
+    submit: Annotated[
+        bool, typer.Option("--submit", help="Return at once. Repeat it later for the verdicts.")
+    ] = False,
 ) -> None:
     """Run the papers' studies, and check their claims."""
     from ..analysis.studies import STUDIES
@@ -39,7 +42,7 @@ def reproduce(
     from ..analysis.studies.index import write_index
 
     began, names = time.monotonic(), list(dict.fromkeys(studies or STUDIES))
-    request = Request(out.expanduser(), quick, data and data.expanduser(), workers, cluster)
+    request = Request(out.expanduser(), quick, data and data.expanduser(), workers, cluster, submit)
     _prepare(names, request)
     outcomes = {}
     try:
@@ -107,6 +110,9 @@ def _say_summary(outcomes: dict[str, "Outcome"]) -> None:
         "A claim fails in": [n for n, o in outcomes.items() if o.state == "ran" and o.failed],
         "Stopped by an error": [n for n, o in outcomes.items() if o.state == "error"],
         "Not run": [n for n, o in outcomes.items() if o.state == "not run"],
+        "Under way (repeat this command for the verdicts)": [
+            n for n, o in outcomes.items() if o.state == "submitted"
+        ],
     }.items():
         if names:
             say(f"{heading}: {', '.join(names)}.")

@@ -68,6 +68,14 @@ def test_a_study_that_breaks_or_lacks_its_data_does_not_stop_the_next(out):
     assert "2 of 2 claims hold.\nStopped by an error: max-affine.\nNot run: eig" in result.output
 
 
+def test_a_submitted_study_gives_its_verdicts_when_the_command_is_repeated(tmp_path):
+    result = reproduce(tmp_path, NAME, "--quick", "--submit")
+    assert f"Under way (repeat this command for the verdicts): {NAME}." in result.output
+    assert reproduce(tmp_path, NAME, "--quick", "--submit").exit_code == 0
+    wp.attach(tmp_path / NAME / f"{NAME}-quick.zarr").wait(progress=False)
+    assert "2 of 2 claims hold." in reproduce(tmp_path, NAME, "--quick", "--submit").output
+
+
 @pytest.fixture
 def triangle(tmp_path, monkeypatch):
     """A folder whose G1, a triangle, passes for the published one."""
