@@ -17,7 +17,6 @@ from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients
 from ..loop.engine import Engine, Observers
 from ..loop.solver import Solver, Stop
-from .engine import ForeignEngine
 from .evaluator import Evaluator
 
 CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback", "seed", "rng")
@@ -141,6 +140,8 @@ class Foreign(Solver):
                 for key in copied:  # the method may change them, and later runs must not see it
                     keywords[key] = deepcopy(keywords[key])
                 return method(evaluator.value, x0, **keywords)
+
+        from .engine import ForeignEngine  # with scipy.linalg, which most sweeps never need
 
         return ForeignEngine(self, problem, observers, solve, self.options.get("feasibility_tol"))
 

@@ -62,7 +62,7 @@ class Observers:
     """Who wants to follow a run. Observing never changes its result."""
 
     values: Callable[[Vector], None] | None = None
-    """Given f at every evaluation, in order and many at a time. This costs little."""
+    """Given f at every evaluation, many at a time and run after run. This costs little."""
     evaluation: Callable[[Evaluation], None] | None = None
     """Given each evaluation whole. This brings a compiled run back to Python every time."""
     singly: bool = False

@@ -26,7 +26,7 @@ from .run import Limits, Method, Progress, Run
 from .solver import Solver
 
 _RUN_VECTORS = 7  # the iterate, the trial and the best point, their gradients, and the start
-_LOG_SIZE = 4096
+_LOG_SIZE = 1 << 15
 _IN_PYTHON = Native(0, np.zeros(0))
 
 
@@ -103,8 +103,8 @@ class LoopEngine(Engine):
             cursor=storage.scalars(main_loop.Cursor),
             log=np.zeros(_LOG_SIZE if observers.values and not observers.singly else 0),
         )
-        self._status, self._logged = self._single.results["status"], 0
-        self.takes_many = self._is_plain and not (observers.values or observers.evaluation)
+        self._status = self._single.results["status"]
+        self.takes_many = self._is_plain and not (observers.singly or observers.evaluation)
         self._take_up(problem)
         self._work_on(self._single)
         self._proceed = self._loop()
@@ -147,8 +147,8 @@ class LoopEngine(Engine):
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         single = self._single
-        cursor, self._logged = single.cursor, 0
-        cursor.row, cursor.started = 0, False
+        cursor = single.cursor
+        cursor.row, cursor.started, cursor.logged = 0, False, 0
         # The compiled loop is called with no check of its arguments' types.
         if starts.shape != (len(seeds), self.run.x.size):
             raise ValueError(f"{starts.shape} is not the shape of {len(seeds)} starts")
@@ -164,6 +164,7 @@ class LoopEngine(Engine):
         starts, seeds, results, cursor, log = self._group
         if len(results) == 1:
             return NO_RESULTS
+        self._empty_log()
         row, cursor.row = int(cursor.row), 0
         rows = slice(row, row + 1)
         self._work_on(main_loop.Group(starts[rows], seeds[rows], results[rows], cursor, log))
@@ -174,7 +175,13 @@ class LoopEngine(Engine):
         state, run, watch = self._state, self.run, self._observers.evaluation
         self._group.cursor.awaiting_value = False  # it is still set if the objective raised
         reason = self._proceed(state, 0.0, deadline)
-        while reason == main_loop.NEEDS_VALUE:
+        while reason != main_loop.FINISHED:
+            if reason == main_loop.PAUSED:
+                if clock() >= deadline:
+                    break
+                self._empty_log()
+                reason = self._proceed(state, 0.0, deadline)
+                continue
             f = self._evaluate()
             if self._observers.singly and self._observers.values:
                 self._observers.values(np.array([f], float))
@@ -227,13 +234,12 @@ class LoopEngine(Engine):
         self._storage.load((self.method, self.run), file)
         self.run.now.began += clock()
         self._group.cursor.started = True
-        self._logged = int(self.run.now.evaluations)
 
     def _empty_log(self) -> None:
         if self._observers.values and not self._observers.singly:
-            first, evaluations = self._logged % _LOG_SIZE, int(self.run.now.evaluations)
-            self._observers.values(self._group.log[first : first + evaluations - self._logged])
-            self._logged = evaluations
+            _, _, _, cursor, log = self._group
+            values, cursor.logged = log[: cursor.logged], 0
+            self._observers.values(values)
 
 
 def _new_run(solver: LoopSolver, problem: Problem, storage: Storage) -> Run:

@@ -39,6 +39,7 @@ class Cursor(Scalars):
     row: int
     started: bool
     awaiting_value: bool
+    logged: int
 
 
 class Group(NamedTuple):
@@ -74,10 +75,11 @@ def proceed(state: tuple[Method, Run, Group, Native, int], f: float, deadline: f
                 return NEEDS_VALUE
         cursor.awaiting_value = False
         pause = False
-        if group.log.size:
-            group.log[now.evaluations % group.log.size] = f
-            pause = (now.evaluations + 1) % group.log.size == 0
         if now.status == RUNNING:  # otherwise the run was ended from outside
+            if group.log.size:
+                group.log[cursor.logged] = f
+                cursor.logged += 1
+                pause = cursor.logged == group.log.size
             now.status = step(method, run, f)
 
         countdown -= 1

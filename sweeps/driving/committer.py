@@ -17,7 +17,7 @@ from ..store.lock import Lock
 from ..store.manifest import PRIVATE
 from ..store.store import Results, Store
 from ..user.files import Hashes, Owner
-from ..worker.messages import Rows
+from ..worker.messages import Block
 
 _EVERY = 1.0  # seconds between commits
 _MOST_BYTES = 128 << 20  # waiting to be written, before the driver hands out no more work
@@ -27,13 +27,10 @@ def checkpoint_folder(store: Path) -> Path:
     return store / PRIVATE / "checkpoints"
 
 
-def as_results(pair: Pair, runs: Vector, rows: Rows, wanted: Vector) -> Results:
-    """Those of `rows`, the results of `runs`, that the mask `wanted` picks."""
-    scalars = {name: rows.table[name] for name in rows.table.dtype.names or ()}
-    with np.errstate(invalid="ignore"):
-        scalars["gap"] = scalars["f"] - rows.f_min
-    scalars[layout.FAILURE] = np.broadcast_to(rows.failure, len(runs))
-    records = rows.records
+def as_results(pair: Pair, runs: Vector, block: Block, wanted: Vector) -> Results:
+    """Those of `block`, the results of `runs`, that the mask `wanted` picks."""
+    scalars = {name: np.broadcast_to(column, len(runs)) for name, column in block.columns.items()}
+    records = block.records
     if not wanted.all():
         runs, scalars = runs[wanted], {name: column[wanted] for name, column in scalars.items()}
         renumbered = np.cumsum(wanted) - 1
@@ -41,7 +38,7 @@ def as_results(pair: Pair, runs: Vector, rows: Rows, wanted: Vector) -> Results:
             name: (renumbered[having[wanted[having]]], values[wanted[having]])
             for name, (having, values) in records.items()
         }
-    return Results(pair, runs, scalars, records, rows.tracebacks)
+    return Results(pair, runs, scalars, records, block.tracebacks)
 
 
 class Committer:

@@ -224,14 +224,14 @@ class Dispatcher:
 
     def _take_in(self, task: _Task, report: Report) -> None:
         pair, runs, outstanding = task.share.pair, task.share.runs, task.outstanding
-        for rows in report.rows:
-            self._committer.note_files(rows.files)
-            positions = slice(rows.first, rows.last)
+        for block in report.blocks:
+            self._committer.note_files(block.files)
+            positions = slice(block.first, block.last)
             if (wanted := outstanding[positions].copy()).any():
                 outstanding[positions] = False
-                results = as_results(pair, runs[positions], rows, wanted)
+                results = as_results(pair, runs[positions], block, wanted)
                 self._backlog.time(pair, results.runs, results.scalars["seconds"])
-                self._committer.put(results, rows.checkpoints)
+                self._committer.put(results, block.checkpoints)
                 self.early_failures.observe(results)
         released = report.held + np.flatnonzero(outstanding[report.held :])
         outstanding[released] = False

@@ -5,7 +5,7 @@ import sys
 from ...solvers.status import Status
 from ..errors import SweepError
 from ..store import failures
-from ..store.layout import FAILURE
+from ..store.failures import FAILURE
 from ..store.store import Results
 from .backlog import Backlog
 

@@ -21,7 +21,7 @@ from ...cluster import (
 from ...solvers.status import Status
 from ..errors import SweepError
 from ..store import failures
-from ..store.layout import FAILURE
+from ..store.failures import FAILURE
 from ..store.lock import live_owner
 from ..store.manifest import PRIVATE, read_manifest
 from ..store.store import FAILED, Store

@@ -76,7 +76,7 @@ class Progress:
             self._counts[results.pair] += counts
             self._counts[results.pair][Status.pending] -= len(results.runs)
             self._made += len(results.runs)
-            numbers = results.scalars[layout.FAILURE]
+            numbers = results.scalars[failures.FAILURE]
             for row in np.flatnonzero(numbers)[-_RECENT_ERRORS:]:
                 cell = results.pair.cells(results.runs[row : row + 1])[0, 0]
                 message = failures.headline(results.tracebacks[numbers[row]])

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import math
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,8 +12,10 @@ from typing import Any
 
 import numpy as np
 import zarr
+from numcodecs import Zstd
+from numcodecs.checksum32 import CRC32C
 from zarr.abc.buffer import Buffer
-from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.codecs import BytesCodec, Crc32cCodec, Endian, ZstdCodec
 from zarr.storage import LocalStore
 
 from ...kernels.arithmetic import Vector
@@ -21,6 +24,8 @@ from . import disk
 from .rows import corner
 
 _WRITTEN = "written.txt"
+_COMPRESSORS = ZstdCodec(level=1), Crc32cCodec()
+_ZSTD, _CHECKSUM = Zstd(level=1), CRC32C(location="end")
 
 
 class DurableFolder(LocalStore):
@@ -34,17 +39,17 @@ class DurableFolder(LocalStore):
         self._scratch, self._unsynced = scratch, False
 
     async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(self._put, key, value)
+        await asyncio.to_thread(self.put, key, value.as_numpy_array())
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
         if not (self.root / key).exists():
             await self.set(key, value)
 
-    def _put(self, key: str, value: Buffer) -> None:
+    def put(self, key: str, content: Vector) -> None:
         path = self.root / key
         is_new = key.startswith("c.") and not path.exists()
         with disk.replacing(path, self._scratch) as file:
-            file.write(value.as_numpy_array().data)
+            file.write(content.data)
         self._unsynced = True
         if is_new:
             self.expect([key])
@@ -98,7 +103,7 @@ def create_array(
         fill_value=fill,
         dimension_names=dims,
         attributes=dict(attributes or {}),
-        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        compressors=_COMPRESSORS,
         chunk_key_encoding={"name": "default", "separator": "."},
         config={"write_empty_chunks": True},
     )
@@ -119,6 +124,11 @@ class Variable:
         corners = np.indices(self._counts).reshape(dimensions, -1).T * self.extents
         firsts = np.ravel_multi_index(tuple(corners.T), self._shape)
         self._edges = np.append(firsts, math.prod(self._shape))
+        first, *others = self.array.metadata.codecs
+        is_native = isinstance(first, BytesCodec) and first.endian in (None, Endian(sys.byteorder))
+        self._is_plain = is_native and tuple(others) == _COMPRESSORS
+        """If so, a chunk that is one file goes straight through numcodecs. zarr would pass it
+        among three threads, which costs more than compressing it."""
 
     @property
     def row(self) -> tuple[int, ...]:
@@ -144,6 +154,9 @@ class Variable:
             for i, c, n in zip(position, self.extents, self._shape, strict=True)
         )
 
+    def _shape_of(self, chunk: int) -> tuple[int, ...]:
+        return *(along.stop - along.start for along in self._region(chunk)), *self.row
+
     def keys(self, chunk: int) -> list[str]:
         """The files that hold `chunk`: several, if its rows are long."""
         key = ".".join(["c", *map(str, np.unravel_index(chunk, self._counts))])
@@ -161,8 +174,17 @@ class Variable:
         first, last = self.span(chunk)
         if not self.is_written(chunk):
             return self.blank(last - first)
+        keys, shape = self.keys(chunk), self._shape_of(chunk)
         try:
-            return np.asarray(self.array[self._region(chunk)]).reshape(last - first, *self.row)
+            if self._is_plain and len(keys) == 1:
+                content = _ZSTD.decode(_CHECKSUM.decode((self.folder.root / keys[0]).read_bytes()))
+                values = np.frombuffer(content, self.array.dtype).reshape(self.array.chunks)
+                values = values[tuple(map(slice, shape))].copy()
+            else:
+                values = np.asarray(self.array[self._region(chunk)])
+            return values.reshape(last - first, *self.row)
+        except FileNotFoundError:  # the driver has found it damaged since
+            return self.blank(last - first)
         except (ValueError, RuntimeError) as error:
             raise InputError(
                 f"{self.folder.root / self.keys(chunk)[0]}: is damaged ({error}). "
@@ -170,8 +192,15 @@ class Variable:
             ) from None
 
     def save(self, chunk: int, values: Vector) -> None:
-        region = self._region(chunk)
-        self.array[region] = values.reshape(*(s.stop - s.start for s in region), *self.row)
+        keys, values = self.keys(chunk), values.reshape(self._shape_of(chunk))
+        if not (self._is_plain and len(keys) == 1):
+            self.array[self._region(chunk)] = values
+            return
+        if values.shape != self.array.chunks:  # at an edge of the array
+            padded = np.full(self.array.chunks, self.array.fill_value, self.array.dtype)
+            padded[tuple(map(slice, values.shape))], values = values, padded
+        content = _ZSTD.encode(np.ascontiguousarray(values, self.array.dtype))
+        self.folder.put(keys[0], _CHECKSUM.encode(content))
 
     def save_sparing(self, chunk: int, values: Vector, earlier: "Variable") -> None:
         """As `save`, but with no writing if the same files of `earlier` hold just these values."""
@@ -202,13 +231,15 @@ class Variable:
         """Give the sorted `cells` the values ``values[rows]``; a short row is padded with NaN."""
         if (row := tuple(map(max, self.row, values.shape[1:]))) != self.row:
             self.array.resize((*self._shape, *row))
-        is_blank = values.dtype.kind == "f" and bool(np.isnan(values).all())
+        is_blank = values.dtype.kind == "f" and all(
+            np.isnan(some).all() for some in (values[:1], values)
+        )
         for chunk, which, offsets in self._split(cells):
             if is_blank and not self.is_written(chunk):  # as `gap` is, where no optimum is known
                 continue
             first, last = self.span(chunk)
             block = self.load(chunk) if len(offsets) < last - first else self.blank(last - first)
-            if self.row:
+            if values.shape[1:] != self.row:
                 block[offsets] = np.nan
             block[(offsets, *corner(values))] = values[rows[which]]
             self.save(chunk, block)

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from .manifest import PRIVATE
 
+FAILURE = f"{PRIVATE}/failure"
+"""The variable with those numbers."""
 _LONGEST = 20_000
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector, clock
+from ...kernels.arithmetic import Matrix, Vector, clock
 
 _DECADE = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
 MARKS = np.array([1, 2, 3, 4, 5, 6, 8, *(m * 10**k for k in range(10) for m in _DECADE)])
@@ -31,12 +31,15 @@ class History:
         self._marks = MARKS[:marks]
         self.clear()
 
-    def clear(self) -> None:
+    def clear(self, is_group: bool = False) -> None:
+        """The values of a group of runs are held until `of_group` is told where each run ends."""
         self._kept: list[Vector] = []
-        self._count, self._best = 0, np.nan
+        self._count, self._best, self.is_group = 0, np.nan, is_group
 
     def extend(self, values: Vector) -> None:
-        if values.size:
+        if self.is_group:
+            self._kept.append(values.copy())
+        elif values.size:
             best = np.fmin(np.fmin.accumulate(values), self._best)
             positions = self._marks - self._count - 1
             within = positions[(positions >= 0) & (positions < values.size)]
@@ -48,6 +51,18 @@ class History:
         """Marks beyond the end of the run hold its final value."""
         remaining = np.count_nonzero(self._marks > self._count)
         return np.concatenate([*self._kept, np.full(remaining, self._best)])
+
+    def of_group(self, counts: Vector) -> Matrix:
+        """The `result` of each run that has ended, from its evaluations. It follows the next."""
+        values, ends = np.concatenate([*self._kept, [np.nan]]), np.cumsum(counts)
+        self.clear()
+        self.extend(values[counts.sum() : -1])
+        marks = np.append(0, self._marks[: marks_for(counts.max(initial=0))])
+        edges = np.minimum((ends - counts)[:, None] + marks, ends[:, None])
+        lowest = np.fmin.reduceat(values, edges.ravel()).reshape(edges.shape)[:, :-1]
+        lowest[marks[:-1] >= counts[:, None]] = np.nan  # these stretches are empty
+        best = np.fmin.accumulate(lowest, axis=1)
+        return best.take(np.arange(self._marks.size), axis=1, mode="clip")
 
 
 Measure = Callable[[Vector], list[float]]
@@ -64,7 +79,7 @@ class TracedHistory(History):
         self._needs_points, self._due = needs_points, set(MARKS[:marks].tolist())
         super().__init__(marks)
 
-    def clear(self) -> None:
+    def clear(self, is_group: bool = False) -> None:
         super().clear()
         self._rows = array("d")
         """For each mark: the best f, the seconds, and the number of the point or -1."""

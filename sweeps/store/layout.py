@@ -15,6 +15,7 @@ import zarr
 from ...solvers.status import Status
 from . import disk, names
 from .arrays import DurableFolder, create_array
+from .failures import FAILURE
 from .grid import Grid, chunk_shape
 from .history import MARKS
 from .manifest import PRIVATE, Manifest
@@ -26,7 +27,6 @@ _LONGEST_ROW = 1 << 22  # numbers of one row in one file
 _CHUNK_TEXTS = 1 << 12
 _PACKAGES = ("wolfepack", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
 
-FAILURE = f"{PRIVATE}/failure"
 GENERATION = f"{PRIVATE}/generation"
 _COUNT = {"_FillValue": -1}  # which xarray shows as NaN, so that a mean leaves such cells out
 # Text that could be missing is read by xarray as objects. On NumPy's StringDType, idxmin raises.

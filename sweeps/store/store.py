@@ -13,8 +13,9 @@ from ...problems.interface.errors import InputError
 from ...solvers.status import Status
 from . import disk, failures, layout
 from .arrays import DurableFolder, Variable
+from .failures import FAILURE
 from .grid import Grid, Pair
-from .layout import FAILURE, GENERATION
+from .layout import GENERATION
 from .manifest import read_manifest
 from .names import FORMS, free
 from .rows import stack
@@ -123,8 +124,8 @@ class Store:
         manifest, found = self.manifest, {}
         for key, (_, blank, _) in layout.MEASURES.items():
             columns = [part.scalars[key] for part in results if key in part.scalars]
-            is_given = any(((c == c) & (c != blank)).any() for c in columns)
-            if is_given and key not in manifest.measures:
+            given = (((c == c) & (c != blank)).any() for c in columns)
+            if key not in manifest.measures and any(given):
                 name = free(key, (path.name for path in self.path.iterdir()))
                 manifest.measures = manifest.measures | {key: name}
                 layout.write_manifest(self.path, manifest)
@@ -179,7 +180,8 @@ class Store:
             elif not exists:
                 continue
             # An attempt that was never committed may have left values in the others.
-            self.variable(name).clear(np.setdiff1d(cells, theirs, assume_unique=True))
+            if len(theirs) < len(cells):
+                self.variable(name).clear(np.setdiff1d(cells, theirs, assume_unique=True))
             self.variable(name).folder.sync()
 
     def withdraw(self, cells: Vector) -> None:

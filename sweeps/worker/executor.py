@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from math import inf, nan
 from time import monotonic
 from typing import Any
 
@@ -19,6 +20,7 @@ from .checkpoints import SLICE
 from .lookout import Gauge
 from .messages import Order, Work
 from .outbox import Outbox
+from .process import CURSOR_BYTES
 from .reuse import SettingCache
 from .setting import LENIENCE, LoadedSetting, Overdue, time_limit
 from .tasks import task_of
@@ -42,26 +44,27 @@ class Executor:
     def __init__(
         self, work: Work, builder: Builder, cursor: Vector, send: Callable[[Any], None]
     ) -> None:
-        self._work, self._builder, self._cursor, self._send = work, builder, cursor, send
+        self._work, self._builder, self._send = work, builder, send
+        self._memory = cursor.view(np.uint8).data
         self._seeder, self._group = builder.seeder, 1
         self._settings, self._gauge = SettingCache(work, builder), Gauge(cursor)
 
     def carry_out(self, order: Order) -> None:
         self._take(order)
-        outbox, due = self._outbox, monotonic() + _SENDING
+        outbox, due = self._outbox, min(monotonic() + _SENDING, order.deadline)
         step = self._step_of_task if self._task else self._step
         with self._builder.running(*self._tables):
             while outbox.position < order.last:
                 step()
                 now, is_last = monotonic(), outbox.position == order.last
-                if order.careful or is_last or now >= min(due, order.deadline):
+                if order.careful or is_last or now >= due:
                     tiny = outbox.position - outbox.sent >= _TINY
                     self._deliver()
                     if now >= order.deadline or is_last:
                         break
                     if tiny and self._may_suspend:
                         self._seeder.suspend()
-                    due = monotonic() + _SENDING
+                    due = min(monotonic() + _SENDING, order.deadline)
         self._settings.tidy()
 
     def _take(self, order: Order) -> None:
@@ -80,7 +83,8 @@ class Executor:
         self._theirs = is_users(problem) or is_users(solver)
         stopped = problem if self._task else solver
         self._limited = self._theirs and "max_seconds" in stopped.fixed | stopped.axes
-        self._singly = order.careful or self._limited or bool(work.record)
+        records_singly = set(work.record) - ({"history"} if work.history_marks else set())
+        self._singly = order.careful or self._limited or bool(records_singly)
         # A hang or a crash is reported by the supervisor, which cannot tell if the run drew.
         self._may_suspend = self._theirs and not (order.careful or order.seeded or self._limited)
 
@@ -96,9 +100,9 @@ class Executor:
             raise DrewUnseeded
         self._outbox.flush()
 
-    def _claim(self, count: int, overdue: float = np.inf) -> None:
+    def _claim(self, count: int, overdue: float = inf) -> None:
         position = self._outbox.position
-        self._cursor[0] = (position, position + count, overdue, np.nan)
+        CURSOR_BYTES.pack_into(self._memory, 0, position, position + count, overdue, nan)
 
     def _step_of_task(self) -> None:
         assert self._task is not None
@@ -106,7 +110,6 @@ class Executor:
         setting, start = divmod(self._runs.item(outbox.position), self._work.starts.count)
         self._claim(1)
         outcome = self._task.run(setting, start)
-        self._claim(1)
         outbox.add_records(outcome.records)
         outbox.add_without_result(1, outcome.status, outcome.failure, outcome.seconds)
 
@@ -162,16 +165,21 @@ class Executor:
                 if len(seeds) > 1:
                     self._claim(len(seeds))
                 self._advance(loaded, setting, start, points, seeds)
-            if self._work.record:
+            if self._work.record and not (loaded.history and loaded.history.is_group):
                 outbox.add_records(loaded.records())
         except DrewUnseeded:
             raise
         except BaseException as error:
-            outbox.add(engine.single_out(), loaded.f_min)
+            self._add(loaded, engine.single_out())
             self._claim(1)
             outbox.add_without_result(1, Status.error, users_traceback(error))
         else:
-            outbox.add(engine.results, loaded.f_min)
+            self._add(loaded, engine.results)
+
+    def _add(self, loaded: LoadedSetting, results: Vector) -> None:
+        if (history := loaded.history) and history.is_group:
+            self._outbox.add_record("history", history.of_group(results["evaluations"]))
+        self._outbox.add(results, loaded.f_min)
 
     def _advance(
         self, loaded: LoadedSetting, setting: int, start: int, points: Matrix, seeds: Vector
@@ -187,7 +195,7 @@ class Executor:
         self._gauge.engine = engine
         if (made := engine.advance(SLICE)) < len(seeds):
             if len(seeds) > 1:
-                outbox.add(engine.single_out(), loaded.f_min)
+                self._add(loaded, engine.single_out())
                 self._claim(1)
             unseeded = self._seeder.is_suspended
             self._deliver()
@@ -203,7 +211,7 @@ class Executor:
 
     def _begin(self, loaded: LoadedSetting, points: Matrix, seeds: Vector) -> None:
         if loaded.history:
-            loaded.history.clear()
+            loaded.history.clear(is_group=len(seeds) > 1)
         if self._theirs:
             self._seeder.seed(seeds.item(0))
         loaded.engine.begin(points, seeds)

@@ -111,6 +111,20 @@ def blank_rows(first: int, count: int, status: Status, traceback: str = "") -> R
     return rows
 
 
+@dataclass
+class Block:
+    """Consecutive `Rows`, joined and made small, since one driver takes in those of every slot."""
+
+    first: int
+    last: int
+    columns: dict[str, Vector]
+    """As the store's scalars, but in the least type, and with one number where all are the same."""
+    tracebacks: dict[int, str]
+    records: dict[str, tuple[Vector, Matrix]]
+    files: dict[Owner, Hashes]
+    checkpoints: list[str]
+
+
 @dataclass(frozen=True)
 class Notice:
     """Something to tell the user."""
@@ -130,7 +144,7 @@ class Answer:
 class Report:
     """What a task has to show for its batch, at its end or while a long run goes on."""
 
-    rows: list[Rows]
+    blocks: list[Block]
     held: int
     """The positions from here on will not be run by this task."""
     seconds: float

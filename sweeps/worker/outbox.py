@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from math import nan
 from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...solvers.loop.engine import RESULT
+from ...kernels.arithmetic import Matrix, Vector
+from ...solvers.loop.engine import RESULT, result
 from ...solvers.status import Status
 from ..store.rows import stack
 from ..user.files import FileLog
 from .messages import Rows, blank_rows
+
+_BLANK = {status: result(status).tobytes() for status in Status}
 
 
 class Outbox:
@@ -25,7 +28,9 @@ class Outbox:
         self.position = self.sent
         self._pieces: list[tuple[bytes, int, float, int]] = []
         """Some rows, how many they are, their f_min and their failure."""
-        self._records: defaultdict[str, dict[int, Vector]] = defaultdict(dict)
+        self._records: defaultdict[str, tuple[list[int], list[Any]]] = defaultdict(lambda: ([], []))
+        """For each name: the rows that have it, and numbers or arrays with a value for each."""
+        self._seconds: dict[int, float] = {}
         self._tracebacks: dict[int, str] = {}
         self.checkpoints: list[str] = []
 
@@ -36,30 +41,50 @@ class Outbox:
     def add_records(self, records: Mapping[str, Vector]) -> None:
         """Of the run whose result comes next."""
         for name, value in records.items():
-            self._records[name][self.position - self.sent] = value
+            rows, values = self._records[name]
+            rows.append(self.position - self.sent)
+            values.append(value if isinstance(value, float) else value[None])
+
+    def add_record(self, name: str, block: Matrix) -> None:
+        """Of as many of the next runs as `block` has rows."""
+        if len(block):
+            rows, values = self._records[name]
+            rows += range(first := self.position - self.sent, first + len(block))
+            values.append(block)
 
     def add_without_result(
         self, count: int, status: Status, traceback: str = "", seconds: float = np.nan
     ) -> None:
-        rows = blank_rows(0, count, status, traceback)
-        rows.table["seconds"] = seconds
-        self._tracebacks |= rows.tracebacks
-        self.add(rows.table, np.nan, int(rows.failure))
+        """`seconds` is for a single run."""
+        failure = 0
+        if traceback:
+            rows = blank_rows(0, 0, status, traceback)
+            self._tracebacks, failure = self._tracebacks | rows.tracebacks, int(rows.failure)
+        self._seconds[self.position - self.sent] = seconds
+        self._pieces.append((_BLANK[status] * count, count, nan, failure))
+        self.position += count
 
     def flush(self) -> None:
         if self.position == self.sent:
             return
         tables, counts, f_min, failure = zip(*self._pieces, strict=True)
-        table = np.frombuffer(b"".join(tables), RESULT)
+        table = np.frombuffer(bytearray().join(tables), RESULT)
+        table["seconds"][list(self._seconds)] = list(self._seconds.values())
         records = {
-            name: (np.array(list(values)), stack([v[None] for v in values.values()]))
-            for name, values in self._records.items()
+            name: (np.array(rows), _joined(values))
+            for name, (rows, values) in self._records.items()
         }
         details = (self._tracebacks, records, dict(self._file_log.news()), self.checkpoints)
         f_mins, numbers = _column(f_min, counts), _column(failure, counts)
         self._send(Rows(self.sent, table, f_mins, numbers, *details))
         self.sent = self.position
         self._empty()
+
+
+def _joined(values: list[Any]) -> Matrix:
+    if np.ndarray in set(map(type, values)):
+        return stack([np.atleast_1d(value) for value in values])
+    return np.array(values)
 
 
 def _column(values: tuple[Any, ...], counts: tuple[int, ...]) -> Any:

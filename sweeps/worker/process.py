@@ -4,6 +4,7 @@ import mmap
 import os
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,7 @@ from .messages import Answer, Call, Notice, Setup
 
 CURSOR = np.dtype([("first", "i8"), ("last", "i8"), ("overdue", "f8"), ("f", "f8")])
 """Shared memory in which a runner shows the positions that it is at, when to give up, and its f."""
+CURSOR_BYTES = struct.Struct("qqdd")
 
 LEAVING = 2.0
 """Seconds for a released runner to run the exit handlers of a user's code, and close its files."""

@@ -11,6 +11,7 @@ from time import monotonic
 import numpy as np
 
 from ...solvers.status import Status
+from .blocks import as_blocks
 from .lookout import Lookout, Sighting
 from .messages import Answer, Batch, Notice, Order, Report, Rows, Setup, blank_rows
 from .process import LEAVING, Runner, RunnerDied
@@ -117,7 +118,7 @@ class Supervisor:
                 raise
             finally:
                 self._return_runner(runner)
-        return Report(self._rows, 0, monotonic() - self._began)
+        return Report(as_blocks(self._rows), 0, monotonic() - self._began)
 
     def _take_runner(self) -> Runner:
         threads = self._batch.threads or self._session.setup.threads
@@ -174,7 +175,7 @@ class Supervisor:
         """A long run must hold up neither the finished results nor the runs behind it."""
         told = self._told[0] if self._told else 0
         if self._told != (len(self._rows), held):
-            self._tell(Report(self._rows[told:], held, monotonic() - self._began))
+            self._tell(Report(as_blocks(self._rows[told:]), held, monotonic() - self._began))
             self._told = len(self._rows), held
 
     def _investigate(self, runner: Runner, order: Order, death: RunnerDied) -> Order | None:

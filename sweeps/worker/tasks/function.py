@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
@@ -42,8 +42,11 @@ class Function(Task):
         self._builder.seeder.seed(seed)
         began = perf_counter()
         try:
-            with self._limit(seconds) if seconds < math.inf else nullcontext():
+            if seconds == math.inf:
                 given = function(**keywords)
+            else:
+                with self._limit(seconds):
+                    given = function(**keywords)
         except Overdue:
             end_descendants(os.getpid())
             return TaskResult(Status.time_limit, seconds=perf_counter() - began)

@@ -21,7 +21,7 @@ _NUMBERS = ("f", "evaluations")  # which profiles and reports compare
 def as_records(given: Any) -> dict[str, Vector]:
     """Each output by FORM:NAME. A table within a table has names like ``outer_inner``."""
     if type(given) is float:  # spared the rest, which costs more than a tiny run
-        return {"number:f": np.array(given)}
+        return {"number:f": np.float64(given)}  # type: ignore[dict-item]
     if hasattr(given, "_asdict"):
         given = given._asdict()
     if not isinstance(given, Mapping):

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from ....kernels.arithmetic import Vector
@@ -39,7 +40,7 @@ class Task(ABC):
         try:
             options = self._builder.options(self._table, setting)
             seconds = min(options.get("max_seconds", math.inf), most)
-            return self._attempt(options, start, self._seed(start), seconds)
+            return self._attempt(options, start, _seed(self._first_seed + start), seconds)
         except BaseException as error:
             return TaskResult(Status.error, failure=users_traceback(error))
 
@@ -49,9 +50,11 @@ class Task(ABC):
     ) -> TaskResult:
         """Make one run, within `seconds`."""
 
-    def _seed(self, start: int) -> int:
-        """It fits a C or Fortran integer. Each step can be undone, so no two starts share one."""
-        z = (self._first_seed + start) % 2**31
-        for factor in (0x21F0AAAD, 0x735A2D97):
-            z = (z ^ z >> 15) * factor % 2**31
-        return z ^ z >> 15
+
+@lru_cache(1024)
+def _seed(number: int) -> int:
+    """It fits a C or Fortran integer. Each step can be undone, so no two starts share one."""
+    z = number % 2**31
+    for factor in (0x21F0AAAD, 0x735A2D97):
+        z = (z ^ z >> 15) * factor % 2**31
+    return z ^ z >> 15

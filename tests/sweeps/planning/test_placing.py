@@ -12,7 +12,7 @@ import wolfepack as wp
 from wolfepack.sweeps.planning.plan import make_plan
 from wolfepack.sweeps.planning.prepare import prepared
 from wolfepack.sweeps.spec.sweep import load_sweep
-from wolfepack.sweeps.store.layout import FAILURE
+from wolfepack.sweeps.store.failures import FAILURE
 from wolfepack.sweeps.store.store import Results
 
 VALUES = {"n": [2, 3, 4], "a": [3, 4, 5], "c1": [1e-4, 0.1, 0.2], "memory": [10, 1, 2]}

@@ -217,8 +217,15 @@ def carry_out(project):
             for problem, solver in pairs:
                 size = work.tables["problem", problem].size * work.tables["solver", solver].size
                 batch = Batch(problem, solver, np.arange(size * work.starts.count), np.inf)
-                rows = Supervisor(session, batch, print).supervise().rows
-                found.append(np.concatenate([some.table for some in rows]))
+                blocks = Supervisor(session, batch, print).supervise().blocks
+                found.append(
+                    {
+                        name: np.concatenate(
+                            [np.resize(b.columns[name], b.last - b.first) for b in blocks]
+                        )
+                        for name in blocks[0].columns
+                    }
+                )
         finally:
             stop_runners(session.name)
         return found
