@@ -16,6 +16,7 @@ from ...solvers.status import Status
 from ..planning.plan import Plan
 from ..store.grid import Pair
 from ..store.store import Store
+from ..worker.messages import Stretches
 from .segments import Segment, Segments
 
 _BATCH_RUNS = 1 << 18
@@ -30,7 +31,7 @@ class Share:
     """The runs for one batch."""
 
     pair: Pair
-    runs: Vector
+    runs: Stretches
     memory: int
     threads: int
 
@@ -124,4 +125,4 @@ def _alike(segments: list[Segment]) -> list[Segment]:
 def _share(counts: dict[Segment, int]) -> Share:
     runs = np.concatenate([segment.take(count) for segment, count in counts.items()])
     largest = max(counts, key=lambda segment: segment.memory)
-    return Share(largest.pair, runs, largest.memory, largest.kind.threads)
+    return Share(largest.pair, Stretches(runs), largest.memory, largest.kind.threads)

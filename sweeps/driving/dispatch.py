@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,9 @@ class _Lane:
     shape: Shape | None
     weights: dict[Segment, float]
     """The slots that a run of each takes up: more than one if it needs more than a slot has."""
+    busy: float = 0.0
+    memory: int = 0
+    """What its batches take up, of slots and of bytes."""
 
 
 @dataclass
@@ -50,10 +54,13 @@ class _Task:
     future: Any
     lane: _Lane
     weight: float
-    outstanding: Vector
     late_since: float | None = None
     sighting: tuple[Sighting, float] | None = None
     """The latest, and when it came."""
+
+    @cached_property
+    def outstanding(self) -> Vector:
+        return np.ones(len(self.share.runs), bool)
 
 
 @dataclass(frozen=True)
@@ -105,7 +112,7 @@ class Dispatcher:
         """Hand out what the workers have room for, then wait a little for news."""
         for lane in self._lanes.values():
             self._hand_out(lane)
-        self.busy = sum(task.weight for task in self._tasks.values())
+        self.busy = sum(lane.busy for lane in self._lanes.values())
         with suppress(queue.Empty):
             self._receive(*self._inbox.get(timeout=patience))
             while True:
@@ -114,19 +121,19 @@ class Dispatcher:
     def under_way(self) -> Iterator[tuple[Pair, Vector, Sighting, float]]:
         for task in self._tasks.values():
             if task.sighting and task.outstanding[task.sighting[0].position]:
-                yield task.share.pair, task.share.runs, *task.sighting
+                yield task.share.pair, np.asarray(task.share.runs), *task.sighting
 
     def slots_wanted(self) -> list[int]:
         """For each shape, as many as its work can keep busy for long enough to be worth a job."""
         now = time.monotonic()
         for task in self._tasks.values():
             if task.late_since is not None:
-                running = task.share.runs[task.outstanding]
+                running = np.asarray(task.share.runs)[task.outstanding]
                 self._backlog.still_running(task.share.pair, running, now - task.late_since)
         return list(map(self._wanted, self._lanes.values()))
 
     def _wanted(self, lane: _Lane) -> int:
-        wanted, tasks = 0.0, self._tasks_of(lane)
+        wanted, tasks = 0.0, [task for task in self._tasks.values() if task.lane is lane]
         for segment, weight in lane.weights.items():
             busy = min(segment.seconds / _WORTH_A_SLOT, 1) if segment.timed_runs else 1
             wanted += segment.waiting * busy * weight
@@ -146,29 +153,25 @@ class Dispatcher:
             return None
         return seconds + BATCH_SECONDS * bool(self._tasks)
 
-    def _tasks_of(self, lane: _Lane) -> list[_Task]:
-        return [task for task in self._tasks.values() if task.lane is lane]
-
     def _weight(self, lane: _Lane, memory: int, threads: int) -> float:
         if lane.shape:
             return lane.shape.slots / lane.shape.holds(memory)
         return max(threads / self._threads, 1)
 
     def _hand_out(self, lane: _Lane) -> None:
-        slots, tasks = self._pool.slots(lane.shape), self._tasks_of(lane)
+        slots = self._pool.slots(lane.shape)
         seconds = max(BATCH_SECONDS, self._pool.slots() * DRIVER_SECONDS)
-        free = slots + 1e-6 - sum(task.weight for task in tasks)
-        room = self._memory - sum(task.share.memory for task in tasks)
-        while free >= 1 and not self._committer.is_behind:
+        while (free := slots + 1e-6 - lane.busy) >= 1 and not self._committer.is_behind:
             ready = [segment for segment in lane.weights if segment.waiting]
             if self._tasks and not lane.shape:  # in jobs, dask holds back what does not fit
+                room = self._memory - lane.memory
                 ready = [s for s in ready if s.memory <= room and lane.weights[s] <= free]
             if not ready:
                 return
             share = self._backlog.next_share(ready, seconds, slots, self.early_failures.most_runs)
-            free, room = free - self._submit(lane, share, seconds).weight, room - share.memory
+            self._submit(lane, share, seconds)
 
-    def _submit(self, lane: _Lane, share: Share, seconds: float) -> _Task:
+    def _submit(self, lane: _Lane, share: Share, seconds: float) -> None:
         self._number = number = self._number + 1
         # The dashboard groups tasks by the words before the first hyphen.
         title = "/".join(
@@ -183,11 +186,10 @@ class Dispatcher:
             resources=lane.shape and {"memory": share.memory, lane.shape.name: 1},
             priority=-number,
         )
-        outstanding = np.ones(len(share.runs), bool)
         weight = self._weight(lane, share.memory, share.threads)
-        self._tasks[number] = _Task(share, future, lane, weight, outstanding)
+        self._tasks[number] = _Task(share, future, lane, weight)
+        lane.busy, lane.memory = lane.busy + weight, lane.memory + share.memory
         future.client.loop.add_callback(self._await, number, future)
-        return self._tasks[number]
 
     async def _await(self, number: int, future: Any) -> None:
         """On dask's own loop, so that the driver never waits for a result that has been lost."""
@@ -202,7 +204,10 @@ class Dispatcher:
                 self._notices.add(news.text)
                 self._tell(news.text)
         elif isinstance(news, _Ended):
-            self._take_in(self._tasks.pop(number), news.report)
+            ended = self._tasks.pop(number)
+            ended.lane.busy = max(ended.lane.busy - ended.weight, 0)
+            ended.lane.memory -= ended.share.memory
+            self._take_in(ended, news.report)
             self._count_failure(news.error)
         elif isinstance(news, Sighting):
             if task := self._tasks.get(number):
@@ -223,7 +228,7 @@ class Dispatcher:
             raise SweepError(f"The workers cannot run batches: {error!r}") from error
 
     def _take_in(self, task: _Task, report: Report) -> None:
-        pair, runs, outstanding = task.share.pair, task.share.runs, task.outstanding
+        pair, runs, outstanding = task.share.pair, np.asarray(task.share.runs), task.outstanding
         for block in report.blocks:
             self._committer.note_files(block.files)
             positions = slice(block.first, block.last)

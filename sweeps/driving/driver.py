@@ -48,6 +48,7 @@ _REASONS = {
     "handed over": "no job took over from its driver; `wolfepack logs` may show why",
 }
 _TICK = 0.25  # seconds between looks at anything but results
+_TICK_A_SLOT = 0.001  # since a look goes over every batch and every job
 
 
 def drive(
@@ -173,7 +174,7 @@ class _Driver:
         next_tick = 0.0
         while not dispatcher.is_finished:
             if time.monotonic() >= next_tick:
-                next_tick = time.monotonic() + _TICK
+                next_tick = time.monotonic() + max(_TICK, pool.slots() * _TICK_A_SLOT)
                 if cancel_flag(self._path).exists():
                     return "cancelled"
                 if time.time() >= until or pool.is_spent():

@@ -5,9 +5,10 @@ on the problems' side, and is paired with `NO_SOLVER`.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice, repeat
 from typing import Any, Literal
 
 from ...problems.interface.errors import InputError, Mistakes, unknown
@@ -83,6 +84,15 @@ class Table:
             if (value := self.axes[key][setting // stride % count]) is not None:
                 options[key] = value
         return options
+
+    def each(self, settings: Any) -> Iterator[dict[str, Any]]:
+        """The `options` of an array of settings, for a table that leaves none unset."""
+        columns = [
+            map(self.axes[key].__getitem__, (settings // stride % count).tolist())
+            for key, (stride, count) in self.strides.items()
+        ]
+        items = [*map(repeat, self.fixed.items()), *map(zip, map(repeat, self.strides), columns)]
+        return map(dict, islice(zip(*items, strict=False) if items else repeat(()), len(settings)))
 
     def listed_at(self, setting: int) -> str:
         """Where the case of `setting` was listed, if it was."""

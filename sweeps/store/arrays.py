@@ -124,7 +124,7 @@ class Variable:
         corners = np.indices(self._counts).reshape(dimensions, -1).T * self.extents
         firsts = np.ravel_multi_index(tuple(corners.T), self._shape)
         self._edges = np.append(firsts, math.prod(self._shape))
-        first, *others = self.array.metadata.codecs
+        first, *others = self.array.serializer, *self.array.filters, *self.array.compressors
         is_native = isinstance(first, BytesCodec) and first.endian in (None, Endian(sys.byteorder))
         self._is_plain = is_native and tuple(others) == _COMPRESSORS
         """If so, a chunk that is one file goes straight through numcodecs. zarr would pass it

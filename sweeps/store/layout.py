@@ -5,6 +5,7 @@ import math
 import platform
 import shutil
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -89,6 +90,7 @@ def write_manifest(store: Path, manifest: Manifest) -> None:
     write_json(store, f"{PRIVATE}/manifest.json", manifest.to_json())
 
 
+@cache
 def _version(package: str) -> str:
     try:
         return metadata.version(package)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from math import inf, nan
 from time import monotonic
 from typing import Any
@@ -24,6 +25,7 @@ from .process import CURSOR_BYTES
 from .reuse import SettingCache
 from .setting import LENIENCE, LoadedSetting, Overdue, time_limit
 from .tasks import task_of
+from .tasks.outputs import BARE
 from .tasks.task import Task
 from .tracebacks import users_traceback
 
@@ -48,6 +50,9 @@ class Executor:
         self._memory = cursor.view(np.uint8).data
         self._seeder, self._group = builder.seeder, 1
         self._settings, self._gauge = SettingCache(work, builder), Gauge(cursor)
+        self._task_of = lru_cache(1)(
+            lambda label: task_of(work.tables["problem", label], work.starts, builder, self._watch)
+        )
 
     def carry_out(self, order: Order) -> None:
         self._take(order)
@@ -57,8 +62,9 @@ class Executor:
             while outbox.position < order.last:
                 step()
                 now, is_last = monotonic(), outbox.position == order.last
-                if order.careful or is_last or now >= due:
-                    tiny = outbox.position - outbox.sent >= _TINY
+                tiny = outbox.position - outbox.sent >= _TINY
+                may_hurry = tiny and self._may_suspend and outbox.sent == order.first
+                if order.careful or is_last or now >= due or may_hurry:
                     self._deliver()
                     if now >= order.deadline or is_last:
                         break
@@ -73,7 +79,7 @@ class Executor:
         problem, solver = self._tables
         self._task: Task | None = None
         if problem.is_task:
-            self._task = task_of(problem, work.starts, self._builder, self._watch)
+            self._task = self._task_of(problem.label)
         else:
             self._settings.serve(problem, solver)
         self._outbox = Outbox(order.first, self._builder.file_log, self._send)
@@ -88,7 +94,7 @@ class Executor:
         # A hang or a crash is reported by the supervisor, which cannot tell if the run drew.
         self._may_suspend = self._theirs and not (order.careful or order.seeded or self._limited)
 
-        self._runs = runs = batch.runs[: order.last]
+        self._runs = runs = np.asarray(batch.runs)[: order.last]
         breaks = (np.diff(runs) != 1) | (runs[1:] % work.starts.count == 0)
         ends = np.append(np.flatnonzero(breaks) + 1, len(runs))
         self._ends = np.repeat(ends, np.diff(ends, prepend=0))
@@ -106,12 +112,18 @@ class Executor:
 
     def _step_of_task(self) -> None:
         assert self._task is not None
-        outbox = self._outbox
-        setting, start = divmod(self._runs.item(outbox.position), self._work.starts.count)
-        self._claim(1)
-        outcome = self._task.run(setting, start)
-        outbox.add_records(outcome.records)
-        outbox.add_without_result(1, outcome.status, outcome.failure, outcome.seconds)
+        outbox, first, memory = self._outbox, self._outbox.position, self._memory
+
+        def claim(number: int) -> None:
+            CURSOR_BYTES.pack_into(memory, 0, first + number, first + number + 1, inf, nan)
+
+        series = self._task.run_some(self._runs[first:], claim)
+        if series.values:
+            outbox.add_record(BARE, np.array(series.values))
+            outbox.add_timed(Status.finished, series.seconds)
+        if last := series.last:
+            outbox.add_records(last.records)
+            outbox.add_without_result(1, last.status, last.failure, last.seconds)
 
     def _watch(self, seconds: float) -> None:
         """Have the supervisor end the run if it outlasts `seconds` and cannot be interrupted."""

@@ -50,13 +50,28 @@ class Call:
     arguments: tuple[Any, ...]
 
 
+class Stretches:
+    """Numbers of runs, most of which are consecutive. A driver holds those of every slot."""
+
+    def __init__(self, runs: Vector) -> None:
+        self._begins = np.flatnonzero(np.diff(runs, prepend=-2) != 1)
+        self._shifts, self._count = runs[self._begins] - self._begins, len(runs)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vector:
+        shifts = self._shifts.repeat(np.diff(self._begins, append=self._count))
+        return np.asarray(np.arange(self._count) + shifts, dtype)
+
+
 @dataclass(frozen=True)
 class Batch:
     """Runs of one pair of tables. A run's *position* is its index in `runs`."""
 
     problem: str
     solver: str
-    runs: Vector
+    runs: Stretches
     seconds: float
     """No run but the first is begun after this long; the rest go back to the driver."""
     threads: int = 0

@@ -52,6 +52,12 @@ class Outbox:
             rows += range(first := self.position - self.sent, first + len(block))
             values.append(block)
 
+    def add_timed(self, status: Status, seconds: list[float]) -> None:
+        """Runs of a task, whose outputs are records."""
+        rows = result(status).repeat(len(seconds))
+        rows["seconds"] = seconds
+        self.add(rows, nan)
+
     def add_without_result(
         self, count: int, status: Status, traceback: str = "", seconds: float = np.nan
     ) -> None:

@@ -2,6 +2,7 @@
 
 import ctypes
 import faulthandler
+import gc
 import os
 import signal
 import sys
@@ -52,6 +53,7 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
         _leave_if_upgraded(setup, request, faults)
         while True:
             if isinstance(request, Work):
+                _load_compiler(request)
                 executor = Executor(request, builder, shared_cursor(cursor), send)
             elif isinstance(request, Order) and executor:
                 try:
@@ -65,6 +67,7 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
             request = connection.recv()
     if not (builder and builder.has_loaded_code):
         os._exit(0)  # with nothing of a user's to close, tearing numba down is wasted time
+    gc.freeze()  # nor need the last collections walk NumPy and pydantic
 
 
 def _leave_if_upgraded(setup: Setup, request: Any, faults: int) -> None:
@@ -75,6 +78,14 @@ def _leave_if_upgraded(setup: Setup, request: Any, faults: int) -> None:
     if source_differs(setup.source):
         os.write(faults, OTHER_SOURCE.encode())
         os._exit(1)
+
+
+def _load_compiler(work: Work) -> None:
+    """If the runs will need it. The first of them come only once the driver has imported dask."""
+    with suppress(Exception):  # which the runs will meet again
+        declared = filter(None, map(declaration, work.tables.values()))
+        if any(hasattr(each, "method") for each in declared):  # a solver on the compiled loop
+            from ...kernels.compiler import entry  # noqa: F401
 
 
 def _answer(call: Call, builder: Builder) -> Answer:

@@ -13,6 +13,8 @@ from ....problems.interface.errors import InputError
 from ...store.names import FORMS
 from ...store.rows import TEXT
 
+BARE = "number:f"
+"""The record of a task that gives a number and no name."""
 MOST_OUTPUTS = 256
 LONGEST_TEXT = 100_000
 _NUMBERS = ("f", "evaluations")  # which profiles and reports compare
@@ -21,7 +23,7 @@ _NUMBERS = ("f", "evaluations")  # which profiles and reports compare
 def as_records(given: Any) -> dict[str, Vector]:
     """Each output by FORM:NAME. A table within a table has names like ``outer_inner``."""
     if type(given) is float:  # spared the rest, which costs more than a tiny run
-        return {"number:f": np.float64(given)}  # type: ignore[dict-item]
+        return {BARE: np.float64(given)}  # type: ignore[dict-item]
     if hasattr(given, "_asdict"):
         given = given._asdict()
     if not isinstance(given, Mapping):

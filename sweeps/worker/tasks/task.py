@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -30,10 +31,20 @@ class TaskResult:
     seconds: float = math.nan
 
 
+@dataclass
+class Series:
+    """Runs that each gave a float and nothing else, and perhaps one more that did not."""
+
+    values: list[float] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    last: TaskResult | None = None
+
+
 class Task(ABC):
     def __init__(self, table: Table, builder: Builder, starts: Starts | None = None) -> None:
         self._table, self._builder = table, builder
-        self._first_seed: int = (starts or Starts()).seeds(0, 1).item(0)
+        starts = starts or Starts()
+        self._starts, self._first_seed = starts.count, int(starts.seeds(0, 1).item(0))
 
     def run(self, setting: int, start: int, most: float = math.inf) -> TaskResult:
         """Make one run, of at `most` so many seconds. This never raises."""
@@ -43,6 +54,11 @@ class Task(ABC):
             return self._attempt(options, start, _seed(self._first_seed + start), seconds)
         except BaseException as error:
             return TaskResult(Status.error, failure=users_traceback(error))
+
+    def run_some(self, runs: Vector, claim: Callable[[int], None]) -> Series:
+        """Make the first of `runs`, and more if they are tiny. `claim` is told which comes next."""
+        claim(0)
+        return Series(last=self.run(*divmod(runs.item(0), self._starts)))
 
     @abstractmethod
     def _attempt(

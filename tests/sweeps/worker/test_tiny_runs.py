@@ -16,7 +16,7 @@ from wolfepack.solvers.starts import Starts
 from wolfepack.sweeps.driving.driver import work_of
 from wolfepack.sweeps.planning.plan import make_plan, search_path
 from wolfepack.sweeps.spec.sweep import load_sweep
-from wolfepack.sweeps.worker.messages import Batch, Setup
+from wolfepack.sweeps.worker.messages import Batch, Setup, Stretches
 from wolfepack.sweeps.worker.supervisor import Session, Supervisor, stop_runners
 
 pytestmark = pytest.mark.lengthy
@@ -128,12 +128,14 @@ def flat(project):
             "problem": {"name": "tiny.py:flat", **options},
             "solver": {"name": "bfgs"},
             "start": {"count": COUNT},
+            "record": {"history": True},
         }
         ds = wp.run(sweep, progress=False).squeeze()
         starts = Starts(count=COUNT)
         x = starts.draw(wp.Problem(abs, n=1), 0, COUNT)[:, 0]
         far = x >= options.get("beyond", 3.0)
         assert far.any() and np.array_equal(ds.f[~far], x[~far])
+        assert (ds.history == ds.f).isel(start=~far).all()
         met = np.loadtxt(project.folder / "met.log", ndmin=1)
         return ds.isel(start=far), x[far], starts.seeds(0, COUNT)[far].tolist(), met
 
@@ -163,6 +165,48 @@ def test_a_long_run_among_tiny_ones_goes_on_where_it_was_and_is_seeded(flat):
     ds, x, (seed,), met = flat(fault="long", beyond=BEYOND_ALL_BUT_ONE)
     assert ds.f == -1e12 * np.random.RandomState(seed % 2**32).random()
     assert (met == x).sum() == 1
+    assert ds.history[0, 0] == x[0] and ds.history[0, -1] == ds.f
+
+
+def test_histories_of_runs_in_groups_are_those_of_runs_one_by_one(project):
+    sweep = {
+        "problem": {"name": "ridge", "n": 30, "a": [3, 9.33]},
+        "solver": [{"name": "lbfgs", "memory": 1}, {"name": "subgradient"}],
+        "start": {"count": 500},
+        "stop": {"max_evaluations": 700},
+    }
+    grouped = wp.run(sweep | {"record": {"history": True}}, "grouped", progress=False)
+    singly = wp.run(sweep | {"record": {"history": True, "x": True}}, "singly", progress=False)
+    assert grouped.history.equals(singly.history) and grouped.history.notnull().all()
+
+
+TASK = """
+import ctypes, random
+
+def value(a, b, scale=2.0, count=3):
+    assert type(scale) is float and type(count) is int
+    if (a, b) == (70, 7):
+        raise ValueError("seventy")
+    if (a, b) == (80, 8):
+        ctypes.string_at(0)
+    if (a, b) == (90, 9):
+        return {"f": -1.0, "other": 5}
+    return random.random() if (a, b) == (95, 5) else scale * a + b / 1024
+"""
+
+
+def test_a_task_that_gives_floats_in_series_treats_each_exception_as_a_single_run_would(project):
+    project.write("task.py", TASK)
+    task = {"name": "task.py:value", "a": range(100), "b": range(300), "scale": 4, "count": 1e3}
+    with pytest.warns(UserWarning, match="2 of 30,000 runs failed"):
+        ds = wp.run({"name": "many", "task": task}, progress=False).squeeze()
+    assert ds.status.sel(a=70, b=7) == "error" and ds.status.sel(a=80, b=8) == "crashed"
+    assert ds.other.sum() == ds.other.sel(a=90, b=9) == 5
+    expected = (4.0 * ds.a + ds.b / 1024).values
+    expected[[70, 80, 90], [7, 8, 9]] = np.nan, np.nan, -1
+    expected[95, 5] = wp.replay("many.zarr", a=95, b=5).f
+    np.testing.assert_array_equal(ds.f, expected)
+    assert (ds.seconds >= 0).sum() == 29_998
 
 
 def test_a_factory_that_rarely_draws_draws_alike_at_every_setting(project):
@@ -216,7 +260,9 @@ def carry_out(project):
         try:
             for problem, solver in pairs:
                 size = work.tables["problem", problem].size * work.tables["solver", solver].size
-                batch = Batch(problem, solver, np.arange(size * work.starts.count), np.inf)
+                batch = Batch(
+                    problem, solver, Stretches(np.arange(size * work.starts.count)), np.inf
+                )
                 blocks = Supervisor(session, batch, print).supervise().blocks
                 found.append(
                     {
