@@ -1,4 +1,5 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.13
 VENV ?= .venv
 BIN := $(VENV)/bin
 DATA ?= $(wildcard ../shared/data)
@@ -6,7 +7,7 @@ DATA ?= $(wildcard ../shared/data)
 # Tests start hundreds of Python processes, which would each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lengthy test-slow test-cluster test-cluster-slow reproduce-quick lint bench docs
+.PHONY: demo test test-lengthy test-slow test-cluster test-cluster-slow test-newest test-lowest test-numba reproduce-quick lint bench docs
 
 demo: $(VENV)/.installed
 	$(BIN)/wolfepack run examples/memoryless-threshold.toml
@@ -25,6 +26,23 @@ test-cluster: $(VENV)/.installed-test
 
 test-cluster-slow: $(VENV)/.installed-test build/gridengine
 	$(BIN)/pytest -m "cluster and slow" -rfEs
+
+test-newest:
+	rm -rf build/newest
+	$(MAKE) test PYTHON=$(NEWEST_PYTHON) VENV=build/newest
+
+test-lowest:
+	rm -rf build/lowest && mkdir -p build
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > build/lowest.txt
+	PIP_CONSTRAINT=build/lowest.txt $(MAKE) test VENV=build/lowest
+
+# The versions between those two.
+test-numba:
+	$(PYTHON) -m venv --clear build/numba
+	set -e; for version in 0.62 0.63 0.64 0.65 0.66 0.67; do \
+	  build/numba/bin/python -m pip install --quiet --editable . pytest-timeout "numba==$$version.*"; \
+	  build/numba/bin/pytest -m lengthy tests/kernels/compiler/test_versions.py -k python; \
+	done
 
 # Unpacked, since installing it would remove SLURM's qsub.
 build/gridengine:

@@ -20,6 +20,7 @@ class Mode(NamedTuple):
     allocates: bool = False
     inline: bool = False
     lanewise: bool = False
+    streaming: bool = False
 
 
 FUNCTIONS: dict[Callable[..., Any], Mode] = {}
@@ -52,6 +53,14 @@ def lanewise(function: Function) -> Function:
 
     FUNCTIONS[marked], STAND_INS[marked] = Mode(lanewise=True), function
     return cast(Function, marked)
+
+
+def streaming(function: Function) -> Function:
+    """As `lanewise`, for a loop that does so much with each element of long vectors that the
+    processor's own prefetching falls behind. On short ones, asking ahead costs a little."""
+    marked = lanewise(function)
+    FUNCTIONS[marked] = Mode(lanewise=True, streaming=True)
+    return marked
 
 
 def allocating_kernel(function: Function) -> Function:

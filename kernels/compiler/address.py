@@ -1,8 +1,10 @@
 """Compiles an objective's kernel to a C function, which any compiled solver can call.
 
-numba's ``cfunc`` would add a second call, and return f through memory, at every evaluation.
+numba's ``cfunc`` adds a second call, and returns f through memory, at every evaluation. So it is
+used only where numba's internals are not known.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,13 +13,14 @@ from llvmlite import ir
 from numba import extending, types
 
 from .cache import compile_cached
-from .linking import compile_kernel, kernel_of
+from .linking import KNOWS_INTERNALS
 
 _DOUBLE = ir.DoubleType()
 _DOUBLES = _DOUBLE.as_pointer()
 _WORD = ir.IntType(64)
 _VECTOR = types.float64[::1]
 _C_FUNCTION = ir.FunctionType(_DOUBLE, [_DOUBLES, _DOUBLES, _WORD, _DOUBLES, _WORD])
+_C_KINDS = "float64(CPointer(float64), CPointer(float64), int64, CPointer(float64), int64)"
 
 
 def _vector(context: Any, builder: Any, data: Any, size: Any) -> Any:
@@ -30,17 +33,15 @@ def _vector(context: Any, builder: Any, data: Any, size: Any) -> Any:
 
 def _address(context: Any, kernel: Any) -> Any:
     def emit(context: Any, outer: Any, signature: Any, arguments: Any) -> Any:
-        compiled = compile_kernel(kernel_of(kernel), (_VECTOR,) * 3)
-        context.add_linking_libs([compiled.library])
+        from . import internals
+
         function = ir.Function(outer.module, _C_FUNCTION, outer.module.get_unique_name("objective"))
         function.linkage = "internal"
         builder, (x, g, n, data, size) = ir.IRBuilder(function.append_basic_block()), function.args
         vectors = [_vector(context, builder, *parts) for parts in ((x, n), (g, n), (data, size))]
-        status, f = context.call_internal_no_propagate(
-            builder, compiled.fndesc, compiled.signature, vectors
-        )
-        f = context.cast(builder, f, compiled.signature.return_type, types.float64)
-        builder.ret(builder.select(status.is_ok, f, _DOUBLE(float("nan"))))
+        is_ok, f, kind = internals.call(context, builder, kernel, (_VECTOR,) * 3, vectors)
+        f = context.cast(builder, f, kind, types.float64)
+        builder.ret(builder.select(is_ok, f, _DOUBLE(float("nan"))))
         return outer.ptrtoint(function, _WORD)
 
     return types.int64(kernel), emit
@@ -56,11 +57,19 @@ class CompiledObjective:
         def locate() -> Any:
             return _emit_address(kernel)
 
+        def objective(x: Any, g: Any, n: int, data: Any, size: int) -> float:
+            try:
+                return kernel(numba.carray(x, n), numba.carray(g, n), numba.carray(data, size))
+            except Exception:
+                return math.nan
+
+        function: Callable[..., Any] = locate if KNOWS_INTERNALS else objective
+        jit, kinds = (numba.njit, [types.int64()]) if KNOWS_INTERNALS else (numba.cfunc, _C_KINDS)
         self._owner = compile_cached(
-            locate,
-            numba.njit([types.int64()], cache=True, error_model="numpy"),
+            function,
+            jit(kinds, cache=True, error_model="numpy"),
             title=f"the objective {kernel.__name__}",
             variant=f"{kernel.__module__}.{kernel.__qualname__}",
             package=package,
         )
-        self.address: int = self._owner()
+        self.address: int = self._owner() if KNOWS_INTERNALS else self._owner.address

@@ -109,9 +109,11 @@ def _require_room(folder: Path) -> None:
 @contextmanager
 def _beside_the_source() -> Iterator[None]:
     """Set NUMBA_CACHE_DIR aside, which would put an entry's code out of reach of its repair."""
-    from numba.core import compiler_lock, config
+    from numba import config
 
-    with compiler_lock.global_compiler_lock:
+    from . import linking
+
+    with linking.LOCK:
         config.reload_config()
         theirs, config.CACHE_DIR = config.CACHE_DIR, ""
         try:

@@ -10,7 +10,6 @@ from typing import Any
 import numba
 import numpy as np
 from numba import extending, types
-from numba.core import registry
 
 from .cache import compile_cached
 
@@ -32,6 +31,11 @@ def _recall(context: Any, state: Any, room: Any) -> Any:
 
 
 _emit_recall = extending.intrinsic(_recall)
+
+
+def _words(state: Any) -> int:
+    """More than a state takes as machine values. An array has five, and two for each dimension."""
+    return sum(map(_words, state)) if isinstance(state, tuple) else 8 + 2 * np.ndim(state)
 
 
 class CompiledLoop:
@@ -57,8 +61,7 @@ class CompiledLoop:
         )
         # Going straight to the entry point skips the check of the arguments' types.
         self._enter = self._owner.get_overload(kinds)
-        target = registry.cpu_target.target_context
-        self._words = target.get_abi_sizeof(target.get_value_type(kind)) // 8 + 1
+        self._words = _words(example)
 
     def caller(self) -> Callable[[State, float, float], int]:
         """``call(state, a, b)``, which is fast when `state` is the same object as last time."""

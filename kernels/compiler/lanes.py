@@ -15,11 +15,14 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from ..marks import FUNCTIONS, STAND_INS
 from ..ordered import WIDTH, chain_count
 
 _DOUBLE = ir.DoubleType()
 _WORD = ir.IntType(64)
 _INT = ir.IntType(32)
+_BYTES = ir.IntType(8).as_pointer()
+_AHEAD, _LINE = 320, 8  # elements: how far a `streaming` loop looks ahead, and a line of the cache
 
 
 def _operator(instruction: str, *condition: str, reflected: bool = False) -> Callable[..., Any]:
@@ -86,8 +89,10 @@ class _Stretch:
         self._builder.store(lanes.value, self._place, align=8)
 
 
-def suits(kinds: Sequence[Any]) -> bool:
-    """Whether all of the arrays among these types are contiguous vectors of doubles or flags."""
+def suits(function: Callable[..., Any], kinds: Sequence[Any]) -> bool:
+    """Whether it is `lanewise`, and all its arrays are contiguous vectors of doubles or flags."""
+    if not FUNCTIONS[function].lanewise:
+        return False
     arrays = [kind for kind in kinds if isinstance(kind, types.Array)]
     shaped = all(array.ndim == 1 and array.is_contig for array in arrays)
     return shaped and all(array.dtype in (types.float64, types.boolean) for array in arrays)
@@ -95,7 +100,8 @@ def suits(kinds: Sequence[Any]) -> bool:
 
 def signature(function: Callable[..., Any], kinds: Sequence[Any]) -> Any:
     """A kernel returns nothing, a sum or a tuple of sums. Empty vectors show which."""
-    sums = function(*(np.zeros(0) if isinstance(kind, types.Array) else 0.0 for kind in kinds))
+    empty = (np.zeros(0) if isinstance(kind, types.Array) else 0.0 for kind in kinds)
+    sums = STAND_INS[function](*empty)
     if isinstance(sums, tuple):
         return types.UniTuple(types.float64, len(sums))(*kinds)
     return (types.none if sums is None else types.float64)(*kinds)
@@ -151,7 +157,8 @@ class _Loop:
         kinds: Sequence[Any],
         values: Sequence[Any],
     ) -> None:
-        self._function, self._builder, self._arguments = function, builder, []
+        self._function, self._is_streaming = STAND_INS[function], FUNCTIONS[function].streaming
+        self._builder, self._arguments = builder, []
         for position, (kind, value) in enumerate(zip(kinds, values, strict=True)):
             if isinstance(kind, types.Array):
                 array = context.make_array(kind)(context, builder, value)
@@ -166,9 +173,21 @@ class _Loop:
         last = builder.and_(self._size, _WORD(-stride))
         with cgutils.for_range_slice(builder, _WORD(0), last, _WORD(stride)) as (index, _):
             for k, sums in enumerate(chains):
+                if self._is_streaming and k * WIDTH % _LINE == 0:
+                    self._fetch(builder.add(index, _WORD(k * WIDTH + _AHEAD)))
                 self._add(builder.add(index, _WORD(k * WIDTH)), WIDTH, sums)
             body = builder.block
         _forbid_unrolling(body.terminator, builder.module)
+
+    def _fetch(self, index: Any) -> None:
+        """Ask for this element of each vector, which is harmless if there is none."""
+        builder = self._builder
+        kind = ir.FunctionType(ir.VoidType(), [_BYTES, _INT, _INT, _INT])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", fnty=kind)
+        for vector in self._arguments:
+            if vector.type != _DOUBLE:
+                place = builder.bitcast(builder.gep(vector, [index]), _BYTES)
+                builder.call(fetch, [place, _INT(0), _INT(3), _INT(1)])  # data, to read and keep
 
     def finish(self, stride: int, wide: list[Any], narrow: list[Any]) -> None:
         """Take what is left, a piece for each bit of its count: loops this short cost more.

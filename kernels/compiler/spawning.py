@@ -8,7 +8,7 @@ from numba.core import cgutils
 
 from .. import threads
 from ..marks import STAND_INS, inline_kernel
-from .linking import compile_kernel, kernel_of
+from .linking import KNOWS_INTERNALS
 
 _WORD = ir.IntType(64)
 _INT = ir.IntType(32)
@@ -23,8 +23,8 @@ def _field(builder: Any, job: Any, field: int) -> Any:
 
 def _entry_point(context: Any, module: Any, work: Any, kinds: Any) -> Any:
     """A C function that does one `_JOB`."""
-    compiled = compile_kernel(kernel_of(work), (types.int64, *kinds))
-    context.add_linking_libs([compiled.library])
+    from . import internals
+
     kind = ir.FunctionType(_POINTER, [_JOB.as_pointer()])
     entry = ir.Function(module, kind, module.get_unique_name("job"))
     entry.linkage = "internal"
@@ -33,7 +33,7 @@ def _entry_point(context: Any, module: Any, work: Any, kinds: Any) -> Any:
     place = builder.load(_field(builder, job, _ARGUMENTS))
     packed = builder.load(builder.bitcast(place, context.get_value_type(kinds).as_pointer()))
     values = [builder.load(_field(builder, job, _NUMBER)), *cgutils.unpack_tuple(builder, packed)]
-    context.call_internal_no_propagate(builder, compiled.fndesc, compiled.signature, values)
+    internals.call(context, builder, work, (types.int64, *kinds), values)
     builder.ret(_POINTER(None))
     return entry
 
@@ -101,5 +101,7 @@ def _compiled_cut(arguments: Any, first: Any, last: Any) -> Any:
     return _emit_cut(arguments, first, last)
 
 
-STAND_INS[inline_kernel(threads.in_threads)] = _compiled_in_threads
+inline_kernel(threads.in_threads)
+if KNOWS_INTERNALS:  # otherwise one thread does the jobs in turn
+    STAND_INS[threads.in_threads] = _compiled_in_threads
 STAND_INS[inline_kernel(threads.cut)] = _compiled_cut

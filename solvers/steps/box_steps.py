@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...kernels.arithmetic import INFINITY, Matrix, Vector, choose, clamp
-from ...kernels.marks import inline_kernel, lanewise, part
+from ...kernels.marks import inline_kernel, part, streaming
 from ...kernels.stripes import TILE
 from ..loop.run import Run
 from .cauchy import PASSED, ROUNDING, room, set_out
@@ -60,7 +60,7 @@ def aim(
     slopes[stripe] = slope
 
 
-@lanewise
+@streaming
 def project_step(
     x: Vector, g: Vector, lower: Vector, upper: Vector, step: Vector, d: Vector
 ) -> float:
@@ -74,7 +74,7 @@ def project_step(
     return slope
 
 
-@lanewise
+@streaming
 def step_in_box(x: Vector, t: float, d: Vector, lower: Vector, upper: Vector, out: Vector) -> None:
     """out = x + t·d. A step to a bound lands on it, which x + (bound − x) need not."""
     for i in range(out.size):

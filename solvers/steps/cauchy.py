@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...kernels.arithmetic import INFINITY, Matrix, Vector, accumulate, choose, copy, dot, fill
 from ...kernels.cholesky import solve
-from ...kernels.marks import inline_kernel, kernel, lanewise, part
+from ...kernels.marks import inline_kernel, kernel, part, streaming
 from ..loop.run import Run
 from .compact import Compact
 
@@ -26,7 +26,7 @@ def room(run: Run, i: int) -> tuple[float, float]:
     return run.lower[i] - run.x[i], run.upper[i] - run.x[i]
 
 
-@lanewise
+@streaming
 def set_out(
     x: Vector, g: Vector, lower: Vector, upper: Vector, breakpoints: Vector, v: Vector
 ) -> None:

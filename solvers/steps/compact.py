@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ...kernels.arithmetic import Matrix, Vector, accumulate, choose, rescale, scale, total
 from ...kernels.cholesky import factor
-from ...kernels.marks import lanewise, part
+from ...kernels.marks import lanewise, part, streaming
 from ...kernels.storage import Scalars, Storage
 from ...kernels.stripes import TILE, stripe_count
 from ..loop.run import Run
@@ -140,7 +140,7 @@ class Compact(NamedTuple):
         return factor(L, 2 * k, k)
 
 
-@lanewise
+@streaming
 def split(
     free: Vector, v: Vector, y: Vector, s: Vector, y_free: Vector, s_held: Vector
 ) -> tuple[float, float]:

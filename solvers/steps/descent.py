@@ -154,6 +154,9 @@ class DescentSolver(LineSearchSolver):
 class Steepest(NamedTuple):
     """d = −g."""
 
+    unused: bool = False
+    """numba calls a method of an empty tuple without its receiver."""
+
     def reset(self) -> None:
         pass
 

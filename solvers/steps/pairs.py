@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...kernels.arithmetic import Matrix, Vector, accumulate
-from ...kernels.marks import kernel, lanewise
+from ...kernels.marks import kernel, lanewise, streaming
 
 
 @lanewise
@@ -17,7 +17,7 @@ def new_pair(t: float, d: Vector, g: Vector, next_g: Vector, s: Vector, y: Vecto
     return sy
 
 
-@lanewise
+@streaming
 def eight_products(
     u: Vector, v: Vector, a: Vector, b: Vector, c: Vector, d: Vector
 ) -> tuple[float, ...]:
@@ -40,7 +40,7 @@ def accumulate_rows(w: Vector, A: Matrix, tile: slice, out: Vector) -> None:
         accumulate(w[k], A[k, tile], out)
 
 
-@lanewise
+@streaming
 def _accumulate_five(*terms: Any) -> None:
     p, a, q, b, r, c, s, d, t, e, out = terms
     for i in range(out.size):
