@@ -4,32 +4,43 @@ import resource
 import tempfile
 from pathlib import Path
 
-from .measure import DEMO, print_table, wolfepack
+from .measure import print_table, wolfepack
 
-AXIS = "a = { from = 9.317, to = 9.337, count = 21 }"
+SWEEP = """
+problem = {{ name = "ridge", n = 30, a = {a} }}
+solver = {{ name = "lbfgs", memory = 1, c2 = {c2} }}
+start = {{ count = {start} }}
+stop = {{ max_iterations = 1000, stationarity_tol = 0 }}
+"""
+CASES = [
+    ("a", {"c2": 2, "start": 5000}),
+    ("a", {"c2": 2, "start": 50_000}),
+    ("c2", {"a": 1000, "start": 25}),
+    ("start", {"a": 1000, "c2": 25}),
+]
 
 
-def row(starts: int) -> list[object]:
+def row(axis: str, others: dict[str, int]) -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
         sweep, store = Path(folder, "sweep.toml"), Path(folder, "sweep.zarr")
-        for values in 40, 41:
-            text = DEMO.read_text().replace("count = 5000", f"count = {starts}")
-            sweep.write_text(text.replace(AXIS, f"a = {[9 + k / 64 for k in range(values)]}"))
+        for length in 40, 41:
+            lengths = others | {axis: length}
+            a = [9 + k / 2048 for k in range(lengths["a"])]
+            c2 = [0.5 + k / 2048 for k in range(lengths["c2"])]
+            sweep.write_text(SWEEP.format(a=a, c2=c2, start=lengths["start"]))
             size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
             before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_oublock
             wolfepack("run", sweep, "--store", store, "--workers", 2)
         written = 512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_oublock - before)
     if not written:
         raise SystemExit("This file system does not count writes. Set TMPDIR to one on a disk.")
-    return [
-        f"{80 * starts:,}",
-        *(f"{n / 2**20:.1f} MiB" for n in (size, written)),
-        f"{written / size:.0%}",
-    ]
+    shape = " × ".join(f"{others.get(key, '**40**')}" for key in ("a", "c2", "start"))
+    return [shape, *(f"{n / 2**20:.1f} MiB" for n in (size, written)), f"{written / size:.0%}"]
 
 
 def main() -> None:
-    print_table(["Runs", "Store", "Written", "Share"], map(row, (5000, 50_000)))
+    header = ["Problems × solvers × starts", "Store", "Written", "Share"]
+    print_table(header, (row(*case) for case in CASES))
 
 
 if __name__ == "__main__":

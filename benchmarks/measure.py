@@ -32,10 +32,10 @@ def wolfepack(*arguments: object) -> Cost:
                 return Cost(time.perf_counter() - began, peak)
 
 
-def demo(folder: Path, starts: int) -> tuple[Cost, Path]:
+def demo(folder: Path, starts: int, more: str = "") -> tuple[Cost, Path]:
     """Run the README's sweep with this many starts on two workers; give its cost and store."""
     sweep, store = folder / f"{starts}.toml", folder / f"{starts}.zarr"
-    sweep.write_text(DEMO.read_text().replace("count = 5000", f"count = {starts}"))
+    sweep.write_text(DEMO.read_text().replace("count = 5000", f"count = {starts}") + more)
     return wolfepack("run", sweep, "--store", store, "--workers", 2), store
 
 

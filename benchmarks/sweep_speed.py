@@ -63,7 +63,8 @@ def one_round() -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
         cost, store = demo(Path(folder), STARTS)
         files = sum(path.is_file() for path in store.rglob("*"))
-        ours = wp.open_results(store).squeeze().isel(start=slice(SAMPLE)).load()
+        ds = wp.open_results(store).squeeze()
+        ours, in_runs = ds.isel(start=slice(SAMPLE)).load(), float(ds.seconds.sum())
 
     starts = Starts(count=STARTS).draw(wp.problem("ridge", n=30), 0, SAMPLE)
     settings = [(a, scaling) for a in ours.a.values.tolist() for scaling in ours.scaling.values]
@@ -77,6 +78,7 @@ def one_round() -> list[object]:
         f"{cost.seconds:.1f} s",
         f"{numpy:.0f} s",
         f"{numpy / cost.seconds:.0f}",
+        f"{in_runs / (2 * cost.seconds):.0%}",
         files,
         f"{np.mean(statuses == ours.status.values.ravel()):.2%}",
         f"{ours.evaluations.values.mean() / evaluations.mean():.3f}",
@@ -87,7 +89,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         demo(Path(folder), 10)
     agreement = ["Same status", "Evaluations, ours / NumPy's"]
-    header = ["Runs", "wolfepack", "NumPy", "Ratio", "Files", *agreement]
+    header = ["Runs", "wolfepack", "NumPy", "Ratio", "Slots in runs", "Files", *agreement]
     print_table(header, (one_round() for _ in range(ROUNDS)))
 
 

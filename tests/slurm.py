@@ -52,7 +52,7 @@ AuthInfo=socket={folder}/munge.socket
 SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
-NodeName={node} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
+NodeName={node} NodeAddr=127.0.0.1 CPUs={cores} RealMemory=16000
 PartitionName=main Nodes={node} MaxTime=48:00:00 Default=YES
 PartitionName=closed Nodes={node} MaxTime=48:00:00 State=DOWN
 """
@@ -160,12 +160,12 @@ def slurm():
 
 
 @contextmanager
-def private_slurm():
+def private_slurm(cores=8):
     with ExitStack() as stack:
         folder = _prepare(stack)
         node = socket.gethostname().partition(".")[0]
         facts = {"node": node, "ports": _free_ports(), "admin": pwd.getpwuid(os.geteuid()).pw_name}
-        configuration = (COMMON + ONE_NODE).format(folder=folder, **facts)
+        configuration = (COMMON + ONE_NODE).format(folder=folder, cores=cores, **facts)
         (folder / "slurm.conf").write_text(configuration)
         patch = stack.enter_context(pytest.MonkeyPatch.context())
         patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))

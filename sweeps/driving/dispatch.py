@@ -142,14 +142,16 @@ class Dispatcher:
         return max(math.ceil(wanted), bool(tasks))
 
     def seconds_left(self) -> float | None:
-        """Unknown while any runs wait for a job of their shape."""
+        """Unknown while any runs wait for a job of their shape, or an untimed one outlasts it."""
         seconds = 0.0
         for lane in self._lanes.values():
             if work := self._backlog.seconds(list(lane.weights), lane.weights.__getitem__):
                 slots = self._pool.slots(lane.shape)
                 seconds = max(seconds, work / slots if slots else math.inf)
-        timed = any(segment.timed_runs for segment in self._backlog.segments)
-        if not self._pool.slots() or not timed or math.isinf(seconds):
+        segments = self._backlog.segments
+        timed = any(segment.timed_runs for segment in segments)
+        is_outlasted = any(not s.timed_runs and s.at_least > seconds for s in segments)
+        if not self._pool.slots() or not timed or is_outlasted or math.isinf(seconds):
             return None
         return seconds + BATCH_SECONDS * bool(self._tasks)
 

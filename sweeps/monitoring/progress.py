@@ -29,7 +29,7 @@ Snapshot = dict[str, Any]
 IDLE: Snapshot = {"seconds_left": None, "slots": 0, "jobs": [], "dashboard": None}
 IDLE |= {"busy": 0, "under_way": []}
 """The outlook of a sweep that has no workers."""
-_RATE_SECONDS = 30.0
+_RATE_SECONDS, _RATE_RUNS = 30.0, 10
 _RECENT_ERRORS, _LONG_RUNS = 10, 20
 
 
@@ -86,17 +86,19 @@ class Progress:
         with self._lock:
             self._outlook |= outlook
 
+    def _is_old(self, then: float, made: int, now: float) -> bool:
+        return then < now - _RATE_SECONDS and made <= self._made - _RATE_RUNS
+
     def snapshot(self) -> Snapshot:
         with self._lock:
             now = time.monotonic()
-            if self._made == 0:  # time spent in the queue says nothing of the rate
-                self._marks.clear()
-            self._marks.append((now, self._made))
-            # The window stretches back to the last change, for runs that take longer than it.
-            while self._marks[0][0] < now - _RATE_SECONDS and self._marks[1][1] < self._made:
+            if self._made == 0 and not self._outlook["slots"]:  # the queue says nothing of the rate
+                self._marks = deque([(now, 0)])
+            if self._made > self._marks[-1][1]:
+                self._marks.append((now, self._made))
+            # The window stretches back over several runs, for those that take longer than it.
+            while len(self._marks) > 1 and self._is_old(*self._marks[1], now):
                 self._marks.popleft()
-            if len(self._marks) > 2 and self._marks[-3][1] == self._made:
-                del self._marks[-2]
             then, made = self._marks[0]
             rate = (self._made - made) / (now - then) if now > then else 0.0
             found = tally(self._grid.manifest.name, self._counts) | self._outlook

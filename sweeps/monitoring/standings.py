@@ -64,21 +64,21 @@ class Standings:
         return changed
 
     def _read(self, chunk: int, now: Stamp) -> _Chunk:
-        """A chunk holds whole settings, or some starts of one."""
+        """A chunk holds the same starts of each of its settings."""
         store, settings = self._store, self._settings
         status, starts = store.variable("status"), store.manifest.starts
-        first, last = status.span(chunk)
+        cells, width = status.cells(chunk), status.shape_of(chunk)[-1]
         statuses = status.load(chunk)  # before the values, which are written before it
-        values = self._metric.read(store, np.arange(first, last), statuses)
-        width, asked = min(starts, last - first), store.manifest.asked_starts - first % starts
+        values = self._metric.read(store, cells, statuses)
+        asked = store.manifest.asked_starts - cells[0] % starts
         statuses, values = (a.reshape(-1, width)[:, : max(asked, 0)] for a in (statuses, values))
 
         totals, counts = np.zeros(len(values), _TOTALS), values == values
-        totals["row"] = rows = first // starts + np.arange(len(values))
+        totals["row"] = rows = cells[::width] // starts
         totals["done"] = (statuses > int(Status.skipped)).sum(axis=1)
         totals["counted"], totals["sum"] = counts.sum(axis=1), values.sum(axis=1, where=counts)
         totals["top"] = self._best_of().reduce(values, axis=1, initial=np.nan)
-        totals = totals[(totals["done"] > 0) & settings.grid.asked(rows[0], rows[-1] + 1)]
+        totals = totals[(totals["done"] > 0) & settings.grid.asked(rows)]
 
         index = settings.index(totals["row"])
         own = totals[(settings.depends(index) | (index == 0)).all(axis=0)]

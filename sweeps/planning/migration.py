@@ -83,7 +83,7 @@ def carry_over(old: Store, new: Store, origins: Origins) -> None:
     for then, name in ({name: name for name in old.scalars()} | renamed(old, new.grid)).items():
         source, target = old.variable(then), new.variable(name)
         for chunk in target.chunks if any(map(source.is_written, source.chunks)) else ():
-            cells = origins.of(np.arange(*target.span(chunk)))
+            cells = origins.of(target.cells(chunk))
             kept = np.flatnonzero(cells >= 0)
             kept = kept[old.variable("status").read(cells[kept]) > Status.skipped]
             if kept.size:
@@ -102,7 +102,7 @@ def results_affected(store: Store, change: Change) -> bool:
     for chunk in status.chunks:
         codes = status.load(chunk)
         made = np.flatnonzero((codes > Status.skipped) & ~np.isin(codes, FAILED))
-        index = np.unravel_index(status.span(chunk)[0] + made, grid.shape)
+        index = np.unravel_index(status.cells(chunk)[made], grid.shape)
         touched = index[SIDES.index(change.side)] == labels.index(change.label)
         if change.only:
             key, indices = store.manifest.sharing(change.side, *change.only)

@@ -15,7 +15,7 @@ def note_generations(store: Store, manifest: Manifest) -> None:
     status, grid = store.variable("status"), store.grid
     held: Any = np.zeros((*grid.shape[:2], store.manifest.generation + 1), bool)
     for chunk in status.chunks:
-        cells = status.span(chunk)[0] + np.flatnonzero(status.load(chunk) > Status.skipped)
+        cells = status.cells(chunk)[status.load(chunk) > Status.skipped]
         problems, solvers = np.divmod(cells // grid.strides[1], grid.shape[1])
         held[problems, solvers, store.generations(cells)] = True
     for side, rows in zip(SIDES, (held.any(1), held.any(0)), strict=True):

@@ -21,6 +21,7 @@ from zarr.storage import LocalStore
 from ...kernels.arithmetic import Vector
 from ...problems.interface.errors import InputError
 from . import disk
+from .grid import interleaved, stretches
 from .rows import corner
 
 _WRITTEN = "written.txt"
@@ -110,7 +111,7 @@ def create_array(
 
 
 class Variable:
-    """One array over the grid, seen as a vector of cells in which each chunk is a range.
+    """One array over the grid, seen as a vector of cells.
 
     It may have more dimensions than the grid, and then a cell's value is an array, its *row*.
     """
@@ -121,9 +122,12 @@ class Variable:
             self.array: Any = zarr.open_array(folder, mode="r+", zarr_format=3)
         self._shape, self.extents = self.array.shape[:dimensions], self.array.chunks[:dimensions]
         self._counts = [math.ceil(n / c) for n, c in zip(self._shape, self.extents, strict=True)]
-        corners = np.indices(self._counts).reshape(dimensions, -1).T * self.extents
-        firsts = np.ravel_multi_index(tuple(corners.T), self._shape)
-        self._edges = np.append(firsts, math.prod(self._shape))
+        self._edges: Vector | None = None
+        """Where each chunk begins, if each is a range of cells, as they are until some growths."""
+        if interleaved(self.extents, self._shape) == 1:
+            corners = np.indices(self._counts).reshape(dimensions, -1).T * self.extents
+            firsts = np.ravel_multi_index(tuple(corners.T), self._shape)
+            self._edges = np.append(firsts, math.prod(self._shape))
         first, *others = self.array.serializer, *self.array.filters, *self.array.compressors
         is_native = isinstance(first, BytesCodec) and first.endian in (None, Endian(sys.byteorder))
         self._is_plain = is_native and tuple(others) == _COMPRESSORS
@@ -142,10 +146,14 @@ class Variable:
 
     @property
     def chunks(self) -> range:
-        return range(len(self._edges) - 1)
+        return range(math.prod(self._counts))
 
-    def span(self, chunk: int) -> tuple[int, int]:
-        return int(self._edges[chunk]), int(self._edges[chunk + 1])
+    def cells(self, chunk: int) -> Vector:
+        """In order, as `load` has their values."""
+        cells = np.zeros(1, np.int64)
+        for along, length in zip(self._region(chunk), self._shape, strict=True):
+            cells = np.add.outer(cells * length, np.arange(along.start, along.stop)).ravel()
+        return cells
 
     def _region(self, chunk: int) -> tuple[slice, ...]:
         position = np.unravel_index(chunk, self._counts)
@@ -154,8 +162,9 @@ class Variable:
             for i, c, n in zip(position, self.extents, self._shape, strict=True)
         )
 
-    def _shape_of(self, chunk: int) -> tuple[int, ...]:
-        return *(along.stop - along.start for along in self._region(chunk)), *self.row
+    def shape_of(self, chunk: int) -> tuple[int, ...]:
+        """Along the grid's dimensions. It is less than `extents` at their ends."""
+        return tuple(along.stop - along.start for along in self._region(chunk))
 
     def keys(self, chunk: int) -> list[str]:
         """The files that hold `chunk`: several, if its rows are long."""
@@ -171,20 +180,19 @@ class Variable:
         return np.full((count, *self.row), self.array.fill_value, self.array.dtype)
 
     def load(self, chunk: int) -> Vector:
-        first, last = self.span(chunk)
+        keys, shape = self.keys(chunk), self.shape_of(chunk)
         if not self.is_written(chunk):
-            return self.blank(last - first)
-        keys, shape = self.keys(chunk), self._shape_of(chunk)
+            return self.blank(math.prod(shape))
         try:
             if self._is_plain and len(keys) == 1:
                 content = _ZSTD.decode(_CHECKSUM.decode((self.folder.root / keys[0]).read_bytes()))
                 values = np.frombuffer(content, self.array.dtype).reshape(self.array.chunks)
-                values = values[tuple(map(slice, shape))].copy()
+                values = values[tuple(map(slice, (*shape, *self.row)))].copy()
             else:
                 values = np.asarray(self.array[self._region(chunk)])
-            return values.reshape(last - first, *self.row)
+            return values.reshape(math.prod(shape), *self.row)
         except FileNotFoundError:  # the driver has found it damaged since
-            return self.blank(last - first)
+            return self.blank(math.prod(shape))
         except (ValueError, RuntimeError) as error:
             raise InputError(
                 f"{self.folder.root / self.keys(chunk)[0]}: is damaged ({error}). "
@@ -192,7 +200,7 @@ class Variable:
             ) from None
 
     def save(self, chunk: int, values: Vector) -> None:
-        keys, values = self.keys(chunk), values.reshape(self._shape_of(chunk))
+        keys, values = self.keys(chunk), values.reshape(*self.shape_of(chunk), *self.row)
         if not (self._is_plain and len(keys) == 1):
             self.array[self._region(chunk)] = values
             return
@@ -211,20 +219,27 @@ class Variable:
                     return
         self.save(chunk, values)
 
-    def _split(self, cells: Vector) -> Iterator[tuple[int, slice, Vector]]:
-        """For sorted `cells`: each chunk that has some, which they are, and their offsets."""
-        cuts = np.searchsorted(cells, self._edges)
-        for chunk in np.flatnonzero(np.diff(cuts)).tolist():
-            which = slice(cuts[chunk], cuts[chunk + 1])
-            yield chunk, which, cells[which] - self._edges[chunk]
+    def _split(self, cells: Vector) -> Iterator[tuple[int, slice | Vector, Vector]]:
+        """Each chunk that has some of `cells`, which they are, and their offsets in it."""
+        if self._edges is not None and (cells[1:] >= cells[:-1]).all():
+            cuts = np.searchsorted(cells, self._edges)
+            for chunk in np.flatnonzero(np.diff(cuts)).tolist():
+                among = slice(cuts[chunk], cuts[chunk + 1])
+                yield chunk, among, cells[among] - self._edges[chunk]
+            return
+        index = np.array(np.unravel_index(cells, self._shape))
+        position, within = np.divmod(index, np.array(self.extents)[:, None])
+        chunks = np.ravel_multi_index(tuple(position), self._counts)
+        order = np.argsort(chunks, kind="stable")
+        for which in map(order.__getitem__, stretches(chunks[order])):
+            chunk = int(chunks[which[0]])
+            yield chunk, which, np.ravel_multi_index(tuple(within[:, which]), self.shape_of(chunk))
 
     def read(self, cells: Vector) -> Vector:
-        flat = cells.ravel()
-        order = None if (flat[1:] >= flat[:-1]).all() else np.argsort(flat, kind="stable")
-        values = self.blank(flat.size)
-        for chunk, which, offsets in self._split(flat if order is None else flat[order]):
+        values = self.blank(cells.size)
+        for chunk, which, offsets in self._split(cells.ravel()):
             if self.is_written(chunk):
-                values[which if order is None else order[which]] = self.load(chunk)[offsets]
+                values[which] = self.load(chunk)[offsets]
         return values.reshape(*cells.shape, *self.row)
 
     def write(self, cells: Vector, values: Vector, rows: Vector) -> None:
@@ -237,8 +252,8 @@ class Variable:
         for chunk, which, offsets in self._split(cells):
             if is_blank and not self.is_written(chunk):  # as `gap` is, where no optimum is known
                 continue
-            first, last = self.span(chunk)
-            block = self.load(chunk) if len(offsets) < last - first else self.blank(last - first)
+            is_whole = len(offsets) == math.prod(self.shape_of(chunk))
+            block = self.blank(len(offsets)) if is_whole else self.load(chunk)
             if values.shape[1:] != self.row:
                 block[offsets] = np.nan
             block[(offsets, *corner(values))] = values[rows[which]]

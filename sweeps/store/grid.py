@@ -25,6 +25,7 @@ from . import names
 from .manifest import CASE, Entry, Manifest
 
 _WINDOW = 1 << 18  # cells handled at a time
+_MOST_INTERLEAVED = 4
 
 
 class Grid:
@@ -85,10 +86,11 @@ class Grid:
         entries = enumerate(self.manifest.entries(side))
         return [Selection(self, side, i) for i, entry in entries if entry.asked is not None]
 
-    def asked(self, first: int, last: int) -> Vector:
-        """Which of the cells from `first` up to `last` the latest sweep asks for."""
-        starts = self.shape[-1]
-        index = np.unravel_index(np.arange(first // starts, -(-last // starts)), self.shape[:-1])
+    def asked(self, cells: Vector) -> Vector:
+        """Which of these cells the latest sweep asks for."""
+        row, start = np.divmod(cells, self.shape[-1])
+        is_first = np.diff(row, prepend=-1) != 0  # neighbours share a setting
+        index = np.unravel_index(row[is_first], self.shape[:-1])
         together = np.zeros(self.shape[:2], bool)
         for pair in self.pairs:
             together[pair.problem.number, pair.solver.number] = True
@@ -101,8 +103,7 @@ class Grid:
                 (index[0] == pair.problem.number) & (index[1] == pair.solver.number)
             )
             mask[rows] &= pair.allows([along[rows] for along in index])
-        row, start = np.divmod(np.arange(first, last), starts)
-        result: Vector = mask[row - first // starts] & (start < self.manifest.asked_starts)
+        result: Vector = mask[is_first.cumsum() - 1] & (start < self.manifest.asked_starts)
         return result
 
     def describe(self, cell: int) -> dict[str, Any]:
@@ -269,17 +270,24 @@ def stretches(numbers: Vector) -> Iterator[slice]:
     return itertools.starmap(slice, itertools.pairwise([*edges, len(numbers)]))
 
 
+def interleaved(extents: Sequence[int], shape: Sequence[int]) -> int:
+    """How many chunks of these extents take turns along a range of cells."""
+    lengths = list(zip(extents, shape, strict=True))
+    split = next((d for d, both in enumerate(lengths) if min(both) > 1), len(shape))
+    return math.prod(-(-length // extent) for extent, length in lengths[split + 1 :])
+
+
 def chunk_shape(
     shape: Sequence[int], cells: int, liked: Iterable[Sequence[int]] = ()
 ) -> tuple[int, ...]:
     """About `cells` cells that are consecutive in C order: whole last dimensions, and one split.
 
-    It is the first of the `liked` shapes that is of that kind, and not far from that size.
+    It is the first of the `liked` shapes that is not far from that size, nor from that kind: every
+    commit rewrites all the chunks that take turns.
     """
     for old in liked:
-        split = next((d for d, extent in enumerate(old) if extent > 1), len(old))
         is_near = min(cells, math.prod(shape)) / 4 <= math.prod(old) <= 2 * cells
-        if len(old) == len(shape) and is_near and [*old[split + 1 :]] == [*shape[split + 1 :]]:
+        if len(old) == len(shape) and is_near and interleaved(old, shape) <= _MOST_INTERLEAVED:
             return tuple(old)
     extents = []
     for length in reversed(shape):

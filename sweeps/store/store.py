@@ -203,7 +203,7 @@ class Store:
         for chunk in status.chunks:
             old = status.load(chunk)
             if (table[old] != old).any():
-                new = np.where(self.grid.asked(*status.span(chunk)) == asked, table[old], old)
+                new = np.where(self.grid.asked(status.cells(chunk)) == asked, table[old], old)
                 if (new != old).any():
                     status.save(chunk, new)
                 if (old[new != old] > Status.skipped).any():
@@ -216,7 +216,7 @@ class Store:
         for name in ("status", *self.scalars()[:-1], *self.records()):
             variable = self.variable(name)
             for chunk in variable.damaged():
-                cells = np.arange(*variable.span(chunk))
+                cells = variable.cells(chunk)
                 if name == FAILURE:
                     cells = cells[np.isin(status.read(cells), FAILED)]
                 self.withdraw(cells[:0] if variable is status else cells)

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -60,6 +61,24 @@ def test_a_new_value_leaves_the_files_of_earlier_results_alone(mine, monkeypatch
     mine.sweep(f"a = {[*range(1, 11)]}", "", STARTS.format(3))
     mine("run", "sweep.toml")
     assert (len(before), len(before & files())) == (3, 2 * has_links)
+    assert_as_if_fresh(mine)
+
+
+@pytest.mark.parametrize(
+    ("steps", "starts", "linked"), [([1, 2, 3], 3, 4), ([1, 2], 4, 4), ([1, 2], 13, 0)]
+)
+def test_so_does_a_value_of_an_inner_axis_or_a_start(mine, monkeypatch, steps, starts, linked):
+    def files():
+        return {path.stat().st_ino for path in (mine.folder / "sweep.zarr" / "f").glob("c.*")}
+
+    monkeypatch.setattr(layout, "CHUNK_CELLS", 12)  # two values of a in each
+    mine.sweep(f"a = {[*range(1, 9)]}", "steps = [1, 2]", STARTS.format(3))
+    mine("run", "sweep.toml")
+    shutil.copytree(mine.folder / "sweep.zarr", mine.folder / "kept", copy_function=os.link)
+    before = files()
+    mine.sweep(f"a = {[*range(1, 9)]}", f"steps = {steps}", STARTS.format(starts))
+    mine("run", "sweep.toml")
+    assert (len(before), len(before & files())) == (4, linked)
     assert_as_if_fresh(mine)
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 import wolfepack as wp
 from wolfepack.solvers.status import Status
-from wolfepack.sweeps.store import layout
+from wolfepack.sweeps.store import grid, layout
 from wolfepack.sweeps.store.store import Store
 
 
@@ -38,8 +38,10 @@ def test_a_dataset_keeps_its_runs_while_more_are_made(project, store):
 
 
 @pytest.mark.lengthy
-def test_a_dataset_held_through_two_growths_says_to_open_the_store_again(mine, monkeypatch):
-    monkeypatch.setattr(layout, "CHUNK_CELLS", 20)  # 4 x 5 cells, then 2 x 7, then 2 x 10
+@pytest.mark.parametrize("turns", [1, 4], ids=["new chunks", "the same chunks"])
+def test_a_dataset_held_through_two_growths_says_to_open_the_store_again(mine, monkeypatch, turns):
+    monkeypatch.setattr(layout, "CHUNK_CELLS", 20)  # 4 x 5 cells; if new, then 2 x 7, then 2 x 10
+    monkeypatch.setattr(grid, "_MOST_INTERLEAVED", turns)
     held, plain = [], []
     for count in (5, 7, 10):
         mine.sweep("a = [1, 2, 3, 4]", rest=f"[start]\ncount = {count}")
@@ -50,6 +52,9 @@ def test_a_dataset_held_through_two_growths_says_to_open_the_store_again(mine, m
     for ds in held:
         assert_must_be_opened_again(ds)
     for ds in plain[:-1]:  # which cannot be told why, but gets no other run's value
+        if turns > 1:
+            assert ds.f.equals(plain[-1].f.isel(start=slice(ds.sizes["start"])))
+            continue
         with pytest.raises(ValueError, match="cannot reshape"):
             ds.f.compute()
 
