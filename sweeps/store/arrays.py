@@ -15,7 +15,7 @@ import zarr
 from numcodecs import Zstd
 from numcodecs.checksum32 import CRC32C
 from zarr.abc.buffer import Buffer
-from zarr.codecs import BytesCodec, Crc32cCodec, Endian, ZstdCodec
+from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
 from ...kernels.arithmetic import Vector
@@ -26,6 +26,7 @@ from .rows import corner
 
 _WRITTEN = "written.txt"
 _COMPRESSORS = ZstdCodec(level=1), Crc32cCodec()
+_PLAIN = [(BytesCodec(endian=order), *_COMPRESSORS) for order in (sys.byteorder, None)]
 _ZSTD, _CHECKSUM = Zstd(level=1), CRC32C(location="end")
 
 
@@ -128,9 +129,8 @@ class Variable:
             corners = np.indices(self._counts).reshape(dimensions, -1).T * self.extents
             firsts = np.ravel_multi_index(tuple(corners.T), self._shape)
             self._edges = np.append(firsts, math.prod(self._shape))
-        first, *others = self.array.serializer, *self.array.filters, *self.array.compressors
-        is_native = isinstance(first, BytesCodec) and first.endian in (None, Endian(sys.byteorder))
-        self._is_plain = is_native and tuple(others) == _COMPRESSORS
+        codecs = self.array.serializer, *self.array.filters, *self.array.compressors
+        self._is_plain = codecs in _PLAIN
         """If so, a chunk that is one file goes straight through numcodecs. zarr would pass it
         among three threads, which costs more than compressing it."""
 

@@ -27,3 +27,10 @@ def test_cells_are_where_zarr_has_them(tmp_path, seed):
     np.testing.assert_array_equal(variable.read(cells), expected[cells])
     for chunk in variable.chunks:
         np.testing.assert_array_equal(variable.load(chunk), expected[variable.cells(chunk)])
+
+
+@pytest.mark.parametrize(("dtype", "fill"), [("i1", 0), ("i8", -1), ("f8", np.nan), (str, "")])
+def test_numbers_go_past_zarrs_threads_and_text_does_not(tmp_path, dtype, fill):
+    folder = DurableFolder(tmp_path / "v", tmp_path)
+    create_array(folder, ["a"], [3], [2], dtype, fill)
+    assert Variable(folder, 1)._is_plain == (dtype is not str)
