@@ -7,7 +7,7 @@ whose batches are as large as those of 10,000 slots at 10 ms a run. Those give t
 of a batch and of a result.
 
 The check has eight jobs of eight slots, whose runs sleep for 10 ms. Its driver's load is measured,
-and is also worked out from those costs.
+and is also worked out from those costs. On a small machine the slots compete with it for the cores.
 """
 
 import tempfile
