@@ -26,7 +26,7 @@ from .run import Limits, Method, Progress, Run
 from .solver import Solver
 
 _RUN_VECTORS = 7  # the iterate, the trial and the best point, their gradients, and the start
-_LOG_SIZE = 1 << 15
+_LOG_SIZE = 4096
 _IN_PYTHON = Native(0, np.zeros(0))
 
 

@@ -81,10 +81,11 @@ def _leave_if_upgraded(setup: Setup, request: Any, faults: int) -> None:
 
 
 def _load_compiler(work: Work) -> None:
-    """If the runs will need it. The first of them come only once the driver has imported dask."""
+    """For a solver on the compiled loop. Its runs come only once the driver has imported dask."""
     with suppress(Exception):  # which the runs will meet again
-        declared = filter(None, map(declaration, work.tables.values()))
-        if any(hasattr(each, "method") for each in declared):  # a solver on the compiled loop
+        declared = list(map(declaration, work.tables.values()))
+        # A user's code comes first, since it may configure numba.
+        if all(declared) and any(hasattr(each, "method") for each in declared):
             from ...kernels.compiler import entry  # noqa: F401
 
 
