@@ -9,9 +9,10 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from ...kernels.arithmetic import INFINITY
+from ...kernels.arithmetic import INFINITY, Matrix
 from ..instances import generator
 from . import inverse_iteration
 from .affine import Symmetric
@@ -20,6 +21,7 @@ from .eigenpairs import Eigenpairs
 DENSE_ORDER = 1000
 _FIRST_COUNT = 32
 _RESTARTS = 300
+_PANEL = 32  # columns of room for LAPACK's blocked loops
 _TOLERANCE = 1e-13
 """On the residuals, relative to the matrix's norm."""
 
@@ -46,12 +48,15 @@ def near_largest(W: Symmetric, most: int, reach: float, floor: float = -INFINITY
     if pairs := inverse_iteration.near_largest(W, most, reach, floor):
         return pairs
     order, count = W.shape[0], _FIRST_COUNT
+    if most > 1 and (order <= DENSE_ORDER or not sparse.issparse(W)):
+        W = W.toarray() if sparse.issparse(W) else W
+        return _by_reduction(W, most, reach, floor) or largest(W, most)
     while True:
         count = most if 4 * count > order else min(count, most)
         pairs = largest(W, count)
         if count == most or pairs.values[-1] < max(pairs.values[0], floor) - reach:
             return pairs
-        count *= 2 if order > DENSE_ORDER else 8  # LAPACK's cost hardly depends on the count
+        count *= 2
 
 
 def footprint(W: Symmetric, count: int) -> int:
@@ -61,6 +66,26 @@ def footprint(W: Symmetric, count: int) -> int:
         lanczos: int = 8 * order * (3 * _basis_size(count) + 3 * count)
         return max(lanczos, inverse_iteration.footprint(W))
     return int(8 * 5 * order * order)
+
+
+def _by_reduction(W: Matrix, most: int, reach: float, floor: float) -> Eigenpairs | None:
+    """All the values of the tridiagonal form, and only the vectors within reach, if they are few.
+
+    LAPACK's drivers must be told which they are to find before the values are known.
+    """
+    order = len(W)
+    reflectors, d, e, tau, _ = lapack.dsytrd(W, lower=True, lwork=_PANEL * order)
+    values, failed = lapack.dsterf(d, e)
+    count = min(max(np.count_nonzero(values >= max(values[-1], floor) - reach), 1), most)
+    if failed or 4 * count > order:
+        return None
+    top, block = values[-count:], np.ones(order, np.intc)
+    Q, failed = lapack.dstein(d, e, top, block, order * block)
+    Q[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], tau, Q[1:], _PANEL * count)[0]
+    # Inverse iteration can go wrong in a cluster, or where the matrix falls into blocks.
+    error, skew = abs(W @ Q - Q * top).max(), abs(Q.T @ Q - np.eye(count)).max()
+    is_right = error <= _TOLERANCE * max(values[-1], -values[0]) and skew <= _TOLERANCE
+    return Eigenpairs(top[::-1], Q[:, ::-1]) if is_right and not failed else None
 
 
 def _by_lanczos(W: Symmetric, count: int) -> Eigenpairs | None:

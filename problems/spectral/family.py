@@ -18,6 +18,8 @@ RECORDED = 20
 class EigenvalueType(MaxType):
     """A problem whose max is over the eigenvalues of an affine matrix."""
 
+    revision = 2
+
     top: Whole | None = option(
         None, "Smooth only this many of the largest eigenvalues (Asl's K); all if unset.", ge=1
     )

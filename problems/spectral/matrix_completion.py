@@ -27,8 +27,6 @@ class MatrixCompletion(EigenvalueType):
     Source: Asl (4.2.17) and (4.2.18).
     """
 
-    revision = 2
-
     matrix: File | None = option(None, "A file with the known entries; a random matrix if unset.")
     penalty: Real | None = option(
         None, "Asl's α; twice an upper bound on the least nuclear norm if unset.", gt=0

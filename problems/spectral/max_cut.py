@@ -56,8 +56,6 @@ class MaxCut(EigenvalueType):
     Source: Asl (4.2.12) and (4.2.14), with the ¼ of (4.2.11).
     """
 
-    revision = 2
-
     graph: File | None = option(
         None, "A Gset, DIMACS or Matrix Market file; a random graph if unset."
     )

@@ -31,8 +31,6 @@ class Sdp(EigenvalueType):
     Source: Asl (4.2.5) to (4.2.8).
     """
 
-    revision = 2
-
     file: File | None = option(None, "A sparse SDPA file; a random program if unset.")
     penalty: Real | None = option(None, "Asl's α; twice the primal trace if unset.", gt=0)
     n: Whole = option(10, "Number of variables of the random program.", ge=1)

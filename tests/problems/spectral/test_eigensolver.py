@@ -58,6 +58,18 @@ def test_no_leading_eigenvalue_is_missed_and_every_call_agrees(name, count, eith
     np.testing.assert_array_equal(eigensolver.largest(W, count).vectors, Q)
 
 
+@pytest.mark.parametrize("scale", [1e-140, 1, 1e140])
+@pytest.mark.parametrize("name", SPECTRA)
+def test_a_dense_matrix_gives_all_that_is_within_reach(name, scale):
+    expected, error = SPECTRA[name], 1e-11 * abs(SPECTRA[name]).max()
+    for W in with_spectrum(expected).toarray(), np.diag(expected):
+        values, Q = eigensolver.near_largest(scale * W, 50, scale * 1e-6)
+        assert min(50, (expected > expected[0] - 1e-6).sum()) <= values.size <= 50
+        np.testing.assert_allclose(values / scale, expected[: values.size], rtol=0, atol=error)
+        np.testing.assert_allclose(W @ Q, Q * values / scale, rtol=0, atol=error)
+        np.testing.assert_allclose(Q.T @ Q, np.eye(values.size), atol=1e-10)
+
+
 def test_a_cluster_wider_than_the_lanczos_basis_is_resolved(either_method):
     values, _ = eigensolver.largest(with_spectrum(cluster(70, 1e-5)), 1)
     assert values[0] == pytest.approx(0, abs=1e-11)
