@@ -76,7 +76,7 @@ def _by_reduction(W: Matrix, most: int, reach: float, floor: float) -> Eigenpair
     order = len(W)
     reflectors, d, e, tau, _ = lapack.dsytrd(W, lower=True, lwork=_PANEL * order)
     values, failed = lapack.dsterf(d, e)
-    count = min(max(np.count_nonzero(values >= max(values[-1], floor) - reach), 1), most)
+    count = min(int(np.count_nonzero(values >= max(values[-1], floor) - reach)) or 1, most)
     if failed or 4 * count > order:
         return None
     top, block = values[-count:], np.ones(order, np.intc)
