@@ -63,8 +63,8 @@ def schedule(problem: Problem) -> tuple[list[Stage], list[Stage]]:
     probes, bundle = Stage("probes", 30), Stage("bundle", 10 * n + 200)
     axes = [Stage(Signs, 1000), Stage("corners", 10_000)] if n > FEW else []
     momentum = [Stage(Momentum, 4000)] if n > MEDIUM else []
-    if n > DENSE:
-        return opening, [Stage(limited, 1000), probes, *axes, *momentum, probes]
+    if n > DENSE:  # where a few smooth pieces meet, L-BFGS can stall (Asl), and a few cuts cannot
+        return opening, [Stage(limited, 1000), Stage("bundle", 50), *axes, *momentum, probes]
     # The first run solves a smooth problem, the bundle a piecewise linear one, and BFGS the rest.
     first = Stage(limited if bounded else Bfgs.parse(search | {"scaling": True}), 2 * n + 60)
     dense = Stage(Bfgs.parse(search), 40 * n + 2000)

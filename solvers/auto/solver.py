@@ -19,9 +19,9 @@ from .stages import StagedEngine
 class Auto(Constrained, Bundle):
     """Quasi-Newton methods and the bundle method in turn, until there is a certificate.
 
-    Up to 2000 variables `bfgs` and `bundle` take turns; above that, `lbfgs` or `lbfgsb_ns` takes
-    the place of both. Steps by the signs of the gradient come between, for kinks along the axes,
-    and above 500 variables steps with momentum, for thousands of other kinks. Above 100 variables
+    `bfgs` and `bundle` take turns; above 2000 variables, `lbfgs` or `lbfgsb_ns` takes the place
+    of `bfgs`. Steps by the signs of the gradient come between, for kinks along the axes, and above
+    500 variables steps with momentum, for thousands of other kinks. Above 100 variables
     `smoothed_lbfgs` goes first if the problem offers a smoothing.
 
     Under constraints, `bfgs_sqp` takes turns with all that on an exact penalty function.

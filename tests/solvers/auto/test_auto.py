@@ -184,6 +184,23 @@ def test_a_large_problem_needs_no_dense_matrix():
     assert wp.minimize(plain).fun < 1e-6
 
 
+@pytest.mark.parametrize("pieces", [4, 7])
+def test_a_large_maximum_of_a_few_quadratics_is_solved_and_certified(pieces):
+    """The linear parts add up to 0, so the minimum is 1000, at the origin."""
+    n, random = 2500, np.random.default_rng(pieces)
+    W, B = 10 ** random.uniform(-1, 1, (pieces, n)), random.normal(size=(pieces, n))
+    B -= B.mean(axis=0)
+
+    def fun(x):
+        values = W @ x**2 + B @ x
+        k = values.argmax()
+        return 1000 + values[k], 2 * W[k] * x + B[k]
+
+    result = wp.minimize(fun, random.normal(size=n), jac=True, options={"max_evaluations": 3000})
+    assert result.success
+    assert result.fun == pytest.approx(1000, rel=1e-7)
+
+
 @pytest.mark.parametrize("box", [None, (-0.5, 0.7)])
 def test_thousands_of_kinks_along_the_axes_are_all_found(box):
     """Σ wᵢ(xᵢ − cᵢ)²/2 + |xᵢ|, whose minimiser is c, thresholded and then clipped."""
