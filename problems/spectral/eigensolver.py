@@ -5,7 +5,7 @@ uses inverse iteration where it can, and otherwise LAPACK up to order 1000. Only
 sparse matrix go to ARPACK.
 """
 
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 import numpy as np
 from scipy import linalg, sparse
@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ...kernels.arithmetic import INFINITY, Matrix
+from ...kernels.blas import scipy_in_one_thread
 from ..instances import generator
 from . import inverse_iteration
 from .affine import Symmetric
@@ -24,6 +25,11 @@ _RESTARTS = 300
 _PANEL = 32  # columns of room for LAPACK's blocked loops
 _TOLERANCE = 1e-13
 """On the residuals, relative to the matrix's norm."""
+
+
+def threads_for(order: int) -> AbstractContextManager[None]:
+    """Only on a large matrix does a call of LAPACK outlast the spinning of NumPy's threads."""
+    return scipy_in_one_thread() if order <= DENSE_ORDER else nullcontext()
 
 
 def largest(W: Symmetric, count: int) -> Eigenpairs:

@@ -26,7 +26,8 @@ class _Product:
         V, lengths = self._unit_rows(x)
         if not np.isfinite(V).all():
             return math.nan, np.full(V.size, math.nan)
-        values, Q = eigensolver.largest(self.A * (V @ V.T), len(V) // 2)
+        with eigensolver.threads_for(len(V)):
+            values, Q = eigensolver.largest(self.A * (V @ V.T), len(V) // 2)
         by_V = 2 * (self.A * ((Q / values) @ Q.T)) @ V
         by_Y = (by_V - (by_V * V).sum(axis=1, keepdims=True) * V) / lengths
         return float(np.log(values).sum()), by_Y.ravel()

@@ -41,7 +41,8 @@ class Spectral:
         y = as_vector(x, self.affine.n)
         if (W := self.matrix(y)) is None:
             return math.nan, np.full(y.size, math.nan)
-        return self.from_eigenpairs(y, self.eigenpairs(W))
+        with eigensolver.threads_for(self.affine.order):
+            return self.from_eigenpairs(y, self.eigenpairs(W))
 
     def matrix(self, y: Vector) -> Symmetric | None:
         """W(y), unless y is not finite or W is about to overflow."""

@@ -10,6 +10,7 @@ from ...kernels.arithmetic import Matrix, Vector
 from ..interface.errors import InputError
 from ..interface.options import Whole, option
 from ..interface.problem import Family, Problem
+from .eigensolver import threads_for
 from .objective import as_vector, scatter
 
 
@@ -22,7 +23,8 @@ class _Radius:
     def __call__(self, x: Vector) -> tuple[float, Vector]:
         if (A := self._closed_loop(x)) is None:
             return math.nan, np.full(len(x), math.nan)
-        values, left, right = linalg.eig(A, left=True, check_finite=False)
+        with threads_for(len(A)):
+            values, left, right = linalg.eig(A, left=True, check_finite=False)
         k = abs(values).argmax()
         u, v = left[:, k].conj(), right[:, k]
         # dλ = u·dA·v / u·v, which is infinite where the eigenvalue is defective.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from ...kernels.arithmetic import Matrix, Vector
+from ...kernels.blas import scipy_in_one_thread
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
 from ..certificate.sizes import Sizes
@@ -179,6 +180,7 @@ def _picks(places: Vector, size: int) -> Matrix:
     return np.asarray(places[:, None] == np.arange(size), float)
 
 
+@scipy_in_one_thread()
 def _shortest(rows: Matrix, convex: int) -> Vector:
     """The nonnegative weights of the shortest combination, of which the first `convex` sum to 1."""
     E = np.vstack([rows.T, np.arange(len(rows)) < convex])

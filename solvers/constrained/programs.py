@@ -7,11 +7,13 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ...kernels.arithmetic import Matrix, Vector
+from ...kernels.blas import scipy_in_one_thread
 
 _ROUNDING = 1e-14
 _SOFTNESS = 1e-2  # the share of its price by which a row's price rises over its violation
 
 
+@scipy_in_one_thread()
 def least(a: Vector, A: Matrix, b: Vector, likely: Vector) -> tuple[Vector, Vector] | None:
     """The z that minimises a′z + ‖z‖²/2 with Az <= b, and its multipliers; None if there is none.
 
