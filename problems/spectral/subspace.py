@@ -88,6 +88,8 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
         probed, level = needed <= _MOST_DEGREE, _crowd(W, V, fresh)
         if polynomial.degree(level, _PROBE_GAIN) < needed and probed:
             probed, crowd = False, level  # so the next filter damps the crowd
+        elif error > allowed and level < crowd:
+            crowd = -math.inf  # all above it are in the block, and the errors lie below
         if error > allowed:
             faulty = float(errors @ values[: errors.size] / error)
             degree = polynomial.degree(faulty, 2 * math.sqrt(error / allowed))

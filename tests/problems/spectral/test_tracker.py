@@ -53,6 +53,15 @@ def test_an_eigenvalue_above_a_crowd_is_found_though_the_block_ends_far_below(se
     assert pairs.values[0] == pytest.approx(0.3, abs=3e-3)
 
 
+def test_the_long_first_steps_of_a_run_need_no_cold_eigensolve(small, monkeypatch):
+    """They bring a crowd of new eigenvalues above the block, and those below must converge too."""
+    found, refine = [], subspace.refine
+    monkeypatch.setattr(subspace, "refine", lambda *a: found.append(refine(*a)) or found[-1])
+    wp.minimize(wp.problem("max_cut", n=1500, density=5 / 1500), options={"max_evaluations": 20})
+    assert len(found) > 15
+    assert None not in found
+
+
 def test_the_block_follows_the_number_of_eigenvalues_that_have_weight():
     problem = wp.problem("max_cut", n=300, density=0.02)
     tracker, sizes = problem._tracker(), []
