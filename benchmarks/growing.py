@@ -1,7 +1,11 @@
-"""What one more value on an axis of 40 writes to the disk, beside the size of the store."""
+"""What one more value on an axis of 40 writes, beside the size of the store.
+
+The system's count is in whole blocks, and includes folders and working files.
+"""
 
 import resource
 import tempfile
+import time
 from pathlib import Path
 
 from .measure import print_table, wolfepack
@@ -20,6 +24,11 @@ CASES = [
 ]
 
 
+def bytes_in(store: Path, since: float = 0.0) -> int:
+    files = (path.stat() for path in store.rglob("*") if path.is_file())
+    return sum(file.st_size for file in files if file.st_mtime >= since)
+
+
 def row(axis: str, others: dict[str, int]) -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
         sweep, store = Path(folder, "sweep.toml"), Path(folder, "sweep.zarr")
@@ -28,18 +37,20 @@ def row(axis: str, others: dict[str, int]) -> list[object]:
             a = [9 + k / 2048 for k in range(lengths["a"])]
             c2 = [0.5 + k / 2048 for k in range(lengths["c2"])]
             sweep.write_text(SWEEP.format(a=a, c2=c2, start=lengths["start"]))
-            size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
+            size, began = bytes_in(store), time.time()
             before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_oublock
             wolfepack("run", sweep, "--store", store, "--workers", 2)
         written = 512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_oublock - before)
+        new = bytes_in(store, began)
     if not written:
         raise SystemExit("This file system does not count writes. Set TMPDIR to one on a disk.")
     shape = " × ".join(f"{others.get(key, '**40**')}" for key in ("a", "c2", "start"))
-    return [shape, *(f"{n / 2**20:.1f} MiB" for n in (size, written)), f"{written / size:.0%}"]
+    shares = (f"{n / 2**20:.2f} MiB, {n / size:.1%}" for n in (new, written))
+    return [shape, f"{size / 2**20:.1f} MiB", *shares]
 
 
 def main() -> None:
-    header = ["Problems × solvers × starts", "Store", "Written", "Share"]
+    header = ["Problems × solvers × starts", "Store", "In the files written", "The system's count"]
     print_table(header, (row(*case) for case in CASES))
 
 
