@@ -78,12 +78,12 @@ def read_entries(path: Path, text: str) -> Entries:
     # Asked for a general matrix, scipy keeps the entries in the order of their lines.
     if layout == "coordinate":
         source = f"%%MatrixMarket matrix coordinate real general\n{m} {n} {count}\n{''.join(tidy)}"
-        matrix = mmread(io.StringIO(source))
+        matrix = mmread(io.StringIO(source), spmatrix=False)
         rows, columns, values = matrix.row, matrix.col, matrix.data
     else:
         source = f"%%MatrixMarket matrix array real {symmetry}\n{m} {n}\n{''.join(tidy)}"
         columns, rows = np.divmod(np.arange(m * n), m) if count == m * n else np.triu_indices(n)
-        values = mmread(io.StringIO(source))[rows, columns]
+        values = mmread(io.StringIO(source), spmatrix=False)[rows, columns]
     at = np.array(numbers, int)
     if symmetry == "symmetric":
         off = rows != columns

@@ -24,7 +24,8 @@ def with_spectrum(values):
     for _ in range(2):
         angles = random.uniform(0, 6, len(values) // 2)
         turns = [[[c, s], [-s, c]] for c, s in zip(np.cos(angles), np.sin(angles), strict=True)]
-        R = sparse.block_diag(np.array(turns), format="csr")[random.permutation(len(values))]
+        R = sparse.block_diag([*map(sparse.csr_array, turns)], format="csr")
+        R = R[random.permutation(len(values))]
         W = R @ W @ R.T
     return sparse.csr_array((W + W.T) / 2)
 
