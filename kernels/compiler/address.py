@@ -68,7 +68,7 @@ class CompiledObjective:
         self._owner = compile_cached(
             function,
             jit(kinds, cache=True, error_model="numpy"),
-            title=f"the objective {kernel.__name__}",
+            title="a built-in problem",
             variant=f"{kernel.__module__}.{kernel.__qualname__}",
             package=package,
         )
