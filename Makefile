@@ -12,8 +12,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.installed
 	$(BIN)/wolfepack run examples/memoryless-threshold.toml
 
+# Three processes share the cores already, so BLAS's threads would only spin.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
 
 test-lengthy: $(VENV)/.installed-test
 	$(BIN)/pytest -m lengthy -n 3 --dist worksteal
@@ -75,5 +76,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@ $(VENV)/.installed

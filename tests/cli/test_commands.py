@@ -59,6 +59,7 @@ def test_a_bad_profile_is_refused_before_anything_is_written(
     assert [path.name for path in project.folder.iterdir()] == ["site.toml"]
 
 
+@pytest.mark.lengthy
 def test_henaos_experiment_is_planned_for_torque(project):
     examples = ROOT / "examples"
     said = project(

@@ -65,6 +65,7 @@ def test_a_run_that_time_cut_short_is_cut_at_the_same_place(project):
     assert wp.replay("sweep.zarr").reproduced == 1
 
 
+@pytest.mark.lengthy
 def test_a_noisy_objective_and_a_failing_run_replay_too(mine):
     mine.edit("code.py", "time.sleep(pause)", "assert a < 2 or abs(x[0]) > 0.4, 'too near'")
     mine.edit("code.py", ".sum(),", ".sum() + np.random.rand(),")

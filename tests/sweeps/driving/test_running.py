@@ -172,6 +172,7 @@ def test_a_key_that_both_sides_sweep_gets_two_dimensions(project):
     np.testing.assert_array_equal(ds.f, ds.problem_n / ds.solver_n**2)
 
 
+@pytest.mark.lengthy
 def test_a_users_own_client_does_the_work_and_stays_open(project, mixed):
     from distributed import Client, LocalCluster
 

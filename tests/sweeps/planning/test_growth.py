@@ -64,6 +64,7 @@ def test_a_new_value_leaves_the_files_of_earlier_results_alone(mine, monkeypatch
     assert_as_if_fresh(mine)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("steps", "starts", "linked"), [([1, 2, 3], 3, 4), ([1, 2], 4, 4), ([1, 2], 13, 0)]
 )
@@ -82,6 +83,7 @@ def test_so_does_a_value_of_an_inner_axis_or_a_start(mine, monkeypatch, steps, s
     assert_as_if_fresh(mine)
 
 
+@pytest.mark.lengthy
 def test_a_new_value_gets_the_runs_that_do_not_depend_on_its_axis(mine):
     tables = '[[problem]]\nname = "norm"\n'
     mine.sweep("a = [1, 2]", rest=tables)
@@ -192,6 +194,7 @@ def test_a_change_is_named_and_only_its_cells_are_recomputed(two_files, changes)
     assert_as_if_fresh(two_files)
 
 
+@pytest.mark.lengthy
 def test_keep_leaves_the_results_and_notes_the_change(two_files):
     before = two_files.results()
     two_files.edit("a.txt", "1", "1000")
@@ -253,6 +256,7 @@ def test_a_file_edited_during_the_sweep_stops_it(mine):
     assert not (mine.results().f == 2).any()
 
 
+@pytest.mark.lengthy
 def test_growth_works_where_folders_cannot_be_exchanged_or_files_linked(mine, monkeypatch):
     def unsupported(*_):
         raise PermissionError

@@ -83,6 +83,7 @@ def held(project):
     return json.loads(ds.revisions)["solver"], ds.mixed
 
 
+@pytest.mark.lengthy
 def test_a_resumed_sweep_goes_on_tells_once_and_is_recomputed_when_asked(aged):
     assert "revision" not in aged.run([1, 2])
     assert held(aged) == ({"stay": [1]}, 0)

@@ -126,6 +126,7 @@ def test_a_kill_at_every_step_of_growing_and_committing_is_safe(mine, killed_run
     assert step > (40 if exchange else 4)
 
 
+@pytest.mark.lengthy
 def test_a_reader_a_second_driver_a_killed_runner_and_ctrl_c(mine):
     mine.sweep("a = [1, 2]\npause = 0.005", rest=f"[start]\ncount = 500\n{RECORD}")
     clean = clean_run(mine)
@@ -183,6 +184,7 @@ def test_a_terminal_that_hangs_up_stops_the_sweep_in_good_order(mine):
     assert (status["state"], status["reason"]) == ("stopped", "interrupted")
 
 
+@pytest.mark.lengthy
 def test_a_long_run_holds_back_neither_finished_runs_nor_waiting_ones(mine):
     mine.edit("code.py", "    x = x0\n", "    x = x0\n    time.sleep(600 * (x0[0] > 3))\n")
     mine.sweep(rest="[start]\ncount = 2000")
@@ -197,6 +199,7 @@ def test_a_long_run_holds_back_neither_finished_runs_nor_waiting_ones(mine):
     mine.wait_for(lambda: not any(r.is_running() and r.status() != "zombie" for r in runners))
 
 
+@pytest.mark.lengthy
 def test_a_disk_that_refuses_a_write_spoils_nothing(mine):
     mine.edit("code.py", "n=2", "n=50")
     mine.sweep("a = [1, 2]", rest=f"[start]\ncount = 200\n{RECORD}")
@@ -316,6 +319,7 @@ def test_a_driver_that_has_lost_its_lock_finds_out(foreign_owner, monkeypatch):
     assert lock.live_owner(store).host == "node7"
 
 
+@pytest.mark.lengthy
 def test_a_long_run_goes_on_from_its_checkpoint_to_the_same_end(mine):
     mine.edit(
         "code.py",

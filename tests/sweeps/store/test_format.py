@@ -123,6 +123,7 @@ def test_a_released_store_of_notebook_functions_replays_and_grows(project, noteb
             assert not any(module.startswith("wolfepack.") for module in modules)
 
 
+@pytest.mark.lengthy
 def test_a_released_store_still_notices_a_change_in_a_notebook(project, notebook):
     project.edit("notebook.py", '"les_houches", n=3', '"les_houches", n=3, mu=0.1')
     project.edit("notebook.py", "[0] + 1,", "[0] + 2,")

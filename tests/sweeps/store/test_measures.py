@@ -50,6 +50,7 @@ def test_a_solver_is_charged_for_what_it_used_and_judged_apart_from_what_it_says
         assert values.evaluations > 3 * pair.evaluations
 
 
+@pytest.mark.lengthy
 def test_a_measure_gives_way_to_the_users_names_whenever_they_come(mine):
     mine.edit("code.py", '{"norm"', '{"first_f": np.sum, "norm"')
     mine.edit("code.py", "pause=0.0)", "pause=0.0, n_variables=0)")
@@ -65,6 +66,7 @@ def test_a_measure_gives_way_to_the_users_names_whenever_they_come(mine):
     np.testing.assert_array_equal(new.first_f, new.x.sum("variable"))
 
 
+@pytest.mark.lengthy
 @pytest.mark.filterwarnings("ignore:Object at first_f")
 def test_a_released_store_gains_them_for_new_runs_and_keeps_the_users_folder(released):
     Path("sweep.zarr/first_f").mkdir()

@@ -14,6 +14,7 @@ from wolfepack.sweeps.user.fingerprints import fingerprint
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
+@pytest.mark.lengthy
 def test_the_regression_example_agrees_with_linear_programming(project):
     project("run", EXAMPLES / "regression/sweep.toml")
     ds = project.results("regression.zarr").sel(solver="bfgs").squeeze()

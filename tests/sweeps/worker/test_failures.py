@@ -97,6 +97,7 @@ def test_a_bad_run_costs_one_run(project):
     assert "ValueError" not in project("logs", "sweep.zarr").out
 
 
+@pytest.mark.lengthy
 def test_max_seconds_ends_an_objective_that_hangs(project):
     sweep(project, ["none", "sleep", "deaf"], rest="[stop]\nmax_seconds = 0.3\n[record]\nx = true")
     project("run", "sweep.toml", "--workers", 4)
