@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from .measure import print_table, wolfepack
+from .measure import bytes_in, print_table, wolfepack
 
 SWEEP = """
 problem = {{ name = "ridge", n = 30, a = {a} }}
@@ -22,11 +22,6 @@ CASES = [
     ("c2", {"a": 1000, "start": 25}),
     ("start", {"a": 1000, "c2": 25}),
 ]
-
-
-def bytes_in(store: Path, since: float = 0.0) -> int:
-    files = (path.stat() for path in store.rglob("*") if path.is_file())
-    return sum(file.st_size for file in files if file.st_mtime >= since)
 
 
 def row(axis: str, others: dict[str, int]) -> list[object]:

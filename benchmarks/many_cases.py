@@ -9,7 +9,7 @@ import pandas as pd
 
 import wolfepack as wp
 
-from .measure import print_table, wolfepack
+from .measure import bytes_in, print_table, wolfepack
 
 KEYS = [f"x{i}" for i in range(10)]
 TASK = f"def total({', '.join(KEYS)}):\n    return {' + '.join(KEYS)}\n"
@@ -28,7 +28,7 @@ def measure(folder: Path, name: str, options: str, runs: int) -> list[float]:
     seconds = children_seconds() - before
     ds = wp.open_results(store).load()
     assert ds.f.size == runs and (abs(ds.f - sum(ds[key] for key in KEYS)) < 1e-9).all()
-    return [seconds, held, sum(file.stat().st_size for file in store.rglob("*") if file.is_file())]
+    return [seconds, held, bytes_in(store)]
 
 
 def main() -> None:

@@ -39,6 +39,11 @@ def demo(folder: Path, starts: int, more: str = "") -> tuple[Cost, Path]:
     return wolfepack("run", sweep, "--store", store, "--workers", 2), store
 
 
+def bytes_in(store: Path, since: float = 0.0) -> int:
+    files = (path.stat() for path in store.rglob("*") if path.is_file())
+    return sum(file.st_size for file in files if file.st_mtime >= since)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
