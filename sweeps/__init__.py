@@ -22,12 +22,13 @@ if TYPE_CHECKING:
     from .planning.plan import Plan, make_plan
     from .spec.sweep import load_sweep
     from .spec.table import SIDES, Side
-    from .store.disk import locate, replacing
+    from .store.disk import replacing
     from .store.grid import chunk_shape
     from .store.lock import live_owner
     from .store.manifest import CASE, PRIVATE, Entry, Manifest, read_manifest
     from .store.reader import open_results
     from .store.store import Store
+    from .store.swap import locate
     from .submission import submit
     from .worker.builder import CATALOGUES, entry_points, is_built_in
 else:

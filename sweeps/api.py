@@ -19,7 +19,7 @@ from .monitoring.terminal import Terminal
 from .planning.plan import Plan, make_plan
 from .planning.prepare import OnChange
 from .spec.sweep import load_sweep
-from .store.disk import locate
+from .store.swap import locate
 
 if TYPE_CHECKING:
     from distributed import Client

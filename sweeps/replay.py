@@ -22,11 +22,11 @@ from .planning.plan import search_path
 from .spec.table import NO_SOLVER, SIDES, Side, Table
 from .spec.values import distinct, identity, plain
 from .store import names
-from .store.disk import locate
 from .store.grid import Grid
 from .store.manifest import CASE, PRIVATE, Entry
 from .store.rows import stack
 from .store.store import Store
+from .store.swap import locate
 from .user import pickles
 from .user.files import by_code, key_hash
 from .worker import tasks, tracing

@@ -9,6 +9,7 @@ import signal
 import sys
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +40,9 @@ from .monitoring.terminal import Terminal
 from .planning.plan import Plan, make_plan, search_path
 from .planning.prepare import OnChange, Tell, prepared
 from .spec.submitted import freeze, thaw
-from .store import layout
-from .store.disk import locate
-from .store.lock import Lock
+from .store.lock import Lock, LockLost
 from .store.manifest import PRIVATE
+from .store.swap import locate
 from .wording import progress_line
 
 _REQUEST = f"{PRIVATE}/submission.json"
@@ -80,10 +80,10 @@ def submit(
             "memory": driver_memory(plan),
             "assessed": plan.assessed(),  # a problem may be too large for the driver's job
         }
-        layout.write_json(path, _REQUEST, json.dumps(request))
-        cancel_flag(path).unlink(missing_ok=True)
+        store.writer.put_text(_REQUEST, json.dumps(request))
+        store.writer.remove(cancel_flag(path))
         reason = "its driver never started; `wolfepack logs` may show why"
-        publish(path, tally(sweep.name, backlog.counts) | {"reason": reason})
+        publish(store.writer, tally(sweep.name, backlog.counts) | {"reason": reason})
         # Under the lock, so that two submissions at once make one driver.
         refuse_if_queued(path)
         if not profile:
@@ -140,7 +140,9 @@ def _serve(path: Path) -> int:
     except KeyboardInterrupt:
         return 130
     except (InputError, SweepError, ClusterError) as error:
-        publish(path, published(path) | {"reason": str(error)})
+        if not isinstance(error, LockLost):
+            with suppress(InputError, OSError), Lock(path) as lock:
+                publish(lock.writer, published(path) | {"reason": str(error)})
         terminal.tell(f"Stopped: {error}")
         return STOPPED
     return HANDING_OVER if ending == "handed over" else STOPPED * bool(snapshot["failed"])

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 import numpy as np
 
@@ -11,20 +10,18 @@ from ...kernels.arithmetic import Vector
 from ...problems.interface.errors import InputError
 from ...solvers.status import Status
 from ..monitoring.progress import Progress
-from ..store import layout
+from ..store.failures import FailureLog
 from ..store.grid import Pair
 from ..store.lock import Lock
 from ..store.manifest import PRIVATE
-from ..store.store import Results, Store
+from ..store.store import Results
+from ..store.writable import WritableStore
 from ..user.files import Hashes, Owner
 from ..worker.messages import Block
 
 _EVERY = 1.0  # seconds between commits
 _MOST_BYTES = 128 << 20  # waiting to be written, before the driver hands out no more work
-
-
-def checkpoint_folder(store: Path) -> Path:
-    return store / PRIVATE / "checkpoints"
+CHECKPOINTS = f"{PRIVATE}/checkpoints"
 
 
 def as_results(pair: Pair, runs: Vector, block: Block, wanted: Vector) -> Results:
@@ -43,9 +40,10 @@ def as_results(pair: Pair, runs: Vector, block: Block, wanted: Vector) -> Result
 
 class Committer:
     def __init__(
-        self, store: Store, lock: Lock, progress: Progress, on_commit: Callable[[], None]
+        self, store: WritableStore, lock: Lock, progress: Progress, on_commit: Callable[[], None]
     ) -> None:
         self._store, self._lock, self._progress, self._on_commit = store, lock, progress, on_commit
+        self._failures = FailureLog(store.writer)
         self._waiting: list[Results] = []
         self._checkpoints: list[str] = []
         self._bytes, self._manifest_changed, self._closing = 0, False, False
@@ -105,6 +103,7 @@ class Committer:
             self._closing = True
             self._changed.notify()
         self._thread.join()
+        self._failures.close()
         self.check()
 
     def _keep_committing(self) -> None:
@@ -120,10 +119,11 @@ class Committer:
             try:
                 self._lock.verify()
                 if manifest_changed:
-                    layout.write_manifest(self._store.path, self._store.manifest)
+                    self._store.save_manifest()
+                self._failures.add({n: t for each in results for n, t in each.tracebacks.items()})
                 self._store.commit(results)
                 for name in checkpoints:
-                    (checkpoint_folder(self._store.path) / name).unlink(missing_ok=True)
+                    self._store.writer.remove(f"{CHECKPOINTS}/{name}")
                 for part in results:
                     self._progress.add(part)
                 self._on_commit()

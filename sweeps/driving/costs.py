@@ -15,12 +15,15 @@ from ...solvers.status import Status
 from ..planning import revisions
 from ..planning.demands import band
 from ..planning.growth import Change
-from ..planning.migration import Origins, results_affected
+from ..planning.migration import Origins, not_made_again, results_affected
 from ..planning.plan import Plan, search_path
-from ..planning.prepare import is_vacant, planned_growth
+from ..planning.prepare import moving_notes, planned_growth
 from ..spec.resources import Resources
 from ..store.grid import Grid, Pair
+from ..store.repair import lost_files
 from ..store.store import Store
+from ..store.swap import is_vacant
+from ..wording import plural
 from ..worker import tasks, tracing
 from ..worker.builder import is_users
 from ..worker.messages import Call, Setup
@@ -58,8 +61,8 @@ class Estimate:
     runs: int
     changes: list[Change]
     """Those that `run` would ask about."""
-    notice: str
-    """Of runs from an earlier revision."""
+    notes: list[str]
+    """What else the user should know of the store."""
     loads: list[Load]
     disk: int
     """Bytes, before compression."""
@@ -78,14 +81,21 @@ class Estimate:
 
 def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
     growth = planned_growth(plan, path)
-    grid, changes, notice = Grid(growth.new), [], ""
+    grid, changes, notes = Grid(growth.new), [], []
     store, origins = None if is_vacant(path) else Store(path), None
     if store:
         changes = [change for change in growth.changes if results_affected(store, change)]
         origins = Origins(growth, growth.changes)
+        if changes:
+            notes += moving_notes(growth, not_made_again(store, growth))
         if growth.new.generation:
             revisions.note_generations(store, growth.new)
-            notice = revisions.notice(growth.new)
+            notes += filter(None, [revisions.notice(growth.new)])
+        if lost := lost_files(store):
+            notes.append(
+                f"Lost: {lost[0]}, among {plural(len(lost), 'file')}. `run` repairs the store, and "
+                "makes again the runs whose results are lost. Those are not counted above."
+            )
 
     def to_do(pair: Pair, runs: Vector) -> Vector:
         if not (store and origins):
@@ -114,7 +124,7 @@ def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
     _time(plan, loads)
     row = _CELL_BYTES + 8 * sum(plan.record_widths().values())
     filled = sum(pair.count * len(pair.repeats) for pair in grid.pairs)
-    return Estimate(grid, sum(p.count for p in grid.pairs), changes, notice, loads, filled * row)
+    return Estimate(grid, sum(p.count for p in grid.pairs), changes, notes, loads, filled * row)
 
 
 def _loads(pair: Pair, segments: Segments, shapes: dict[Resources, Shape]) -> list[Load]:

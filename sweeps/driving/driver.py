@@ -1,7 +1,6 @@
 """Running a plan into its store, from the first batch to the last commit."""
 
 import math
-import shutil
 import time
 import uuid
 from contextlib import ExitStack
@@ -28,17 +27,17 @@ from ..monitoring.terminal import Terminal
 from ..planning.plan import Plan, search_path
 from ..planning.prepare import OnChange, prepared
 from ..spec.values import digest
-from ..store.lock import Lock, LockLost
+from ..store.lock import Lock
 from ..store.manifest import PRIVATE
-from ..store.store import Store
+from ..store.writable import WritableStore
 from ..user import pickles
 from ..wording import progress_line
 from ..worker import supervisor
-from ..worker.messages import Setup, Work
+from ..worker.messages import CheckpointFolder, Setup, Work
 from ..worker.supervisor import Session
 from .backend import Backend
 from .backlog import Backlog
-from .committer import Committer, checkpoint_folder
+from .committer import CHECKPOINTS, Committer
 from .dispatch import Dispatcher
 
 Ending = Literal["finished", "cancelled", "handed over"]
@@ -64,8 +63,6 @@ def drive(
     try:
         with prepared(plan, path, terminal.tell, terminal.warn, on_change, retry) as (store, lock):
             return _Driver(plan, store, lock, backend, terminal).run(until)
-    except LockLost as error:
-        raise SweepError(str(error)) from None
     except OSError as error:
         if error.errno is None:
             raise
@@ -75,7 +72,7 @@ def drive(
         ) from error
 
 
-def work_of(plan: Plan, marks: int, checkpoints: Path | None = None) -> Work:
+def work_of(plan: Plan, marks: int, checkpoints: CheckpointFolder | None = None) -> Work:
     checked = {(c.table.side, c.table.label): c for c in (*plan.problems, *plan.solvers)}
     return Work(
         tables={owner: c.table for owner, c in checked.items()},
@@ -92,13 +89,11 @@ def work_of(plan: Plan, marks: int, checkpoints: Path | None = None) -> Work:
 
 class _Driver:
     def __init__(
-        self, plan: Plan, store: Store, lock: Lock, backend: Backend, terminal: Terminal
+        self, plan: Plan, store: WritableStore, lock: Lock, backend: Backend, terminal: Terminal
     ) -> None:
         self._plan, self._store, self._lock, self._path = plan, store, lock, store.path
         self._backend, self._terminal = backend, terminal
-        cancel_flag(store.path).unlink(missing_ok=True)
-        for partial in checkpoint_folder(store.path).glob("*.partial"):  # of a killed runner
-            partial.unlink(missing_ok=True)
+        store.writer.remove(cancel_flag(store.path))
         self._backlog = Backlog(plan, store)
         self._progress = Progress(store.grid, self._backlog.counts, published(store.path))
 
@@ -108,17 +103,17 @@ class _Driver:
         try:
             ending = self._work(until) if self._backlog.waiting else "finished"
         except BaseException as error:
-            if not isinstance(error, LockLost):
+            if self._lock.is_held:
                 self._close(str(error) or "interrupted", mail=isinstance(error, Exception))
             raise
         finished = ending == "finished"
         self._close(_REASONS[ending], mail=finished)
         if finished:
-            shutil.rmtree(checkpoint_folder(self._path), ignore_errors=True)
+            self._store.writer.remove(CHECKPOINTS)
         return ending, self._progress.snapshot()
 
     def _publish(self) -> None:
-        publish(self._path, self._progress.snapshot())
+        publish(self._store.writer, self._progress.snapshot())
 
     def _close(self, reason: str, mail: bool) -> None:
         """Leave word of how the sweep ended: finished, unless there is a `reason` why not."""
@@ -153,7 +148,10 @@ class _Driver:
         plan, manifest = self._plan, self._store.manifest
         files = frozenset(file for e in (*manifest.problems, *manifest.solvers) for file in e.files)
         setup = Setup(plan.sweep.folder, search_path(), plan.threads, files)
-        work = work_of(plan, manifest.history_marks or 0, checkpoint_folder(self._path))
+        writer = self._store.writer
+        writer.put_folder(CHECKPOINTS, {})
+        checkpoints = CheckpointFolder(self._path / CHECKPOINTS, writer.folder)
+        work = work_of(plan, manifest.history_marks or 0, checkpoints)
         return Session(f"wolfepack-{uuid.uuid4().hex}", setup, pickles.dumps(work))
 
     def _pool(self, session: Session, shapes: list[Shape]) -> Pool:

@@ -22,8 +22,10 @@ from ...solvers.status import Status
 from ..errors import SweepError
 from ..store import failures
 from ..store.failures import FAILURE
+from ..store.inventory import damage
 from ..store.lock import live_owner
 from ..store.manifest import PRIVATE, read_manifest
+from ..store.repair import lost_files
 from ..store.store import FAILED, Store
 from .progress import IDLE, Snapshot, job_fields, published, tally
 
@@ -56,10 +58,13 @@ def status(path: Path) -> Snapshot:
     store = Store(path)
     snapshot = tally(store.manifest.name, {pair: store.count(pair) for pair in store.grid.pairs})
     state, reason = "running" if owner else "queued", ""
-    if not owner and snapshot["done"] == snapshot["total"]:
+    lost = [] if owner else lost_files(store)
+    if not (owner or lost) and snapshot["done"] == snapshot["total"]:
         state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": []}
     elif not (owner or possible_drivers(folder, jobs)):
         state, reason, queue["notices"] = "stopped", _why_stopped(folder, told), notices
+        if lost:
+            reason = str(damage(path, lost[0], "is missing"))
     past = {"errors": told.get("errors", []), "reason": reason}
     return snapshot | IDLE | past | queue | {"state": state, "rate": 0.0}
 

@@ -51,7 +51,7 @@ def offered(store: Store) -> list[str]:
 
 def _is_number(store: Store, name: str) -> bool:
     variable = store.variable(name)
-    return not variable.row and variable.array.dtype.kind == "f"
+    return not variable.row and variable.dtype.kind == "f"
 
 
 def chosen(store: Store, settings: Settings, names: list[str], query: Mapping[str, str]) -> Metric:

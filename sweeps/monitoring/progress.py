@@ -18,10 +18,11 @@ import numpy as np
 from ...cluster import Job
 from ...kernels.arithmetic import Vector
 from ...solvers.status import Status
-from ..store import disk, failures, layout
+from ..store import failures
 from ..store.grid import Grid, Pair
 from ..store.manifest import PRIVATE
 from ..store.store import Results
+from ..store.writer import Writer
 from ..worker.lookout import Sighting
 from .timeline import Timeline
 
@@ -132,11 +133,10 @@ def job_fields(job: Job) -> Snapshot:
     return asdict(job) | {"log": job.log and str(job.log)}
 
 
-def publish(store: Path, snapshot: Snapshot) -> None:
+def publish(writer: Writer, snapshot: Snapshot) -> None:
     """Leave `snapshot` for other shells. It is only a convenience, so failing is no error."""
-    path = store / PRIVATE / "state.json"
-    with suppress(OSError), disk.replacing(path, layout.scratch(store), durable=False) as file:
-        file.write(json.dumps(snapshot).encode())
+    with suppress(OSError):
+        writer.put(f"{PRIVATE}/state.json", json.dumps(snapshot).encode(), durable=False)
 
 
 def published(store: Path) -> Snapshot:

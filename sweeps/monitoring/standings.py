@@ -51,7 +51,7 @@ class Standings:
         status, deadline = self._store.variable("status"), time.monotonic() + seconds
         changed = False
         for chunk in status.chunks:
-            now = stamp(status.folder.root / status.keys(chunk)[0])
+            now = stamp(status.first_file(chunk))
             if now != (self._chunks[chunk].stamp if chunk in self._chunks else None):
                 with np.errstate(all="ignore"):
                     self._chunks[chunk], changed = self._read(chunk, now), True

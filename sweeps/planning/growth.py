@@ -45,6 +45,8 @@ class Growth:
     pickles: dict[str, bytes]
     origins: dict[tuple[Side, str], str] = field(default_factory=dict)
     """The old label of each entry that has been given another."""
+    keeps_all: bool = False
+    """Whether a label that is set aside gets even the results that will be made again."""
     read_now: dict[tuple[Side, str], Hashes] = field(default_factory=dict)
 
     def forget(self, side: Side, label: str) -> None:
@@ -58,14 +60,19 @@ class Growth:
             given = {key for task in self.new.problems for key in task.record}
             self.new.recorded = [key for key in self.new.recorded if key in given]
 
+    def spare_label(self, side: Side, label: str) -> str:
+        """The label to which old results of `label` would move."""
+        while self.new.entry(side, label):
+            label += " (kept)"
+        return label
+
     def set_aside(self, side: Side, label: str) -> str:
         """Keep the old results of `label` under a label of their own, and return it."""
-        old, new, aside = self.old.entry(side, label), self.new.entry(side, label), label
+        old, new = self.old.entry(side, label), self.new.entry(side, label)
         assert old is not None and new is not None
-        if self.new.generation:
+        if self.new.generation and self.keeps_all:
             new.generations = []
-        while self.new.entry(side, aside):
-            aside += " (kept)"
+        aside = self.spare_label(side, label)
         self.new.entries(side).append(kept := replace(deepcopy(old), label=aside, asked=None))
         self.origins[side, aside] = label
         kept.options = (

@@ -1,6 +1,8 @@
 """Carrying results from a store's old layout to its new one."""
 
+from collections import Counter
 from collections.abc import Sequence
+from copy import deepcopy
 
 import numpy as np
 
@@ -12,15 +14,19 @@ from ..store.grid import Grid
 from ..store.manifest import CASE, Entry
 from ..store.rows import corner
 from ..store.store import FAILED, Store
+from ..store.writable import WritableStore
+from ..user.files import Owner
 from .growth import Change, Growth
 
 _NOWHERE = -(2**55)  # stays negative whatever offsets are added to it
+_WINDOW = 1 << 18  # cells handled at a time
 
 
 class Origins:
     """For each cell of the new layout, the old cell with its result."""
 
     def __init__(self, growth: Growth, dropped: Sequence[Change]) -> None:
+        """The results that the changes in `dropped` outdate are not carried to their own cells."""
         self._growth, self._dropped = growth, dropped
         self._old, self._new = Grid(growth.old), Grid(growth.new)
         self._tables = {side: self._offsets(side) for side in SIDES}
@@ -34,16 +40,15 @@ class Origins:
         axes = {d: np.zeros((len(entries), new.shape[d]), np.int64) for d in dims.values()}
         for i, entry in enumerate(entries):
             label = self._growth.origins.get((side, entry.label), entry.label)
-            drops = [c.only for c in self._dropped if (c.side, c.label) == (side, entry.label)]
-            if label in old_labels and None not in drops:
+            if label in old_labels:
                 labels[i] = old_labels.index(label) * old.strides[SIDES.index(side)]
                 before = old.manifest.entries(side)[old_labels.index(label)]
-                for key in entry.axes:
+                for key in entry.axes if self._has_old_results(side, entry) else ():
                     axes[dims[key]][i] = self._along(side, key, before, entry)
-                for only in filter(None, drops):
-                    key, indices = new.manifest.sharing(side, *only)
-                    axes[dims[key]][i, indices] = _NOWHERE
         return labels, axes
+
+    def _has_old_results(self, side: Side, entry: Entry) -> bool:
+        return all(c.only for c in self._dropped if (c.side, c.label) == (side, entry.label))
 
     def _along(self, side: Side, key: str, before: Entry, now: Entry) -> Vector:
         values = self._new.manifest.axes[self._new.dimensions(side)[key] - 2].values
@@ -67,7 +72,69 @@ class Origins:
             total += labels[label]
             for d, offsets in axes.items():
                 total += offsets[label, index[d]]
-        return total
+        return np.where(self._is_home(index), total, _NOWHERE) if self._dropped else total
+
+    def _is_home(self, index: tuple[Vector, ...]) -> Vector:
+        """Whether each cell is where its old result belongs.
+
+        An outdated result leaves its label. It goes to the label that has been set aside for it,
+        unless the sweep will make it again.
+        """
+        new, is_home = self._new, np.ones(index[0].shape, bool)
+        is_aside, source = ~is_home, [along.copy() for along in index]
+        for s, side in enumerate(SIDES):
+            entries, dims = new.manifest.entries(side), new.dimensions(side)
+            for i, entry in enumerate(entries):
+                label = self._growth.origins.get((side, entry.label), entry.label)
+                changes = [c for c in self._dropped if (c.side, c.label) == (side, label)]
+                if not changes:
+                    continue
+                rows, is_outdated = index[s] == i, np.zeros(is_home.shape, bool)
+                for change in changes:
+                    is_outdated |= _touches(new, change, index)
+                is_home &= ~rows | (is_outdated == (label != entry.label))
+                if label != entry.label and not self._growth.keeps_all:
+                    is_aside |= rows
+                    source[s][rows] = number = [e.label for e in entries].index(label)
+                    # An option that was unset and is now an axis is replaced by any of its values.
+                    for key in set(entries[number].axes) - set(entry.axes):
+                        source[dims[key]][rows] = entries[number].asked_along(key)[0]
+        if (is_aside := is_aside & is_home).any():
+            cells = np.ravel_multi_index([along[is_aside] for along in source], new.shape)
+            is_home[is_aside] = ~new.asked(cells)
+        return is_home
+
+
+def _touches(grid: Grid, change: Change, index: tuple[Vector, ...]) -> Vector | bool:
+    """Whether `change` affects the cells with these indices, if they are of its label."""
+    if not change.only:
+        return True
+    key, indices = grid.manifest.sharing(change.side, *change.only)
+    return np.isin(index[grid.dimensions(change.side)[key]], indices)
+
+
+def not_made_again(store: Store, growth: Growth) -> dict[Owner, int]:
+    """For each changed label, how many of its outdated results the sweep no longer asks for."""
+    trial, counts = deepcopy(growth), Counter[Owner]()
+    for side, label in dict.fromkeys((change.side, change.label) for change in growth.changes):
+        trial.set_aside(side, label)
+    grid, origins = Grid(trial.new), Origins(trial, trial.changes)
+    for pair in np.ndindex(grid.shape[:2]):
+        owners = []
+        for side, i in zip(SIDES, pair, strict=True):
+            if label := trial.origins.get((side, trial.new.entries(side)[i].label)):
+                owners.append((side, label))
+        begin, sources = int(np.dot(pair, grid.strides[:2])), [np.zeros(0, np.int64)]
+        for first in range(begin, begin + grid.strides[1], _WINDOW) if owners else ():
+            cells = origins.of(np.arange(first, min(first + _WINDOW, begin + grid.strides[1])))
+            sources.append(np.unique(cells[cells >= 0]))
+        statuses = store.variable("status").read(np.unique(np.concatenate(sources)))
+        counts.update(dict.fromkeys(owners, int(_has_result(statuses).sum())))
+    return +counts
+
+
+def _has_result(statuses: Vector) -> Vector:
+    return (statuses > Status.skipped) & ~np.isin(statuses, FAILED)
 
 
 def renamed(old: Store, grid: Grid) -> dict[str, str]:
@@ -78,7 +145,7 @@ def renamed(old: Store, grid: Grid) -> dict[str, str]:
     }
 
 
-def carry_over(old: Store, new: Store, origins: Origins) -> None:
+def carry_over(old: Store, new: WritableStore, origins: Origins) -> None:
     """Copy or link every result that has a place in `new`, a chunk at a time."""
     for then, name in ({name: name for name in old.scalars()} | renamed(old, new.grid)).items():
         source, target = old.variable(then), new.variable(name)
@@ -91,8 +158,7 @@ def carry_over(old: Store, new: Store, origins: Origins) -> None:
                 block[(kept, *corner(values))] = values
                 if name == "history" and new.manifest.history_marks:
                     block[kept, source.row[0] :] = values[:, -1:]
-                target.save_sparing(chunk, block, source)
-        target.folder.sync()
+                target.save_or_link(new.writer, chunk, block, source)
 
 
 def results_affected(store: Store, change: Change) -> bool:
@@ -100,13 +166,8 @@ def results_affected(store: Store, change: Change) -> bool:
     grid, status = store.grid, store.variable("status")
     labels = [entry.label for entry in store.manifest.entries(change.side)]
     for chunk in status.chunks:
-        codes = status.load(chunk)
-        made = np.flatnonzero((codes > Status.skipped) & ~np.isin(codes, FAILED))
-        index = np.unravel_index(status.cells(chunk)[made], grid.shape)
+        index = np.unravel_index(status.cells(chunk)[_has_result(status.load(chunk))], grid.shape)
         touched = index[SIDES.index(change.side)] == labels.index(change.label)
-        if change.only:
-            key, indices = store.manifest.sharing(change.side, *change.only)
-            touched &= np.isin(index[grid.dimensions(change.side)[key]], indices)
-        if touched.any():
+        if (touched & _touches(grid, change, index)).any():
             return True
     return False

@@ -1,8 +1,6 @@
 """Creating a store for a plan, or making an existing one ready for it."""
 
-import glob
 import shutil
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,18 +15,20 @@ from ..store import disk, layout
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import PRIVATE, Manifest, read_manifest
+from ..store.repair import repair
 from ..store.store import FAILED, Store
+from ..store.swap import building_site, is_vacant, swap
+from ..store.writable import WritableStore
+from ..store.writer import Writer
+from ..user.files import Owner
+from ..wording import plural
 from . import revisions
 from .growth import Change, Growth, grow
-from .migration import Origins, carry_over, renamed, results_affected
+from .migration import Origins, carry_over, not_made_again, renamed, results_affected
 from .plan import Plan
 
 OnChange = Literal["refuse", "recompute", "keep"]
 Tell = Callable[[str], None]
-
-
-def is_vacant(path: Path) -> bool:
-    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
 
 
 def planned_growth(plan: Plan, path: Path) -> Growth:
@@ -45,8 +45,13 @@ def planned_growth(plan: Plan, path: Path) -> Growth:
 
 @contextmanager
 def prepared(
-    plan: Plan, path: Path, tell: Tell, warn: Tell, on_change: OnChange, retry: bool
-) -> Iterator[tuple[Store, Lock]]:
+    plan: Plan,
+    path: Path,
+    tell: Tell,
+    warn: Tell,
+    on_change: OnChange = "refuse",
+    retry: bool = False,
+) -> Iterator[tuple[WritableStore, Lock]]:
     """The store at `path`, locked, in which exactly the runs still to be made are pending."""
     try:
         if is_vacant(path):
@@ -57,12 +62,9 @@ def prepared(
         raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
     with lock:
         growth = planned_growth(plan, path)
-        disk.tidy(path)
-        shutil.rmtree(layout.scratch(path), ignore_errors=True)
-        layout.scratch(path).mkdir(exist_ok=True)
-        store = Store(path)
-        if damaged := store.repair():
-            tell(f"Found damage in {', '.join(damaged)}. What it held will be computed again.")
+        store = WritableStore(lock.writer)
+        for news in repair(store):
+            warn(news)
         if is_revised := growth.new.generation > growth.old.generation:
             revisions.note_generations(store, growth.new)
         dropped = _decide(store, growth, on_change, tell)
@@ -80,15 +82,16 @@ def prepared(
             store.set_statuses({Status.skipped: Status.pending}, asked=True)
         if is_revised and not (path / layout.GENERATION).is_dir():
             store.add_variable(layout.GENERATION)
-        _save(path, growth)
-        store = Store(path)
+            store.sync()
+        _save(lock.writer, growth)
+        store = WritableStore(lock.writer)
         store.set_statuses({Status.pending: Status.skipped}, asked=False)
         if retry:
             store.set_statuses(dict.fromkeys(FAILED, Status.pending), asked=True)
         if store.manifest.generation:
             revisions.reopen(store, outdated=on_change == "recompute")
             revisions.note_generations(store, store.manifest)
-            layout.write_manifest(path, store.manifest)
+            store.save_manifest()
         yield store, lock
 
 
@@ -107,36 +110,57 @@ def _decide(store: Store, growth: Growth, on_change: OnChange, tell: Tell) -> li
     """The changes whose results are to be dropped."""
     costly = [change for change in growth.changes if results_affected(store, change)]
     reasons = list(dict.fromkeys(change.what for change in costly))
+    if on_change == "keep":
+        growth.new.kept += reasons
+        growth.keeps_all = True
+        moved = {(change.side, change.label): change for change in costly if not change.placeable}
+        for side, label in moved:
+            aside = growth.set_aside(side, label)
+            tell(f'The earlier results of {label} are now under "{aside}".')
+        return [change for change in growth.changes if change not in costly or not change.placeable]
+
+    unasked = not_made_again(store, growth) if costly else {}
     if costly and on_change == "refuse":
         raise InputError(
             *reasons,
             f"{store.path} has results from before that. Run again with --recompute to replace "
             "the affected results, or with --keep to keep them (in Python, "
             'on_change="recompute" or "keep").',
+            *moving_notes(growth, unasked),
         )
-    if on_change != "keep":
-        return growth.changes
-    growth.new.kept += reasons
-    moved = {(change.side, change.label): change for change in costly if not change.placeable}
-    for side, label in moved:
-        tell(f'The earlier results of {label} are now under "{growth.set_aside(side, label)}".')
-    return [change for change in growth.changes if change not in costly or not change.placeable]
+    for (side, label), count in unasked.items():
+        tell(
+            f"The sweep no longer asks for {plural(count, 'outdated result')} of {label}, now "
+            f'under "{growth.set_aside(side, label)}".'
+        )
+    return growth.changes
 
 
-def _save(folder: Path, growth: Growth) -> None:
+def moving_notes(growth: Growth, unasked: dict[Owner, int]) -> list[str]:
+    """Say beforehand where --recompute will put the results that it does not make again."""
+    return [
+        f"The sweep no longer asks for {plural(count, 'outdated result')} of {label}, which "
+        f'--recompute will move to "{growth.spare_label(side, label)}".'
+        for (side, label), count in unasked.items()
+    ]
+
+
+def _save(writer: Writer, growth: Growth) -> None:
     for name, content in growth.pickles.items():
-        with disk.replacing(folder / PRIVATE / name, layout.scratch(folder)) as file:
-            file.write(content)
-    layout.write_manifest(folder, growth.new)
+        writer.put(f"{PRIVATE}/{name}", content)
+    writer.sync()
+    layout.write_manifest(writer, growth.new)
 
 
-def _build(folder: Path, growth: Growth, plan: Plan, old: Store | None) -> Store:
+def _build(writer: Writer, growth: Growth, plan: Plan, old: Store | None) -> WritableStore:
     """An empty store for `growth.new`, with the variables of `old` and those that `plan` adds."""
     grid = Grid(growth.new)
     records = {name: old.variable(then) for then, name in renamed(old, grid).items()} if old else {}
-    layout.create(folder, grid)
-    _save(folder, growth)
-    store = Store(folder)
+    layout.repair_coordinates(writer, grid)
+    _save(writer, growth)
+    store = WritableStore(writer)
+    for name in store.scalars():
+        store.add_variable(name)
 
     rows = {name: variable.row for name, variable in records.items()}
     largest = max(assessment.largest for assessment in plan.assessments.values())
@@ -147,7 +171,7 @@ def _build(folder: Path, growth: Growth, plan: Plan, old: Store | None) -> Store
     if growth.new.history_marks == 0:
         room["history"] = min(plan.most_evaluations(), 1 << 17)
     for name, row in rows.items():
-        is_text = name in records and records[name].array.dtype.kind == "T"
+        is_text = name in records and records[name].dtype.kind == "T"
         store.add_variable(name, row, room.get(name), is_text)
     return store
 
@@ -158,26 +182,27 @@ def _create(plan: Plan, path: Path) -> None:
         raise InputError(f"{path}: a store needs a folder of its own. Give a name inside this one.")
     growth = planned_growth(plan, path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    folder = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.new")
+    folder = building_site(path)
     try:
-        store = _build(folder, growth, plan, None)
+        (folder / PRIVATE).mkdir(parents=True)
+        store = _build(Writer(folder), growth, plan, None)
         if sum(pair.count * len(pair.repeats) for pair in store.grid.pairs) < store.grid.size:
-            store.set_statuses({Status.pending: Status.skipped}, False)
+            store.set_statuses({Status.pending: Status.skipped}, asked=False)
+        store.sync()
+        store.writer.close()
         folder.rename(path)
         disk.sync_folder(path.parent)
-    except OSError:
+    except (OSError, InputError):
         if is_vacant(path):
             raise
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-    for leftover in path.parent.glob(f".{glob.escape(path.name)}.????????.new"):
-        shutil.rmtree(leftover, ignore_errors=True)  # of a driver killed while creating it
 
 
-def _rebuild(old: Store, growth: Growth, dropped: list[Change], plan: Plan) -> None:
+def _rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Plan) -> None:
     """Build the new layout beside the old, which is not touched until the two change places."""
-    folder = disk.successor(old.path)
-    shapes = [list(old.variable(name).array.chunks) for name in (*old.records(), *old.scalars())]
+    folder = building_site(old.path)
+    shapes = [list(old.variable(name).chunk_shape) for name in (*old.records(), *old.scalars())]
     growth.new.earlier_chunks = distinct([*growth.new.earlier_chunks, *shapes][::-1])[::-1]
     try:
         folder.mkdir()
@@ -185,18 +210,18 @@ def _rebuild(old: Store, growth: Growth, dropped: list[Change], plan: Plan) -> N
         shutil.copytree(
             old.path / PRIVATE,
             folder / PRIVATE,
-            ignore=shutil.ignore_patterns("failure", "generation", "scratch"),
+            ignore=shutil.ignore_patterns("failure", "generation", "scratch", "inventory.json"),
             copy_function=disk.link_or_copy,
         )
-        new = _build(folder, growth, plan, old)
+        # With the same token, the driver's own folder is there when this becomes the store.
+        new = _build(Writer(folder, old.writer.token), growth, plan, old)
         carry_over(old, new, Origins(growth, dropped))
         new.set_statuses({Status.pending: Status.skipped}, asked=False)
         _bring_other_files(old, folder)
         disk.sync_folder(folder)
-    except BaseException:
+        swap(old.writer, folder)
+    finally:
         shutil.rmtree(folder, ignore_errors=True)
-        raise
-    disk.promote(old.path)
 
 
 def _bring_other_files(old: Store, folder: Path) -> None:

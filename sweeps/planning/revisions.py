@@ -8,6 +8,7 @@ from ...solvers.status import Status
 from ..spec.table import SIDES
 from ..store.manifest import Manifest
 from ..store.store import Store
+from ..store.writable import WritableStore
 
 
 def note_generations(store: Store, manifest: Manifest) -> None:
@@ -35,7 +36,7 @@ def notice(manifest: Manifest) -> str:
     )
 
 
-def reopen(store: Store, outdated: bool) -> None:
+def reopen(store: WritableStore, outdated: bool) -> None:
     """Make pending every copy of a run that is pending in part, and if asked, of an outdated one.
 
     A finished copy would otherwise be overwritten by another revision under its old status.

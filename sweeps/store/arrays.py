@@ -1,114 +1,64 @@
-"""The store's zarr arrays, read and written by cell."""
+"""The store's zarr arrays, read and written by cell.
 
-import asyncio
+zarr writes the metadata of a new array. Chunks go straight through numcodecs, because zarr would
+pass each among three threads, which costs more than compressing it, and would write to the store
+behind the `Writer`'s back.
+"""
+
 import itertools
+import json
 import math
-import os
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
-from numcodecs import Zstd
+from numcodecs import VLenUTF8, Zstd
 from numcodecs.checksum32 import CRC32C
-from zarr.abc.buffer import Buffer
-from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
+from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
 from ...kernels.arithmetic import Vector
-from ...problems.interface.errors import InputError
-from . import disk
 from .grid import interleaved, stretches
+from .inventory import Inventory, damage
 from .rows import corner
+from .writer import Writer
 
-_WRITTEN = "written.txt"
-_COMPRESSORS = ZstdCodec(level=1), Crc32cCodec()
-_PLAIN = [(BytesCodec(endian=order), *_COMPRESSORS) for order in (sys.byteorder, None)]
 _ZSTD, _CHECKSUM = Zstd(level=1), CRC32C(location="end")
 
 
-class DurableFolder(LocalStore):
-    """The folder of one zarr node, whose files are synced before they are renamed into place.
-
-    A chunk with no file reads as unwritten, so a file lists those that should have one.
-    """
-
-    def __init__(self, root: Path, scratch: Path) -> None:
-        super().__init__(root)
-        self._scratch, self._unsynced = scratch, False
-
-    async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(self.put, key, value.as_numpy_array())
-
-    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
-        if not (self.root / key).exists():
-            await self.set(key, value)
-
-    def put(self, key: str, content: Vector) -> None:
-        path = self.root / key
-        is_new = key.startswith("c.") and not path.exists()
-        with disk.replacing(path, self._scratch) as file:
-            file.write(content.data)
-        self._unsynced = True
-        if is_new:
-            self.expect([key])
-
-    def share(self, other: "DurableFolder", keys: Sequence[str]) -> None:
-        """Link to files of `other`. That is safe, since a file is replaced and never altered."""
-        for key in keys:
-            os.link(other.root / key, self.root / key)
-            self._unsynced = True
-            self.expect([key])
-
-    def expect(self, keys: Iterable[str]) -> None:
-        if lines := "".join(f"\n{key};" for key in keys):
-            with (self.root / _WRITTEN).open("a") as listing:
-                listing.write(lines)
-
-    def expected(self) -> Sequence[str]:
-        """The keys of the chunks that have been written."""
-        with suppress(FileNotFoundError):
-            lines = (self.root / _WRITTEN).read_text(errors="replace").split()
-            return [line[:-1] for line in lines if line.endswith(";")]  # not one cut short
-        return []
-
-    def forget(self, keys: Sequence[str]) -> None:
-        with disk.replacing(self.root / _WRITTEN, self._scratch) as listing:
-            listing.writelines(f"\n{k};".encode() for k in self.expected() if k not in keys)
-        for key in keys:
-            (self.root / key).unlink(missing_ok=True)
-
-    def sync(self) -> None:
-        if self._unsynced:
-            disk.sync_folder(self.root)
-            self._unsynced = False
-
-
-def create_array(
-    folder: DurableFolder,
+def array_files(
     dims: Sequence[str],
     shape: Sequence[int],
     chunks: Sequence[int],
     dtype: Any,
     fill: Any,
     attributes: Mapping[str, Any] | None = None,
-) -> Any:
-    folder.root.mkdir(exist_ok=True)
-    return zarr.create_array(
-        folder,
+    values: Vector | None = None,
+) -> dict[str, bytes]:
+    """The content of each file of a new array, which is empty unless it is given `values`."""
+    files: dict[str, Any] = {}
+    array = zarr.create_array(
+        files,
         shape=tuple(shape),
         chunks=tuple(chunks),
         dtype=dtype,
         fill_value=fill,
         dimension_names=dims,
         attributes=dict(attributes or {}),
-        compressors=_COMPRESSORS,
+        compressors=(ZstdCodec(level=1), Crc32cCodec()),
         chunk_key_encoding={"name": "default", "separator": "."},
         config={"write_empty_chunks": True},
     )
+    if values is not None:
+        array[:] = values
+    return {key: content.to_bytes() for key, content in files.items()}
+
+
+def open_array(folder: Path) -> Any:
+    return zarr.open_array(LocalStore(folder, read_only=True), mode="r", zarr_format=3)
 
 
 class Variable:
@@ -117,110 +67,90 @@ class Variable:
     It may have more dimensions than the grid, and then a cell's value is an array, its *row*.
     """
 
-    def __init__(self, folder: DurableFolder, dimensions: int) -> None:
-        self.folder = folder
-        with zarr.config.set({"array.write_empty_chunks": True}):
-            self.array: Any = zarr.open_array(folder, mode="r+", zarr_format=3)
-        self._shape, self.extents = self.array.shape[:dimensions], self.array.chunks[:dimensions]
-        self._counts = [math.ceil(n / c) for n, c in zip(self._shape, self.extents, strict=True)]
+    def __init__(self, store: Path, name: str, dimensions: int, inventory: Inventory) -> None:
+        self.name, self.folder, self._store, self._inventory = name, store / name, store, inventory
+        array = open_array(self.folder)
+        self.dtype, self._fill, self.chunk_shape = array.dtype, array.fill_value, array.chunks
+        self._shape, self._extents = array.shape[:dimensions], array.chunks[:dimensions]
+        self.row: tuple[int, ...] = array.shape[dimensions:]
+        """The shape of one cell's value."""
+        self._tile: tuple[int, ...] = array.chunks[dimensions:]
+        """How much of a row one file holds."""
+        self._counts = [math.ceil(n / c) for n, c in zip(self._shape, self._extents, strict=True)]
         self._edges: Vector | None = None
         """Where each chunk begins, if each is a range of cells, as they are until some growths."""
-        if interleaved(self.extents, self._shape) == 1:
-            corners = np.indices(self._counts).reshape(dimensions, -1).T * self.extents
+        if interleaved(self._extents, self._shape) == 1:
+            corners = np.indices(self._counts).reshape(dimensions, -1).T * self._extents
             firsts = np.ravel_multi_index(tuple(corners.T), self._shape)
             self._edges = np.append(firsts, math.prod(self._shape))
-        codecs = self.array.serializer, *self.array.filters, *self.array.compressors
-        self._is_plain = codecs in _PLAIN
-        """If so, a chunk that is one file goes straight through numcodecs. zarr would pass it
-        among three threads, which costs more than compressing it."""
-
-    @property
-    def row(self) -> tuple[int, ...]:
-        """The shape of one cell's value."""
-        return tuple(self.array.shape[len(self._shape) :])
 
     @property
     def width(self) -> int:
-        """The numbers that one cell has, or is expected to come to."""
-        return math.prod(map(max, self.row, self.array.chunks[len(self._shape) :]))
+        """How many numbers one cell has, or is expected to come to."""
+        return math.prod(map(max, self.row, self._tile))
 
     @property
     def chunks(self) -> range:
         return range(math.prod(self._counts))
 
     def cells(self, chunk: int) -> Vector:
-        """In order, as `load` has their values."""
+        """The cells of `chunk`, in the order in which `load` gives their values."""
         cells = np.zeros(1, np.int64)
         for along, length in zip(self._region(chunk), self._shape, strict=True):
             cells = np.add.outer(cells * length, np.arange(along.start, along.stop)).ravel()
         return cells
 
     def _region(self, chunk: int) -> tuple[slice, ...]:
-        position = np.unravel_index(chunk, self._counts)
-        return tuple(
-            slice(int(i) * c, min((int(i) + 1) * c, n))
-            for i, c, n in zip(position, self.extents, self._shape, strict=True)
-        )
+        return _region(np.unravel_index(chunk, self._counts), self._extents, self._shape)
 
     def shape_of(self, chunk: int) -> tuple[int, ...]:
-        """Along the grid's dimensions. It is less than `extents` at their ends."""
+        """The shape of `chunk` along the grid's dimensions, which is smaller at their ends."""
         return tuple(along.stop - along.start for along in self._region(chunk))
 
-    def keys(self, chunk: int) -> list[str]:
-        """The files that hold `chunk`: several, if its rows are long."""
+    def files(self, chunk: int) -> dict[str, tuple[Any, ...]]:
+        """The files that hold `chunk`, each with its share of the rows. Long rows take several."""
         key = ".".join(["c", *map(str, np.unravel_index(chunk, self._counts))])
-        tiles = zip(self.row, self.array.chunks[len(self._shape) :], strict=True)
-        ends = itertools.product(*(range(math.ceil(n / extent)) for n, extent in tiles))
-        return [".".join([key, *map(str, end)]) for end in ends]
+        counts = (math.ceil(n / extent) for n, extent in zip(self.row, self._tile, strict=True))
+        return {
+            ".".join([key, *map(str, tile)]): (..., *_region(tile, self._tile, self.row))
+            for tile in itertools.product(*map(range, counts))
+        }
+
+    def first_file(self, chunk: int) -> Path:
+        return self.folder / next(iter(self.files(chunk)))
 
     def is_written(self, chunk: int) -> bool:
-        return any((self.folder.root / key).exists() for key in self.keys(chunk)[:1])
+        """Whether `chunk` has ever been saved, even if its file is now lost."""
+        path = self.first_file(chunk)
+        return path.name in self._inventory.chunks(self.name) or path.exists()
 
     def blank(self, count: int) -> Vector:
-        return np.full((count, *self.row), self.array.fill_value, self.array.dtype)
+        return np.full((count, *self.row), self._fill, self.dtype)
 
     def load(self, chunk: int) -> Vector:
-        keys, shape = self.keys(chunk), self.shape_of(chunk)
-        if not self.is_written(chunk):
-            return self.blank(math.prod(shape))
-        try:
-            if self._is_plain and len(keys) == 1:
-                content = _ZSTD.decode(_CHECKSUM.decode((self.folder.root / keys[0]).read_bytes()))
-                values = np.frombuffer(content, self.array.dtype).reshape(self.array.chunks)
-                values = values[tuple(map(slice, (*shape, *self.row)))].copy()
-            else:
-                values = np.asarray(self.array[self._region(chunk)])
-            return values.reshape(math.prod(shape), *self.row)
-        except FileNotFoundError:  # the driver has found it damaged since
-            return self.blank(math.prod(shape))
-        except (ValueError, RuntimeError) as error:
-            raise InputError(
-                f"{self.folder.root / self.keys(chunk)[0]}: is damaged ({error}). "
-                "`wolfepack run` repairs the store, and recomputes what was there."
-            ) from None
+        """The values of `chunk`. Raises `InputError` if one of its files is lost or damaged."""
+        shape = self.shape_of(chunk)
+        values = self.blank(math.prod(shape))
+        for key, share in self.files(chunk).items():
+            target = values.reshape(*shape, *self.row)[share]
+            try:
+                stored = self._decode((self.folder / key).read_bytes())
+                target[...] = stored[tuple(map(slice, target.shape))]
+            except FileNotFoundError:
+                if key in self._inventory.chunks(self.name):
+                    raise damage(self._store, f"{self.name}/{key}", "is missing") from None
+            except (ValueError, RuntimeError) as error:
+                raise damage(self._store, f"{self.name}/{key}", f"is damaged ({error})") from None
+        return values
 
-    def save(self, chunk: int, values: Vector) -> None:
-        keys, values = self.keys(chunk), values.reshape(*self.shape_of(chunk), *self.row)
-        if not (self._is_plain and len(keys) == 1):
-            self.array[self._region(chunk)] = values
-            return
-        if values.shape != self.array.chunks:  # at an edge of the array
-            padded = np.full(self.array.chunks, self.array.fill_value, self.array.dtype)
-            padded[tuple(map(slice, values.shape))], values = values, padded
-        content = _ZSTD.encode(np.ascontiguousarray(values, self.array.dtype))
-        self.folder.put(keys[0], _CHECKSUM.encode(content))
-
-    def save_sparing(self, chunk: int, values: Vector, earlier: "Variable") -> None:
-        """As `save`, but with no writing if the same files of `earlier` hold just these values."""
-        if earlier.array.chunks == self.array.chunks:
-            with suppress(OSError):  # it has no such files, or the file system no links
-                self.folder.share(earlier.folder, self.keys(chunk))
-                if _are_same(self.load(chunk), values):
-                    return
-        self.save(chunk, values)
+    def _decode(self, content: bytes) -> Vector:
+        plain = _ZSTD.decode(_CHECKSUM.decode(content))
+        is_text = self.dtype.kind == "T"
+        values: Vector = VLenUTF8().decode(plain) if is_text else np.frombuffer(plain, self.dtype)
+        return values.reshape(self.chunk_shape)
 
     def _split(self, cells: Vector) -> Iterator[tuple[int, slice | Vector, Vector]]:
-        """Each chunk that has some of `cells`, which they are, and their offsets in it."""
+        """Each chunk that has some of `cells`, which of them it has, and their offsets in it."""
         if self._edges is not None and (cells[1:] >= cells[:-1]).all():
             cuts = np.searchsorted(cells, self._edges)
             for chunk in np.flatnonzero(np.diff(cuts)).tolist():
@@ -228,7 +158,7 @@ class Variable:
                 yield chunk, among, cells[among] - self._edges[chunk]
             return
         index = np.array(np.unravel_index(cells, self._shape))
-        position, within = np.divmod(index, np.array(self.extents)[:, None])
+        position, within = np.divmod(index, np.array(self._extents)[:, None])
         chunks = np.ravel_multi_index(tuple(position), self._counts)
         order = np.argsort(chunks, kind="stable")
         for which in map(order.__getitem__, stretches(chunks[order])):
@@ -242,45 +172,75 @@ class Variable:
                 values[which] = self.load(chunk)[offsets]
         return values.reshape(*cells.shape, *self.row)
 
-    def write(self, cells: Vector, values: Vector, rows: Vector) -> None:
-        """Give the sorted `cells` the values ``values[rows]``; a short row is padded with NaN."""
+    def save(self, writer: Writer, chunk: int, values: Vector) -> None:
+        """Replace all the values of `chunk`."""
+        values = values.reshape(*self.shape_of(chunk), *self.row)
+        for key, share in self.files(chunk).items():
+            writer.put(f"{self.name}/{key}", self._encode(values[share]))
+            self._inventory.add(self.name, key)
+
+    def _encode(self, values: Vector) -> memoryview:
+        if values.shape != self.chunk_shape:  # The chunk is at an edge of the array.
+            padded = np.full(self.chunk_shape, self._fill, self.dtype)
+            padded[tuple(map(slice, values.shape))] = values
+            values = padded
+        plain = np.ascontiguousarray(values, self.dtype)
+        if self.dtype.kind == "T":
+            plain = VLenUTF8().encode(plain.astype(object))
+        return memoryview(_CHECKSUM.encode(_ZSTD.encode(plain)))
+
+    def save_or_link(self, writer: Writer, chunk: int, values: Vector, old: "Variable") -> None:
+        """Save `chunk`, or link to the same files of `old` if they hold just these values."""
+        if old.chunk_shape == self.chunk_shape:
+            with suppress(OSError):  # `old` has no such files, or the file system has no links.
+                for key in self.files(chunk):
+                    writer.link(old.folder / key, f"{self.name}/{key}")
+                    self._inventory.add(self.name, key)
+                if _are_same(self.load(chunk), values):
+                    return
+        self.save(writer, chunk, values)
+
+    def write(self, writer: Writer, cells: Vector, values: Vector, rows: Vector) -> None:
+        """Give the sorted `cells` the values ``values[rows]``. A short row is padded with NaN."""
         if (row := tuple(map(max, self.row, values.shape[1:]))) != self.row:
-            self.array.resize((*self._shape, *row))
+            self._lengthen_rows(writer, row)
         is_blank = values.dtype.kind == "f" and all(
             np.isnan(some).all() for some in (values[:1], values)
         )
         for chunk, which, offsets in self._split(cells):
-            if is_blank and not self.is_written(chunk):  # as `gap` is, where no optimum is known
+            if is_blank and not self.is_written(chunk):  # `gap` is, where no optimum is known.
                 continue
             is_whole = len(offsets) == math.prod(self.shape_of(chunk))
             block = self.blank(len(offsets)) if is_whole else self.load(chunk)
             if values.shape[1:] != self.row:
                 block[offsets] = np.nan
             block[(offsets, *corner(values))] = values[rows[which]]
-            self.save(chunk, block)
+            self.save(writer, chunk, block)
 
-    def clear(self, cells: Vector) -> None:
+    def _lengthen_rows(self, writer: Writer, row: tuple[int, ...]) -> None:
+        metadata = self.metadata() | {"shape": [*self._shape, *row]}
+        writer.put(f"{self.name}/zarr.json", json.dumps(metadata, indent=2).encode())
+        self._inventory.enter(self.name, metadata, self._inventory.chunks(self.name))
+        self.row = row
+
+    def metadata(self) -> dict[str, Any]:
+        return dict(json.loads((self.folder / "zarr.json").read_bytes()))
+
+    def clear(self, writer: Writer, cells: Vector) -> None:
         """Return the sorted `cells` to the fill value."""
         for chunk, _, offsets in self._split(cells):
             if self.is_written(chunk):
                 block = self.load(chunk)
-                block[offsets] = self.array.fill_value
-                self.save(chunk, block)
+                block[offsets] = self._fill
+                self.save(writer, chunk, block)
 
-    def damaged(self) -> list[int]:
-        """The chunks with a file that is missing or fails its checksum."""
-        expected, found = set(self.folder.expected()), []
-        # A kill may have come between a chunk and its line in the list.
-        self.folder.expect({path.name for path in self.folder.root.glob("c.*")} - expected)
-        for chunk in self.chunks:
-            try:
-                for key in expected.intersection(self.keys(chunk)):
-                    (self.folder.root / key).stat()
-                if self.is_written(chunk):
-                    self.load(chunk)
-            except (FileNotFoundError, InputError):
-                found.append(chunk)
-        return found
+
+def _region(position: Any, extents: Sequence[int], shape: Sequence[int]) -> tuple[slice, ...]:
+    """The indices that the block at `position` covers, when `shape` is cut into `extents`."""
+    return tuple(
+        slice(int(i) * c, min((int(i) + 1) * c, n))
+        for i, c, n in zip(position, extents, shape, strict=True)
+    )
 
 
 def _are_same(a: Vector, b: Vector) -> bool:

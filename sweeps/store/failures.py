@@ -8,9 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from .manifest import PRIVATE
+from .writer import Writer
 
 FAILURE = f"{PRIVATE}/failure"
 """The variable with those numbers."""
+TEXTS = f"{PRIVATE}/failures.jsonl"
 _LONGEST = 20_000
 
 
@@ -43,7 +45,7 @@ def headline(text: str) -> str:
 
 def read_texts(store: Path) -> dict[int, str]:
     texts = {}
-    with suppress(FileNotFoundError), _path(store).open(errors="replace") as file:
+    with suppress(FileNotFoundError), (store / TEXTS).open(errors="replace") as file:
         for line in file:
             with suppress(ValueError):  # cut short by a kill
                 text = json.loads(line)
@@ -51,12 +53,21 @@ def read_texts(store: Path) -> dict[int, str]:
     return texts
 
 
-def append_texts(store: Path, texts: Mapping[int, str]) -> None:
-    with _path(store).open("a") as file:
-        file.writelines(f"\n{json.dumps(text)}" for text in texts.values())
-        file.flush()
-        os.fsync(file.fileno())
+class FailureLog:
+    """Appends to the file of tracebacks, which each driver replaces first by a copy of its own."""
 
+    def __init__(self, writer: Writer) -> None:
+        path = writer.store / TEXTS
+        self._known = set(read_texts(writer.store))
+        descriptor = writer.reopen(TEXTS, path.read_bytes() if path.exists() else b"")
+        self._file = os.fdopen(descriptor, "w")
 
-def _path(store: Path) -> Path:
-    return store / PRIVATE / "failures.jsonl"
+    def add(self, texts: Mapping[int, str]) -> None:
+        if new := [text for key, text in texts.items() if key not in self._known]:
+            self._file.writelines(f"\n{json.dumps(text)}" for text in new)
+            self._file.flush()
+            os.fsync(self._file.fileno())
+            self._known.update(texts)
+
+    def close(self) -> None:
+        self._file.close()

@@ -11,8 +11,11 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
 from ...problems.interface.errors import InputError
-from .arrays import DurableFolder
 from .disk import Stamp, stamp
+from .inventory import damage
+from .layout import coordinates
+from .repair import lost_files
+from .store import Store
 
 
 class FrozenStore(LocalStore):
@@ -25,16 +28,16 @@ class FrozenStore(LocalStore):
     def __init__(self, root: Path) -> None:
         super().__init__(root, read_only=True)
         self._stamp = self._stamp_now()
-        # In this order, each is complete for what comes before it.
-        listed = self._listed("status")
+        # The inventory is saved before the statuses, so it is complete for those read before it.
         self._statuses = {f"status/{p.name}": p.read_bytes() for p in root.glob("status/c.*")}
-        self._written = {folder.name: self._listed(folder.name) for folder in root.glob("*/")}
-        self._written["status"] = {key.removeprefix("status/") for key in self._statuses}
-        self.lost = sorted(f"status/{name}" for name in listed - self._written["status"])
-        """Chunks of statuses, whose runs are therefore pending again."""
-
-    def _listed(self, array: str) -> set[str]:
-        return set(DurableFolder(self.root / array, self.root).expected())
+        store = Store(root)
+        self.lost = lost_files(store)
+        self._arrays = set(store.arrays())
+        listed = (f"{name}/{key}" for name in self._arrays for key in store.inventory.chunks(name))
+        self._written = {key for key in (*listed, *self.lost) if not key.startswith("status/")}
+        self.coordinates = list(coordinates(store.grid))
+        self._arrays.update(self.coordinates)
+        self._written.update(f"{name}/c.0" for name in self.coordinates)
 
     def _stamp_now(self) -> Stamp:
         return stamp(self.root / "status" / "zarr.json")
@@ -62,12 +65,12 @@ class FrozenStore(LocalStore):
                 f"{self.root}: has grown, been recomputed or moved since this Dataset was opened. "
                 "Open the store again, with wolfepack.open_results."
             )
-        array, _, name = key.partition("/")
-        written, is_metadata = self._written.get(array), key.endswith("zarr.json")
+        is_metadata = key.endswith("zarr.json")
+        is_ours = key.partition("/")[0] in self._arrays
         if content is None:
-            if written and (name in written or is_metadata):
+            if key in self._written or (is_ours and is_metadata):
                 raise damage(self.root, key, "is missing")
-        elif (is_metadata or written) and not _is_whole(content, is_metadata):
+        elif (is_metadata or is_ours) and not _is_whole(content, is_metadata):
             raise damage(self.root, key, "is damaged")
         return content
 
@@ -79,10 +82,3 @@ def _is_whole(content: bytes, is_metadata: bool) -> bool:
         return len(CRC32C().decode(content)) > 0
     except (ValueError, RuntimeError, TypeError):
         return False
-
-
-def damage(store: Path, key: str, fault: str) -> InputError:
-    mend = "Run its sweep again: `wolfepack run` repairs the store, and recomputes what was there."
-    if key.endswith("zarr.json"):
-        mend = "Restore it from a copy, or run the sweep into a new store."
-    return InputError(f"{store / key}: {fault}. {mend}")

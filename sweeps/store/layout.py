@@ -3,24 +3,22 @@
 import json
 import math
 import platform
-import shutil
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from ...solvers.status import Status
-from . import disk, names
-from .arrays import DurableFolder, create_array
+from . import names
+from .arrays import array_files, open_array
 from .failures import FAILURE
 from .grid import Grid, chunk_shape
 from .history import MARKS
 from .manifest import PRIVATE, Manifest
 from .rows import TEXT
+from .writer import Writer
 
 CHUNK_CELLS = 1 << 17
 _CHUNK_NUMBERS = 1 << 19  # in a chunk of a variable with rows
@@ -60,20 +58,7 @@ def scalars(manifest: Manifest) -> list[str]:
     return [name for name in had if name != GENERATION or manifest.generation]
 
 
-def scratch(store: Path) -> Path:
-    return store / PRIVATE / "scratch"
-
-
-def write_json(store: Path, name: str, text: str) -> None:
-    """Replace the file `name` within `store`, unless it already says this."""
-    path = store / name
-    if not path.is_file() or path.read_bytes() != text.encode():
-        with disk.replacing(path, scratch(store)) as file:
-            file.write(text.encode())
-        disk.sync_folder(path.parent)
-
-
-def write_manifest(store: Path, manifest: Manifest) -> None:
+def write_manifest(writer: Writer, manifest: Manifest) -> None:
     """The manifest is the record; the attributes repeat what users want of it.
 
     They go first, so that an older release never meets a newer manifest under its own format.
@@ -86,8 +71,8 @@ def write_manifest(store: Path, manifest: Manifest) -> None:
         attributes["coordinates"] = " ".join(grid.columns.values())
     for name, kept in (("zarr.json", attributes), (f"{PRIVATE}/zarr.json", {})):
         group = {"zarr_format": 3, "node_type": "group", "attributes": kept}
-        write_json(store, name, json.dumps(group, indent=1))
-    write_json(store, f"{PRIVATE}/manifest.json", manifest.to_json())
+        writer.put_text(name, json.dumps(group, indent=1))
+    writer.put_text(f"{PRIVATE}/manifest.json", manifest.to_json())
 
 
 @cache
@@ -110,38 +95,29 @@ def coordinates(grid: Grid) -> dict[str, tuple[str, Any]]:
     }
 
 
-def create_coordinate(store: Path, name: str, dim: str, labels: Any) -> None:
-    folder = DurableFolder(store / name, scratch(store))
-    dtype, chunks = str if labels.dtype.kind == "T" else labels.dtype, [min(len(labels), 1 << 22)]
-    attributes = _TEXT if dtype is str else None
-    create_array(folder, [dim], labels.shape, chunks, dtype, None, attributes)[:] = labels
-    folder.sync()
-
-
-def repair_coordinates(store: Path, grid: Grid) -> list[str]:
-    """Write afresh, from the manifest, each coordinate that has been damaged; name them."""
+def repair_coordinates(writer: Writer, grid: Grid) -> list[str]:
+    """Write from the manifest each coordinate that is absent or damaged, and name those."""
     damaged = []
     for name, (dim, labels) in coordinates(grid).items():
+        is_text, is_right = labels.dtype.kind == "T", False
         with suppress(Exception):
-            array = zarr.open_array(DurableFolder(store / name, scratch(store)), mode="r+")
-            if np.array_equal(array[:], labels, equal_nan=labels.dtype.kind == "f"):
-                if labels.dtype.kind == "T" and not array.attrs:  # as in format 1
-                    array.update_attributes(dict(_TEXT))
+            array = open_array(writer.store / name)
+            is_same = np.array_equal(array[:], labels, equal_nan=labels.dtype.kind == "f")
+            is_right = is_same and (writer.store / name / "c.0").exists()
+            if is_right and (array.attrs or not is_text):  # Text of format 1 lacks its attribute.
                 continue
-        shutil.rmtree(store / name, ignore_errors=True)
-        create_coordinate(store, name, dim, labels)
-        damaged.append(name)
+        dtype, attributes = (str, _TEXT) if is_text else (labels.dtype, None)
+        chunks = [min(len(labels), 1 << 22)]
+        files = array_files([dim], labels.shape, chunks, dtype, None, attributes, labels)
+        writer.put_folder(name, files)
+        if not is_right:
+            damaged.append(name)
     return damaged
 
 
-def create_variable(
-    folder: DurableFolder,
-    grid: Grid,
-    name: str,
-    row: tuple[int, ...] = (),
-    room: int | None = None,
-    is_text: bool = False,
-) -> None:
+def variable_files(
+    grid: Grid, name: str, row: tuple[int, ...] = (), room: int | None = None, is_text: bool = False
+) -> dict[str, bytes]:
     """An empty variable, with an array of shape `row` in each cell, which may grow to `room`."""
     other: tuple[Any, Any, dict[str, Any]] = (str, "", _TEXT) if is_text else ("f8", np.nan, {})
     is_ours = name in (*scalars(grid.manifest), GENERATION)
@@ -164,16 +140,4 @@ def create_variable(
     while any(old != chunks and math.prod(old) == math.prod(chunks) for old in earlier):
         split = max(range(len(chunks)), key=lambda d: (chunks[d] > 1, -d))
         chunks = (*chunks[:split], chunks[split] + 1, *chunks[split + 1 :])
-    create_array(folder, dims, [*shape, *row], chunks, dtype, fill, attributes)
-    folder.sync()
-
-
-def create(store: Path, grid: Grid) -> None:
-    """Fill the folder `store` with coordinates and the variables that every store has."""
-    scratch(store).mkdir(parents=True, exist_ok=True)
-    for name, (dim, labels) in coordinates(grid).items():
-        create_coordinate(store, name, dim, labels)
-    for name in scalars(grid.manifest):
-        folder = DurableFolder(store / name, scratch(store))
-        create_variable(folder, grid, name)
-    write_manifest(store, grid.manifest)
+    return array_files(dims, [*shape, *row], chunks, dtype, fill, attributes)

@@ -234,7 +234,7 @@ def read_manifest(store: Path) -> Manifest:
             f"{FORMAT_VERSION} that this wolfepack knows. Upgrade wolfepack."
         )
     path = store / PRIVATE / "manifest.json"
-    if not path.is_file():
+    if not (path.is_file() or version or (store / "status").is_dir()):
         raise InputError(
             f"{store}: holds something that is not a wolfepack store. Give another path."
         )
@@ -242,6 +242,6 @@ def read_manifest(store: Path) -> Manifest:
         return Manifest.from_json(path.read_text(encoding="utf-8"))
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"{path}: is damaged ({error}). Restore it from a copy. The results themselves still "
-            "open with xarray.open_zarr."
+            f"{path}: is missing or damaged ({error}). Restore it from a copy. The results "
+            "themselves still open with xarray.open_zarr."
         ) from None

@@ -10,12 +10,12 @@ import xarray as xr
 
 from ...problems.interface.public import public
 from ...solvers.status import Status
-from .disk import locate
-from .frozen import FrozenStore, damage
+from .frozen import FrozenStore
 from .grid import Grid
 from .history import TRACE
-from .layout import coordinates
+from .inventory import damage
 from .manifest import read_manifest
+from .swap import locate
 
 _NAMES = np.array([status.name for status in Status])
 
@@ -63,16 +63,17 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
 def _open(folder: Path) -> xr.Dataset:
     read_manifest(folder)  # which says what is there, if not a store
     frozen, manifest = FrozenStore(folder), read_manifest(folder)
-    for name in ("zarr.json", "status/zarr.json"):
-        if not (folder / name).is_file():
+    for name in ("zarr.json", *frozen.lost):
+        is_needed = name.endswith("zarr.json") or not (folder / name).parent.is_dir()
+        if is_needed and not (folder / name).is_file():
             raise damage(folder, name, "is missing")
     ds: xr.Dataset = xr.open_zarr(frozen, consolidated=False, decode_timedelta=False)
-    for name in coordinates(Grid(manifest)):
+    for name in frozen.coordinates:
         if name not in ds.coords:  # xarray would take a label for a position
             raise damage(folder, name, "is missing")
-    if frozen.lost:
+    if lost := [name for name in frozen.lost if name.startswith("status/")]:
         fault = "is missing, so its runs are shown as pending"
-        warnings.warn(str(damage(folder, frozen.lost[0], fault)), stacklevel=3)
+        warnings.warn(str(damage(folder, lost[0], fault)), stacklevel=3)
     for key, name in Grid(manifest).variables().items():
         if key.startswith(TRACE) and name in ds.data_vars:
             ds[name] = _along_history(ds, name)

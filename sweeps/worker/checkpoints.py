@@ -42,7 +42,7 @@ def _is_ours_alone(file: BinaryIO) -> bool:
     return found.st_uid == os.geteuid() and not found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
-def finish(loaded: LoadedSetting, path: Path, file_log: FileLog) -> None:
+def finish(loaded: LoadedSetting, path: Path, scratch: Path, file_log: FileLog) -> None:
     """Advance the run to its end, saving it now and then, before the job ends, and on SIGTERM."""
     terminated: list[bool] = []
     signal.signal(signal.SIGTERM, lambda *_: terminated.append(True))
@@ -53,7 +53,7 @@ def finish(loaded: LoadedSetting, path: Path, file_log: FileLog) -> None:
             now = time.time()
             closing = last < job_end - 2 * took - 5 <= now
             if terminated or closing or now - last >= interval:
-                _save(loaded, path, file_log)
+                _save(loaded, path, scratch, file_log)
                 last = time.time()
                 took = last - now
                 interval = max(min(2 * interval, _LONGEST), took / _COST)
@@ -65,15 +65,13 @@ def finish(loaded: LoadedSetting, path: Path, file_log: FileLog) -> None:
             signal.raise_signal(signal.SIGTERM)
 
 
-def _save(loaded: LoadedSetting, path: Path, file_log: FileLog) -> None:
+def _save(loaded: LoadedSetting, path: Path, scratch: Path, file_log: FileLog) -> None:
     # On a full disk the run goes on, with its last checkpoint or none.
-    with suppress(OSError, NotImplementedError):
-        path.parent.mkdir(exist_ok=True)
-        with disk.replacing(path, path.parent, mode=0o644) as file:
-            if not _is_ours_alone(file):  # on a disk without owners, so it would never be loaded
-                raise NotImplementedError
-            file.write(f"{path.name}\n".encode())
-            pickle.dump((loaded.history and vars(loaded.history), file_log.inputs()), file)
-            if not loaded.engine.save(file):
-                raise NotImplementedError
-            file.write(_SEAL)
+    with suppress(OSError, NotImplementedError), disk.replacing(path, scratch, mode=0o644) as file:
+        if not _is_ours_alone(file):  # The disk has no owners, so it would never be loaded.
+            raise NotImplementedError
+        file.write(f"{path.name}\n".encode())
+        pickle.dump((loaded.history and vars(loaded.history), file_log.inputs()), file)
+        if not loaded.engine.save(file):
+            raise NotImplementedError
+        file.write(_SEAL)

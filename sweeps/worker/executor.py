@@ -85,7 +85,7 @@ class Executor:
         self._outbox = Outbox(order.first, self._builder.file_log, self._send)
         self._saved: set[str] = set()
         with suppress(OSError):
-            self._saved = set(os.listdir(work.checkpoints or ""))  # noqa: PTH208
+            self._saved = set(os.listdir(work.checkpoints.path if work.checkpoints else ""))  # noqa: PTH208
         self._theirs = is_users(problem) or is_users(solver)
         stopped = problem if self._task else solver
         self._limited = self._theirs and "max_seconds" in stopped.fixed | stopped.axes
@@ -201,7 +201,7 @@ class Executor:
         self._begin(loaded, points, seeds)
         if folder and self._saved and len(seeds) == 1:
             name = self._checkpoint_name(setting, start)
-            if name in self._saved and not checkpoints.resume(loaded, folder / name, file_log):
+            if name in self._saved and not checkpoints.resume(loaded, folder.path / name, file_log):
                 self._begin(loaded, points, seeds)
 
         self._gauge.engine = engine
@@ -215,7 +215,7 @@ class Executor:
                 self._seeder.seed(seeds.item(made))
             name = self._checkpoint_name(setting, start + made)
             if folder:
-                checkpoints.finish(loaded, folder / name, file_log)
+                checkpoints.finish(loaded, folder.path / name, folder.scratch, file_log)
             else:
                 engine.advance(np.inf)
         if name:

@@ -30,6 +30,15 @@ class Setup:
 
 
 @dataclass(frozen=True)
+class CheckpointFolder:
+    """Where long runs are saved."""
+
+    path: Path
+    scratch: Path
+    """The driver's own folder. Saving through it fails once the driver has lost the store."""
+
+
+@dataclass(frozen=True)
 class Work:
     """All that a runner must know of a sweep."""
 
@@ -37,7 +46,7 @@ class Work:
     starts: Starts
     record: tuple[str, ...]
     history_marks: int
-    checkpoints: Path | None = None
+    checkpoints: CheckpointFolder | None = None
     signatures: dict[Owner, str] = field(default_factory=dict)
     """For each table, a hash of its code, files and revision, to keep stale checkpoints out."""
 

@@ -60,8 +60,7 @@ steps = int(sys.argv.pop())
 
 def count(event, arguments):
     global steps
-    in_list = event == "open" and "written.txt" in str(arguments[0]) and arguments[1] == "a"
-    if (in_list or event in ("os.rename", "os.link", "shutil.rmtree")) and matters(*arguments):
+    if event in ("os.rename", "os.link", "shutil.rmtree") and matters(*arguments):
         steps -= 1
         if steps == 0:
             os.kill(os.getpid(), signal.SIGKILL)

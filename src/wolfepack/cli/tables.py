@@ -60,7 +60,7 @@ def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
         say_table([heading, *rows], right=range(1, len(heading)))
     notes = [f"Changed: {what}" for what in dict.fromkeys(c.what for c in costs.changes)]
     notes += ["`run` will ask for --recompute, as counted above, or --keep."] * bool(notes)
-    notes += [costs.notice] * bool(costs.notice)
+    notes += costs.notes
     refused = 0
     for problem, solver in plan.pairs():
         if refusal := plan.refusal(problem, solver):

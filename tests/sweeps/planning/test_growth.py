@@ -277,7 +277,7 @@ def test_chunks_that_a_kill_kept_out_of_the_list_are_carried_over(mine):
     mine.sweep("a = [1, 2]")
     mine("run", "sweep.toml")
     first = mine.results()
-    (mine.folder / "sweep.zarr/f/written.txt").unlink()
+    mine.edit("sweep.zarr/wolfepack/inventory.json", '"f": [["c.0.0.0.0"]', '"f": [[]')
     mine.sweep("a = [1, 2, 3]")
     mine("run", "sweep.toml")
     xr.testing.assert_equal(mine.results().sel(a=[1, 2]), first)

@@ -66,11 +66,11 @@ def random_sweep(rng, fixed):
     return sweep | {"start": {"count": count, "distribution": "normal"}}, wanted
 
 
-def fill(sweep, path):
+def fill(sweep, path, on_change="refuse"):
     """Store for each pending run the code of the options that a worker would be given."""
     plan, made = make_plan(load_sweep(sweep)), []
     tables = {checked.table.label: checked.table for checked in plan.problems + plan.solvers}
-    with prepared(plan, path, print, print, "refuse", False) as (store, _):
+    with prepared(plan, path, print, print, on_change) as (store, _):
         for pair in store.grid.pairs:
             problem, solver = map(tables.get, pair.labels)
             for runs in pair.windows():
@@ -104,3 +104,23 @@ def test_random_growths_of_axes_cases_and_conditions(tmp_path, seed):
         for row in rows.to_dict("records"):
             options = fixed["problem"][row["problem"]] | fixed["solver"][row["solver"]] | row
             assert row["f"] == code(row["problem"], row["solver"], options, row["start"])
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 60))]
+)
+def test_random_growths_with_a_change_lose_no_result(tmp_path, seed):
+    rng, held, constants = random.Random(seed), set(), {}
+    for turn in range(3):
+        sweep, wanted = random_sweep(rng, constants)
+        sweep["start"]["seed"] = turn
+        assert set(fill(sweep, tmp_path / "s.zarr", "recompute")) == wanted
+        held |= wanted
+        ds = wp.open_results(tmp_path / "s.zarr")[["status", "f"]].load()
+        rows = ds.to_dataframe().reset_index().dropna(subset="f")
+        assert set(rows.f) == held
+        fixed = json.loads(ds.attrs["options"])
+        for row in rows.to_dict("records"):
+            options = fixed["problem"][row["problem"]] | fixed["solver"][row["solver"]] | row
+            problem = row["problem"].replace(" (kept)", "")
+            assert row["f"] == code(problem, row["solver"], options, row["start"])

@@ -280,7 +280,7 @@ UPGRADED = """
 from wolfepack.solvers.foreign import Foreign
 
 Foreign.revision = 2
-matters = lambda *paths: ".next/" not in str(paths)  # what is built aside is not yet the store
+matters = lambda *paths: ".new/" not in str(paths)  # what is built aside is not yet the store
 """
 
 

@@ -94,10 +94,10 @@ def test_many_random_kills_lose_nothing(mine, seed):
 EVERY_STEP = "matters = lambda *_: True"
 # The other steps are the same either way.
 WITHOUT_EXCHANGE = """
-from wolfepack.sweeps.store import disk
+from wolfepack.sweeps.store import swap
 
-disk._exchange = lambda *_: False
-matters = lambda path, *_: str(path).endswith((".zarr", ".next", ".previous"))
+swap._exchange = lambda *_: False
+matters = lambda *paths: any(str(p).endswith((".zarr", ".next", ".new")) for p in paths)
 """
 
 
@@ -298,7 +298,7 @@ def test_an_owner_on_another_host_holds_the_lock_only_while_it_renews(foreign_ow
         with pytest.raises(wp.InputError, match="on node7"):
             lock.Lock(store)
         assert lock.live_owner(store).host == "node7"
-        (store / "wolfepack/scratch").rmdir()  # nothing can be written, as by another user
+        (store / "wolfepack/scratch").rmdir()  # Nothing can be written, as by another user.
         assert lock.live_owner(store).host == "node7"
     finally:
         stop.set()
@@ -307,16 +307,6 @@ def test_an_owner_on_another_host_holds_the_lock_only_while_it_renews(foreign_ow
     with lock.Lock(store):
         assert lock.live_owner(store).pid == os.getpid()
     assert lock.live_owner(store) is None
-
-
-def test_a_driver_that_has_lost_its_lock_finds_out(foreign_owner, monkeypatch):
-    store, renew = foreign_owner
-    monkeypatch.setattr(lock, "RENEWAL", 60)
-    with lock.Lock(store) as held:
-        renew()
-        with pytest.raises(lock.LockLost):
-            held.verify()
-    assert lock.live_owner(store).host == "node7"
 
 
 @pytest.mark.lengthy

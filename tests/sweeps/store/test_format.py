@@ -13,8 +13,11 @@ import pytest
 import xarray as xr
 
 import wolfepack as wp
-from wolfepack.sweeps.store import layout
-from wolfepack.sweeps.store.store import Store
+from wolfepack.sweeps import load_sweep, make_plan
+from wolfepack.sweeps.planning.prepare import prepared
+from wolfepack.sweeps.store.repair import repair
+from wolfepack.sweeps.store.writable import WritableStore
+from wolfepack.sweeps.store.writer import Writer
 
 
 def assert_true_to_its_sweep(ds):
@@ -136,10 +139,9 @@ def test_a_released_store_still_notices_a_change_in_a_notebook(project, notebook
 
 
 def test_plain_xarray_finds_the_best_label_in_a_new_store_and_a_released_one(released):
-    (scratch := released.folder / "sweep.zarr/wolfepack/scratch").mkdir(exist_ok=True)
-    old = Store(scratch.parents[1])
-    assert old.repair() == []
-    layout.create(released.folder / "new.zarr", old.grid)
+    assert repair(WritableStore(Writer(released.folder / "sweep.zarr"))) == []
+    with prepared(make_plan(load_sweep("sweep.toml")), released.folder / "new.zarr", print, print):
+        pass
     assert xr.open_zarr("new.zarr", consolidated=False).f.idxmin("solver").isnull().all()
     plain, ours = xr.open_zarr("sweep.zarr", consolidated=False), released.results()
     cell = {"solver": "stay", "twice": True, "slope": 3, "start": 0}

@@ -12,7 +12,9 @@ import xarray as xr
 import wolfepack as wp
 from wolfepack.solvers.status import Status
 from wolfepack.sweeps.store import grid, layout
-from wolfepack.sweeps.store.store import Store
+from wolfepack.sweeps.store.repair import repair
+from wolfepack.sweeps.store.writable import WritableStore
+from wolfepack.sweeps.store.writer import Writer
 
 
 @pytest.fixture
@@ -82,7 +84,7 @@ def test_damage_is_named_with_its_mend(store, files, harm):
     with pytest.raises(kind) as raised, warnings.catch_warnings(action="error"):
         wp.open_results(store).load()
     assert str(raised.value).startswith(f"{path}: is ")
-    assert ("Restore it" if "json" in files else "`wolfepack run` repairs") in str(raised.value)
+    assert "`wolfepack run` repairs" in str(raised.value)
 
 
 def test_a_damaged_group_is_named(store):
@@ -93,22 +95,21 @@ def test_a_damaged_group_is_named(store):
 
 def test_labels_that_are_lost_are_not_taken_for_positions(store):
     shutil.rmtree(store / "slope")
-    with pytest.raises(wp.InputError, match=r"slope: is missing.*repairs the store"):
+    with pytest.raises(wp.InputError, match=r"slope.*: is missing.*repairs the store"):
         wp.open_results(store)
 
 
 @pytest.mark.parametrize("cause", ["retry", "repair", "revision"])
 def test_a_dataset_notices_that_finished_runs_are_to_be_made_again(store, cause):
-    held, opened = wp.open_results(store), Store(store)
-    layout.scratch(store).mkdir(exist_ok=True)
-    opened.repair()
+    held, opened = wp.open_results(store), WritableStore(Writer(store))
+    repair(opened)
     opened.set_statuses({Status.pending: Status.skipped}, asked=False)
     held.compute()
     if cause == "retry":
         opened.set_statuses({Status.crashed: Status.pending}, asked=True)
     elif cause == "repair":
         flip(next(store.glob("gap/c.*")))
-        opened.repair()
+        repair(opened)
     else:
         opened.withdraw(np.array([0]))
     assert_must_be_opened_again(held)

@@ -22,7 +22,7 @@ def test_only_our_own_is_unpickled(change, tmp_path, monkeypatch):
     file_log.inputs.return_value = Marker(tmp_path / "unpickled")
     before = os.umask(0)
     try:
-        checkpoints._save(loaded, path, file_log)
+        checkpoints._save(loaded, path, tmp_path, file_log)
     finally:
         os.umask(before)
     if change == "owner":

@@ -1,0 +1,92 @@
+"""Putting a store's next layout in its place, and finding a store that a kill left half moved."""
+
+import ctypes
+import glob
+import os
+import shutil
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from ...problems.interface.errors import InputError
+from . import disk
+from .writer import Writer
+
+
+def building_site(store: Path) -> Path:
+    """A free path beside `store`, at which a new store or a new layout can be built."""
+    return store.with_name(f".{store.name}.{uuid.uuid4().hex[:8]}.new")
+
+
+def swap(writer: Writer, built: Path) -> None:
+    """Put the folder `built` in the place of the writer's store, and remove the old layout.
+
+    Linux exchanges two folders in one step. Network file systems cannot, and take two renames. If
+    a kill falls between those, `locate` makes the second.
+
+    A folder cannot move into itself, so the store cannot pass through the writer's own folder. It
+    passes through one beside it, which comes out of the writer's and which `clear_beside` removes.
+    """
+    store, inner, outer = writer.store, writer.spare_name(), building_site(writer.store)
+    inner.mkdir()
+    built.rename(_halves(inner, store)[0])
+    inner.rename(outer)
+    new, old = _halves(outer, store)
+    if not _exchange(new, store):
+        store.rename(old)
+        with suppress(FileNotFoundError):  # A reader has just done it.
+            new.rename(store)
+    disk.sync_folder(store.parent)
+    shutil.rmtree(outer, ignore_errors=True)
+
+
+def clear_beside(writer: Writer) -> None:
+    """Remove what earlier drivers have left beside the store, so that none can finish a swap."""
+    for folder in (*_sites(writer.store), *_halves(writer.store.parent, writer.store)):
+        is_only_copy = all(half.exists() for half in _halves(folder, writer.store))
+        if folder.exists() and not is_only_copy:
+            writer.remove(folder)
+
+
+def is_vacant(path: Path) -> bool:
+    """Whether a new store may be made at `path`."""
+    if not path.exists():
+        _recover(path)
+    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+
+
+def locate(path: str | os.PathLike[str]) -> Path:
+    """The real folder of the store at `path`."""
+    try:
+        folder = Path(path).expanduser().resolve()
+        _recover(folder)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{path}: cannot be a store's path here ({error}).") from None
+    return folder
+
+
+def _recover(store: Path) -> None:
+    if store.exists():
+        return
+    for folder in (*_sites(store), store.parent):  # Versions 0.1.0 and 0.2.0 used the parent.
+        new, old = _halves(folder, store)
+        if old.exists():
+            with suppress(FileNotFoundError):  # A reader and the driver may both be doing this.
+                new.rename(store)
+
+
+def _sites(store: Path) -> list[Path]:
+    return list(store.parent.glob(f".{glob.escape(store.name)}.????????.new"))
+
+
+def _halves(folder: Path, store: Path) -> tuple[Path, Path]:
+    """Where the new layout and the old one lie in `folder` during a swap."""
+    return folder / f".{store.name}.next", folder / f".{store.name}.previous"
+
+
+def _exchange(a: Path, b: Path) -> bool:
+    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
+    try:
+        return bool(ctypes.CDLL(None).renameat2(here, bytes(a), here, bytes(b), exchange) == 0)
+    except AttributeError:  # This is another system, or an old C library.
+        return False

@@ -1,0 +1,176 @@
+"""A store in the hands of its driver, which alone commits results and changes statuses."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ...kernels.arithmetic import Vector
+from ...problems.interface.errors import InputError
+from ...solvers.status import Status
+from . import layout
+from .failures import FAILURE
+from .grid import Pair
+from .layout import GENERATION
+from .names import FORMS, free
+from .rows import stack
+from .store import Results, Store
+from .writer import Writer
+
+_COMMIT_CELLS = 1 << 22
+_MOST_OUTPUTS = 1000
+
+
+class WritableStore(Store):
+    def __init__(self, writer: Writer) -> None:
+        super().__init__(writer.store)
+        self.writer = writer
+
+    def sync(self) -> None:
+        """Make all that has been written durable, and enter it in the inventory."""
+        self.inventory.save(self.writer)
+
+    def save_manifest(self) -> None:
+        layout.write_manifest(self.writer, self.manifest)
+
+    def add_variable(
+        self, name: str, row: tuple[int, ...] = (), room: int | None = None, is_text: bool = False
+    ) -> None:
+        """Create an empty variable. The arguments are those of `layout.variable_files`."""
+        files = layout.variable_files(self.grid, name, row, room, is_text)
+        self.writer.put_folder(name, files)
+        self.inventory.enter(name, json.loads(files["zarr.json"]), set())
+
+    def commit(self, results: Sequence[Results]) -> None:
+        """Write `results`, and sync them before the statuses that make them count."""
+        if self.manifest.has_tasks:
+            self._note_outputs(results)
+        measures = self._measures(results)
+        for pieces in _portions(results):
+            cells, rows = _addresses([(part.pair, part.runs[which]) for part, which in pieces])
+            self._write_records(pieces, cells)
+            for key, name in (measures | {name: name for name in self.scalars()}).items():
+                if name == GENERATION:
+                    column = np.full(rows.max() + 1, self.manifest.generation)
+                else:
+                    column = np.concatenate([part.scalars[key][which] for part, which in pieces])
+                if name == "status":
+                    self.sync()
+                if name != FAILURE or column.any():
+                    self.variable(name).write(self.writer, cells, column, rows)
+            self.sync()
+
+    def _measures(self, results: Sequence[Results]) -> dict[str, str]:
+        """The variable of each measure that these or earlier runs have given."""
+        manifest, found = self.manifest, {}
+        for key, (_, blank, _) in layout.MEASURES.items():
+            columns = [part.scalars[key] for part in results if key in part.scalars]
+            given = (((c == c) & (c != blank)).any() for c in columns)
+            if key not in manifest.measures and any(given):
+                name = free(key, (path.name for path in self.path.iterdir()))
+                manifest.measures = manifest.measures | {key: name}
+                self.save_manifest()
+            if columns and key in manifest.measures:
+                found[key] = name = self.grid.variables()[f"#{key}"]
+                if not self.has(name):
+                    self.add_variable(name)
+        return found
+
+    def _note_outputs(self, results: Sequence[Results]) -> None:
+        """What a task gives is known only from its runs."""
+        manifest, is_news = self.manifest, False
+        for part in results:
+            entry = part.pair.problem.entry
+            if new := [key for key in part.records if key not in entry.record]:
+                new.sort(key=lambda key: key != key.lower())  # of f and F, f keeps its name
+                entry.record, is_news = [*entry.record, *new], True
+                manifest.recorded = list(dict.fromkeys([*manifest.recorded, *new]))
+        if len(manifest.recorded) > _MOST_OUTPUTS:
+            raise InputError(
+                f"the tasks have given over {_MOST_OUTPUTS:,} different names of outputs, such as "
+                f'"{manifest.recorded[-1].partition(":")[2]}". Use the same names in every run.'
+            )
+        if is_news:
+            self.save_manifest()
+
+    def _write_records(self, pieces: Sequence[tuple[Results, slice]], cells: Vector) -> None:
+        variables = self.grid.variables()
+        for key in self.manifest.recorded:
+            name = variables[key]
+            places, columns = [], []
+            for part, which in pieces:
+                if key in part.records:
+                    having, values = part.records[key]
+                    chosen = slice(*np.searchsorted(having, [which.start, which.stop]))
+                    places.append((part.pair, part.runs[having[chosen]]))
+                    columns.append(values[chosen])
+            theirs, exists = cells[:0], self.has(name)
+            if columns:
+                values = stack(columns, len(self.variable(name).row) if exists else 0)
+                if not exists:
+                    row = tuple(max(length, 1) for length in values.shape[1:])
+                    self.add_variable(name, row, is_text=values.dtype.kind == "T")
+                if values.ndim > (rank := len(self.variable(name).row)) + 1:
+                    raise InputError(
+                        f'[record]: "{name}" was a {FORMS[rank]} for earlier runs, and is a '
+                        f"{FORMS[values.ndim - 1]} for others. Record a {FORMS[values.ndim - 1]} "
+                        f"always, with numpy.atleast_{values.ndim - 1}d, under another name."
+                    )
+                theirs, rows = _addresses(places)
+                self.variable(name).write(self.writer, theirs, values, rows)
+            elif not exists:
+                continue
+            # An attempt that was never committed may have left values in the others.
+            if len(theirs) < len(cells):
+                self.variable(name).clear(
+                    self.writer, np.setdiff1d(cells, theirs, assume_unique=True)
+                )
+
+    def withdraw(self, cells: Vector) -> None:
+        """Return the sorted `cells` to pending."""
+        self.variable("status").clear(self.writer, cells)
+        self.writer.sync()
+        self.expire_readers()
+
+    def expire_readers(self) -> None:
+        """A `FrozenStore` counts on the values of finished runs while this is the same file."""
+        self.writer.put("status/zarr.json", (self.path / "status/zarr.json").read_bytes())
+
+    def set_statuses(self, changes: Mapping[Status, Status], asked: bool) -> None:
+        """Change statuses in the cells that are, or are not, asked for."""
+        status = self.variable("status")
+        table = np.array([changes.get(code, code) for code in Status], np.int8)
+        for chunk in status.chunks:
+            old = status.load(chunk)
+            if (table[old] != old).any():
+                new = np.where(self.grid.asked(status.cells(chunk)) == asked, table[old], old)
+                if (new != old).any():
+                    status.save(self.writer, chunk, new)
+                if (old[new != old] > Status.skipped).any():
+                    self.expire_readers()
+        self.sync()
+
+
+def _portions(results: Sequence[Results]) -> Iterator[list[tuple[Results, slice]]]:
+    """Group `results` so that the cells of a group, copies included, fit easily in memory."""
+    group, cells = [], 0
+    for part in results:
+        copies = len(part.pair.repeats)
+        width = max(_COMMIT_CELLS // copies, 1)
+        for first in range(0, len(part.runs), width):
+            last = min(first + width, len(part.runs))
+            group.append((part, slice(first, last)))
+            cells += (last - first) * copies
+            if cells >= _COMMIT_CELLS:
+                yield group
+                group, cells = [], 0
+    if group:
+        yield group
+
+
+def _addresses(places: Sequence[tuple[Pair, Vector]]) -> tuple[Vector, Vector]:
+    """The sorted cells of these runs, and for each the position of its run among them all."""
+    cells = np.concatenate([pair.cells(runs).ravel() for pair, runs in places])
+    copies = np.concatenate([np.full(len(runs), len(pair.repeats)) for pair, runs in places])
+    order = np.argsort(cells, kind="stable")
+    return cells[order], np.repeat(np.arange(len(copies)), copies)[order]
