@@ -1,4 +1,4 @@
-"""Running a program so that nothing of it outlives its run, or the runner."""
+"""Running a program so that none of its processes outlives the run or the runner."""
 
 import math
 import os
@@ -16,10 +16,11 @@ from pathlib import Path
 import psutil
 
 KEPT_BYTES = 16 << 20
-"""Of each of a program's two streams: the last ones."""
+"""Only this many bytes are kept from the end of a program's standard output, and of its error."""
 _POLL = 0.05
 
-# It is told each program's process group, and wakes when the runner has gone, however it went.
+# The guard is a shell that reads the process group of each program from a pipe. The pipe closes
+# when the runner ends, even by SIGKILL. The guard then kills the group and removes the folders.
 _GUARD = """trap '' HUP INT TERM
 while read -r line; do group=$line; done
 [ -z "$group" ] || kill -s KILL -- "-$group"
@@ -29,8 +30,10 @@ rm -rf -- "$0"
 
 @dataclass(frozen=True)
 class Exit:
+    """How a program ended, and what it printed."""
+
     code: int | None
-    """As in `subprocess`; None if its time ran out."""
+    """The exit status, or minus the signal that killed it, or None if its time ran out."""
     out: bytes
     err: bytes
     seconds: float
@@ -38,11 +41,18 @@ class Exit:
 
 @cache
 def _guard() -> tuple[subprocess.Popen[bytes], str]:
-    """The process that clears up after this one, and the folder that it will remove."""
-    folder, nowhere = tempfile.mkdtemp(prefix="wolfepack-"), subprocess.DEVNULL
-    command = ["/bin/sh", "-c", _GUARD, folder]
-    pipes = subprocess.PIPE, nowhere, nowhere
-    return subprocess.Popen(command, 0, None, *pipes, cwd="/", process_group=0), folder
+    """Start the guard, once. Return its process and the folder that it will remove."""
+    folder = tempfile.mkdtemp(prefix="wolfepack-")
+    process = subprocess.Popen(
+        ["/bin/sh", "-c", _GUARD, folder],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        cwd="/",
+        process_group=0,
+    )
+    return process, folder
 
 
 def _tell_guard(group: int | str) -> None:
@@ -53,12 +63,15 @@ def _tell_guard(group: int | str) -> None:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    Path(root := _guard()[1]).mkdir(0o700, exist_ok=True)  # old folders get swept away
+    """Yield an empty folder for one run, and remove it afterwards."""
+    root = Path(_guard()[1])
+    root.mkdir(mode=0o700, exist_ok=True)  # The system may have purged it during a long sweep.
     with tempfile.TemporaryDirectory(dir=root, ignore_cleanup_errors=True) as folder:
         yield Path(folder)
 
 
 def run(arguments: list[str], given: bytes, folder: Path, seconds: float) -> Exit:
+    """Run a program in `folder` for at most `seconds`, with `given` as its standard input."""
     with tempfile.TemporaryFile() as stdin:
         stdin.write(given)
         stdin.seek(0)
@@ -92,13 +105,14 @@ def run(arguments: list[str], given: bytes, folder: Path, seconds: float) -> Exi
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
             _tell_guard("")
-        deadline = time.monotonic() + 1  # a child that has left the group may print for ever
+        deadline = time.monotonic() + 1  # A child that has left the group may print for ever.
         while _read(selector, 0) and time.monotonic() < deadline:
             pass
     return Exit(code, _end_of(out), _end_of(err), took)
 
 
 def _read(selector: selectors.BaseSelector, patience: float) -> bool:
+    """Keep what the program has printed, waiting up to `patience` seconds. False if none."""
     for key, _ in (ready := selector.select(patience)):
         if not (piece := os.read(key.fd, 1 << 20)):
             selector.unregister(key.fd)
@@ -108,12 +122,12 @@ def _read(selector: selectors.BaseSelector, patience: float) -> bool:
 
 
 def _end_of(kept: bytearray) -> bytes:
-    """Without a line whose beginning is lost."""
+    """Return what was kept of a stream, without a first line whose beginning was dropped."""
     return bytes(kept.partition(b"\n")[2] if len(kept) > KEPT_BYTES else kept)
 
 
 def end_descendants(pid: int) -> None:
-    """Kill all that a process has started, in whatever group, but for the guard."""
+    """Kill every process that `pid` has started, in any process group, except the guard."""
     spared: Collection[int] = [_guard()[0].pid] if _guard.cache_info().currsize else []
     with suppress(psutil.Error):
         for process in psutil.Process(pid).children(recursive=True):

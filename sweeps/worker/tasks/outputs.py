@@ -1,4 +1,4 @@
-"""What a task gives, as the arrays that are stored."""
+"""Turning the outputs of a task into the arrays that are stored."""
 
 import json
 import os
@@ -14,15 +14,19 @@ from ...store.names import FORMS
 from ...store.rows import TEXT
 
 BARE = "number:f"
-"""The record of a task that gives a number and no name."""
+"""A task that returns a number without a name has it stored under this key."""
 MOST_OUTPUTS = 256
 LONGEST_TEXT = 100_000
-_NUMBERS = ("f", "evaluations")  # which profiles and reports compare
+COMPARED = ("f", "evaluations")
+"""Profiles and reports compare these outputs, so they must not be text."""
 
 
 def as_records(given: Any) -> dict[str, Vector]:
-    """Each output by FORM:NAME. A table within a table has names like ``outer_inner``."""
-    if type(given) is float:  # spared the rest, which costs more than a tiny run
+    """Return each output as an array, under the key FORM:NAME. Raises if there is none.
+
+    The items of a dict within a dict get names like ``outer_inner``.
+    """
+    if type(given) is float:  # The checks below would cost more than a tiny run does.
         return {BARE: np.float64(given)}  # type: ignore[dict-item]
     if hasattr(given, "_asdict"):
         given = given._asdict()
@@ -34,7 +38,7 @@ def as_records(given: Any) -> dict[str, Vector]:
     for name, value in _flat(given, ""):
         array = _array(name, value)
         form = "text" if array.dtype == TEXT else FORMS[array.ndim]
-        if name in _NUMBERS and form == "text":
+        if name in COMPARED and form == "text":
             raise InputError(f"the output {name} should be a number, not {value!r:.40}.")
         if records.setdefault(f"{form}:{name}", array) is not array:
             raise InputError(f"two outputs are named {name}.")
@@ -43,6 +47,8 @@ def as_records(given: Any) -> dict[str, Vector]:
                 f"there are over {MOST_OUTPUTS} outputs. Give them as an array, or choose among a "
                 "program's with `outputs`."
             )
+    if not records:
+        raise InputError("it gave no output. It should give at least one value that is not None.")
     return records
 
 
@@ -58,7 +64,7 @@ def _array(name: str, value: Any) -> Vector:
     if isinstance(value, float):
         return np.array(value)
     if isinstance(value, int | np.integer) and abs(int(value)) > 2**53:
-        value = str(value)  # a double would lose its last digits
+        value = str(value)  # A double would lose its last digits.
     if isinstance(value, os.PathLike | bytes):
         value = os.fsdecode(value)
     if not isinstance(value, str):

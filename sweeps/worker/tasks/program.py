@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ....problems.files.text import read_text
-from ....problems.interface.errors import InputError, Mistakes, unknown
+from ....problems.interface.errors import InputError, Mistakes
 from ....problems.interface.options import spell
 from ....solvers.starts import Starts
 from ....solvers.status import Status
@@ -28,24 +28,29 @@ from .task import Task, TaskResult
 
 KEYS = ("command", "input", "outputs")
 SUPPLIED = ("seed", "start")
+"""A template can use these names although the table does not set them."""
 _COPIED_BYTES = 1 << 20
 _LINES_SHOWN, _CHARACTERS_SHOWN = 20, 4000
-_ATTEMPTS = 3  # at a run whose program is killed, which may have been done from outside
+_SCRIPT_ADVICE = "A script needs a first line like #!/bin/sh, with a plain line end."
+_ATTEMPTS = 3
+"""A program that is killed is tried this often, since the signal may have come from outside."""
 
 
 _LEFT_ALONE = set[Path]()
-"""The files that a whole run has been seen not to write. A change to one is somebody else's."""
+"""A whole run has left these files unchanged, so they are inputs even if they change later."""
 
 
 @dataclass
 class _Call:
+    """All that is needed to run the program once."""
+
     arguments: list[str]
     given: str
     """The standard input."""
     named: dict[str, Path]
     """The files and folders that its arguments and options name."""
     outside: dict[Path, tuple[int, int] | None]
-    """The absolute paths that it is given, to which it may write, as they were before."""
+    """The program may write to these absolute paths. Each has its `_stamp` from before the run."""
     inputs: set[Path] = field(default_factory=set)
 
 
@@ -56,7 +61,11 @@ class Program(Task):
         self._owner = table.side, table.label
 
     def placeholders(self, options: Mapping[str, Any]) -> set[str]:
-        """The names that the command and the input use. Raises if either is malformed."""
+        """Return the names that the command and the input use. Raises if either is malformed."""
+        return set().union(*map(templates.names_in, self._templates(options)))
+
+    def _templates(self, options: Mapping[str, Any]) -> list[str]:
+        """Return each item of the command, and the template of the input."""
         command = options["command"]
         is_list = isinstance(command, list) and command
         if not (is_list and all(type(word) in (str, int, float) for word in command)):
@@ -64,38 +73,39 @@ class Program(Task):
                 f"command = {spell(command)}: should list the program and its arguments, as in "
                 '["./solve", "--size", "{n}"]. There is no shell to split it.'
             )
-        texts = [*map(str, command), self._template(options)]
-        return set().union(*map(templates.names_in, texts))
+        return [*map(str, command), self._template(options)]
 
     def check(self, setting: int) -> set[str]:
-        """Raise for all that is wrong with a setting; or return the options that it uses."""
+        """Return the options that a setting uses, or raise an error that lists its mistakes."""
         options, keys = self._table.options(setting), [*self._table.fixed, *self._table.axes]
         mistakes, used = Mistakes(), self.placeholders(options)
-        for name in sorted(used - {*keys, *SUPPLIED}):
-            known = {*keys, *SUPPLIED} - {*KEYS}
-            mistakes.add(f"{unknown('option', name, known)} For the braces, write {{{{{name}}}}}.")
+        known = {*keys, *SUPPLIED} - ({*KEYS} - used)
+        for template in self._templates(options):
+            for message in templates.mistakes_in(template, known):
+                mistakes.add(message)
         with mistakes.at():
             _patterns(options)
         mistakes.raise_any()
         call = self._prepare(options, dict.fromkeys(SUPPLIED, 0))
-        # One of these that is new may be what a killed run wrote.
+        # A new file at an absolute path may be the output of a killed run, so it is no input yet.
         self._builder.file_log.read -= {file_key(path, self._folder) for path in call.outside}
         return used | {key for key, v in options.items() if isinstance(v, str) and v in call.named}
 
     def executable(self, name: str) -> Path:
+        """Find a program beside the sweep file, or else on PATH."""
         path = existing(self._folder, name)
         if "/" not in name and not (path.is_file() and os.access(path, os.X_OK)):
             path = Path(shutil.which(name) or path).absolute()
         if not path.is_file():
-            places = f"{self._folder}" + " or on PATH" * ("/" not in name)
-            advice = " Give each argument as an item of its own." * (" " in name)
+            places = f"{self._folder}" if "/" in name else f"{self._folder} or on PATH"
+            advice = " Give each argument as an item of its own." if " " in name else ""
             raise InputError(f"there is no program {spell(name)} in {places}.{advice}")
         if not os.access(path, os.X_OK):
             raise InputError(f"{path} may not be run. Allow it with chmod +x.")
         return path
 
     def _template(self, options: Mapping[str, Any]) -> str:
-        """`input` is the template itself, or names a file with it."""
+        """Return the template of the input: the file that `input` names, or else its own text."""
         if not isinstance(text := options.get("input", ""), str):
             raise InputError(f'input = {spell(text)}: should be text, as in "{{n}} {{p}}\\n".')
         path = existing(self._folder, text)
@@ -132,25 +142,27 @@ class Program(Task):
         for _ in range(_ATTEMPTS):
             with child.scratch_folder() as scratch:
                 try:
-                    folder = _furnish(scratch, call.named)
+                    folder = _make_working_folder(scratch, call.named)
                     ending = child.run(call.arguments, call.given.encode(), folder, seconds)
                 except (OSError, ValueError) as error:
-                    hint = " A script needs a first line like #!/bin/sh, with a plain line end."
-                    cause = f"{getattr(error, 'strerror', error)}.{hint * _is_script(error)}"
+                    cause = f"{getattr(error, 'strerror', error)}."
+                    if _is_script(error):
+                        cause += f" {_SCRIPT_ADVICE}"
                     return TaskResult(Status.error, failure=f"The program cannot be run: {cause}")
             if ending.code not in (-signal.SIGKILL, -signal.SIGTERM):
                 break
         for path, before in call.outside.items():
             if _stamp(path) == before:
-                _LEFT_ALONE.update([path] * (ending.code == 0 and bool(before)))
+                if ending.code == 0 and before:
+                    _LEFT_ALONE.add(path)
             elif path not in _LEFT_ALONE:
                 self._builder.file_log.note_output(self._owner, path)
-        self._note(call.inputs)  # so that one which has changed meanwhile is seen
-        return replace(_outcome(ending, _patterns(options)), seconds=ending.seconds)
+        self._note(call.inputs)  # This reveals an input that has changed during the run.
+        return replace(_outcome(ending, _patterns(options), seconds), seconds=ending.seconds)
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
-    """None if there is no such file or folder."""
+    """Return the time of the last change and the size, or None if there is no such path."""
     with suppress(OSError, ValueError):
         found = path.stat()
         return found.st_mtime_ns, found.st_size
@@ -163,7 +175,7 @@ def _sources(path: Path) -> set[Path]:
 
 
 def _is_script(error: Exception) -> bool:
-    """The program was just seen to exist, so it is its interpreter that does not."""
+    """Whether a script lacks its interpreter. The program itself was just seen to exist."""
     return getattr(error, "errno", None) in (errno.ENOEXEC, errno.ENOENT)
 
 
@@ -180,8 +192,8 @@ def _patterns(options: Mapping[str, Any]) -> dict[str, re.Pattern[str]] | None:
         ) from None
 
 
-def _furnish(scratch: Path, named: Mapping[str, Path]) -> Path:
-    """A working folder in `scratch`, from which the same relative paths lead to the same content.
+def _make_working_folder(scratch: Path, named: Mapping[str, Path]) -> Path:
+    """Make a folder in `scratch` that has the `named` files under the same relative paths.
 
     Small files are copied, so that a program which writes to one spoils nothing.
     """
@@ -198,7 +210,10 @@ def _furnish(scratch: Path, named: Mapping[str, Path]) -> Path:
     return folder
 
 
-def _outcome(ending: child.Exit, patterns: dict[str, re.Pattern[str]] | None) -> TaskResult:
+def _outcome(
+    ending: child.Exit, patterns: dict[str, re.Pattern[str]] | None, seconds: float
+) -> TaskResult:
+    """Read the outputs of a program that has ended, or say why it failed."""
     out, err = printed.tidy(ending.out), printed.tidy(ending.err)
     if ending.code is None:
         return TaskResult(Status.time_limit, printed=out + err)
@@ -210,9 +225,10 @@ def _outcome(ending: child.Exit, patterns: dict[str, re.Pattern[str]] | None) ->
             found = (
                 printed.by_convention(out)
                 if patterns is None
-                else printed.by_patterns(patterns, out, err)
+                else printed.by_patterns(patterns, out, err, seconds=seconds)
             )
-            return TaskResult(Status.finished, as_records(found), printed=out + err)
+            records = {} if patterns == {} else as_records(found)
+            return TaskResult(Status.finished, records, printed=out + err)
         except InputError as error:
             cause = str(error)
     for stream, text in (("output", out), ("error", err)):

@@ -1,45 +1,126 @@
-"""Putting the values of options into a program's arguments and input."""
+"""Putting the values of options into a program's arguments and input.
+
+``{n}`` stands for the value of n. A doubled pair of braces, as in ``{{n}}``, stands for a single
+pair. Braces are paired as they nest, so the ``}}`` that ends ``{"a": {"b": 1}}`` is left alone.
+"""
 
 import json
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-from ....problems.interface.errors import InputError
+from ....problems.interface.errors import InputError, unknown
 from ....problems.interface.options import spell
 
-_FIELD = r"\{([^\W\d]\w*)(?::([^{}\"']*))?\}"
-_LENIENT = re.compile(_FIELD)
-_STRICT = re.compile(rf"\{{\{{|\}}\}}|{_FIELD}")
+_BRACE = re.compile("[{}]")
+_FIELD = re.compile(r"\{([^{}:\"'\n]++)(?::([^{}\"']*+))?\}")
+_NAME = re.compile(r"[^\W\d]\w*")
+_WIDEST = 10_000
+"""The largest width or precision that a format may ask for."""
 
 
-def _grammar(template: str) -> re.Pattern[str]:
-    """As in Python, a doubled brace is a brace; unless there are single ones, as in JSON."""
-    return _LENIENT if re.search("[{}]", _STRICT.sub("", template)) else _STRICT
+class _Field(NamedTuple):
+    """A pair of braces around a name and perhaps a format, such as ``{p:.3f}``."""
+
+    written: str
+    name: str
+    form: str
+
+    @property
+    def is_placeholder(self) -> bool:
+        """False if no option could have this name, as in ``{1, 2}``, so that it is plain text."""
+        return bool(_NAME.fullmatch(self.name))
 
 
 def names_in(template: str) -> set[str]:
-    return {found[1] for found in _grammar(template).finditer(template) if found[1]}
+    """Return the names of the options that a template uses."""
+    return {field.name for field in _fields(template) if field.is_placeholder}
+
+
+def mistakes_in(template: str, options: Collection[str]) -> Iterator[str]:
+    """Yield a message for each field that names no option, or misspells one as ``{opt.lr}``."""
+    by_words = {_words(option): option for option in options}
+    for field in dict.fromkeys(_fields(template)):
+        advice = f"For the braces, write {{{field.written}}}."
+        if field.is_placeholder:
+            if field.name not in options:
+                yield f"{unknown('option', field.name, options)} {advice}"
+            continue
+        # Code such as {n++} or { n } has one word, and is meant as text.
+        words = _words(field.name)
+        if words in by_words and (len(words) > 1 or field.name[0].isdigit()):
+            right = field.written.replace(field.name, by_words[words], 1)
+            yield f"{field.written} names no option. For the value, write {right}. {advice}"
 
 
 def fill(template: str, values: Mapping[str, Any]) -> str:
-    """A value is put in as it is, and never read again as a template."""
+    """Return the template with its values put in. A value is never read again as a template."""
+    parts = _parse(template)
+    return "".join(part if isinstance(part, str) else _filled(part, values) for part in parts)
 
-    def replacement(found: re.Match[str]) -> str:
-        if not found[1]:
-            return found[0][0]
-        if found[1] not in values:
-            raise InputError(f"{found[0]} has no value, since {found[1]} is unset.")
-        try:
-            return _written(values[found[1]], found[2] or "")
-        except (ValueError, TypeError):
-            raise InputError(f"{found[0]} cannot show {spell(values[found[1]])}.") from None
 
-    return _grammar(template).sub(replacement, template)
+def _words(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def _fields(template: str) -> list[_Field]:
+    return [part for part in _parse(template) if isinstance(part, _Field)]
+
+
+@lru_cache(64)
+def _parse(template: str) -> list[str | _Field]:
+    """Split a template into fields and plain text, in which doubled braces have become single."""
+    partners = _partners(template)
+    parts: list[str | _Field] = []
+    position = 0
+    doubled_ends = set()
+    while brace := _BRACE.search(template, position):
+        start = brace.start()
+        parts.append(template[position:start])
+        if field := _FIELD.match(template, start):
+            parts.append(_Field(field[0], field[1], field[2] or ""))
+            position = field.end()
+            continue
+        parts.append(brace[0])
+        position = start + 1
+        if template.startswith(brace[0], position):
+            first, second = partners.get(start), partners.get(position)
+            if start in doubled_ends or (first is None and second is None):
+                position += 1
+            elif brace[0] == "{" and second is not None and first == second + 1:
+                doubled_ends.add(second)
+                position += 1
+    return [*parts, template[position:]]
+
+
+def _partners(template: str) -> dict[int, int]:
+    """Map the position of each brace to that of the brace which closes or opens it, if any does."""
+    partners, opened = {}, []
+    for brace in _BRACE.finditer(template):
+        if brace[0] == "{":
+            opened.append(brace.start())
+        elif opened:
+            opening = opened.pop()
+            partners[opening], partners[brace.start()] = brace.start(), opening
+    return partners
+
+
+def _filled(field: _Field, values: Mapping[str, Any]) -> str:
+    if not field.is_placeholder:
+        return field.written
+    if field.name not in values:
+        raise InputError(f"{field.written} has no value, since {field.name} is unset.")
+    if any(float(digits) > _WIDEST for digits in re.findall(r"\d+", field.form)):
+        raise InputError(f"{field.written}: a width or a precision can be at most {_WIDEST}.")
+    try:
+        return _written(values[field.name], field.form)
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(f"{field.written} cannot show {spell(values[field.name])}.") from None
 
 
 def _written(value: Any, form: str) -> str:
-    """1e4 and 10000 are one value of an axis, so they are written alike."""
+    """Format a value. 1e4 and 10000 are one value of an axis, so they are written alike."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list):
         between = "\n" if value and isinstance(value[0], list) else " "

@@ -161,6 +161,19 @@ def test_a_killed_driver_leaves_no_program_and_no_folder_and_loses_no_result(pro
     assert sorted(Path("runs.log").read_text().split()) == ["1", "2", "2"]
 
 
+@pytest.mark.lengthy
+def test_an_endless_pattern_is_an_error_and_no_patterns_need_no_output(project):
+    script(project, f"echo {'a' * 60}b")
+    table = '[[task]]\nlabel = "{}"\ncommand = ["./solve"]\nmax_seconds = 2\noutputs = {}\n'
+    endless = table.format("endless", "{ f = '(a+)+$' }")
+    project.write("sweep.toml", endless + table.format("timed", "{}"))
+    project("plan", "sweep.toml")
+    project("run", "sweep.toml", expect=1)
+    assert project.results().status.values.ravel().tolist() == ["error", "finished"]
+    assert "still searching after 3 seconds" in project("logs", "sweep.zarr").out
+    assert wp.replay("sweep.zarr", task="endless").status == "error"
+
+
 @pytest.mark.cluster
 def test_a_submitted_program_runs_its_cases_and_grows(project, slurm):
     script(project, 'echo "f = $(($1 * $2))"; echo "job = $SLURM_JOB_ID"')
@@ -186,6 +199,8 @@ def test_every_mistake_in_a_sweep_of_tasks_is_named(project):
         "no shell": {"command": "./solve {n}"},
         'unknown option "m"': {"command": ["./solve", "{m}"]},
         '"n" would never reach': {"command": ["./solve"], "n": [1, 2]},
+        "write {opt_lr}": {"command": ["./solve", "{opt.lr}"], "opt_lr": 1},
+        "at most 10000": {"command": ["./solve", "{n:9999999999d}"], "n": 1},
         "no regular expression": {"command": ["./solve"], "outputs": {"f": "("}},
         "input: there is no file": {"command": ["./solve"], "input": "deck.in"},
         "it needs a function": {"name": "ridge"},
