@@ -14,20 +14,27 @@ from .outputs import COMPARED, MOST_OUTPUTS
 from .values import Unclear, namelist_value, number, value_of
 
 _NAME = r"[^\W\d][\w.]*+"
+_SPACES = r"[ \t\xa0]*+"
 # A line that is read begins with a name and =, or with a JSON object that may have a label.
 _LINE = re.compile(
-    rf"^[ \t]*+(?:(?P<name>{_NAME})[ \t]*+=(?!=)(?P<value>.*)|[\w \t]*+:?[ \t]*+(?=\{{\s*[\"}}]))",
+    rf"^{_SPACES}(?:(?P<name>{_NAME}){_SPACES}=(?!=)(?P<value>.*)"
+    r"|[\w \t]*+:?[ \t]*+(?=\{\s*[\"}]))",
     re.MULTILINE,
 )
-# This finds the further names in such a line. It also matches quotes and brackets, to skip them.
-_INSIDE = r"[^][(){}]*+"
+# Brackets, nested up to four deep.
+_BRACKETS = r"[\[({](?:[^][(){}]++|" * 4 + "(?!)" + r")*+[])}]" * 4
+# This finds the further names in a line. It also matches quotes and brackets, to skip them.
 _FURTHER = re.compile(
     rf"(?<==)[ \t]*+(?:\"[^\"\n]*+\"|'[^'\n]*+')"
-    rf"|[\[({{]{_INSIDE}(?:[\[({{]{_INSIDE}[])}}]{_INSIDE})*+[])}}]"
-    rf"|(?<![\s,;|])(?P<gap>[\s,;|]++)(?P<name>{_NAME})[ \t]*+=(?!=)"
+    rf"|{_BRACKETS}"
+    rf"|(?<![\s,;|])(?P<gap>[\s,;|]++)(?P<name>{_NAME}){_SPACES}=(?!=)"
 )
 # The rest of a line such as `options = a=1, b=2` is one text.
 _EQUATION = re.compile(r"\s*+[\w.-]++\s*+=")
+# Most lines of a long log have one pair, or values of one word each. These need no closer look.
+_PLAIN_VALUE = re.compile(r"\s*+[^=[{]++")
+_PAIR = re.compile(rf"({_NAME})[ \t]*+=[ \t]*+([\w.+-]++)")
+_PLAIN_LINE = re.compile(rf"(?:{_NAME}[ \t]*+=[ \t]*+[\w.+-]++(?:[ \t,;]++|$))+")
 _ONE_WORD = re.compile(r"\s*+[^\s,;=]++[\s,;]*+")
 _TOKEN = re.compile(r'\s*+(?:(?P<text>"(?:[^"\\\n]|\\.)*+")|(?P<word>[\w.+-]++)|[][{}:,])')
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
@@ -84,8 +91,17 @@ def by_convention(text: str) -> dict[str, Any]:
             for name in members:
                 mentions.pop(name, None)
             continue
-        start = found.start("value")
-        position = wrapped.end_of_brackets(text, start - 1, found.end())
+        start, position = found.span("value")
+        if _PLAIN_VALUE.fullmatch(found["value"]):
+            latest[found["name"]] = slice(start, position)
+            mentions.pop(found["name"], None)
+            continue
+        if _PLAIN_LINE.fullmatch(text, found.start("name"), position):
+            for pair in _PAIR.finditer(text, found.start("name"), position):
+                latest[pair[1]] = slice(*pair.span(2))
+                mentions.pop(pair[1], None)
+            continue
+        position = wrapped.end_of_brackets(text, start - 1, position)
         for name, place, is_certain in _pairs(text, found["name"], start, position):
             if is_certain:
                 latest[name] = place
@@ -151,7 +167,7 @@ def _pairs(text: str, name: str, start: int, end: int) -> Iterator[tuple[str, sl
             is_equation = bool(_EQUATION.match(text, start, end))
         if is_equation:
             begins_pair = False
-        elif found["gap"] == " ":
+        elif found["gap"] in (" ", "\xa0"):
             begins_pair = not is_prose and _are_apart(text[before], text[after])
         else:
             begins_pair = True

@@ -20,6 +20,11 @@ _COMMA_IN_NUMBER = re.compile(r"[-+]?\d++(,\d++([eE][-+]?\d+)?|(?=.*,0|,\d+\.)(,
 # NumPy, JAX and PyTorch show an array as in array([1., 2.], dtype=float32).
 _ARRAY = re.compile(r"(?:[aA]rray|tensor)\((\[[^=]*\])(?:,\s*+\w++=.*)?\)", re.DOTALL)
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|u?int)\d+\(([^()]*+)\)")
+_ROW = re.compile(
+    r"(?:[\s,]*+[-+]?(?:\d++|(?=\.?\d)\d*+\.\d*+(?:[-+]\d{3})?|nan(?:\(\w*\))?|inf(?:inity)?)"
+    r"(?:[edq][-+]?\d++)?(?![^\s,]))++[\s,]*+",
+    re.IGNORECASE,
+)
 _STARS = re.compile(r"\*{3,}")
 _MOST_REPEATED = 1_000_000
 
@@ -47,6 +52,11 @@ def numbers(text: str) -> list[Any] | None:
     return found or None
 
 
+def is_row(text: str) -> bool:
+    """Whether `text` looks like a row of numbers. This is much quicker than reading them."""
+    return bool(_ROW.fullmatch(text))
+
+
 def is_overfull(text: str) -> bool:
     """Whether `text` is a row of numbers of which some were too wide for their Fortran format.
 
@@ -54,13 +64,13 @@ def is_overfull(text: str) -> bool:
     """
     if _STARS.search(text):
         text = _STARS.sub(" ", text)
-        if numbers(text):
+        if is_row(text):
             return True
     decimals = [len(digits) for digits in re.findall(r"\.(\d*)", text[:1000])]
     if len(decimals) < 3 or min(decimals) < 2:
         return False
     field = rf"\s*+-?\d++\.\d{{{min(decimals)}}}(?:[ED][-+]\d\d)?"
-    return bool(re.fullmatch(rf"(?:{field})++\s*", text)) and not numbers(text)
+    return bool(re.fullmatch(rf"(?:{field})++\s*", text)) and not is_row(text)
 
 
 def value_of(text: str) -> Any:

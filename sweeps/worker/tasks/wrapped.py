@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any
 
-from .values import WORD, Unclear, is_overfull, namelist_value, number, numbers, value_of
+from .values import WORD, Unclear, is_overfull, is_row, namelist_value, number, numbers, value_of
 
 _REST_OF_LINE = re.compile(r"[ \t,;]*+$", re.MULTILINE)
 _OPENING = re.compile(r"=[ \t]*+(?:\w++\()?[\[{]")
@@ -82,14 +82,14 @@ def whole_value(text: str, start: int, end: int, is_in_namelist: bool) -> Any:
     if is_in_namelist:
         rows = _NAMELIST_ROWS.match(text, end)
         return namelist_value(f"{first}{rows[0] if rows else ''}".strip())
-    if not first:
-        return _value_below(text, end)
+    if not first or _COLUMNS.fullmatch(first) or _SCALE.fullmatch(first):
+        return _value_below(text, start - 1 if first else end)
     if first.startswith("[1] ") and numbers(first[4:]):
         return _r_vector([first, *takewhile(_R_INDEX.match, _lines_after(text, end))])
     if _UNCLOSED.fullmatch(first) and first.count("[") > first.count("]"):
         raise Unclear("opens a bracket that is not closed. Print nothing else inside it.")
     value = value_of(first)
-    if isinstance(value, str) or not numbers(first):
+    if isinstance(value, str) or not is_row(first):
         return value
     line_start = text.rfind("\n", 0, start) + 1
     label = text[line_start:start]
@@ -123,7 +123,7 @@ def refuse_part(text: str, start: int, end: int, is_in_namelist: bool) -> None:
         is_part = bool(_R_INDEX.match(below)) and "[1]" not in below
     elif line.count("[") > line.count("]") or line.count("([") > line.count(")"):
         is_part = is_vector
-    elif is_vector and numbers(caught):
+    elif is_vector and is_row(caught):
         values = " " * len(label) + text[start:stop]
         _refuse_repeated_label(text, line_start, label, values)
         is_part = bool(_continuation(values, text, stop))
@@ -143,8 +143,8 @@ def _lines_after(text: str, end: int) -> Iterator[str]:
         yield text[start:end]
 
 
-def _is_row(line: str) -> bool:
-    return bool(numbers(line)) or is_overfull(line)
+def _has_only_numbers(line: str) -> bool:
+    return is_row(line) or is_overfull(line)
 
 
 def _columns(line: str) -> list[int]:
@@ -154,12 +154,17 @@ def _columns(line: str) -> list[int]:
 
 def _continuation(line: str, text: str, end: int) -> list[str]:
     """Return the rows of numbers after `end`, unless they are plainly no part of `line`'s value."""
-    below = takewhile(_is_row, _lines_after(text, end))
+    below = takewhile(_has_only_numbers, _lines_after(text, end))
     if not (row := next(below, "")):
         return []
-    # One format does not print both 1.0 and 1.
-    if any(_PADDED.search(a) and _INTEGER.search(b) for a, b in ((line, row), (row, line))):
-        return []
+    # A format that prints 1.0 does not also print 1, unless the first line shows that it does.
+    if _PADDED.search(line + " " + row):
+        if _INTEGER.search(line):
+            is_other_format = not _PADDED.search(line)
+        else:
+            is_other_format = bool(_PADDED.search(line) and _INTEGER.search(row))
+        if is_other_format:
+            return []
     columns = _columns(line)
     if len(columns) == 1:
         return [row] if "." in line and _columns(row) == columns else []
@@ -180,7 +185,7 @@ def _is_lined_up(line: str, rows: list[str]) -> bool:
 def _refuse_repeated_label(text: str, line_start: int, label: str, line: str) -> None:
     """Raise if `line` ends a vector whose Fortran format has printed its label on every line."""
     above = text[text.rfind("\n", 0, max(line_start - 1, 0)) + 1 : line_start]
-    if label.strip() and above.startswith(label) and numbers(above[len(label) :]):
+    if label.strip() and above.startswith(label) and is_row(above[len(label) :]):
         row = " " * len(label) + above[len(label) :]
         is_in_fields = "." in row or "  " in row.strip()
         if is_in_fields and len(_columns(line)) < len(_columns(row)) and _is_lined_up(row, [line]):
@@ -201,7 +206,7 @@ def _value_below(text: str, end: int) -> Any:
         elif _COLUMNS.fullmatch(bare) and not (blocks[-1] and bare.startswith("Columns 1 ")):
             blocks.append([])
             has_ended = False
-        elif not has_ended and _is_row(line):
+        elif not has_ended and _has_only_numbers(line):
             blocks[-1].append(bare)
         elif any(blocks):
             break

@@ -135,6 +135,7 @@ def test_outputs_are_found_among_other_text(text, outputs):
         ("why = can't go on; f = 0.5; method = bfgs;", {"why": "can't go on", "method": "bfgs"}),
         ("it = 2 | f = 0.5", {"it": 2}),
         ("note=, f=0.5", {}),
+        ("it\xa0=\xa02,\xa0f\xa0=\xa00.5", {"it": 2}),
         ("x = 1 2 f = 0.5 why = small step", {"x": [1, 2], "why": "small step"}),
         ("x = [1 2\n 3], f = 0.5", {"x": [1, 2, 3]}),
         ("why = 'a, f = 3' f = 0.5", {"why": "a, f = 3"}),
@@ -207,6 +208,7 @@ def test_numpy_arrays_are_read_whole_wherever_they_wrap(show, dtype):
                 "x": EIGHTHS,
             },
         ),
+        (OCTAVE[OCTAVE.index("x =") :].replace("=\n", "= "), {"x": EIGHTHS}),
         ("f = 10\nf =\n\n    0.5000\n\n    7\n", {"f": 0.5}),
         ("ok =\n\n  logical\n\n   1\n\nwhy =\n\n    'done'\n", {"ok": 1, "why": "done"}),
         ("x = [1] 1 2 3\n[4] 4\n[1] 9\ny =\n [1] 1 2\n [3] 3", {"x": [1, 2, 3, 4], "y": [1, 2, 3]}),
@@ -243,6 +245,7 @@ def test_unrelated_numbers_are_not_part_of_a_value(text, x):
     [
         (FLUSH_LEFT, "Print it on one line"),
         ("x = 0.1 0.2 0.3 0.4 0.5\n0.6 0.7 0.8 0.9 1\n1.1", "Print it on one line"),
+        ("A =    0.5000        0\n        0   0.5000", "Print it on one line"),
         ("x = 1, 2, 3,\n4, 5", "Print it on one line"),
         ("x =   0.125\n      0.250", "Print it on one line"),
         (NAME_ON_EVERY_LINE, "name on every line"),
@@ -292,7 +295,7 @@ def test_a_pattern_takes_its_last_match_and_must_have_one():
     ],
 )
 def test_a_pattern_that_catches_part_of_an_array_is_an_error(pattern, text):
-    with pytest.raises(InputError, match="may go on|in place of some|on every line"):
+    with pytest.raises(InputError, match=r"may go on|in place of some|on every line"):
         caught(pattern, text)
 
 
