@@ -22,7 +22,7 @@ _BLOCK_ROWS = 1 << 18
 _COUNTS = ("iterations", "evaluations")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII)
-_CASES = re.compile(r"""\bcases"?\s*[=:]\s*["']([^"']+)""")
+_CASES = re.compile(r"""\b(?:cases|file)["']?\s*[=:]\s*["']([^"']+)""")
 _IS_ROW = "is a row"
 _STATUSES = pd.array(list(Status.__members__), "string")
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .monitoring.pages import store_pages
     from .monitoring.summary import Outcome, summarise
     from .monitoring.terminal import Terminal
+    from .planning.notes import tell_notes
     from .planning.plan import Plan, make_plan
     from .spec.sweep import load_sweep
     from .spec.table import SIDES, Side

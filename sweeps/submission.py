@@ -36,6 +36,7 @@ from .errors import SweepError
 from .monitoring.following import cancel_flag
 from .monitoring.progress import publish, published, tally
 from .monitoring.terminal import Terminal
+from .planning.notes import tell_notes
 from .planning.plan import Plan, make_plan, search_path
 from .planning.prepare import OnChange, Tell, prepared
 from .spec.submitted import freeze, thaw
@@ -65,6 +66,7 @@ def submit(
     is the `content` of a sweep that was given as a dict.
     """
     refuse_if_queued(path)
+    tell_notes(plan, path, tell, tell)
     with prepared(plan, path, tell, tell, on_change, retry) as (store, _):
         backlog = Backlog(plan, store)
         if not backlog.waiting:

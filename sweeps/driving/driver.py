@@ -25,6 +25,7 @@ from ..monitoring.progress import (
     published,
 )
 from ..monitoring.terminal import Terminal
+from ..planning.notes import tell_notes
 from ..planning.plan import Plan, search_path
 from ..planning.prepare import OnChange, prepared
 from ..spec.values import digest
@@ -61,6 +62,7 @@ def drive(
     until: float = math.inf,
 ) -> tuple[Ending, Snapshot]:
     """Make every pending run of `plan`, or as many as can be made before the time `until`."""
+    tell_notes(plan, path, terminal.tell, terminal.warn)
     try:
         with prepared(plan, path, terminal.tell, terminal.warn, on_change, retry) as (store, lock):
             return _Driver(plan, store, lock, backend, terminal).run(until)

@@ -15,6 +15,7 @@ from ...kernels.arithmetic import Matrix
 from ...problems.interface.errors import InputError, located, unknown
 from ...problems.interface.options import spell
 from ..spec.expression import Expression
+from ..spec.headings import refuse_headings
 from ..spec.table import Table
 from ..spec.values import product
 
@@ -56,6 +57,8 @@ def narrow(
     A mask has a row for each setting of the problem, and a column for each of the narrowed table.
     """
     with located(f"where = {spell(table.where)}"):
+        for named in (table, *problems):
+            refuse_headings(table.where, named.renamed)
         condition = Expression(table.where)
         own = Part(table, condition.names, defaults)
         foreign = condition.names - own.keys.keys()

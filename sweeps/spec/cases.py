@@ -1,7 +1,7 @@
-"""A table's keys that are no options: ``cases``, ``sample``, ``where`` and ``resources``.
+"""Reading the keys of a table that are not options: cases, sample, where and resources.
 
-A user's function may have options of those names. So a table with any of them is read only once its
-function has said what it declares.
+A user's function may have options of those names. So a table with any of them is read only after
+its function has been loaded, and its parameters are known.
 """
 
 import re
@@ -10,87 +10,113 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...problems.interface.errors import InputError, Mistakes, located
+from ...problems.interface.errors import InputError, Mistakes
 from ...problems.interface.options import spell
-from ..user.importer import existing
 from . import samples
-from .spreadsheet import read_columns
+from .cells import PLAIN
+from .listing import Listing, read_listing
 from .table import Table, with_options
-from .values import MAX_AXIS_VALUES, check_label, is_wrapped, length, product, single
+from .values import MAX_AXIS_VALUES, Columns, is_wrapped, product, single
 
 KEYS = ("cases", "sample", "where", "resources")
 
 
 @dataclass
 class Declared:
-    """What is known of a table's options before any is given."""
+    """What a table's function or program says of its options, before any is given a value."""
 
     defaults: dict[str, Any] = field(default_factory=dict)
     kinds: dict[str, type] = field(default_factory=dict)
-    """Of each option that is int, float, bool or str."""
+    """The type of each option that is declared as int, float, bool or str."""
     claimed: set[str] = field(default_factory=set)
-    """Those of `KEYS` that are its own options."""
+    """The names that it uses for its own options. Any of `KEYS` among them is left to it."""
     takes_any: bool = False
-    """Whether it could always take them, as keywords that it does not name."""
+    """True if it has a **keywords parameter, through which any of `KEYS` may be meant for it."""
 
 
 def read(
     table: Table, stop: Table, declared: Declared, folder: Path, earlier: Mapping[str, Any]
 ) -> Table:
-    """`table` with its `unread` keys read. `earlier` is the `design` that the store has for it."""
+    """Return `table` with its `unread` keys read.
+
+    `earlier` is the `design` that the store has for the table, if it has one.
+    """
     given, mistakes = dict(table.unread), Mistakes()
     ours = {key: given.pop(key) for key in KEYS if key in given and _is_ours(key, given, declared)}
-    ranges = {k: given.pop(k) for k in list(given) if "sample" in ours and _is_range(k, given)}
-    listed: dict[str, list[Any]] = {}
-    drawn: dict[str, list[Any]] = {}
-    rows, source, design = [0], "", dict[str, Any]()
+    listing, drawn = Listing(), samples.Drawn()
     if "cases" in ours:
         with mistakes.at("cases"):
-            listed, rows, source = _listed(ours["cases"], folder, declared.kinds)
+            listing = read_listing(ours["cases"], folder, declared.kinds, table.is_program)
     if "sample" in ours:
+        ranges = {key: given.pop(key) for key in list(given) if _is_sampled(key, given[key])}
         with mistakes.at("sample"):
-            drawn, design = samples.draw(ours["sample"], ranges, declared.kinds, earlier)
+            drawn = samples.draw(ours["sample"], ranges, declared.kinds, earlier)
     if not isinstance(where := ours.get("where", ""), str):
         mistakes.add(f'where = {spell(where)}: should be a condition in quotes, as in "n <= 50".')
     with mistakes.at():
         table = with_options(table, given, stop)
+
+    listed = listing.columns
     for key, column in listed.items():
-        is_open = None in column
-        if key in drawn or (key in given and (key in table.axes or not is_open)):
+        has_gaps = None in column
+        if key in drawn.columns or (key in given and (key in table.axes or not has_gaps)):
             mistakes.add(f"{key} is given both in the cases and in the table. Remove one.")
-        elif is_open:
+        elif has_gaps:
             if key in table.axes:
                 mistakes.add(f"{key} is an axis of [stop], so every case should set it, or none.")
             usual = table.fixed.get(key, declared.defaults.get(key))
             listed[key] = [usual if value is None else value for value in column]
-    if len(rows) * (draws := max(map(len, drawn.values()), default=1)) > MAX_AXIS_VALUES:
+    draws = max(map(len, drawn.columns.values()), default=1)
+    if len(listing.rows) * draws > MAX_AXIS_VALUES:
         mistakes.add(f"a table can have at most {MAX_AXIS_VALUES:,} cases.")
     mistakes.raise_any()
 
-    columns = product([group for group in (listed, drawn) if group])
-    axes = {key: axis for key, axis in table.axes.items() if key not in columns}
+    columns = product([group for group in (listed, drawn.columns) if group])
     if any(key in columns for group in table.zips for key in group):
         raise InputError("zip: cases move together already. List only other axes.")
+    notes = [*listing.notes, *drawn.notes]
+    if table.is_program and listing.file:
+        notes += _typed_numbers_in(where, listed)
     return replace(
         table,
         fixed={key: value for key, value in table.fixed.items() if key not in columns},
-        axes=axes | columns,
-        zips=table.zips + [list(columns)] * bool(columns),
+        axes={key: axis for key, axis in table.axes.items() if key not in columns} | columns,
+        zips=[*table.zips, list(columns)] if columns else table.zips,
         cases=list(columns),
-        rows=[row for row in rows for _ in range(draws)] if listed else [],
-        source=source,
-        design=design,
+        rows=[row for row in listing.rows for _ in range(draws)],
+        source=listing.source,
+        file=listing.file,
+        renamed=listing.renamed,
+        notes=notes,
+        design=drawn.design,
         where=where,
         resources=ours.get("resources"),
     )
 
 
-def _is_range(key: str, given: Mapping[str, Any]) -> bool:
-    return samples.is_sampled(given[key]) and str(key).isidentifier()
+def _typed_numbers_in(where: str, columns: Columns) -> list[str]:
+    """Warn of each column in `where` that has a number which is kept as text for a program."""
+    notes = []
+    for key in sorted(columns.keys() & set(re.findall(r"\w+", where))):
+        texts = (value for value in columns[key] if isinstance(value, str))
+        cell = next(filter(PLAIN.fullmatch, texts), None)
+        if cell and f'"{cell}"' not in where and f"'{cell}'" not in where:
+            notes.append(
+                f"the program gets {key} = {cell} as it was typed, so in `where` it is the text "
+                f"{spell(cell)}, and equals no number."
+            )
+    return notes
+
+
+def _is_sampled(key: Any, value: Any) -> bool:
+    return samples.is_sampled(value) and str(key).isidentifier()
 
 
 def _is_ours(key: str, given: Mapping[str, Any], declared: Declared) -> bool:
-    """A function that takes any keyword gets the values that could not be meant for us."""
+    """True if `key`, which is one of `KEYS`, is meant for wolfepack and is not an option.
+
+    For a function that takes any keyword, the form of the value decides.
+    """
     value = given[key]
     if key in declared.claimed or is_wrapped(value):
         return False
@@ -98,43 +124,14 @@ def _is_ours(key: str, given: Mapping[str, Any], declared: Declared) -> bool:
         return True
     if key in ("sample", "resources"):
         return isinstance(value, Mapping) and "from" not in value
-    if isinstance(value := single(value), str):
-        if key == "cases":
-            return value.lower().endswith((".csv", ".tsv"))
-        return bool(re.search(r"[<>=]|\bin\s*[\[(]", value)) or value.split(" ")[-1] in given
-    is_listed = isinstance(value, list) and all(isinstance(row, dict) for row in value)
-    return key == "cases" and (is_listed or hasattr(value, "columns"))
-
-
-def _listed(
-    given: Any, folder: Path, kinds: Mapping[str, type]
-) -> tuple[dict[str, list[Any]], list[int], str]:
-    """The columns of the cases, a number for each, and the words that go before that number."""
-    columns: dict[Any, list[Any]]
-    if hasattr(given, "columns") and hasattr(given, "notna"):  # a DataFrame
-        if any(given.index.names):
-            given = given.reset_index()
-        if not given.columns.is_unique:
-            raise InputError("two columns have the same name.")
-        columns = given.astype(object).where(given.notna(), None).to_dict("list")
-    elif isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given):
-        keys = dict.fromkeys(key for row in given for key in row)
-        columns = {key: [row.get(key) for row in given] for key in keys}
-    elif isinstance(name := single(given), str):
-        columns, lines = read_columns(existing(folder, name), kinds)
-        return columns, lines, f"{name}, line"
-    else:
-        raise InputError(
-            f'{spell(given)} should be a file, as in "settings.csv", or a list of tables, as in '
-            "[{ n = 10, p = 1 }, { n = 20, p = 2 }]."
-        )
-    if not (count := max(map(length, columns.values()), default=0)):
-        raise InputError("there are none. Give at least one, with an option.")
-    for key, column in columns.items():
-        if not (isinstance(key, str) and key.isidentifier()):
-            raise InputError(f"{spell(key)} should be a name of letters, digits and underscores.")
-        for i, value in enumerate(column):
-            if value is not None and (type(value) not in (int, float, str) or value != value):
-                with located(f"case {i + 1}: {key}"):
-                    column[i] = check_label(single(value))
-    return columns, list(range(1, count + 1)), "case"
+    value = single(value)
+    if key == "where":
+        if not isinstance(value, str):
+            return False
+        has_comparison = re.search(r"[<>=]|\bin\s*[\[(]", value)
+        return bool(has_comparison) or value.split(" ")[-1] in given
+    if isinstance(value, str):
+        return value.lower().endswith((".csv", ".tsv"))
+    if isinstance(value, list):
+        return all(isinstance(row, dict) for row in value)
+    return "file" in value if isinstance(value, Mapping) else hasattr(value, "columns")

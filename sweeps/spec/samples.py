@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...kernels.arithmetic import Matrix, Vector
 from ...problems.interface.errors import InputError, Mistakes
 from ...problems.interface.options import Options, Whole, option, spell
 from .ranges import check_form
-from .values import MAX_AXIS_VALUES, as_axis, distinct_rows, plain
+from .values import MAX_AXIS_VALUES, Columns, as_axis, distinct_rows, plain
 
 
 class Sample(Options):
@@ -19,8 +20,17 @@ class Sample(Options):
     seed: Whole = option(0, "Which sample.", ge=0)
 
 
+@dataclass
+class Drawn:
+    columns: Columns = field(default_factory=dict)
+    design: dict[str, Any] = field(default_factory=dict)
+    """How a Latin sample was drawn, which a later `draw` needs in order to extend it."""
+    notes: list[str] = field(default_factory=list)
+    """Warnings for the user."""
+
+
 def is_sampled(given: Any) -> bool:
-    """Whether `given` is a choice, or a range with neither count nor step."""
+    """True if `given` is a choice, or a range with neither count nor step."""
     if not isinstance(given, Mapping):
         return False
     return "choice" in given or ({"from", "to"} <= set(given) and not {"count", "step"} & {*given})
@@ -28,8 +38,11 @@ def is_sampled(given: Any) -> bool:
 
 def draw(
     given: Any, ranges: Mapping[str, Any], kinds: Mapping[str, type], earlier: Mapping[str, Any]
-) -> tuple[dict[str, list[Any]], dict[str, Any]]:
-    """A column for each of `ranges`, and what a later call needs as `earlier` to extend them."""
+) -> Drawn:
+    """Draw a column of values for each of `ranges`, as the table `given` for ``sample`` asks.
+
+    `kinds` has the declared types of the options. `earlier` is the design of the store's sample.
+    """
     if not isinstance(given, Mapping):
         raise InputError(f"{spell(given)} should be a table, as in {{ count = 256 }}.")
     sample, keys = Sample.parse(plain(dict(given))), sorted(ranges)
@@ -42,18 +55,44 @@ def draw(
     if sample.method == "latin":
         design = {"seed": sample.seed, "options": keys}
         counts = earlier["counts"] if design.items() <= earlier.items() else []
-        design["counts"] = counts + [sample.count] * (sample.count > max(counts, default=0))
+        if sample.count > max(counts, default=0):
+            counts = [*counts, sample.count]
+        design["counts"] = counts
     points = _unit_points(sample, len(keys), design.get("counts", []))[: sample.count]
     columns, mistakes = {}, Mistakes()
     for key, unit in zip(keys, points.T, strict=True):
         with mistakes.at(key):
             columns[key] = _spread(plain(dict(ranges[key])), unit, kinds.get(key))
     mistakes.raise_any()
-    rows = distinct_rows(columns)  # choices and whole numbers can repeat a case
-    return {key: [column[i] for i in rows] for key, column in columns.items()}, design
+    rows = distinct_rows(columns)  # Choices and whole numbers can repeat a case.
+    columns = {key: [column[i] for i in rows] for key, column in columns.items()}
+    notes = []
+    for key in keys:
+        if key not in kinds and "choice" not in ranges[key]:
+            notes += _warn_of_whole_numbers(key, plain(dict(ranges[key])), columns[key], sample)
+    return Drawn(columns, design, notes)
+
+
+def _warn_of_whole_numbers(
+    key: str, ends: dict[str, Any], column: list[Any], sample: Sample
+) -> list[str]:
+    """Warn if whole-number `ends` have cost the sample cases, or the option `key` values."""
+    first, last = ends["from"], ends["to"]
+    is_shrunk = min(len(column), abs(last - first) + 1) < sample.count
+    if not (type(first) is type(last) is int and is_shrunk):
+        return []
+    return [
+        f"{key} is drawn as whole numbers, because both of its ends are written so. It takes "
+        f"{len(set(column)):,} values in {len(column):,} cases, of count = {sample.count:,}. "
+        f"For real numbers, write {{ from = {first}.0, to = {last}.0 }}."
+    ]
 
 
 def _unit_points(sample: Sample, size: int, counts: list[int]) -> Matrix:
+    """Return points in the unit cube of `size` dimensions.
+
+    A Latin sample is drawn at the first of `counts`, and extended to each of the others in turn.
+    """
     from scipy.stats import qmc
 
     random = np.random.default_rng(sample.seed)
@@ -64,7 +103,7 @@ def _unit_points(sample: Sample, size: int, counts: list[int]) -> Matrix:
             warnings.filterwarnings("ignore", "The balance properties")
             return np.asarray(qmc.Sobol(size, rng=random).random(sample.count))
     points: Matrix = qmc.LatinHypercube(size, rng=random).random(counts[0])
-    for count in counts[1:]:  # no sequence is Latin at every length, so fill the empty slices
+    for count in counts[1:]:  # The new points go into the slices that the old ones leave empty.
         added = count - len(points)
         empty = (np.setdiff1d(np.arange(count), (old * count).astype(int)) for old in points.T)
         slices = np.column_stack([random.permutation(free)[:added] for free in empty])
@@ -73,7 +112,7 @@ def _unit_points(sample: Sample, size: int, counts: list[int]) -> Matrix:
 
 
 def _spread(given: dict[str, Any], unit: Vector, kind: type | None) -> list[Any]:
-    """The values of a choice or a range at points of [0, 1)."""
+    """Return the values that the choice or range `given` has at the points `unit` of [0, 1)."""
     if "choice" in given:
         choices = as_axis(given["choice"])
         if len(given) > 1 or not isinstance(choices, list | range):

@@ -1,192 +1,177 @@
-"""Reading a CSV file of cases, as a spreadsheet in any locale saves it."""
+"""Splitting a CSV file of cases into columns of text, however a spreadsheet saved it.
+
+What the text of a cell stands for is decided afterwards, in ``columns``.
+"""
 
 import csv
-import io
 import itertools
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from ...problems.files.text import read_text
-from ...problems.interface.errors import InputError
+from ...problems.interface.errors import InputError, located
 from ...problems.interface.options import spell
+from .cells import is_numeral
+from .headings import option_name, option_names
+from .values import MAX_AXIS_VALUES
 
 MOST_BYTES = 256 << 20
+MOST_CELLS = 20_000_000
+_MOST_LINES = 3 * MAX_AXIS_VALUES  # This leaves room for empty lines and comments.
+_TOP_CHARACTERS = 1 << 16  # The headings must lie within this many characters of the start.
+_TOP_ROWS = 20
 _SEPARATORS = "\t;,|"
-_TRUE = """true wahr vrai verdadero vero verdadeiro waar sant sann sand tosi prawda pravda igaz
-doğru истина істина αληθες αληθές"""
-_FALSE = """false falsch faux falso onwaar falskt usann falsk epätosi fałsz nepravda hamis yanliş
-yanlış ложь хибність ψευδες ψευδές"""
-_BOOLEANS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
-_ANSWERS = {"1": True, "0": False, "yes": True, "no": False, "y": True, "n": False}
-_ERROR = re.compile(r"#(N/?[AVD]|[A-ZÀ-Я/0¡¿]+[!?]|##+)|Err:\d+")
-_TYPESET = str.maketrans("−–’٫٬", "--'.'", "\u200b\u200e\u200f")
-_NUMBER = re.compile(
-    r"""[-+]? (?:
-        (?: \d+ (?:[.,]\d*)? | [.,]\d+ ) (?:[eEdD][-+]?\d+)?
-        | [1-9]\d{0,2} (?P<group>[.,'\ ]) (?:\d{2,3}(?P=group))* \d{3} (?:(?!(?P=group))[.,]\d*)?
-    ) (?:\ ?%)?""",
-    re.VERBOSE,
-)
-_NEGATIVE = re.compile(r"\((\d[^()]*)\)|(\d.*)-")  # as accountants write it
-_STRAY = re.compile(r"(?!0\d+$).*(?<![\w.])\d.*|\W+|nan|n/?a|null", re.IGNORECASE | re.DOTALL)
-_PLAIN = re.compile(r"-?(0|[1-9]\d{0,17})(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
-_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}( ?%)?")
-_Row = tuple[int, list[str]]
+_COMMENT = re.compile(r"#(\s|$)|```")
 
 
-def read_columns(path: Path, kinds: Mapping[str, type]) -> tuple[dict[str, list[Any]], list[int]]:
-    """The values under each heading, with None for an empty cell, and the line of each row.
-
-    `kinds` has the types of the options that declare one.
-    """
-    separator, (top, headings), rows = _split(path)
-    lines = [line for line, _ in rows]
-    texts: dict[str, list[str]] = {}
-    for k in range(max(len(headings), *(len(cells) for _, cells in rows))):
-        column = [cells[k] if k < len(cells) else "" for _, cells in rows]
-        if heading := headings[k] if k < len(headings) else "":
-            heading = next((key for key in (heading, heading.lower()) if key in kinds), heading)
-            if texts.setdefault(heading, column) is not column:
-                raise InputError(f"{path}, line {top}: two columns are headed {spell(heading)}.")
-        elif any(column) and not (k == 0 and all(map(str.isdecimal, column))):  # row numbers
-            line, cell = next(pair for pair in zip(lines, column, strict=True) if pair[1])
-            raise InputError(
-                f"{path}, line {line}: {spell(cell)} is in column {k + 1}, which has no heading. "
-                f"A value with {spell(separator)} in it needs quotes."
-            )
-    for line, cells in rows:
-        if len(cells) < len(headings) and any(headings[len(cells) :]):
-            raise InputError(
-                f"{path}, line {line}: the row ends after cell {len(cells)}, and line {top} has "
-                f"{len(headings)} headings. Is it cut short, or no case?"
-            )
-
-    numeric = (column for key, column in texts.items() if kinds.get(key) is not str)
-    shown: set[str] = set()
-    for cell in itertools.chain.from_iterable(numeric):
-        if "," in cell or "." not in shown or cell.count(".") > 1:  # others can show nothing new
-            shown |= {_decimal_mark(cell)} - {""}
-    mark = shown.pop() if len(shown) == 1 else None
-    usual = "" if shown else {",": ".", ";": ","}.get(separator, "")
-    columns = {}
-    for key, column in texts.items():
-        values = {}
-        try:
-            for cell in dict.fromkeys(column):
-                values[cell] = _value(cell, kinds.get(key), mark, usual)
-            if {int, float} & {*map(type, values.values())}:
-                for cell, value in values.items():
-                    if isinstance(value, str) and _STRAY.fullmatch(cell):
-                        raise ValueError("should be a number, as others in its column are.")
-        except ValueError as error:
-            line = lines[column.index(cell)]
-            raise InputError(f"{path}, line {line}: {key} = {spell(cell)} {error}") from None
-        columns[key] = [values[cell] for cell in column]
-    return columns, lines
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    separator: str
+    """The character between cells. It is empty for a single column with no quotation marks."""
+    names: dict[str, str]
+    """The name of the option for each heading."""
+    columns: dict[str, list[str]]
+    """The cells of each option, as they were typed."""
+    lines: list[int]
+    """The line on which each case begins."""
 
 
-def _split(path: Path) -> tuple[str, _Row, list[_Row]]:
-    """The separator, the headings, and the rows below them."""
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_sheet(path: Path, declared: Iterable[str] = ()) -> Sheet:
+    """Read the file at `path`. `declared` is passed on to `option_names`."""
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: a workbook cannot be read. Save its sheet as CSV.")
     text, separators = read_text(path, MOST_BYTES), _SEPARATORS
-    if declared := re.match(r'"?sep=(.)"?.*', text):
-        text, separators = text[declared.end() :], declared[1]
-    found = {s: top for s in separators if (top := _headings(_rows(path, text[: 1 << 16], s)))}
-    if not found:
-        raise InputError(f"{path}: it needs a first row with the names of options, such as n,p.")
+    if stated := re.match(r'"?sep=(.)"?.*', text):
+        text, separators = text[stated.end() :], stated[1]
+    separator, top = _find_headings(path, text[:_TOP_CHARACTERS], separators)
+    delimiter = separator
+    if len(top.cells) == 1 and not stated:  # In a single column, a comma is part of its cell.
+        delimiter, separator = "\t", "," if '"' in text else ""
+    _check_size(path, text, delimiter)
 
-    def merit(separator: str) -> tuple[bool, int]:
-        names = [cell for cell in found[separator][1] if cell]
-        return all(map(str.isidentifier, names)), len(names)
-
-    top = found[separator := max(found, key=merit)]
-    if stranger := next((cell for cell in top[1] if cell and not cell.isidentifier()), None):
+    rows = itertools.dropwhile(lambda row: row.line < top.line, _rows(path, text, delimiter))
+    if len(top.cells) > 1 and next(rows) != top:
         raise InputError(
-            f"{path}, line {top[0]}: {spell(stranger)} should be the name of an option. The first "
-            "row needs the names, such as n,p."
+            f"{path}, line {top.line}: the headings should end within the first "
+            f"{_TOP_CHARACTERS:,} characters. Each option needs a column, and each case a row."
         )
-    is_single = len(top[1]) == 1 and not declared  # and then a comma is part of a number
-    rows = [row for row in _rows(path, text, "\t" if is_single else separator) if row[0] > top[0]]
-    if not (rows := [row for row in rows if row[1] != top[1]]):  # joined files repeat the headings
-        raise InputError(f"{path}: there are no cases below the headings on line {top[0]}.")
-    return "," if is_single else separator, top, rows
+    with located(f"{path}, line {top.line}"):
+        names = option_names(filter(None, top.cells), declared)
+    # Files that were joined repeat their headings.
+    cases = (row for row in rows if row.line > top.line and row.cells != top.cells)
+    columns, lines = _gather(path, top, cases, separator or ",")
+    return Sheet(path, separator, names, dict(zip(names.values(), columns, strict=True)), lines)
+
+
+def _check_size(path: Path, text: str, separator: str) -> None:
+    """Refuse an oversized file before it is split, which takes many times its size in memory."""
+    lines = text.count("\n")
+    if lines > _MOST_LINES:
+        raise InputError(
+            f"{path}: it has {lines:,} lines, and a table can have at most {MAX_AXIS_VALUES:,} "
+            "cases. Divide it among several sweeps."
+        )
+    cells = lines + text.count(separator)
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"{path}: it has about {cells:,} cells, and the limit is {MOST_CELLS:,}. Remove the "
+            "columns that are not options, or divide it among several sweeps."
+        )
+
+
+def _gather(
+    path: Path, top: _Row, rows: Iterable[_Row], separator: str
+) -> tuple[list[list[str]], list[int]]:
+    """Return the cells under each heading of `top`, and the line of each row."""
+    columns: dict[int, list[str]] = {k: [] for k, heading in enumerate(top.cells) if heading}
+    width = max(columns) + 1
+    lines: list[int] = []
+    for line, cells in rows:
+        for k, cell in enumerate(cells):
+            if k in columns:
+                columns[k].append(cell)
+            elif cell and not (k == 0 and cell.isdecimal()):  # R and pandas number the rows.
+                raise InputError(
+                    f"{path}, line {line}: {spell(cell)} is in column {k + 1}, which has no "
+                    f"heading. A value with {spell(separator)} in it needs quotes."
+                )
+        if len(cells) < width:
+            raise InputError(
+                f"{path}, line {line}: the row ends after cell {len(cells)}, and line {top.line} "
+                f"has {len(top.cells)} headings. Is it cut short, or no case?"
+            )
+        if len(lines) == MAX_AXIS_VALUES:
+            raise InputError(
+                f"{path}, line {line}: a table can have at most {MAX_AXIS_VALUES:,} cases. "
+                "Divide the file among several sweeps."
+            )
+        lines.append(line)
+    if not lines:
+        raise InputError(f"{path}: there are no cases below the headings on line {top.line}.")
+    return list(columns.values()), lines
 
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[_Row]:
-    """Those that are neither empty nor comments."""
-    last = "\n# the end"
-    reader = csv.reader(io.StringIO(text + last), delimiter=separator, skipinitialspace=True)
+    """Yield the rows that are neither empty nor comments."""
+    # The csv module accepts a quotation that is never closed. It shows by taking in this line.
+    end = "# the end"
+    lines = (found[0] for found in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(itertools.chain(lines, [end]), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
-            if row and row[-1].endswith(last):
+            if row and reader.line_num > line and row[-1].endswith(end):
                 raise csv.Error("a quotation mark is never closed")
             cells = [cell.strip().strip("\u200b\0") for cell in row]
-            if any(cells) and not re.match(r"#(\s|$)|```", cells[0]):
-                yield line, cells
+            if any(cells) and not _COMMENT.match(cells[0]):
+                yield _Row(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: cannot be split into cells ({error}).") from None
 
 
-def _headings(rows: Iterator[_Row]) -> _Row | None:
-    """The fullest row before any that has a number. Those above it are a title."""
-    found, most = None, 0
-    with suppress(InputError):  # this may not be the file's separator
-        for line, cells in itertools.islice(rows, 20):
-            if found and any(_NUMBER.fullmatch(_tidy(cell)) for cell in cells):
-                break
-            if (count := sum(map(bool, cells))) > most:
-                found, most = (line, cells), count
-    return found
+def _find_headings(path: Path, text: str, separators: str) -> tuple[str, _Row]:
+    """Return the separator that gives the likeliest headings, and those headings."""
+    candidates = []
+    for separator in separators:
+        top, has_numbers_below = _fullest_row(_rows(path, text, separator))
+        if top is None:
+            continue
+        headings = list(filter(None, top.cells))
+        are_names = all(map(str.isidentifier, headings))
+        merit = (  # Each test counts for more than all those after it.
+            all(option_name(heading).isidentifier() for heading in headings),
+            len(headings) > 1 and (are_names or has_numbers_below),
+            are_names,
+            not any(re.search(r"[\t;|]", heading) for heading in headings),
+            len(headings),
+        )
+        candidates.append((merit, separator, top))
+    if not candidates:
+        raise InputError(f"{path}: it needs a first row with the names of options, such as n,p.")
+    return max(candidates, key=lambda candidate: candidate[0])[1:]
 
 
-def _tidy(cell: str) -> str:
-    """The form in which it may be a number."""
-    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_TYPESET)
-    negative = _NEGATIVE.fullmatch(cell) if cell.endswith((")", "-")) else None
-    return f"-{negative[1] or negative[2]}" if negative else cell
+def _fullest_row(rows: Iterator[_Row]) -> tuple[_Row | None, bool]:
+    """Return the fullest row above the first that has a number, and whether one has a number.
 
-
-def _decimal_mark(cell: str) -> str:
-    """The one that this cell shows the file to use, if it is a number that shows it."""
-    number = _NUMBER.fullmatch(cell := _tidy(cell))
-    if not number or _AMBIGUOUS.fullmatch(cell):
-        return ""
-    if group := {".": ",", ",": "."}.get(number["group"]):
-        return group
-    return "." if "." in cell else "," if "," in cell else ""
-
-
-def _value(cell: str, kind: type | None, mark: str | None, usual: str) -> Any:
-    """`mark` is the decimal mark that the file shows, and `usual` that of its separator."""
-    if mark == "." and kind is not str and (plain := _PLAIN.fullmatch(cell)):  # the usual, quickly
-        return float(cell) if plain[2] or plain[3] else int(cell)
-    if _ERROR.fullmatch(cell):
-        raise ValueError("is a spreadsheet's error, and no value.")
-    if not cell or kind is str:
-        return cell or None
-    word = (text := _tidy(cell)).lower()
-    if word in _BOOLEANS or (kind is bool and word in _ANSWERS):
-        return (_BOOLEANS | _ANSWERS)[word]
-    if word.lstrip("+-") in ("inf", "infinity"):
-        return float(word)
-    if not (number := _NUMBER.fullmatch(text)) or (kind is None and re.fullmatch(r"0\d+", text)):
-        if kind in (int, float) and any(map(str.isdigit, text)):
-            raise ValueError("should be a number.")
-        return cell
-    group = number["group"] or ""
-    if doubt := _AMBIGUOUS.fullmatch(text):
-        if mark is None and (doubt[1] != usual or (kind is int and not text.endswith("000"))):
-            whole, decimal = text.replace(doubt[1], ""), text.replace(",", ".")
-            raise ValueError(f"could be {whole} or {decimal}. Write {whole} or {decimal}0.")
-        group = "" if doubt[1] == (mark or usual) else doubt[1]
-    digits = word.replace(group, "").replace(",", ".").replace("d", "e")
-    if digits.endswith("%"):
-        return float(f"{float(digits[:-1]) / 100:.15g}")
-    return int(digits) if digits.lstrip("+-").isdecimal() else float(digits)
+    That row holds the headings, and any rows above it are a title.
+    """
+    fullest, most = None, 0
+    with suppress(InputError):  # The rows may be split at the wrong separator.
+        for row in itertools.islice(rows, _TOP_ROWS):
+            if fullest and any(map(is_numeral, row.cells)):
+                return fullest, True
+            if (count := sum(map(bool, row.cells))) > most:
+                fullest, most = row, count
+    return fullest, False

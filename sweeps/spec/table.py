@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, repeat
+from pathlib import Path
 from typing import Any, Literal
 
 from ...problems.interface.errors import InputError, Mistakes, unknown
@@ -45,6 +46,12 @@ class Table:
     rows: list[int] = field(default_factory=list)
     source: str = ""
     """Where each case was listed: "settings.csv, line", and the number among `rows`."""
+    file: Path | None = None
+    """The file that lists its cases, if one does."""
+    renamed: dict[str, str] = field(default_factory=dict)
+    """The name of the option for each heading of its cases that is not a name itself."""
+    notes: list[str] = field(default_factory=list)
+    """Warnings about how it was read, which `plan`, `run` and `submit` show."""
     design: dict[str, Any] = field(default_factory=dict)
     """How its sample was drawn, if a larger one must know."""
     where: str = ""

@@ -69,6 +69,7 @@ def plan(
     backend.check_jobs(checked := sweeps.make_plan(given, threads, path))
     shapes = list(dict.fromkeys(backend.shapes(checked).values()))
     say_plan(checked, sweeps.estimate(checked, path, backend), shapes)
+    sweeps.tell_notes(checked, path, say, say)
     if profile := backend.profile:
         for shape in shapes:
             say(f"\nEach worker job{f' of {shape}' * (len(shapes) > 1)} runs this script:\n")

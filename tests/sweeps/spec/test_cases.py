@@ -71,6 +71,14 @@ def test_a_file_a_list_and_a_dataframe_are_the_same_cases(project):
         }
 
 
+def test_headings_become_names_in_a_file_a_list_and_a_dataframe(project):
+    rows = [{"max.seconds": 3, "max-evaluations": 5}]
+    project.write("s.csv", "max.seconds,max-evaluations\n3,5\n")
+    for given in ("s.csv", rows, pd.DataFrame(rows)):
+        axes = planned({"cases": given, "where": "max_seconds > 1"}).solvers[0].table.axes
+        assert axes == {"max_seconds": [3], "max_evaluations": [5]}
+
+
 def test_both_sides_may_have_cases_and_a_solver_may_name_the_problems_options(tmp_path):
     problem = {"cases": [{"n": 10, "a": 3}, {"n": 10**9, "a": 4}], "where": "a > 0"}
     solver = {"cases": [{"c1": 0.1}, {"c1": 0.6}], "c2": [0.5, 0.9], "where": "c1 < c2 and n < 99"}
@@ -101,6 +109,13 @@ LONG = {key: np.linspace(0.1, 0.2, 256) for key in ("c1", "c2", "target", "max_s
         ({"cases": [{"memory": 1}], "memory": 2}, "both in the cases and in the table"),
         ({"cases": [{"memroy": 1}]}, 'Did you mean "memory"'),
         ({"cases": []}, "there are none"),
+        ({"cases": {"memory": 1}}, "a table here names a file"),
+        ({"cases": {"file": "s.csv", "text": "memory"}}, "a table here names a file"),
+        ({"cases": {"file": "s.csv", "text": ["memroy"]}}, 'column "memroy". Did you mean'),
+        ({"cases": [{"a.b": 1}, {"a b": 2}]}, "would both be the option a_b"),
+        ({"cases": [{"max-seconds": 1}], "where": "max-seconds > 1"}, "Write max_seconds"),
+        ({"cases": [{"max.seconds": 1}], "where": "max.seconds > 1"}, "Write max_seconds"),
+        ({"cases": [{"max seconds": 1}], "where": "max seconds > 1"}, "Write max_seconds"),
         ({"c1": RANGES["c1"]}, "for a table with sample"),
         ({"scaling": RANGES["scaling"]}, "for a table with sample"),
         ({"sample": {"count": 4}}, "nothing to sample"),
@@ -138,6 +153,9 @@ def test_a_factory_keeps_its_own_options_of_these_names(project):
     assert table("named", **given, zip=["cases", "sample"]) == table("passing", **given) == own
     assert table("reading", n=[1, 2], where="n > 1") == ({"where": "n > 1"}, {"n": [1, 2]})
     assert table("ignoring", **given) == ({}, {"n": [2], "sample": [3, 4]})
+    project.write("s.csv", "version\n3.10\n")
+    text = {"file": "s.csv", "text": ["version"]}
+    assert table("ignoring", cases=text) == ({}, {"version": ["3.10"]})
 
 
 def test_cases_run_grow_replay_and_export(mine):

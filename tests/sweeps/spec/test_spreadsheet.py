@@ -3,7 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wolfepack import InputError
-from wolfepack.sweeps.spec.spreadsheet import read_columns
+from wolfepack.sweeps.spec import spreadsheet
+from wolfepack.sweeps.spec.listing import read_listing
+from wolfepack.sweeps.worker.tasks.templates import fill
 
 CLEAN = "n,c1,scaling,rule\n1200,0.000001,true,a b\n30,-1.125,false,\n"
 COLUMNS = {"n": [1200, 30], "c1": [1e-6, -1.125], "scaling": [True, False], "rule": ["a b", None]}
@@ -25,9 +27,18 @@ SAVED = {
 }
 
 
-def read(tmp_path, text, encoding="utf-8", **kinds):
+def listing(tmp_path, text, encoding="utf-8", is_program=False, **kinds):
     (tmp_path / "s.csv").write_bytes(text.encode(encoding))
-    return read_columns(tmp_path / "s.csv", kinds)[0]
+    return read_listing("s.csv", tmp_path, kinds, is_program)
+
+
+def read(*arguments, **keywords):
+    return listing(*arguments, **keywords).columns
+
+
+def beside(other, cells, separator=","):
+    """A file with `cells` in the column a, and `other` all down the column b."""
+    return f"a{separator}b\n" + "".join(f'"{cell}"{separator}"{other}"\n' for cell in cells)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -73,7 +84,19 @@ def test_text_stays_text(tmp_path):
         ("p\n1.5\nauto\nn/a\n", 'line 4: p = "n/a" should be a number'),
         ("n,n\n1,2\n", 'two columns are headed "n"'),
         ("10,1\n20,2\n", "line 1: .* should be the name of an option"),
-        ("n,step size\n1,2\nweak,strong\n", 'line 1: "step size" should be the name'),
+        ("opt.lr,opt-lr\n1,2\n", 'line 1: "opt.lr" and "opt-lr" would both be the option opt_lr'),
+        ("n;p\n1,5;0.5\n", "both decimal points and decimal commas"),
+        ('p\n0.5\n"0,2"\n', 'line 3: p = "0,2" has another decimal mark'),
+        (beside(3, ["64,32"]), "could be a list or one number. For the number, write 64.32"),
+        (beside(0.1, ["128,256", "100,200,300"]), "could be a list or one number"),
+        (beside(0.1, ["64,32,128"]), "could be a list or one number"),
+        (beside(0.1, ["64 128"]), "could be a list or one number"),
+        (beside("0,1", ["100 100 100"], ";"), "could be a list or one number"),
+        (beside(0.1, ["64,32", "128"]), r'should be a number.*text = \["a"\]'),
+        (beside(0.1, ["SANN"]), "could be text or a boolean. For a boolean, write true"),
+        (beside("0,1", ["Sand"], ";"), "could be text or a boolean"),
+        (beside("0,1", ["WAHR", "FALSCH", "auto"], ";"), "could be text or a boolean"),
+        (beside(0.1, ["auto", "NA", "5"]), 'a = "NA" should be a number'),
         ("n,p\n", "no cases below"),
         ("", "first row with the names"),
     ],
@@ -81,3 +104,114 @@ def test_text_stays_text(tmp_path):
 def test_what_could_be_misread_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("is_program", [False, True])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["sand", "clay"],
+        ["sand"],
+        ["SANN", "BFGS"],
+        ["sand", "faux"],
+        ["(3,3)", "(5,5)"],
+        ["(1)", "(2)"],
+        ["64,32"],
+        ["64,32", "128,256"],
+        ["100 100 100"],
+        ["100 100", "64 32"],
+        ["1234e56", "ab12f90"],
+        ["1234e56", "main"],
+        ["12e4", "7ab2"],
+        ["192.168.100.200"],
+        ["EU", "NA"],
+    ],
+    ids=" ".join,
+)
+def test_text_that_some_locale_would_take_for_a_value_stays_text(tmp_path, cells, is_program):
+    found = read(tmp_path, beside(0.1, cells), is_program=is_program)
+    assert found == {"a": cells, "b": [0.1] * len(cells)}
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        (beside(0.1, ["auto", "0.10", "5", "1e-3", "TRUE"]), ["auto", 0.1, 5, 0.001, True]),
+        (beside(0.1, ["l1", "l2", "0.5"]), ["l1", "l2", 0.5]),
+        (beside(0.1, ["SAND", "FALSK"]), [True, False]),
+        (beside(0.1, ["VERDADERO"]), [True]),
+        (beside("0,1", ["SAND"], ";"), [True]),
+        (beside("0,1", ["auto", "0,5"], ";"), ["auto", 0.5]),
+        (beside("0,1", ["(3,3)", "2"], ";"), [-3.3, 2]),
+        (beside("0,1", ["100 100 100", "100 000"], ";"), [100_100_100, 100_000]),
+        (beside(0.1, ["1 000", "128,256.5"]), [1000, 128_256.5]),
+        (beside("0,05", ["64,32"]), [64.32]),
+        (beside(0.1, ["1.5", "NA"]), [1.5, None]),
+        (beside(0.1, ["TRUE", "NA"]), [True, None]),
+    ],
+)
+def test_a_reading_that_the_whole_file_supports_holds(tmp_path, text, values):
+    found = listing(tmp_path, text)
+    assert repr(found.columns["a"]) == repr(values) and not found.notes
+
+
+def test_a_declared_type_settles_the_doubt(tmp_path):
+    text = "a,b,c,d,e\n100 100 100,(1.5),sand,NA,NA\n"
+    found = read(tmp_path, text, a=int, b=float, c=bool, d=float, e=str)
+    assert found == {"a": [100_100_100], "b": [-1.5], "c": [True], "d": [None], "e": ["NA"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (beside(0.1, ["64,32"]), 'line 2: a = "64,32" is read as text'),
+        (beside(0.1, ["64,128"]), 'line 2: a = "64,128" is read as the number 64128'),
+        (beside(3, ["0,1"]), 'line 2: a = "0,1" is read as the number 0.1'),
+    ],
+)
+def test_a_reading_that_is_only_likely_comes_with_a_warning(tmp_path, text, note):
+    (found,) = listing(tmp_path, text).notes
+    assert note in found and 'text = ["a"]' in found
+
+
+@pytest.mark.parametrize(("other", "separator"), [("0.1", ","), ("0,1", ";")])
+def test_a_program_gets_a_column_with_text_as_it_was_typed(tmp_path, other, separator):
+    cells = ["auto", "0.1", "5", "3.10", "5.0", "1e-3", "1e-06", "1e+16", "-0", "+2", "5%", "1,5"]
+    cells += ["TRUE", "true", "inf", "Inf", "007", "1.2.3"]
+    found = read(tmp_path, beside(other, cells, separator), is_program=True)
+    assert [fill("{a}", {"a": value}) for value in found["a"]] == cells
+    assert found["a"][:3] == ["auto", 0.1, 5] and found["b"][0] == 0.1
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("title", ["", "Settings\n"])
+def test_headings_become_names(tmp_path, separator, title):
+    text = "opt.lr,learning-rate,Maximum Depth,mass (kg),Max Seconds\n1,2,3,4,5\n"
+    found = read(tmp_path, title + text.replace(",", separator), max_seconds=float)
+    assert list(found) == ["opt_lr", "learning_rate", "Maximum_Depth", "mass_kg", "max_seconds"]
+
+
+def test_a_file_from_r_is_read(tmp_path):
+    text = '"","opt.lr","kind"\n"1",1e-04,"a"\n"2",NA,"b"\n'
+    assert read(tmp_path, text) == {"opt_lr": [1e-4, None], "kind": ["a", "b"]}
+
+
+@pytest.mark.parametrize(
+    ("start", "repeated", "count", "message"),
+    [
+        ("n\n", "1\n", 15_000_000, "it has 15,000,001 lines.* at most 1,000,000 cases"),
+        ("n,p\n1", ",1", 20_000_000, "cells, and the limit is 20,000,000"),
+        ("n", ",abc", 100_000, "headings should end within the first 65,536 characters"),
+        ("n,p\n1,", "x", 1_000_000, "line 2: cannot be split into cells"),
+    ],
+)
+def test_an_oversized_file_is_refused(tmp_path, start, repeated, count, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, start + repeated * count)
+
+
+def test_reading_stops_at_the_first_case_too_many(tmp_path, monkeypatch):
+    monkeypatch.setattr(spreadsheet, "MAX_AXIS_VALUES", 2)
+    assert read(tmp_path, "n\n1\n2\n") == {"n": [1, 2]}
+    with pytest.raises(InputError, match="line 4: a table can have at most 2 cases"):
+        read(tmp_path, "n\n1\n2\n3\n")
