@@ -20,7 +20,7 @@ from .spreadsheet import Sheet
 _UNSET = "NA"  # This is how R writes a missing value.
 _ANSWERS = {"1": True, "0": False, "yes": True, "no": False, "y": True, "n": False}
 _USUAL_MARK = {",": ".", "": ".", ";": ","}  # The decimal mark that goes with each separator.
-# Switzerland and Mexico have these booleans with a decimal point. All others go with a comma.
+# Switzerland and Mexico have these booleans with a decimal point. The others go with a comma.
 _WITH_A_POINT = {"wahr", "falsch", "vrai", "faux", "vero", "verdadero", "falso"}
 
 _ERROR = re.compile(r"#(N/?[AVD]|[A-ZÀ-Я/0¡¿]+[!?]|##+)|Err:\d+")  # #DIV/0!
@@ -28,7 +28,7 @@ _MISSING = re.compile(r"\W+|nan|n/?a|null", re.IGNORECASE)  # n/a, or a dash
 _ZERO_PADDED = re.compile(r"0\d+")  # 007
 _HOLDS_A_NUMBER = re.compile(r"(?!0\d+$).*(?<![\w.])\d.*", re.DOTALL)  # 5 kg, but not l2 or 007
 _HEXADECIMAL = re.compile(r"[0-9a-f]+", re.IGNORECASE)
-_CODE = re.compile(r"\d{3,}[ed]\d+|\d+[ed]\d{3,}", re.IGNORECASE)  # 1234e56, but not 1e5
+_CODE = re.compile(r"(?=.{6})\d{2,}[ed]\d+", re.IGNORECASE)  # 1234e56, but not 100e3
 # These could be lists of whole numbers. 1,000 could not, since no list has the member 000.
 _LIST = re.compile(r"(0|[1-9]\d*)(([, ](0|[1-9]\d*))+|(\.[1-9]\d*){2,})")
 _LIKELY_LIST = re.compile(r"\d{3}\D.*|\d+\D\d\d\D.*")  # 128,256 or 64,32,128, but not 1,200
@@ -241,9 +241,10 @@ def _booleans(column: _Column, locale: _Locale, is_program: bool) -> dict[str, A
         return found
     # The column has only true, or only false. A spreadsheet would have written it in capitals.
     fits_the_mark = locale.decimal == "," or words[cell] in _WITH_A_POINT
-    if cell.isupper() != fits_the_mark:
+    is_plausible = fits_the_mark or not cell.isascii()  # No English word has such letters.
+    if cell.isupper() != is_plausible:
         raise doubt
-    return found if fits_the_mark else english
+    return found if is_plausible else english
 
 
 def _has_codes(column: _Column) -> bool:
@@ -263,8 +264,12 @@ def _refuted_numerals(column: _Column, locale: _Locale, has_text: bool) -> list[
     is_mark_settled = len(locale.marks) == 1 or (not locale.marks and locale.separator == ",")
     if is_mark_settled and (wrong := column.marks.keys() - {locale.decimal}):
         refuted |= {cell for cell in column.numerals if cells.decimal_mark(cell) in wrong}
-    if has_text or refuted or locale.has_minus or column.is_all_in_brackets:
-        refuted |= set(filter(cells.has_accountants_minus, column.local))
+    bracketed = list(filter(cells.has_accountants_minus, column.local))
+    if has_text or refuted:
+        refuted.update(bracketed)
+    elif bracketed and (locale.has_minus or column.is_all_in_brackets):
+        cause = "could be text or a negative number. For the number, put a minus in front."
+        raise column.doubt(bracketed[0], cause)
 
     grouped = _groups_in_doubt(column, locale, refuted)
     has_ungrouped = bool(grouped) and any(c.isdecimal() and len(c) > 3 for c in column.numerals)
@@ -295,9 +300,12 @@ def _possible_list(column: _Column, locale: _Locale, text: Collection[str]) -> s
         cell = grouped[0]
         is_spaced_oddly = " " in cell and locale.decimal != ","
         is_likely = is_spaced_oddly or all(map(_LIKELY_LIST.fullmatch, grouped))
-    elif locale.separator == locale.decimal == "," and locale.commas and "," in column.marks:
+    elif locale.commas and "," in column.marks and locale.separator != ";":
         cell = column.marks[","]
-        is_likely = not any(comma.startswith("0,") for comma in locale.commas)
+        if cell in text:
+            return ""
+        has_fraction = any(comma.startswith("0,") for comma in locale.commas)
+        is_likely = locale.separator == "," and not has_fraction
     else:
         return ""
     if is_likely:

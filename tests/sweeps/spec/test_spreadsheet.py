@@ -93,6 +93,9 @@ def test_text_stays_text(tmp_path):
         (beside(0.1, ["64 128"]), "could be a list or one number"),
         (beside("0,1", ["100 100 100"], ";"), "could be a list or one number"),
         (beside(0.1, ["64,32", "128"]), r'should be a number.*text = \["a"\]'),
+        (beside(0.1, ["(1)", "(2)"]), "could be text or a negative number"),
+        (beside("0,1", ["(3,3)"], ";"), "could be text or a negative number"),
+        (beside(-0.1, ["(3)", "2"]), "could be text or a negative number"),
         (beside(0.1, ["SANN"]), "could be text or a boolean. For a boolean, write true"),
         (beside("0,1", ["Sand"], ";"), "could be text or a boolean"),
         (beside("0,1", ["WAHR", "FALSCH", "auto"], ";"), "could be text or a boolean"),
@@ -115,7 +118,6 @@ def test_what_could_be_misread_is_refused(tmp_path, text, message):
         ["SANN", "BFGS"],
         ["sand", "faux"],
         ["(3,3)", "(5,5)"],
-        ["(1)", "(2)"],
         ["64,32"],
         ["64,32", "128,256"],
         ["100 100 100"],
@@ -137,6 +139,7 @@ def test_text_that_some_locale_would_take_for_a_value_stays_text(tmp_path, cells
     ("text", "values"),
     [
         (beside(0.1, ["auto", "0.10", "5", "1e-3", "TRUE"]), ["auto", 0.1, 5, 0.001, True]),
+        (beside(0.1, ["auto", "100e3", "1e300"]), ["auto", 1e5, 1e300]),
         (beside(0.1, ["l1", "l2", "0.5"]), ["l1", "l2", 0.5]),
         (beside(0.1, ["SAND", "FALSK"]), [True, False]),
         (beside(0.1, ["VERDADERO"]), [True]),
@@ -166,6 +169,7 @@ def test_a_declared_type_settles_the_doubt(tmp_path):
     [
         (beside(0.1, ["64,32"]), 'line 2: a = "64,32" is read as text'),
         (beside(0.1, ["64,128"]), 'line 2: a = "64,128" is read as the number 64128'),
+        (beside(3, ["64,32"], "\t"), 'line 2: a = "64,32" is read as the number 64.32'),
         (beside(3, ["0,1"]), 'line 2: a = "0,1" is read as the number 0.1'),
     ],
 )
