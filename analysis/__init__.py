@@ -4,7 +4,7 @@ Pending and skipped cells never count as results, and a run that is repeated alo
 once. The names in ``__all__`` are the public interface.
 """
 
-from ..problems.interface.public import public as _public
+from ..base.public import public as _public
 from .convergence import convergence_rate as convergence_rate
 from .criterion import solved as solved
 from .exporting import export as export

@@ -11,8 +11,8 @@ import dask
 import numpy as np
 import xarray as xr
 
-from ..problems.interface.errors import InputError, unknown
-from ..solvers.status import Status
+from ..base.errors import InputError, unknown
+from ..base.status import Status
 from ..sweeps import SIDES, chunk_shape
 
 Dims = str | Sequence[str] | EllipsisType

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..problems.interface.errors import InputError
+from ..base.errors import InputError
 from .cells import fitted, has_tasks, least, values, variable
 
 Optimum = float | xr.DataArray | None

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ..problems.interface.errors import InputError
+from ..base.errors import InputError
 from . import cells
 from .cells import UNUSABLE, Dims, counted, ended, grid, least, measure, values
 from .convergence import Optimum, labelled_history, optimal_values, traces

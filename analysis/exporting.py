@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..problems.interface.errors import InputError
-from ..solvers.status import Status
+from ..base.errors import InputError
+from ..base.status import Status
 from .cells import blocks, case_options, coded, counted, depends, grid, has_tasks, sides, variable
 from .output import writing
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from ..problems.interface.errors import InputError
+from ..base.errors import InputError
 from ..sweeps.wording import printable
 from .output import writing
 from .settings import spelled

@@ -10,7 +10,7 @@ from typing import Any
 
 import jinja2
 
-from ..problems.interface.errors import InputError
+from ..base.errors import InputError
 from ..sweeps import PRIVATE, replacing
 from ..sweeps.wording import printable
 

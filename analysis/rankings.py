@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..problems.interface.errors import InputError, unknown
+from ..base.errors import InputError, unknown
 from . import cells
 from .cells import OBJECTIVES, Dims, counted, dimensions, others, scalars
 from .convergence import Optimum

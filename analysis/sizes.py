@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..base.errors import InputError
 from ..problems import problem
-from ..problems.interface.errors import InputError
 from ..sweeps import is_built_in
 from .cells import axes_of, case_options, dependencies, grid, has_tasks, least, measure, values
 from .settings import is_set

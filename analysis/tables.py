@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..problems.interface.errors import InputError
-from ..solvers.status import Status
+from ..base.errors import InputError
+from ..base.status import Status
 from . import cells
 from .cells import FAULTS, SUCCESS, Dims, Event, counted, dimensions, ended, values
 

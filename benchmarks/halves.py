@@ -3,7 +3,7 @@
 import argparse
 from importlib import import_module
 
-from wolfepack.problems.interface.errors import unknown
+from wolfepack.base.errors import unknown
 from wolfepack.solvers import SOLVERS
 
 HALVES = ("development", "held_out")

@@ -8,15 +8,13 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..base.arrays import Matrix, Vector
 from .marks import inline_kernel, kernel, lanewise
 from .ordered import IS_ON
 
 Number: TypeAlias = Any
 """An element of a vector: a double or a gmpy2 number."""
-Vector = NDArray[Any]
-Matrix = NDArray[Any]
 INFINITY = float("inf")
 
 ELEMENTARY: dict[Callable[[float], Any], Any] = {}

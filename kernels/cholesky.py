@@ -4,7 +4,8 @@ A = LJL', where J is diagonal with −1 in its first `negatives` places and 1 in
 that is Cholesky's factorisation; with some it serves the saddle-point matrices of L-BFGS-B.
 """
 
-from .arithmetic import Matrix, Vector, accumulate, dot, is_finite, sqrt
+from ..base.arrays import Matrix, Vector
+from .arithmetic import accumulate, dot, is_finite, sqrt
 from .marks import kernel
 
 

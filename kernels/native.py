@@ -4,7 +4,7 @@ import ctypes
 from functools import cache
 from typing import NamedTuple
 
-from .arithmetic import Vector
+from ..base.arrays import Vector
 
 _POINTER, _SIZE = ctypes.c_void_p, ctypes.c_int64
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, _POINTER, _POINTER, _SIZE, _POINTER, _SIZE)

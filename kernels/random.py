@@ -6,7 +6,8 @@ state is six integers that a checkpoint saves with the rest.
 
 from typing import NamedTuple
 
-from .arithmetic import Vector, log, sqrt
+from ..base.arrays import Vector
+from .arithmetic import log, sqrt
 from .marks import part
 from .storage import Storage
 

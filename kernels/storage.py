@@ -13,7 +13,8 @@ from typing import Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 
-from .arithmetic import Number, Vector
+from ..base.arrays import Vector
+from .arithmetic import Number
 from .expressions import value_of
 
 _LINE = 64  # bytes: a vector instruction that straddles two cache lines costs double

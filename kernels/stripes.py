@@ -7,7 +7,8 @@ then added in order, so the result is the same for any number of threads.
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
-from .arithmetic import Vector, total
+from ..base.arrays import Vector
+from .arithmetic import total
 from .marks import inline_kernel, part
 from .storage import Storage
 from .threads import MOST_THREADS, cut, given_threads, in_threads

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .arithmetic import Matrix, Vector, copy, fill, sign, sqrt
+from ..base.arrays import Matrix, Vector
+from .arithmetic import copy, fill, sign, sqrt
 from .marks import kernel
 
 _SWEEPS = 60

@@ -7,10 +7,10 @@ one line in the catalogue below.
 from functools import partial
 from typing import Any
 
+from ..base.errors import located
+from ..base.public import made_by, public
 from .interface.catalogue import Catalogue
-from .interface.errors import located
 from .interface.problem import Family, Problem
-from .interface.public import made_by, public
 
 PROBLEMS = Catalogue[Family](
     "problem",

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..kernels.arithmetic import Matrix
-from .interface.errors import InputError
-from .interface.options import Options
+from ..base.arrays import Matrix
+from ..base.errors import InputError
+from ..base.options import Options
 
 _MOST_NUMBERS = 2**28
 

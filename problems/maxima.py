@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arithmetic import Number, Vector, exp, fill, log, log1p, rescale, sign, total
+from ..base.arrays import Vector
+from ..base.options import Real, option
+from ..kernels.arithmetic import Number, exp, fill, log, log1p, rescale, sign, total
 from ..kernels.marks import inline_kernel, kernel
 from .interface.formula import Formula, Kernel
-from .interface.options import Real, option
 from .interface.problem import Family, Objective, Problem
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arithmetic import Matrix, Vector
+from ..base.arrays import Matrix, Vector
 from ..problems.interface.box import Box
 from ..problems.interface.evaluation import value_only
 

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.arithmetic import Vector
+from ..base.arrays import Vector
+from ..base.errors import InputError
+from ..base.public import public
 from ..problems.interface import traits
-from ..problems.interface.errors import InputError
 from ..problems.interface.evaluation import evaluate
 from ..problems.interface.problem import Problem
-from ..problems.interface.public import public
 from .differences import DOUBLE, SINGLE, fits_single
 from .gradients import paired
 from .posing import pose

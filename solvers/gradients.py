@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arithmetic import Matrix, Vector
+from ..base.arrays import Matrix, Vector
+from ..base.status import Status
 from ..problems.interface import traits
 from ..problems.interface.evaluation import value_only
 from ..problems.interface.problem import Problem
 from .differences import Differenced, Learnt, OutOfCalls
 from .loop.engine import Engine, Observers
 from .loop.solver import Solver
-from .status import Status
 
 
 def paired(problem: Problem) -> Problem:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..kernels.arithmetic import Vector
-from ..problems.interface.errors import InputError
+from ..base.arrays import Vector
+from ..base.errors import InputError
+from ..base.status import Status
 from .loop.engine import Evaluation
-from .status import Status
 
 Watcher = Callable[[int, Vector, float], None]
 """Given the count of iterations, the iterate and its f."""

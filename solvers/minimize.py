@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ..kernels.arithmetic import Vector
+from ..base.arrays import Vector
+from ..base.errors import InputError
+from ..base.public import public
+from ..base.status import Status
 from ..problems.interface import traits
 from ..problems.interface.constraints import listed
-from ..problems.interface.errors import InputError
 from ..problems.interface.problem import Problem
-from ..problems.interface.public import public
 from .gradient_check import check_gradient
 from .gradients import engine_for
 from .iterations import Iterations, Stopped, Watcher, calling, printing, settling
@@ -24,7 +25,6 @@ from .loop.solver import TOLERANCE, Solver
 from .posing import ComplexSteps, pose
 from .scipy_names import Habits, configured, solver_named
 from .starts import Starts
-from .status import Status
 
 _SLICE = 0.1  # seconds between chances for Ctrl-C in a compiled run
 

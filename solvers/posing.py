@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arithmetic import Vector
+from ..base.arrays import Vector
+from ..base.errors import InputError
 from ..problems.interface import traits
 from ..problems.interface.automatic import LIBRARIES
-from ..problems.interface.errors import InputError
 from ..problems.interface.problem import Problem, as_point
 from .starts import Starts
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..problems.interface.errors import InputError, located
-from ..problems.interface.options import Options, Real, Whole, option
+from ..base.errors import InputError, located
+from ..base.options import Options, Real, Whole, option
 from . import SOLVERS
 from .loop.solver import Solver
 

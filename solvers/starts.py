@@ -10,11 +10,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from ..kernels.arithmetic import Matrix, Vector
+from ..base.arrays import Matrix
+from ..base.errors import InputError
+from ..base.options import Real, option
+from ..base.repeats import Repeats
 from ..problems.interface import traits
 from ..problems.interface.box import Box
-from ..problems.interface.errors import InputError
-from ..problems.interface.options import Options, Real, Whole, option
 from ..problems.interface.problem import Problem
 
 _BLOCK_NUMBERS = 1 << 15
@@ -31,11 +32,9 @@ Coordinates = Annotated[tuple[Real, ...], BeforeValidator(_numbers)]
 """One number for every coordinate, or one for each."""
 
 
-class Starts(Options):
+class Starts(Repeats):
     """Where the runs start."""
 
-    count: Whole = option(1, "How many starts.", ge=1)
-    seed: Whole = option(0, "Which random starts.", ge=0)
     distribution: Literal["normal", "uniform", "ball", "standard"] | None = option(
         None, "By default `standard` if count is 1 and the problem has a start, else `normal`."
     )
@@ -96,18 +95,6 @@ class Starts(Options):
         if center.any() or (scale != 1).any():
             starts = center + scale * starts
         return _reflect(starts, box) if box else starts
-
-    def seeds(self, first: int, count: int) -> Vector:
-        """A seed for a randomised solver at each of those starts, by SplitMix64's mixing."""
-        offset = np.uint64((self.seed * 0xD1B54A32D192ED03 + 1) % 2**64)
-        z = (np.arange(first, first + count, dtype=np.uint64) + offset) * _GOLDEN
-        z = (z ^ (z >> 30)) * _MIX[0]
-        z = (z ^ (z >> 27)) * _MIX[1]
-        return np.asarray((z ^ (z >> 31)) >> 1, np.int64)
-
-
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def _unit_draws(distribution: str, seed: int, n: int, first: int, count: int) -> Matrix:

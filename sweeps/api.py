@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import xarray as xr
 
+from ..base.errors import InputError
+from ..base.public import public
 from ..cluster import ClusterError
-from ..problems.interface.errors import InputError
-from ..problems.interface.public import public
 from . import submission
 from .driving.backend import Backend, ProfileSource
 from .driving.driver import drive

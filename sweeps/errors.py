@@ -1,6 +1,6 @@
 """The error for a sweep that could not be finished."""
 
-from ..problems.interface.public import public
+from ..base.public import public
 
 
 @public

@@ -10,8 +10,8 @@ from typing import Any
 
 import xarray as xr
 
+from ..base.errors import InputError
 from ..cluster import ClusterError
-from ..problems.interface.errors import InputError
 from .errors import SweepError
 from .monitoring import following
 from .monitoring.follower import Follower

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..problems.interface.errors import InputError, Mistakes, unknown
-from ..problems.interface.options import spell
-from ..problems.interface.public import public
+from ..base.errors import InputError, Mistakes, unknown
+from ..base.options import spell
+from ..base.public import public
+from ..base.status import Status
 from ..solvers.starts import Starts
-from ..solvers.status import Status
 from .errors import SweepError
 from .planning.demands import demands
 from .planning.plan import search_path

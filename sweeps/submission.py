@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import InputError
 from ..cluster import (
     HANDING_OVER,
     STOPPED,
@@ -28,7 +29,6 @@ from ..cluster import (
     queued_jobs,
     stop_with_the_job,
 )
-from ..problems.interface.errors import InputError
 from .driving.backend import Backend
 from .driving.backlog import Backlog
 from .driving.driver import drive

@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 
-from ...problems.interface.errors import InputError, unknown
-from ...solvers.status import Status
+from ...base.errors import InputError, unknown
+from ...base.status import Status
 from ..cells import (
     SUCCESS,
     Dims,

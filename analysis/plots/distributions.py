@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ...problems.interface.errors import InputError
-from ...solvers.status import Status
+from ...base.errors import InputError
+from ...base.status import Status
 from ..cells import Dims, grid, scalars, stream, values
 from ..tables import LEVEL, QUARTILES, outcomes, pooled_quantiles
 from . import style

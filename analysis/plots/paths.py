@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ...base.errors import InputError
 from ...problems import Problem
-from ...problems.interface.errors import InputError
 from ...problems.interface.problem import Objective
 from . import style
 

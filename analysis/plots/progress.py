@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ..cells import Dims, counted, ended, measure, values
 from ..convergence import Optimum, at_times, optimal_values, thinned_history, traces
 from ..tables import LEVEL, pooled_quantiles

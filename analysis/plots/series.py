@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ..cells import Dims, dimensions, others
 from ..settings import names, positions, varying
 from .style import literal, pen

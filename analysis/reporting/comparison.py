@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ...sweeps.wording import plural
 from .. import cells
 from ..criterion import Criterion, common_instances, posing

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ...problems.interface.errors import InputError
-from ...solvers.status import Status
+from ...base.errors import InputError
+from ...base.status import Status
 from ...sweeps import failure_groups, live_owner, locate, open_results, read_manifest
 from ...sweeps.wording import duration, plural
 from ..cells import FAULTS, Dims, coded, sides, values

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from .. import cells
 from ..cells import OBJECTIVES, Dims, counted, ended, numbers, values
 from ..convergence import traces

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...problems.interface.options import spell
-from ...solvers.status import Status
+from ...base.options import spell
+from ...base.status import Status
 from ...sweeps import CASE, Entry, Manifest, Side
 from ...sweeps.wording import plural
 from ..cells import counted, depends, ended, grid, least, numbers, others, sides, values

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from shlex import quote
 
+from ...base.errors import InputError, Mistakes
 from ...cluster import ClusterError
-from ...problems.interface.errors import InputError, Mistakes
 from ...sweeps import read_manifest
 from ...sweeps.api import attach, run, submit
 from ...sweeps.errors import SweepError

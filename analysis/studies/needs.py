@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.errors import InputError
 from ...problems.files.graphs import read_graph
 from ...problems.files.matrices import read_matrix
-from ...problems.interface.errors import InputError
 
 _GSET = "https://web.stanford.edu/~yyye/yyye/Gset"
 _ENTROPY = (

@@ -13,7 +13,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from wolfepack.problems.interface.errors import InputError
+from wolfepack.base.errors import InputError
 
 from ..halves import chosen, without_compiling
 from ..measure import print_table

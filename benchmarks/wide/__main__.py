@@ -9,7 +9,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from wolfepack.problems.interface.errors import InputError
+from wolfepack.base.errors import InputError
 from wolfepack.solvers import SOLVERS
 
 from ..halves import chosen, without_compiling

@@ -18,15 +18,9 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
+from ...base import notices
+
 _ENTRY_BYTES = 1 << 20  # more than most take
-
-
-def _print(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
-announce: Callable[[str], None] = _print
-"""Told when a compilation starts. A process with no terminal of its own replaces it."""
 
 
 class NotCompiled(Exception):
@@ -89,7 +83,7 @@ def _through(
                 shutil.rmtree(entry / "__pycache__", ignore_errors=True)
         if not ready.exists():
             _require_room(entry / "__pycache__")
-            announce(f"Compiling {title}. This happens once, and can take half a minute.")
+            notices.announce(f"Compiling {title}. This happens once, and can take half a minute.")
         with suppress(FileExistsError):
             anchor.touch(exist_ok=False)
         compiled = build(moved)

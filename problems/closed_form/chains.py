@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector
+from ...base.arrays import Vector
+from ...kernels.arithmetic import Number
 from ...kernels.marks import kernel
 from ..interface.formula import Kernel
 

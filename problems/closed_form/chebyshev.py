@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector, sign
+from ...base.arrays import Vector
+from ...base.options import Extended, Real, Whole, option
+from ...kernels.arithmetic import Number, sign
 from ...kernels.marks import kernel
 from ..interface.box import Box
 from ..interface.formula import Formula
-from ..interface.options import Extended, Real, Whole, option
 from ..interface.problem import Family, Problem
 from .powers import absolute_power
 

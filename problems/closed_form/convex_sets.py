@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector, dot, norm
+from ...base.arrays import Vector
+from ...base.errors import InputError
+from ...base.options import Real, Whole, option
+from ...kernels.arithmetic import Number, dot, norm
 from ...kernels.marks import kernel
 from ..instances import check_unused, generator
-from ..interface.errors import InputError
 from ..interface.formula import Formula
-from ..interface.options import Real, Whole, option
 from ..interface.problem import Family, Problem
 from ..maxima import MaxType
 from .max_affine import max_affine

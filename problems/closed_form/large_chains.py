@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector, exp, log, sign
+from ...base.arrays import Vector
+from ...base.options import Whole, option
+from ...kernels.arithmetic import Number, exp, log, sign
 from ...kernels.marks import inline_kernel, kernel
 from ..interface.formula import Formula
-from ..interface.options import Whole, option
 from ..interface.problem import Family, Problem
 from ..maxima import MaxType, larger, largest_of_three
 from .chains import Link, alternating, chain

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector, accumulate, copy, dot, fill, log1p, total
+from ...base.arrays import Vector
+from ...base.options import Whole, option
+from ...kernels.arithmetic import Number, accumulate, copy, dot, fill, log1p, total
 from ...kernels.marks import allocating_kernel, kernel
-from ..interface.options import Whole, option
 from ..interface.problem import Problem
 from ..maxima import MaxType, largest, largest_magnitude
 

@@ -2,10 +2,11 @@
 
 import math
 
-from ...kernels.arithmetic import Number, Vector
+from ...base.arrays import Vector
+from ...base.options import Whole, option
+from ...kernels.arithmetic import Number
 from ...kernels.marks import kernel
 from ..instances import generator
-from ..interface.options import Whole, option
 from ..interface.problem import Problem
 from ..maxima import MaxType, largest_magnitude
 

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kernels.arithmetic import Vector
-from ..interface.errors import InputError
+from ...base.arrays import Vector
+from ...base.errors import InputError
+from ...base.options import Whole, option
 from ..interface.formula import Formula, Kernel
-from ..interface.options import Whole, option
 from ..interface.problem import Family, Problem
 from . import large_chains, large_maxima, small_kernels, small_tables
 from .small_kernels import largest_quadratic

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Number, Vector, accumulate, dot, fill
+from ...base.arrays import Matrix, Vector
+from ...base.options import Whole, option
+from ...kernels.arithmetic import Number, accumulate, dot, fill
 from ...kernels.marks import allocating_kernel
 from ..instances import check_size, generator
-from ..interface.options import Whole, option
 from ..interface.problem import Problem
 from ..maxima import MaxType, largest
 

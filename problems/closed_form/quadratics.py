@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector, accumulate, copy, dot, fill
+from ...base.arrays import Vector
+from ...base.options import Whole, option
+from ...kernels.arithmetic import Number, accumulate, copy, dot, fill
 from ...kernels.marks import allocating_kernel
 from ..instances import check_size, generator
 from ..interface.formula import Formula
-from ..interface.options import Whole, option
 from ..interface.problem import Family, Problem
 from ..maxima import MaxType, largest
 

@@ -1,10 +1,11 @@
 """Functions that are linear along every ray from the origin."""
 
-from ...kernels.arithmetic import Number, Vector, fill
+from ...base.arrays import Vector
+from ...base.options import Whole, option
+from ...kernels.arithmetic import Number, fill
 from ...kernels.arithmetic import norm as length
 from ...kernels.marks import kernel
 from ..interface.formula import Formula
-from ..interface.options import Whole, option
 from ..interface.problem import Family, Problem
 
 

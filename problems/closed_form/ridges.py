@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector, combine, dot, fill, sign, total
+from ...base.arrays import Vector
+from ...base.options import Flag, Real, Whole, option
+from ...kernels.arithmetic import Number, combine, dot, fill, sign, total
 from ...kernels.marks import kernel
 from ..instances import check_size, generator
 from ..interface.formula import Formula
-from ..interface.options import Flag, Real, Whole, option
 from ..interface.problem import Family, Problem
 from ..maxima import MaxType, larger
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector, sign
+from ...base.arrays import Vector
+from ...base.options import Flag, Real, Whole, option
+from ...kernels.arithmetic import Number, sign
 from ...kernels.marks import inline_kernel, kernel
 from ..interface.box import Box
 from ..interface.formula import Formula
-from ..interface.options import Flag, Real, Whole, option
 from ..interface.problem import Family, Problem
 from .chains import Link, alternating, chain
 from .powers import absolute_power

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector, accumulate, dot, exp, fill, is_finite, sign, sqrt
+from ...base.arrays import Vector
+from ...kernels.arithmetic import Number, accumulate, dot, exp, fill, is_finite, sign, sqrt
 from ...kernels.marks import allocating_kernel, inline_kernel, kernel
 from ..maxima import larger, largest, largest_magnitude, largest_of_three
 from .rosenbrock import chained_valley

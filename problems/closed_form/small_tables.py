@@ -6,7 +6,7 @@ They are those of the authors' test routines TIUD19 and TFFU19.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 
 
 def _separable(squares: ArrayLike, b: ArrayLike, c: float) -> Vector:

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from ..interface.errors import InputError
-from ..interface.options import Whole, option, spell
+from ...base.errors import InputError
+from ...base.options import Whole, option, spell
 from ..interface.problem import Family, Problem
 from . import s2mpj
 

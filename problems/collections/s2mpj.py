@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.errors import InputError
 from ..interface.box import Box
-from ..interface.errors import InputError
 
 _INSTALL = 'Install it with: pip install "wolfepack[cutest]"'
 _INFINITE = 1e20  # as a bound in a SIF file

@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
-from ..interface.errors import InputError
+from ...base.errors import InputError
 
 Content = TypeVar("Content")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..interface.errors import InputError
+from ...base.errors import InputError
 from .lines import LARGEST_ORDER, Line, counted, data_lines, first_line, is_number, read
 from .matrix_market import Entries, is_matrix_market, read_entries
 

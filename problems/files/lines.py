@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..interface.errors import InputError
-from ..interface.options import spell
-from .text import read_text
+from ...base.errors import InputError
+from ...base.options import spell
+from ...base.text import read_text
 
 MOST_BYTES = 2**28
 LARGEST_ORDER = 10**7

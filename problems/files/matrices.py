@@ -7,11 +7,11 @@ from tokenize import TokenError
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix
-from ..interface.errors import InputError
+from ...base.arrays import Matrix
+from ...base.errors import InputError
+from ...base.text import read_bytes
 from .lines import MOST_BYTES, Line, data_lines, read
 from .matrix_market import Entries, is_matrix_market, read_entries
-from .text import read_bytes
 
 _UNKNOWN = {"", "nan", "na", "n/a", "#n/a", "?"}
 

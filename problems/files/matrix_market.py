@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from .lines import LARGEST_ORDER, Line, counted, data_lines, first_line
 
 # Network Repository writes one % in place of two.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from .lines import LARGEST_ORDER, Line, data_lines, first_line, is_number, read
 from .matrix_market import Entries
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from .errors import InputError
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError
 from .shapes import shaped
 
 LIBRARIES = ("jax", "torch")

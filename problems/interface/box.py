@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from .errors import InputError
+from ...base.arrays import Vector
+from ...base.errors import InputError
 
 
 class Box(NamedTuple):

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Generic, TypeVar
 
-from .errors import InputError, unknown
-from .options import Options
+from ...base.errors import InputError, unknown
+from ...base.options import Options
 
 Entry = TypeVar("Entry", bound=Options)
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from .errors import InputError, located
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError, located
 
 _KEYS = ("type", "fun", "jac", "args")
 _SCHEMES = ("2-point", "3-point", "cs")

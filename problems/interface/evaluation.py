@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from .errors import InputError
+from ...base.arrays import Vector
+from ...base.errors import InputError
 
 _RETURNED_FROM, _ALWAYS_MAPPED = 128 << 10, 32 << 20  # bytes: the range of glibc's mmap threshold
 

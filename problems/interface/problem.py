@@ -8,14 +8,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.errors import InputError
+from ...base.options import Options
+from ...base.public import public
 from .automatic import LIBRARIES, Automatic, Derivative
 from .box import Box, as_box, bound_arrays
 from .constraints import as_constraints, listed
-from .errors import InputError
 from .evaluation import as_value
-from .options import Options
-from .public import public
 from .shapes import flat_bounds, flattened, shape_of, shaped
 
 Objective = Callable[[Vector], tuple[Any, Any]]

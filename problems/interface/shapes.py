@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.errors import InputError
 from .box import Box
-from .errors import InputError
 
 
 def _array(value: Any, name: str) -> Any:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping
 from copy import copy
 from typing import Any
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.errors import InputError
 from . import shapes
 from .automatic import Derivative
 from .constraints import Constraint, as_constraints, listed
-from .errors import InputError
 from .problem import Problem, Tracker
 
 

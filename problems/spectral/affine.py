@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 
 Symmetric: TypeAlias = Any
 """A dense array or a sparse CSR array, with both triangles."""

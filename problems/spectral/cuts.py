@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from ..instances import generator
 from .affine import Symmetric
 from .eigenpairs import Eigenpairs

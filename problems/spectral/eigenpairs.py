@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from .affine import Symmetric
 
 

@@ -12,7 +12,8 @@ from scipy import linalg, sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from ...kernels.arithmetic import INFINITY, Matrix
+from ...base.arrays import Matrix
+from ...kernels.arithmetic import INFINITY
 from ...kernels.blas import scipy_in_one_thread
 from ..instances import generator
 from . import inverse_iteration

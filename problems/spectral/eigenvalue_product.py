@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError
+from ...base.options import File, Flag, Whole, option
 from ..files.cache import per_file
 from ..files.matrices import read_matrix
 from ..instances import check_size, check_unused, generator
-from ..interface.errors import InputError
-from ..interface.options import File, Flag, Whole, option
 from ..interface.problem import Family, Problem
 from . import eigensolver
 from .family import RECORDED

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from .affine import Symmetric
 
 _FULLEST_PIVOT = 1 / 25  # its entries, as a share of the rows that are left

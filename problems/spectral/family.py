@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-from ...kernels.arithmetic import Vector
-from ..interface.options import Whole, option
+from ...base.arrays import Vector
+from ...base.options import Whole, option
 from ..interface.problem import Problem
 from ..maxima import MaxType
 from . import eigensolver

@@ -10,7 +10,7 @@ Each pass solves for a correction from the residuals, so single precision is eno
 import numpy as np
 from scipy import linalg, sparse
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ..instances import generator
 from . import elimination
 from .affine import Symmetric

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from ...base.errors import InputError
+from ...base.options import File, Real, Whole, option
 from ..files.cache import per_file
 from ..files.matrices import known_entries, read_known_entries
 from ..files.matrix_market import Entries
 from ..instances import check_size, check_unused, generator
-from ..interface.errors import InputError
-from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
 from .affine import SparseMap
 from .family import EigenvalueType

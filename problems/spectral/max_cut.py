@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.options import File, Real, Whole, option
 from ..files.cache import per_file
 from ..files.graphs import read_graph
 from ..files.matrix_market import Entries
 from ..instances import check_size, check_unused, generator
-from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
 from . import cuts, eigensolver
 from .affine import SparseMap

@@ -1,7 +1,7 @@
 """The largest eigenvalue of a random affine matrix."""
 
+from ...base.options import Whole, option
 from ..instances import check_size, generator, symmetric_normal
-from ..interface.options import Whole, option
 from ..interface.problem import Problem
 from .affine import DenseMap
 from .family import EigenvalueType

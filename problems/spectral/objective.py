@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...kernels.arithmetic import INFINITY, Vector
+from ...base.arrays import Vector
+from ...kernels.arithmetic import INFINITY
 from ..instances import generator
 from ..interface.problem import Problem
 from . import eigensolver

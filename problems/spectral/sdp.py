@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.errors import InputError
+from ...base.options import File, Real, Whole, option
 from ..files.cache import per_file
 from ..files.sdpa import read_program
 from ..instances import check_size, check_unused, generator, symmetric_normal
-from ..interface.errors import InputError
-from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
 from .affine import AffineMap, DenseMap, SparseMap
 from .family import EigenvalueType

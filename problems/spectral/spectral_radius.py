@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ...kernels.arithmetic import Matrix, Vector
-from ..interface.errors import InputError
-from ..interface.options import Whole, option
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError
+from ...base.options import Whole, option
 from ..interface.problem import Family, Problem
 from .eigensolver import threads_for
 from .objective import as_vector, scatter

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from ..instances import generator
 from .affine import Symmetric
 from .eigenpairs import Eigenpairs, Ritz, rayleigh_ritz

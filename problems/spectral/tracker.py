@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ..instances import generator
 from . import eigensolver, subspace
 from .affine import Symmetric

@@ -9,14 +9,14 @@ from io import BufferedIOBase
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.status import Status
 from ...problems.interface.problem import Problem
 from ..constrained.certificate import Verdict, judge
 from ..constrained.engine import LEVEL, ConstrainedEngine
 from ..constrained.sqp import SqpSteps, first_length, slopes
 from ..constrained.system import Point
 from ..loop.solver import NEVER
-from ..status import Status
 from ..steps.bundle_steps import Demand
 from . import rules
 from .stages import StagedEngine

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ...problems.interface.box import Box
 from ...problems.interface.evaluation import evaluate
 from ...problems.interface.problem import Objective, Problem

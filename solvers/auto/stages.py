@@ -9,7 +9,9 @@ from typing import cast
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector, clock
+from ...base.arrays import Vector
+from ...base.status import Status
+from ...kernels.arithmetic import clock
 from ...problems.interface.problem import Problem
 from ..certificate.corners import Corners
 from ..certificate.model import inward
@@ -17,7 +19,6 @@ from ..loop.engine import Observers
 from ..loop.loop_solver import LoopEngine
 from ..loop.solver import NEVER, TOLERANCE, Solver
 from ..methods.bundle import Bundle, BundleEngine
-from ..status import Status
 from ..steps.bundle_steps import BundleSteps, Demand
 from . import rules
 from .rescaled import Units, rescaled, units

@@ -6,7 +6,7 @@ there is any point in going on.
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ...problems.interface.box import Box
 from ..certificate.evidence import Evidence
 from ..certificate.model import inward

@@ -9,7 +9,7 @@ that only seemed to be of this kind gets no certificate.
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ...problems.interface.box import Box
 from .evidence import Evidence
 from .model import inward

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from .sizes import Sizes
 
 _NUMBERS = 5_000_000  # in the gradients that are kept, and as many in their points

@@ -10,7 +10,8 @@ A certificate that is small enough must then be *confirmed*, by the tests in ``s
 
 from typing import NamedTuple, Protocol
 
-from ...kernels.arithmetic import Matrix, Number, Vector, accumulate, choose, copy, dot, fill, scale
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import Number, accumulate, choose, copy, dot, fill, scale
 from ...kernels.marks import kernel, lanewise, part
 from ...kernels.storage import Scalars, Storage
 from .min_norm import TILE, MinNorm, min_norm, min_norm_reals

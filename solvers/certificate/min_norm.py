@@ -11,17 +11,8 @@ themselves: iterative refinement, which restores the other half.
 
 from typing import NamedTuple, Protocol
 
-from ...kernels.arithmetic import (
-    INFINITY,
-    Matrix,
-    Vector,
-    accumulate,
-    dot,
-    fill,
-    multiply,
-    sqrt,
-    total,
-)
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import INFINITY, accumulate, dot, fill, multiply, sqrt, total
 from ...kernels.cholesky import solve
 from ...kernels.marks import inline_kernel, kernel, part
 from ...kernels.storage import Storage

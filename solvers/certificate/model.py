@@ -10,7 +10,7 @@ loses the components that push outward at a bound, as in ``hull``.
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from ...problems.interface.box import Box
 from .evidence import Evidence
 from .weights import Weights

@@ -6,7 +6,8 @@ that no y leads to are copied: at a refused trial, or before a step that the met
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Matrix, Vector, combine, copy, sqrt
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import combine, copy, sqrt
 from ...kernels.marks import part
 from ...kernels.storage import Scalars, Storage
 from .hull import ASIDE, Hull, hull

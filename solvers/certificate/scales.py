@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import INFINITY, Number, Vector, choose, norm
+from ...base.arrays import Vector
+from ...kernels.arithmetic import INFINITY, Number, choose, norm
 from ...kernels.marks import inline_kernel, kernel, lanewise, part
 from ...kernels.storage import Scalars, Storage
 

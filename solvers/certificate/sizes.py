@@ -5,7 +5,7 @@ Every size here is in the problem's own units, so nothing built on them has unit
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 
 _EPS = float(np.finfo(float).eps)
 _ALIKE = 2.0**10  # variables whose gradients differ by less than this factor have the same unit

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack, qr_delete
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 
 _DEPENDENT = 1e-11  # a row's distance from the span of the active ones, relative to its length
 _ROUNDING = 1e-14

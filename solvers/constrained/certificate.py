@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from ...kernels.blas import scipy_in_one_thread
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem

@@ -4,12 +4,12 @@ from io import BufferedIOBase
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.options import Real, option
+from ...base.status import Status
 from ...problems.interface.evaluation import evaluate
-from ...problems.interface.options import Real, option
 from ..loop.engine import Evaluation
 from ..loop.search import SearchEngine, Unitless
-from ..status import Status
 from ..steps.bundle_steps import Demand
 from ..steps.line_search import FAR
 from .certificate import Record, Verdict, judge

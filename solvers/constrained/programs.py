@@ -6,7 +6,7 @@ Source: Lawson and Hanson's reduction of a least-distance problem (1974, chapter
 import numpy as np
 from scipy import linalg, optimize
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from ...kernels.blas import scipy_in_one_thread
 
 _ROUNDING = 1e-14

@@ -7,7 +7,7 @@ and in the variables z with d = Lz the model's quadratic term is ‖z‖²/2.
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from .programs import least_penalised
 from .system import Point, System
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError
 from ...problems.interface import traits
-from ...problems.interface.errors import InputError
 from ...problems.interface.problem import Problem
 from ..differences import jacobian
 

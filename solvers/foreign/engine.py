@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector, clock
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError
+from ...base.status import Status
+from ...kernels.arithmetic import clock
 from ...problems.interface import traits
-from ...problems.interface.errors import InputError
 from ...problems.interface.problem import Problem
 from ..constrained.system import FEASIBILITY, System
 from ..loop.engine import RESULT, Engine, Observers, are_alike, result
 from ..loop.solver import Stop
-from ..status import Status
 from .evaluator import Evaluator, Limit, Point
 from .verdict import constrained_verdict, verdict
 

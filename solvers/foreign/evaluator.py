@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector, clock
+from ...base.arrays import Vector
+from ...base.errors import InputError
+from ...base.status import Status
+from ...kernels.arithmetic import clock
 from ...problems.interface import traits
-from ...problems.interface.errors import InputError
 from ...problems.interface.evaluation import copy_gradient, evaluate, value_only
 from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients
@@ -17,7 +19,6 @@ from ..constrained.system import System
 from ..differences import Differenced
 from ..loop.engine import Evaluation, Observers
 from ..loop.solver import Stop
-from ..status import Status
 
 
 class Limit(BaseException):

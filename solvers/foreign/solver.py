@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import SkipValidation
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.errors import InputError, unknown
 from ...problems.interface import traits
 from ...problems.interface.constraints import Constraint
-from ...problems.interface.errors import InputError, unknown
 from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients
 from ..loop.engine import Engine, Observers

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from ...kernels.storage import Storage
 from ...problems.interface.box import Box
 from ..certificate import scales

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.status import Status
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
-from ..status import Status
 
 RESULT = np.dtype(
     [

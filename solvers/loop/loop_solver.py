@@ -7,7 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector, clock
+from ...base.arrays import Matrix, Vector
+from ...base.status import Status
+from ...kernels.arithmetic import clock
 from ...kernels.native import Native
 from ...kernels.storage import Storage
 from ...kernels.stripes import for_vectors, is_long
@@ -18,7 +20,6 @@ from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients, hull, hull_reals
 from ..certificate.reconstructed import reconstructing
 from ..certificate.scales import scales
-from ..status import Status
 from . import main_loop
 from .engine import NO_RESULTS, RESULT, Engine, Evaluation, Observers, are_alike
 from .machine_code import compiled_loop, loop_at_once

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import INFINITY, Matrix, Vector, clock, copy, dot, is_finite, sqrt
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import INFINITY, clock, copy, dot, is_finite, sqrt
 from ...kernels.marks import inline_kernel, lanewise
 from ...kernels.native import Native, call
 from ...kernels.storage import Scalars

@@ -12,7 +12,8 @@ from typing import Any, cast, get_type_hints
 import gmpy2
 import numpy as np
 
-from ...kernels.arithmetic import Number, Vector
+from ...base.arrays import Vector
+from ...kernels.arithmetic import Number
 from ...kernels.expressions import value_of
 from ...kernels.storage import Declared, Storage
 from ...problems.interface.formula import Formula

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from ...kernels.arithmetic import INFINITY, Vector, choose, is_finite
+from ...base.arrays import Vector
+from ...kernels.arithmetic import INFINITY, choose, is_finite
 from ...kernels.marks import inline_kernel, kernel, lanewise
 from ...kernels.storage import Scalars
 from ...kernels.stripes import Stripes, Undivided

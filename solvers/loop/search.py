@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector, clock
+from ...base.arrays import Matrix, Vector
+from ...base.options import Real, option
+from ...base.status import Status
+from ...kernels.arithmetic import clock
 from ...problems.interface.evaluation import evaluate, sparing_the_heap
-from ...problems.interface.options import Real, option
 from ...problems.interface.problem import Problem
 from ..certificate.evidence import Evidence, capacity
 from ..certificate.model import Rows, inward
 from ..certificate.weights import Weights
-from ..status import Status
 from .engine import RESULT, Engine, Evaluation, Observers, result
 from .solver import RADIUS, Solver, Stop
 

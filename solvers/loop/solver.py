@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from typing import ClassVar
 
+from ...base.options import Extended, Options, Real, Whole, option
 from ...kernels.arithmetic import INFINITY
 from ...problems.interface import traits
-from ...problems.interface.options import Extended, Options, Real, Whole, option
 from ...problems.interface.problem import Problem
 from .engine import Engine, Observers
 

@@ -2,10 +2,10 @@
 
 from typing import Any, ClassVar
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.options import Flag, option
 from ...kernels.storage import Storage
 from ...kernels.symmetric import spectrum
-from ...problems.interface.options import Flag, option
 from ..steps.descent import DescentSolver, DirectionRule
 from ..steps.initial import WithH0
 from ..steps.updates import SPECTRUM, inverse_hessian

@@ -2,13 +2,13 @@
 
 from typing import ClassVar
 
-from ...problems.interface.options import option
+from ...base.options import option
+from ...base.status import Status
 from ...problems.interface.problem import Problem
 from ..constrained.certificate import constrained_footprint
 from ..constrained.engine import Constrained, ConstrainedEngine
 from ..constrained.sqp import SqpSteps, first_length
 from ..loop.engine import Engine, Observers
-from ..status import Status
 from ..steps.bundle_steps import Demand
 
 

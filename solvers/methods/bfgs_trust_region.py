@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Matrix, Vector, copy, dot, multiply, norm, scale
+from ...base.arrays import Matrix, Vector
+from ...base.options import Real, option
+from ...kernels.arithmetic import copy, dot, multiply, norm, scale
 from ...kernels.cholesky import factor, forward, solve
 from ...kernels.marks import part
 from ...kernels.storage import Storage
 from ...kernels.symmetric import add_square, shifted
-from ...problems.interface.options import Real, option
 from ...problems.interface.problem import Problem
 from ..loop.run import Method
 from ..steps.initial import FORMS, Definite

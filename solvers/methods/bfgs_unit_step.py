@@ -2,7 +2,8 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from ...kernels.arithmetic import Vector, combine, is_finite, rescale
+from ...base.arrays import Vector
+from ...kernels.arithmetic import combine, is_finite, rescale
 from ...kernels.marks import part
 from ...kernels.storage import Storage
 from ...kernels.symmetric import spectrum

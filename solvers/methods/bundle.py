@@ -4,12 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.status import Status
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
 from ..loop.engine import Engine, Observers
 from ..loop.search import SearchEngine, Unitless, search_footprint
-from ..status import Status
 from ..steps.bundle_steps import BundleSteps, Demand
 from ..steps.line_search import FAR
 

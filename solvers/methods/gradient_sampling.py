@@ -3,11 +3,12 @@
 from math import ceil
 from typing import NamedTuple
 
-from ...kernels.arithmetic import INFINITY, Vector, combine, copy, dot, norm, rescale, sqrt
+from ...base.arrays import Vector
+from ...base.options import Real, option
+from ...kernels.arithmetic import INFINITY, combine, copy, dot, norm, rescale, sqrt
 from ...kernels.marks import part
 from ...kernels.random import Stream, stream
 from ...kernels.storage import Scalars, Storage
-from ...problems.interface.options import Real, option
 from ...problems.interface.problem import Problem
 from ..certificate.hull import Hull, hull, hull_reals
 from ..loop.loop_solver import LoopSolver

@@ -2,10 +2,10 @@
 
 from typing import Any, ClassVar
 
-from ...kernels.arithmetic import Matrix
+from ...base.arrays import Matrix
+from ...base.options import Flag, Whole, option
 from ...kernels.storage import Storage
 from ...kernels.stripes import is_long
-from ...problems.interface.options import Flag, Whole, option
 from ..steps.descent import DescentSolver, DirectionRule
 from ..steps.two_loop import long_pairs, recent_pairs
 

@@ -2,12 +2,13 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from ...kernels.arithmetic import INFINITY, Matrix, Vector, combine, dot, total
+from ...base.arrays import Matrix, Vector
+from ...base.options import Flag, Whole, option
+from ...kernels.arithmetic import INFINITY, combine, dot, total
 from ...kernels.cholesky import solve
 from ...kernels.marks import part
 from ...kernels.storage import Scalars, Storage
 from ...kernels.stripes import TILE, stripe_count
-from ...problems.interface.options import Flag, Whole, option
 from ...problems.interface.problem import Problem
 from ..loop.run import Method, Run
 from ..status import ACCEPT, LINE_SEARCH_FAILED, NOT_DESCENT, REJECT, RUNNING

@@ -2,21 +2,12 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import (
-    Vector,
-    accumulate,
-    combine,
-    copy,
-    dot,
-    multiply,
-    norm,
-    rescale,
-    sqrt,
-)
+from ...base.arrays import Vector
+from ...base.options import Flag, option
+from ...kernels.arithmetic import accumulate, combine, copy, dot, multiply, norm, rescale, sqrt
 from ...kernels.cholesky import factor
 from ...kernels.marks import part
 from ...kernels.storage import Storage
-from ...problems.interface.options import Flag, option
 from ..loop.run import Run
 from ..steps.dilation import Transformation, avert_underflow, transformation
 from ..steps.initial import Initial, WithH0, initial

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Matrix, Vector, combine, copy, dot, multiply, norm, rescale, sqrt
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import combine, copy, dot, multiply, norm, rescale, sqrt
 from ...kernels.marks import part
 from ...kernels.storage import Storage
 from ...kernels.symmetric import add_square, identity

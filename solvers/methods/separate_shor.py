@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Vector, copy, norm
+from ...base.arrays import Vector
+from ...base.options import Flag, Real, option
+from ...kernels.arithmetic import copy, norm
 from ...kernels.marks import part
 from ...kernels.random import Stream, stream
 from ...kernels.storage import Scalars, Storage
 from ...kernels.symmetric import identity
-from ...problems.interface.options import Flag, Real, option
 from ..loop.run import Run
 from ..steps.dilation import Transformation, avert_underflow, transformation
 from ..steps.separation import Guesser, SeparationSolver

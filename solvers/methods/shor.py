@@ -2,11 +2,12 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from ...kernels.arithmetic import Vector, dot, norm, sqrt
+from ...base.arrays import Vector
+from ...base.options import Real, option
+from ...kernels.arithmetic import dot, norm, sqrt
 from ...kernels.marks import part
 from ...kernels.storage import Storage
 from ...kernels.symmetric import identity, spectrum
-from ...problems.interface.options import Real, option
 from ..loop.run import Run
 from ..steps.descent import DescentSolver, DirectionRule
 from ..steps.dilation import Transformation, transformation

@@ -11,18 +11,20 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector, clock, copy, is_finite, norm
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError, located
+from ...base.options import Real, Whole, option
+from ...base.status import Status
+from ...kernels.arithmetic import clock, copy, is_finite, norm
 from ...kernels.marks import part
 from ...kernels.storage import Scalars, Storage
 from ...problems.interface import traits
-from ...problems.interface.errors import InputError, located
 from ...problems.interface.evaluation import evaluate
-from ...problems.interface.options import Real, Whole, option
 from ...problems.interface.problem import Problem
 from ..loop.engine import Engine, Observers
 from ..loop.loop_solver import LoopEngine, LoopSolver
 from ..loop.run import Method, Progress, Run, all_finite, trial_is_finite
-from ..status import ACCEPT, AGAIN, NON_FINITE, REJECT, RUNNING, STALLED, UNBOUNDED, Status
+from ..status import ACCEPT, AGAIN, NON_FINITE, REJECT, RUNNING, STALLED, UNBOUNDED
 from .lbfgs import Lbfgs
 from .lbfgsb_ns import LbfgsbNs
 

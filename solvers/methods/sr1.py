@@ -2,23 +2,13 @@
 
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from ...kernels.arithmetic import (
-    Matrix,
-    Vector,
-    accumulate,
-    combine,
-    dot,
-    fill,
-    multiply,
-    rescale,
-    scale,
-    sign,
-)
+from ...base.arrays import Matrix, Vector
+from ...base.options import option
+from ...kernels.arithmetic import accumulate, combine, dot, fill, multiply, rescale, scale, sign
 from ...kernels.cholesky import factor
 from ...kernels.marks import part
 from ...kernels.storage import Scalars, Storage
 from ...kernels.symmetric import diagonalise, shifted, spectrum
-from ...problems.interface.options import option
 from ..loop.run import Run
 from ..steps.descent import DescentSolver, DirectionRule
 from ..steps.initial import Initial, WithH0, initial

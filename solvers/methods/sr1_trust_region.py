@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Matrix, Vector, accumulate, dot, scale
+from ...base.arrays import Matrix, Vector
+from ...base.options import Real, option
+from ...kernels.arithmetic import accumulate, dot, scale
 from ...kernels.marks import kernel, part
 from ...kernels.storage import Storage
 from ...kernels.symmetric import shifted
-from ...problems.interface.options import Real, option
 from ...problems.interface.problem import Problem
 from ..loop.run import Method
 from ..steps.trust_region import TrustRegionSolver

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Vector, is_finite
+from ...base.arrays import Vector
+from ...base.options import Real, option
+from ...kernels.arithmetic import is_finite
 from ...kernels.marks import part
 from ...kernels.storage import Scalars, Storage
-from ...problems.interface.options import Real, option
 from ...problems.interface.problem import Problem
 from ..loop.loop_solver import LoopSolver
 from ..loop.run import Method

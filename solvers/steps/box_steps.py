@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import INFINITY, Matrix, Vector, choose, clamp
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import INFINITY, choose, clamp
 from ...kernels.marks import inline_kernel, part, streaming
 from ...kernels.stripes import TILE
 from ..loop.run import Run

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ...problems.interface.box import Box
 from ..certificate.evidence import Evidence
 from ..certificate.model import Model

@@ -7,7 +7,8 @@ minimiser go on a heap, and only those that are passed are ever put in order.
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import INFINITY, Matrix, Vector, accumulate, choose, copy, dot, fill
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import INFINITY, accumulate, choose, copy, dot, fill
 from ...kernels.cholesky import solve
 from ...kernels.marks import inline_kernel, kernel, part, streaming
 from ..loop.run import Run

@@ -11,7 +11,8 @@ next, without their θD, so that an iteration reads W only twice: in `project` a
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Matrix, Vector, accumulate, choose, rescale, scale, total
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import accumulate, choose, rescale, scale, total
 from ...kernels.cholesky import factor
 from ...kernels.marks import lanewise, part, streaming
 from ...kernels.storage import Scalars, Storage

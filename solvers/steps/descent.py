@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple, Protocol, Self
 
 from pydantic import field_validator, model_validator
 
-from ...kernels.arithmetic import INFINITY, Vector, combine, dot, scale
+from ...base.arrays import Vector
+from ...base.options import Real, Whole, option
+from ...kernels.arithmetic import INFINITY, combine, dot, scale
 from ...kernels.marks import part
 from ...kernels.storage import Storage
 from ...problems.interface.formula import Formula
-from ...problems.interface.options import Real, Whole, option
 from ...problems.interface.problem import Problem
 from ..loop.engine import Engine, Observers
 from ..loop.loop_solver import LoopSolver

@@ -2,17 +2,8 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import (
-    Matrix,
-    Vector,
-    accumulate,
-    combine,
-    dot,
-    fill,
-    multiply,
-    norm,
-    rescale,
-)
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import accumulate, combine, dot, fill, multiply, norm, rescale
 from ...kernels.marks import inline_kernel, part
 from ...kernels.storage import Storage
 

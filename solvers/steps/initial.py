@@ -7,11 +7,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
-from ...kernels.arithmetic import Matrix, Vector, copy, fill
+from ...base.arrays import Matrix, Vector
+from ...base.options import option
+from ...kernels.arithmetic import copy, fill
 from ...kernels.expressions import value_of
 from ...kernels.marks import part
 from ...kernels.storage import Storage
-from ...problems.interface.options import option
 from ...problems.interface.problem import Problem
 from ..loop.solver import Solver
 

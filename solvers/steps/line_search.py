@@ -6,7 +6,8 @@ is too long or too short, so they are one type, and a solver compiles once for a
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import INFINITY, Vector, is_finite, norm
+from ...base.arrays import Vector
+from ...kernels.arithmetic import INFINITY, is_finite, norm
 from ...kernels.marks import part
 from ...kernels.storage import Scalars
 from ..status import ACCEPT, AGAIN, LINE_SEARCH_FAILED, STALLED, UNBOUNDED

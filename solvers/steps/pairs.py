@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ...kernels.arithmetic import Matrix, Vector, accumulate
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import accumulate
 from ...kernels.marks import kernel, lanewise, streaming
 
 

@@ -13,7 +13,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...kernels.arithmetic import INFINITY, Vector, copy, is_finite, norm
+from ...base.arrays import Vector
+from ...kernels.arithmetic import INFINITY, copy, is_finite, norm
 from ...kernels.marks import part
 from ...kernels.storage import Storage
 from ...problems.interface import traits

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple, Protocol
 
-from ...kernels.arithmetic import Matrix, Vector, combine, is_finite, norm
+from ...base.arrays import Matrix, Vector
+from ...base.options import option
+from ...kernels.arithmetic import combine, is_finite, norm
 from ...kernels.marks import part
 from ...kernels.storage import Scalars, Storage
-from ...problems.interface.options import option
 from ...problems.interface.problem import Problem
 from ..loop.loop_solver import LoopSolver
 from ..loop.run import Method, Run, moves, trial_is_finite

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Matrix, Vector, dot, fill, scale, total
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import dot, fill, scale, total
 from ...kernels.marks import inline_kernel, lanewise, part
 from ...kernels.storage import Scalars, Storage
 from ...kernels.stripes import TILE, stripe_count

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ...kernels.arithmetic import Matrix, Vector, dot, multiply, norm, rescale, scale
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import dot, multiply, norm, rescale, scale
 from ...kernels.marks import inline_kernel, kernel, lanewise, part
 from ...kernels.storage import Scalars, Storage
 from ...kernels.stripes import Stripes, for_rows

@@ -11,13 +11,13 @@ from wolfepack import lazy
 
 if TYPE_CHECKING:
     from . import analysis as analysis
+    from .base.errors import InputError as InputError
+    from .base.status import Status as Status
     from .problems import Problem as Problem
     from .problems import problem as problem
-    from .problems.interface.errors import InputError as InputError
     from .solvers.gradient_check import check_gradient as check_gradient
     from .solvers.minimize import minimize as minimize
     from .solvers.minimize import scipy_method as scipy_method
-    from .solvers.status import Status as Status
     from .sweeps.api import attach as attach
     from .sweeps.api import run as run
     from .sweeps.api import submit as submit

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import psutil
 
+from ...base.errors import InputError, located
+from ...base.options import parse
 from ...cluster import ClusterError, Profile, Shape, preflight, profile_path
-from ...problems.interface.errors import InputError, located
-from ...problems.interface.options import parse
 from ..planning.plan import Plan
 from ..spec.document import read_toml
 from ..spec.resources import Resources

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...solvers.status import Status
+from ...base.arrays import Vector
+from ...base.status import Status
 from ..planning.plan import Plan
 from ..store.grid import Pair
 from ..store.store import Store

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...problems.interface.errors import InputError
-from ...solvers.status import Status
+from ...base.arrays import Vector
+from ...base.errors import InputError
+from ...base.status import Status
 from ..monitoring.progress import Progress
 from ..store.failures import FailureLog
 from ..store.grid import Pair

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from ...base.arrays import Vector
+from ...base.status import Status
 from ...cluster import Shape
-from ...kernels.arithmetic import Vector
-from ...solvers.status import Status
 from ..planning import revisions
 from ..planning.demands import band
 from ..planning.growth import Change

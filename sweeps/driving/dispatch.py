@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from ...base.arrays import Vector
 from ...cluster import Pool, Shape
-from ...kernels.arithmetic import Vector
 from ..errors import SweepError
 from ..spec.resources import Resources
 from ..store.grid import Pair

@@ -2,7 +2,7 @@
 
 import sys
 
-from ...solvers.status import Status
+from ...base.status import Status
 from ..errors import SweepError
 from ..store import failures
 from ..store.failures import FAILURE

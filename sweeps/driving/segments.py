@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ..planning.plan import RUNNER_BYTES, Plan
 from ..spec.resources import Resources
 from ..store.grid import Pair, stretches

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...base.status import Status
 from ...cluster import (
     ClusterError,
     Job,
@@ -18,7 +19,6 @@ from ...cluster import (
     read_notices,
     recorded_jobs,
 )
-from ...solvers.status import Status
 from ..errors import SweepError
 from ..store import failures
 from ..store.failures import FAILURE

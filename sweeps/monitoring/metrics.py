@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...solvers.status import Status
+from ...base.arrays import Vector
+from ...base.status import Status
 from ..store.store import Store
 from .settings import Settings
 

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from ...base.arrays import Vector
+from ...base.status import Status
 from ...cluster import Job
-from ...kernels.arithmetic import Vector
-from ...solvers.status import Status
 from ..store import failures
 from ..store.grid import Grid, Pair
 from ..store.manifest import PRIVATE

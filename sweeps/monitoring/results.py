@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...problems.interface.errors import InputError
+from ...base.arrays import Vector
+from ...base.errors import InputError
 from ..store.disk import stamp
 from ..store.grid import stretches
 from ..store.manifest import PRIVATE

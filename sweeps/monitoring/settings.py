@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from ...problems.interface.options import spell
+from ...base.arrays import Matrix, Vector
+from ...base.options import spell
 from ..spec.table import SIDES
 from ..store.grid import Grid
 from ..store.manifest import Manifest

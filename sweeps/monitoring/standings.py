@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...solvers.status import Status
+from ...base.arrays import Vector
+from ...base.status import Status
 from ..store.disk import Stamp, stamp
 from ..store.store import Store
 from .metrics import Metric

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...solvers.status import Status
+from ...base.arrays import Vector
+from ...base.status import Status
 from ..store.grid import Pair, stretches
 from ..store.store import Store
 

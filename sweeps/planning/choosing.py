@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix
-from ...problems.interface.errors import InputError, Mistakes
+from ...base.arrays import Matrix
+from ...base.errors import InputError, Mistakes
 from ..spec import cases
 from ..spec.sweep import Sweep, expanded
 from ..spec.table import SIDES, Table, check_distinct

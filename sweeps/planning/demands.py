@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from ...problems.interface.errors import InputError, located, unknown
-from ...problems.interface.options import spell
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError, located, unknown
+from ...base.options import spell
 from ..spec.resources import Requirement, Resources
 from ..spec.table import Table
 from .where import MOST_COMBINATIONS, Defaults, Part

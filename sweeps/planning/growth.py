@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...problems.interface.errors import InputError
-from ...problems.interface.options import spell
+from ...base.errors import InputError
+from ...base.options import spell
 from ...solvers.loop.solver import Stop
 from ..spec.table import SIDES, Side, Table
 from ..spec.values import describe, digest, distinct, identity, row_identities, single

@@ -6,8 +6,8 @@ from copy import deepcopy
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from ...solvers.status import Status
+from ...base.arrays import Matrix, Vector
+from ...base.status import Status
 from ..spec.table import SIDES, Side
 from ..spec.values import identity
 from ..store.grid import Grid

@@ -9,8 +9,8 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
-from ...problems.interface.errors import InputError
-from ...problems.interface.options import spell
+from ...base.errors import InputError
+from ...base.options import spell
 from ..spec.cells import readings
 from ..spec.spreadsheet import read_sheet
 from ..spec.table import Table

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ...problems.interface.options import spell
+from ...base.options import spell
 from .misread import misread_cases
 from .plan import Plan
 

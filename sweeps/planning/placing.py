@@ -8,7 +8,7 @@ table that has the option stands at its own value there, and so a cell's labels 
 from collections.abc import Iterable
 from typing import Any
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ..spec.table import Side, Table
 from ..spec.values import Columns, height, identity, product, row_identities
 from ..store.manifest import CASE, Axis, Entry, Manifest

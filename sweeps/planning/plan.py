@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from ...problems.interface.errors import InputError, Mistakes, unknown
-from ...problems.interface.options import spell
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError, Mistakes, unknown
+from ...base.options import spell
 from ...solvers import SOLVERS
 from ...solvers.loop.solver import Stop
 from ...solvers.starts import Starts

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from ...problems.interface.errors import InputError
-from ...solvers.status import Status
+from ...base.errors import InputError
+from ...base.status import Status
 from ..spec.sweep import MAX_CELLS, too_large
 from ..spec.values import distinct
 from ..store import disk, layout

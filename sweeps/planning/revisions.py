@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.status import Status
+from ...base.status import Status
 from ..spec.table import SIDES
 from ..store.manifest import Manifest
 from ..store.store import Store

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ..spec.table import Table
 from ..user.files import FileLog
 from ..worker import survey

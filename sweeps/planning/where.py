@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix
-from ...problems.interface.errors import InputError, located, unknown
-from ...problems.interface.options import spell
+from ...base.arrays import Matrix
+from ...base.errors import InputError, located, unknown
+from ...base.options import spell
 from ..spec.expression import Expression
 from ..spec.headings import refuse_headings
 from ..spec.table import Table

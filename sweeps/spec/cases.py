@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...problems.interface.errors import InputError, Mistakes
-from ...problems.interface.options import spell
+from ...base.errors import InputError, Mistakes
+from ...base.options import spell
 from . import samples
 from .cells import PLAIN
 from .listing import Listing, read_listing

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from itertools import filterfalse
 from typing import Any
 
-from ...problems.interface.errors import InputError
-from ...problems.interface.options import spell
+from ...base.errors import InputError
+from ...base.options import spell
 from . import cells
 from .spreadsheet import Sheet
 

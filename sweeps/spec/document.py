@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ...problems.files.text import read_text
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
+from ...base.text import read_text
 
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 16

@@ -12,8 +12,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ...problems.interface.errors import InputError, unknown
-from ...problems.interface.options import spell
+from ...base.errors import InputError, unknown
+from ...base.options import spell
 
 _Values = Mapping[str, Any]
 _Part = Callable[[_Values], Any]

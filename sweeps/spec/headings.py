@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ...problems.interface.errors import InputError
-from ...problems.interface.options import spell
+from ...base.errors import InputError
+from ...base.options import spell
 
 
 def option_name(heading: str) -> str:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...problems.interface.errors import InputError, located, unknown
-from ...problems.interface.options import spell
+from ...base.errors import InputError, located, unknown
+from ...base.options import spell
 from ..user.importer import existing
 from .columns import read_columns
 from .headings import option_names

@@ -6,8 +6,8 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
-from ...problems.interface.errors import InputError, Mistakes, unknown
-from ...problems.interface.options import spell
+from ...base.errors import InputError, Mistakes, unknown
+from ...base.options import spell
 
 _KEYS = ("from", "to", "count", "step", "log")
 _FORM = "a range has from, to, and either count or step, as in { from = 1, to = 2, count = 11 }."

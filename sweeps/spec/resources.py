@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from ...base.errors import InputError, Mistakes, unknown
+from ...base.options import spell
 from ...cluster import parse_memory, parse_walltime, parse_word
-from ...problems.interface.errors import InputError, Mistakes, unknown
-from ...problems.interface.options import spell
 from .expression import Expression
 from .values import single
 

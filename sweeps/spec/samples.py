@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from ...problems.interface.errors import InputError, Mistakes
-from ...problems.interface.options import Options, Whole, option, spell
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError, Mistakes
+from ...base.options import Options, Whole, option, spell
 from .ranges import check_form
 from .values import MAX_AXIS_VALUES, Columns, as_axis, distinct_rows, plain
 

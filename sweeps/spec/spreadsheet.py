@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ...problems.files.text import read_text
-from ...problems.interface.errors import InputError, located
-from ...problems.interface.options import spell
+from ...base.errors import InputError, located
+from ...base.options import spell
+from ...base.text import read_text
 from .cells import is_numeral
 from .headings import option_name, option_names
 from .values import MAX_AXIS_VALUES

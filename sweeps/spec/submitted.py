@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ..user import pickles
 from .document import parse_toml
 from .sweep import Sweep, parse_sweep

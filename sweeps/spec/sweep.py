@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ...problems.interface.errors import InputError, Mistakes, unknown
-from ...problems.interface.options import spell
+from ...base.errors import InputError, Mistakes, unknown
+from ...base.options import spell
 from . import cases
 from .document import MAX_DEPTH, check_depth, read_toml
 from .table import NO_SOLVER, PROGRAM, SIDES, Table, pickle_for_workers, split_options, with_options

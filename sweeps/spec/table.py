@@ -12,8 +12,8 @@ from itertools import islice, repeat
 from pathlib import Path
 from typing import Any, Literal
 
-from ...problems.interface.errors import InputError, Mistakes, unknown
-from ...problems.interface.options import spell
+from ...base.errors import InputError, Mistakes, unknown
+from ...base.options import spell
 from ..user import pickles
 from .values import MAX_AXIS_VALUES, Columns, as_axis, length, product, row_identities, single
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ..user.fingerprints import fingerprint
 from .ranges import Range
 

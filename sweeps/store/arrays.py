@@ -20,7 +20,7 @@ from numcodecs.checksum32 import CRC32C
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from .grid import interleaved, stretches
 from .inventory import Inventory, damage
 from .rows import corner

@@ -10,7 +10,7 @@ from zarr.abc.store import ByteRequest
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from .disk import Stamp, stamp
 from .inventory import damage
 from .layout import coordinates

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from ..spec.table import SIDES, Side
 from ..spec.values import labels
 from . import names

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector, clock
+from ...base.arrays import Matrix, Vector
+from ...kernels.arithmetic import clock
 
 _DECADE = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
 MARKS = np.array([1, 2, 3, 4, 5, 6, 8, *(m * 10**k for k in range(10) for m in _DECADE)])

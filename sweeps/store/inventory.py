@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from .manifest import PRIVATE
 from .writer import Writer
 

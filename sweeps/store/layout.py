@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.status import Status
+from ...base.status import Status
 from . import names
 from .arrays import array_files, open_array
 from .failures import FAILURE

@@ -18,7 +18,7 @@ from typing import Self
 
 import psutil
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ..errors import SweepError
 from ..user.clocks import file_clock
 from .failures import TEXTS, FailureLog

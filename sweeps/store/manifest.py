@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from ..spec.table import SIDES, Side
 from ..spec.values import Columns
 

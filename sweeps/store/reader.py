@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...problems.interface.public import public
-from ...solvers.status import Status
+from ...base.public import public
+from ...base.status import Status
 from .frozen import FrozenStore
 from .grid import Grid
 from .history import TRACE

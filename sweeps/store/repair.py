@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...problems.interface.errors import InputError
-from ...solvers.status import Status
+from ...base.arrays import Vector
+from ...base.errors import InputError
+from ...base.status import Status
 from . import failures, layout
 from .arrays import Variable, open_array
 from .failures import FAILURE

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix
+from ...base.arrays import Matrix
 
 TEXT = np.dtypes.StringDType()
 

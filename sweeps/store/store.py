@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from ...solvers.status import Status
+from ...base.arrays import Matrix, Vector
+from ...base.status import Status
 from . import layout
 from .arrays import Variable
 from .grid import Grid, Pair

@@ -8,7 +8,7 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 from . import disk
 from .writer import Writer
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...problems.interface.errors import InputError
-from ...solvers.status import Status
+from ...base.arrays import Vector
+from ...base.errors import InputError
+from ...base.status import Status
 from . import layout
 from .failures import FAILURE
 from .grid import Pair

@@ -12,8 +12,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from ...base.public import RECIPES
 from ...problems import Problem
-from ...problems.interface.public import RECIPES
 from .released import module_then
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from ...problems.interface.errors import InputError, unknown
+from ...base.errors import InputError, unknown
 from .files import is_library
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...problems.interface.public import DEFINED_IN
+from ...base.public import DEFINED_IN
 
 _PROBLEMS = """ridge parabolic_ridge norm rose quadratic max_quadratic les_houches max_affine
 rosenbrock nonsmooth_rosenbrock modified_rosenbrock chebyshev_rosenbrock chebyshev_rosenbrock_2
@@ -20,6 +20,9 @@ quadratics radial ridges rosenbrock"""
 _MOVED = {
     **{f"problems.{name}": f"problems.closed_form.{name}" for name in _FAMILIES.split()},
     "problems.interface.arithmetic": "kernels.arithmetic",
+    "problems.interface.errors": "base.errors",
+    "problems.interface.options": "base.options",
+    "solvers.status": "base.status",
     "sweeps.table": "sweeps.spec.table",
     "analysis.profiles": "analysis.performance_profiles",
 }

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problems.interface.errors import Mistakes, unknown
+from ...base.errors import Mistakes, unknown
 
 _MUTABLE = frozenset({list, dict, set, np.ndarray})
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ...solvers.loop.engine import RESULT
 from ..store.failures import FAILURE
 from ..store.rows import stack

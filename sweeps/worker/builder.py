@@ -6,10 +6,10 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+from ...base.errors import InputError, unknown
+from ...base.options import Options
 from ...problems import PROBLEMS, Problem
 from ...problems.interface.catalogue import Catalogue
-from ...problems.interface.errors import InputError, unknown
-from ...problems.interface.options import Options
 from ...solvers import SOLVERS, Solver
 from ...solvers.foreign import CONVENTION, Foreign, scipy_name
 from ..spec.table import Side, Table

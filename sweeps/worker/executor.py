@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.status import Status
 from ...kernels.compiler.cache import source_hash
-from ...solvers.status import Status
 from ..spec.values import describe, digest
 from ..store.history import traced
 from . import checkpoints

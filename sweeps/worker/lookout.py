@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
 from ...solvers.loop.engine import Engine
 
 _READING = 0.5  # seconds between a gauge's readings

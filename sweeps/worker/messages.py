@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.status import Status
 from ...solvers.loop.engine import result
 from ...solvers.starts import Starts
-from ...solvers.status import Status
 from ...source import source_hash
 from ..spec.table import Table
 from ..store import failures

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.status import Status
 from ...solvers.loop.engine import RESULT, result
-from ...solvers.status import Status
 from ..store.rows import stack
 from ..user.files import FileLog
 from .messages import Rows, blank_rows

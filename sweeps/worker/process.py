@@ -16,8 +16,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
-from ...kernels.compiler import cache
+from ...base import notices
+from ...base.arrays import Vector
 from ...source import source_differs
 from ..errors import SweepError
 from ..user import pickles
@@ -137,7 +137,7 @@ class Runner:
         while time.monotonic() < deadline:
             message = self.receive(0.5)
             if isinstance(message, Notice):
-                cache.announce(message.text)
+                notices.announce(message.text)
             elif isinstance(message, Answer):
                 if message.error:
                     raise message.error

@@ -3,7 +3,7 @@
 from functools import lru_cache, partial
 from time import monotonic
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
 from ...problems import Problem
 from ...problems.interface import traits
 from ..spec.table import Table

@@ -14,8 +14,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ...kernels.compiler import cache
-from ...problems.interface.errors import InputError
+from ...base import notices
+from ...base.errors import InputError
 from ...source import source_differs
 from ..user import pickles
 from ..user.files import FileLog
@@ -40,7 +40,7 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
                 stream.flush()
         connection.send_bytes(pickles.dumps(message))
 
-    cache.announce = lambda text: send(Notice(text))
+    notices.announce = lambda text: send(Notice(text))
     builder = None
     with suppress(EOFError, ConnectionError):
         setup: Setup = connection.recv()

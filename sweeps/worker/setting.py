@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ...kernels.arithmetic import Vector
+from ...base.arrays import Vector
+from ...base.errors import InputError
 from ...problems import Problem
-from ...problems.interface.errors import InputError
 from ...solvers import Solver
 from ...solvers.foreign import Foreign
 from ...solvers.gradients import engine_for

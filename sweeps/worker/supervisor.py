@@ -10,7 +10,7 @@ from time import monotonic
 
 import numpy as np
 
-from ...solvers.status import Status
+from ...base.status import Status
 from .blocks import as_blocks
 from .lookout import Lookout, Sighting
 from .messages import Answer, Batch, Notice, Order, Report, Rows, Setup, blank_rows

@@ -12,11 +12,11 @@ from typing import Annotated, Any, Self, Union, get_args, get_origin
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError, Mistakes
+from ...base.options import Options
 from ...problems import Problem
 from ...problems.interface import traits
-from ...problems.interface.errors import InputError, Mistakes
-from ...problems.interface.options import Options
 from ...solvers.foreign import check_scipy_options
 from ...solvers.loop.solver import Stop
 from ...solvers.starts import Starts

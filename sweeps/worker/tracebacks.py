@@ -3,7 +3,7 @@
 import itertools
 import traceback
 
-from ...problems.interface.errors import InputError
+from ...base.errors import InputError
 
 
 def users_traceback(error: BaseException) -> str:

@@ -5,10 +5,10 @@ from time import monotonic
 
 import numpy as np
 
-from ...kernels.arithmetic import Matrix, Vector
-from ...problems.interface.errors import InputError
+from ...base.arrays import Matrix, Vector
+from ...base.errors import InputError
+from ...base.status import Status
 from ...solvers.loop.engine import Evaluation
-from ...solvers.status import Status
 from ..spec.table import Table
 from ..user.seeding import Seeder
 from .builder import Builder, is_users

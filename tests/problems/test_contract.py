@@ -9,9 +9,9 @@ import gmpy2
 import numpy as np
 import pytest
 
+from wolfepack.base.errors import InputError
 from wolfepack.problems import PROBLEMS, problem
 from wolfepack.problems.closed_form.luksan_vlcek import Function
-from wolfepack.problems.interface.errors import InputError
 from wolfepack.problems.interface.formula import Formula
 
 # Small instances. A problem that is not listed is tried at n = 2 and 7, or as it comes.

@@ -79,8 +79,8 @@ def main() -> None:
     try:
         app(prog_name="wolfepack")
     except Exception as error:
+        from ..base.errors import InputError
         from ..cluster import ClusterError
-        from ..problems.interface.errors import InputError
         from ..sweeps.errors import SweepError
 
         if not isinstance(error, InputError | ClusterError | SweepError):

@@ -13,7 +13,7 @@ def show(
     ] = None,
 ) -> None:
     """List the problems and solvers, with their options."""
-    from ..problems.interface.errors import InputError, unknown
+    from ..base.errors import InputError, unknown
     from ..sweeps import CATALOGUES, entry_points, is_built_in
     from . import reference
 

@@ -20,8 +20,8 @@ def init(
     ] = None,
 ) -> None:
     """Write a profile that fits the site's default queue."""
+    from ..base.errors import InputError
     from ..cluster import profile_path, site_queues, starter_profile
-    from ..problems.interface.errors import InputError
 
     path, text = profile_path(profile), starter_profile(scheduler, site_queues(scheduler))
     try:

@@ -7,8 +7,8 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from ..base.options import Options, spell
 from ..problems.interface.catalogue import Catalogue
-from ..problems.interface.options import Options, spell
 from ..solvers.loop.solver import Stop
 from ..solvers.starts import Starts
 from ..sweeps import CATALOGUES

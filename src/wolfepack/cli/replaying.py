@@ -87,7 +87,7 @@ def _say_trace(trace: "Dataset", out: Path | None, everything: bool) -> None:
 
 def _say_outputs(trace: "Dataset", out: Path | None, everything: bool) -> None:
     """Of a task, whose trace is what it printed."""
-    from ..problems.interface.options import spell
+    from ..base.options import spell
 
     lines = trace.attrs["printed"].splitlines()
     if out:

@@ -67,8 +67,8 @@ def _prepare(names: list[str], request: "Request") -> None:
     from ..analysis.studies import STUDIES
     from ..analysis.studies.conduct import check
     from ..analysis.studies.index import INDEX
+    from ..base.errors import InputError, Mistakes, unknown
     from ..cluster import preflight
-    from ..problems.interface.errors import InputError, Mistakes, unknown
 
     mistakes = Mistakes()
     for name in names:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..base.options import spell
+from ..base.status import Status
 from ..cluster import Shape
-from ..problems.interface.options import spell
-from ..solvers.status import Status
 from ..sweeps import Estimate, Outcome, Plan, Store, summarise
 from ..sweeps.wording import duration, plural, size
 from .output import say, say_table

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
+from ....base.status import Status
 from ....solvers.starts import Starts
-from ....solvers.status import Status
 from ...spec.table import Table
 from ..builder import Builder
 from ..messages import Work

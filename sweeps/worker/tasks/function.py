@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ....kernels.arithmetic import Vector
+from ....base.arrays import Vector
+from ....base.status import Status
 from ....solvers.starts import Starts
-from ....solvers.status import Status
 from ...spec.table import Table
 from ..builder import Builder
 from ..setting import Overdue, time_limit

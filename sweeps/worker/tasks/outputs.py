@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ....kernels.arithmetic import Vector
-from ....problems.interface.errors import InputError
+from ....base.arrays import Vector
+from ....base.errors import InputError
 from ...store.names import FORMS
 from ...store.rows import TEXT
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ....problems.interface.errors import InputError
+from ....base.errors import InputError
 from ..setting import Overdue, time_limit
 from . import wrapped
 from .outputs import COMPARED, MOST_OUTPUTS

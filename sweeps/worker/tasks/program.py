@@ -12,11 +12,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ....problems.files.text import read_text
-from ....problems.interface.errors import InputError, Mistakes
-from ....problems.interface.options import spell
+from ....base.errors import InputError, Mistakes
+from ....base.options import spell
+from ....base.status import Status
+from ....base.text import read_text
 from ....solvers.starts import Starts
-from ....solvers.status import Status
 from ...spec.table import Table
 from ...user.files import file_key, with_imports
 from ...user.importer import existing

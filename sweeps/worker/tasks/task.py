@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from ....kernels.arithmetic import Vector
-from ....problems.interface.options import Extended, Options, option
+from ....base.arrays import Vector
+from ....base.options import Extended, Options, option
+from ....base.status import Status
 from ....solvers.starts import Starts
-from ....solvers.status import Status
 from ...spec.table import Table
 from ..builder import Builder
 from ..tracebacks import users_traceback

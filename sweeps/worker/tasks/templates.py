@@ -10,8 +10,8 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ....problems.interface.errors import InputError, unknown
-from ....problems.interface.options import spell
+from ....base.errors import InputError, unknown
+from ....base.options import spell
 
 _BRACE = re.compile("[{}]")
 _FIELD = re.compile(r"\{([^{}:\"'\n]++)(?::([^{}\"']*+))?\}")

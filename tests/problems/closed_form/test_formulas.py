@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 import wolfepack
 from wolfepack import problem
-from wolfepack.problems.interface.errors import InputError
+from wolfepack.base.errors import InputError
 
 
 def formulas(x, mu):

@@ -6,8 +6,8 @@ import pytest
 from scipy import sparse
 from scipy.io import mmwrite
 
+from wolfepack.base.errors import InputError
 from wolfepack.problems.files.graphs import read_graph
-from wolfepack.problems.interface.errors import InputError
 
 GSET = "4 3\n1 2 1\n4 1 -2.5\n2 3 10\n"
 BANNER = "%%MatrixMarket matrix coordinate real "

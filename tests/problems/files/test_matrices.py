@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 from scipy.io import mmwrite
 
+from wolfepack.base.errors import InputError
 from wolfepack.problems.files.matrices import read_known_entries, read_matrix
-from wolfepack.problems.interface.errors import InputError
 
 TEXT = "1.5 -2 3\n4 0 60\n"
 EXPECTED = [[1.5, -2, 3], [4, 0, 60]]

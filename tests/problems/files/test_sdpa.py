@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import block_diag
 
 from wolfepack import problem
+from wolfepack.base.errors import InputError
 from wolfepack.problems.files.sdpa import read_program
-from wolfepack.problems.interface.errors import InputError
 
 ENTRIES = "0 1 1 2 3\n1 1 1 1 -1\n1 2 2 2 0.5\n2 1 2 2 7\n"
 PLAIN = "2\n2\n2 -2\n10 -20\n" + ENTRIES

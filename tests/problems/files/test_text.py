@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from wolfepack.problems.files.text import read_text
-from wolfepack.problems.interface.errors import InputError
+from wolfepack.base.errors import InputError
+from wolfepack.base.text import read_text
 
 TEXT = "name = 'größe ≤ 𝛍'\n\nn = 3\n"
 

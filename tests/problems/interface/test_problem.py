@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import Bounds
 
 from wolfepack import Problem
+from wolfepack.base.errors import InputError
 from wolfepack.problems.interface import traits
-from wolfepack.problems.interface.errors import InputError
 
 INF = np.inf
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from wolfepack import minimize, problem
-from wolfepack.problems.interface.errors import InputError
+from wolfepack.base.errors import InputError
 
 # Minimise y subject to y >= 0 and 4y + 3 >= 0. The primal solution has trace 1. With a penalty
 # between ¼ and 1 the minimiser is y = -1, where the slack is -1.

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from wolfepack.solvers.status import Status
+from wolfepack.base.status import Status
 from wolfepack.sweeps.monitoring import progress
 from wolfepack.sweeps.store.failures import FAILURE
 from wolfepack.sweeps.store.store import Results

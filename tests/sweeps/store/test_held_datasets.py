@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import wolfepack as wp
-from wolfepack.solvers.status import Status
+from wolfepack.base.status import Status
 from wolfepack.sweeps.store import grid, layout
 from wolfepack.sweeps.store.repair import repair
 from wolfepack.sweeps.store.writable import WritableStore

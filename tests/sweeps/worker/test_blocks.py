@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from wolfepack.base.status import Status
 from wolfepack.solvers.loop.engine import result
-from wolfepack.solvers.status import Status
 from wolfepack.sweeps.store.history import History
 from wolfepack.sweeps.worker.blocks import as_blocks
 from wolfepack.sweeps.worker.messages import Rows, Stretches

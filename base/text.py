@@ -5,7 +5,7 @@ import json
 import zlib
 from pathlib import Path
 
-from ..interface.errors import InputError
+from .errors import InputError
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

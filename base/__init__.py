@@ -1,0 +1,1 @@
+"""What every other package needs: errors, options, statuses and seeds. It imports none of them."""
