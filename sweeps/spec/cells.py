@@ -36,6 +36,8 @@ BOOLEANS = ENGLISH | TRANSLATED
 
 PLAIN = re.compile(r"-?(0|[1-9]\d{0,17})(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 """A number as a program writes it."""
+PLAIN_WITH_COMMA = re.compile(r"-?(0,\d+|[1-9]\d*,(\d\d?|\d{4,}))([eE][-+]?\d+)?", re.ASCII)
+"""The same with a comma, where that cannot be a mark between thousands."""
 _NUMERAL = re.compile(
     r"""[-+]? (?:
         (?: \d+ (?:[.,]\d*)? | [.,]\d+ ) (?:[eEdD][-+]?\d+)?
@@ -56,13 +58,14 @@ def in_ascii(cell: str) -> str:
 
 def has_accountants_minus(cell: str) -> bool:
     """True for ``(1.5)`` and ``1.5-``, which is how accountants write -1.5."""
-    return bool(_ACCOUNTANTS_MINUS.fullmatch(in_ascii(cell)))
+    cell = in_ascii(cell)
+    return cell.endswith((")", "-")) and bool(_ACCOUNTANTS_MINUS.fullmatch(cell))
 
 
 def _tidy(cell: str) -> str:
     """Return `cell` in ordinary characters, with any minus in front."""
     cell = in_ascii(cell)
-    negative = _ACCOUNTANTS_MINUS.fullmatch(cell)
+    negative = cell.endswith((")", "-")) and _ACCOUNTANTS_MINUS.fullmatch(cell)
     return f"-{negative[1] or negative[2]}" if negative else cell
 
 
@@ -100,8 +103,8 @@ def decimal_mark(cell: str) -> str:
 
 def number(cell: str, decimal: str) -> int | float:
     """Return the number that `cell` spells. The `decimal` mark settles ``1.200`` and ``1,200``."""
-    if is_infinity(cell):
-        return float(in_ascii(cell))
+    if is_infinity(cell) or PLAIN_WITH_COMMA.fullmatch(cell):
+        return float(in_ascii(cell).replace(",", "."))
     digits = _tidy(cell).lower().replace(grouping_mark(cell, decimal), "")
     digits = digits.replace(",", ".").replace("d", "e")
     if digits.endswith("%"):

@@ -40,7 +40,9 @@ class _Column:
     def __init__(self, sheet: Sheet, key: str, kind: type | None) -> None:
         self._sheet, self.key, self.kind = sheet, key, kind
         self.cells = list(filter(None, dict.fromkeys(sheet.columns[key])))
-        unusual = list(filterfalse(cells.PLAIN.fullmatch, self.cells))
+        # Most cells are plain numbers, which are spared the slower tests.
+        not_plain = filterfalse(cells.PLAIN.fullmatch, self.cells)
+        unusual = list(filterfalse(cells.PLAIN_WITH_COMMA.fullmatch, not_plain))
         for cell in filter(_ERROR.fullmatch, unusual):
             raise InputError(f"{self.place(cell)} is a spreadsheet's error, and no value.")
         words = self.cells if kind is str else filterfalse(self._could_be_number, unusual)
@@ -48,10 +50,10 @@ class _Column:
         """The cells that are no number in any locale."""
         self.numerals = [cell for cell in self.cells if cell not in self.words]
         self.local = [cell for cell in unusual if cell not in self.words]
-        """The numerals that are not written as a program would write them."""
+        """The numerals that are not plain: those with grouping marks or brackets, for example."""
         self.marks: dict[str, str] = {}
         """For each decimal mark that the column shows, the first cell that shows it."""
-        for cell in [*self.local, *self._first_with_a_point()]:
+        for cell in [*self._first_with("."), *self._first_with(","), *self.local]:
             if mark := cells.decimal_mark(cell):
                 self.marks.setdefault(mark, cell)
 
@@ -60,9 +62,9 @@ class _Column:
             return False
         return cells.is_numeral(cell) or cells.is_infinity(cell)
 
-    def _first_with_a_point(self) -> list[str]:
+    def _first_with(self, mark: str) -> list[str]:
         for cell in self.numerals:
-            if "." in cell and cells.decimal_mark(cell) == ".":
+            if mark in cell and cells.decimal_mark(cell) == mark:
                 return [cell]
         return []
 
@@ -158,7 +160,7 @@ def _commas_in_doubt(columns: list[_Column]) -> list[str]:
     """Return the numbers with a decimal comma, or none if any of them can only be a number."""
     commas = []
     for column in columns:
-        for cell in column.local:
+        for cell in column.numerals if "," in column.marks else ():
             if cells.decimal_mark(cell) == ",":
                 if column.kind or not _LIST.fullmatch(cell.strip("()")):
                     return []
@@ -196,6 +198,11 @@ def _values(column: _Column, locale: _Locale, is_program: bool, notes: list[str]
             text += refuted
         if text and is_program:
             _refuse_among_numbers(column, text, [_MISSING])
+            if locale.decimal == "," and "," in column.marks:
+                notes.append(
+                    f"{column.place(column.marks[','])} reaches the program with its comma, "
+                    f"because its column has text. If that is right, write {column.as_text()}."
+                )
             return {cell: _as_typed(cell) for cell in column.cells}
     elif column.kind in (int, float):
         for cell in text:

@@ -187,6 +187,11 @@ def test_a_program_gets_a_column_with_text_as_it_was_typed(tmp_path, other, sepa
     assert found["a"][:3] == ["auto", 0.1, 5] and found["b"][0] == 0.1
 
 
+def test_a_decimal_comma_that_reaches_a_program_is_warned_of(tmp_path):
+    (note,) = listing(tmp_path, beside("0,1", ["auto", "0,5"], ";"), is_program=True).notes
+    assert 'line 3: a = "0,5" reaches the program with its comma' in note
+
+
 @pytest.mark.parametrize("separator", ",;\t")
 @pytest.mark.parametrize("title", ["", "Settings\n"])
 def test_headings_become_names(tmp_path, separator, title):
