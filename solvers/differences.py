@@ -1,21 +1,24 @@
 """Gradients by central differences, for an objective that gives none."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from math import frexp, inf, isfinite, nan
 from typing import Any
 
 import numpy as np
 
-from ..kernels.arithmetic import Matrix, Vector
+from ..kernels.arithmetic import Matrix, Vector, clock
 from ..problems.interface.box import Box
 from ..problems.interface.evaluation import value_only
+from .plateau import Plateau
 
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
 _NARROWINGS = (1, 2.0**-6, 2.0**-12)
 _SHARP = 1e3  # a second derivative above this, relative to max(1, |f|), is taken for a kink
 _SMALL = 1e-3  # an x or an f that has always been smaller than this has a unit of its own
 _VISIBLE = 1e3  # roundings of f, by which some step should change it
+_WALL = 1e3  # a slope that is this many times any other may be a jump in f
 _WIDENING, _WIDEST = 2.0**6, 2.0**30
 
 
@@ -42,6 +45,8 @@ class Learnt:
     lowest: float = inf
     width: float = 1.0
     """The factor by which the steps were widened at the lowest point."""
+    level: dict[int, float] = field(default_factory=dict)
+    """For each variable in which a step has left f as it was, the narrowing of the latest such."""
 
     def is_blurred(self, noise: float) -> bool:
         """Whether a gradient with this `noise` is too rough, or its steps too long, to certify."""
@@ -57,7 +62,8 @@ class Differenced:
     and ε^(1/2), which would let rounding swamp a small gradient. ε is that of the values which
     `fun` returns, so that a single-precision objective does not look flat. A step that straddles a
     kink gives a slope that belongs to neither side, so it is narrowed and tried again. If rounding
-    hides the effect of every step, they are all widened.
+    hides the effect of every step, they are all widened. A step that crosses a jump gives no slope
+    at all, so only its other half is used.
     """
 
     def __init__(
@@ -95,6 +101,31 @@ class Differenced:
         steps = self._steps(x, self.learnt.epsilon) * (width or self.learnt.width)
         return float(self.learnt.epsilon * abs(f) * np.linalg.norm(0.5 / steps))
 
+    def hidden_slope(self, x: Vector, f: float, first_f: float, deadline: float) -> float:
+        """The slope at x that a rounded f may have hidden, in a run that began at `first_f`.
+
+        It is 0 if the differences can be trusted. Finding out may take more calls, and raises
+        `OutOfCalls` if they would exceed the limit, or go on after the clock's `deadline`.
+        """
+        if not self.learnt.level:
+            return 0.0
+        epsilon, self._limit = self.learnt.epsilon, self._most
+        fall = abs(first_f - f) if isfinite(first_f) else 0.0
+        plateau = Plateau(partial(self._value_if_defined, deadline), x, f, self._box)
+        steps, rounding = self._steps(x, epsilon), 4 * epsilon * abs(f)
+        return plateau.hidden_slope(steps, self.learnt.level, fall, rounding)
+
+    def _value_if_defined(self, deadline: float, x: Vector) -> float:
+        """The objective may refuse a distant point, which is no fault of a run that stayed away."""
+        if clock() >= deadline:
+            raise OutOfCalls
+        try:
+            return self._value(x)
+        except OutOfCalls:
+            raise
+        except Exception:
+            return nan
+
     def _widened(self, x: Vector, f: float) -> tuple[Vector, float]:
         """The gradient, from the shortest steps whose effect shows or does not matter."""
         learnt, visible = self.learnt, _VISIBLE * DOUBLE * abs(f)
@@ -121,13 +152,32 @@ class Differenced:
         sharp = _SHARP * max(min(1, self.learnt.f / _SMALL), abs(f)) / self._unit() ** 2
         for i, step in enumerate((width * self._steps(x, epsilon)).tolist()):
             for narrowing in _NARROWINGS:
-                g[i], bend = self._slope(x, f, i, narrowing * step)
-                if self._step or not (epsilon < SINGLE and bend > sharp * step):
+                g[i], left, right = self._slopes(x, f, i, narrowing * step)
+                if left == 0 or right == 0:
+                    self.learnt.level[i] = narrowing
+                if self._step or not (epsilon < SINGLE and abs(right - left) > sharp * step):
                     break
+            if self._is_wall(x, f, i, narrowing * step, right, left):
+                g[i] = left
+            elif self._is_wall(x, f, i, -narrowing * step, -left, right):
+                g[i] = right
         return g
 
-    def _slope(self, x: Vector, f: float, i: int, step: float) -> tuple[float, float]:
-        """The difference quotient, and how much its two halves differ.
+    def _is_wall(self, x: Vector, f: float, i: int, step: float, rise: float, other: float) -> bool:
+        """Whether f jumps up within `step`, over which it has the slope `rise`.
+
+        `other` is the slope on the other side of x. Half of the step meets all of a jump or none
+        of it, but a fair share of a slope.
+        """
+        if not rise > _WALL * max(abs(other), self.learnt.steepest):
+            return False
+        moved = x.copy()
+        moved[i] += step / 2
+        halfway = self._value(moved.clip(*self._box) if self._box else moved)
+        return not 0.1 < (halfway - f) / (rise * abs(step)) < 0.9
+
+    def _slopes(self, x: Vector, f: float, i: int, step: float) -> tuple[float, float, float]:
+        """The difference quotient, and those of its left and right halves.
 
         It is one-sided at a bound, and where f is not finite at one end.
         """
@@ -136,18 +186,18 @@ class Differenced:
         if self._box:
             ends = [max(ends[0], self._box.lower[i]), min(ends[1], self._box.upper[i])]
         if ends[0] == ends[1]:
-            return 0.0, 0.0
+            return 0.0, 0.0, 0.0
         moved, samples = x.copy(), []
         for end in ends:
             moved[i] = end
             value = f if end == middle else self._value(moved)
-            samples.append((end, value) if isfinite(value) else (middle, f))
+            samples.append((float(end), value) if isfinite(value) else (middle, f))
         (left, f_left), (right, f_right) = samples
         self._change = max(self._change, abs(f_left - f), abs(f_right - f))
         slope = (f_right - f_left) / (right - left) if left < right else nan
         if not left < middle < right:
-            return slope, 0.0
-        return slope, abs((f_right - f) / (right - middle) - (f - f_left) / (middle - left))
+            return slope, slope, slope
+        return slope, (f - f_left) / (middle - left), (f_right - f) / (right - middle)
 
     def _value(self, x: Vector) -> float:
         learnt = self.learnt
@@ -168,6 +218,7 @@ def jacobian(fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: 
     c, columns = fun(x), []
     unit = size if 0 < size < _SMALL else 1.0
     for i, step in enumerate(DOUBLE**0.4 * np.maximum(unit, np.abs(x))):
+        bends = []
         for narrowing in _NARROWINGS:
             halves = []
             for way in -1, 1:
@@ -178,7 +229,11 @@ def jacobian(fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: 
                     halves.append((there - c) / (moved[i] - x[i]))
             left, right = (halves[0], halves[-1]) if halves else (0 * c, 0 * c)
             blur = _VISIBLE * DOUBLE * np.abs(c) / step
-            if (np.abs(right - left) <= 0.1 * (np.abs(left) + np.abs(right)) + blur).all():
+            bends.append(np.abs(right - left))
+            if (bends[-1] <= 0.1 * (np.abs(left) + np.abs(right)) + blur).all():
                 break
-        columns.append((left + right) / 2)
+        # The bend at a kink stays the same as the step narrows, but that at a jump grows.
+        is_jump = (bends[-1] >= _WALL * bends[0]) & (bends[0] > blur)
+        gentler = np.where(np.abs(left) < np.abs(right), left, right)
+        columns.append(np.where(is_jump, gentler, (left + right) / 2))
     return np.array(columns).T

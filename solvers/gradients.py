@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arithmetic import Matrix, Vector
+from ..kernels.arithmetic import Matrix, Vector, clock
 from ..problems.interface import traits
 from ..problems.interface.evaluation import value_only
 from ..problems.interface.problem import Problem
@@ -47,9 +47,12 @@ class DifferencingEngine(Engine):
     ) -> None:
         def observed(x: Vector) -> Any:
             self._latest = x.copy() if observers.singly else x  # which `fun` may change
-            value = problem.fun(x)
-            if observers.values and not self._is_constrained:
-                observers.values(np.array([value_only(value)]))
+            value = np.nan  # stays in the history if `fun` raises, since the call still counts
+            try:
+                value = problem.fun(x)
+            finally:
+                if observers.values and not self._is_constrained:
+                    observers.values(np.array([value_only(value)]))
             return value
 
         def feasible(values: Vector) -> None:
@@ -60,6 +63,7 @@ class DifferencingEngine(Engine):
 
         self._is_constrained, self._told = traits.is_constrained(problem), 0
         tell = feasible if self._is_constrained and observers.values else None
+        self._tell, self._seconds = tell, solver.max_seconds
         self._tolerance: float | None = solver.stationarity_tol
         self._differences = Differenced(
             observed, problem.bounds, solver.max_evaluations or inf, step
@@ -78,7 +82,7 @@ class DifferencingEngine(Engine):
                 return 0
         except OutOfCalls:
             self._engine.halt(Status.max_evaluations)
-        self._conclude()
+        self._conclude(self._seconds)
         return 1
 
     def moment(self) -> tuple[float, Vector]:
@@ -87,19 +91,37 @@ class DifferencingEngine(Engine):
 
     def halt(self, status: Status) -> None:
         self._engine.halt(status)
-        self._conclude()
+        self._conclude(0.0 if status == Status.time_limit else self._seconds)
 
-    def _conclude(self) -> None:
-        """What rounding hides from the differences is added to the certificate."""
+    def _conclude(self, seconds: float) -> None:
+        """Add what rounding hides to the certificate. The whole run may take `seconds`."""
         self.results, self.advice = self._engine.results.copy(), self._engine.advice
         row, learnt = self.results[0], self._differences.learnt
         noise = self._differences.noise(self.point()[0], row["f"])
-        row["evaluations"], row["gradient_evaluations"] = learnt.calls, 0
         row["stationarity"] += noise
         is_hidden = row["stationarity"] > (self._tolerance or inf) or learnt.is_blurred(noise)
-        if is_hidden and row["status"] == Status.stationary:
-            row["status"], row["solver_success"] = Status.stalled, False
-            self.advice = "Rounding in f hides a gradient of this size from differences. Pass jac."
+        if row["status"] == Status.stationary:
+            status = Status.stalled if is_hidden else self._confirm(seconds - row["seconds"])
+            row["status"], row["solver_success"] = status, status.success
+            if status == Status.stalled:
+                self.advice = (
+                    "Rounding in f hides a gradient of this size from differences. Pass jac."
+                )
+        row["evaluations"], row["gradient_evaluations"] = learnt.calls, 0
+
+    def _confirm(self, seconds: float) -> Status:
+        """Spend up to `seconds` on finding whether the certificate rests on a rounded f."""
+        row, x, began = self.results[0], self.point()[0], clock()
+        try:
+            hidden = self._differences.hidden_slope(x, row["f"], row["first_f"], began + seconds)
+            row["stationarity"] += hidden
+            status = Status.stalled if hidden else Status.stationary
+        except OutOfCalls:
+            status = Status.time_limit if clock() >= began + seconds else Status.max_evaluations
+        row["seconds"] += clock() - began
+        if self._tell and self._differences.learnt.calls > self._told:
+            self._tell(np.array([np.nan]))
+        return status
 
     def current_f(self) -> float:
         return self._engine.current_f()

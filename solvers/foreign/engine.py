@@ -11,6 +11,7 @@ from ...problems.interface import traits
 from ...problems.interface.errors import InputError
 from ...problems.interface.problem import Problem
 from ..constrained.system import FEASIBILITY, System
+from ..differences import OutOfCalls
 from ..loop.engine import RESULT, Engine, Observers, are_alike, result
 from ..loop.solver import Stop
 from ..status import Status
@@ -27,8 +28,11 @@ class ForeignEngine(Engine):
         problem: Problem,
         observers: Observers,
         solve: Callable[..., Any],
+        reached: Callable[[Mapping[str, Any]], Status | None],
         feasibility: Any,
     ) -> None:
+        """`reached` says which limit of the solver's own, if any, its answer tells of."""
+        self._reached = reached
         self._feasibility = feasibility if isinstance(feasibility, float) else FEASIBILITY
         self._stop, self._problem, self._observers, self._solve = stop, problem, observers, solve
 
@@ -56,13 +60,9 @@ class ForeignEngine(Engine):
         if "x" not in self._answer:
             raise InputError("a solver should return a scipy.optimize.OptimizeResult with an x.")
         evaluator.iterations = int(self._answer.get("nit", evaluator.iterations))
-        # Its own limits may be lower than ours, and it tells of them only in words.
-        words = "" if self._answer.get("success") else str(self._answer.get("message")).lower()
-        status = Status.stalled
-        if evaluator.iterations >= self._stop.budget()[0] or "iteration" in words:
+        status = self._reached(self._answer) or Status.stalled
+        if evaluator.iterations >= self._stop.budget()[0]:
             status = Status.max_iterations
-        elif "evaluations" in words:
-            status = Status.max_evaluations
         box, x = self._problem.bounds, self._answer["x"]
         self._finish(evaluator.look_up(np.clip(x, *box) if box else x), status)
         return 1
@@ -90,7 +90,13 @@ class ForeignEngine(Engine):
         if is_finite and np.isfinite(self._point[1]).all():
             judge = constrained_verdict if system else verdict
             certificate, holds = judge(evaluator, point, self._stop, self._problem.bounds)
-            status = Status.stationary if holds and status != Status.target else status
+            if holds and status != Status.target:
+                try:
+                    hidden = evaluator.hidden_slope(point)
+                    certificate += hidden
+                    status = status if hidden else Status.stationary
+                except OutOfCalls:
+                    status = Status.time_limit
         elif status == Status.stalled:
             status = Status.non_finite
         said = self._answer.get("success")

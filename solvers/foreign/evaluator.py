@@ -34,6 +34,8 @@ class Point:
     """Whether the solver has asked for g."""
     noise: float = 0.0
     """What rounding may hide of a g that comes from differences."""
+    differences: Differenced | None = None
+    """The differences that gave g, if any did."""
 
 
 class Evaluator:
@@ -66,6 +68,15 @@ class Evaluator:
         self.iterations += 1
         if self.iterations >= self._most_iterations:
             raise Limit(Status.max_iterations)
+        self._check_time()  # an iteration need not evaluate anything
+
+    def estimate(self, *_: Any) -> None:
+        """Stands in for `count` with COBYQA, which calls back after every evaluation.
+
+        It takes 2n + 1 evaluations to begin, and then about one in each iteration.
+        """
+        beyond = self.evaluations - (2 * self._x0.size + 1)
+        self.iterations = min(max(beyond, 0), self._most_iterations)
 
     def look_up(self, x: Any) -> Point:
         """The last evaluation if that was at x, or else one that is not counted."""
@@ -85,9 +96,16 @@ class Evaluator:
             point.g = np.empty(point.x.size)
             copy_gradient(self.jac(point.x.copy()), point.g)
         elif point.g is None:
-            differences = Differenced(self._problem.fun, self._problem.bounds)
+            point.differences = differences = Differenced(self._problem.fun, self._problem.bounds)
             point.g, point.noise = differences(point.x)[1], differences.noise(point.x, point.f)
         return point.g
+
+    def hidden_slope(self, point: Point) -> float:
+        """The slope that a rounded f may have hidden from the differences at `point`."""
+        if not point.differences:
+            return 0.0
+        first_f, deadline = (self.first or point).f, self.began + self._stop.max_seconds
+        return point.differences.hidden_slope(point.x, point.f, first_f, deadline)
 
     def first_f(self, may_call: bool) -> float:
         """At the start, which need not be where the solver began."""
@@ -97,9 +115,12 @@ class Evaluator:
             return self.look_up(self._x0).f if may_call else np.nan
         return np.nan
 
-    def _at(self, x: Any) -> Point:
+    def _check_time(self) -> None:
         if clock() - self.began >= self._stop.max_seconds:
             raise Limit(Status.time_limit)
+
+    def _at(self, x: Any) -> Point:
+        self._check_time()
         point = self.look_up(x)
         if self.recent and point is self.recent[-1]:
             return point

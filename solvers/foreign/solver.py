@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,7 +18,9 @@ from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients
 from ..loop.engine import Engine, Observers
 from ..loop.solver import Solver, Stop
+from ..status import Status
 from .evaluator import Evaluator
+from .scipy_limits import LIMITS
 
 CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback", "seed", "rng")
 """The keywords that a custom method is given, as far as it takes them."""
@@ -27,7 +30,6 @@ _WITHOUT_GRADIENT = _WITH_BOUNDS[:4]
 _NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
 _WITHOUT_BOUNDS = ("CG", "BFGS", "Newton-CG")
 _SCIPY = (*_WITH_BOUNDS, "trust-constr", *_WITHOUT_BOUNDS, *_NEED_HESSIAN)
-_WITHOUT_MAXITER = ("TNC", "COBYLA")  # in the second, it counts evaluations
 _DENSE = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "SLSQP", "trust-constr", "BFGS")
 _WITH_CONSTRAINTS = ("COBYLA", "COBYQA", "SLSQP", "trust-constr")
 _STOP_KEYS = frozenset(Stop.model_fields)
@@ -106,22 +108,25 @@ class Foreign(Solver):
             import scipy.optimize  # only if need be, and before the first run's clock starts
 
             bounds = problem.bounds and scipy.optimize.Bounds(*problem.bounds)
-        limited = self.max_iterations is not None
-        if limited and method not in _WITHOUT_MAXITER and self._takes("maxiter"):
-            options.setdefault("maxiter", self.max_iterations)
 
         if isinstance(method, str):
+            options = LIMITS[method].options(self) | options
             tol = options.pop("tol", None)
+            reached: Callable[..., Status | None] = partial(LIMITS[method].reached, options=options)
 
             def solve(evaluator: Evaluator, x0: Vector, seed: int) -> Any:
                 jac = evaluator.jac and method not in _WITHOUT_GRADIENT and evaluator.gradient
-                given = {"bounds": bounds, "callback": evaluator.count, "tol": tol}
+                callback = evaluator.estimate if method == "COBYQA" else evaluator.count
+                given = {"bounds": bounds, "callback": callback, "tol": tol}
                 given["constraints"] = _in_scipys_form(problem, method not in _WITHOUT_GRADIENT)
                 return scipy.optimize.minimize(
                     evaluator.value, x0, (), method, jac or None, options=options, **given
                 )
 
         else:
+            if self.max_iterations is not None and self._takes("maxiter"):
+                options.setdefault("maxiter", self.max_iterations)
+            reached = _limit_in_words
             named, taken = self.keywords, list(filter(self._takes, CONVENTION[:-2]))
             changeable = (list, dict, set, np.ndarray)
             copied = [key for key, value in options.items() if isinstance(value, changeable)]
@@ -143,7 +148,16 @@ class Foreign(Solver):
 
         from .engine import ForeignEngine  # with scipy.linalg, which most sweeps never need
 
-        return ForeignEngine(self, problem, observers, solve, self.options.get("feasibility_tol"))
+        feasibility = self.options.get("feasibility_tol")
+        return ForeignEngine(self, problem, observers, solve, reached, feasibility)
+
+
+def _limit_in_words(answer: Mapping[str, Any]) -> Status | None:
+    """A user's method has no agreed codes, so only its message can tell of a limit of its own."""
+    words = "" if answer.get("success") else str(answer.get("message")).lower()
+    if "iteration" in words:
+        return Status.max_iterations
+    return Status.max_evaluations if "evaluations" in words else None
 
 
 def _in_scipys_form(problem: Problem, with_jac: bool) -> Any:

@@ -46,6 +46,71 @@ def test_the_stop_keys_bind_every_method(method):
     assert status == "target" and result["f"] <= 10
 
 
+# The options by which a user limits each method, from scipy.optimize.show_options.
+OWN_LIMITS = [
+    (name, "maxiter", "max_iterations") for name in METHODS if name not in ("TNC", "COBYLA")
+]
+OWN_LIMITS += [
+    ("Nelder-Mead", "maxfev", "max_evaluations"),
+    ("Powell", "maxfev", "max_evaluations"),
+    ("L-BFGS-B", "maxfun", "max_evaluations"),
+    ("TNC", "maxfun", "max_evaluations"),
+    ("COBYLA", "maxiter", "max_evaluations"),
+    ("COBYQA", "maxfev", "max_evaluations"),
+]
+
+
+@pytest.mark.parametrize(("method", "option", "status"), OWN_LIMITS)
+def test_a_limit_among_scipys_options_holds_and_is_named_rightly(method, option, status):
+    found, result, _ = solve(method, **{option: 6})
+    assert found == status
+    assert result["iterations"] <= 6
+
+
+@pytest.mark.parametrize("stop", [{}, {"max_evaluations": 10**6}, {"max_seconds": 1e3}])
+@pytest.mark.parametrize("method", METHODS)
+def test_no_default_limit_of_scipys_is_left_below_the_budget(method, stop, monkeypatch):
+    def minimize(fun, x0, *args, options, **keywords):
+        given.update(options)
+        return real(fun, x0, *args, options=options, **keywords)
+
+    given, real = {}, scipy.optimize.minimize
+    monkeypatch.setattr(scipy.optimize, "minimize", minimize)
+    assert solve(method, target=10, **stop)[0] == "target"
+    assert set(given) == {option for name, option, _ in OWN_LIMITS if name == method}
+    assert min(given.values()) >= stop.get("max_evaluations", 100_000)
+
+
+@pytest.mark.parametrize(
+    ("method", "n", "count", "default"),
+    [
+        ("Nelder-Mead", 8, "evaluations", 1600),
+        ("TNC", 8, "evaluations", 100),
+        ("SLSQP", 30, "iterations", 100),
+        pytest.param("COBYLA", 2, "evaluations", 1000, marks=pytest.mark.lengthy),
+    ],
+)
+def test_a_method_goes_on_beyond_its_default_limit(method, n, count, default):
+    problem = wp.Problem(ROSENBROCK.fun, np.resize([-1.2, 1.0], n))
+    assert solve(method, problem, max_evaluations=2000)[1][count] > default
+
+
+def test_the_iterations_of_cobyqa_are_not_its_evaluations():
+    alone = scipy.optimize.minimize(
+        scipy.optimize.rosen, ROSENBROCK.x0, method="COBYQA", options={"maxiter": 10}
+    )
+    status, result, x = solve("COBYQA", max_iterations=10)
+    assert (status, result["iterations"]) == ("max_iterations", 10)
+    np.testing.assert_array_equal(x, alone.x)
+
+
+def test_a_failure_whose_message_mentions_iterations_is_no_limit(monkeypatch):
+    answer = {"x": ROSENBROCK.x0, "success": False, "status": 3}
+    answer["message"] = "More than 3*n iterations in LSQ subproblem"
+    monkeypatch.setattr(scipy.optimize, "minimize", lambda *args, **keywords: answer)
+    assert solve("SLSQP")[0] == "stalled"
+
+
 def test_a_claim_of_success_needs_the_certificate():
     def boaster(fun, x0, **unused):
         return scipy.optimize.OptimizeResult(x=x0, fun=-1.0, success=True)
