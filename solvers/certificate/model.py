@@ -111,6 +111,8 @@ class Model:
         if np.linalg.norm(p) > enough:
             return p
         active, w = self._weights.active, self._weights.w  # a certificate is summed afresh
+        if not w @ (active < self._rows.count) > 0.5:  # a vast gradient has spoilt the weights
+            return p * np.nan
         return np.asarray(w @ [self._rows.row(j) for j in active] * self.steepness)
 
     def _solve(self, costs: Vector, enough: float) -> Vector:
@@ -126,6 +128,11 @@ class Model:
         """Those that have any weight."""
         active = self._weights.active
         return np.asarray(active[active < len(self._evidence.G)])
+
+    def terms(self) -> float:
+        """The length that the latest p would have if none of its terms cancelled."""
+        weights = self._weights
+        return float(weights.w @ self._rows.lengths[weights.active] * self.steepness)
 
     def support(self) -> tuple[Vector, Matrix]:
         """The weights of the `cuts`, and their points."""

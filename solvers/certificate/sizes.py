@@ -10,6 +10,7 @@ from ...kernels.arithmetic import Vector
 _EPS = float(np.finfo(float).eps)
 _ALIKE = 2.0**10  # variables whose gradients differ by less than this factor have the same unit
 _NOISE = 1e-13  # of the steepest variable's gradient
+_COARSEST = 1e-7  # of f or its fall: the most that is put down to the rounding of x
 
 
 class Sizes:
@@ -56,8 +57,14 @@ class Sizes:
         return min(1e-2 * self.fall, max(abs(self.f), min(near_zero * self.fall, 1.0)))
 
     def rounding(self) -> float:
-        """A change in f that may be due to the rounding of f, or of x."""
-        return float(_EPS * (16 * abs(self.f) + 1000 * np.abs(self.g) @ np.abs(self.x)))
+        """A change in f that may be due to the rounding of f, or of x.
+
+        On a very steep wall, the rounding of x could account for all of f. That says nothing of
+        the gentle side, so it counts only up to a small share of f or of its fall.
+        """
+        of_x = 1000 * np.abs(self.g) @ np.abs(self.x)
+        of_x = min(of_x, _COARSEST / _EPS * max(abs(self.f), self.fall))
+        return float(_EPS * (16 * abs(self.f) + of_x))
 
     def hidden(self, is_capped: bool = True) -> float:
         """Where f is smooth, its rounding hides a gradient that would gain this much."""

@@ -19,7 +19,8 @@ from ..loop.solver import RADIUS, TOLERANCE, Stop
 _SERIOUS = 0.1  # of the promised fall, which a step must bring for the centre to move
 _FUTILE = 30  # probes in a row that do not shorten p, and a few more for many variables
 _AIM = 0.3  # of the error that is allowed: what the length of a probe is chosen to give
-_CANCELLED = 1e-13  # of the gradient, below which p is rounding
+_CANCELLED = 1e-13  # of the gradient, below which p is rounding...
+_CANCELLED_TERMS = 1e-10  # ...provided that it is also below this share of its own terms
 
 # In negligible falls:
 _ERROR = 4  # the largest error of a cut in a certificate
@@ -94,14 +95,17 @@ class BundleSteps:
 
     def _probe(self) -> bool:
         seen, model, demand = self._evidence, self.model, self._demand
-        flat = _SLOPE * self.negligible / seen.length(model.shape)
-        flat = min(max(flat, _CANCELLED * model.steepness), demand.tolerance * model.shape.min())
+        harmless = _SLOPE * self.negligible / seen.length(model.shape)
+        flat = max(harmless, _CANCELLED * model.steepness)
+        flat = min(flat, demand.tolerance * model.shape.min())
         p = model.shortest(_ERROR * self.negligible, flat)
+        # On a steep wall, gradients from the gentle side are tiny beside the centre's, as they are.
+        flat = min(flat, max(harmless, _CANCELLED_TERMS * model.terms()))
         self._slope, self.promised = float(np.linalg.norm(p)), self.negligible
         self._futile += 1
         if self._slope < 0.95 * self._shortest:
             self._shortest, self._futile = self._slope, 0
-        if self._slope > flat:
+        if not self._slope <= flat:  # it is NaN if the model has overflowed
             self._reach = self._reach or self.negligible / model.steepness
             reach = min(self._reach, 0.9 * demand.radius / model.shape.max())
             self.trial = self.x - reach / self._slope * p * model.shape
