@@ -37,7 +37,7 @@ class Evidence(Sizes):
         if self.evaluations == 1:
             self.first_f = f
         finite = np.isfinite(f) and np.isfinite(g).all()
-        if self.evaluations == 1 or (finite and f <= self.f):
+        if self.evaluations == 1 or (finite and (f <= self.f or not self.count)):
             self.x, self.f, self.g = x, f, g
         if not finite:
             return

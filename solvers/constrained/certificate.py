@@ -53,9 +53,12 @@ class Record:
 
     def add(self, point: Point) -> None:
         if not self.evaluations:
-            self.first, self.first_f, self.multipliers = point, point.f, np.zeros(point.c.size)
+            self.first_f, self.multipliers = point.f, np.zeros(point.c.size)
             self.recent = deque(maxlen=capacity(point.x.size, point.c.size))
-        if not self.evaluations or (point.is_finite and _rank(point) <= _rank(self.best)):
+        if not self.evaluations or (point.is_finite and not self.recent):
+            self.first = point
+            self.choose(point)
+        elif point.is_finite and _rank(point) <= _rank(self.best):
             self.choose(point)
         if point.is_finite:
             self.recent.append(point)

@@ -50,9 +50,9 @@ class ConstrainedEngine(SearchEngine):
         return point
 
     def _start(self) -> Status | None:
-        self.iterate = self.visit(self.seen.x0)
+        self.iterate = self.visit(self._next_start())
         if not self.iterate.is_finite:
-            return Status.non_finite
+            return self._after_bad_start(np.append(self.seen.first.c, self.seen.first_f))
         self._set_out()
         return None
 

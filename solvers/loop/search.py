@@ -19,6 +19,7 @@ from .engine import RESULT, Engine, Evaluation, Observers, result
 from .solver import RADIUS, Solver, Stop
 
 _HULL = 100  # gradients, for the `stationarity` of a run that has no certificate
+_SHAKES = (1e-4, 1e-6, 1e-2)  # of each variable: the moves to try off a start with no gradient
 
 
 class Unitless(Solver):
@@ -78,7 +79,7 @@ class SearchEngine(Engine):
         while not self.results["status"][0]:
             self.latest = None
             with np.errstate(all="ignore"):  # a trial may be far enough away to overflow
-                status = self._step() if self.seen.evaluations else self._start()
+                status = self._step() if self.state else self._start()
             if status := self._limit() or status:
                 self.halt(status)
             self._tell()
@@ -87,13 +88,35 @@ class SearchEngine(Engine):
         return int(self.results["status"][0] != 0)
 
     def _start(self) -> Status | None:
-        f, g = self.evaluate(self.seen.x0)
+        f, g = self.evaluate(self._next_start())
         if not (np.isfinite(f) and np.isfinite(g).all()):
-            return Status.non_finite
-        if not inward(g, self.seen.x0, self._box).any():
+            return self._after_bad_start(self.seen.first_f)
+        if not inward(g, self.seen.x, self._box).any():
             return Status.stalled if self._stop.stationarity_tol == 0 else self.certify(0.0)
         self._set_out()
         return None
+
+    def _next_start(self) -> Vector:
+        """The start that was given, or once that has failed, a random point near it."""
+        x0, failures = self.seen.x0, self.seen.evaluations
+        if not failures:
+            return x0
+        random = np.random.default_rng([self.seed % 2**63, failures])
+        sizes = np.where(x0 != 0, np.abs(x0), np.abs(x0).max() or 1.0)
+        move = _SHAKES[failures - 1] * sizes * random.standard_normal(x0.size)
+        if not self._box:
+            return np.asarray(x0 + move)
+        is_blocked = (x0 + move).clip(*self._box) == x0
+        return np.asarray(np.where(is_blocked, x0 - move, x0 + move).clip(*self._box))
+
+    def _after_bad_start(self, values: float | Vector) -> Status | None:
+        """If the `values` at the start are finite, it may only lie on a kink, so try nearby.
+
+        Automatic differentiation gives NaN there, as for the gradient of a norm at 0.
+        """
+        most = min(1 + len(_SHAKES), self._stop.budget()[1])
+        may_move = np.isfinite(values).all() and self.seen.evaluations < most
+        return None if may_move else Status.non_finite
 
     def _limit(self) -> Status | None:
         stop, seen = self._stop, self.seen

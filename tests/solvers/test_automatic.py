@@ -39,6 +39,21 @@ def test_a_matrix_is_found_in_double_precision_and_the_library_is_left_as_it_was
     assert "float32" in str(xp.zeros(1).dtype)
 
 
+def test_a_start_on_the_kink_of_a_norm_is_left(jac, xp):
+    def norm(x):
+        return xp.sqrt((x**2).sum())
+
+    def distance(x):
+        return ((x - xp.asarray(np.array([3.0, 4.0]))) ** 2).sum() / 2
+
+    shrunk = wp.minimize(lambda x: distance(x) + norm(x), np.zeros(2), jac=jac)
+    ball = NonlinearConstraint(norm, -np.inf, 4)
+    projected = wp.minimize(distance, np.zeros(2), jac=jac, constraints=ball)
+    for result in shrunk, projected:
+        assert result.success
+        assert result.x == pytest.approx([2.4, 3.2], abs=1e-3)
+
+
 def test_a_dict_comes_back_as_one_within_its_bounds_and_constraints(jac, xp):
     def fun(p):
         return (
