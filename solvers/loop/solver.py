@@ -49,7 +49,7 @@ class Solver(Stop):
     takes_constraints: ClassVar[bool] = False
     takes_values: ClassVar[bool] = False
     """Whether its engine takes a problem whose `fun` gives no gradient; see `engine_for`."""
-    revision: ClassVar[int] = 2
+    revision: ClassVar[int] = 3
 
     def keeps_to(self) -> tuple[bool, bool]:
         """Whether it takes bounds, and whether general constraints."""
