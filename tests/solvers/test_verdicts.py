@@ -1,8 +1,10 @@
 """`success` means the same in any units, and is given where it is due."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
@@ -100,14 +102,23 @@ def test_units_change_neither_the_accuracy_nor_the_verdict_of_auto(disguise):
 
 
 @pytest.mark.parametrize("method", EVERY[1:])
-@settings(max_examples=25, deadline=None, derandomize=True)
-@given(disguises())
-def test_units_give_no_solver_a_false_success(method, disguise):
-    fun, of_x, *rest = disguise
-    x0 = np.multiply(PROBLEMS[fun], of_x)
-    with np.errstate(all="ignore"):
-        x, success = solve(in_units(fun, of_x, *rest), x0, method, max_evaluations=2000)
-    assert not success or fun(x / of_x)[0] <= 1e-4 * fun(np.array(PROBLEMS[fun]))[0]
+def test_units_give_no_solver_a_false_success(method):
+    @settings(max_examples=25, deadline=None, derandomize=True)
+    @given(disguises())
+    @example((bowl, 1.0, 1.0, 0))
+    @example((bowl, 1.0, 1e-2, 0))
+    @example((rosenbrock, 1.0, 1.0, 0))
+    def check(disguise):
+        fun, of_x, *rest = disguise
+        x0 = np.multiply(PROBLEMS[fun], of_x)
+        with np.errstate(all="ignore"):
+            x, success = solve(in_units(fun, of_x, *rest), x0, method, max_evaluations=2000)
+        assert not success or fun(x / of_x)[0] <= 1e-4 * fun(np.array(PROBLEMS[fun]))[0]
+        successes.append(success)
+
+    successes = []
+    check()
+    assert sum(successes) >= (15 if method in (*MAIN, "bfgs_sqp") else 1)
 
 
 @pytest.mark.parametrize("jac", [True, None])
@@ -120,10 +131,13 @@ def test_a_tiny_gradient_at_the_start_is_followed(of_x, of_f, jac):
 
 
 @pytest.mark.parametrize("method", ["bfgs", "lbfgsb_ns"])
-@pytest.mark.parametrize("of_x", [1e-4, 1e-5, np.array([1e-4, 1e-5])])
-def test_a_problem_that_lies_within_the_radius_has_no_false_success(method, of_x):
-    x, success = solve(in_units(rosenbrock, of_x), np.array([-1.2, 1]) * of_x, method)
-    assert not success or rosenbrock(x / of_x)[0] <= 1e-8
+def test_a_problem_that_lies_within_the_radius_has_no_false_success(method):
+    successes = 0
+    for of_x in 1e-2, 1e-4, 1e-5, np.array([1e-4, 1e-5]):
+        x, success = solve(in_units(rosenbrock, of_x), np.array([-1.2, 1]) * of_x, method)
+        assert not success or rosenbrock(x / of_x)[0] <= 1e-8
+        successes += success
+    assert successes >= 2
 
 
 @pytest.mark.parametrize("method", MAIN + FOREIGN)
@@ -150,11 +164,17 @@ def test_auto_does_not_leap_onto_a_flat_tail(start):
 @pytest.mark.parametrize("method", EVERY)
 @pytest.mark.parametrize("wall", [1e10, 30.0])
 def test_gradients_from_across_a_jump_certify_nothing(method, wall):
-    def fun(x):
-        return (((x - 3) ** 2).sum(), 2 * (x - 3)) if x[0] < 2 else (wall, np.zeros(2))
+    def fun(x, edge):
+        return (((x - 3) ** 2).sum(), 2 * (x - 3)) if x[0] < edge else (wall, np.zeros(2))
 
-    x, success = solve(fun, [0, -1], method, max_evaluations=5000)
-    assert not success or fun(x)[0] == pytest.approx(1)
+    successes = 0
+    # Where the wall stands beyond (3, 3), the minimum has a certificate.
+    for edge, x0, least in (2, [0, -1], 1), (3.5, [0, -1], 0), (3.5, [3, 3], 0):
+        x, success = solve(partial(fun, edge=edge), x0, method, max_evaluations=5000)
+        assert not success or fun(x, edge)[0] == pytest.approx(least, abs=1e-6)
+        successes += success
+    is_weak = method in ("subgradient", "bfgs_unit_step", "scipy:Nelder-Mead")
+    assert successes >= (1 if is_weak else 2)
 
 
 @pytest.mark.parametrize("method", MAIN)

@@ -112,11 +112,18 @@ def test_units_change_neither_the_accuracy_nor_the_verdict_of_auto(name, of_x, o
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("solver", [SOLVERS["bfgs_sqp"](), Foreign.of("SLSQP", {})], ids=type)
-@settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.sampled_from(list(CASES)), *UNITS)
-def test_units_give_no_false_success(solver, name, of_x, of_f, of_c):
-    row, x = outcome(begun(solver, posed(name, of_x, of_f, of_c)))
-    assert row["status"] != wp.Status.stationary or error(name, x / of_x) <= 1e-5
+def test_units_give_no_false_success(solver):
+    @settings(max_examples=60, deadline=None, derandomize=True)
+    @given(st.sampled_from(list(CASES)), *UNITS)
+    def check(name, of_x, of_f, of_c):
+        row, x = outcome(begun(solver, posed(name, of_x, of_f, of_c)))
+        if row["status"] == wp.Status.stationary:
+            assert error(name, x / of_x) <= 1e-5
+            successes.append(name)
+
+    successes = []
+    check()
+    assert len(successes) >= (3 if isinstance(solver, Foreign) else 50)
 
 
 @BOTH
