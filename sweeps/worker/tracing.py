@@ -63,9 +63,8 @@ def trace(work: Work, start: int, evaluations: int | None, builder: Builder) -> 
             raise InputError(f"this run is skipped: {reason}.")
         # Tracing is slower than running, so the original's time limit must not end it.
         seconds = solver.max_seconds if evaluations == 0 else np.inf
-        iterations, most = solver.budget()
-        limits = {"max_iterations": iterations, "max_evaluations": evaluations or most}
-        solver = solver.model_copy(update=limits | {"max_seconds": seconds})
+        limits = {"max_evaluations": evaluations or solver.budget()[1], "max_seconds": seconds}
+        solver = solver.model_copy(update=limits)
         with builder.running(problems, solvers):
             loaded = LoadedSetting(problem, solver, work, watch)
             _make(loaded, work, start, seconds, is_users(problems) or is_users(solvers))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from wolfepack.sweeps.store import disk, layout
+from wolfepack.sweeps.store import layout, swap
 
 STARTS = "[start]\ncount = {}\n[record]\nx = true\nhistory = true\nnorm = true\n"
 
@@ -264,7 +264,7 @@ def test_growth_works_where_folders_cannot_be_exchanged_or_files_linked(mine, mo
     mine.sweep("a = [1]")
     mine("run", "sweep.toml")
     mine.write("sweep.zarr/notes.txt", "mine")
-    monkeypatch.setattr(disk, "_exchange", lambda *_: False)
+    monkeypatch.setattr(swap, "_exchange", lambda *_: False)
     monkeypatch.setattr(os, "link", unsupported)
     mine.sweep("a = [1, 2]")
     mine("run", "sweep.toml")

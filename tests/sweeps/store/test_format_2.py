@@ -218,20 +218,13 @@ def test_a_store_of_solvers_opens(project):
     assert "max_evaluations was unset" in json.loads(ds.kept)[0]
 
 
-replay_stops_slsqp = pytest.mark.xfail(
-    reason="a replay gives SLSQP a maxiter that overflows its 32 bits, so it takes no step",
-    raises=AssertionError,
-    strict=True,
-)
-
-
 @pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("problem", "solver"),
     [
         ("bowl", "stride"),
         ("bowl", "stay (kept)"),
-        pytest.param("fenced", "slsqp", marks=replay_stops_slsqp),
+        ("fenced", "slsqp"),
     ],
 )
 def test_a_store_of_solvers_replays(project, problem, solver):

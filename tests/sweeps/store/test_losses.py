@@ -48,7 +48,7 @@ def test_the_loss_of_each_file_and_folder_in_turn(project, filler):
         **{f"{name}/c.0.0.0": [0, 1, 2] for name in ("f", "seconds", "status")},
         **{f"{name}/c.0.1.0": [3, 4, 5] for name in ("f", "seconds", "status")},
         **dict.fromkeys(("v/c.0.0.0.0", "name/c.0.0.0"), everything),
-        **{f"wolfepack/{name}": [1] for name in ("failure", "failure/c.0.0.0", "failures.jsonl")},
+        **{f"wolfepack/failure{end}": [1] for end in ("", "/c.0.0.0", "/c.0.1.0", "s.jsonl")},
     }
 
 
