@@ -1,6 +1,6 @@
-"""A profile in, a healthy dask client out. Knows nothing of optimisation.
+"""Turns a cluster profile into a dask client with workers. It knows nothing of optimisation.
 
-Other parts use only the names below. Importing them does not load dask.
+Other packages use only the names below. Importing those names does not load dask.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -54,15 +54,18 @@ def job_pool(
     shapes: Sequence[Shape] = (),
     pages: Pages = NO_PAGES,
 ) -> Pool:
-    """Start a `JobPool`, of the profile's own shape by default. `Pool.scale` asks for its jobs."""
+    """Start a `JobPool`, which submits no job until `Pool.scale` asks for slots.
+
+    If no `shapes` are given, every job has the size that the profile describes.
+    """
     from .jobs.job_pool import JobPool
     from .jobs.scaling import Policy
 
-    return JobPool(profile, name, folder, shapes or [profile.shape()], pages, Policy())
+    return JobPool(profile, name, folder, shapes or [profile.shape()], policy=Policy(), pages=pages)
 
 
 def serve_pages(pages: Pages, port: int | None, ready: Callable[[str], None]) -> None:
-    """Serve `pages` with no pool, until interrupted: see `dashboard.serve_alone`."""
+    """Serve `pages` without a pool, until interrupted. See `dashboard.serve_alone`."""
     import asyncio
 
     from .pools.dashboard import serve_alone

@@ -1,6 +1,7 @@
-"""A probe that takes the way of a submitted sweep, and a diagnosis of what it met.
+"""The probe behind ``wolfepack cluster check``.
 
-``python -m wolfepack.cluster.check FOLDER TIMEOUT`` is its driver, which asks for one worker job.
+It starts a driver and a worker job as a submitted sweep would, and reports which step failed. The
+probe's driver is ``python -m wolfepack.cluster.check FOLDER TIMEOUT``.
 """
 
 import json
@@ -28,17 +29,20 @@ from .jobs.scaling import Policy
 from .jobs.submission import preflight
 from .jobs.terms import latest_term, write_json
 from .node import CHANGED
-from .pools.pool import NO_PAGES, Job, Pool
+from .pools.pool import Job, Pool
 from .profile import Profile
 from .schedulers import AT_RUNNING_LIMIT, can_never_run
 
-_TASK_SECONDS = 60
+_ANSWER_SECONDS = 60
 _ONE_TRY = Policy(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
 _FINDINGS = "findings.json"
 
 
 class Finding(NamedTuple):
-    """One step: "submission", "start", "store", "python", "driver" or "connection"."""
+    """The outcome of one step of the probe.
+
+    `name` is "submission", "start", "store", "python", "driver" or "connection".
+    """
 
     name: str
     ok: bool
@@ -81,8 +85,8 @@ def check(profile: Profile, folder: Path, timeout: float) -> Iterator[Finding]:
             )
             if not (yield from _arrival(driver, place, "driver")):
                 return
-        # The worker job takes the same steps as the driver's, which need no second word.
-        told = ("submission", "start", "store", "python") * (profile.driver == "job")
+        # The worker job repeats the steps of a driver's job, so only their failures are news.
+        told = ("submission", "start", "store", "python") if profile.driver == "job" else ()
         findings = _await_findings(place, record.log_tail, time.monotonic() + timeout + 600)
         yield from (found for found in findings if not (found.ok and found.name in told))
 
@@ -94,7 +98,10 @@ def _remove(place: Path) -> None:
 
 
 def _await_start(job: Job, place: Path, deadline: float) -> Job:
-    """Follow a job until it greets, ends or proves hopeless, and give its last state."""
+    """Follow a job until it starts wolfepack, ends, can never run or misses the `deadline`.
+
+    Returns the job as the queue last showed it.
+    """
     pause = 0.2
     while True:
         time.sleep(pause)
@@ -110,6 +117,7 @@ def _await_start(job: Job, place: Path, deadline: float) -> Job:
 
 
 def _await_findings(place: Path, log_tail: Callable[[], str], deadline: float) -> list[Finding]:
+    """Wait for the findings that the probe's driver writes, or report that it wrote none."""
     while latest_term(place).number < 2 and time.monotonic() < deadline:
         is_over = not read_records(place, ["driver"])
         with suppress(OSError):
@@ -124,7 +132,7 @@ def _await_findings(place: Path, log_tail: Callable[[], str], deadline: float) -
 def _arrival(job: Job, place: Path, role: str) -> Generator[Finding, None, bool]:
     """Report on a job's start, and tell whether it has got as far as running wolfepack."""
     assert job.log is not None
-    log = _read_log(job.log, patience=_TASK_SECONDS if job.state == "running" else 2)
+    log = _read_log(job.log, patience=_ANSWER_SECONDS if job.state == "running" else 2)
     if log is None and can_never_run(job):
         yield Finding("start", False, never_runs(job))
         return False
@@ -147,29 +155,30 @@ def _arrival(job: Job, place: Path, role: str) -> Generator[Finding, None, bool]
 
 
 def _drive(place: Path, launch: Launch, timeout: float) -> Iterator[Finding]:
-    """What the probe's driver finds."""
+    """Act as the probe's driver: start a pool, try one worker job, and report on each step."""
     if trouble := read_notices(place, "successor"):
         yield Finding("driver", False, trouble[0])
         return
     try:
-        pool = JobPool(launch.profile, launch.name, place, [launch.shape], NO_PAGES, _ONE_TRY)
+        pool = JobPool(launch.profile, launch.name, place, shapes=[launch.shape], policy=_ONE_TRY)
     except ClusterError as error:
         yield Finding("driver", False, str(error))
         return
     with pool:
-        successor = ", and can queue its successor" * (launch.profile.driver == "job")
+        successor = ", and can queue its successor" if launch.profile.driver == "job" else ""
         yield Finding("driver", True, f"It runs on {socket.gethostname()}{successor}.")
         yield from _try_worker(pool, place, launch, time.monotonic() + timeout)
 
 
 def _try_worker(pool: Pool, place: Path, launch: Launch, deadline: float) -> Iterator[Finding]:
+    """Ask the pool for one worker job, and report how far that job gets."""
     job: Job | None = None
-    own = int(launch.shares_job)
+    own_slots = launch.profile.cores if launch.shares_job else 0  # in the driver's own job
     connected, ended = False, False
     while not (connected or ended or (job and time.monotonic() > deadline)):
         time.sleep(0.1)
         try:
-            pool.scale(1 + own * launch.profile.cores)
+            pool.scale(1 + own_slots)
             trouble = read_notices(place, "workers")
         except ClusterError as error:
             trouble = [str(error)]
@@ -177,9 +186,9 @@ def _try_worker(pool: Pool, place: Path, launch: Launch, deadline: float) -> Ite
         if trouble and not job:
             yield Finding("submission", False, trouble[0])
             return
-        connected = pool.slots() > own * launch.profile.cores
+        connected = pool.slots() > own_slots
         ended = bool(trouble) or bool(job and can_never_run(job))
-        if job and own and pool.slots() and AT_RUNNING_LIMIT.search(job.reason):
+        if job and own_slots and pool.slots() and AT_RUNNING_LIMIT.search(job.reason):
             note = f"No second job may run now ({job.reason}), so the driver's makes the runs."
             yield Finding("connection", True, note)
             return
@@ -193,7 +202,11 @@ def _try_worker(pool: Pool, place: Path, launch: Launch, deadline: float) -> Ite
 
 
 def _read_log(path: Path, patience: float) -> str | None:
-    """Wait for the log, which a network file system may be slow to show."""
+    """Read a job's log, or return None if there is none.
+
+    A network file system may be slow to show the log, so this waits up to `patience` seconds for
+    wolfepack's first line.
+    """
     deadline = time.monotonic() + patience
     while True:
         text = None
@@ -210,6 +223,7 @@ def _tail(log: str) -> str:
 
 
 def _python(log: str) -> Finding:
+    """Check from a job's log that wolfepack started, with the same versions as here."""
     mend = "Install on a shared file system, and load what Python needs in the profile's setup."
     if re.search(r"No module named '?wolfepack\.cluster\.jobs", log):
         return Finding("python", False, f"The node has an older wolfepack. {mend}")
@@ -228,6 +242,7 @@ def _python(log: str) -> Finding:
 
 
 def _connection(pool: Pool, log_file: Path, connected: bool) -> Finding:
+    """Check that the worker connected, and that the driver can get an answer from it."""
     choices = f"The driver's interfaces are {', '.join(networks())}."
     if not connected:
         log = _read_log(log_file, 0) or ""
@@ -235,7 +250,7 @@ def _connection(pool: Pool, log_file: Path, connected: bool) -> Finding:
         detail = f"{said} {choices}" if said else f"The worker did not connect. {_tail(log)}"
         return Finding("connection", False, detail)
     try:
-        nodes = pool.client.run(socket.gethostname, callback_timeout=_TASK_SECONDS)
+        nodes = pool.client.run(socket.gethostname, callback_timeout=_ANSWER_SECONDS)
     except Exception as error:
         return Finding(
             "connection",
@@ -244,7 +259,7 @@ def _connection(pool: Pool, log_file: Path, connected: bool) -> Finding:
             f"stand between the driver and the nodes: try another interface. {choices}",
         )
     names = " and ".join(sorted(set(nodes.values())))
-    return Finding("connection", True, f"A task ran on {names} and came back over TLS.")
+    return Finding("connection", True, f"A dask task ran on {names} and came back over TLS.")
 
 
 def _main(place: Path, timeout: float) -> None:

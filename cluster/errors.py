@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 UNREACHABLE = "Cannot reach the driver"
-"""How a worker that is cut off says so in its log."""
+"""The words that a worker writes in its log when it cannot connect to the driver."""
 
 
 class ClusterError(Exception):
-    """A cluster cannot do what was asked; the message gives the cause and the mend."""
+    """A cluster cannot do what was asked. The message gives the cause and how to fix it."""
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What a driver and its workers must have in common."""
+"""The versions of Python and of the packages, on which a driver and its workers must agree."""
 
 import importlib.metadata
 import json
@@ -22,5 +22,5 @@ def versions() -> dict[str, str]:
 
 
 def greet() -> None:
-    """Begin a job's log with its versions."""
+    """Print the versions as the first line of a job's log, where the probe looks for them."""
     print(GREETING + json.dumps(versions()), flush=True)

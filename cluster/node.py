@@ -1,6 +1,6 @@
 """One dask worker on a node: ``python -m wolfepack.cluster.node``.
 
-Jobs that earlier releases left in a queue run it by that name, so it must stay here.
+Jobs that earlier releases left in a queue run this module by name, so it must not move.
 """
 
 import argparse
@@ -44,9 +44,9 @@ def _make_scratch(site_choice: str) -> str:
 
 
 def _own_address(driver: str, patience: float) -> str:
-    """Find this node's address on the network that leads to the driver.
+    """Find this node's address on the network that leads to the driver, by connecting to it.
 
-    That holds even where the nodes name their interfaces differently. It also lets a job whose
+    That works even where the nodes name their interfaces differently. It also lets a job whose
     driver has died leave at once, where dask would keep trying.
     """
     try:
@@ -61,7 +61,7 @@ def _own_address(driver: str, patience: float) -> str:
 
 
 def _leave(scratch: str, status: int) -> NoReturn:
-    """End the children, clear the scratch folder and exit, waiting for no task's thread."""
+    """End the child processes, remove the scratch folder, and exit without waiting for threads."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     children = psutil.Process().children(recursive=True)
     for end in (psutil.Process.terminate, psutil.Process.kill):
@@ -74,11 +74,14 @@ def _leave(scratch: str, status: int) -> NoReturn:
 
 
 def _leaving_time() -> float:
-    """Bring the job's end forward: PBS mails of each job that it kills, whatever it was asked."""
+    """Give the time at which the worker leaves, shortly before its job's walltime ends.
+
+    PBS sends a mail for each job that it has to kill, even if it was asked to send none.
+    """
     end = float(os.environ.get("WOLFEPACK_JOB_END") or "inf")
     if end < math.inf:
         end -= min(_MARGIN_SECONDS, (end - time.time()) / 10)
-        os.environ["WOLFEPACK_JOB_END"] = str(int(end))  # by when tasks save their work
+        os.environ["WOLFEPACK_JOB_END"] = str(int(end))  # Runs save their checkpoints by this time.
     return end
 
 
@@ -98,7 +101,7 @@ async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) 
         local_directory=scratch,
         death_timeout=options.patience,
     )
-    # Closing would wait for running tasks, whose results nobody can fetch any more.
+    # The worker is not closed: that would wait for dask tasks whose results nobody can fetch.
     while worker.status.name not in ("closing", "closed", "failed") and time.time() < end:
         await asyncio.sleep(0.1)
     _leave(scratch, 0)
@@ -117,17 +120,17 @@ def main() -> None:
     options, _ = parser.parse_known_args()  # a driver of another release may give more
 
     greet()
-    # Tasks name the driver's modules, which may have moved or do something else here.
+    # Dask tasks name the driver's modules, which may have moved or changed in this installation.
     if options.source != source_hash():
-        sys.exit(f"{CHANGED}, so this worker cannot run its tasks. Submit the sweep again.")
+        sys.exit(f"{CHANGED}, so this worker cannot make its runs. Submit the sweep again.")
     try:
         key = options.key.read_text()
     except OSError as error:
         sys.exit(f"Cannot read the driver's key, so the driver has probably ended: {error}")
     host = _own_address(options.driver, options.patience)
     scratch = _make_scratch(options.scratch)
-    # The scheduler signals the children too. This handler never returns to the event loop, so
-    # the driver sees a lost worker rather than tasks whose processes crashed.
+    # The batch scheduler signals the children too. This handler never returns to the event loop, so
+    # the driver sees a lost worker rather than runs whose processes crashed.
     signal.signal(signal.SIGTERM, lambda number, frame: _leave(scratch, 128 + number))
     try:
         with dask.config.set(SETTINGS):

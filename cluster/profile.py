@@ -57,7 +57,7 @@ class Profile(BaseModel):
         return SCHEDULERS[self.scheduler]()
 
     def shape(self, threads: int = 1) -> Shape:
-        """Give its own job, for tasks of `threads` threads."""
+        """Give the shape of the profile's own job, for runs of `threads` threads each."""
         if not 1 <= threads <= self.cores:
             raise ClusterError(
                 f"A run of {threads} threads does not fit a job of {self.cores} cores. "
@@ -67,10 +67,18 @@ class Profile(BaseModel):
         return Shape(self.cores, *sizes, self.queue, threads=threads)
 
     def check_shape(self, shape: Shape) -> None:
-        """Raise if a job that asked for `shape` would be given something else."""
+        """Raise a ClusterError if the scheduler cannot be asked for a job of `shape`.
+
+        It may have no option for one of the sizes, or a directive may override the request.
+        """
         own, scheduler = self.shape(), self.batch_scheduler
-        changed = ["cores"] * (shape.cores > own.cores) + ["memory"] * (shape.memory > own.memory)
-        changed += ["gpus"] * bool(shape.gpus) + ["queue"] * (shape.queue != own.queue)
+        differences = {
+            "cores": shape.cores > own.cores,
+            "memory": shape.memory > own.memory,
+            "gpus": shape.gpus > 0,
+            "queue": shape.queue != own.queue,
+        }
+        changed = [what for what, differs in differences.items() if differs]
         site = scheduler.site_lines("job-extra-directives", "job-extra")
         for what in changed:
             if what not in scheduler.sizes:
@@ -121,7 +129,7 @@ class Profile(BaseModel):
     @field_validator("queue", "account", "interface", "host", "mail", mode="before")
     @classmethod
     def _one_word(cls, value: Any) -> Any:
-        if type(value) is int:  # account = 12345
+        if type(value) is int:  # TOML reads account = 12345 as a number.
             value = str(value)
         return parse_word(value) if isinstance(value, str) else value
 
@@ -199,7 +207,7 @@ def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
     """Say where a profile is, or would be: the file need not exist.
 
     A bare name means NAME.toml in the user's configuration folder, unless a file of that very
-    name is at hand.
+    name is in the current folder.
     """
     text = os.fspath(name_or_path)
     if not text.strip():

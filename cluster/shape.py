@@ -18,13 +18,15 @@ class Shape:
     seconds: int
     queue: str | None = None
     gpus: int = 0
-    threads: int = 1  # for each slot
+    threads: int = 1  # The threads of each slot.
 
     def __str__(self) -> str:
-        sizes = [f"{self.cores} core{'s' * (self.cores > 1)}", f"{self.memory / 2**30:,.1f} GiB"]
-        sizes += [f"{self.gpus} GPU{'s' * (self.gpus > 1)}"] * bool(self.gpus)
-        place = f" in {self.queue}" * bool(self.queue)
-        return f"{', '.join(sizes)} for {format_walltime(self.seconds)}{place}"
+        sizes = f"{self.cores} cores" if self.cores > 1 else "1 core"
+        sizes += f", {self.memory / 2**30:,.1f} GiB"
+        if self.gpus:
+            sizes += f", {self.gpus} GPUs" if self.gpus > 1 else ", 1 GPU"
+        place = f" in {self.queue}" if self.queue else ""
+        return f"{sizes} for {format_walltime(self.seconds)}{place}"
 
     @property
     def slots(self) -> int:
@@ -32,14 +34,14 @@ class Shape:
 
     @property
     def room(self) -> int:
-        """The bytes that it has for its tasks."""
+        """The bytes that are left for runs, after the dask worker's own share."""
         return self.memory - WORKER_OVERHEAD
 
     @property
     def name(self) -> str:
-        """The dask resource that only its workers have."""
+        """The name of a dask resource that only the workers of this shape have."""
         return f"shape-{zlib.crc32(repr(self).encode()):08x}"
 
     def holds(self, memory: int) -> int:
-        """Count the tasks of `memory` bytes that it runs at one time."""
+        """Count how many runs of `memory` bytes each a job of this shape makes at one time."""
         return max(min(self.room // memory, self.slots), 1)

@@ -55,7 +55,7 @@ def parse_memory(text: str) -> int:
 
 
 def parse_word(text: str) -> str | None:
-    """Read a queue's name, say. Schedulers do not agree on quoting, so it must need none."""
+    """Check a name, such as a queue's. It must need no quoting, on which schedulers differ."""
     word = text.strip(" ")
     if odd := re.search(r"^-|[^\w.@+,:/=-]", word):
         raise ValueError(

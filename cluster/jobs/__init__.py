@@ -1,9 +1,10 @@
-"""Keeping worker jobs in a queue, and starting a driver that outlives its shell.
+"""Keeps worker jobs in a queue, and starts a driver that outlives the user's shell.
 
-Scripts are written here, and jobs recorded, submitted, followed and cancelled, in the same way
-for every scheduler. What differs between them is in `schedulers`.
+This folder writes job scripts, and records, submits, follows and cancels jobs, in the same way for
+every scheduler. What differs between schedulers is in `schedulers`.
 
-A submitted sweep begins in `driver_job`, which writes its `launch`. Each of its jobs runs `main`,
-and one at a time holds a term (`terms`, `taking_over`), runs the driver and queues a `successor`.
-The driver's `job_pool` then keeps the worker jobs of each shape (`scaling`, `connections`).
+A submitted sweep begins in `driver_job`, which saves a description of it for its jobs (`launch`).
+Every one of those jobs runs `main`. One job at a time runs the driver, for a period called a term
+(`terms`, `taking_over`), and queues a job to follow it (`successor`). The driver's `job_pool` then
+keeps enough worker jobs of each shape (`scaling`, `connections`).
 """

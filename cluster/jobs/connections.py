@@ -11,12 +11,12 @@ from distributed import Scheduler, SchedulerPlugin
 from distributed.core import rpc
 from distributed.utils import sync
 
-_TRIES = 2  # to reach a worker
+_TRIES = 2  # A worker is removed after this many pings in a row get no answer.
 
 
 @dataclass
 class Connection:
-    """When one worker was connected, in ``time.monotonic`` seconds."""
+    """One worker's connection to the dask scheduler. Times are from ``time.monotonic``."""
 
     address: str
     node: str
@@ -24,8 +24,8 @@ class Connection:
     slots: int
     joined: float
     left: float | None = None
-    finished_a_task: bool = False
-    reached: bool | None = None  # by the driver, when it last tried
+    gave_a_result: bool = False
+    reached: bool | None = None  # Whether the worker answered the driver's latest pings.
 
     @property
     def seconds(self) -> float:
@@ -33,16 +33,17 @@ class Connection:
 
 
 class Connections(SchedulerPlugin):
-    """Notes workers as they come and go. A worker's name is the tag of its job.
+    """Records workers as they come and go. A worker's name is the tag of its job.
 
-    A worker that the driver cannot reach, twice for `patience` seconds, is removed so that its
-    tasks go elsewhere. Dask would go on giving it tasks whose results can never be fetched.
+    A worker that twice fails to answer the driver within `patience` seconds is removed, so that its
+    dask tasks go elsewhere. Otherwise dask would go on giving it work whose results can never be
+    fetched.
     """
 
     def __init__(self, scheduler: Scheduler, patience: float) -> None:
         self._patience = patience
         self.by_tag: dict[str, Connection] = {}
-        self.slots = Counter[str]()  # by the name of their shape
+        self.slots = Counter[str]()  # The connected slots, by the name of their job's shape.
         self._present: dict[str, Connection] = {}
         self._scheduler = scheduler
         scheduler.add_plugin(self)
@@ -50,12 +51,13 @@ class Connections(SchedulerPlugin):
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
         state = scheduler.workers[worker]
         node, shape = state.extra.get("node", state.host), state.extra.get("shape", "")
-        connection = Connection(worker, node, shape, state.nthreads, time.monotonic())
+        connection = Connection(worker, node, shape, slots=state.nthreads, joined=time.monotonic())
         self.slots[shape] += connection.slots
         self.by_tag[str(state.name)] = self._present[worker] = connection
         scheduler._ongoing_background_tasks.call_soon(self._keep_in_reach, connection)
 
     async def _keep_in_reach(self, connection: Connection) -> None:
+        """Ping a worker for as long as it is connected, and remove it if it stops answering."""
         failures = 0
         while connection.left is None and failures < _TRIES:
             if await self._answers(connection.address):
@@ -68,7 +70,7 @@ class Connections(SchedulerPlugin):
             await self._scheduler.remove_worker(connection.address, stimulus_id="out-of-reach")
 
     async def _answers(self, address: str) -> bool:
-        # Over a new connection, as a result may need one.
+        # The ping opens a new connection, because fetching a result may need one too.
         with suppress(OSError):
             async with rpc(address, connection_args=self._scheduler.connection_args) as worker:
                 return bool(await asyncio.wait_for(worker.ping(), self._patience))
@@ -81,24 +83,27 @@ class Connections(SchedulerPlugin):
 
     def transition(self, key: Any, start: Any, finish: Any, *more: Any, **details: Any) -> None:
         if finish == "memory" and (connection := self._present.get(details.get("worker", ""))):
-            connection.finished_a_task = True
+            connection.gave_a_result = True
 
     def present(self, tag: str) -> bool:
         """Tell whether a job's worker is connected."""
         return tag in self.by_tag and self.by_tag[tag].left is None
 
     def retire_idle(self, tags: list[str], count: int) -> list[str]:
-        """Retire up to `count` workers that have no task and no result of their own."""
+        """Retire up to `count` of the workers named by `tags`, and return the tags of those.
+
+        A worker stays if it has a dask task, or holds the only copy of a result.
+        """
         return sync(self._scheduler.loop, self._retire_idle, tags, count)
 
     async def _retire_idle(self, tags: list[str], count: int) -> list[str]:
-        # On the scheduler's loop, no task can arrive between the look and the removal.
+        # This runs on the scheduler's loop, so no dask task can arrive between check and removal.
         retired: list[str] = []
         for tag in tags:
             worker = self._scheduler.workers.get(self.by_tag[tag].address)
             if len(retired) == count or worker is None or worker.processing:
                 continue
-            if all(len(task.who_has or ()) > 1 for task in worker.has_what):
+            if all(len(result.who_has or ()) > 1 for result in worker.has_what):
                 await self._scheduler.remove_worker(
                     worker.address, stimulus_id=f"retire-{tag}", expected=True
                 )

@@ -1,4 +1,4 @@
-"""A driver that outlives its shell: its launch, its mail, and the way back to its dashboard."""
+"""Starts a driver that outlives the user's shell, sends its mail, and tunnels to its dashboard."""
 
 import os
 import shlex
@@ -40,7 +40,8 @@ def launch_record(launch: Launch, folder: Path) -> JobRecord:
     require_commands(profile)
     _clear_earlier(folder)
     on_login = profile.driver == "login"
-    if on_login or profile.batch_scheduler.site_setting("python"):  # which is only for workers
+    # The site's own `python` command is for worker jobs only, so it rules out sharing a job too.
+    if on_login or profile.batch_scheduler.site_setting("python"):
         launch = launch.model_copy(update={"shares_job": False})
     launch.save(folder)
     record = JobRecord.new(
@@ -58,7 +59,10 @@ def launch_record(launch: Launch, folder: Path) -> JobRecord:
 
 
 def launch_here(name: str, words: list[str], folder: Path) -> str:
-    """Run a module as the folder's driver, detached and needing no scheduler; give its id."""
+    """Run a module as the folder's driver, in a detached process, and return that process's id.
+
+    `words` are the module's name and its arguments. No batch scheduler is needed.
+    """
     _clear_earlier(folder)
     record = JobRecord.new(folder, name, "driver", Login.name)
     _detach(record, [], words)
@@ -72,33 +76,37 @@ def _clear_earlier(folder: Path) -> None:
 
 
 def submit_driver(launch: Launch, record: JobRecord, after: str | None = None) -> None:
-    """Submit a job that will drive, once the job `after` has ended."""
+    """Submit a job that will run the driver. If `after` is a job's id, it waits for that job."""
     line = python_line([MAIN, str(record.folder)])
     shapes = launch.driver_shapes(record.folder)
     for record.shape in shapes:
         try:
-            return submit(record, replace(job_request(launch.profile, record, line), after=after))
-        except Refusal as refusal:  # the queue may want a larger job
+            submit(record, replace(job_request(launch.profile, record, line), after=after))
+            return
+        except Refusal as refusal:  # The queue may take only larger jobs, so try the next shape.
             if refusal.temporary or record.shape == shapes[-1]:
                 raise
-    return None
 
 
 def become_launched(launch: Launch, folder: Path) -> NoReturn:
-    """Turn this job, which release 0.1.0 submitted, into one that `launch_driver` did."""
-    if not launch_file(folder).parent.exists():  # or else the scheduler has started it again
+    """Continue a job that release 0.1.0 submitted, as if `launch_driver` had submitted it."""
+    # If it exists, the scheduler has restarted this job, which saved the launch before.
+    if not launch_file(folder).parent.exists():
         launch.save(folder)
     os.execv(sys.executable, [sys.executable, "-P", "-m", MAIN, str(folder)])
 
 
 def _detach(record: JobRecord, setup: list[str], words: list[str]) -> None:
+    """Run the `setup` lines and then the module `words` in a detached shell, as `record`'s job."""
     lines = [
-        "read -r || exit",  # waits for a line from us, so that no driver runs off the record
+        # The shell waits for a line from us, so that no driver runs before it is recorded.
+        "read -r || exit",
         "exec </dev/null",
         remove_record_on_exit(record),
         f"export WOLFEPACK_JOB_NAME={record.tag}",
         *setup,
-        "trap : TERM",  # the shell stands for the job, so it must stay until the command ends
+        # The record names the shell's process, so the shell must outlive the command.
+        "trap : TERM",
         python_line(words),
     ]
     with writing_in(record.folder):

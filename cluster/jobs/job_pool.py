@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import writing_in
 from ..pools.hosted import HostedPool
-from ..pools.pool import Job, Pages
+from ..pools.pool import NO_PAGES, Job, Pages
 from ..profile import Profile
 from ..shape import Shape
 from .connections import Connections
@@ -27,19 +27,20 @@ _UNATTENDED_OUTAGE = 86400.0  # seconds that a submitted driver waits for the sc
 
 
 class JobPool(HostedPool):
-    """A dask scheduler here, whose workers are jobs.
+    """A dask scheduler in this process, whose workers are jobs in a cluster's queue.
 
-    The caller must see to it that a folder has one pool at a time. A submitted driver's pool takes
-    on the worker jobs of the one before, and leaves them to the next. Any other clears them.
+    The caller must ensure that a folder has one pool at a time. The pool of a submitted driver
+    inherits the previous driver's worker jobs, and leaves them to the next driver. Any other pool
+    cancels the folder's worker jobs, both when it starts and when it closes.
 
     Parameters
     ----------
     name
         Any text; the jobs' names start with its first letters.
     folder
-        On a file system that the nodes share. It takes ``logs/``, the record of jobs and the keys.
+        A folder that the nodes can see too. It holds ``logs/``, the records of jobs and the keys.
     shapes
-        The sizes of its jobs. A job runs one worker, whose dask resources are "memory" and the
+        The sizes of the jobs. A job runs one worker, whose dask resources are "memory" and the
         name of its shape.
     """
 
@@ -49,8 +50,8 @@ class JobPool(HostedPool):
         name: str,
         folder: Path,
         shapes: Sequence[Shape],
-        pages: Pages,
         policy: Policy,
+        pages: Pages = NO_PAGES,
     ) -> None:
         super().__init__()
         self._folder = folder = folder.absolute()
@@ -84,8 +85,10 @@ class JobPool(HostedPool):
             return record
 
         policy = replace(policy, worked=min(policy.worked, *(s.seconds / 2 for s in shapes)))
-        limits = profile.max_jobs, own.shape if own else None
-        self._scaler = Scaler(folder, submit_worker, self._connections, policy, *limits)
+        own_shape = own.shape if own else None
+        self._scaler = Scaler(
+            folder, submit_worker, self._connections, policy, profile.max_jobs, own_shape=own_shape
+        )
         self._scaler.start()
         self.callback(self._scaler.stop)
 

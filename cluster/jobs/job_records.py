@@ -28,9 +28,9 @@ from ..shape import Shape
 from .terms import latest_term, launch_file
 
 KEYS_PREFIX = "keys-"
-_UNANSWERED_SECONDS = 600  # how long a submission that got no answer may yet reach the queue
+_UNANSWERED_SECONDS = 600  # A submission that got no answer may reach the queue for this long.
 _CANCEL_SECONDS = 60
-_FORCE_SECONDS = 30  # what SLURM allows by default between SIGTERM and SIGKILL
+_FORCE_SECONDS = 30  # SLURM's default time between SIGTERM and SIGKILL.
 
 
 def _user() -> str:
@@ -44,24 +44,25 @@ def _user() -> str:
 
 @dataclass
 class JobRecord:
-    """One job of one folder. `id` is empty until the scheduler has answered."""
+    """The record of one job. Its `id` is empty until the scheduler has answered the submission."""
 
     folder: Path
     tag: str
     role: Role
     scheduler: str
-    shape: Shape | None = None  # which release 0.1.0 did not record
+    shape: Shape | None = None  # Release 0.1.0 did not record the shape.
     id: str = ""
     cluster: str = ""
     user: str = field(default_factory=_user)
-    submitted: float = 0.0  # by the file system's clock, since those of two hosts may differ
+    # This time is by the file system's clock, since the clocks of two hosts may differ.
+    submitted: float = 0.0
 
     @classmethod
     def new(
         cls, folder: Path, name: str, role: Role, scheduler: str, shape: Shape | None = None
     ) -> "JobRecord":
         """Make a record whose tag shows the start of `name`, and needs no quoting anywhere."""
-        # Older PBS wants a letter first.
+        # Older versions of PBS require a job's name to begin with a letter.
         stem = re.sub(r"[^A-Za-z0-9]+", "-", re.sub(r"^[^A-Za-z]+", "", name))
         suffix = f"-{secrets.token_hex(4)}"
         stem = stem[: SCHEDULERS[scheduler].name_length - len(suffix)].rstrip("-") or "job"
@@ -81,16 +82,16 @@ class JobRecord:
 
     @property
     def scheduler_log(self) -> Path:
-        """Where the scheduler writes its own remarks."""
+        """The file in which the scheduler writes its own remarks about the job."""
         return self.log if self.queue.appends_output else self.log.with_suffix(".out")
 
     def describe(self, job: Job) -> Job:
         """Add the log and the role to what the queue shows."""
         reason = "" if job.state in ("running", "ending") else job.reason
-        return Job(job.id, job.state, reason, self.log, self.role)
+        return dataclasses.replace(job, reason=reason, log=self.log, role=self.role)
 
     def log_tail(self, lines: int = 20) -> str:
-        """Give the end of what the job and its scheduler wrote, if anything."""
+        """Give the last lines that the job and its scheduler wrote, which may be none."""
         text = b""
         for path in dict.fromkeys([self.log, self.scheduler_log]):
             with suppress(OSError), path.open("rb") as file:
@@ -114,14 +115,14 @@ class JobRecord:
             draft.replace(self.path)
 
     def remove(self) -> None:
-        """Take a job that has left the queue off the record. Its log stays."""
+        """Delete the record of a job that has left the queue. Its log stays."""
         with suppress(OSError):
             self.path.unlink(missing_ok=True)
             if self.scheduler_log.stat().st_size == 0:
                 self.scheduler_log.unlink()
 
     def find_id(self) -> None:
-        """Fill in the id of a job that began before its submitter had recorded that."""
+        """Ask the queue for the job's id, if the submitter has not recorded it."""
         if not self.id:
             if not (job := find_jobs([self]).get(self.tag)):
                 raise ClusterError(f"The job named {self.tag} is not in the queue.")
@@ -129,11 +130,11 @@ class JobRecord:
 
     @property
     def awaits_answer(self) -> bool:
-        """Whether its submission may yet get through, though the queue does not show it."""
+        """Whether the submission got no answer, and so recently that the job may still appear."""
         if self.id:
             return False
         with suppress(OSError):
-            os.utime(self.path.parent)  # which reads the file system's clock
+            os.utime(self.path.parent)  # Touching the folder shows the file system's time.
             return self.path.parent.stat().st_mtime - self.submitted < _UNANSWERED_SECONDS
         return True
 
@@ -143,7 +144,7 @@ def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -
     folder = folder.absolute()
     records = []
     for path in (folder / "jobs").glob("*.json"):
-        # A file may be removed as we read, or be none of ours.
+        # A file may be removed while we read it, or may not be a record at all.
         with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
             fields = json.loads(path.read_bytes())
             same_path = fields.pop("folder") == str(folder.resolve())
@@ -170,7 +171,7 @@ def _by_queue(records: Iterable[JobRecord]) -> dict[BatchScheduler, dict[str, Jo
 
 
 def find_jobs(records: Iterable[JobRecord], timeout: float = TIMEOUT_SECONDS) -> dict[str, Job]:
-    """Give those of `records` that are still in a queue, by tag and in their order."""
+    """Give the jobs of `records` that are still in a queue, by tag and in the records' order."""
     found: dict[str, Job] = {}
     for queue, group in _by_queue(records).items():
         ids = {tag: record.id for tag, record in group.items()}
@@ -185,7 +186,7 @@ def cancel_once(
     """Ask the schedulers to cancel those of `records` that `find_jobs` has just `found`."""
     alive = (r for r in records if r.tag in found and found[r.tag].state != "ending")
     for queue, group in _by_queue(alive).items():
-        # Newest first, or the end of one would let its successor start.
+        # The newest job goes first. Otherwise the end of a job would let its successor start.
         queue.cancel([found[tag].id for tag in reversed(group)], force=force)
         if not queue.readable:
             for record in group.values():
@@ -193,7 +194,7 @@ def cancel_once(
 
 
 def queued_jobs(folder: Path, timeout: float = TIMEOUT_SECONDS) -> list[Job]:
-    """List a folder's jobs that are waiting or running, drivers first. Changes nothing."""
+    """Ask the queue for a folder's waiting and running jobs, and list them with drivers first."""
     jobs, term = find_jobs(read_records(folder), timeout), latest_term(folder)
     if term.tag in jobs and not term.ending:
         jobs[term.tag] = dataclasses.replace(jobs[term.tag], role="driver")
@@ -201,7 +202,7 @@ def queued_jobs(folder: Path, timeout: float = TIMEOUT_SECONDS) -> list[Job]:
 
 
 def recorded_jobs(folder: Path) -> list[Job]:
-    """List the jobs that may be in a queue, without asking it."""
+    """List a folder's recorded jobs without asking the queue, so their state is "unknown"."""
     return [r.describe(Job(r.id, "unknown")) for r in read_records(folder) if r.id]
 
 
@@ -228,9 +229,10 @@ def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) ->
 
 
 def _clear(folder: Path, roles: Collection[Role]) -> list[str]:
+    """Cancel the folder's jobs in `roles` until none is left in the queue, and give their ids."""
     own_tag = os.environ.get("WOLFEPACK_JOB_NAME")
     start = time.monotonic()
-    asked: dict[str, bool] = {}  # by id: whether with force
+    asked: dict[str, bool] = {}  # For each job's id: whether it was cancelled with force.
     found: dict[str, Job] = {}
     seen: set[str] = set()
     pause, failures = 0.1, 0
@@ -269,6 +271,6 @@ def _clear(folder: Path, roles: Collection[Role]) -> list[str]:
 
 
 def remove_keys(folder: Path) -> None:
-    """Remove the TLS keys that a killed driver left."""
+    """Remove the TLS keys that a killed driver left behind."""
     for keys in folder.glob(f"{KEYS_PREFIX}*"):
         shutil.rmtree(keys, ignore_errors=True)

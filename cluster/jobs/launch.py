@@ -1,4 +1,4 @@
-"""What every job of a submitted sweep knows of it."""
+"""The description of a submitted sweep that all its jobs read, and a driver's view of its job."""
 
 import json
 import os
@@ -18,38 +18,41 @@ from ..shape import Shape
 from .terms import Term, launch_file, write_json
 
 DRIVER_BYTES = 512 << 20
-"""What a driver needs, apart from the results that it holds."""
+"""The memory that a driver needs, apart from the results that it holds."""
 TERM_VARIABLE = "WOLFEPACK_JOB_TERM"
 
-# A driver that exits with 0 or STOPPED ends the sweep. Any status but these three is a death.
+# These are exit statuses of a driver. With 0 or STOPPED it ends the sweep, and with HANDING_OVER it
+# passes the sweep to the next driver. Any other status means that it died.
 STOPPED, HANDING_OVER = 3, 75
 
 _HAND_OVER_SECONDS = 120.0
 
 
 class Launch(BaseModel):
-    """A driver to keep running. Later releases must be able to read this."""
+    """How to keep a sweep's driver running. Later releases must be able to read this."""
 
     profile: Profile
     name: str
     command: list[str]
-    memory: int  # the bytes that the driver needs
-    shape: Shape  # the first `lead`
-    shares_job: bool = False  # whether the driver's job runs tasks too
-    progress: list[str] = []  # patterns, from the folder, for files that it writes as it gets on
-    host: str = Field(default_factory=socket.gethostname)  # where it was submitted
+    memory: int  # The bytes that the driver needs.
+    shape: Shape  # The shape that `lead` gives until a driver has chosen another.
+    shares_job: bool = False  # Whether the driver's job runs a worker too.
+    # Glob patterns, relative to the folder, for the files whose change shows progress.
+    progress: list[str] = []
+    host: str = Field(default_factory=socket.gethostname)  # The host that submitted the sweep.
 
     def lead(self, folder: Path) -> Shape:
-        """Give the shape of the next driver's job. It is the longest that still has work.
+        """Give the *lead* shape: of the shapes that have work left, the one with most walltime.
 
-        A driver's end breaks off every task, so a shorter job would cut the longest ones short.
+        The next driver's job is based on it. The end of a driver breaks off every run under way, so
+        a driver in a shorter job would cut the longest runs short.
         """
         with suppress(OSError):
             return Shape(**json.loads(lead_file(folder).read_bytes()))
         return self.shape
 
     def driver_shapes(self, folder: Path) -> list[Shape]:
-        """Give what the next driver's job is to ask for, and then what to if that is refused."""
+        """List the shapes to try for the next driver's job, in order, until one is accepted."""
         lead = self.lead(folder)
         if self.shares_job:
             return [lead]
@@ -68,23 +71,27 @@ def lead_file(folder: Path) -> Path:
 
 
 def read_launch(folder: Path) -> Launch | None:
-    """Give the folder's launch, unless it has ended."""
+    """Give the folder's launch, or None if its sweep has ended."""
     with suppress(FileNotFoundError):
         return Launch.model_validate(json.loads(launch_file(folder).read_bytes()))
     return None
 
 
 def own_term(folder: Path) -> Term | None:
-    """Give the term whose driver this process is, if it is one."""
+    """Give the term in which this process is the driver, or None if it is no submitted driver."""
     number = os.environ.get(TERM_VARIABLE)
     return Term(folder, int(number)) if number else None
 
 
 def stop_with_the_job() -> None:
-    """In a driver: raise KeyboardInterrupt, once, on SIGTERM or if the job's program is killed."""
+    """Make this driver stop when its job does, by raising KeyboardInterrupt once.
+
+    That happens on SIGTERM, and when the job's program is killed, which closes the driver's stdin.
+    """
 
     def interrupt(*_: object) -> None:
-        signal.signal(signal.SIGTERM, lambda *_: None)  # the scheduler and the job both send it
+        # A second SIGTERM is ignored, since both the scheduler and the job send one.
+        signal.signal(signal.SIGTERM, lambda *_: None)
         raise KeyboardInterrupt
 
     def watch_parent() -> None:
@@ -96,7 +103,11 @@ def stop_with_the_job() -> None:
 
 
 def hand_over_time(margins: float = 1) -> float:
-    """Say when a driver in this job should stop: a margin before its end, in epoch seconds."""
+    """Give the time, in epoch seconds, at which a driver in this job should stop.
+
+    That is `margins` margins before the job's end. A margin is two minutes, or a quarter of the
+    walltime if that is less. Outside a job the time is infinite.
+    """
     end, seconds = (
         float(os.environ.get(f"WOLFEPACK_JOB_{n}") or "inf") for n in ("END", "SECONDS")
     )
@@ -104,9 +115,10 @@ def hand_over_time(margins: float = 1) -> float:
 
 
 def possible_drivers(folder: Path, jobs: list[Job]) -> list[Job]:
-    """Pick those of the folder's `jobs` that drive its sweep, or will if no other does."""
+    """Pick those of the folder's `jobs` that run its driver, or could take over as the driver."""
     launch = read_launch(folder)
-    if not launch and launch_file(folder).parent.exists():  # which release 0.1.0 did not make
+    # The sweep has ended if only the launch's folder is left. Release 0.1.0 made no such folder.
+    if not launch and launch_file(folder).parent.exists():
         return []
     any_job = launch is not None and launch.shares_job
     return [job for job in jobs if job.state != "ending" and (any_job or job.role == "driver")]

@@ -42,9 +42,11 @@ def _own_name(submitter: str | None) -> str:
 
 
 def listening_options(profile: Profile, submitter: str | None = None) -> dict[str, Any]:
-    """Say where the dask scheduler listens: on one address, never found by probing outwards.
+    """Give the host and port at which the dask scheduler is to listen.
 
-    A driver that is a job names the machine that submitted it, which shows the cluster's network.
+    It listens on one address, and no packet is sent to find that. A driver in a job passes
+    `submitter`, the host that submitted it, since the route to that host is on the cluster's
+    network.
     """
     site = profile.batch_scheduler.site_setting("scheduler-options") or {}
     options = {"port": site.get("port", 0)}
@@ -52,11 +54,12 @@ def listening_options(profile: Profile, submitter: str | None = None) -> dict[st
     if not host and not interface:
         host, interface = site.get("host"), site.get("interface")
         interface = interface or profile.batch_scheduler.site_setting("interface")
-        if contact := site.get("contact_address"):  # written for plain TCP, as a rule
+        # Sites usually write this address for plain TCP.
+        if contact := site.get("contact_address"):
             options["contact_address"] = f"tls://{contact.rpartition('://')[2]}"
     machine = socket.gethostname()
     choices = f"Its interfaces are {', '.join(f'{n} ({a})' for n, a in networks().items())}."
-    if host and submitter:  # a login node's name stands for its network
+    if host and submitter:  # In a job, a login node's name means the network that leads to it.
         host = _address_towards(host) or host
     if not host and interface:
         if interface not in networks():

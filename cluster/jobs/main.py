@@ -1,7 +1,8 @@
 """The program of every job of a submitted sweep: ``python -m wolfepack.cluster.jobs.main FOLDER``.
 
-It runs a worker for each driver in turn, and when there is no driver it runs that too. So the sweep
-goes on for as long as any of its jobs is running or waiting. Queued jobs name it, so it must stay.
+It runs a worker for each driver in turn, and when there is no driver it runs one itself. So the
+sweep goes on for as long as any of its jobs is running or waiting. Jobs that are already in a queue
+run this module by name, so it must not move.
 """
 
 import signal
@@ -20,15 +21,17 @@ from .taking_over import take_over
 from .terms import RENEWAL, Term, latest_term, watch
 from .this_job import ThisJob, has_ended, say
 
-_IDLE_SECONDS = 600  # the longest wait, as for a driver to come
-_LOOK_SECONDS = 10.0  # between a busy worker job's looks at the term
-_SILENT_LOOKS = 6
-_QUEUE_SECONDS = 5.0  # how long a successor waits for the scheduler's word on the last driver
+_IDLE_SECONDS = 600  # A job leaves after this long with nothing to do.
+_LOOK_SECONDS = 10.0  # A busy worker job checks the driver's term this often.
+_SILENT_LOOKS = 6  # After this many checks without a renewal, the job stops its worker.
+_QUEUE_SECONDS = 5.0  # A successor waits this long for the queue's word on the last driver.
 
 
 def _run(job: ThisJob) -> int:
+    """Work for the current driver or become the driver, in turn, and give the job's exit status."""
     is_worker = job.record.role == "worker"
-    must_drive = not is_worker  # once, however little time its setup has left
+    # A driver's job drives at least once, however little time its setup has left it.
+    must_drive = not is_worker
     worked_for, status, idle_since = 0, 0, time.monotonic()
     abandoned = 0 if is_worker else _abandoned_term(job)
     while not job.is_over():
@@ -40,7 +43,8 @@ def _run(job: ThisJob) -> int:
         elif job.is_out_of_time() or not (is_worker or _is_in_reserve(job, term, held)):
             break
         elif is_worker and held and (contact := term.contact()):
-            if term.number == worked_for:  # this driver has let our worker go, or is cut off
+            # Our worker for this driver has ended: it was dismissed, or the driver is unreachable.
+            if term.number == worked_for:
                 return status
             worked_for, status = term.number, _work(job, term, contact)
             idle_since = time.monotonic()
@@ -53,9 +57,10 @@ def _run(job: ThisJob) -> int:
 
 
 def _abandoned_term(job: ThisJob) -> int:
-    """Give the latest term's number if its job has left the queue, or else 0.
+    """Give the latest term's number if its holder is known to be gone, or else 0.
 
-    A successor that waited out the silence would have no successor of its own meanwhile.
+    This spares a successor the wait for the term to expire, during which the sweep would have no
+    further successor in the queue.
     """
     term = latest_term(job.folder)
     if term.tag and not term.ending:
@@ -67,7 +72,10 @@ def _abandoned_term(job: ThisJob) -> int:
 
 
 def _is_in_reserve(job: ThisJob, term: Term, held: bool) -> bool:
-    """Tell whether a worker job took over before this successor did, and has none of its own."""
+    """Tell whether this successor should stay, although another job has become the driver.
+
+    It stays until that driver has queued a successor of its own.
+    """
     return held and term.successor in ("", job.record.tag)
 
 

@@ -1,4 +1,4 @@
-"""What a person should know of a folder's jobs, left where any shell can read it."""
+"""Notices for the user about a folder's jobs, kept in files so that any shell can read them."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +13,7 @@ Topic = Literal["workers", "nodes", "successor", "ending"]
 
 
 def leave_notice(folder: Path, topic: Topic, text: str) -> None:
-    """Replace the notice on a topic, or with no text withdraw it."""
+    """Replace the notice on a topic. An empty `text` removes the notice."""
     path = folder / "notices" / topic
     with suppress(OSError):
         if text:
@@ -38,7 +38,7 @@ def never_runs(job: Job) -> str:
 
 
 def queue_notices(folder: Path, jobs: list[Job]) -> list[str]:
-    """Say what a person must do about `jobs`, where waiting will not help."""
+    """Describe the troubles of `jobs` that the user must fix, because waiting will not help."""
     notices = [never_runs(job) for job in jobs if can_never_run(job)][:1]
     running = {job.role for job in jobs if job.state == "running"}
     for job in jobs if not running else ():

@@ -28,37 +28,38 @@ from .submission import Refusal
 class Policy:
     """How long the scaler waits, and when it gives up. Times are in seconds."""
 
-    tick: float = 0.2
-    first_poll: float = 1  # after a submission; the gap then grows
-    slowest_poll: float = 60
-    surplus: float = 3  # demand must stay low this long before jobs are given back
-    connect: float = 900  # a started job that has not connected by now is hanging
-    answer: float = 20  # for a connected worker to answer the driver
-    worked: float = 300  # a worker that stays this long has worked, though on one long task
-    outage: float = 900  # how long a pool without workers tolerates a scheduler's errors
-    longest_pause: float = 900  # before more jobs, when they keep dying but others work
-    spent: float = 10  # a driver's job with no work left for its shape stays this long
-    rounds: int = 3  # of jobs dying, each the replacement of the last, before we stop
-    # More for jobs that did connect: one task may be killing them, and dask and the caller
-    # need a few deaths to single it out.
+    tick: float = 0.2  # The scaler wakes this often.
+    first_poll: float = 1  # The queue is read this soon after a submission. The gap then grows.
+    slowest_poll: float = 60  # The gap between two readings of the queue grows to this.
+    surplus: float = 3  # Jobs are given back once they have not been needed for this long.
+    connect: float = 900  # A started job that has not connected after this long is hanging.
+    answer: float = 20  # A connected worker has this long to answer the driver's ping.
+    worked: float = 300  # A worker that stays this long counts as working, even with no result.
+    outage: float = 900  # A pool without workers tolerates the scheduler's errors for this long.
+    longest_pause: float = 900  # Jobs that keep failing are replaced after at most this long.
+    spent: float = 10  # A driver's job with no work left for its shape stays this long.
+    rounds: int = 3  # The scaler gives up after this many failed jobs, each replacing the last.
+    # Jobs that did connect get more rounds: one dask task may be killing them, and dask and the
+    # caller need a few deaths to single it out.
     connected_rounds: int = 12
 
 
 @dataclass
 class _WorkerJob:
-    """One job that we follow."""
+    """A worker job that the scaler follows."""
 
     record: JobRecord
     job: Job
-    round: int = 0
+    round: int = 0  # How many rounds of jobs of its shape had failed when it was submitted.
     started: float | None = None
     worked: bool = False
-    released: bool = False  # by us, or after its worker left: it only remains to see it gone
+    # A released job is no longer counted, and is followed only until it leaves the queue.
+    released: bool = False
 
 
 @dataclass
-class _Fortunes:
-    """How the jobs of one shape have fared."""
+class _ShapeState:
+    """How the jobs of one shape have fared, and when the next may be submitted."""
 
     submit_at: float = 0.0
     refusals: int = 0
@@ -80,21 +81,25 @@ class Scaler(threading.Thread):
         max_jobs: int,
         own_shape: Shape | None,
     ) -> None:
-        """`own_shape` is that of the driver's job, if that has a worker and so counts."""
+        """`own_shape` is the shape of the driver's job, if that job runs a worker too.
+
+        Such a job counts towards `max_jobs`.
+        """
         super().__init__(name="wolfepack-scaler", daemon=True)
-        self.wanted: dict[Shape, int] | None = None  # the jobs to keep; set it from any thread
-        self.jobs: list[Job] = []  # as last seen
-        self.is_spent = False  # as in `Pool`
-        self.error: Exception | None = None  # why the scaler stopped, if it did
+        # Any thread may set how many jobs of each shape to keep.
+        self.wanted: dict[Shape, int] | None = None
+        self.jobs: list[Job] = []  # The active jobs, as the queue last showed them.
+        self.is_spent = False  # See `Pool.is_spent`.
+        self.error: Exception | None = None  # The error that stopped the scaler, if one did.
         self._folder, self._submit_worker = folder, submit_worker
         self._connections, self._policy = connections, policy
         self._own_shape, self._most = own_shape, max_jobs - bool(own_shape)
-        self._workers = {  # those of the driver before
+        self._workers = {  # The scaler begins with the jobs that the previous driver left.
             record.tag: _WorkerJob(record, record.describe(Job(record.id, "queued")))
             for record in self._records()
             if record.id
         }
-        self._fortunes: defaultdict[Shape | None, _Fortunes] = defaultdict(_Fortunes)
+        self._states: defaultdict[Shape | None, _ShapeState] = defaultdict(_ShapeState)
         self._stopping = threading.Event()
         self._poll_at = 0.0 if self._records() else math.inf
         self._ever_worked = False
@@ -103,7 +108,7 @@ class Scaler(threading.Thread):
         self._trouble_since: dict[str, float] = {}
 
     def stop(self) -> None:
-        """Return once no further job can be submitted."""
+        """Stop the thread, and wait for it, so that no job is submitted after this returns."""
         self._stopping.set()
         self.join()
         self.jobs = []
@@ -133,7 +138,7 @@ class Scaler(threading.Thread):
                     else worker.job
                     for worker in self._active()
                 ]
-                notices = dict.fromkeys(self._fortunes[shape].notice for shape in wanted)
+                notices = dict.fromkeys(self._states[shape].notice for shape in wanted)
                 if (notice := "\n".join(filter(None, notices))) != told:
                     leave_notice(self._folder, "workers", told := notice)
                 needed_at = time.monotonic() if self._is_needed(wanted) else needed_at
@@ -153,21 +158,27 @@ class Scaler(threading.Thread):
         return any(shape == self._own_shape or slots[shape.name] for shape in self.wanted or ())
 
     def _is_needed(self, wanted: dict[Shape, int]) -> bool:
-        """Tell whether the driver should keep its job, which may be all that the user may run."""
+        """Tell whether the driver should keep its job, rather than hand over to another shape.
+
+        If the user may run only one job, a driver's job with no work would block those that have.
+        """
         if not (self._own_shape and wanted) or self._has_workers():
             return True
         is_clearing = any(worker.record.shape not in wanted for worker in self._workers.values())
-        return is_clearing or any(self._fortunes[shape].hopeless for shape in wanted)
+        return is_clearing or any(self._states[shape].hopeless for shape in wanted)
 
     def _give_up(self, shape: Shape | None, error: ClusterError) -> None:
-        """Raise `error`, unless other jobs are working or may yet."""
-        self._fortunes[shape].hopeless = True
-        others = (other for other in self.wanted or () if not self._fortunes[other].hopeless)
+        """Mark `shape` as hopeless, and raise `error` unless other jobs are working or may yet."""
+        self._states[shape].hopeless = True
+        others = (other for other in self.wanted or () if not self._states[other].hopeless)
         if not (self._has_workers() or any(others)):
             raise error
 
     def _targets(self, wanted: dict[Shape, int]) -> Counter[Shape | None]:
-        """Share the allowed jobs evenly among the shapes. A job that is of use keeps its place."""
+        """Decide how many jobs of each shape to keep, within `max_jobs`.
+
+        Jobs that exist and are still wanted keep their places. The other places are shared evenly.
+        """
         limits = {shape: count - (shape == self._own_shape) for shape, count in wanted.items()}
         having = Counter(worker.record.shape for worker in self._active())
         targets = Counter[Shape | None]({s: min(having[s], most) for s, most in limits.items()})
@@ -176,19 +187,20 @@ class Scaler(threading.Thread):
         for _ in range(self._most - targets.total()):
             if not (short := [shape for shape in limits if targets[shape] < limits[shape]]):
                 break
-            targets[min(short, key=lambda s: (self._fortunes[s].hopeless, targets[s]))] += 1
+            targets[min(short, key=lambda s: (self._states[s].hopeless, targets[s]))] += 1
         return targets
 
     def _poll_soon(self) -> None:
-        # A large pool always has some news, and must not keep the scheduler busy with it.
+        # The gap grows with the pool, or a large pool's constant changes would flood the scheduler.
         gap = self._policy.first_poll * (1 + len(self._workers) / 20)
         self._poll_gap = min(gap, self._policy.slowest_poll)
         self._poll_at = min(self._poll_at, time.monotonic() + self._poll_gap)
 
     def _notice_workers(self) -> None:
+        """Note which connected workers have done some work, and which have left."""
         for worker in self._active():
             if connection := self._connections.by_tag.get(worker.record.tag):
-                worked = connection.finished_a_task or connection.seconds >= self._policy.worked
+                worked = connection.gave_a_result or connection.seconds >= self._policy.worked
                 if worked and connection.reached and not worker.worked:
                     worker.worked = self._ever_worked = True
                     self._reset_failures(worker.record.shape)
@@ -207,7 +219,7 @@ class Scaler(threading.Thread):
         leave_notice(self._folder, "nodes", notice)
 
     def _reset_failures(self, shape: Shape | None) -> None:
-        self._fortunes[shape] = _Fortunes(surplus_since=self._fortunes[shape].surplus_since)
+        self._states[shape] = _ShapeState(surplus_since=self._states[shape].surplus_since)
         self._trouble_since.pop("connect", None)
         for worker in self._workers.values():
             if worker.record.shape == shape:
@@ -216,12 +228,12 @@ class Scaler(threading.Thread):
     def _note_loss(self, worker: _WorkerJob) -> None:
         """Note a job that ended without being asked to."""
         worker.released = True
-        fortunes = self._fortunes[shape := worker.record.shape]
+        state = self._states[shape := worker.record.shape]
         if worker.worked:
             self._reset_failures(shape)
             return
         # Rounds are counted rather than jobs, so that one `scancel -u` is one failure.
-        rounds = fortunes.failed_rounds = max(fortunes.failed_rounds, worker.round + 1)
+        rounds = state.failed_rounds = max(state.failed_rounds, worker.round + 1)
         connected = worker.record.tag in self._connections.by_tag
         pause = self._policy.first_poll * (1 if connected else rounds)
         allowed = self._policy.connected_rounds if connected else self._policy.rounds
@@ -232,10 +244,10 @@ class Scaler(threading.Thread):
                 self._tolerate("connect", error)
             else:
                 self._give_up(shape, error)
-            fortunes.notice = str(error)
+            state.notice = str(error)
             pause = self._policy.slowest_poll * (rounds - allowed + 1)
             pause = min(pause, self._policy.longest_pause)
-        fortunes.submit_at = max(fortunes.submit_at, time.monotonic() + pause)
+        state.submit_at = max(state.submit_at, time.monotonic() + pause)
 
     def _failure_message(self, worker: _WorkerJob) -> str:
         opening = f"Jobs keep ending before they do any work. The last was job {worker.job.id}"
@@ -255,7 +267,7 @@ class Scaler(threading.Thread):
         )
 
     def _poll(self) -> None:
-        # From the records, which also have submissions that got no answer and may have got through.
+        # The records also hold submissions that got no answer, and that may have got through.
         records = self._records()
         try:
             found = find_jobs(records)
@@ -270,7 +282,7 @@ class Scaler(threading.Thread):
 
     def _cancel_released(self, found: dict[str, Job]) -> None:
         released = [tag for tag, worker in self._workers.items() if worker.released]
-        # One that has connected since its release may have a task by now.
+        # A job that has connected since its release may have a dask task by now.
         if connected := [tag for tag in released if self._connections.present(tag)]:
             self._connections.retire_idle(connected, len(connected))
         absent = [tag for tag in released if not self._connections.present(tag)]
@@ -279,6 +291,7 @@ class Scaler(threading.Thread):
             cancel_once((self._workers[tag].record for tag in absent), found)
 
     def _update(self, records: list[JobRecord], found: dict[str, Job]) -> None:
+        """Bring the followed jobs and their records into line with those `found` in the queue."""
         for record in records:
             if record.tag in found:
                 self._workers.setdefault(record.tag, _WorkerJob(record, found[record.tag]))
@@ -300,7 +313,7 @@ class Scaler(threading.Thread):
             self._note_loss(worker)
             return
         before, worker.job = worker.job, job
-        # Twice running, since SLURM may give such a reason for a moment.
+        # Two polls in a row must agree, since SLURM may give such a reason for a moment.
         if can_never_run(job) and can_never_run(before):
             self._give_up(worker.record.shape, ClusterError(never_runs(job)))
         now = time.monotonic()
@@ -310,50 +323,52 @@ class Scaler(threading.Thread):
             self._note_loss(worker)
 
     def _tolerate(self, activity: str, error: ClusterError) -> None:
+        """Raise `error` only if `activity` has been failing for too long and no worker is left."""
         lasted = time.monotonic() - self._trouble_since.setdefault(activity, time.monotonic())
         if lasted >= self._policy.outage and not self._has_workers():
             raise error
 
     def _grow(self, targets: Counter[Shape | None]) -> bool:
-        """Submit one job if one is due, and tell whether it was taken."""
+        """Submit one job if one is due, and tell whether the scheduler accepted it."""
         having = Counter(worker.record.shape for worker in self._active())
         now = time.monotonic()
-        due = [s for s in targets - having if s and now >= self._fortunes[s].submit_at]
+        due = [s for s in targets - having if s and now >= self._states[s].submit_at]
         if not due or having.total() >= self._most:
             return False
-        fortunes = self._fortunes[shape := min(due, key=having.__getitem__)]
+        state = self._states[shape := min(due, key=having.__getitem__)]
         try:
             record = self._submit_worker(shape)
         except Refusal as refusal:
             taken = {self._own_shape, *(w.record.shape for w in self._workers.values())} - {None}
-            # While other jobs of its shape are there the request is sound, so this must be a limit.
+            # If jobs of this shape were accepted before, the request is sound and this is a limit.
             if not (refusal.temporary or shape in taken):
                 self._give_up(shape, refusal)
             elif taken:
                 self._trouble_since.pop("submit", None)
             else:
                 self._tolerate("submit", refusal)
-            fortunes.notice = f"No more worker jobs can be had now. {refusal}"
-            fortunes.refusals = min(fortunes.refusals + 1, 8)
+            state.notice = f"No more worker jobs can be had now. {refusal}"
+            state.refusals = min(state.refusals + 1, 8)
             self._poll_soon()
-            fortunes.submit_at = self._poll_at + self._policy.first_poll * 2**fortunes.refusals
+            state.submit_at = self._poll_at + self._policy.first_poll * 2**state.refusals
             return False
         self._trouble_since.pop("submit", None)
-        if fortunes.failed_rounds < self._policy.rounds:
-            fortunes.notice, fortunes.hopeless = "", False
+        if state.failed_rounds < self._policy.rounds:
+            state.notice, state.hopeless = "", False
         job = record.describe(Job(record.id, "queued"))
-        self._workers[record.tag] = _WorkerJob(record, job, fortunes.failed_rounds)
+        self._workers[record.tag] = _WorkerJob(record, job, state.failed_rounds)
         self._poll_soon()
         return True
 
     def _shrink(self, shape: Shape | None, target: int) -> None:
+        """Release idle jobs of `shape` once there have been more than `target` for a while."""
         active = [worker for worker in self._active() if worker.record.shape == shape]
-        surplus, fortunes = len(active) - target, self._fortunes[shape]
+        surplus, state = len(active) - target, self._states[shape]
         if surplus <= 0:
-            fortunes.surplus_since = None
+            state.surplus_since = None
             return
-        fortunes.surplus_since = fortunes.surplus_since or time.monotonic()
-        if time.monotonic() - fortunes.surplus_since < self._policy.surplus:
+        state.surplus_since = state.surplus_since or time.monotonic()
+        if time.monotonic() - state.surplus_since < self._policy.surplus:
             return
         # Waiting jobs go first, the newest before those that are nearer the head of the queue.
         tags = [worker.record.tag for worker in reversed(active)]

@@ -17,7 +17,7 @@ from ..shape import Shape
 from .job_records import KEYS_PREFIX, JobRecord
 
 NODE, MAIN = "wolfepack.cluster.node", "wolfepack.cluster.jobs.main"
-"""The programs of jobs: for a driver in the foreground, and for one that was submitted."""
+"""The modules that jobs run: NODE for a driver in the foreground, MAIN for a submitted one."""
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -53,7 +53,7 @@ def quote(word: str | Path) -> str:
 
 
 def contact_arguments(profile: Profile, address: str, key: str | Path) -> list[str]:
-    """Give the arguments with which `node` works for the driver at `address`."""
+    """Give the arguments that tell `node` how to connect to the driver at `address`."""
     site_setting = profile.batch_scheduler.site_setting
     arguments = [
         address,
@@ -67,13 +67,13 @@ def contact_arguments(profile: Profile, address: str, key: str | Path) -> list[s
 
 
 def size_arguments(shape: Shape, taken: int = 0) -> list[str]:
-    """Give the rest of `node`'s arguments, in a job of which a driver has `taken` bytes."""
+    """Give the arguments that tell `node` its job's size, less `taken` bytes for a driver."""
     return [f"--slots={shape.slots}", f"--memory={shape.room - taken}", f"--shape={shape.name}"]
 
 
 def python_line(words: list[str], python: str | None = None) -> str:
     """Give a shell line that runs a module, by default with this process's Python."""
-    # -P, so that a file in the working folder cannot shadow a module.
+    # With -P, a file in the working folder cannot shadow a module.
     return " ".join([python or quote(sys.executable), "-P", "-m", *map(quote, words)])
 
 
@@ -85,7 +85,7 @@ def worker_request(profile: Profile, record: JobRecord, words: list[str]) -> Req
 
 
 def setup_lines(profile: Profile, threads: int) -> list[str]:
-    """Give the shell lines that prepare a command's surroundings."""
+    """Give the shell lines that set a job's environment and folder, and run the user's setup."""
     carried = {name: value for name in _CARRIED_VARIABLES if (value := os.environ.get(name))}
     here = quote(Path.cwd())
     path = os.pathsep.join(dict.fromkeys(filter(None, os.get_exec_path())))
@@ -95,14 +95,15 @@ def setup_lines(profile: Profile, threads: int) -> list[str]:
         f"cd {here}",
         *profile.batch_scheduler.site_lines("job-script-prologue", "env-extra"),
         *profile.setup,
-        f"cd {here}",  # again, in case the setup has moved
-        # After the setup, since modules set these, and PBS sets one to the whole job's cores.
+        f"cd {here}",  # The setup may have changed the folder.
+        # Thread counts come last, since environment modules set them, and PBS sets one to all
+        # cores.
         "export " + " ".join(f"{name}={threads}" for name in _THREAD_VARIABLES),
     ]
 
 
 def remove_record_on_exit(record: JobRecord) -> str:
-    """Give a shell line that takes the script's job off the record when it ends."""
+    """Give a shell line that deletes the job's record when the script ends."""
     return f"record={quote(record.path)}; trap 'rm -f \"$record\"' EXIT"
 
 
@@ -110,7 +111,8 @@ def job_request(profile: Profile, record: JobRecord, command: str) -> Request:
     """Describe the job of `record`, which runs `command`, a line of shell."""
     readable, shape = record.queue.readable, record.shape or profile.shape()
     body = [
-        # PBS sets 077. Python can read the umask only by changing it, under other threads.
+        # PBS sets the umask to 077, so the script restores ours. A shell reads ours, since Python
+        # can read it only by changing it, which would affect other threads.
         f"umask {call(['/bin/sh', '-c', 'umask']).strip()}",
         # PBS would hold the output back until the job ends.
         f"exec >>{quote(record.log)} 2>&1 || exit",
@@ -128,11 +130,11 @@ def job_request(profile: Profile, record: JobRecord, command: str) -> Request:
         request_memory=profile.request_memory,
         account=profile.account,
         directives=profile.directives,
-        # Nowhere, if the scheduler could misread the path.
+        # The scheduler's remarks are discarded if it could misread their path.
         output=output if re.fullmatch(r"[\w./+-]+", output, flags=re.ASCII) else os.devnull,
-        # A worker is replaced by us; a second start under the same name would only confuse.
+        # We replace worker jobs ourselves, and a restart under the same name would confuse that.
         rerun=record.role == "driver",
-        # Until it has a successor, nothing else could tell of its death.
+        # Until a driver's job has a successor, only the scheduler can report its death.
         mail=profile.mail if record.role == "driver" else None,
     )
 

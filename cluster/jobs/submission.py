@@ -20,7 +20,10 @@ class Refusal(ClusterError):
 
     @property
     def temporary(self) -> bool:
-        """Whether the same job may be taken later. Outages have too many wordings to list."""
+        """Whether the same job may be accepted later.
+
+        Outages have too many wordings to list, so every unknown message counts as temporary.
+        """
         return bool(AT_LIMIT.search(str(self)) or not REFUSED.search(str(self)))
 
 
@@ -72,7 +75,7 @@ def require_commands(profile: Profile) -> None:
 def preflight(profile: Profile, shape: Shape | None = None) -> None:
     """Raise a ClusterError if jobs of this profile are bound to be refused. Submits nothing.
 
-    Only SLURM can be asked beforehand; for the others this looks for the commands.
+    Only SLURM can be asked beforehand. For the others, this checks that their commands exist.
     """
     require_commands(profile)
     record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler, shape)

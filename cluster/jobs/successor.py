@@ -16,14 +16,17 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
 
 
 class Successor(threading.Thread):
-    """Looks after the successor for one term of `job`, which follows the term `before`."""
+    """A thread that keeps a successor in the queue while `job` holds `term`.
+
+    `before` is the previous term, whose successor may still be waiting.
+    """
 
     def __init__(self, job: ThisJob, term: Term, before: Term) -> None:
         super().__init__(name="wolfepack-successor", daemon=True)
         launch, own, self._terminated = job.launch, job.record, job.terminated
-        self.tried = threading.Event()  # once, whether or not that worked
+        self.tried = threading.Event()  # This is set after the first attempt, even a failed one.
         self.queued = threading.Event()
-        self.was_cancelled = False  # the one that the term began with
+        self.was_cancelled = False  # Whether the user cancelled the previous term's successor.
         self.trouble = ""
         self._launch, self._own, self._term = launch, own, term
         self._lead = launch.lead(own.folder)
@@ -34,7 +37,7 @@ class Successor(threading.Thread):
         self._stopping = threading.Event()
 
     def stop(self) -> None:
-        """Return once no further job can be submitted."""
+        """Stop the thread, and wait for it, so that no job is submitted after this returns."""
         self._stopping.set()
         if self.is_alive():
             self.join()
@@ -43,9 +46,10 @@ class Successor(threading.Thread):
         pause = _FIRST_PAUSE
         while not (self.was_cancelled or self._term.is_superseded()):
             try:
-                self._look()
+                self._check_queue()
                 self.trouble, pause = "", _LONGEST_PAUSE
-            except Exception as error:  # whatever it is, the driver must not wait for ever
+            # The driver waits for `tried`, so no error may end the thread before that is set.
+            except Exception as error:
                 pause = min(2 * pause, _LONGEST_PAUSE)
                 if not self.queued.is_set():
                     self.trouble = (
@@ -61,10 +65,11 @@ class Successor(threading.Thread):
                     return
 
     def is_ready(self) -> bool:
-        """Tell whether a job waits that suits the work that is left."""
+        """Tell whether a successor is queued whose shape suits the work that is left."""
         return self._lead == self._launch.lead(self._own.folder) and self.queued.is_set()
 
-    def _look(self) -> None:
+    def _check_queue(self) -> None:
+        """Read the queue, replace a missing or unsuitable successor, and cancel leftover jobs."""
         folder = self._own.folder
         if (lead := self._launch.lead(folder)) != self._lead:
             self.queued.clear()
@@ -77,7 +82,8 @@ class Successor(threading.Thread):
         ]
         found = find_jobs(others)
         alive = {tag: job for tag, job in found.items() if job.state != "ending"}
-        # Workers that are started while a person cancels all their jobs must not go on.
+        # A successor that vanished without a log was cancelled. So the user is cancelling all their
+        # jobs, and this one, which started meanwhile, must not carry the sweep on.
         if inherited := self._inherited:
             self._inherited = ""
             if inherited not in alive and not any(folder.glob(f"logs/*-{inherited}.log")):
@@ -85,7 +91,8 @@ class Successor(threading.Thread):
                 return
         for record in (record for record in others if record.tag == self._tag):
             if record.shape not in self._launch.driver_shapes(folder):
-                # Before the next is submitted, which may need its place under a limit.
+                # The old successor is cancelled first, since a limit on jobs may leave no room for
+                # the new one.
                 self._tag = self._term.successor = ""
                 self._term.renew()
                 cancel_once([record], found)
@@ -101,7 +108,8 @@ class Successor(threading.Thread):
         if self._tag not in alive:
             self.queued.clear()
             record = JobRecord.new(own.folder, self._launch.name, "driver", own.scheduler)
-            self._tag = record.tag  # if the answer is lost, the next look may find it
+            # If the scheduler's answer is lost, the next check may find the job by this tag.
+            self._tag = record.tag
             try:
                 submit_driver(self._launch, record, after=own.id)
             finally:
@@ -112,11 +120,16 @@ class Successor(threading.Thread):
         self._term.renew()
         self.queued.set()
         if self._launch.profile.mail and not self.tried.is_set():
-            with suppress(ClusterError):  # this job's death is no longer the sweep's
+            # With a successor queued, this job's death no longer ends the sweep, so it needs no
+            # mail.
+            with suppress(ClusterError):
                 own.queue.set_mail(own.id, None)
 
     def _withdraw_if_late(self, record: JobRecord) -> bool:
-        """Cancel a new successor if this job is ending. A cancel of all jobs has missed it."""
+        """Cancel a new successor if this job is ending, and tell whether it is.
+
+        If the user has just cancelled all their jobs, the new one came too late to be among them.
+        """
         is_late = False
         with suppress(ClusterError):
             found = find_jobs([self._own, record])
@@ -126,7 +139,7 @@ class Successor(threading.Thread):
         return is_late
 
     def _clear(self, others: list[JobRecord], found: dict[str, Job]) -> None:
-        """Cancel a silent holder, and earlier successors once there is a new one."""
+        """Cancel a previous driver's job that fell silent, and any successors that are replaced."""
         for record in others:
             if record.role == "driver" and record.tag not in found and not record.awaits_answer:
                 record.remove()

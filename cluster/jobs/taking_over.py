@@ -1,4 +1,4 @@
-"""One term of a job as the driver's: taking it, running the driver, and acting on how that ends."""
+"""One job's term as the driver: taking the term, running the driver, and acting on its end."""
 
 import glob
 import os
@@ -20,21 +20,23 @@ from .successor import Successor
 from .terms import RENEWAL, Term, latest_term, launch_file
 from .this_job import ThisJob, has_ended, say
 
-_MOST_FRUITLESS = 5  # terms in a row without progress
-_WORKER_STARTS = 3  # in one term, of the worker beside the driver
-_TURN_SECONDS = 5.0  # the longest that a job lets those with more time left take over first
+_MOST_FRUITLESS = 5  # The sweep stops after this many terms in a row without progress.
+_WORKER_STARTS = 3  # The worker in the driver's job is started at most this often in one term.
+# A job waits up to this long, so that one with more time left takes over first.
+_TURN_SECONDS = 5.0
 
 
 def take_over(job: ThisJob, before: Term) -> bool:
-    """Hold the term after `before`, unless another job gets it, and tell which it was.
+    """Try to take the term after `before` and run its driver. Return False if that is not taken.
 
-    It exits the process if the job has no more to do, so True means that the driver died or that
+    This exits the process if the job has no more to do, so True means that the driver died or that
     the job was terminated.
     """
     profile = job.launch.profile
     if before.tag != job.record.tag and job.record.role == "worker":
         left = (hand_over_time(margins=0) - time.time()) / job.shape.seconds
-        # A driver that died is its own job's to start again, and a SIGTERM may be coming here too.
+        # After a death, the wait is longer, so that the driver's own job can restart it. It is
+        # longer after a SIGTERM too, since one may be on its way to this job.
         job.terminated.wait(_TURN_SECONDS * (1 - left + (before.ending in ("died", "terminated"))))
     if job.is_over() or latest_term(job.folder) != before:
         return False
@@ -57,6 +59,7 @@ def take_over(job: ThisJob, before: Term) -> bool:
 
 
 def _next_term(job: ThisJob, before: Term) -> Term:
+    """Describe the term after `before`, and count the terms in a row that made no progress."""
     term = Term(job.folder, before.number + 1, job.record.tag, successor=before.successor)
     for pattern in job.launch.progress:
         for name in glob.iglob(pattern, root_dir=job.folder):  # noqa: PTH207 - Path's has no ".."
@@ -76,7 +79,7 @@ def _drive(job: ThisJob, term: Term, successor: Successor) -> int:
     launch, worker_log = job.launch, replace(job.record, role="worker").log
     variables = os.environ | {TERM_VARIABLE: str(term.number)}
     workers: list[subprocess.Popen[bytes]] = []
-    # The pipe closes if we are killed, which the driver takes for a SIGTERM.
+    # The pipe closes if this process is killed, and the driver treats that as a SIGTERM.
     with subprocess.Popen(launch.command, stdin=subprocess.PIPE, env=variables) as driver:
         while not has_ended(driver, RENEWAL / 2):
             term.renew()
@@ -90,7 +93,8 @@ def _drive(job: ThisJob, term: Term, successor: Successor) -> int:
                 else:
                     say(f"This job's worker keeps ending. Its log is {worker_log}.")
                     driver.terminate()
-    term.contact_file.unlink(missing_ok=True)  # or workers would think that it had let them go
+    # Workers that still found the contact file would think that the driver had dismissed them.
+    term.contact_file.unlink(missing_ok=True)
     for worker in workers:
         worker.terminate()
         while not has_ended(worker, RENEWAL):
@@ -99,12 +103,13 @@ def _drive(job: ThisJob, term: Term, successor: Successor) -> int:
 
 
 def _conclude(job: ThisJob, term: Term, successor: Successor, status: int) -> None:
+    """Act on the driver's exit `status`: end the sweep, hand over, or record why it stopped."""
     if term.is_superseded():
         say("Another job has taken over, after this one fell silent.")
         sys.exit(0)
     if successor.was_cancelled:
         _end_sweep(job, "its jobs were cancelled")
-    # An error that comes with a SIGTERM may be that of a process which it killed.
+    # After a SIGTERM, STOPPED does not end the sweep: the error may come from a killed child.
     if status == 0 or (status == STOPPED and not job.terminated.is_set()):
         launch_file(job.folder).unlink(missing_ok=True)
         successor.stop()
@@ -119,6 +124,7 @@ def _conclude(job: ThisJob, term: Term, successor: Successor, status: int) -> No
 
 
 def _hand_over(job: ThisJob, term: Term, successor: Successor) -> NoReturn:
+    """End the term, wait until a successor is queued, and exit."""
     term.ending = "handed over"
     term.renew()
     while not (successor.is_ready() or term.is_superseded()):
@@ -131,6 +137,7 @@ def _hand_over(job: ThisJob, term: Term, successor: Successor) -> NoReturn:
 
 
 def _give_up(job: ThisJob, last: Term) -> NoReturn:
+    """End the sweep because too many drivers made no progress, and tell the user why."""
     reason = f"{_MOST_FRUITLESS} drivers in a row ended without progress. "
     if last.ending == "handed over":
         reason += "Their runs need a longer walltime."
@@ -148,6 +155,6 @@ def _end_sweep(job: ThisJob, reason: str, status: int = STOPPED) -> NoReturn:
     if reason:
         say(f"Stopped: {reason}")
         leave_notice(job.folder, "ending", reason)
-    with suppress(ClusterError):  # any that are left will leave as they start
+    with suppress(ClusterError):  # Jobs that escape this will leave as soon as they start.
         cancel_jobs(job.folder)
     sys.exit(status)

@@ -1,4 +1,4 @@
-"""Which job drives a submitted sweep. Each spell of driving is a numbered *term*.
+"""Decides which job runs a submitted sweep's driver. Each such period is a numbered *term*.
 
 A job takes a term by making its folder, ``drivers/N``, which only one can do, even where the file
 system has no locks. It then renews the term every second. Nothing here needs the scheduler.
@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 RENEWAL = 1.0
-_LEASE = 20.0  # seconds without a renewal after which the holder counts as dead
-_SHORTEST_WATCH = 5.0  # whatever the clocks say, since those of two hosts may differ
+_LEASE = 20.0  # After this many seconds without a renewal, the holder counts as dead.
+# A term is watched for at least this long, since the clocks of two hosts may differ.
+_SHORTEST_WATCH = 5.0
 
-Fate = Literal["", "handed over", "terminated", "died"]
+Ending = Literal["", "handed over", "terminated", "died"]
 
 
 def launch_file(folder: Path) -> Path:
@@ -25,7 +26,7 @@ def launch_file(folder: Path) -> Path:
 
 
 def write_json(path: Path, content: Any) -> None:
-    """Replace a small file that other hosts are reading."""
+    """Replace a small file in one step, so that readers on other hosts never see half of it."""
     draft = path.with_suffix(f".{threading.get_ident()}.draft")
     draft.write_text(json.dumps(content), encoding="ascii")
     draft.replace(path)
@@ -33,16 +34,16 @@ def write_json(path: Path, content: Any) -> None:
 
 @dataclass
 class Term:
-    """Number 0 stands for the time before the first."""
+    """One period in which one job runs the driver. Number 0 is the time before the first."""
 
     folder: Path
     number: int = 0
-    tag: str = ""  # of the job that holds it
+    tag: str = ""  # The tag of the job that holds the term.
     renewed: float = 0.0
-    ending: Fate = ""  # a holder that is killed leaves none
-    successor: str = ""  # the tag of the job that waits to take over
-    progress: float = 0.0  # when the sweep had last got on, as the term began
-    fruitless: int = 0  # how many terms in a row before this one did not get on
+    ending: Ending = ""  # This stays empty if the holder is killed.
+    successor: str = ""  # The tag of the job that waits to take over.
+    progress: float = 0.0  # The time of the sweep's latest progress before this term.
+    fruitless: int = 0  # How many terms in a row before this one made no progress.
 
     @property
     def path(self) -> Path:
@@ -50,7 +51,7 @@ class Term:
 
     @property
     def contact_file(self) -> Path:
-        """Has the arguments for a worker, while the driver takes workers."""
+        """The file that tells workers how to connect. It exists while the driver accepts them."""
         return self.path / "contact.json"
 
     def contact(self) -> list[str] | None:
@@ -62,11 +63,11 @@ class Term:
         return Term(self.folder, self.number + 1).path.exists()
 
     def last_renewal(self) -> float:
-        """Read that afresh, from the disk."""
+        """Read from the disk when the holder last renewed the term."""
         return _read(self.folder, self.number).renewed
 
     def take(self) -> bool:
-        """Try to become its holder."""
+        """Try to become the term's holder, and tell whether that succeeded."""
         try:
             self.path.mkdir()
         except FileExistsError:
@@ -76,7 +77,7 @@ class Term:
 
     def renew(self) -> None:
         self.renewed = time.time()
-        with suppress(OSError):  # the driver will report a full disk
+        with suppress(OSError):  # If the disk is full, the driver will report that.
             write_json(self.path / "term.json", vars(self) | {"folder": None})
 
 
@@ -88,7 +89,7 @@ def latest_term(folder: Path) -> Term:
 def _read(folder: Path, number: int) -> Term:
     term = Term(folder, number)
     with suppress(OSError, ValueError):
-        term.renewed = term.path.stat().st_mtime  # for one that has only just been taken
+        term.renewed = term.path.stat().st_mtime  # A term that was just taken has no file yet.
         vars(term).update(json.loads((term.path / "term.json").read_bytes()), folder=folder)
     return term
 
@@ -96,7 +97,7 @@ def _read(folder: Path, number: int) -> Term:
 def watch(folder: Path, stop: threading.Event, abandoned: int = 0) -> tuple[Term, bool]:
     """Give the latest term, and whether it is held, as soon as that can be told.
 
-    `abandoned` is the number of a term that is known not to be.
+    Terms up to the number `abandoned` are known to have no holder, so they need no watching.
     """
     first = latest_term(folder)
     if first.number <= abandoned or first.ending:
@@ -104,7 +105,8 @@ def watch(folder: Path, stop: threading.Event, abandoned: int = 0) -> tuple[Term
     silent = min(max(time.time() - first.renewed, 0), _LEASE - _SHORTEST_WATCH)
     deadline = time.monotonic() + _LEASE - silent
     while not stop.wait(RENEWAL / 4):
-        late = time.monotonic() > deadline  # before the look, in case we are suspended after it
+        # The clock is read first, in case this process is suspended just after it reads the term.
+        late = time.monotonic() > deadline
         if (term := latest_term(folder)) != first:
             return term, not term.ending
         if late:

@@ -1,4 +1,4 @@
-"""A job of a submitted sweep, as its own program sees it."""
+"""The job in which this process runs, for a job of a submitted sweep."""
 
 import subprocess
 import sys
@@ -17,10 +17,10 @@ class ThisJob:
     def __init__(self, launch: Launch, record: JobRecord) -> None:
         self.launch, self.record, self.folder = launch, record, record.folder
         self.shape = record.shape or launch.shape
-        self.terminated = threading.Event()  # by a SIGTERM
+        self.terminated = threading.Event()  # This is set when the job gets a SIGTERM.
 
     def is_over(self, term: Term | None = None) -> bool:
-        """Tell whether the job or the sweep has been ended, or else `term`."""
+        """Tell whether the job was terminated, the sweep has ended, or `term` is superseded."""
         has_launch = launch_file(self.folder).exists()
         return self.terminated.is_set() or not has_launch or bool(term and term.is_superseded())
 
@@ -28,7 +28,11 @@ class ThisJob:
         return time.time() > hand_over_time(margins=0.25)
 
     def may_drive(self, has_waited: bool) -> bool:
-        """Tell whether it is fit to take over. A short job first waits for a longer one to."""
+        """Tell whether this job may become the driver.
+
+        A worker job with less walltime than the lead shape may do so only once it `has_waited` for
+        a longer job to take over.
+        """
         is_long_enough = has_waited or self.shape.seconds >= self.launch.lead(self.folder).seconds
         suits = self.record.role == "driver" or (self.launch.shares_job and is_long_enough)
         return suits and time.time() < hand_over_time(margins=2)

@@ -1,4 +1,4 @@
-"""The caller's own pages on loopback: beside dask's dashboard, or by themselves."""
+"""Serves the caller's web pages on loopback, beside dask's dashboard or by themselves."""
 
 import asyncio
 import logging
@@ -14,7 +14,7 @@ from .pool import Page, Pages
 if TYPE_CHECKING:
     from distributed import Scheduler
 
-_USUAL_PORT = 8790  # near dask's 8787, which a driver on this host may want
+_USUAL_PORT = 8790  # This avoids dask's 8787, which a driver on this host may want.
 
 
 class _PageHandler(web.RequestHandler):
@@ -26,7 +26,7 @@ class _PageHandler(web.RequestHandler):
         try:
             # This event loop is the scheduler's too, so a slow page must not hold it.
             content_type, body = await asyncio.to_thread(self._page, query)
-        except ValueError as error:  # whose message is meant for the user
+        except ValueError as error:  # A page raises this with a message for the user.
             self.set_status(503)
             content_type, body = "text/plain; charset=utf-8", str(error)
         self.set_header("Content-Type", content_type)
@@ -35,7 +35,7 @@ class _PageHandler(web.RequestHandler):
         self.write(body.encode(errors="replace"))
 
     def compute_etag(self) -> None:
-        """Nothing is cached, so nothing need be hashed."""
+        """Send no ETag. The pages are never cached, so hashing them would be wasted."""
 
 
 def _routes(pages: Pages) -> list[Any]:
@@ -59,7 +59,7 @@ class _PlotsOnDemand(web.Application):
         scheduler = self._scheduler
         site = scheduler.http_application
         template_variables(scheduler)["pages"][:0] = self._links
-        # A new list, because the router is walking the old one.
+        # The list is replaced, not changed, because the router is iterating over it.
         site.applications = [other for other in site.applications if other is not self]
         connect(site, scheduler.http_server, scheduler, prefix="/")
         return site.find_handler(request, **options)
@@ -75,9 +75,9 @@ def serve(scheduler: "Scheduler", pages: Pages) -> str:
 
 
 async def serve_alone(pages: Pages, port: int | None, ready: Callable[[str], None]) -> None:
-    """Serve only `pages`, for ever, once `ready` has been given the address of the first.
+    """Serve `pages` for ever, with no dask scheduler. `ready` gets the first page's address.
 
-    With no `port`, it takes the usual one, or else any that is free.
+    If `port` is None, the server takes the usual port, or any free one if that is in use.
     """
     for choice in [_USUAL_PORT, 0] if port is None else [port]:
         try:

@@ -23,7 +23,7 @@ from .pool import Pages, Pool
 from .worker import SETTINGS
 
 
-class _Silence(ExitStack):
+class _QuietLogs(ExitStack):
     """Keeps dask's logs off the terminal while any pool is open."""
 
     _PACKAGES = ("distributed", "dask_jobqueue", "bokeh", "tornado")
@@ -35,8 +35,8 @@ class _Silence(ExitStack):
             self._pools += 1
             if self._pools > 1:
                 return
-            # Dask gives some of their children a handler too: tornado.application, for one,
-            # which reports a harmless NameError when Ctrl-C comes early in a call.
+            # Dask gives some child loggers a handler too. One is tornado.application, which reports
+            # a harmless NameError when Ctrl-C comes early in a call.
             children = {
                 name
                 for name, logger in list(logging.root.manager.loggerDict.items())
@@ -54,12 +54,12 @@ class _Silence(ExitStack):
                 self.close()
 
 
-_SILENCE = _Silence()
+_QUIET_LOGS = _QuietLogs()
 
 
 @contextmanager
 def _interrupt_put_off() -> Iterator[None]:
-    """Hold a Ctrl-C, SIGTERM or hang-up until the block ends. A second one is not held."""
+    """Delay a Ctrl-C, SIGTERM or hang-up until the block ends. A second one acts at once."""
     held: list[Callable[[], object]] = []
 
     def hold(handler: Callable[..., object], *arguments: object) -> None:
@@ -104,14 +104,14 @@ class HostedPool(Pool):
             raise
 
     def _start(self, pages: Pages, listening: dict[str, Any]) -> None:
-        _SILENCE.begin()
-        self.callback(_SILENCE.end)
+        _QUIET_LOGS.begin()
+        self.callback(_QUIET_LOGS.end)
         self.key = keys.new_key()
         self.security = keys.security(self.key)
         self.scratch = self.enter_context(
             tempfile.TemporaryDirectory(prefix="wolfepack-", ignore_cleanup_errors=True)
         )
-        # A loop of our own, because Jupyter's is busy running the caller.
+        # The pool needs its own event loop, because Jupyter's is busy running the caller.
         self.runner = LoopRunner()
         self.runner.start()
         self.callback(self.runner.stop)

@@ -17,7 +17,7 @@ _LOOPBACK = "127.0.0.1"
 class LocalPool(HostedPool):
     """Single-threaded dask workers in this process, on loopback and behind TLS.
 
-    They share this process's GIL, so a task should compute in a child process.
+    They share this process's GIL, so a dask task should compute in a child process.
     """
 
     def __init__(self, workers: int, pages: Pages) -> None:

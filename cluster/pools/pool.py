@@ -22,7 +22,7 @@ Role = Literal["worker", "driver"]
 State = Literal["queued", "held", "running", "suspended", "ending", "unknown"]
 
 Page = Callable[[Mapping[str, str]], tuple[str, str]]
-"""Gives a page's content type and body for a query. It is called in a thread of its own."""
+"""A function from a URL's query to a content type and a body. It runs in a thread of its own."""
 
 Pages = Mapping[str, Page]
 """Routes for the dashboard, such as "/sweep". The first is linked from dask's navigation bar."""
@@ -34,28 +34,29 @@ NO_PAGES: Pages = MappingProxyType({})
 class Job:
     """One job in a scheduler's queue."""
 
-    id: str  # the scheduler's name for it
+    id: str  # The id that the scheduler gave it.
     state: State  # "unknown" where the scheduler's queue cannot be read
-    reason: str = ""  # why it waits, in the queue's own words
-    log: Path | None = None  # the file that takes its output once it starts
+    reason: str = ""  # Why the job waits, in the queue's own words.
+    log: Path | None = None  # The file that takes the job's output once it starts.
     role: Role = "worker"
 
 
 class Pool(ExitStack, ABC):
     """Workers behind a dask client. A *slot* is one thread of one worker.
 
-    Closing it, or leaving its ``with`` block, gives back all that it took.
+    Closing the pool, or leaving its ``with`` block, releases everything that it started.
     """
 
-    client: Client  # never made dask's default: distributed.wait needs client.as_current()
-    dashboard: str | None = None  # the address of dask's status page
+    # This is never dask's default client, so distributed.wait needs client.as_current().
+    client: Client
+    dashboard: str | None = None  # The address of dask's status page.
 
     @abstractmethod
     def slots(self, shape: Shape | None = None) -> int:
-        """Count the slots connected now, in all or in jobs of one shape. It is cheap."""
+        """Count the connected slots, in all jobs or in those of one shape. The call is cheap."""
 
     def scale(self, *slots_wanted: int) -> None:
-        """Grow or shrink towards a count for each shape, without blocking. Only jobs can.
+        """Ask for a number of slots for each shape, without waiting. Only a pool of jobs scales.
 
         Raises
         ------
@@ -68,15 +69,17 @@ class Pool(ExitStack, ABC):
         return []
 
     def is_spent(self) -> bool:
-        """Tell whether this driver's job only stands in the way of those that have work."""
+        """Tell whether the driver should hand over, as its job may be blocking those with work."""
         return False
 
     def subscribe(self, topic: str, handler: Callable[[Any], None]) -> None:
-        """Have `handler` called with each event of `topic`, none of which dask is to keep."""
+        """Call `handler` with each event of `topic`. Dask keeps no history of these events."""
         self.client.subscribe_topic(topic, lambda event: handler(event[1]))
 
 
 class _ClientPool(Pool):
+    """A pool around a dask client that the user made."""
+
     _RECOUNT_SECONDS = 1.0
 
     def __init__(self, client: Client) -> None:
@@ -93,11 +96,13 @@ class _ClientPool(Pool):
         self._counted_at = time.monotonic()
 
     def subscribe(self, topic: str, handler: Callable[[Any], None]) -> None:
-        def keep_none(dask_scheduler: Any) -> None:  # ours are started that way
+        # Our own schedulers get this from `worker.SETTINGS`.
+        def keep_none(dask_scheduler: Any) -> None:
             dask_scheduler._broker._topics[topic].events = deque(maxlen=0)
 
         super().subscribe(topic, handler)
-        with suppress(Exception):  # another version of dask then keeps its usual thousand
+        # If dask's internals have changed, it merely keeps its usual thousand events.
+        with suppress(Exception):
             self.client.run_on_scheduler(keep_none)
 
     def slots(self, shape: Shape | None = None) -> int:

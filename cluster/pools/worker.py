@@ -19,10 +19,10 @@ SETTINGS = {
 
 
 class LightWorker(Worker):
-    """A worker whose tasks only supervise child processes.
+    """A worker whose dask tasks only supervise child processes.
 
-    Dask cannot see the children's memory, so it is not to pause, spill or kill. Nor does the
-    worker open a web server, which anyone could read without the keys.
+    Dask cannot see the children's memory, so it must not pause, spill or kill on account of memory.
+    The worker also opens no web server, since anyone could read that without the keys.
     """
 
     def __init__(self, scheduler: str, **options: Any) -> None:

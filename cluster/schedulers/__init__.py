@@ -25,7 +25,7 @@ from .slurm import Slurm
 
 SchedulerName = Literal["slurm", "pbs", "torque", "sge", "lsf", "oar", "moab", "htcondor"]
 
-# In the order of detection, since some install the commands of those after them.
+# They are detected in this order, since some also install the commands of later ones.
 SCHEDULERS: dict[str, type[BatchScheduler]] = {
     kind.name: kind for kind in (Slurm, Pbs, Sge, Torque, Lsf, Oar, HTCondor, Moab, Login)
 }
@@ -48,7 +48,7 @@ def _any_of(patterns: Iterable[str]) -> re.Pattern[str]:
     return re.compile("|".join(filter(None, patterns)), re.IGNORECASE)
 
 
-# Every scheduler's words are looked for, since one's commands often wrap another's.
+# These patterns join those of all schedulers, since one's commands often wrap another's.
 AT_LIMIT = _any_of(kind.at_limit for kind in SCHEDULERS.values())
 AT_RUNNING_LIMIT = _any_of(kind.at_running_limit for kind in SCHEDULERS.values())
 REFUSED = _any_of(kind.refused for kind in SCHEDULERS.values())

@@ -1,4 +1,4 @@
-"""What every scheduler offers. The defaults leave all that they can to dask-jobqueue."""
+"""The interface of a batch scheduler. Its defaults leave as much as possible to dask-jobqueue."""
 
 import asyncio
 import functools
@@ -18,7 +18,7 @@ from ..units import format_walltime
 from .commands import TIMEOUT_SECONDS, call
 from .queues import Queue
 
-# Why a directive would break a job of ours. People paste whole old headers.
+# These are the reasons for refusing a directive. People often paste a whole old header.
 SETS_TIME = "sets the time limit, which jobs must know to save their work. Set walltime instead."
 MAKES_ARRAY = (
     "makes an array of jobs, which could not be followed or cancelled. Set max_jobs instead."
@@ -31,19 +31,19 @@ class Request:
     """One job to ask for."""
 
     name: str
-    body: list[str]  # lines of shell
+    body: list[str]  # The job's lines of shell.
     shape: Shape
     request_memory: bool
     account: str | None
     directives: tuple[str, ...]
-    output: str  # the file for the scheduler's own remarks
-    rerun: bool  # whether the scheduler may start it a second time
-    mail: str | None  # whom to tell if it fails
-    after: str | None = None  # a job that must end first
+    output: str  # The file for the scheduler's own remarks.
+    rerun: bool  # Whether the scheduler may start the job a second time.
+    mail: str | None  # The address to mail if the job fails.
+    after: str | None = None  # The id of a job that must end before this one starts.
 
 
 class Answer(NamedTuple):
-    """What a scheduler said to a submission. `id` is empty if that shows no one id."""
+    """What a scheduler said to a submission. `id` is empty unless the text has exactly one id."""
 
     text: str
     id: str = ""
@@ -64,24 +64,27 @@ def _dask_jobqueue() -> ModuleType:
 
 @dataclass(frozen=True)
 class BatchScheduler:
-    """A scheduler whose queue we cannot read, unless a subclass says how."""
+    """A batch system, such as SLURM. Its queue cannot be read unless a subclass says how."""
 
-    cluster: str = ""  # which one, where the same commands reach several
-    user: str = ""  # whose jobs to look for
-    timeout: float = TIMEOUT_SECONDS  # for reading the queue
+    cluster: str = ""  # The cluster's name, where the same commands reach several.
+    user: str = ""  # The user whose jobs to look for.
+    timeout: float = TIMEOUT_SECONDS  # The seconds allowed for reading the queue.
 
     name: ClassVar[str]
     jobqueue_class: ClassVar[str]
-    known_by = ""  # a command that only it has: PBS, Torque, SGE and SLURM all offer a qsub
+    # A command that only this scheduler has. PBS, Torque, SGE and SLURM all offer a qsub.
+    known_by = ""
     queue_commands: ClassVar[tuple[str, ...]] = ()
-    readable = False  # if not, its jobs remove their own records as they end
-    appends_output = False  # whether it can add to a job's log rather than replace it
-    name_length = 15  # older PBS takes no more
+    readable = False  # Whether the queue can be read. If not, jobs delete their own records.
+    appends_output = False  # Whether the scheduler can add to a job's log rather than replace it.
+    name_length = 15  # Older versions of PBS allow at most this length for a job's name.
     account_option = "project"
     example_directive = "-p 0"
     directive_form = ("-.*", 'starts with "-"')
-    forbidden: ClassVar[dict[str, str]] = {}  # a pattern for one word of a directive, and why
-    # What it can be asked for, with a pattern for the options that would override the request.
+    # This maps a pattern for one word of a directive to the reason for refusing it.
+    forbidden: ClassVar[dict[str, str]] = {}
+    # The keys are the sizes that a job can ask for. Each value is a pattern for the directives that
+    # would override that request.
     sizes: ClassVar[dict[str, str]] = {"queue": "-q"}
 
     # Directives that dask-jobqueue does not write, to be filled in from the request.
@@ -92,10 +95,12 @@ class BatchScheduler:
     after: ClassVar[tuple[str, ...]] = ()
     with_gpus: ClassVar[tuple[str, ...]] = ()
 
-    # Patterns for what it says.
-    job_id = ""  # dask-jobqueue's may take the first digits that it sees, even a banner's
+    # The rest are patterns for the scheduler's messages. `job_id` finds the id in the answer to a
+    # submission: dask-jobqueue's own pattern may take the first digits that it sees, even a
+    # banner's.
+    job_id = ""
     at_limit = at_running_limit = never_runs = launch_failed = ""
-    refused = "is not on PATH"  # for good; any other failure of a submission may pass
+    refused = "is not on PATH"  # This refusal is final. Any other failed submission may be retried.
 
     def job_class(self) -> Any:
         return getattr(_dask_jobqueue(), self.jobqueue_class).job_cls
@@ -107,16 +112,17 @@ class BatchScheduler:
         return dask.config.get(f"jobqueue.{self.job_class().config_name}.{key}", None)
 
     def site_lines(self, key: str, old_key: str) -> list[str]:
+        """Read a list of lines from the site's ``jobqueue.yaml``, under either of its names."""
         lines = self.site_setting(key) or self.site_setting(old_key) or []
         if isinstance(lines, dict):
             return [f"{name} = {value}" for name, value in lines.items()]
         return [lines] if isinstance(lines, str) else list(lines)
 
     def objection(self, directive: str) -> str | None:
-        """Say why a job cannot have `directive`, if it cannot."""
+        """Give the reason why a job cannot have `directive`, or None if it can."""
         try:
             words = shlex.split(directive, comments=True)
-        except ValueError:  # an unmatched quote, which is for the scheduler to judge
+        except ValueError:  # An unmatched quote is for the scheduler to judge.
             words = directive.split()
         for pattern, reason in self.forbidden.items():
             if any(re.fullmatch(pattern, word) for word in words):
@@ -154,7 +160,8 @@ class BatchScheduler:
             cores=request.shape.cores,
             memory=request.shape.memory,
             processes=1,
-            log_directory=os.devnull,  # None would mean the site's; this is not made, and skipped
+            # None would mean the site's folder. The header lines that name this one are skipped.
+            log_directory=os.devnull,
             job_directives_skip=skip,
         )
         # dask-jobqueue has no public way to replace the command.
@@ -166,7 +173,7 @@ class BatchScheduler:
         """Submit the job that `build` made of `request`."""
         job.job_id_regexp = self.job_id or job.job_id_regexp
         try:
-            # On a thread of its own, since this one may be running Jupyter's event loop.
+            # This needs a new thread, since the current one may be running Jupyter's event loop.
             with ThreadPoolExecutor(1) as thread:
                 thread.submit(asyncio.run, job.start()).result()
         except (RuntimeError, ValueError, OSError) as error:
@@ -178,24 +185,25 @@ class BatchScheduler:
         return Answer(text, *ids[0].groups("")) if len(ids) == 1 else Answer(text)
 
     def test_submission(self, request: Request) -> None:
-        """Raise a ClusterError if the job would be refused, where that can be asked beforehand."""
+        """Raise a ClusterError if the job would be refused. Most schedulers cannot be asked."""
 
     def queues(self) -> list[Queue]:
-        """List the queues that take jobs, where that can be asked."""
+        """List the queues that take jobs. The list is empty if the scheduler cannot be asked."""
         return []
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
-        """Give the jobs that are still here, asking the scheduler once.
+        """Give those of the jobs `ids` that are still in the queue.
 
-        `ids` and the result go by the jobs' names. An id is empty if the answer was lost.
+        Both `ids` and the result are keyed by the jobs' names. An id is empty if the answer to its
+        submission was lost.
         """
         return {name: Job(job_id, "unknown") for name, job_id in ids.items() if job_id}
 
     def cancel(self, ids: list[str], *, force: bool) -> None:
-        """Cancel jobs that `find` has just given. `force` says that asking was not enough."""
-        # A complaint about a job that has gone cannot be told from any other.
+        """Cancel jobs that `find` has just given. `force` is set if an earlier cancel failed."""
+        # Errors are ignored, since one about a job that has already gone looks like any other.
         call([self.job_class().cancel_command, *ids], accept=range(256))
 
     def set_mail(self, job_id: str, address: str | None) -> bool:
-        """Have the scheduler tell `address`, or nobody, when a job ends. False if it cannot."""
+        """Have the scheduler mail `address`, or nobody, when a job ends. False means it cannot."""
         return False

@@ -11,12 +11,13 @@ from ..errors import ClusterError, writing_in
 
 TIMEOUT_SECONDS = 120.0
 
-# Variables that describe the job we run in, or that filter and restyle what commands print.
+# These variables are hidden from commands. They describe the job that we run in, or change what the
+# commands print.
 _DROPPED_PREFIXES = (
     *("SLURM_", "SLURMD_", "SRUN_", "SQUEUE_", "SCANCEL_", "SINFO_"),
     *("PBS_", "WOLFEPACK_JOB_"),
 )
-# Those among them that say where the scheduler is.
+# These are passed on all the same, because they say where the scheduler is.
 _KEPT = {
     *("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT", "SLURM_CLUSTERS"),
     *("PBS_CONF_FILE", "PBS_DEFAULT", "PBS_SERVER", "PBS_HOME", "PBS_EXEC"),
@@ -57,7 +58,7 @@ def call(
             capture_output=True,
             env=environment(without),
             timeout=timeout,
-            start_new_session=True,  # so that Ctrl-C cannot cut a submission or a cancel in half
+            start_new_session=True,  # Ctrl-C must not cut a submission or a cancel in half.
         )
     except subprocess.TimeoutExpired:
         raise ClusterError(f"`{shown}` timed out after {timeout:g} s.") from None

@@ -1,4 +1,4 @@
-"""Stands for the scheduler of a driver that is a plain process on a login node."""
+"""A stand-in scheduler, for a driver that is a plain process on a login node."""
 
 import os
 import signal
@@ -13,7 +13,7 @@ from .base import BatchScheduler
 
 
 class Login(BatchScheduler):
-    """Detached processes, each leading its own group and with an id of the form PID@HOST."""
+    """Treats detached processes as jobs. Each leads its process group, and its id is PID@HOST."""
 
     name = "login"
     readable = True

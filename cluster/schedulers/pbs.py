@@ -14,8 +14,8 @@ from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
 from .queues import Queue
 
-_SUCCESS = (0, 35, 153)  # with the exit statuses for "Job has finished" and "Unknown Job Id"
-_NO_SERVER = 255  # the exit status of qstat
+_SUCCESS = (0, 35, 153)  # 35 means "Job has finished", and 153 "Unknown Job Id".
+_NO_SERVER = 255  # qstat exits with this status when it cannot reach the server.
 _STATES: dict[str, State] = {
     **dict.fromkeys("QWT", "queued"),
     **dict.fromkeys("RB", "running"),
@@ -23,7 +23,7 @@ _STATES: dict[str, State] = {
     "H": "held",
     "E": "ending",
 }
-_MOVED_AND_FINISHED = "92"  # a substate
+_MOVED_AND_FINISHED = "92"  # The substate of a job that moved to another server and ended there.
 
 
 def _blocks(listing: str, heading: str) -> dict[str, dict[str, str]]:
@@ -46,7 +46,7 @@ def _bytes(size: str) -> int:
 
 
 def _commonest_node() -> tuple[int, int]:
-    """Give its cores and bytes, or zeros where users may not ask."""
+    """Give the cores and bytes of the commonest kind of node, or zeros if users may not ask."""
     sizes = Counter[tuple[int, int]]()
     with suppress(ClusterError):
         for node in call(["pbsnodes", "-a"]).split("\n\n"):
@@ -57,20 +57,20 @@ def _commonest_node() -> tuple[int, int]:
 
 
 def _limits(fields: dict[str, str], kind: str) -> tuple[int, int, int]:
-    """Give the seconds, cores and bytes of a queue's `kind` of limit."""
+    """Give a queue's seconds, cores and bytes under `kind`: "resources_max" or "resources_min"."""
     walltime, cores, memory = (fields.get(f"{kind}.{key}") for key in ("walltime", "ncpus", "mem"))
     seconds = parse_walltime(walltime) if walltime and walltime.strip("0:") else 0
     return seconds, int(cores or 0), _bytes(memory or "")
 
 
 class PbsHeader(BatchScheduler):
-    """The header of a script, which Moab takes too."""
+    """Writes the ``#PBS`` header of a job script, for PBS, Torque and Moab."""
 
     account_option = "account"
     always = ("-S /bin/bash", "-j oe", "-o {output}")
     no_rerun = ("-r n",)
     with_mail = ("-M {mail}", "-m a")
-    no_mail = ("-m n",)  # the default mails for each abort
+    no_mail = ("-m n",)  # By default PBS sends a mail for each aborted job.
     after = ("-W depend=afterany:{after}",)
     sizes: ClassVar = {
         "cores": "(-l)?(select|nodes)=",
@@ -88,10 +88,11 @@ class PbsHeader(BatchScheduler):
         memory = [f"mem={mebibytes(request.shape.memory)}mb"] if request.request_memory else []
         # Of the site's own request, keep what is not a size: a node type, say.
         site = re.split(r"[,+]", self.site_setting("resource-spec") or "")[0]
-        parts = site.split(":")[1:] if site.startswith(("select=", "nodes=")) else []
-        sizes: tuple[str, ...] = ("ncpus", "ppn", "mem", "mpiprocs", "ompthreads", "walltime")
-        sizes += ("ngpus", "gpus") * bool(request.shape.gpus)
-        kept = [part for part in parts if part.partition("=")[0] not in sizes]
+        items = site.split(":")[1:] if site.startswith(("select=", "nodes=")) else []
+        sizes = ["ncpus", "ppn", "mem", "mpiprocs", "ompthreads", "walltime"]
+        if request.shape.gpus:
+            sizes += ["ngpus", "gpus"]
+        kept = [item for item in items if item.partition("=")[0] not in sizes]
         node = self._one_node(request.shape, memory, kept)
         if re.search(r"(-l\s*|,)(select|nodes)=", " ".join(directives)):
             skip.append(node)
@@ -103,7 +104,7 @@ class PbsHeader(BatchScheduler):
 
 
 class Torque(PbsHeader):
-    """Its queue is read through the plain ``qstat -f``, which every PBS has."""
+    """Torque. Its queue is read through the plain ``qstat -f``, which every PBS has."""
 
     name, jobqueue_class, known_by = "torque", "PBSCluster", "pbsnodes"
     queue_commands = ("qstat",)
@@ -120,7 +121,8 @@ class Torque(PbsHeader):
     launch_failed = "too many failed attempts"
 
     def submit(self, job: Any, request: Request) -> Answer:
-        # These are repeated here, where no directive can override them.
+        # The name and the output are repeated on the command line, where no directive overrides
+        # them.
         command = [job.submit_command, "-N", request.name, "-j", "oe", "-o", request.output]
         return self.read_answer(send_script(command, job.job_script()))
 

@@ -17,7 +17,8 @@ _STATES: dict[str, State] = {
     **dict.fromkeys(["R", "RS", "SI", "RV"], "running"),  # RV: on another cluster of a federation
     **dict.fromkeys(["S", "ST"], "suspended"),
 }
-# A variable SBATCH_X overrides the script's option --x, and these override more.
+# A variable SBATCH_X overrides the script's option --x. The variables below also override the
+# options that match their patterns.
 _OVERRIDES = {
     **dict.fromkeys(["TIMELIMIT", "OUTPUT", "ERROR", "WAIT", "ARRAY_INX", "MEM_PER_NODE"], ".*"),
     **dict.fromkeys(["MEM_PER_CPU", "MEM_PER_GPU"], r"--mem(-per-\w+)?"),
@@ -112,27 +113,31 @@ class Slurm(BatchScheduler):
         for row in sorted(rows, key=lambda row: -int(row[0])):  # the commonest nodes first
             _, name, state, limit, cores, memory, most_cores, sharing = row
             if state == "up" and name not in queues:
-                clock = "00:" * (limit.count(":") == 1) + limit
+                clock = f"00:{limit}" if limit.count(":") == 1 else limit
                 queues[name] = Queue(
                     name.removesuffix("*"),
                     is_default=name.endswith("*"),
                     node_cores=int(cores),
-                    node_memory=int(memory) * 2**20 * (int(memory) > 1),  # 1 if it is not set
+                    # SLURM shows a memory of 1 if the site has not set it.
+                    node_memory=int(memory) * 2**20 if int(memory) > 1 else 0,
                     most_seconds=parse_walltime(clock) if ":" in limit else 0,
                     most_cores=int(most_cores) if most_cores.isdecimal() else 0,
-                    least_cores=int(cores) * (sharing == "EXCLUSIVE"),  # which are paid for anyway
+                    # A job that gets a whole node is charged for all its cores anyway.
+                    least_cores=int(cores) if sharing == "EXCLUSIVE" else 0,
                 )
         return list(queues.values())
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
-        # By user, since asking for an id that has gone is an error.
+        # Jobs are listed by user, since asking for an id that has gone is an error.
         options = ["--noheader", "--all", f"--user={self.user}", "--format=%i|%t|%j|%r|%P"]
         found = {}
         for line in self._call("squeue", *options).splitlines():
             job_id, code, name, reason, partitions = [*line.strip().split("|"), *[""] * 4][:5]
             if ids.get(name) in ("", job_id):
                 if "," in partitions and re.search(self.never_runs, reason):
-                    reason += f" in one of {partitions}"  # so it may yet run in another
+                    # The job may yet run in another partition, so the reason must stop matching
+                    # `never_runs`.
+                    reason += f" in one of {partitions}"
                 state = "held" if "held" in reason.lower() else _STATES.get(code, "ending")
                 found[name] = Job(job_id, state, "" if reason == "None" else reason)
         return found
@@ -141,7 +146,7 @@ class Slurm(BatchScheduler):
         self._call("scancel", *ids)
 
     def set_mail(self, job_id: str, address: str | None) -> bool:
-        # SLURM sends one or the other, according to the exit status.
+        # SLURM sends either END or FAIL, according to the exit status.
         mail = [f"MailUser={address}", "MailType=END,FAIL"] if address else ["MailType=NONE"]
         call(["scontrol", "update", f"JobId={job_id}", *mail])
         return True

@@ -15,7 +15,7 @@ QUICK = Policy(tick=0.005, first_poll=0.01, slowest_poll=0.05, surplus=0)
 
 
 def pool_of(asked, folder, policy, *more_shapes):
-    return JobPool(asked, "x", folder / "out", [asked.shape(), *more_shapes], {}, policy)
+    return JobPool(asked, "x", folder / "out", [asked.shape(), *more_shapes], policy)
 
 
 @pytest.fixture
