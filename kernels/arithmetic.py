@@ -20,7 +20,7 @@ Matrix = NDArray[Any]
 INFINITY = float("inf")
 
 ELEMENTARY: dict[Callable[[float], Any], Any] = {}
-"""Each elementary function below, with the NumPy function that compiled code calls for it."""
+"""Maps each elementary function below to the NumPy function that compiled code calls for it."""
 
 
 def _elementary(name: str, on_doubles: Any) -> Callable[[float], float]:
@@ -70,7 +70,7 @@ def _total(a: Vector) -> float:
 
 
 SUMS: dict[Callable[..., float], Callable[..., float]] = {dot: _dot, total: _total}
-"""With the loops that compiled code runs for them."""
+"""Maps `dot` and `total` to the loops that compiled code runs in their place."""
 
 
 def clock() -> float:
@@ -85,7 +85,7 @@ def is_finite(value: float) -> bool:
 
 @kernel
 def sign(value: float) -> float:
-    """1 from zero upward, else -1: a kink gets the gradient of one of its sides."""
+    """1 if `value` >= 0, else -1. It is never 0, so a kink gets the gradient of one side."""
     return 1.0 if value >= 0 else -1.0
 
 

@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 @cache
 def _of_scipy() -> Any:
-    """None where it shares NumPy's, as in conda's builds."""
+    """SciPy's own BLAS library, or None if SciPy shares NumPy's, as in conda's builds."""
     import_module("scipy.linalg")
     libraries = ThreadpoolController().select(user_api="blas").lib_controllers
     return next((one for one in libraries if Path(one.filepath).parent.name == "scipy.libs"), None)
@@ -24,7 +24,11 @@ def _of_scipy() -> Any:
 
 @contextmanager
 def scipy_in_one_thread() -> Iterator[None]:
-    """Around our own code only. Python threads may overlap in it, since none restores a 1."""
+    """Limit SciPy's BLAS to one thread within the block, which must not call users' code.
+
+    Several Python threads may be in such a block at once. One that finds the limit already set
+    changes nothing, so it cannot leave the limit behind when it ends.
+    """
     library = _of_scipy()
     if library is None or (count := library.get_num_threads()) == 1:
         yield

@@ -34,7 +34,7 @@ def forward(L: Matrix, b: Vector) -> None:
 
 @kernel
 def solve(L: Matrix, negatives: int, b: Vector) -> None:
-    """b ← A⁻¹b, given A's factor."""
+    """b ← A⁻¹b, where L is what `factor` made of A."""
     forward(L, b)
     for i in range(negatives):
         b[i] = -b[i]

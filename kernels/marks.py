@@ -17,6 +17,8 @@ Class = TypeVar("Class", bound=type)
 
 
 class Mode(NamedTuple):
+    """How a kernel is to be compiled. The decorators below explain the fields."""
+
     allocates: bool = False
     inline: bool = False
     lanewise: bool = False
@@ -25,7 +27,7 @@ class Mode(NamedTuple):
 
 FUNCTIONS: dict[Callable[..., Any], Mode] = {}
 STAND_INS: dict[Callable[..., Any], Callable[..., Any]] = {}
-"""Kernels that are compiled from other source than Python runs."""
+"""Maps a kernel to the function that is compiled in its place, where the two differ."""
 
 
 def kernel(function: Function) -> Function:
@@ -35,7 +37,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """Mark a kernel that takes parts: a call would copy each of their fields."""
+    """Mark a kernel to be inlined. Use it where a call would copy the fields of a component."""
     FUNCTIONS[function] = Mode(inline=True)
     return function
 
@@ -43,8 +45,9 @@ def inline_kernel(function: Function) -> Function:
 def lanewise(function: Function) -> Function:
     """Mark a kernel that is compiled to one pass of vector instructions, by ``lanes``.
 
-    It is one loop over the size of its last vector, which touches only element i of each and does
-    not branch. It may return sums that start from 0, each of which is added in a fixed order.
+    The kernel must be one loop over the size of its last vector. The loop may touch only element i
+    of each vector, and must not branch. It may return sums that start from 0, each of which is
+    added in a fixed order.
     """
 
     @wraps(function)
@@ -56,8 +59,11 @@ def lanewise(function: Function) -> Function:
 
 
 def streaming(function: Function) -> Function:
-    """As `lanewise`, for a loop that does so much with each element of long vectors that the
-    processor's own prefetching falls behind. On short ones, asking ahead costs a little."""
+    """Mark a `lanewise` kernel whose loop also prefetches its vectors.
+
+    Use it where the loop does so much with each element of long vectors that the processor's own
+    prefetching falls behind. On short vectors it costs a little.
+    """
     marked = lanewise(function)
     FUNCTIONS[marked] = Mode(lanewise=True, streaming=True)
     return marked
@@ -70,7 +76,7 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def part(named_tuple: Class) -> Class:
-    """Mark a `NamedTuple` whose public methods are kernels."""
+    """Mark a component: a `NamedTuple` whose public methods are kernels."""
     for name, member in vars(named_tuple).items():
         if isfunction(member) and not name.startswith("_"):
             inline_kernel(member)

@@ -13,7 +13,7 @@ _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, _POINTER, _POINTER, _SIZE, _POINT
 class Native(NamedTuple):
     """A compiled objective: its address, its parameters, and whether it can fail.
 
-    One that can fail sets ``data[0]`` when it does, and Python repeats the call to learn why.
+    A fallible objective sets ``data[0]`` when it fails. Python then repeats the call to learn why.
     """
 
     address: int
@@ -30,6 +30,7 @@ _function = cache(_PROTOTYPE)
 
 
 def _at(vector: Vector) -> int:
+    """The address of a vector's first element."""
     if not vector.flags.writeable:
-        return vector.ctypes.data  # which takes several times as long
+        return vector.ctypes.data  # This is several times slower, but works on a read-only array.
     return vector.size and ctypes.addressof(ctypes.c_char.from_buffer(vector.data))

@@ -1,4 +1,4 @@
-"""Runs kernels in Python with the very bits that their machine code gives.
+"""Runs kernels in Python so that they give exactly the bits that their machine code gives.
 
 Only sums can differ, so a `lanewise` kernel is run on whole vectors, and its terms are added in the
 order that ``compiler/lanes`` emits.
@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-WIDTH = 4  # doubles in a vector instruction
-CHAINS = 4  # independent vector sums, enough to hide the latency of an addition
+WIDTH = 4  # A vector instruction takes this many doubles.
+CHAINS = 4  # This many independent running sums hide the latency of an addition.
 
 IS_ON = ContextVar("IS_ON", default=False)
 
 
 def as_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call `function` in Python, with every sum added in the order that compiled code uses."""
     token = IS_ON.set(True)
     try:
         with np.errstate(all="ignore"):
@@ -26,12 +27,15 @@ def as_compiled(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def chain_count(sums: int) -> int:
-    """More sums than chains hide the latency by themselves, and fill the registers."""
+    """How many independent running totals to keep for each sum, in a loop with `sums` sums.
+
+    A loop with many sums gets one each: those already hide the latency, and fill the registers.
+    """
     return CHAINS if sums <= CHAINS else 1
 
 
-class _Whole:
-    """Stands for a vector of one element, which is all of `vector`."""
+class _WholeVector:
+    """Stands in for a vector. Its only element is all of `vector`, so one turn does the loop."""
 
     size = 1
 
@@ -46,11 +50,12 @@ class _Whole:
 
 
 def in_lanes(loop: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    """Run a `lanewise` loop on whole vectors, and add up its terms as compiled code would."""
     vectors = [each for each in arguments if isinstance(each, np.ndarray)]
     if not all(v.ndim == 1 and v.flags.contiguous and v.dtype.char in "d?" for v in vectors):
         return loop(*arguments)
     size = vectors[-1].size
-    terms = loop(*[_Whole(a[:size]) if isinstance(a, np.ndarray) else a for a in arguments])
+    terms = loop(*[_WholeVector(a[:size]) if isinstance(a, np.ndarray) else a for a in arguments])
     if isinstance(terms, tuple):
         return tuple(_total(each, chain_count(len(terms))) for each in terms)
     return None if terms is None else _total(terms, CHAINS)
@@ -66,7 +71,7 @@ def _total(terms: Any, chains: int) -> Any:
 
 
 def _running(terms: Any) -> Any:
-    """Unlike `sum`, this adds in turn."""
+    """Add `terms` strictly from first to last, which NumPy's `sum` does not."""
     return terms.cumsum(axis=0)[-1] if len(terms) else terms.sum(axis=0)
 
 

@@ -16,12 +16,12 @@ import numpy as np
 from .arithmetic import Number, Vector
 from .expressions import value_of
 
-_LINE = 64  # bytes: a vector instruction that straddles two cache lines costs double
-_BLOCK = 4096  # bytes that small arrays share
+_LINE = 64  # The bytes in a cache line. A vector instruction that straddles two costs double.
+_BLOCK = 4096  # Small arrays are cut from shared blocks of this many bytes.
 
 
 class Scalars:
-    """A declaration of mutable ``float``, ``int`` and ``bool`` fields; see `Storage.scalars`."""
+    """A subclass declares mutable ``float``, ``int`` and ``bool`` fields for `Storage.scalars`."""
 
 
 Declared = TypeVar("Declared", bound=Scalars)
@@ -33,7 +33,7 @@ class Storage:
     _block, _used = np.zeros(0, np.uint8), 0
 
     def reals(self, *shape: int) -> Vector:
-        """Zeros that start on a cache line. The system gives them memory once they are written."""
+        """Allocate zeros that start on a cache line. They take no memory until first written."""
         size = -(-8 * prod(shape) // _LINE) * _LINE
         if self._used + size > self._block.size:
             block = np.zeros(max(size, _BLOCK) + _LINE, np.uint8)
@@ -55,7 +55,7 @@ class Storage:
         return cast(Declared, np.zeros(1, _layout(cast(type, declaration)))[0])
 
     def number(self, value: float | str) -> Number:
-        """An option's value, which may be an expression such as "sqrt(3)"."""
+        """Convert an option's value to a number. It may be an expression such as "sqrt(3)"."""
         return value_of(value, float) if isinstance(value, str) else value
 
     def save(self, state: Any, file: BufferedIOBase) -> None:
@@ -66,7 +66,7 @@ class Storage:
             self._write(leaf, file)
 
     def load(self, state: Any, file: BufferedIOBase) -> None:
-        """Overwrite `state` with what `save` wrote for a state of the same build."""
+        """Overwrite `state` with what `save` wrote for a state of the same structure and sizes."""
         leaves = self._distinct_leaves(state)
         outline = self._outline(leaves)
         if file.read(len(outline)) != outline:
@@ -102,7 +102,10 @@ class Storage:
 
 @cache
 def _layout(declaration: type) -> np.dtype[Any]:
-    """Its records have their fields as attributes, like NumPy's own but several times faster."""
+    """The dtype of a record with the declared fields.
+
+    The fields are attributes, as in NumPy's own records, but several times faster to reach.
+    """
 
     def field(name: str) -> property:
         return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))

@@ -13,14 +13,14 @@ from .storage import Storage
 from .threads import MOST_THREADS, cut, given_threads, in_threads
 
 TILE = 4096
-"""Coordinates handled at a time, where several loops use them while they are in the cache."""
+"""Loops that use the same vectors take this many coordinates at a time, to stay in the cache."""
 LONG = 1 << 17
-"""From this size on a vector takes a megabyte, and a pass costs what its memory traffic does."""
+"""A vector of this size or more is long: it takes a megabyte, so memory limits a pass's speed."""
 _STRIPE = 4 * TILE  # the fewest numbers in a stripe
-_STRIPES_A_THREAD = 4  # the fewest that repay the start of a thread
+_STRIPES_A_THREAD = 4  # A thread is worth starting only for at least this many stripes.
 
-Task: TypeAlias = Callable[..., None]
-"""A kernel ``task(stripe, first, last, *arguments)`` that works on ``[first:last]``."""
+Work: TypeAlias = Callable[..., None]
+"""A kernel ``work(stripe, first, last, *arguments)`` that works on ``[first:last]``."""
 Loop: TypeAlias = Callable[..., Any]
 """A `lanewise` kernel."""
 Arguments: TypeAlias = tuple[Any, ...]
@@ -28,12 +28,12 @@ Arguments: TypeAlias = tuple[Any, ...]
 
 @part
 class Undivided(NamedTuple):
-    """`Stripes` with one thread and one stripe, which costs nothing."""
+    """Stands in for `Stripes` on a short vector: one stripe, one thread and no overhead."""
 
     size: int
 
-    def share(self, task: Task, arguments: Arguments) -> None:
-        task(0, 0, self.size, *arguments)
+    def share(self, work: Work, arguments: Arguments) -> None:
+        work(0, 0, self.size, *arguments)
 
     def apply(self, loop: Loop, arguments: Arguments) -> None:
         loop(*arguments)
@@ -45,33 +45,35 @@ class Undivided(NamedTuple):
 
 @part
 class Stripes(NamedTuple):
+    """Divides the indices below `size` into stripes, which `threads` threads share."""
+
     size: int
     width: int
-    """Of a stripe."""
+    """The number of indices in one stripe."""
     threads: int
     sums: Vector
-    """One for each stripe."""
+    """Room for the sum of each stripe."""
 
-    def share(self, task: Task, arguments: Arguments) -> None:
-        """Do `task` on every stripe."""
-        in_threads(self.threads, _take_stripes, (self, task, arguments))
+    def share(self, work: Work, arguments: Arguments) -> None:
+        """Do `work` on every stripe."""
+        in_threads(self.threads, _take_stripes, (self, work, arguments))
 
     def apply(self, loop: Loop, arguments: Arguments) -> None:
-        """``loop(*arguments)``."""
+        """Run ``loop(*arguments)``, stripe by stripe."""
         self.share(_apply, (loop, arguments))
 
     def sum(self, loop: Loop, arguments: Arguments) -> float:
-        """``loop(*arguments)``, for a loop that returns one sum."""
+        """Run ``loop(*arguments)`` stripe by stripe, and add up the sums that it returns."""
         self.share(_sum, (loop, arguments, self.sums))
         return total(self.sums)
 
 
 @inline_kernel
-def _take_stripes(thread: int, stripes: Stripes, task: Task, arguments: Arguments) -> None:
+def _take_stripes(thread: int, stripes: Stripes, work: Work, arguments: Arguments) -> None:
     count = stripes.sums.size
     for stripe in range(thread * count // stripes.threads, (thread + 1) * count // stripes.threads):
         first = stripe * stripes.width
-        task(stripe, first, min(first + stripes.width, stripes.size), *arguments)
+        work(stripe, first, min(first + stripes.width, stripes.size), *arguments)
 
 
 @inline_kernel
@@ -110,5 +112,5 @@ def for_vectors(n: int, storage: Storage) -> Undivided | Stripes:
 
 
 def for_rows(n: int, storage: Storage) -> Stripes:
-    """Stripes that are rows of an n by n matrix."""
+    """Divide the rows of an n by n matrix into stripes."""
     return _divide(n, -(-4 * _STRIPE // n), storage)

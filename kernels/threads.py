@@ -2,7 +2,7 @@
 
 Compiled, `in_threads` starts its threads and joins them again. With no pool left waiting, a process
 may fork at any time, and any number of Python threads may be solving at once. numba's own thread
-pools each lack one of the two.
+pools each fail on one of those two counts.
 """
 
 import os
@@ -24,11 +24,11 @@ def given_threads() -> int:
 
 
 def in_threads(count: int, work: Callable[..., None], arguments: tuple[Any, ...]) -> None:
-    """Call ``work(k, *arguments)`` for each k below `count`: compiled, all at the same time."""
+    """Call ``work(k, *arguments)`` for each k below `count`. Compiled, the calls run at once."""
     for k in range(count):
         work(k, *arguments)
 
 
 def cut(arguments: tuple[Any, ...], first: int, last: int) -> tuple[Any, ...]:
-    """`arguments`, with each vector among them cut down to ``[first:last]``, which it must have."""
+    """Return `arguments` with each vector sliced to ``[first:last]``. No bounds are checked."""
     return tuple(a[first:last] if isinstance(a, np.ndarray) else a for a in arguments)

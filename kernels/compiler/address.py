@@ -1,7 +1,7 @@
 """Compiles an objective's kernel to a C function, which any compiled solver can call.
 
 numba's ``cfunc`` adds a second call, and returns f through memory, at every evaluation. So it is
-used only where numba's internals are not known.
+used only with a version of numba whose internals are untested.
 """
 
 import math
@@ -14,35 +14,36 @@ from numba import extending, types
 
 from .cache import compile_cached
 from .linking import KNOWS_INTERNALS
+from .llvm import DOUBLE, WORD
 
-_DOUBLE = ir.DoubleType()
-_DOUBLES = _DOUBLE.as_pointer()
-_WORD = ir.IntType(64)
+_DOUBLES = DOUBLE.as_pointer()
 _VECTOR = types.float64[::1]
-_C_FUNCTION = ir.FunctionType(_DOUBLE, [_DOUBLES, _DOUBLES, _WORD, _DOUBLES, _WORD])
+_C_FUNCTION = ir.FunctionType(DOUBLE, [_DOUBLES, _DOUBLES, WORD, _DOUBLES, WORD])
 _C_KINDS = "float64(CPointer(float64), CPointer(float64), int64, CPointer(float64), int64)"
 
 
 def _vector(context: Any, builder: Any, data: Any, size: Any) -> Any:
     array = context.make_array(_VECTOR)(context, builder)
     context.populate_array(
-        array, data=data, shape=[size], strides=[_WORD(8)], itemsize=8, meminfo=None
+        array, data=data, shape=[size], strides=[WORD(8)], itemsize=8, meminfo=None
     )
     return array._getvalue()
 
 
 def _address(context: Any, kernel: Any) -> Any:
+    """An intrinsic that wraps `kernel` in a C function, and returns that function's address."""
+
     def emit(context: Any, outer: Any, signature: Any, arguments: Any) -> Any:
         from . import internals
 
         function = ir.Function(outer.module, _C_FUNCTION, outer.module.get_unique_name("objective"))
         function.linkage = "internal"
         builder, (x, g, n, data, size) = ir.IRBuilder(function.append_basic_block()), function.args
-        vectors = [_vector(context, builder, *parts) for parts in ((x, n), (g, n), (data, size))]
+        vectors = [_vector(context, builder, *pair) for pair in ((x, n), (g, n), (data, size))]
         is_ok, f, kind = internals.call(context, builder, kernel, (_VECTOR,) * 3, vectors)
         f = context.cast(builder, f, kind, types.float64)
-        builder.ret(builder.select(is_ok, f, _DOUBLE(float("nan"))))
-        return outer.ptrtoint(function, _WORD)
+        builder.ret(builder.select(is_ok, f, DOUBLE(float("nan"))))
+        return outer.ptrtoint(function, WORD)
 
     return types.int64(kernel), emit
 
@@ -51,7 +52,10 @@ _emit_address = extending.intrinsic(_address)
 
 
 class CompiledObjective:
-    """``f = function(x, g, n, data, size)`` at `address`. It is NaN if the kernel raises."""
+    """A kernel compiled to the C function ``f = function(x, g, n, data, size)``.
+
+    The function lies at `address`, and returns NaN if the kernel raises.
+    """
 
     def __init__(self, kernel: Callable[..., float], package: str) -> None:
         def locate() -> Any:

@@ -13,12 +13,12 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-_ENTRY_BYTES = 1 << 20  # more than most take
+_ENTRY_BYTES = 1 << 20  # Most entries of the cache are smaller than this.
 
 
 def _print(message: str) -> None:
@@ -26,11 +26,11 @@ def _print(message: str) -> None:
 
 
 announce: Callable[[str], None] = _print
-"""Told when a compilation starts. A process with no terminal of its own replaces it."""
+"""This is called when a compilation starts. A process with no terminal of its own replaces it."""
 
 
 class NotCompiled(Exception):
-    """The cache does not have it, and compiling was not allowed."""
+    """The function is not in the cache, and the caller did not allow compiling."""
 
 
 def compile_cached(
@@ -51,16 +51,17 @@ def compile_cached(
 
     linking.register_kernels()
     key = hashlib.sha256(f"{_platform()} {source_hash(package)} {variant}".encode()).hexdigest()
-    with _beside_the_source():
-        with suppress(OSError, RuntimeError):  # a home that is over its quota, or none
-            return _through(_users_folder() / key[:24], function, build, title, may_compile)
-        return _through(_temporary_folder() / key[:24], function, build, title, may_compile)
+    load = partial(_load_or_compile, function, build, title=title, may_compile=may_compile)
+    with _without_numba_cache_dir():
+        with suppress(OSError, RuntimeError):  # The home folder may be missing or over its quota.
+            return load(_users_folder() / key[:24])
+        return load(_temporary_folder() / key[:24])
 
 
-def _through(
-    entry: Path,
+def _load_or_compile(
     function: Callable[..., Any],
     build: Callable[..., Any],
+    entry: Path,
     title: str,
     may_compile: bool,
 ) -> Any:
@@ -98,17 +99,20 @@ def _through(
 
 
 def _require_room(folder: Path) -> None:
-    """Fail before compiling rather than after."""
+    """Raise an OSError if `folder` has no room for an entry, before time is spent compiling."""
     folder.mkdir(exist_ok=True)
     with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
         for _ in range(2):  # a write that only partly fits does not fail
             trial.write(os.urandom(_ENTRY_BYTES // 2))
-        os.fsync(trial.fileno())  # NFS tells of a quota only now
+        os.fsync(trial.fileno())  # NFS reports an exceeded quota only at this point.
 
 
 @contextmanager
-def _beside_the_source() -> Iterator[None]:
-    """Set NUMBA_CACHE_DIR aside, which would put an entry's code out of reach of its repair."""
+def _without_numba_cache_dir() -> Iterator[None]:
+    """Ignore NUMBA_CACHE_DIR within the block.
+
+    It would put the machine code outside the entry's folder, where a damaged copy is never cleared.
+    """
     from numba import config
 
     from . import linking

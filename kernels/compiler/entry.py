@@ -17,7 +17,7 @@ State = tuple[Any, ...]
 
 
 def _recall(context: Any, state: Any, room: Any) -> Any:
-    """The state in `room`, after writing `state` there unless it is None."""
+    """An intrinsic that stores `state` in `room`, unless it is None, and returns what is there."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = context.make_helper(builder, state, values[0])
@@ -34,12 +34,15 @@ _emit_recall = extending.intrinsic(_recall)
 
 
 def _words(state: Any) -> int:
-    """More than a state takes as machine values. An array has five, and two for each dimension."""
+    """An upper bound on the 64-bit words that `state` takes as machine values.
+
+    An array takes five words, and two more for each dimension.
+    """
     return sum(map(_words, state)) if isinstance(state, tuple) else 8 + 2 * np.ndim(state)
 
 
 class CompiledLoop:
-    """The kernel ``loop(state, a, b)``, for doubles a and b and any state of the example's type."""
+    """The kernel ``loop(state, a, b)``, compiled for doubles a, b and states like `example`."""
 
     def __init__(
         self,
@@ -64,7 +67,7 @@ class CompiledLoop:
         self._words = _words(example)
 
     def caller(self) -> Callable[[State, float, float], int]:
-        """``call(state, a, b)``, which is fast when `state` is the same object as last time."""
+        """Return ``call(state, a, b)``, which is fast if `state` is the same object as before."""
         enter, room = self._enter, np.empty(self._words, np.int64)
         last = None  # this also keeps alive the arrays that `room` points to
 
@@ -72,7 +75,9 @@ class CompiledLoop:
             nonlocal last
             news = None
             if state is not last:
-                news, last = state, None  # in case Ctrl-C comes between the next two lines
+                # `last` is cleared, since Ctrl-C may come after `room` is overwritten and before
+                # `last` is set.
+                news, last = state, None
             result: int = enter(news, room, a, b)
             last = state
             return result

@@ -41,7 +41,9 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     library = _Unfinished(target.target_context.codegen(), function.__name__)
     source = STAND_INS.get(function, function)
     contexts = (target.typing_context, target.target_context)
-    return compiler.compile_internal(*contexts, library, source, arguments, None, flags, {})
+    return compiler.compile_internal(
+        *contexts, library, source, arguments, return_type=None, flags=flags, locals={}
+    )
 
 
 @cache
@@ -75,7 +77,7 @@ def _template(function: Callable[..., Any], *receiver: Any) -> type:
 def call(context: Any, builder: Any, kernel: Any, kinds: Any, values: Any) -> tuple[Any, Any, Any]:
     """Emit a call, in a C function, to the kernel whose type is `kernel`.
 
-    Returns whether it raised nothing, its result, and the type of that.
+    Returns a flag that is true if the kernel raised nothing, its result, and the result's type.
     """
     compiled = _compile(kernel.templates[0].key[0], tuple(kinds))
     context.add_linking_libs([compiled.library])
@@ -85,6 +87,8 @@ def call(context: Any, builder: Any, kernel: Any, kinds: Any, values: Any) -> tu
 
 
 class _Methods(templates.AttributeTemplate):  # type: ignore[misc]
+    """Lets compiled code call the methods of a component, which are kernels."""
+
     key = types.BaseNamedTuple
 
     def generic_resolve(self, owner: Any, name: str) -> Any:

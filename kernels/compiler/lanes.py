@@ -17,12 +17,10 @@ from numba.core import cgutils
 
 from ..marks import FUNCTIONS, STAND_INS
 from ..ordered import WIDTH, chain_count
+from .llvm import DOUBLE, INT, POINTER, WORD
 
-_DOUBLE = ir.DoubleType()
-_WORD = ir.IntType(64)
-_INT = ir.IntType(32)
-_BYTES = ir.IntType(8).as_pointer()
-_AHEAD, _LINE = 320, 8  # elements: how far a `streaming` loop looks ahead, and a line of the cache
+# A `streaming` loop prefetches _AHEAD elements ahead, once for each cache line of _LINE elements.
+_AHEAD, _LINE = 320, 8
 
 
 def _operator(instruction: str, *condition: str, reflected: bool = False) -> Callable[..., Any]:
@@ -40,11 +38,11 @@ class Lanes:
         self.builder, self.value = builder, value
 
     def like(self, other: Any) -> Any:
-        """`other` as an operand, where it may be a constant."""
+        """Return `other` as an operand of this width. A constant is repeated in every lane."""
         if isinstance(other, Lanes):
             return other.value
         width = self.value.type.count
-        return ir.VectorType(_DOUBLE, width)([float(other)] * width)
+        return ir.VectorType(DOUBLE, width)([float(other)] * width)
 
     def select(self, a: Any, b: Any) -> "Lanes":
         return Lanes(self.builder, self.builder.select(self.value, self.like(a), self.like(b)))
@@ -71,8 +69,8 @@ class Lanes:
     __hash__ = None  # type: ignore[assignment]
 
 
-class _Stretch:
-    """Stands for a vector of one element, which is the `width` elements from `first` on."""
+class _Window:
+    """Stands in for a vector. Its one element is the `width` elements from `first` on."""
 
     def __init__(self, builder: Any, data: Any, first: Any, width: int) -> None:
         self._builder, self._kind = builder, ir.VectorType(data.type.pointee, width)
@@ -80,7 +78,7 @@ class _Stretch:
 
     def __getitem__(self, i: int) -> Lanes:
         builder, kind = self._builder, self._kind
-        if kind.element == _DOUBLE:
+        if kind.element == DOUBLE:
             return Lanes(builder, builder.load(self._place, align=8))
         flags = builder.load(self._place, align=1)
         return Lanes(builder, builder.icmp_unsigned("!=", flags, kind(None)))
@@ -90,7 +88,7 @@ class _Stretch:
 
 
 def suits(function: Callable[..., Any], kinds: Sequence[Any]) -> bool:
-    """Whether it is `lanewise`, and all its arrays are contiguous vectors of doubles or flags."""
+    """Whether `function` is `lanewise`, and gets only contiguous vectors of doubles or flags."""
     if not FUNCTIONS[function].lanewise:
         return False
     arrays = [kind for kind in kinds if isinstance(kind, types.Array)]
@@ -99,7 +97,10 @@ def suits(function: Callable[..., Any], kinds: Sequence[Any]) -> bool:
 
 
 def signature(function: Callable[..., Any], kinds: Sequence[Any]) -> Any:
-    """A kernel returns nothing, a sum or a tuple of sums. Empty vectors show which."""
+    """Give the kernel's numba signature.
+
+    A kernel returns nothing, a sum or a tuple of sums. Running it on empty vectors shows which.
+    """
     empty = (np.zeros(0) if isinstance(kind, types.Array) else 0.0 for kind in kinds)
     sums = STAND_INS[function](*empty)
     if isinstance(sums, tuple):
@@ -124,10 +125,10 @@ def emit(
         return [cgutils.alloca_once_value(builder, value) for value in initial]
 
     count = getattr(call.return_type, "count", 1)
-    zeros = [ir.VectorType(_DOUBLE, WIDTH)(None)] * count
+    zeros = [ir.VectorType(DOUBLE, WIDTH)(None)] * count
     chains = [variables(zeros) for _ in range(chain_count(count))]
     loop.repeat(chains)
-    wide, narrow = chains[0], variables([_DOUBLE(0)] * count)
+    wide, narrow = chains[0], variables([DOUBLE(0)] * count)
     if len(chains) > 1:
         wide = variables([pairwise(*map(builder.load, each)) for each in zip(*chains, strict=True)])
     loop.finish(len(chains) * WIDTH, wide, narrow)
@@ -141,13 +142,13 @@ def emit(
 
 def _across(builder: Any, vector: Any) -> Any:
     """(a + b) + (c + d) for the four lanes of `vector`."""
-    swapped = builder.shuffle_vector(vector, vector, ir.VectorType(_INT, WIDTH)([1, 0, 3, 2]))
+    swapped = builder.shuffle_vector(vector, vector, ir.VectorType(INT, WIDTH)([1, 0, 3, 2]))
     pairs = builder.fadd(vector, swapped)
-    return builder.fadd(*(builder.extract_element(pairs, _INT(k)) for k in (0, 2)))
+    return builder.fadd(*(builder.extract_element(pairs, INT(k)) for k in (0, 2)))
 
 
 class _Loop:
-    """Emits a kernel's body for a part of its range."""
+    """Emits a kernel's loop: `repeat` covers most of the elements, and `finish` the rest."""
 
     def __init__(
         self,
@@ -168,58 +169,62 @@ class _Loop:
                 self._arguments.append(context.cast(builder, value, kind, types.float64))
 
     def repeat(self, chains: list[list[Any]]) -> None:
-        """Take a vector of elements for each chain of sums in turn, while all fit."""
+        """Emit the main loop. Each turn adds WIDTH elements to each chain of running sums."""
         builder, stride = self._builder, WIDTH * len(chains)
-        last = builder.and_(self._size, _WORD(-stride))
-        with cgutils.for_range_slice(builder, _WORD(0), last, _WORD(stride)) as (index, _):
+        last = builder.and_(self._size, WORD(-stride))
+        with cgutils.for_range_slice(builder, WORD(0), last, WORD(stride)) as (index, _):
             for k, sums in enumerate(chains):
                 if self._is_streaming and k * WIDTH % _LINE == 0:
-                    self._fetch(builder.add(index, _WORD(k * WIDTH + _AHEAD)))
-                self._add(builder.add(index, _WORD(k * WIDTH)), WIDTH, sums)
+                    self._fetch(builder.add(index, WORD(k * WIDTH + _AHEAD)))
+                self._add(builder.add(index, WORD(k * WIDTH)), WIDTH, sums)
             body = builder.block
         _forbid_unrolling(body.terminator, builder.module)
 
     def _fetch(self, index: Any) -> None:
-        """Ask for this element of each vector, which is harmless if there is none."""
+        """Prefetch element `index` of each vector. An index past the end is harmless."""
         builder = self._builder
-        kind = ir.FunctionType(ir.VoidType(), [_BYTES, _INT, _INT, _INT])
+        kind = ir.FunctionType(ir.VoidType(), [POINTER, INT, INT, INT])
         fetch = builder.module.declare_intrinsic("llvm.prefetch", fnty=kind)
         for vector in self._arguments:
-            if vector.type != _DOUBLE:
-                place = builder.bitcast(builder.gep(vector, [index]), _BYTES)
-                builder.call(fetch, [place, _INT(0), _INT(3), _INT(1)])  # data, to read and keep
+            if vector.type != DOUBLE:
+                place = builder.bitcast(builder.gep(vector, [index]), POINTER)
+                # The three flags mean: for reading, keep in every cache, and data rather than code.
+                builder.call(fetch, [place, INT(0), INT(3), INT(1)])
 
     def finish(self, stride: int, wide: list[Any], narrow: list[Any]) -> None:
-        """Take what is left, a piece for each bit of its count: loops this short cost more.
+        """Emit code for the last elements, of which there are fewer than `stride`.
+
+        Each bit of their count gets one straight block of code, since a loop this short costs more.
 
         Whole vectors are added to the sums `wide`, and single elements in turn to `narrow`.
         """
         builder = self._builder
         while stride := stride // 2:
-            is_left = builder.icmp_unsigned("!=", builder.and_(self._size, _WORD(stride)), _WORD(0))
+            is_left = builder.icmp_unsigned("!=", builder.and_(self._size, WORD(stride)), WORD(0))
             with builder.if_then(is_left):
-                first = builder.and_(self._size, _WORD(-2 * stride))
+                first = builder.and_(self._size, WORD(-2 * stride))
                 for k in range(0, stride, WIDTH):
                     sums = wide if stride >= WIDTH else narrow
-                    self._add(builder.add(first, _WORD(k)), min(stride, WIDTH), sums)
+                    self._add(builder.add(first, WORD(k)), min(stride, WIDTH), sums)
 
     def _add(self, first: Any, width: int, sums: list[Any]) -> None:
         builder = self._builder
         for running, term in zip(sums, self._trace(first, width), strict=True):
-            parts = (builder.extract_element(term.value, _INT(k)) for k in range(width))
-            for part in [term.value] if width == WIDTH else parts:
-                builder.store(builder.fadd(builder.load(running), part), running)
+            elements = (builder.extract_element(term.value, INT(k)) for k in range(width))
+            for addend in [term.value] if width == WIDTH else elements:
+                builder.store(builder.fadd(builder.load(running), addend), running)
 
     def _trace(self, first: Any, width: int) -> Sequence[Lanes]:
+        """Run the kernel on stand-ins for `width` elements, and return the terms of its sums."""
         builder, stand_ins = self._builder, list[Any]()
         for argument in self._arguments:
-            if argument.type == _DOUBLE:
-                copies = ir.VectorType(_DOUBLE, width)(None)
+            if argument.type == DOUBLE:
+                copies = ir.VectorType(DOUBLE, width)(None)
                 for k in range(width):
-                    copies = builder.insert_element(copies, argument, _INT(k))
+                    copies = builder.insert_element(copies, argument, INT(k))
                 stand_ins.append(Lanes(builder, copies))
             else:
-                stand_ins.append(_Stretch(builder, argument, first, width))
+                stand_ins.append(_Window(builder, argument, first, width))
         stand_ins[self._last_vector].size = 1
         terms = self._function(*stand_ins)
         return [terms] if isinstance(terms, Lanes) else terms or []

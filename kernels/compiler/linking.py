@@ -1,4 +1,4 @@
-"""Makes kernels, and the methods of parts, callable from compiled code."""
+"""Makes kernels, and the methods of components, callable from compiled code."""
 
 import numba
 
@@ -6,7 +6,10 @@ from ..marks import FUNCTIONS
 
 _NEWEST_TESTED = (0, 68)
 KNOWS_INTERNALS = tuple(map(int, numba.__version__.split(".")[:2])) <= _NEWEST_TESTED
-"""A later numba may have changed them in a way that compiles, and gives wrong results."""
+"""Whether this version of numba is one whose internals we have tested.
+
+A later version may have changed them in a way that still compiles, but gives wrong results.
+"""
 
 if KNOWS_INTERNALS:
     from .internals import LOCK, only_loading, register

@@ -10,10 +10,7 @@ from numba.core import cgutils
 
 from .. import arithmetic, native
 from ..marks import FUNCTIONS, STAND_INS, kernel
-
-_DOUBLE = ir.DoubleType()
-_WORD = ir.IntType(64)
-_INT = ir.IntType(32)
+from .llvm import DOUBLE, INT, WORD, call_c
 
 
 def _replace(function: Callable[..., Any], compiled: Callable[..., Any]) -> None:
@@ -22,14 +19,12 @@ def _replace(function: Callable[..., Any], compiled: Callable[..., Any]) -> None
 
 def _clock(context: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        timespec = cgutils.alloca_once(builder, _WORD, size=2)
-        kind = ir.FunctionType(_INT, [_INT, timespec.type])
-        function = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
-        builder.call(function, [_INT(time.CLOCK_MONOTONIC), timespec])
+        timespec = cgutils.alloca_once(builder, WORD, size=2)
+        call_c(builder, "clock_gettime", INT(time.CLOCK_MONOTONIC), timespec)
         seconds, nanoseconds = (
-            builder.sitofp(builder.load(builder.gep(timespec, [_INT(k)])), _DOUBLE) for k in (0, 1)
+            builder.sitofp(builder.load(builder.gep(timespec, [INT(k)])), DOUBLE) for k in (0, 1)
         )
-        return builder.fadd(seconds, builder.fmul(nanoseconds, _DOUBLE(1e-9)))
+        return builder.fadd(seconds, builder.fmul(nanoseconds, DOUBLE(1e-9)))
 
     return types.float64(), emit
 
@@ -41,7 +36,7 @@ def _call(context: Any, address: Any, x: Any, g: Any, data: Any) -> Any:
             for kind, value in zip(signature.args[1:], arguments[1:], strict=True)
         )
         values = [x.data, g.data, x.nitems, data.data, data.nitems]
-        kind = ir.FunctionType(_DOUBLE, [value.type for value in values])
+        kind = ir.FunctionType(DOUBLE, [value.type for value in values])
         return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
 
     return types.float64(types.int64, x, g, data), emit

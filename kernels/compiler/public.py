@@ -1,4 +1,4 @@
-"""What ``internals`` does, by the interface that numba offers to extensions."""
+"""Does the work of ``internals`` through numba's public interface, for untested versions of it."""
 
 import inspect
 import threading
@@ -31,7 +31,10 @@ def register(function: Callable[..., Any]) -> None:
 
 
 class _Methods(templates.AttributeTemplate):  # type: ignore[misc]
-    """``overload_method`` alone would hide the field of that name in every other named tuple."""
+    """Lets compiled code call the methods of a component, each under an alias of its own.
+
+    ``overload_method`` with the plain name would hide a field of that name in other named tuples.
+    """
 
     key = types.BaseNamedTuple
 

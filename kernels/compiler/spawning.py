@@ -1,4 +1,4 @@
-"""Machine code for ``threads``, which calls on POSIX threads."""
+"""The compiled versions of the functions in ``threads``. They use POSIX threads."""
 
 from typing import Any
 
@@ -9,11 +9,9 @@ from numba.core import cgutils
 from .. import threads
 from ..marks import STAND_INS, inline_kernel
 from .linking import KNOWS_INTERNALS
+from .llvm import INT, POINTER, WORD, call_c
 
-_WORD = ir.IntType(64)
-_INT = ir.IntType(32)
-_POINTER = ir.IntType(8).as_pointer()
-_JOB = ir.LiteralStructType([_POINTER, _WORD, _WORD, _INT])
+_JOB = ir.LiteralStructType([POINTER, WORD, WORD, INT])
 _ARGUMENTS, _NUMBER, _THREAD, _REFUSED = range(4)
 
 
@@ -22,10 +20,10 @@ def _field(builder: Any, job: Any, field: int) -> Any:
 
 
 def _entry_point(context: Any, module: Any, work: Any, kinds: Any) -> Any:
-    """A C function that does one `_JOB`."""
+    """Emit the C function that a thread starts in. It calls `work` with one `_JOB`'s arguments."""
     from . import internals
 
-    kind = ir.FunctionType(_POINTER, [_JOB.as_pointer()])
+    kind = ir.FunctionType(POINTER, [_JOB.as_pointer()])
     entry = ir.Function(module, kind, module.get_unique_name("job"))
     entry.linkage = "internal"
     entry.attributes.add("noinline")
@@ -34,31 +32,26 @@ def _entry_point(context: Any, module: Any, work: Any, kinds: Any) -> Any:
     packed = builder.load(builder.bitcast(place, context.get_value_type(kinds).as_pointer()))
     values = [builder.load(_field(builder, job, _NUMBER)), *cgutils.unpack_tuple(builder, packed)]
     internals.call(context, builder, work, (types.int64, *kinds), values)
-    builder.ret(_POINTER(None))
+    builder.ret(POINTER(None))
     return entry
-
-
-def _call_c(builder: Any, name: str, *values: Any) -> Any:
-    kind = ir.FunctionType(_INT, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 def _in_threads(context: Any, count: Any, work: Any, arguments: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         entry = _entry_point(context, builder.module, work, arguments)
-        shared = builder.bitcast(cgutils.alloca_once_value(builder, values[2]), _POINTER)
+        shared = builder.bitcast(cgutils.alloca_once_value(builder, values[2]), POINTER)
         jobs = cgutils.alloca_once(builder, _JOB, size=threads.MOST_THREADS)
-        null = _POINTER(None)
+        null = POINTER(None)
         with cgutils.for_range(builder, values[0]) as loop:
             job = builder.gep(jobs, [loop.index])
             builder.store(shared, _field(builder, job, _ARGUMENTS))
             builder.store(loop.index, _field(builder, job, _NUMBER))
-            builder.store(_INT(1), _field(builder, job, _REFUSED))
+            builder.store(INT(1), _field(builder, job, _REFUSED))
             with builder.if_then(cgutils.is_true(builder, loop.index)):
                 thread = _field(builder, job, _THREAD)
-                refused = _call_c(builder, "pthread_create", thread, null, entry, job)
+                refused = call_c(builder, "pthread_create", thread, null, entry, job)
                 builder.store(refused, _field(builder, job, _REFUSED))
-        # This thread does the first job, and any for which the system refused another.
+        # This thread does the first job, and any job for which the system refused a new thread.
         with cgutils.for_range(builder, values[0]) as loop:
             job = builder.gep(jobs, [loop.index])
             refused = cgutils.is_true(builder, builder.load(_field(builder, job, _REFUSED)))
@@ -67,7 +60,7 @@ def _in_threads(context: Any, count: Any, work: Any, arguments: Any) -> Any:
                     builder.call(entry, [job])
                 with elsewhere:
                     thread = builder.load(_field(builder, job, _THREAD))
-                    _call_c(builder, "pthread_join", thread, null)
+                    call_c(builder, "pthread_join", thread, null)
         return context.get_dummy_value()
 
     return types.none(types.int64, work, arguments), emit
