@@ -55,16 +55,45 @@ PROBLEMS = Catalogue[Family](
 
 @public
 def problem(name: str, /, **options: Any) -> Problem:
-    """The built-in problem `name`, such as ``problem("ridge", n=30, a=9.33)``.
+    """Build one of the built-in problems.
 
-    `wolfepack list` shows the names and their options.
+    Parameters
+    ----------
+    name : str
+        The problem's name, such as "ridge" or "max_cut". ``wolfepack list`` shows them all.
+    **options
+        The problem's options, such as its number of variables `n`. ``wolfepack list NAME`` shows
+        them, with their defaults.
+
+    Returns
+    -------
+    Problem
+        The objective, with its standard start, bounds and minimum where it has them.
+
+    Raises
+    ------
+    InputError
+        If the name or an option is unknown, a value is out of range, or a data file is bad.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> maxq = wp.problem("maxq", n=4)
+    >>> maxq
+    <Problem of 4 variables>
+    >>> maxq.x0.tolist()
+    [1.0, 2.0, -3.0, -4.0]
+    >>> maxq.f_min
+    0.0
     """
     family = PROBLEMS[name]
     with located(name):
         chosen = family.parse(options)
         built = chosen.build()
     if any(getattr(chosen, key) for key in family.file_options()):
-        return built  # the file may have changed by the time that the call is repeated
+        # Such a problem is not pickled as this call, since its file may change before the call is
+        # repeated.
+        return built
     return made_by(partial(problem, name, **options), built, "fun", "smoothing")
 
 

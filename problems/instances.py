@@ -14,14 +14,18 @@ def generator(*key: int) -> np.random.RandomState:
     return np.random.RandomState(np.random.PCG64(key))
 
 
-def symmetric_normal(random: np.random.RandomState, count: int, order: int) -> Matrix:
-    """The symmetric parts of `count` standard normal matrices."""
-    A = random.standard_normal((count, order, order))
+def symmetric_normal(instance: int, count: int, order: int) -> Matrix:
+    """Draw `count` standard normal matrices A, and return (A + A')/2 for each."""
+    check_size(count * order**2, "n or order")
+    A = generator(instance).standard_normal((count, order, order))
     return (A + A.transpose(0, 2, 1)) / 2
 
 
 def check_unused(options: Options, given: str, *names: str) -> None:
-    """Refuse the options `names` of a random instance beside the data `given` in its place."""
+    """Raise if the file or data option `given` is set along with one of the options `names`.
+
+    Those options describe a random instance, so they would be silently ignored.
+    """
     if getattr(options, given) is not None:
         for name in names:
             if getattr(options, name) != type(options).model_fields[name].default:

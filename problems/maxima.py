@@ -5,7 +5,7 @@ below it (Asl (4.1.4)); mu = 0 is the maximum itself. Its derivatives by the pie
 weights. Every exponent is taken relative to the largest piece, so nothing overflows at any mu.
 
 Where many pieces all lie within mu of the largest, the mean is near 1 and its logarithm would keep
-few digits, enough to fall below the true minimum. There the mean's distance from 1 is summed.
+so few digits that f could fall below its true minimum. There the mean's distance from 1 is summed.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +30,8 @@ def expm1(z: Number) -> Number:
 @inline_kernel
 def larger(p: Number, q: Number, mu: Number) -> tuple[Number, Number]:
     """The smoothed max(p, q), and the weight of p."""
-    top, first = max(q, p), 1.0 * (p >= q)  # no branch: near a kink, none could be predicted
+    # This avoids a branch, which the processor could not predict near a kink.
+    top, first = max(q, p), 1.0 * (p >= q)
     if mu == 0:
         return top, first
     e = exp(-abs(p - q) / mu)
@@ -119,13 +120,14 @@ class MaxType(Family):
     def _smoothable(
         self, objective: Callable[[float], Objective], kind: type[Problem] = Problem, **known: Any
     ) -> Problem:
-        """The problem whose function is ``objective(mu)``, with the `known` keywords."""
+        """Build the problem of the function ``objective(mu)``, with the `known` keywords."""
 
         def unsmoothed(x: Vector) -> Any:
             return objective(0.0)(x)[0]
 
         def smoothing(mu: float) -> Objective:
-            return objective(max(mu, self.mu))  # which tends to this problem's own function
+            # As mu falls, this tends to the problem's own function.
+            return objective(max(mu, self.mu))
 
         problem = kind(objective(self.mu), smoothing=smoothing, **known)
         problem.record["unsmoothed"] = unsmoothed

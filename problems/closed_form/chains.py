@@ -15,7 +15,7 @@ _BLOCK = 1024
 
 
 def chain(link: Callable[[Number, Number, Number], Link]) -> Kernel:
-    """The kernel of Σ link(xᵢ, xᵢ₊₁, data[0]), which reads x once and writes g once.
+    """Make the kernel of Σ link(xᵢ, xᵢ₊₁, data[0]), which reads x once and writes g once.
 
     It adds in blocks: one running sum of 10⁸ like terms would lose eight digits. Assign the
     result to the name ``chained_<link>``, in the link's module.

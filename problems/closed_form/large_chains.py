@@ -46,7 +46,10 @@ def cb3_pieces(a: Number, b: Number) -> tuple[Number, Number, Number]:
 
 @inline_kernel
 def cb3_slopes(a: Number, b: Number, u: Number, v: Number, wr: Number) -> tuple[Number, Number]:
-    """The derivatives of the pieces weighted by u, v and w, where wr is w times the third."""
+    """The derivatives by a and b of the three pieces, summed with weights u, v and w.
+
+    `wr` is w times the third piece, which saves computing its exponential again.
+    """
     return 4 * u * a * a * a + 2 * v * (a - 2) - wr, 2 * u * b + 2 * v * (b - 2) + wr
 
 
@@ -80,7 +83,7 @@ def chained_cb3_2(x: Vector, g: Vector, data: Vector) -> Number:
     for i in range(x.size - 1):
         p, q, r = cb3_pieces(x[i], x[i + 1])
         P, Q, R = P + p, Q + q, R + r
-        g[i] = r  # saves a second exponential
+        g[i] = r  # Keeping r in g saves a second exponential below.
     f, u, v, w = largest_of_three(P, Q, R, data[0])
     for i in range(x.size - 1):
         by_a, by_b = cb3_slopes(x[i], x[i + 1], u, v, w * g[i])
@@ -105,7 +108,7 @@ class ChainedCb3Second(_Chained, MaxType):
 
 @inline_kernel
 def brown_power(a: Number, b: Number) -> Link:
-    """|a|^(b² + 1)."""
+    """|a|^(b² + 1), and its derivatives by a and by b."""
     reduced = abs(a) ** (b * b)
     term = abs(a) * reduced
     return term, (b * b + 1) * reduced * sign(a), 2 * b * term * log(abs(a)) if a != 0 else term

@@ -24,10 +24,12 @@ Function = Literal[
 ]
 # fmt: on
 
-_UNSMOOTHED = [0.0]  # the mu of a kernel that takes one
+_UNSMOOTHED = [0.0]  # A kernel that can be smoothed reads mu from here.
 
 
 class _Fixed(NamedTuple):
+    """A problem that has one size only."""
+
     kernel: Kernel
     start: Sequence[float] | Vector
     f_min: float
@@ -35,7 +37,7 @@ class _Fixed(NamedTuple):
 
 
 class _Scalable(NamedTuple):
-    """Its minimum is 0 at every size."""
+    """A problem that takes any size, with `n` as the default. Its minimum is always 0."""
 
     kernel: Kernel
     n: int

@@ -46,7 +46,7 @@ class MaxAffine(MaxType):
 
 
 def _optimum(B: Matrix, r: Vector) -> float | None:
-    """The least t with Bx − t <= r."""
+    """The minimum of f, which is the least t with Bx − t <= r, or None if there is none."""
     from scipy.optimize import linprog
 
     if len(B) <= B.shape[1]:  # some direction lowers every piece

@@ -97,7 +97,11 @@ class ModifiedRosenbrock(Family):
         return x
 
     def _minimum(self) -> float | None:
-        """Each odd variable but the last rests at 10, which splits f into independent pairs."""
+        """The minimum, or None for p < 1.
+
+        Each odd variable but the last rests at its bound of 10, which splits f into independent
+        pairs.
+        """
         if self.p < 1:
             return None
         pairs = (self.n - 1) // 2

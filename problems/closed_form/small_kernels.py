@@ -118,7 +118,10 @@ def hs78(x: Vector, g: Vector, data: Vector) -> Number:
 
 @kernel
 def cosine_and_sine(angle: Number) -> tuple[Number, Number]:
-    """In the precision of `angle`: the series at a small fraction of it, which is then doubled."""
+    """The cosine and sine of `angle`, in its own precision.
+
+    The angle is halved until Taylor's series converges fast, and the result is doubled back.
+    """
     if not is_finite(angle):
         return angle - angle, angle - angle
     halvings = 0
@@ -129,14 +132,15 @@ def cosine_and_sine(angle: Number) -> tuple[Number, Number]:
         s, term, k = s + term, -term * angle * angle / ((k + 1) * (k + 2)), k + 2
     c = sqrt(1 - s * s)
     for _ in range(halvings):
-        square = c * c + s * s  # 1 but for rounding, which would grow
+        # This is 1 but for rounding. Dividing by it keeps that error from growing.
+        square = c * c + s * s
         c, s = (c - s) * (c + s) / square, 2 * c * s / square
     return c, s
 
 
 @kernel
 def el_attar(x: Vector, g: Vector, data: Vector) -> Number:
-    """`data` has each t, followed by the value to fit there."""
+    """El-Attar's fit of a damped wave. `data` has each t, followed by the value to fit there."""
     f = 0.0
     fill(0.0, g)
     for i in range(0, data.size, 2):
@@ -192,7 +196,11 @@ def gill(x: Vector, g: Vector, data: Vector) -> Number:
 
 @kernel
 def steiner_2(x: Vector, g: Vector, data: Vector) -> Number:
-    """Each edge in `data` is a weight, a free point, and either another or −1 and a fixed point."""
+    """The weighted length of a tree.
+
+    Each edge is five numbers in `data`: its weight, the indices of its two ends, and two
+    coordinates. If the second index is −1, that end is fixed at those coordinates.
+    """
     m, f = x.size // 2, 0.0
     fill(0.0, g)
     for k in range(0, data.size, 5):

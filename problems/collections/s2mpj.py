@@ -20,7 +20,7 @@ from ..interface.box import Box
 from ..interface.errors import InputError
 
 _INSTALL = 'Install it with: pip install "wolfepack[cutest]"'
-_INFINITE = 1e20  # as a bound in a SIF file
+_INFINITE = 1e20  # In CUTEst's files, a bound this large means no bound.
 
 
 class Listing(NamedTuple):
@@ -29,10 +29,10 @@ class Listing(NamedTuple):
     base: str
     """The problem's name without a size."""
     type: str
-    """It is "u" for unconstrained, "b" for bounded, and "l" or "n" with other constraints."""
+    """The constraints: "u" for none, "b" for bounds, "l" for linear and "n" for nonlinear."""
     n: int
     arguments: tuple[float, ...] = ()
-    """What chooses this size; nothing for the default."""
+    """The arguments that give S2MPJ's class this size. The default size needs none."""
     has_bounds: bool = False
     m: int = 0
     """The number of general constraints."""
@@ -51,7 +51,7 @@ def _folder() -> Path:
 
 @cache
 def index() -> Mapping[str, Listing]:
-    """Every problem by name. One with no constraints has its other sizes too, as ``NAME_n``."""
+    """Every problem by name. Those without general constraints also come in sizes ``NAME_n``."""
     listings = {}
     with (_folder() / "probinfo_python.csv").open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
@@ -66,7 +66,7 @@ def index() -> Mapping[str, Listing]:
 
 
 def _run(path: Path, names: dict[str, Any]) -> dict[str, Any]:
-    """What a file defines, given `names` in place of its import of S2MPJ's library."""
+    """Run a file and return what it defines. `names` replace its import of S2MPJ's library."""
     source = path.read_text(encoding="utf-8").replace("from s2mpjlib import *", "", 1)
     exec(compile(source, path, "exec"), names)
     return names
@@ -94,7 +94,10 @@ def start(name: str) -> Vector:
 
 
 def unknown_minimum(name: str) -> None:
-    """A sweep asks for f_min before it times a run, so this is the moment to set up."""
+    """Return None, since no minimum is known, but load the problem first.
+
+    A sweep asks for f_min before it times a run, so the slow loading stays out of the run's time.
+    """
     load(name)
 
 
@@ -104,7 +107,10 @@ def bounds(name: str) -> Box:
 
 
 def constraints(name: str) -> Any:
-    """S2MPJ gives the Jacobian with the values, so the latest pair is kept."""
+    """The problem's general constraints, as one `NonlinearConstraint`.
+
+    S2MPJ computes the values and the Jacobian together, so the latest pair is cached.
+    """
     native = load(name)
 
     @lru_cache(maxsize=1)
@@ -135,7 +141,7 @@ def evaluate(name: str, x: Vector) -> tuple[float, Vector]:
     if np.isfinite(x).all():
         native = load(name)
         if not (len(getattr(native, "objgrps", ())) or hasattr(native, "H")):
-            return 0.0, np.zeros(n)  # it asks only for a feasible point
+            return 0.0, np.zeros(n)  # This problem has constraints but no objective.
         try:
             with np.errstate(all="ignore"):
                 f, g = native.fgx(x)

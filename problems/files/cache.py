@@ -11,7 +11,7 @@ Content = TypeVar("Content")
 
 
 def per_file(read: Callable[[Path], Content]) -> Callable[[str], Content]:
-    """`read`, called again only when the file has changed. What it returns must not be altered."""
+    """Cache `read` until the file changes. Callers share the result, so must not alter it."""
 
     @lru_cache(maxsize=8)
     def read_version(path: Path, version: tuple[int, ...]) -> Content:

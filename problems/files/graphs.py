@@ -18,7 +18,10 @@ _DIMACS_LINE = re.compile(
 
 
 def read_graph(path: Path) -> Entries:
-    """Each edge once, with row < column, in sorted order. Loops are in no cut, and are dropped."""
+    """Read a graph's edges: each once, with row < column, in sorted order.
+
+    Loops are dropped, since they are in no cut.
+    """
     text = read(path)
     first = next(data_lines(path, text), None)
     if first and _split(first)[0]:
@@ -32,7 +35,7 @@ def read_graph(path: Path) -> Entries:
         raise InputError(f"{path}: a graph's adjacency matrix is square, but this is {size}.")
     ends = np.sort([arcs.rows, arcs.columns], axis=0)
     edges = arcs._replace(rows=ends[0], columns=ends[1])
-    earlier, later = edges.twins()
+    earlier, later = edges.repeats()
     differ = edges.values[earlier] != edges.values[later]
     complaint = "this edge has another weight on line {}. The graph must be undirected."
     edges.refuse(path, earlier[differ], later[differ], complaint)
@@ -43,19 +46,19 @@ def read_graph(path: Path) -> Entries:
 
 
 def _split(line: Line) -> tuple[str, Line]:
-    """The word that begins a line of a DIMACS file, if this has one, and the rest of it."""
+    """Split a line into its DIMACS keyword, which is empty if it has none, and the rest."""
     word, rest = _DIMACS_LINE.findall(line.text)[0]
     return word.lower(), line._replace(text=rest)
 
 
 def _dimacs(lines: Iterator[Line]) -> Iterator[Line]:
-    """The lines of the same graph as an edge list. The weights of vertices are in no cut."""
-    parts = (part for part in map(_split, lines) if part[0] not in ("c", "n"))
-    for word, header in islice(parts, 1):
+    """Turn DIMACS lines into those of an edge list, without comments and weights of vertices."""
+    kept = ((word, rest) for word, rest in map(_split, lines) if word not in ("c", "n"))
+    for word, header in islice(kept, 1):
         if len(word) <= 1 or len(list(filter(is_number, header.cells()))) != 2:
             raise header.error('a DIMACS graph should begin with "p edge vertices edges".')
         yield header
-    for word, line in parts:
+    for word, line in kept:
         if word != "e":
             raise line.error('an edge of a DIMACS graph should be "e i j" or "e i j weight".')
         yield line
@@ -83,8 +86,8 @@ def _edge_list(path: Path, lines: Iterator[Line]) -> Entries:
         j.append(line.whole(cells[1], "the second vertex", 1, n) - 1)
         weights.append(line.real(cells[2]) if width == 3 else 1)
         numbers.append(line.number)
-    arcs = Entries((n, n), np.array(i), np.array(j), np.array(weights), np.array(numbers))
+    arcs = Entries((n, n), np.array(i), np.array(j), np.array(weights), lines=np.array(numbers))
     complaint = "this edge repeats the one on line {}. Give it once, with its whole weight."
     proper = arcs.select(arcs.rows != arcs.columns)
-    proper.refuse(path, *proper.twins(), complaint)
+    proper.refuse(path, *proper.repeats(), complaint)
     return arcs

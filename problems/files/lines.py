@@ -30,23 +30,26 @@ class Line(NamedTuple):
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.number}: {message}")
 
-    def cells(self, tabs_part: bool = False) -> list[str]:
-        """The cells between semicolons, commas or spaces. With `tabs_part`, each tab ends one."""
+    def cells(self, keep_empty: bool = False) -> list[str]:
+        """Split the line at its semicolons, commas, tabs or spaces.
+
+        A run of tabs counts as one separator, unless `keep_empty` asks for the empty cells in it.
+        """
         text = self.text
         separator: str | None
         if ";" in text:
             separator = ";"
         elif "\t" in text.strip() and not re.search(r",\s", text):
-            separator = "\t" if tabs_part else None
+            separator = "\t" if keep_empty else None
         else:
-            separator = "," if "," in text else "\t" if tabs_part and "\t" in text else None
+            separator = "," if "," in text else "\t" if keep_empty and "\t" in text else None
         if separator is None:
             return [cell.strip('"') for cell in text.split()] if '"' in text else text.split()
         try:
             row = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
         except csv.Error as error:
             raise self.error(f"cannot be split into cells ({error}).") from None
-        # Where semicolons part the cells, a comma is the decimal mark, unless points are too.
+        # Between semicolons a comma is the decimal mark, unless the line has decimal points too.
         mark = "." if separator == ";" and "." not in text else ","
         return [cell.strip().replace(",", mark) for cell in row]
 
@@ -88,14 +91,14 @@ def data_lines(path: Path, text: str) -> Iterator[Line]:
 
 
 def first_line(path: Path, lines: Iterator[Line], what: str) -> Line:
-    """The next of `lines`, which should hold `what`."""
+    """Return the next of `lines`. If there is none, the error says that `what` is missing."""
     if (line := next(lines, None)) is None:
         raise InputError(f"{path}: the file ends before {what}. Is it empty or cut short?")
     return line
 
 
 def counted(header: Line, lines: Iterator[Line], count: int, what: str) -> Iterator[Line]:
-    """The `count` lines that `header` promises, which must be all that are left."""
+    """Yield the remaining lines, and raise unless they are the `count` that `header` announces."""
     seen, line = 0, header
     for seen, line in enumerate(lines, 1):
         if seen > count:

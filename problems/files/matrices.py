@@ -41,7 +41,7 @@ def read_known_entries(path: Path) -> Entries:
 def known_entries(matrix: Matrix) -> Entries:
     """The entries of `matrix` that are not NaN."""
     rows, columns = np.nonzero(~np.isnan(matrix))
-    return Entries(matrix.shape, rows, columns, matrix[rows, columns], rows + 1)
+    return Entries(matrix.shape, rows, columns, matrix[rows, columns], lines=rows + 1)
 
 
 def _read(path: Path, gaps: bool) -> Matrix | Entries:
@@ -74,7 +74,7 @@ def _table(path: Path, text: str, gaps: bool) -> Matrix:
     headings = list(takewhile(_is_heading, lines))
     if not (lines := lines[len(headings) :]):
         raise InputError(f"{path}: there are no numbers in the file.")
-    table = [line.cells(tabs_part=gaps) for line in lines]
+    table = [line.cells(keep_empty=gaps) for line in lines]
     width = len(table[0])
     for line, cells in zip(lines, table, strict=True):
         if len(cells) != width:
@@ -85,7 +85,7 @@ def _table(path: Path, text: str, gaps: bool) -> Matrix:
     used = [k for k in range(width) if any(cells[k] for cells in table)]  # spreadsheets pad rows
     if not used:
         raise lines[0].error("there are no numbers in the file.")
-    names = headings[-1].cells(tabs_part=True) if headings else []
+    names = headings[-1].cells(keep_empty=True) if headings else []
     names = [names[k] for k in used] if len(names) == width else names
     table = [[cells[k] for k in used] for cells in table]
     _refuse_labels(lines[0], names, table)
@@ -108,7 +108,10 @@ def _is_heading(line: Line) -> bool:
 
 
 def _refuse_labels(line: Line, names: list[str], table: list[list[str]]) -> None:
-    """pandas numbers rows and columns from 0, and R from 1. Both leave the corner empty."""
+    """Raise if the first row or column looks like labels rather than entries.
+
+    pandas numbers rows and columns from 0, and R from 1. Both leave the corner empty.
+    """
     top, side = table[0], [cells[0] for cells in table]
     if _counts(top if top[0] else top[1:], 0):
         raise line.error("these look like column labels. Remove them, or write 0 as 0.0.")
@@ -127,11 +130,15 @@ def _refuse_labels(line: Line, names: list[str], table: list[list[str]]) -> None
 
 
 def _counts(cells: list[str], first: int) -> bool:
+    """Whether `cells` are the consecutive whole numbers from `first` on."""
     return len(cells) > 1 and all(cell == str(k) for k, cell in enumerate(cells, first))
 
 
 def _refuse_entry_list(line: Line, table: list[list[str]]) -> None:
-    """Ratings come as "user, item, rating", often with a time, which is no matrix with gaps."""
+    """Raise if the table looks like a list of entries rather than a matrix with gaps.
+
+    Ratings often come as "user, item, rating", sometimes with a time as a fourth column.
+    """
     width = len(table[0])
     if width in (3, 4) and len(table) > width and all((i + j).isdigit() for i, j, *_ in table):
         raise line.error(
@@ -142,7 +149,7 @@ def _refuse_entry_list(line: Line, table: list[list[str]]) -> None:
 
 
 def _refuse_mixed_marks(lines: list[Line]) -> None:
-    """Beside a decimal comma, 1.234 may mean 1234."""
+    """Raise if the file has both decimal commas and points, since 1.234 may then mean 1234."""
     comma = next((line for line in lines if ";" in line.text and "," in line.text), None)
     point = next((line for line in lines if "." in line.text), None)
     if comma and point:

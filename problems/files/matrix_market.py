@@ -1,11 +1,11 @@
 """Matrix Market files.
 
-scipy reads them, once each line has been checked and tidied here: on its own it takes "1,5" for
-1, stops at a comment among the entries, and allocates whatever the header asks for.
+scipy's reader is not used: it takes "1,5" for 1, stops at a comment among the entries, and
+allocates whatever the header asks for.
 """
 
-import io
 import re
+from array import array
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,16 +34,22 @@ class Entries(NamedTuple):
     lines: Vector
 
     def select(self, which: Vector) -> "Entries":
-        return Entries(self.shape, *(array[which] for array in self[1:]))
+        return Entries(self.shape, *(field[which] for field in self[1:]))
 
-    def twins(self) -> tuple[Vector, Vector]:
-        """The positions of the entries that share a place: each earlier one, and the later one."""
+    def repeats(self) -> tuple[Vector, Vector]:
+        """Find the entries that repeat a row and column.
+
+        Returns two arrays of positions: the earlier entry of each such pair, and the later one.
+        """
         order = np.lexsort((self.lines, self.columns, self.rows))
         same = (np.diff(self.rows[order]) == 0) & (np.diff(self.columns[order]) == 0)
         return order[:-1][same], order[1:][same]
 
     def refuse(self, path: Path, earlier: Vector, later: Vector, complaint: str) -> None:
-        """Raise `complaint`, with the earlier line put in, at the first of the `later` entries."""
+        """Raise `complaint` at the first line of the `later` entries, if there are any.
+
+        The ``{}`` in the complaint becomes the line of the matching `earlier` entry.
+        """
         if later.size:
             k = self.lines[later].argmin()
             line = Line(path, self.lines[later[k]], "")
@@ -56,42 +62,33 @@ def is_matrix_market(text: str) -> bool:
 
 def read_entries(path: Path, text: str) -> Entries:
     """The entries of a real matrix, with both triangles of a symmetric one."""
-    from scipy.io import mmread
-
     layout, field, symmetry = _banner(path, text)
     lines = data_lines(path, text)
     header = first_line(path, lines, "the matrix's size")
     m, n, count = _size(header, layout, symmetry)
     width = 1 if layout == "array" else 2 if field == "pattern" else 3
-    tidy, numbers = [], []
+    i, j, listed, numbers = array("q"), array("q"), array("d"), array("q")
     for line in counted(header, lines, count, "entries"):
         if len(cells := line.cells()) != width:
             form = ("one value", '"row column"', '"row column value"')[width - 1]
             raise line.error(f"an entry should be {form}, but this has {len(cells)} items.")
-        place = ""
         if layout == "coordinate":
-            place = f"{line.whole(cells[0], 'the row', 1, m)} "
-            place += f"{line.whole(cells[1], 'the column', 1, n)} "
-        tidy.append(f"{place}{1.0 if width == 2 else line.real(cells[-1])!r}\n")
+            i.append(line.whole(cells[0], "the row", 1, m) - 1)
+            j.append(line.whole(cells[1], "the column", 1, n) - 1)
+        listed.append(1.0 if width == 2 else line.real(cells[-1]))
         numbers.append(line.number)
 
-    # Asked for a general matrix, scipy keeps the entries in the order of their lines.
-    if layout == "coordinate":
-        source = f"%%MatrixMarket matrix coordinate real general\n{m} {n} {count}\n{''.join(tidy)}"
-        matrix = mmread(io.StringIO(source), spmatrix=False)
-        rows, columns, values = matrix.row, matrix.col, matrix.data
-    else:
-        source = f"%%MatrixMarket matrix array real {symmetry}\n{m} {n}\n{''.join(tidy)}"
+    rows, columns, values, at = (np.array(each) for each in (i, j, listed, numbers))
+    if layout == "array":  # The file lists the matrix, or its lower triangle, column by column.
         columns, rows = np.divmod(np.arange(m * n), m) if count == m * n else np.triu_indices(n)
-        values = mmread(io.StringIO(source), spmatrix=False)[rows, columns]
-    at = np.array(numbers, int)
+        values = values + 0.0  # This reads -0 as 0, as scipy does in this format.
     if symmetry == "symmetric":
         off = rows != columns
         rows, columns = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
         values, at = np.r_[values, values[off]], np.r_[at, at[off]]
-    entries = Entries((m, n), rows.astype(int), columns.astype(int), values, at)
+    entries = Entries((m, n), rows, columns, values, lines=at)
     advice = "Give each entry once, and one triangle of a symmetric matrix."
-    entries.refuse(path, *entries.twins(), "this entry repeats the one on line {}. " + advice)
+    entries.refuse(path, *entries.repeats(), "this entry repeats the one on line {}. " + advice)
     return entries
 
 
@@ -108,8 +105,8 @@ def _banner(path: Path, text: str) -> list[str]:
 
 
 def _size(header: Line, layout: str, symmetry: str) -> tuple[int, int, int]:
-    cells, form = header.cells(), "rows columns" + " entries" * (layout == "coordinate")
-    if len(cells) != len(form.split()):
+    form = "rows columns entries" if layout == "coordinate" else "rows columns"
+    if len(cells := header.cells()) != len(form.split()):
         raise header.error(f'the size should be given as "{form}".')
     m = header.whole(cells[0], "the number of rows", 1, LARGEST_ORDER)
     n = header.whole(cells[1], "the number of columns", 1, LARGEST_ORDER)

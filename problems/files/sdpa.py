@@ -24,7 +24,7 @@ class Program(NamedTuple):
     matrices: Vector
     """For each entry, the k of its Fₖ."""
     entries: Entries
-    """The upper triangles."""
+    """The entries of the upper triangles of all the Fₖ."""
 
 
 def read_program(path: Path) -> Program:
@@ -60,9 +60,9 @@ def read_program(path: Path) -> Program:
         raise line.error(
             f"the file ends with no entry for matrix {absent[0]} of {n}. Is it cut short?"
         )
-    entries = Entries((order, order), rows, columns, np.array(values), numbers)
+    entries = Entries((order, order), rows, columns, np.array(values), lines=numbers)
     complaint = "this entry repeats the one on line {}. Give one triangle of each matrix."
-    entries.refuse(path, *entries._replace(rows=matrices * order + rows).twins(), complaint)
+    entries.refuse(path, *entries._replace(rows=matrices * order + rows).repeats(), complaint)
     return Program(c, matrices, entries)
 
 
@@ -74,9 +74,8 @@ def _header(path: Path, lines: Iterator[Line], count: int, what: str) -> list[tu
         cells = list(takewhile(is_number, line.text.split()))
         found += [(line, cell) for cell in cells]
         if not cells or len(found) > count:
-            raise line.error(
-                f"{what} should be {count} number{'s' * (count > 1)}, not {len(found)}."
-            )
+            numbers = f"{count} numbers" if count > 1 else "1 number"
+            raise line.error(f"{what} should be {numbers}, not {len(found)}.")
     return found
 
 

@@ -1,4 +1,4 @@
-"""Derivatives by JAX or torch, in double precision. Neither is imported until it is called on."""
+"""Derivatives by JAX or torch, in double precision. Neither is imported until it is needed."""
 
 import warnings
 from collections.abc import Callable
@@ -23,10 +23,13 @@ class Automatic(NamedTuple):
 
 
 class Derivative:
-    """Of a vector: the pair of f and its gradient; or, for a constraint, either part alone."""
+    """Evaluates a user's JAX or torch function, or its derivative, at a NumPy vector."""
 
     def __init__(self, automatic: Automatic, fun: Callable[[Any], Any], kind: str = "pair") -> None:
-        """`kind` is "pair", "values" or "jacobian"."""
+        """`kind` says what a call returns.
+
+        It is "pair" for an objective's f and gradient, and "values" or "jacobian" for a constraint.
+        """
         self.automatic, self.fun, self.kind = automatic, fun, kind
         self._prepared: Callable[[Vector], Any] | None = None
 
@@ -43,33 +46,34 @@ class Derivative:
             self._prepared = (_by_jax if name == "jax" else _by_torch)(library, self)
         return self._prepared(x)
 
-    def parts(self, x: Any) -> list[Any]:
-        """What the user's function returns at a vector of its library, as a list."""
+    def outputs(self, x: Any) -> list[Any]:
+        """Call the user's function on a vector of its library, and list what it returns."""
         value = self.fun(shaped(x, self.automatic.shape))
         if self.kind == "pair" and (isinstance(value, tuple) or np.prod(np.shape(value)) != 1):
             library = self.automatic.library
             raise InputError(f'with jac="{library}", the objective should return one number.')
-        parts = list(value) if isinstance(value, list | tuple) else [value]
-        for part in parts:
-            if str(getattr(part, "dtype", "")).endswith(("float32", "float16")):
+        outputs = list(value) if isinstance(value, list | tuple) else [value]
+        for item in outputs:
+            if str(getattr(item, "dtype", "")).endswith(("float32", "float16")):
                 warnings.warn(
-                    f"A function returned {part.dtype} for an x in double precision, so expect no "
+                    f"A function returned {item.dtype} for an x in double precision, so expect no "
                     "more than six digits. Leave out the conversion.",
                     stacklevel=2,
                 )
-        return parts
+        return outputs
 
 
 def derivative(library: str, shape: Any, fun: Callable[[Any], Any], kind: str) -> Derivative:
+    """Rebuild a `Derivative` from a pickle. Stores name this function, so it must stay."""
     return Derivative(Automatic(library, shape), fun, kind)
 
 
 def _by_jax(jax: Any, wanted: Derivative) -> Callable[[Vector], Any]:
-    """It is compiled, unless its Python code looks at the values of x."""
+    """Build the function with JAX. It is compiled, unless its Python code needs the values of x."""
 
     def values(x: Any) -> Any:
-        parts = wanted.parts(x)
-        return jax.numpy.concatenate([jax.numpy.ravel(part) for part in parts]).astype(float)
+        outputs = wanted.outputs(x)
+        return jax.numpy.concatenate([jax.numpy.ravel(item) for item in outputs]).astype(float)
 
     plain = {
         "pair": jax.value_and_grad(lambda x: values(x)[0]),
@@ -93,13 +97,13 @@ def _by_jax(jax: Any, wanted: Derivative) -> Callable[[Vector], Any]:
 
 def _by_torch(torch: Any, wanted: Derivative) -> Callable[[Vector], Any]:
     def values(x: Any) -> Any:
-        parts = wanted.parts(x)
-        if x.requires_grad and not any(getattr(part, "requires_grad", False) for part in parts):
+        outputs = wanted.outputs(x)
+        if x.requires_grad and not any(getattr(item, "requires_grad", False) for item in outputs):
             raise InputError(
                 'with jac="torch", a function should compute its value from x by torch. One has '
                 "lost track of x, as by .item(), .detach(), .numpy() or torch.tensor([...])."
             )
-        return torch.cat([torch.as_tensor(part).reshape(-1) for part in parts])
+        return torch.cat([torch.as_tensor(item).reshape(-1) for item in outputs])
 
     def pair(x: Any) -> tuple[float, Vector]:
         (f,) = values(x.requires_grad_())
@@ -113,6 +117,7 @@ def _by_torch(torch: Any, wanted: Derivative) -> Callable[[Vector], Any]:
 
 
 def _in_doubles(torch: Any, function: Callable[[Any], Any], x: Vector) -> Any:
+    """Call `function` on x as a tensor, with torch's default type set to double for the call."""
     before = torch.get_default_dtype()
     torch.set_default_dtype(torch.float64)
     try:

@@ -40,7 +40,7 @@ def bound_arrays(bounds: Any) -> Box:
 
 
 def as_box(bounds: Any, n: int) -> Box | None:
-    """Checked bounds for `n` variables; None where none of them is finite."""
+    """Check `bounds` and expand them to `n` variables. Return None if no bound is finite."""
     sides = bound_arrays(bounds)
     if sides.lower.size not in (1, n):
         raise InputError(f"there are bounds for {sides.lower.size} variables, but x has {n}.")

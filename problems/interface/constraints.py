@@ -23,7 +23,7 @@ class Constraint(NamedTuple):
     lower: Vector
     upper: Vector
     matrix: Matrix | None = None
-    """If it is linear."""
+    """The matrix A of a linear constraint, or None for any other."""
 
     def values(self, x: Vector) -> Vector:
         if self.matrix is not None and self.matrix.shape[1] != x.size:
@@ -49,7 +49,7 @@ class Constraint(NamedTuple):
 
 
 def listed(given: Any) -> list[Any]:
-    """scipy takes one constraint, or a sequence of them."""
+    """Return the constraints as a list. As in scipy, they may be one or a sequence."""
     if isinstance(given, Mapping | str) or not isinstance(given, Iterable):
         return [] if given is None else [given]
     return list(given)
@@ -76,14 +76,15 @@ def _from_dict(name: str, given: Mapping[str, Any]) -> Constraint:
     fun, jac = _functions(given.get("fun"), given.get("jac"))
     upper = np.array([0 if kind == "eq" else np.inf])
     with_args = jac and (lambda x: jac(x, *args))
-    return Constraint(name, lambda x: fun(x, *args), with_args, np.zeros(1), upper)
+    return Constraint(name, lambda x: fun(x, *args), jac=with_args, lower=np.zeros(1), upper=upper)
 
 
 def _from_object(name: str, given: Any) -> Constraint:
     if not (hasattr(given, "lb") and (hasattr(given, "A") or hasattr(given, "fun"))):
+        advice = " Give it as bounds." if hasattr(given, "lb") else ""
         raise InputError(
-            f"should be a dict, a LinearConstraint or a NonlinearConstraint, not "
-            f"{type(given).__name__}." + " Give it as bounds." * hasattr(given, "lb")
+            "should be a dict, a LinearConstraint or a NonlinearConstraint, not "
+            f"{type(given).__name__}.{advice}"
         )
     if np.any(getattr(given, "keep_feasible", False)):
         warnings.warn(f"{name}: keep_feasible is ignored. Only bounds always hold.", stacklevel=2)
@@ -101,7 +102,7 @@ def _from_object(name: str, given: Any) -> Constraint:
         return Constraint(name, *_functions(given.fun, given.jac), lower, upper)
     if not np.isfinite(A := np.atleast_2d(_real(_dense(given.A), "A"))).all():
         raise InputError("A has an element that is not finite.")
-    return Constraint(name, A.dot, lambda x: A, lower, upper, A)
+    return Constraint(name, fun=A.dot, jac=lambda x: A, lower=lower, upper=upper, matrix=A)
 
 
 def _functions(fun: Any, jac: Any) -> tuple[Callable[..., Any], Callable[..., Any] | None]:
@@ -119,7 +120,11 @@ def _dense(matrix: Any) -> Any:
 
 
 def _real(value: Any, name: str) -> Vector:
-    """A copy, since a function may reuse its array. Truth values have no slope to follow."""
+    """Copy `value` to an array of doubles.
+
+    It is a copy because a function may reuse its array. Booleans are refused, since they give a
+    solver no slope to follow.
+    """
     try:
         if (array := np.asarray(value)).dtype.kind in "fiu":
             return np.array(array, float)

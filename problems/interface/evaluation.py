@@ -8,7 +8,8 @@ import numpy as np
 from ...kernels.arithmetic import Vector
 from .errors import InputError
 
-_RETURNED_FROM, _ALWAYS_MAPPED = 128 << 10, 32 << 20  # bytes: the range of glibc's mmap threshold
+# glibc's mmap threshold lies between these sizes in bytes.
+_RETURNED_FROM, _ALWAYS_MAPPED = 128 << 10, 32 << 20
 
 
 def evaluate(fun: Callable[[Vector], Any], x: Vector, g: Vector) -> float:
@@ -17,10 +18,10 @@ def evaluate(fun: Callable[[Vector], Any], x: Vector, g: Vector) -> float:
     try:
         f, gradient = result
     except (TypeError, ValueError):
-        raise InputError(
-            f"the objective should return (f, gradient), but returned {_describe(result)}."
-            + " If it gives f alone, pass jac=None." * isinstance(result, float | int | np.number)
-        ) from None
+        message = f"the objective should return (f, gradient), but returned {_describe(result)}."
+        if isinstance(result, float | int | np.number):
+            message += " If it gives f alone, pass jac=None."
+        raise InputError(message) from None
     copy_gradient(gradient, g)
     return f if type(f) is float else as_value(f)
 
@@ -37,14 +38,14 @@ def copy_gradient(gradient: Any, g: Vector) -> None:
 
 
 def value_only(result: Any) -> float:
-    """What an objective returned that is to give no gradient."""
+    """Convert the result of an objective that should return f alone."""
     if isinstance(result, tuple) and len(result) == 2:
         raise InputError("the objective returned two things. For (f, gradient), pass jac=True.")
     return as_value(result)
 
 
 def sparing_the_heap(fun: Callable[[Vector], Any], n: int) -> Callable[[Vector], Any]:
-    """`fun`, which holds on to its last result at the sizes where that saves time.
+    """Wrap `fun` so that its last result stays alive, at the sizes where that saves time.
 
     When all of a call's vectors are freed at once, malloc returns their memory to the system, and
     the next call waits for it to be mapped and cleared again.
@@ -62,7 +63,7 @@ def sparing_the_heap(fun: Callable[[Vector], Any], n: int) -> Callable[[Vector],
 
 
 def as_value(f: Any, name: str = "the objective's value") -> float:
-    """`f` as a float, if it is one real number in any wrapping."""
+    """Convert `f` to a float. It may be any real number, or an array that holds one."""
     if isinstance(f, float):
         return float(f)
     try:

@@ -28,11 +28,16 @@ class Formula:
         return Native(_compile_kernel(self.kernel).address, self.data)
 
     def __call__(self, x: Sequence[float] | Vector) -> tuple[float, Vector]:
-        point = np.ascontiguousarray(x, dtype=float)
-        if point.shape != (self.n,):
-            raise ValueError(f"x has shape {point.shape}, but the problem has {self.n} variables.")
-        g = np.empty(self.n)
+        point, g = as_vector(x, self.n), np.empty(self.n)
         return call(self.native().address, point, g, self.data), g
+
+
+def as_vector(x: Sequence[float] | Vector, n: int) -> Vector:
+    """Return `x` as a contiguous vector of doubles, or raise unless it has `n` elements."""
+    point = np.ascontiguousarray(x, dtype=float)
+    if point.shape != (n,):
+        raise ValueError(f"x has shape {point.shape}, but the problem has {n} variables.")
+    return point
 
 
 @cache
@@ -53,6 +58,7 @@ def native_form(fun: Callable[..., Any]) -> Native | None:
 
 @cache
 def _wrap_dispatcher(fun: Callable[..., Any]) -> Any:
+    """Wrap a user's numba function as a C function, or return None if that does not compile."""
     from numba import carray, cfunc, types
     from numba.core.errors import NumbaError
 
@@ -72,5 +78,6 @@ def _wrap_dispatcher(fun: Callable[..., Any]) -> Any:
     signature = types.float64(doubles, doubles, types.int64, doubles, types.int64)
     try:
         return cfunc(signature, error_model="numpy")(objective)
-    except NumbaError:  # it returns something unusual, which Python will convert or explain
+    # The function returns something unusual, which Python will convert or explain.
+    except NumbaError:
         return None

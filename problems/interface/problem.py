@@ -29,14 +29,17 @@ class Tracker(Protocol):
     """
 
     state: tuple[Vector, ...]
-    """All that it carries, changed in place, for checkpoints."""
+    """The arrays carried between points. They change in place, and checkpoints save them."""
     footprint: int
 
     def reset(self) -> None:
         """Forget any earlier run."""
 
     def __call__(self, x: Vector, mu: float) -> tuple[tuple[float, Vector], tuple[float, Vector]]:
-        """``(f, gradient)`` of the function, and of its smoothing, to far within their distance."""
+        """Return ``(f, gradient)`` for the function, and the same for its smoothing by `mu`.
+
+        Their errors are far smaller than the difference between the two.
+        """
 
 
 @public
@@ -51,6 +54,7 @@ class Problem:
     x0 : array_like, optional
         The problem's standard start.
     bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
+        Bounds on the variables. None or an infinity means that a side has no bound.
     f_min : float, optional
         The optimal value, from which a sweep computes ``gap``.
     n : int, optional
@@ -61,22 +65,49 @@ class Problem:
     smoothing : callable, optional
         ``smoothing(mu)`` returns a smooth function like `fun`, which tends to `fun` as the
         positive number mu tends to 0.
-    jac : True, None, callable, "jax" or "torch"
-        With None or a function that returns the gradient, `fun` returns f alone. With None, a
-        solver that needs gradients gets differences, and each call that they make is counted.
-        With a library's name, it differentiates `fun`, the smoothing and the constraints, and x has
+    jac : True, None, callable, "jax" or "torch", default True
+        Where the gradient comes from. With True, `fun` returns it. With any other value, `fun`
+        returns f alone. A callable ``jac(x)`` returns the gradient. With None, a solver that needs
+        gradients uses finite differences, and each call that those make is counted. With "jax" or
+        "torch", that library differentiates `fun`, the smoothing and the constraints, and x has
         the shape of `x0`, which may be a matrix or a dict of arrays.
-    convex : bool
-        Your word that f is convex, so that `auto` and `bundle` may certify a point with gradients
-        from anywhere. If f is not, they may then claim a false success.
-    constraints : dict, LinearConstraint, NonlinearConstraint, or a sequence of them
-        As for `scipy.optimize.minimize`. They need not be smooth.
+    convex : bool, default False
+        Declares that f is convex, so that `auto` and `bundle` may certify a point with gradients
+        from anywhere. If f is not convex, they may then claim a false success.
+    constraints : dict, LinearConstraint, NonlinearConstraint, or a sequence of them, optional
+        General constraints, as for `scipy.optimize.minimize`. They need not be smooth.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind. `x0` and `bounds` are checked when they are first used.
+
+    See Also
+    --------
+    problem : Build one of the built-in problems.
+    minimize : Minimise a problem.
 
     Notes
     -----
     With `n` given, each of `x0`, `bounds`, `constraints` and `f_min` may be a function of no
     arguments, which is called only if the value is needed. Planning a sweep then costs no memory
     or time.
+
+    Examples
+    --------
+    The objective returns its value and its gradient. This one is the distance from (1, 1) in the
+    1-norm, which has a kink at its minimiser.
+
+    >>> import numpy as np
+    >>> import wolfepack as wp
+    >>> def distance(x):
+    ...     return np.abs(x - 1).sum(), np.sign(x - 1)
+    >>> taxicab = wp.Problem(distance, x0=[3.5, -2.25], f_min=0)
+    >>> taxicab.n
+    2
+    >>> result = wp.minimize(taxicab, method="bfgs")
+    >>> result.x.round(3).tolist()
+    [1.0, 1.0]
     """
 
     def __init__(
@@ -126,7 +157,7 @@ class Problem:
         if is_deferred or as_constraints(constraints := listed(constraints)):
             self._constraints = constraints
         if bounds is not None and isinstance(bounds, Iterator):
-            bounds = list(bounds)  # such as zip(lower, upper), which can be read only once
+            bounds = list(bounds)  # An iterator such as zip(lower, upper) can be read only once.
         self.fun = fun
         self.smoothing = smoothing
         self.record = dict(record or ())
@@ -135,7 +166,7 @@ class Problem:
         self._x0, self._bounds, self._f_min = x0, bounds, f_min
         self._n: int | None = None if n is None else int(n)
         if bounds is None:
-            self.bounds = None  # the first use of a cached property is slow
+            self.bounds = None  # Setting it now avoids the slow first use of a cached property.
         if f_min is None:
             self.f_min = None
 
@@ -172,8 +203,8 @@ class Problem:
         value = _force(self._f_min)
         return None if value is None else as_value(value, "f_min")
 
-    # The rest is read through ``traits``. Like the attributes above,
-    # these names are in the fingerprints that stores hold.
+    # Other packages read the attributes below through ``traits``. Like the names above, their names
+    # are in the fingerprints that stores hold, so they must not change.
 
     _footprint = 0
     """Bytes that the problem's data and one evaluation take, apart from vectors of length n."""
@@ -190,7 +221,10 @@ class Problem:
     """Makes a `Tracker`, if the problem has one that is faster than `fun` and `smoothing`."""
 
     def _remarks(self, x: Vector) -> dict[str, Any]:
-        """What `minimize` adds to a result at `x`. An ``objection`` says why it is no success."""
+        """The fields that `minimize` adds to its result at `x`.
+
+        If one is named ``objection``, the result is no success, and that field says why.
+        """
         return {}
 
 
@@ -199,7 +233,7 @@ class Family(Options):
 
     @abstractmethod
     def build(self) -> Problem:
-        """The problem that these options choose. Long vectors are left until they are needed."""
+        """Build the problem for these options. Long vectors are not made until they are needed."""
 
 
 def _smoothed(automatic: Automatic, smoothing: Callable[[float], Any], mu: float) -> Derivative:

@@ -16,7 +16,7 @@ from .problem import Problem, Tracker
 
 
 def is_bounded(problem: Problem) -> bool:
-    """Bounds that are still to be computed are taken to be finite."""
+    """Whether any bound is finite. Bounds that are still to be computed count as finite."""
     return callable(problem._bounds) or problem.bounds is not None
 
 
@@ -31,7 +31,11 @@ def constraints(problem: Problem) -> list[Constraint]:
 
 
 def _of_vector(problem: Problem, constraint: Constraint) -> Constraint:
-    """A matrix applies to the vector of all variables, and so does a given jac's result."""
+    """Adapt a constraint written in JAX or torch to the flat vector that solvers use.
+
+    A linear constraint's matrix already applies to that vector, and so do the columns that a user's
+    own jac returns.
+    """
     assert problem._automatic
     if constraint.matrix is not None:
         return constraint
@@ -44,24 +48,28 @@ def _of_vector(problem: Problem, constraint: Constraint) -> Constraint:
 
 
 def shaped(problem: Problem, x: Vector) -> Any:
-    """`x` as the user's functions take it."""
+    """Reshape the flat vector `x` into the form that the user's functions take."""
     return shapes.shaped(x, problem._automatic.shape) if problem._automatic else x
 
 
 def flat(problem: Problem, x: Any) -> Any:
+    """Flatten variables that have the user's shape. This is the inverse of `shaped`."""
     automatic = problem._automatic
     return shapes.flattened(x, automatic.shape) if automatic and automatic.shape != (-1,) else x
 
 
 def constraint_count(problem: Problem) -> int:
-    """How many values they seem to have, with nothing called; n if they are still to be made."""
+    """Estimate the number of constraint values without calling any of the user's functions.
+
+    Constraints that are still to be made count as n values.
+    """
     if callable(problem._constraints):
         return problem.n
     return sum(len(c.lower if c.matrix is None else c.matrix) for c in constraints(problem))
 
 
 def with_constraints(problem: Problem, given: Any) -> Problem:
-    """The same problem, under these in place of its own, and so with no known minimum."""
+    """Copy `problem`, with the `given` constraints in place of its own, and no known minimum."""
     result = copy(problem)
     result._constraints, result.f_min = listed(given), None
     return result
@@ -81,7 +89,7 @@ def jac(problem: Problem) -> bool | Callable[[Vector], Any] | None:
 
 
 def with_objective(problem: Problem, fun: Callable[[Vector], Any], jac: Any = True) -> Problem:
-    """The same problem, evaluated in another way."""
+    """Copy `problem`, with `fun` and `jac` in place of its own."""
     result = copy(problem)
     result.fun, result._jac = fun, jac
     return result
@@ -108,7 +116,7 @@ def remarks(problem: Problem, x: Vector) -> dict[str, Any]:
 
 
 def fitted(problem: Problem, n: int, bounds: Any = None) -> Problem:
-    """`problem` for a start of `n` elements, within `bounds` if they are given."""
+    """Adapt `problem` to a start of `n` elements, and to `bounds` if they are given."""
     if problem._size() == n and bounds is None:
         return problem
     if problem._n not in (None, n) and not (problem._n == 1 and problem._x0 is None):

@@ -31,7 +31,7 @@ class AffineMap(ABC):
 
 
 class DenseMap(AffineMap):
-    """The map of the matrices C and A[0], A[1], …."""
+    """An `AffineMap` given by the dense matrices C and A[0], A[1], …."""
 
     def __init__(self, C: Matrix, A: Matrix) -> None:
         self.n, self.order, self.nbytes = len(A), len(C), C.nbytes + A.nbytes
@@ -57,7 +57,8 @@ class SparseMap(AffineMap):
         keys = np.r_[i * order + j, (j * order + i)[off]]
         pattern, place = np.unique(keys, return_inverse=True)
         both = (np.r_[values, values[off]], (place, np.r_[k, k[off]]))
-        matrices = sparse.csr_array(both, shape=(pattern.size, n + 1))  # one in each column
+        # Each column holds one matrix.
+        matrices = sparse.csr_array(both, shape=(pattern.size, n + 1))
         rows, columns = np.divmod(pattern, order)
         constant = matrices[:, [0]].toarray().ravel()
         starts = np.searchsorted(rows, np.arange(order + 1))
@@ -78,8 +79,8 @@ class SparseMap(AffineMap):
         X, weighted = np.empty(self._moving.size), Q * w
         step = max(1, _ELEMENTS_AT_ONCE // max(1, w.size))
         for first in range(0, X.size, step):
-            part = slice(first, first + step)
-            X[part] = np.einsum("ek,ek->e", weighted[self._rows[part]], Q[self._columns[part]])
+            span = slice(first, first + step)
+            X[span] = np.einsum("ek,ek->e", weighted[self._rows[span]], Q[self._columns[span]])
         products: Vector = self._transposed @ X
         return products
 

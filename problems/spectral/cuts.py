@@ -1,4 +1,4 @@
-"""From any dual point of Max-Cut: bounds on both sides of the relaxation, and a cut.
+"""Turns any point of Max-Cut's dual into a cut, and into bounds on the relaxation's value.
 
 With C = L/4, the relaxation maximises ⟨C, X⟩ over X ⪰ 0 with a unit diagonal. A cut is a vector s
 of signs, and its weight is s'Cs.
@@ -15,13 +15,16 @@ from .affine import Symmetric
 from .eigenpairs import Eigenpairs
 from .subspace import lower_bound
 
-_ROUNDING = 1e-12  # of the matrix's norm: more than the eigensolvers' error
+_ROUNDING = 1e-12  # This share of the matrix's norm exceeds the eigensolvers' error.
 _ASCENT_STEPS = 300
 _HYPERPLANES, _IMPROVED = 200, 10
 
 
 class Bounds(NamedTuple):
-    """cut_value <= the largest cut <= the relaxation, and primal_value <= that <= upper_bound."""
+    """A cut, and bounds on the relaxation's value.
+
+    cut_value <= primal_value <= the relaxation's value <= upper_bound.
+    """
 
     upper_bound: float
     primal_value: float
@@ -31,7 +34,7 @@ class Bounds(NamedTuple):
 
 
 def bounds(C: Symmetric, y: Vector, pairs: Eigenpairs) -> Bounds:
-    """Given the leading eigenpairs of C − Diag(y).
+    """Compute the bounds and a cut at y, where `pairs` are the leading eigenpairs of C − Diag(y).
 
     Adding λ₁ to every yᵢ makes y feasible, so Σyᵢ + nλ₁ is an upper bound whatever the penalty. At
     an optimum the leading eigenvectors span X, so they start an ascent over X = VV'.
@@ -47,11 +50,14 @@ def bounds(C: Symmetric, y: Vector, pairs: Eigenpairs) -> Bounds:
     cut = _round(C, V @ random.standard_normal((V.shape[1], _HYPERPLANES)))
     weight = float(cut @ (C @ cut))
     primal = max(primal, weight)  # ss' is feasible too
-    return Bounds(upper, primal, upper - primal, weight, cut)
+    return Bounds(upper, primal, certified_gap=upper - primal, cut_value=weight, cut=cut)
 
 
 def rank(n: int) -> int:
-    """Some optimal X has at most this rank (Pataki 1998). Above 32, more seldom pays."""
+    """How many eigenvectors to give `bounds`, for a graph of n vertices.
+
+    Some optimal X has a rank of at most √(2n) (Pataki 1998). More than 32 seldom help.
+    """
     return min(math.isqrt(2 * n), 32)
 
 
@@ -73,7 +79,7 @@ def _unit_rows(V: Matrix) -> Matrix:
 
 
 def _round(C: Symmetric, sides: Matrix) -> Vector:
-    """Goemans and Williamson's cuts by random hyperplanes; the best few are then improved."""
+    """Round to cuts by Goemans and Williamson's hyperplanes, improve a few, and give the best."""
     S = np.where(sides >= 0, 1.0, -1.0)
     leading = np.argsort(-np.einsum("ik,ik->k", S, C @ S), kind="stable")[:_IMPROVED]
     cut = max((_improve(C, S[:, k].copy()) for k in leading), key=lambda s: float(s @ (C @ s)))

@@ -21,14 +21,18 @@ class Eigenpairs(NamedTuple):
 
 
 class Ritz(NamedTuple):
-    """Approximate eigenpairs, from the largest down; their residuals, and the squared norms."""
+    """Approximate eigenpairs, largest first, their residuals, and the residuals' squared norms."""
 
     pairs: Eigenpairs
     residuals: Matrix
     squares: Vector
 
     def errors(self) -> Vector:
-        """About how far each value lies below its eigenvalue: the residual, or its square / gap."""
+        """Estimate how far each value lies below its eigenvalue.
+
+        The estimate is the residual's norm, or its square over the gap to the last value if that is
+        less.
+        """
         values, residuals = self.pairs.values, np.sqrt(self.squares)
         gaps = np.maximum(values - values[-1], np.maximum(residuals, np.finfo(float).tiny))
         errors: Vector = self.squares / gaps

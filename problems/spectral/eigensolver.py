@@ -22,13 +22,17 @@ from .eigenpairs import Eigenpairs
 DENSE_ORDER = 1000
 _FIRST_COUNT = 32
 _RESTARTS = 300
-_PANEL = 32  # columns of room for LAPACK's blocked loops
+_PANEL = 32  # LAPACK's blocked loops get this many columns of workspace.
 _TOLERANCE = 1e-13
-"""On the residuals, relative to the matrix's norm."""
+"""The tolerance on the residuals, relative to the matrix's norm."""
 
 
 def threads_for(order: int) -> AbstractContextManager[None]:
-    """Only on a large matrix does a call of LAPACK outlast the spinning of NumPy's threads."""
+    """A context that limits SciPy's BLAS to one thread, unless the matrix is large.
+
+    NumPy's threads spin for a while after each call, and compete with SciPy's. Only on a large
+    matrix does a call of LAPACK last long enough to gain from threads all the same.
+    """
     return scipy_in_one_thread() if order <= DENSE_ORDER else nullcontext()
 
 
@@ -50,7 +54,10 @@ def largest(W: Symmetric, count: int) -> Eigenpairs:
 
 
 def near_largest(W: Symmetric, most: int, reach: float, floor: float = -INFINITY) -> Eigenpairs:
-    """Of the `most` largest eigenpairs, at least those within `reach` of max(λ₁, floor)."""
+    """Find the eigenpairs within `reach` of max(λ₁, floor), but only the `most` largest.
+
+    The result may hold further eigenpairs too.
+    """
     if pairs := inverse_iteration.near_largest(W, most, reach, floor):
         return pairs
     order, count = W.shape[0], _FIRST_COUNT
@@ -75,9 +82,10 @@ def footprint(W: Symmetric, count: int) -> int:
 
 
 def _by_reduction(W: Matrix, most: int, reach: float, floor: float) -> Eigenpairs | None:
-    """All the values of the tridiagonal form, and only the vectors within reach, if they are few.
+    """Do as `near_largest`, by reducing W to tridiagonal form. Return None if that does not suit.
 
-    LAPACK's drivers must be told which they are to find before the values are known.
+    All the eigenvalues are found first, and then only the vectors within reach, if those are few.
+    LAPACK's own drivers must be told which to find before the values are known.
     """
     order = len(W)
     reflectors, d, e, tau, _ = lapack.dsytrd(W, lower=True, lwork=_PANEL * order)
@@ -95,7 +103,7 @@ def _by_reduction(W: Matrix, most: int, reach: float, floor: float) -> Eigenpair
 
 
 def _by_lanczos(W: Symmetric, count: int) -> Eigenpairs | None:
-    """None if so many eigenpairs are needed that a dense method is better."""
+    """Find the `count` largest eigenpairs by ARPACK, or return None if a dense method is better."""
     order = W.shape[0]
     bound = abs(W).sum(axis=1).max()
     if bound < np.finfo(float).tiny:
@@ -129,13 +137,14 @@ def _arpack(S: Symmetric, known: Eigenpairs, count: int) -> Eigenpairs | None:
     if values.size:
         matrix = S
         S = LinearOperator(S.shape, lambda v: matrix @ v - Q @ (values * (v @ Q)), dtype=float)
-    # Each search needs a start of its own: the last one has no part in the copies that it missed.
+    # Each search needs a new start, since the last one has nothing along the copies that it missed.
     start = generator(order, values.size).standard_normal(order)
     while 4 * (count + values.size) <= order:
         settings = {"ncv": _basis_size(count), "maxiter": _RESTARTS, "tol": _TOLERANCE}
         with suppress(ArpackError):
             return Eigenpairs(*eigsh(S, count, which="LA", v0=start, rng=0, **settings))
-        count = max(2 * count, _FIRST_COUNT)  # it converges once the whole cluster is asked for
+        # ARPACK converges once it is asked for the whole cluster.
+        count = max(2 * count, _FIRST_COUNT)
     return None
 
 

@@ -11,11 +11,11 @@ from ..files.cache import per_file
 from ..files.matrices import read_matrix
 from ..instances import check_size, check_unused, generator
 from ..interface.errors import InputError
+from ..interface.formula import as_vector
 from ..interface.options import File, Flag, Whole, option
 from ..interface.problem import Family, Problem
 from . import eigensolver
 from .family import RECORDED
-from .objective import as_vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class EigenvalueProduct(Family):
         check_size(order**3, "order")
         samples = generator(self.instance).standard_normal((2 * order, order))
         A = np.zeros((order, order))
-        for sample in samples:  # without BLAS, whose last digits differ between processors
+        for sample in samples:  # This avoids BLAS, whose last digits differ between processors.
             A += np.outer(sample, sample) / len(samples)
         return A
 

@@ -15,8 +15,8 @@ from scipy.linalg import lapack
 from ...kernels.arithmetic import Matrix, Vector
 from .affine import Symmetric
 
-_FULLEST_PIVOT = 1 / 25  # its entries, as a share of the rows that are left
-_LEAST_ROUND = 1 / 40  # its pivots, as such a share
+_FULLEST_PIVOT = 1 / 25  # A pivot's row may have entries in at most this share of the rows left.
+_LEAST_ROUND = 1 / 40  # A round must eliminate more than this share of the rows left.
 
 
 class Ordering(NamedTuple):
@@ -31,7 +31,10 @@ class Ordering(NamedTuple):
 
 
 def ordering(W: Symmetric) -> Ordering:
-    """It depends only on where W has entries, which along a run never changes."""
+    """Choose the order of elimination.
+
+    It depends only on where W has entries, which never changes along a run, so it is cached.
+    """
     return _ordering(W.indptr.tobytes(), W.indices.tobytes(), W.indices.dtype)
 
 
@@ -49,7 +52,7 @@ def _ordering(indptr: bytes, indices: bytes, dtype: np.dtype) -> Ordering:
 
 
 def _pivots(pattern: Symmetric) -> Vector:
-    """Rows of which no two meet, from the sparsest up."""
+    """Choose one round's pivots, sparsest first, so that no entry joins two of them."""
     entries = np.diff(pattern.indptr)
     free = entries <= min(_FULLEST_PIVOT * entries.size, np.median(entries))
     chosen = np.zeros(entries.size, bool)
@@ -65,12 +68,15 @@ class Factors(NamedTuple):
     """A positive definite matrix as L·D·L', in single precision."""
 
     rounds: list[tuple[Vector, Symmetric]]
-    """For each, its pivots and the columns of L below them."""
+    """For each round, its pivots and the columns of L below them."""
     core: Matrix
 
     @classmethod
     def of(cls, A: Symmetric, sizes: tuple[int, ...]) -> Self | None:
-        """Of a matrix whose rows are in order already. None if it is not positive definite."""
+        """Factorise A, or return None if it is not positive definite.
+
+        A's rows must be in the order of elimination, and `sizes` counts the pivots of each round.
+        """
         rounds, A = [], A.astype(np.float32)
         for size in sizes:
             pivots, beside = A.diagonal()[:size], A[:size, size:]

@@ -27,6 +27,7 @@ class EigenvalueType(MaxType):
     def _spectral(
         self, fun: Spectral, x0: Vector, exact: bool = True, dual: type[PenaltyDual] = PenaltyDual
     ) -> Problem:
+        """Build the problem of `fun`. `exact` says that its penalty is known to be large enough."""
         fun, affine = replace(fun, top=self.top), fun.affine
         recorded = max(RECORDED, self.top or 0)
         problem = self._smoothable(

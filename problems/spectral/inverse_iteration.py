@@ -21,16 +21,16 @@ _MOST_ORDER, _MOST_CORE = 20_000, 3000
 _STEPS = 120
 _BLOCK, _MOST_BLOCKS = 24, 4
 _PASSES = 40
-_SLOW = 0.25  # the share of its error that a pass may leave before the block grows
+_SLOW = 0.25  # The block grows if a pass leaves more than this share of the error.
 
 # These are relative to the matrix's norm.
 _MOST_REACH = 1e-4
-_LEAST_MARGIN = 3e-6  # of the shift above λ₁: single precision allows no less
+_LEAST_MARGIN = 3e-6  # Single precision needs the shift to be at least this far above λ₁.
 _TOLERANCE = 3e-13
 
 
 def near_largest(W: Symmetric, most: int, reach: float, floor: float) -> Eigenpairs | None:
-    """As `eigensolver.near_largest`, or None where another method is better."""
+    """Do as `eigensolver.near_largest`, or return None where another method is better."""
     if not _suits(W):
         return None
     norm = float(abs(W).sum(axis=1).max())
@@ -38,7 +38,7 @@ def near_largest(W: Symmetric, most: int, reach: float, floor: float) -> Eigenpa
         return None
     rows, rounds = elimination.ordering(W)
     W = (W[rows][:, rows] if rounds else W) / norm
-    pairs = _iterate(W, rounds, most, reach / norm, floor / norm)
+    pairs = _iterate(W, rounds, most, reach=reach / norm, floor=floor / norm)
     return pairs and Eigenpairs(pairs.values * norm, pairs.vectors[np.argsort(rows)])
 
 

@@ -50,7 +50,7 @@ class MatrixCompletion(EigenvalueType):
             raise InputError(f"rank = {self.rank}: a {m} x {n} matrix has at most {min(m, n)}.")
         check_size(4 * m * n, "rows or columns")
         X, whole = np.zeros((m, n)), 0.0
-        for _ in range(self.rank):  # without BLAS, whose last digits differ between processors
+        for _ in range(self.rank):  # This avoids BLAS, whose last digits differ between processors.
             u, v = (random.standard_normal(size) / math.sqrt(size) for size in (m, n))
             X += np.outer(u, v)
             whole += math.hypot(*u) * math.hypot(*v)
@@ -67,7 +67,8 @@ def _dual(known: Entries) -> tuple[Spectral, float]:
     diagonal = np.arange(m + n)
     k = np.r_[np.zeros(m + n, int), 1 : b.size + 1]
     values = np.r_[-np.ones(m + n), np.ones(b.size)]
-    affine = SparseMap(m + n, b.size, k, np.r_[diagonal, i], np.r_[diagonal, m + j], values)
+    rows, columns = np.r_[diagonal, i], np.r_[diagonal, m + j]
+    affine = SparseMap(order=m + n, n=b.size, k=k, i=rows, j=columns, values=values)
     bound = min(math.fsum(np.sqrt(np.bincount(index, b * b))) for index in (i, j))
     return Spectral(affine, b), bound
 

@@ -11,18 +11,20 @@ from ..files.cache import per_file
 from ..files.graphs import read_graph
 from ..files.matrix_market import Entries
 from ..instances import check_size, check_unused, generator
+from ..interface.formula import as_vector
 from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
 from . import cuts, eigensolver
 from .affine import SparseMap
 from .family import EigenvalueType
-from .objective import PenaltyDual, Spectral, as_vector, scatter
+from .objective import PenaltyDual, Spectral, scatter
 
 
 class CutDual(PenaltyDual):
     """The dual of Max-Cut's relaxation, which also gives a primal value and a cut."""
 
-    _latest: tuple[bytes, cuts.Bounds] | None = None  # a sweep asks for each field in turn
+    # The latest bounds are cached, since a sweep asks for each of their fields in turn.
+    _latest: tuple[bytes, cuts.Bounds] | None = None
 
     def _bounds_at(self, x: Vector) -> cuts.Bounds:
         y = as_vector(x, self.n)
@@ -72,7 +74,8 @@ class MaxCut(EigenvalueType):
         C = affine.apply(np.zeros(n))
         size = abs(C).sum() / n or 1.0
         start = C.diagonal() + 0.1 * size * scatter(n)
-        problem = self._spectral(Spectral(affine, np.ones(n), penalty), start, penalty > n, CutDual)
+        fun = Spectral(affine, np.ones(n), penalty)
+        problem = self._spectral(fun, start, exact=penalty > n, dual=CutDual)
         assert isinstance(problem, CutDual)
         problem.record |= {name: partial(problem._field, name) for name in cuts.Bounds._fields}
         return problem
@@ -89,7 +92,7 @@ class MaxCut(EigenvalueType):
         chosen = places[places < pairs].astype(int)
         firsts = np.cumsum(np.arange(n))  # column j + 1 of the upper triangle starts at firsts[j]
         j = np.searchsorted(firsts, chosen, side="right")
-        return Entries((n, n), chosen - firsts[j - 1], j, np.ones(j.size), j)
+        return Entries((n, n), chosen - firsts[j - 1], j, values=np.ones(j.size), lines=j)
 
 
 def _dual(graph: Entries) -> SparseMap:
@@ -98,7 +101,8 @@ def _dual(graph: Entries) -> SparseMap:
     degrees = np.bincount(i, weights, n) + np.bincount(j, weights, n)
     k = np.r_[np.zeros(i.size + n, int), vertices + 1]
     values = np.r_[-weights / 4, degrees / 4, np.ones(n)]
-    return SparseMap(n, n, k, np.r_[i, vertices, vertices], np.r_[j, vertices, vertices], values)
+    rows, columns = np.r_[i, vertices, vertices], np.r_[j, vertices, vertices]
+    return SparseMap(order=n, n=n, k=k, i=rows, j=columns, values=values)
 
 
 _dual_of_file = per_file(lambda path: _dual(read_graph(path)))

@@ -1,6 +1,6 @@
 """The largest eigenvalue of a random affine matrix."""
 
-from ..instances import check_size, generator, symmetric_normal
+from ..instances import symmetric_normal
 from ..interface.options import Whole, option
 from ..interface.problem import Problem
 from .affine import DenseMap
@@ -22,6 +22,5 @@ class MaxEigenvalue(EigenvalueType):
     instance: Whole = option(0, "Which random instance.", ge=0)
 
     def build(self) -> Problem:
-        check_size((self.n + 1) * self.order**2, "n or order")
-        matrices = symmetric_normal(generator(self.instance), self.n + 1, self.order)
+        matrices = symmetric_normal(self.instance, self.n + 1, self.order)
         return self._spectral(Spectral(DenseMap(matrices[0], matrices[1:])), scatter(self.n))

@@ -9,13 +9,14 @@ from scipy import sparse
 
 from ...kernels.arithmetic import INFINITY, Vector
 from ..instances import generator
+from ..interface.formula import as_vector
 from ..interface.problem import Problem
 from . import eigensolver
 from .affine import AffineMap, Symmetric
 from .eigenpairs import Eigenpairs
 
 _NEGLIGIBLE = 40  # a piece this many mu below the largest has a weight under 1e-17
-_LARGEST_ENTRY = 1e150  # the eigensolvers form squares
+_LARGEST_ENTRY = 1e150  # The eigensolvers form squares, which larger entries would overflow.
 _RADIUS = 1e-4
 
 
@@ -45,7 +46,7 @@ class Spectral:
             return self.from_eigenpairs(y, self.eigenpairs(W))
 
     def matrix(self, y: Vector) -> Symmetric | None:
-        """W(y), unless y is not finite or W is about to overflow."""
+        """Return W(y), or None if y is not finite or W is large enough to overflow."""
         with np.errstate(all="ignore"):
             W = self.affine.apply(y)
         largest = np.abs(W.data if sparse.issparse(W) else W).max(initial=0)
@@ -108,12 +109,8 @@ class PenaltyDual(Problem):
 
 
 def scatter(n: int) -> Vector:
-    """A fixed, small, random vector. Symmetric starts have multiple eigenvalues, so are kinks."""
+    """A fixed, small, random vector to start from.
+
+    A symmetric start would have multiple eigenvalues, and so lie on a kink.
+    """
     return 0.1 * generator(0, n).standard_normal(n)
-
-
-def as_vector(x: Vector, n: int) -> Vector:
-    y = np.ascontiguousarray(x, dtype=float)
-    if y.shape != (n,):
-        raise ValueError(f"x has shape {y.shape}, but the problem has {n} variables.")
-    return y

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.arithmetic import Vector
 from ..files.cache import per_file
 from ..files.sdpa import read_program
-from ..instances import check_size, check_unused, generator, symmetric_normal
+from ..instances import check_unused, symmetric_normal
 from ..interface.errors import InputError
 from ..interface.options import File, Real, Whole, option
 from ..interface.problem import Problem
@@ -56,17 +56,19 @@ class Sdp(EigenvalueType):
         return self._spectral(Spectral(affine, c, penalty), scatter(c.size), exact)
 
     def _random(self) -> tuple[AffineMap, Vector, float | None]:
-        check_size((self.n + 1) * self.order**2, "n or order")
-        F = symmetric_normal(generator(self.instance), self.n + 1, self.order)
+        F = symmetric_normal(self.instance, self.n + 1, self.order)
         F[1] = np.eye(self.order)
         return DenseMap(F[0], F[1:]), np.trace(F[1:], axis1=1, axis2=2) / self.order, 1.0
 
 
 @per_file
 def _dual_of_file(path: Path) -> tuple[AffineMap, Vector, float | None]:
-    """The map, the costs, and the primal trace if it is fixed: Σ uᵢFᵢ = I makes it c'u."""
+    """Read a program's map, its costs, and its primal trace, which is None unless it is fixed.
+
+    If Σ uᵢFᵢ = I for some u, the trace is fixed at c'u.
+    """
     c, k, ((order, _), i, j, values, _) = read_program(path)
-    affine = SparseMap(order, c.size, k, i, j, values)
+    affine = SparseMap(order, n=c.size, k=k, i=i, j=j, values=values)
     if (u := affine.identity_combination()) is None:
         return affine, c, None
     # Rounding away the error of u gives the same penalty on every processor.

@@ -8,10 +8,11 @@ from scipy import linalg
 
 from ...kernels.arithmetic import Matrix, Vector
 from ..interface.errors import InputError
+from ..interface.formula import as_vector
 from ..interface.options import Whole, option
 from ..interface.problem import Family, Problem
 from .eigensolver import threads_for
-from .objective import as_vector, scatter
+from .objective import scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class _Radius:
         return float(abs(values[k])), by_X.ravel()
 
     def eigenvalues(self, x: Vector) -> Vector:
-        """From the largest modulus down; of a conjugate pair, the upper one comes first."""
+        """The eigenvalues, largest modulus first. Of a conjugate pair, the upper comes first."""
         if (A := self._closed_loop(x)) is None:
             return np.full(len(self.F), complex(math.nan, math.nan))
         values: Vector = linalg.eigvals(A)

@@ -20,18 +20,26 @@ from .affine import Symmetric
 from .eigenpairs import Eigenpairs, Ritz, rayleigh_ritz
 
 PROBES = 4
-_PROBE_GAIN = 30.0  # times √order: a probe shows a missed vector unless 30 times unlucky
-_IMPROVEMENT = 0.01  # on the warm start's error, which tells how far f moves from point to point
-_SINGLE = 1e-10  # the least error, relative to the spectrum's width, for a single-precision filter
+# A filter must amplify the top by this times √order. A probe then shows a missed vector, unless it
+# has 30 times less along that vector than is usual.
+_PROBE_GAIN = 30.0
+# The error should fall to this share of the warm start's error, which shows how far f moves from
+# point to point.
+_IMPROVEMENT = 0.01
+# A filter may use single precision if the allowed error exceeds this share of the spectrum's width.
+_SINGLE = 1e-10
 _ROUNDING = 1e-16
-_COLUMNS = 32  # filtered at a time, so that they stay in the cache
+_COLUMNS = 32  # This many columns are filtered at a time, so that they stay in the cache.
 _MOST_DEGREE = 300
 _PASSES = 30
 _POWER_STEPS = 6
 
 
-class Demand(NamedTuple):
-    """What it takes to know mu·log Σ exp(λᵢ/mu) over the `top` largest eigenvalues."""
+class Accuracy(NamedTuple):
+    """How many eigenvalues are needed, and how accurately, to evaluate a smoothed maximum.
+
+    That maximum is mu·log Σ exp(λᵢ/mu), over the `top` largest eigenvalues.
+    """
 
     mu: float
     top: int
@@ -60,22 +68,25 @@ class Demand(NamedTuple):
 
 
 def block_size(wanted: int) -> int:
-    """Spare vectors widen the gap below the wanted ones, and so shorten the filter."""
+    """How many vectors to keep in order to find `wanted` eigenpairs.
+
+    Spare vectors widen the gap below the wanted ones, and so shorten the filter.
+    """
     return wanted + max(12, wanted // 3)
 
 
-def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eigenpairs | None:
-    """Improve the columns of V, and grow them to at most `most`, until they meet the `demand`.
+def refine(W: Symmetric, V: Matrix, most: int, seed: int, accuracy: Accuracy) -> Eigenpairs | None:
+    """Improve the columns of V, and grow them to at most `most`, until they reach `accuracy`.
 
     The result is None if they do not converge.
     """
     order, random, floor = W.shape[0], generator(0, seed), lower_bound(W)
     ritz, probed, crowd = rayleigh_ritz(W, V), False, -math.inf
-    errors = demand.errors(ritz)
-    allowed = min(max(_IMPROVEMENT * errors.sum(), demand.tight), demand.loose)
+    errors = accuracy.errors(ritz)
+    allowed = min(max(_IMPROVEMENT * errors.sum(), accuracy.tight), accuracy.loose)
     allowed = max(allowed, _ROUNDING * abs(floor))
     for _ in range(_PASSES):
-        (values, V), error, wanted = ritz.pairs, errors.sum(), demand.count(ritz.pairs.values)
+        (values, V), error, wanted = ritz.pairs, errors.sum(), accuracy.count(ritz.pairs.values)
         size, missing = V.shape[1], min(block_size(wanted), most) - V.shape[1]
         if probed and error <= allowed and (missing <= 0 or size >= wanted + PROBES):
             return ritz.pairs
@@ -85,11 +96,12 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
         fresh = random.standard_normal((order, max(PROBES, min(missing, size))))
         needed = polynomial.degree(values[0], _PROBE_GAIN * math.sqrt(order))
         fresh = polynomial.apply(fresh, min(needed, _MOST_DEGREE))
-        probed, level = needed <= _MOST_DEGREE, _crowd(W, V, fresh)
+        probed, level = needed <= _MOST_DEGREE, _crowd_level(W, V, fresh)
         if polynomial.degree(level, _PROBE_GAIN) < needed and probed:
-            probed, crowd = False, level  # so the next filter damps the crowd
+            probed, crowd = False, level  # The next filter will damp the crowd.
         elif error > allowed and level < crowd:
-            crowd = -math.inf  # all above it are in the block, and the errors lie below
+            # Everything above the crowd is in the block by now, and the errors lie below it.
+            crowd = -math.inf
         if error > allowed:
             faulty = float(errors @ values[: errors.size] / error)
             degree = polynomial.degree(faulty, 2 * math.sqrt(error / allowed))
@@ -97,22 +109,22 @@ def refine(W: Symmetric, V: Matrix, most: int, seed: int, demand: Demand) -> Eig
         # A filter that must be so long has a cluster at the end of the block, so the block grows.
         keep = min(most, size + max(missing, PROBES if needed > _MOST_DEGREE else 0))
         ritz = rayleigh_ritz(W, np.hstack([V, fresh]), keep)
-        errors = demand.errors(ritz)
+        errors = accuracy.errors(ritz)
     return None
 
 
-def _crowd(W: Symmetric, V: Matrix, probes: Matrix) -> float:
-    """A level above which the probes found as many directions outside V as there are probes.
+def _crowd_level(W: Symmetric, V: Matrix, probes: Matrix) -> float:
+    """A level above which the probes found a *crowd*: one direction outside V for each probe.
 
     If the filter lifts that level too, there may be more such directions, and a higher one hidden
     among them. That happens when the block ends in a stray vector from far down the spectrum.
     """
-    outside = np.linalg.qr(probes - V @ (V.T @ probes))[0]  # scipy's would wake a second BLAS
+    outside = np.linalg.qr(probes - V @ (V.T @ probes))[0]  # scipy's QR would wake a second BLAS.
     return float(np.linalg.eigvalsh(outside.T @ (W @ outside))[0])
 
 
 def lower_bound(W: Symmetric) -> float:
-    """A number below every eigenvalue: Gershgorin's, after a scaling that nearly is the best."""
+    """A number below every eigenvalue: Gershgorin's bound, after a nearly optimal scaling."""
     diagonal, magnitudes = W.diagonal(), abs(W)
     shift = diagonal.max() + 0.1 * magnitudes.data.max(initial=0) + np.finfo(float).tiny
     added, v = shift - diagonal - abs(diagonal), np.ones(W.shape[0])
@@ -137,8 +149,8 @@ class _Filter:
 
     def apply(self, V: Matrix, degree: int) -> Matrix:
         firsts = range(0, V.shape[1], _COLUMNS)
-        parts = [self._apply(V[:, k : k + _COLUMNS], degree) for k in firsts]
-        return np.asarray(np.hstack(parts), float)
+        blocks = [self._apply(V[:, k : k + _COLUMNS], degree) for k in firsts]
+        return np.asarray(np.hstack(blocks), float)
 
     def _apply(self, V: Matrix, degree: int) -> Matrix:
         V = np.ascontiguousarray(V, self._doubled.dtype)

@@ -1,4 +1,4 @@
-"""An eigenvalue function and its smoothing along one run, from one warm eigensolve a point."""
+"""Follows an eigenvalue function and its smoothing along a run, with warm-started eigensolves."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,7 @@ from .eigenpairs import Eigenpairs
 from .objective import Spectral
 
 LEAST_ORDER = 300
-"""Below this, LAPACK from cold is as fast."""
+"""A smaller matrix gets no tracker, since LAPACK is as fast on it without a warm start."""
 
 
 class SpectralTracker:
@@ -52,13 +52,13 @@ class SpectralTracker:
             V = generator(0, order).standard_normal(
                 (order, min(subspace.block_size(1), self._most))
             )
-        pairs, demand = None, subspace.Demand(mu, self._fun.count)
+        pairs, accuracy = None, subspace.Accuracy(mu, self._fun.count)
         if self._fun.count < self._most:
-            pairs = subspace.refine(W, V, self._most, calls, demand)
+            pairs = subspace.refine(W, V, self._most, seed=calls, accuracy=accuracy)
         if pairs is None:
             pairs = eigensolver.largest(W, max(self._most, self._fun.count))
         # The block shrinks slowly: at a poor trial point one eigenvalue stands alone.
-        wanted = subspace.block_size(demand.count(pairs.values))
+        wanted = subspace.block_size(accuracy.count(pairs.values))
         size = min(max(wanted, size - 1), pairs.values.size, self._most)
         self._vectors[:size], self._counts[:] = pairs.vectors[:, :size].T, (size, calls + 1)
         return pairs

@@ -39,7 +39,7 @@ def test_a_walk_of_long_and_short_steps_agrees_with_the_whole_spectrum(mu):
 def test_an_eigenvalue_whose_vector_is_orthogonal_to_the_warm_start_is_found(seed, rise):
     values = np.r_[np.zeros(10), -np.linspace(0.05, 5, 989), rise]
     W, V = sparse.diags_array(values, format="csr"), np.eye(1000, 22)
-    pairs = subspace.refine(W, V, 40, seed, subspace.Demand(1e-6, 20))
+    pairs = subspace.refine(W, V, 40, seed, subspace.Accuracy(1e-6, 20))
     assert pairs.values[0] == pytest.approx(rise, abs=1e-7)
 
 
@@ -49,14 +49,16 @@ def test_an_eigenvalue_above_a_crowd_is_found_though_the_block_ends_far_below(se
     values = np.r_[-60, np.zeros(398), 0.3]
     W, V = sparse.diags_array(values, format="csr"), np.eye(400, 37)[:, 1:]
     V[[0, 36], -1] = np.sqrt(0.5)
-    pairs = subspace.refine(W, V, 41, seed, subspace.Demand(0.15, 29))
+    pairs = subspace.refine(W, V, 41, seed, subspace.Accuracy(0.15, 29))
     assert pairs.values[0] == pytest.approx(0.3, abs=3e-3)
 
 
 def test_the_long_first_steps_of_a_run_need_no_cold_eigensolve(small, monkeypatch):
     """They bring a crowd of new eigenvalues above the block, and those below must converge too."""
     found, refine = [], subspace.refine
-    monkeypatch.setattr(subspace, "refine", lambda *a: found.append(refine(*a)) or found[-1])
+    monkeypatch.setattr(
+        subspace, "refine", lambda *a, **k: found.append(refine(*a, **k)) or found[-1]
+    )
     wp.minimize(wp.problem("max_cut", n=1500, density=5 / 1500), options={"max_evaluations": 20})
     assert len(found) > 15
     assert None not in found
