@@ -1,4 +1,8 @@
-"""Which cells of a Dataset hold a run, and which only repeat one."""
+"""Reading a sweep's Dataset: which cells hold a run, and which only repeat one.
+
+A *cell* is one combination of labels. It may be pending or skipped. If a solver ignores an axis, as
+``bfgs`` ignores ``memory``, its one run is repeated in every cell along that axis.
+"""
 
 import itertools
 import json
@@ -23,14 +27,16 @@ Event = str | Sequence[str] | xr.DataArray
 SUCCESS = tuple(status.name for status in Status if status.success or status is Status.finished)
 FAULTS = (Status.error.name, Status.crashed.name)
 UNUSABLE = (*FAULTS, Status.infeasible.name)
-"""Statuses of runs whose values no comparison counts."""
+"""No comparison counts the values of a run that has one of these statuses."""
 OBJECTIVES = ("f", "gap")
-"""Results that mean something else for each problem, and nothing at an infeasible point."""
+"""These results do not compare between problems, and mean nothing at an infeasible point."""
 BLOCK_NUMBERS = 1 << 19
+"""How many numbers of one variable are in memory at a time, when a Dataset is read in blocks."""
 _NO_EVENT = "expected statuses, or a condition such as ds.gap < 1e-8."
 
 
 def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Return the variable `name`, or raise an error that says how to get it."""
     if not isinstance(ds, xr.Dataset):
         raise InputError(
             f"expected a Dataset, as from wolfepack.open_results, not {type(ds).__name__}."
@@ -43,16 +49,17 @@ def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def grid(ds: xr.Dataset) -> list[str]:
-    """The dimensions that tell cells apart."""
+    """Return the dimensions that tell cells apart. A recorded vector has further ones."""
     return [str(dim) for dim in variable(ds, "status").dims]
 
 
 def others(ds: xr.Dataset, *dims: str) -> list[str]:
+    """Return the dimensions of the `grid` that are not among `dims`."""
     return [dim for dim in grid(ds) if dim not in dims]
 
 
 def dimensions(ds: xr.Dataset, dim: Dims) -> list[str]:
-    """`dim` as a list, without those of which ``.sel`` has left a single label."""
+    """Check the names in `dim`, and list those that ``.sel`` has not reduced to one label."""
     if dim is ...:
         return grid(ds)
     names, known = [dim] if isinstance(dim, str) else list(dict.fromkeys(dim)), grid(ds)
@@ -63,7 +70,7 @@ def dimensions(ds: xr.Dataset, dim: Dims) -> list[str]:
 
 
 def status_names(statuses: str | Sequence[str]) -> list[str]:
-    """Of one status or several, each a name or a `Status`."""
+    """Check one status or several, each a name or a `Status`, and return their names."""
     given: Any = [statuses] if isinstance(statuses, str | Status) else statuses
     if not isinstance(given, Collection) or not all(isinstance(s, str | Status) for s in given):
         raise InputError(_NO_EVENT)
@@ -75,7 +82,7 @@ def status_names(statuses: str | Sequence[str]) -> list[str]:
 
 
 def ended(ds: xr.Dataset, statuses: str | Sequence[str]) -> xr.DataArray:
-    """Where the status, whether it is a name or a code, is one of `statuses`."""
+    """Mark the cells whose status, which may be held as a name or a code, is in `statuses`."""
     status, names = variable(ds, "status"), status_names(statuses)
     as_codes = status.dtype.kind in "iuf"
     found: xr.DataArray = status.isin([int(Status[name]) for name in names] if as_codes else names)
@@ -83,7 +90,7 @@ def ended(ds: xr.Dataset, statuses: str | Sequence[str]) -> xr.DataArray:
 
 
 def coded(ds: xr.Dataset) -> xr.Dataset:
-    """`ds` with each status as its code, which takes one byte where its name takes 72."""
+    """Replace each status by its code, which takes one byte where its name takes 72."""
 
     def codes(status: Any) -> Any:
         found = np.zeros(status.shape, np.int8)
@@ -98,12 +105,12 @@ def coded(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _blanked(ds: xr.Dataset) -> bool:
-    """Whether ``.where`` has been applied, which gives the status a type that can hold NaN."""
+    """Tell whether ``.where`` has been applied. It gives the status a type that can hold NaN."""
     return variable(ds, "status").dtype.kind in "Of"
 
 
 def finished(ds: xr.Dataset) -> xr.DataArray:
-    """Where there is a run. A cell that ``.where`` has blanked holds none."""
+    """Mark the cells that hold a run: not pending, not skipped, and not blanked by ``.where``."""
     status = variable(ds, "status")
     if status.dtype.kind in "iuf":
         return (status > int(Status.skipped)).drop_attrs()
@@ -112,22 +119,28 @@ def finished(ds: xr.Dataset) -> xr.DataArray:
 
 
 def happened(ds: xr.Dataset, event: Event) -> xr.DataArray:
-    """Where a run meets `event`."""
+    """Mark the cells whose run has one of the statuses in `event`, or meets its condition."""
     if not isinstance(event, xr.DataArray):
         return ended(ds, event)
     if event.dtype != bool:
         raise InputError(_NO_EVENT)
-    return fitted(ds, event)
+    return aligned(ds, event)
 
 
 def succeeded(ds: xr.Dataset, success: Event) -> xr.DataArray:
-    """A run that raised has only NaN, which meets a condition such as ``~(ds.gap > 1)``."""
+    """Mark the cells whose run counts as a `success`.
+
+    No condition counts for a run that raised, crashed or is infeasible. Otherwise the NaN of a run
+    that raised would meet a condition such as ``~(ds.gap > 1)``.
+    """
     met = happened(ds, success)
     return met & ~ended(ds, UNUSABLE) if isinstance(success, xr.DataArray) else met
 
 
-def fitted(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
-    """The part of `array` that lies in `ds`, which may be a selection from its source."""
+def aligned(ds: xr.Dataset, array: xr.DataArray | float) -> xr.DataArray:
+    """Select from `array` the labels that `ds` has, since `ds` may be a selection of a sweep."""
+    if not isinstance(array, xr.DataArray):
+        return xr.DataArray(array)
     shared = [dim for dim in array.dims if dim in ds.coords and dim in array.indexes]
     labels = {
         dim: ds[dim].values
@@ -141,12 +154,13 @@ def fitted(ds: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
 
 
 def values(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims = ()) -> xr.DataArray:
-    """A result, as NaN wherever there is no run to count over `dim`."""
-    array = fitted(ds, result) if isinstance(result, xr.DataArray) else variable(ds, result)
+    """Return a result as floats, with NaN in each cell that is not `counted` over `dim`."""
+    array = aligned(ds, result) if isinstance(result, xr.DataArray) else variable(ds, result)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{array.name or 'the array'} should hold numbers.")
     if isinstance(result, str) and result == "history" and "evaluation" in {*ds.dims, *ds.coords}:
-        # Otherwise the runs that end first, often the best, would drop out of a quantile.
+        # A run keeps its final f after its end. Otherwise the runs that end first, which are often
+        # the best, would drop out of a quantile.
         over = array.isnull() & (array["evaluation"] >= variable(ds, "evaluations"))
         array = array.where(~over, values(ds, "f"))
     shown = counted(ds, dim)
@@ -156,26 +170,34 @@ def values(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims = ()) -> xr.Dat
 
 
 def measure(ds: xr.Dataset, name: str) -> xr.DataArray:
-    """Such as ``first_f``, whatever its variable is called; NaN if the store lacks it."""
+    """Return a number that wolfepack measures, such as ``first_f``, or NaN if the store lacks it.
+
+    It is found by its attribute, since its variable is renamed if the user has taken the name.
+    """
     for key in numbers(ds):
         if (key if has_tasks(ds) else ds[key].attrs.get("measure")) == name:
             return values(ds, key)
     return finished(ds).astype(float) * np.nan
 
 
+def finite(array: xr.DataArray) -> xr.DataArray:
+    """Replace the infinite values in `array` by NaN."""
+    return array.where(abs(array) < np.inf)
+
+
 def least(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-    """The minimum; NaN, without a warning, where there is nothing below infinity."""
+    """Return the minimum over `dims`. It is NaN, with no warning, if nothing is below infinity."""
     found = array.fillna(np.inf).min(dims, skipna=False)
     return found.where(found < np.inf)
 
 
 def computed(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
-    """With one reading of the chunks that they share."""
+    """Load several lazy arrays together, so that the chunks they share are read only once."""
     return tuple(dask.compute(*arrays))  # type: ignore[attr-defined, no-untyped-call]
 
 
 def scalars(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims) -> xr.DataArray:
-    """As `values`, of a result that must be one number a run."""
+    """Return the `values` of a result, and refuse one that is not a single number for each run."""
     array = values(ds, result, dim)
     if extra := set(array.dims) - set(grid(ds)):
         raise InputError(f"the result is a vector. Select one element along {extra.pop()}.")
@@ -183,47 +205,52 @@ def scalars(ds: xr.Dataset, result: str | xr.DataArray, dim: Dims) -> xr.DataArr
 
 
 def has_tasks(ds: xr.Dataset) -> bool:
+    """Tell whether the sweep has ``[[task]]`` tables in place of problems and solvers."""
     return "task" in json.loads(ds.attrs.get("depends_on", "{}"))
 
 
 def sides(ds: xr.Dataset) -> tuple[str, ...]:
-    """The dimensions whose labels are those of tables. The last is that of what is compared."""
+    """Return the kinds of table in the sweep: ``problem`` and ``solver``, or ``task`` alone.
+
+    Each is a dimension with a label for each table. The last is the one that rankings compare.
+    """
     return ("task",) if has_tasks(ds) else SIDES
 
 
 def numbers(ds: xr.Dataset) -> list[str]:
-    """The results that are one number a run."""
+    """Return the names of the results that are a single number for each run."""
     dims, results = set(grid(ds)), ds.drop_vars("status").data_vars.items()
     return [str(name) for name, a in results if a.dtype.kind in "biuf" and set(a.dims) <= dims]
 
 
 def recorded(ds: xr.Dataset) -> list[str]:
-    """The numbers that the sweep asked to record, or that its tasks gave beside the usual ones."""
+    """Return the names of the user's own numbers: those recorded, or a task's further outputs."""
     usual = {*OBJECTIVES, "evaluations", "seconds"}
     usual |= {"first_f"} if has_tasks(ds) else {"stationarity", "iterations"}
     return sorted(n for n in numbers(ds) if n not in usual and "measure" not in ds[n].attrs)
 
 
 def case_options(ds: xr.Dataset, dim: Hashable) -> list[str]:
-    """The options that lie along `dim`, if it is one of cases."""
+    """Return the options that the cases along `dim` set. Any other dimension has none."""
     if str(dim).rpartition("_")[2] != "case":
         return []
     return [str(name) for name, c in ds.coords.items() if c.dims == (dim,) and name != dim]
 
 
 def dependencies(ds: xr.Dataset, side: str) -> dict[str, list[str]]:
-    """For each label of `side`, the axes along which its results differ."""
+    """Return, for each label of `side`, the axes along which its results differ."""
     found: dict[str, list[str]] = json.loads(ds.attrs.get("depends_on", "{}")).get(side, {})
     return found
 
 
 def axes_of(ds: xr.Dataset, side: str) -> list[str]:
+    """Return the axes that any table of `side` sweeps."""
     swept = set(itertools.chain.from_iterable(dependencies(ds, side).values()))
     return [dim for dim in grid(ds) if dim in swept]
 
 
 def depends(ds: xr.Dataset, axis: Hashable) -> xr.DataArray:
-    """Whether runs differ along `axis`, for each label of the side that sweeps it."""
+    """Tell, for each problem, solver or task, whether its runs differ along `axis`."""
     for side in sides(ds):
         known = dependencies(ds, side)
         if side in ds.coords and any(axis in axes for axes in known.values()):
@@ -234,7 +261,10 @@ def depends(ds: xr.Dataset, axis: Hashable) -> xr.DataArray:
 
 
 def _warn_if_renamed(ds: xr.Dataset, axis: str) -> None:
-    """`depends_on` speaks of the store's own names, and cannot follow a change to them."""
+    """Warn if the user has changed a name on which the counting along `axis` relies.
+
+    The attribute ``depends_on`` holds the store's own names, and xarray does not update it.
+    """
     known = {side: dependencies(ds, side) for side in sides(ds)}
     swept = {name for labels in known.values() for axes in labels.values() for name in axes}
     lost = [] if axis in (*swept, *known, "start") else sorted(swept - set(ds.coords))
@@ -251,13 +281,16 @@ def _warn_if_renamed(ds: xr.Dataset, axis: str) -> None:
 
 
 def counted(ds: xr.Dataset, dim: Dims, among: xr.DataArray | None = None) -> xr.DataArray:
-    """The cells that count in a reduction over `dim`: each finished run once."""
+    """Mark the cells that count when `dim` is pooled, so that a repeated run counts once.
+
+    They are chosen from `among`, which by default is the cells that hold a run.
+    """
     mask = left = finished(ds) if among is None else among
     for axis in (axis for axis in dimensions(ds, dim) if ds.sizes[axis] > 1):
         _warn_if_renamed(ds, axis)
         if (differs := depends(ds, axis)).all():
             continue
-        if _blanked(ds):  # perhaps at the first copy, so we must look for the first that is left
+        if _blanked(ds):  # the first copy may have been blanked, so find the first that is left
             first = left.astype(int).cumsum(axis) == 1
             left = left.where(differs, left.any(axis))
         else:
@@ -269,7 +302,7 @@ def counted(ds: xr.Dataset, dim: Dims, among: xr.DataArray | None = None) -> xr.
 def blocks(
     ds: xr.Dataset, split: Sequence[str], numbers: int = BLOCK_NUMBERS
 ) -> Iterator[xr.Dataset]:
-    """`ds` in pieces that fit in memory, cut only along `split`, in C order."""
+    """Yield `ds` in loaded blocks of about `numbers` values, cut only along `split`, in C order."""
     shape = [ds.sizes[dim] for dim in split]
     if not all(ds.sizes.values()):
         return
@@ -284,7 +317,7 @@ def blocks(
 
 
 def stream(array: xr.DataArray) -> Iterator[Any]:
-    """The numbers in `array` other than NaN, a block at a time."""
+    """Yield the numbers in `array` other than NaN, a block at a time."""
     for block in blocks(array.to_dataset(name="the values"), [str(dim) for dim in array.dims]):
         flat = np.ravel(block["the values"].values)
         yield flat[~np.isnan(flat)]

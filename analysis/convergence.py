@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..problems.interface.errors import InputError
-from .cells import fitted, has_tasks, least, values, variable
+from .cells import aligned, finite, has_tasks, least, values, variable
 
 Optimum = float | xr.DataArray | None
 
@@ -15,17 +15,16 @@ _ROUNDING = 100 * np.finfo(float).eps
 
 
 def optimal_values(ds: xr.Dataset, optimum: Optimum = None) -> xr.DataArray:
-    """`optimum`, or else what the problem of each cell declares: NaN if it is unknown."""
+    """Return `optimum`, or else the optimum that each cell's problem declares, or else NaN."""
     if optimum is not None:
-        return fitted(ds, optimum) if isinstance(optimum, xr.DataArray) else xr.DataArray(optimum)
+        return aligned(ds, optimum)
     if has_tasks(ds) and "gap" not in ds.data_vars:
         return xr.DataArray(np.nan)
-    f, gap = variable(ds, "f"), variable(ds, "gap")
-    return f.where(np.isfinite(f)) - gap
+    return finite(variable(ds, "f")) - variable(ds, "gap")
 
 
 def labelled_history(ds: xr.Dataset) -> xr.DataArray:
-    """With its evaluation counts, which a store of every evaluation leaves implicit."""
+    """Return the history with an ``evaluation`` coordinate, which ``history = "all"`` omits."""
     history = variable(ds, "history")
     if "evaluation" not in history.dims:
         raise InputError("the history has been cut to one evaluation. Select a range of them.")
@@ -35,13 +34,16 @@ def labelled_history(ds: xr.Dataset) -> xr.DataArray:
 
 
 def traces(ds: xr.Dataset) -> dict[str, str]:
-    """For each quantity that was followed beside f, such as seconds, the variable that holds it."""
+    """Map each quantity that has a history beside f, such as seconds, to its variable's name."""
     names = (str(name) for name, array in ds.data_vars.items() if "evaluation" in array.dims)
     return {name.partition("history_")[2]: name for name in names if "history_" in name}
 
 
 def thinned_history(ds: xr.Dataset, last: float = np.inf) -> xr.Dataset:
-    """`ds` with a history short enough to draw, up to evaluation `last`, carried past each end."""
+    """Cut the histories in `ds` at evaluation `last`, and keep few enough points to draw.
+
+    A run that has ended keeps its last value at all later points.
+    """
     ds = ds.assign(history=labelled_history(ds))
     length = min(int(ds["evaluation"].values.searchsorted(last)) + 1, ds.sizes["evaluation"])
     spacings = [space(1, length, _MOST_MARKS // 2) for space in (np.linspace, np.geomspace)]
@@ -55,7 +57,10 @@ def thinned_history(ds: xr.Dataset, last: float = np.inf) -> xr.Dataset:
 
 
 def at_times(history: xr.DataArray, seconds: xr.DataArray, times: Any) -> xr.DataArray:
-    """What each run had at these `times`, which take the place of the evaluations."""
+    """Resample `history` at these `times`, taking the latest value that each run had by then.
+
+    `seconds` has the time of each point. In the result, the times lie along ``evaluation``.
+    """
 
     def resampled(history: Any, seconds: Any) -> Any:
         latest = np.stack([(seconds <= time).sum(-1) for time in times], -1) - 1
@@ -77,14 +82,14 @@ def at_times(history: xr.DataArray, seconds: xr.DataArray, times: Any) -> xr.Dat
 
 
 def convergence_rate(ds: xr.Dataset, *, optimum: Optimum = None) -> xr.DataArray:
-    """The observed linear rate of each run: the factor by which an evaluation cuts the error.
+    """Return each run's observed linear rate: the factor by which an evaluation cuts the error.
 
     Parameters
     ----------
     ds : xarray.Dataset
-        A sweep that recorded ``history``.
+        The results of a sweep that recorded ``history``.
     optimum : float or xarray.DataArray, optional
-        The optimal value, where the problem does not know it.
+        The optimal value. By default it is the one that the problem declares.
 
     Returns
     -------
@@ -97,6 +102,19 @@ def convergence_rate(ds: xr.Dataset, *, optimum: Optimum = None) -> xr.DataArray
     The fit ends at the run's last improvement, and leaves out errors within rounding of the
     optimum. A point of a log-spaced history is weighted by the evaluations since the one before,
     so that the first few do not dominate.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> sweep = {
+    ...     "problem": {"name": "norm", "n": 5},
+    ...     "solver": {"name": "bfgs"},
+    ...     "start": {"count": 10},
+    ...     "record": {"history": True},
+    ... }
+    >>> ds = wp.run(sweep, "norm.zarr", progress=False)
+    >>> bool(0.5 < wp.analysis.convergence_rate(ds).median() < 1)
+    True
     """
     history = values(ds, labelled_history(ds))
     rates: xr.DataArray = xr.apply_ufunc(
@@ -114,6 +132,7 @@ def convergence_rate(ds: xr.Dataset, *, optimum: Optimum = None) -> xr.DataArray
 
 
 def _fit(history: Any, optimum: Any, evaluations: Any, marks: Any) -> Any:
+    """Fit the rate of `convergence_rate` to histories that were kept at the evaluations `marks`."""
     optimum = np.expand_dims(optimum, -1)
     k = np.minimum(marks, np.expand_dims(evaluations, -1))  # a later mark holds the final value
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):

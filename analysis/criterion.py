@@ -1,24 +1,22 @@
 """The one test by which solvers are compared: how far each run has brought f down.
 
-A *contender* is a solver with one setting of its axes. An *instance* is a problem with one setting
-of its axes, and a start. For tasks, the axes that every task has make the instances, and the others
-the contenders.
+A *contender* is a solver with one value on each of its axes. An *instance* is a problem with one
+value on each of its axes, and a start. In a sweep of tasks, the axes that every task has make the
+instances, and the other axes make the contenders.
 """
-
-from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from ..problems.interface.errors import InputError
 from . import cells
-from .cells import UNUSABLE, Dims, counted, ended, grid, least, measure, values
+from .cells import UNUSABLE, Dims, counted, ended, finite, grid, least, measure, values
 from .convergence import Optimum, labelled_history, optimal_values, traces
 
 TOLERANCE = 1e-3
 COSTS = ("evaluations", "gradient_evaluations", "iterations", "seconds")
-"""Results of which a run that gives up early has little."""
-_CHANCE = 1e-6
+"""The results that measure effort. They are small for a run that gives up early."""
+_OPTIMUM_ERROR = 1e-6
 
 
 def solved(
@@ -28,31 +26,56 @@ def solved(
     optimum: Optimum = None,
     contenders: Dims | None = None,
 ) -> xr.DataArray:
-    """Whether each run reached f ≤ f* + tolerance (f₀ − f*), whatever its status.
+    """Tell whether each run reached ``f ≤ f* + tolerance (f₀ − f*)``, whatever its status.
 
-    This is the test of Moré and Wild (SIAM J. Optim. 20, 2009). Give it as ``success=`` for a rate
-    that favours no solver's way of stopping.
+    This is the test of Moré and Wild (SIAM J. Optim. 20, 2009). Give its result as ``success=`` for
+    a rate that favours no solver's way of stopping.
 
     Parameters
     ----------
     ds : xarray.Dataset
+        A sweep's results.
     tolerance : float
+        The share of the fall from the start to the optimum that a run may leave undone.
     optimum : float or xarray.DataArray, optional
-        f*. By default the known optimum, or else the least f of any contender from that start.
+        The optimal value ``f*``. By default it is the known optimum, or else the least f of any
+        contender from that start.
     contenders : str or sequence of str, optional
-        The dimensions whose settings are compared, beside ``solver`` or ``task``.
+        The dimensions whose settings are compared, beside ``solver`` or ``task``. By default they
+        are the solvers' axes.
+
+    Returns
+    -------
+    xarray.DataArray
+        A boolean for each cell.
 
     Notes
     -----
-    f₀ is f at the start. An infeasible start can lie below f*, and then the scale is |f₀ − f*|.
-    Where f₀ is unknown, infinite or equal to f*, the scale is max(1, |f*|). A run has reached the
-    lowest f in its history, if it has one, and an ``infeasible`` run has reached nothing.
+    f₀ is f at the start. An infeasible start can lie below ``f*``, and then the scale is
+    ``|f₀ − f*|``. Where f₀ is unknown, infinite or equal to ``f*``, the scale is ``max(1, |f*|)``.
+    A run has reached the lowest f in its history, if it has one, and an ``infeasible`` run has
+    reached nothing.
+
+    Examples
+    --------
+    BFGS minimises the norm from each of ten starts, unless it has only two iterations.
+
+    >>> import wolfepack as wp
+    >>> sweep = {
+    ...     "problem": {"name": "norm", "n": 5},
+    ...     "solver": {"name": "bfgs", "max_iterations": [2, 1000]},
+    ...     "start": {"count": 10},
+    ...     "stop": {"target": 1e-4},
+    ... }
+    >>> ds = wp.run(sweep, "norm.zarr", progress=False)
+    >>> wp.analysis.solved(ds, 1e-3).sum("start").squeeze().values.tolist()
+    [0, 10]
     """
-    return Criterion.of(ds, tolerance, optimum, contenders).passed().rename("solved")
+    return Criterion(ds, tolerance, optimum, contenders).passed().rename("solved")
 
 
-def contending(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
-    """The dimensions that tell contenders apart."""
+def contender_dims(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
+    """Return the dimensions that tell contenders apart. The user may have `named` the axes."""
     side = cells.sides(ds)[-1]
     axes = cells.axes_of(ds, side) if named is None else cells.dimensions(ds, named)
     if side == "task" and named is None:
@@ -60,19 +83,22 @@ def contending(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
     return [dim for dim in grid(ds) if dim in (side, *axes)]
 
 
-def posing(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
-    """The dimensions that tell problems apart, along each of which f means something else."""
-    return cells.others(ds, *contending(ds, named), "start")
+def problem_dims(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
+    """Return the dimensions that tell problems apart. Values of f do not compare along them."""
+    return cells.others(ds, *contender_dims(ds, named), "start")
 
 
 def common_instances(
-    ds: xr.Dataset, own: list[str], usable: xr.DataArray | bool = True
+    ds: xr.Dataset, compared: list[str], usable: xr.DataArray | bool = True
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """The instances of which every contender has a `usable` run, and the others that any ran."""
-    shared = cells.others(ds, *own)
-    ran, absent = counted(ds, shared), ~counted(ds, own).any(shared).compute()
-    common = ((ran & usable) | absent).all(own) & ran.any(own)
-    return common, ran.any(own) & ~common
+    """Return two masks: instances that every contender has run, and those that only some have.
+
+    A run counts towards the first only if it is `usable`.
+    """
+    shared = cells.others(ds, *compared)
+    ran, absent = counted(ds, shared), ~counted(ds, compared).any(shared).compute()
+    common = ((ran & usable) | absent).all(compared) & ran.any(compared)
+    return common, ran.any(compared) & ~common
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -80,64 +106,67 @@ def check_tolerance(tolerance: float) -> None:
         raise InputError(f"tolerance = {tolerance}: should lie from 0 up to 1, such as 1e-3.")
 
 
-@dataclass(frozen=True)
 class Criterion:
-    """The test of `solved`, set up for the runs of a Dataset. It is lazy if that is."""
+    """The test of `solved`, set up for the runs of a Dataset. It is lazy if the Dataset is.
 
-    ds: xr.Dataset
-    tolerance: float
-    own: list[str]
-    """The dimensions of the contenders."""
-    reached: xr.DataArray
-    """The lowest f of each run."""
-    lowest: xr.DataArray
-    """f*, for each instance."""
-    is_known: xr.DataArray
-    fall: xr.DataArray
-    """f₀ − f*, or NaN where that cannot serve."""
+    Attributes
+    ----------
+    compared
+        The dimensions that tell contenders apart.
+    reached
+        The lowest f of each run.
+    lowest
+        f*, for each instance.
+    is_known
+        Whether f* is a known optimum, and not just the lowest f that any run reached.
+    fall
+        f₀ − f*, for each instance. It is NaN if f₀ is unknown, infinite or equal to f*.
+    """
 
-    @classmethod
-    def of(
-        cls, ds: xr.Dataset, tolerance: float, optimum: Optimum = None, named: Dims | None = None
-    ) -> "Criterion":
+    def __init__(
+        self, ds: xr.Dataset, tolerance: float, optimum: Optimum = None, named: Dims | None = None
+    ) -> None:
         check_tolerance(tolerance)
-        own, f, first = contending(ds, named), cells.scalars(ds, "f", ()), measure(ds, "first_f")
-        reached = f
+        compared = contender_dims(ds, named)
+        self.ds, self.tolerance, self.compared = ds, tolerance, compared
+        self.reached = f = cells.scalars(ds, "f", ())
+        first = measure(ds, "first_f")
         if "history" in ds.data_vars:
             history = _history(ds)
             if history["evaluation"].values[:1].tolist() != [1]:
                 raise InputError(
                     "the history should begin at evaluation 1, which gives f at the start."
                 )
-            reached = _smaller(f, least(history, ["evaluation"]))
+            self.reached = _smaller(f, least(history, ["evaluation"]))
             first = first.fillna(history.isel(evaluation=0, drop=True))
         # The optimum is recovered as f − gap, so it is most exact for the run that ends nearest.
         given = optimal_values(ds, optimum)
-        distance = abs(_finite(f) - given).fillna(np.inf)
-        known = least(given.where(distance == distance.min(own)), own)
-        lowest = known.fillna(least(reached, own))
-        fall = -least(-_finite(first), own) - _finite(lowest)
-        # At an infeasible start f can equal f* by chance, but for the error in f*.
-        slack = _CHANCE * abs(lowest).clip(min=1) * measure(ds, "violation").notnull().any(own)
-        fall = fall.where(abs(fall) > slack)
-        return cls(ds, tolerance, own, reached, lowest, known.notnull(), fall)
+        distance = abs(finite(f) - given).fillna(np.inf)
+        known = least(given.where(distance == distance.min(compared)), compared)
+        self.is_known, self.lowest = known.notnull(), known.fillna(least(self.reached, compared))
+        fall = -least(-finite(first), compared) - finite(self.lowest)
+        # An infeasible start can have f = f* by chance. The fall is then only the error in f*.
+        is_constrained = measure(ds, "violation").notnull().any(compared)
+        slack = (_OPTIMUM_ERROR * abs(self.lowest).clip(min=1)).where(is_constrained, 0)
+        self.fall = fall.where(abs(fall) > slack)
 
-    def loaded(self) -> "Criterion":
-        """For use many times over, with one reading of the history."""
-        arrays = {name: getattr(self, name) for name in ("reached", "lowest", "is_known", "fall")}
-        found = cells.computed(*arrays.values())
-        return replace(self, **dict(zip(arrays, found, strict=True)))  # type: ignore[arg-type]
+    def load(self) -> None:
+        """Compute the arrays now, so that many uses of them read the history only once."""
+        arrays = cells.computed(self.reached, self.lowest, self.is_known, self.fall)
+        self.reached, self.lowest, self.is_known, self.fall = arrays
 
-    def level(self) -> xr.DataArray:
-        lowest = _finite(self.lowest)
+    def level(self, tolerance: float) -> xr.DataArray:
+        """Return the f that a run must reach on each instance, to pass at this tolerance."""
+        lowest = finite(self.lowest)
         scale = abs(self.fall).fillna(abs(lowest).clip(min=1))
-        return (lowest + self.tolerance * scale).fillna(self.lowest)
+        return (lowest + tolerance * scale).fillna(self.lowest)
 
     def passed(self) -> xr.DataArray:
-        return (self.reached <= self.level()).drop_attrs()
+        """Tell whether each run has solved its instance."""
+        return (self.reached <= self.level(self.tolerance)).drop_attrs()
 
     def clock(self, cost: str | xr.DataArray) -> xr.DataArray | None:
-        """What a run had spent at each point of its history, if that is known."""
+        """Return the `cost` at each point of a run's history, or None if it was not recorded."""
         if "history" not in self.ds.data_vars or not isinstance(cost, str):
             return None
         if cost == "evaluations":
@@ -146,27 +175,33 @@ class Criterion:
         return self.ds[name] if cost == "seconds" and name else None
 
     def cost(self, cost: str | xr.DataArray) -> xr.DataArray:
-        """Until a run passed, or else in all; NaN if it never did."""
+        """Return what each run spent until it passed, or NaN if it never did.
+
+        Without a `clock`, a run that passed is charged the cost of the whole run.
+        """
         spent = values(self.ds, cost)
         if (clock := self.clock(cost)) is not None:
-            early = clock.where(_history(self.ds) <= self.level())
+            early = clock.where(_history(self.ds) <= self.level(self.tolerance))
             spent = _smaller(spent, least(early, ["evaluation"]))
         return spent.where(self.passed())
 
-    def timed(self, cost: str | xr.DataArray) -> xr.DataArray | bool:
-        """False for a run from before the sweep recorded the `clock`, which has not failed."""
+    def has_clock(self, cost: str | xr.DataArray) -> xr.DataArray | bool:
+        """Tell which runs can be charged in the same way as the others.
+
+        It is false for a run that gave an f, but was made before the sweep recorded the `clock`.
+        """
         if (clock := self.clock(cost)) is None:
             return True
         recorded = (self.ds["history"].notnull() & clock.notnull()).any("evaluation")
-        return recorded | _finite(values(self.ds, "f")).isnull()
+        return recorded | finite(values(self.ds, "f")).isnull()
 
-    def spending(self, cost: str | xr.DataArray) -> str:
-        """What `cost` counts, in words."""
+    def cost_in_words(self, cost: str | xr.DataArray) -> str:
+        """Say whether `cost` counts the whole run, or only until the run passed."""
         name = cost if isinstance(cost, str) else "cost"
         return f"{name} of the whole run" if self.clock(cost) is None else f"{name} until solved"
 
     def words(self) -> str:
-        """The test as it was applied."""
+        """State the test for a caption, naming the scale and the f* that were really used."""
         judged = self.lowest.notnull()
         flags = self.fall.notnull(), self.fall.isnull(), self.is_known, ~self.is_known
         anywhere = ((judged & flag).any() for flag in (*flags, self.fall < 0))
@@ -175,17 +210,16 @@ class Criterion:
         lowest = f"the lowest f of any {cells.sides(self.ds)[-1]}"
         source = f"the optimum if known, or {lowest}" if found else "the optimum"
         text = f"f ≤ f* + {self.tolerance:g} {scale}, where f* is {source if known else lowest}"
-        return text + "; max(1, |f*|) is the scale if f₀ is f* or unknown" * bool(relative & plain)
+        if relative and plain:
+            text += "; max(1, |f*|) is the scale if f₀ is f* or unknown"
+        return text
 
 
 def _history(ds: xr.Dataset) -> xr.DataArray:
+    """Return the history of f, with NaN for the runs that no comparison counts."""
     return values(ds, labelled_history(ds)).where(~ended(ds, UNUSABLE))
 
 
-def _finite(array: xr.DataArray) -> xr.DataArray:
-    return array.where(abs(array) < np.inf)
-
-
 def _smaller(a: xr.DataArray, b: xr.DataArray) -> xr.DataArray:
-    """Of those that are not NaN."""
+    """Return the smaller of `a` and `b` in each cell. If one is NaN, return the other."""
     return b.where(b < a, a.fillna(b))

@@ -28,7 +28,7 @@ _STATUSES = pd.array(list(Status.__members__), "string")
 
 
 def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None = None) -> int:
-    """Write a row for each finished run to a ``.csv`` or ``.parquet`` file; return how many.
+    """Write a table with a row for each finished run.
 
     The columns are the labels, then the results. An axis on which a run does not depend is empty.
     In CSV, an apostrophe goes before any text that a spreadsheet would take for a formula.
@@ -36,9 +36,28 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
     Parameters
     ----------
     ds : xarray.Dataset
+        A sweep's results.
     file : path
+        A name that ends in ``.csv`` or ``.parquet``, which chooses the format.
     vector : str, optional
         A recorded vector or matrix, such as ``history``, to write with a row for each element.
+
+    Returns
+    -------
+    int
+        The number of rows that were written.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> ds = wp.run({"task": {"name": parabola, "a": [0, 1, 2, 3]}}, "a.zarr", progress=False)
+    >>> wp.analysis.export(ds, "runs.csv")
+    4
+    >>> import pandas as pd
+    >>> pd.read_csv("runs.csv")["f"].tolist()
+    [4.0, 1.0, 0.0, 1.0]
     """
     path, dims = Path(file).expanduser(), grid(ds)
     write = {".csv": _write_csv, ".parquet": _write_parquet}.get(path.suffix.lower())
@@ -58,7 +77,7 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
 
 
 def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
-    """At least one, so that an empty table has its columns."""
+    """Yield the table of the results `names` in blocks. The first has the columns and no rows."""
     cells = grid(ds)
     row = [str(dim) for dim in ds[names[0]].dims if dim not in cells]
     dims = [*cells, *row]
@@ -66,11 +85,12 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
     table = ds[names].assign({_IS_ROW: wanted})
     for dim in dims:
         if dim not in table.coords:
-            table.coords[dim] = np.arange(table.sizes[dim]) + (dim == "evaluation")
+            table.coords[dim] = np.arange(table.sizes[dim]) + (1 if dim == "evaluation" else 0)
     selected = [str(name) for name, label in ds.coords.items() if not label.ndim]
     along = {name: dim for dim in (*selected, *dims) for name in (dim, *case_options(ds, dim))}
     labels = sorted(along, key=lambda name: [name != side for side in sides(ds)])
-    # A case's unset option makes floats of the others, and a task may give anything as a count.
+    # Whole numbers are written as integers. An option that some case leaves unset is stored as
+    # floats, and a task may give any number as a count, so the values of both are checked.
     options = [name for name, dim in along.items() if name != dim and ds[name].isnull().any()]
     counts = [name for name in _COUNTS if name in names]
     whole = {
@@ -91,7 +111,7 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
             index = xr.DataArray(np.arange(known.size).reshape(label.shape), dims=label.dims)
             if name not in sides(ds):
                 index = xr.where(depends(block, along[name]), index, -1)  # type: ignore[no-untyped-call]
-            # These types have a missing value, and are the same in every block.
+            # pandas' nullable types can hold a missing label, so every block gets the same type.
             text = known.dtype.kind in "OTU"
             kind: Any = "string" if text else "Int64" if name in whole else None
             choices: Any = pd.array(known.tolist() if text else known, kind)
@@ -112,12 +132,14 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
 
 
 def _is_whole(array: xr.DataArray) -> bool:
+    """Tell whether `array` holds floats that are all NaN, or whole numbers that fit in int64."""
     return array.dtype.kind == "f" and bool(
         ((abs(array) < 2**62) & (array.round() == array) | array.isnull()).all()
     )
 
 
-def _inert(text: str) -> str:
+def _escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
@@ -127,12 +149,12 @@ def _write_csv(frames: Iterator[pd.DataFrame], file: BufferedWriter) -> int:
         quoting: Any = csv.QUOTE_MINIMAL
         for name in [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]:
             texts = [text for text in frame[name].unique() if isinstance(text, str)]
-            if any(_inert(text) != text for text in texts):
-                frame[name] = frame[name].map(_inert, na_action="ignore")
-            # Where the list separator is a semicolon, one in a bare label would begin a new cell.
+            if any(_escape_formula(text) != text for text in texts):
+                frame[name] = frame[name].map(_escape_formula, na_action="ignore")
+            # Some spreadsheets split at a semicolon or a tab, unless the label is in quotes.
             if any(re.search("[;\t]", text) for text in texts):
                 quoting = csv.QUOTE_NONNUMERIC
-        header = [_inert(name) for name in frame.columns] if number == 0 else False
+        header = [_escape_formula(name) for name in frame.columns] if number == 0 else False
         frame.to_csv(file, header=header, index=False, quoting=quoting, lineterminator="\r\n")
         count += len(frame)
     return count

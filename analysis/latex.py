@@ -1,4 +1,4 @@
-"""A table as LaTeX."""
+"""Writing a table as LaTeX."""
 
 import math
 import os
@@ -31,17 +31,37 @@ def to_latex(
     bold: Literal["min", "max"] | None = None,
     digits: int = 4,
 ) -> str:
-    """Return a table as a LaTeX ``tabular``, which needs no package, and write it to `file`.
+    r"""Write a table as a LaTeX ``tabular``, which needs no package.
 
     Parameters
     ----------
     table : pandas.DataFrame, pandas.Series, xarray.Dataset or xarray.DataArray
-        Such as one from `problem_table`, `best` or `summary`. Its text is escaped.
+        Any table, such as one from `problem_table`, `best` or `summary`. Its text is escaped.
     file : path, optional
-    bold : "min" or "max", optional
+        A file to write the LaTeX to.
+    bold : {"min", "max"}, optional
         Mark the least or the greatest finite number in each row.
     digits : int
         The significant digits of a number that is not whole.
+
+    Returns
+    -------
+    str
+        The LaTeX.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import wolfepack as wp
+    >>> table = pd.DataFrame({"bfgs": [120], "lbfgs": [450]}, index=["norm"])
+    >>> print(wp.analysis.to_latex(table, bold="min"), end="")
+    \begin{tabular}{lrr}
+    \hline
+     & bfgs & lbfgs \\
+    \hline
+    norm & $\mathbf{120}$ & $450$ \\
+    \hline
+    \end{tabular}
     """
     if bold not in ("min", "max", None):
         raise InputError(f'bold = {bold!r}: should be "min" or "max".')
@@ -55,10 +75,11 @@ def to_latex(
     for labels, *row in frame.itertuples(name=None):
         finite = [value for value in row if _is_number(value) and math.isfinite(value)]
         winner = {"min": min, "max": max}[bold](finite) if bold and finite else None
-        labels = labels if len(levels) > 1 else [labels] * len(levels)
+        if len(levels) < 2:  # pandas gives a tuple only for several levels
+            labels = [labels] if levels else []
         marked = (_cell(v, digits, _is_number(v) and v == winner) for v in row)
         lines.append([*map(_text, labels), *marked])
-    sides = "l" * len(levels) + "".join("lr"[kind.kind in "iuf"] for kind in frame.dtypes)
+    sides = "l" * len(levels) + "".join("r" if kind.kind in "iuf" else "l" for kind in frame.dtypes)
     top, *body = (" & ".join(line) + r" \\" for line in [[*map(_text, levels), *heading], *lines])
     rule = r"\hline"
     text = "\n".join([rf"\begin{{tabular}}{{{sides}}}", rule, top, rule, *body, rule])
@@ -70,6 +91,7 @@ def to_latex(
 
 
 def _frame(table: Any) -> pd.DataFrame:
+    """Convert any table of pandas or xarray to a DataFrame."""
     if isinstance(table, xr.DataArray):
         table = table.to_dataset(name=table.name or "value")
     if isinstance(table, xr.Dataset):
@@ -86,11 +108,13 @@ def _is_number(value: Any) -> bool:
 
 
 def _text(label: Any) -> str:
+    """Escape a label for LaTeX, and keep two hyphens from becoming a dash."""
     words = "" if label is None else printable(" ".join(spelled(label).split()))
     return re.sub("-(?=-)", "-{}", words.translate(_ESCAPES))
 
 
 def _cell(value: Any, digits: int, is_bold: bool) -> str:
+    """Return the LaTeX for one value of a table."""
     if pd.isna(value) is True:
         return "--"
     if not _is_number(value):

@@ -4,6 +4,7 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from io import BufferedWriter
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,14 @@ import jinja2
 
 from ..problems.interface.errors import InputError
 from ..sweeps import PRIVATE, replacing
-from ..sweeps.wording import printable
+from ..sweeps.wording import plural, printable
 
 _OUR_MARK = b'<meta name="generator" content="wolfepack">'
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[BufferedWriter]:
-    """A file that replaces `path` whole, or not at all."""
+    """Open a file that will replace `path` whole. After an error, `path` is left as it was."""
     try:
         real = path.resolve()
         if real.is_dir():
@@ -29,7 +30,7 @@ def writing(path: Path) -> Iterator[BufferedWriter]:
         if any((folder / PRIVATE / "manifest.json").is_file() for folder in real.parents):
             raise InputError(f"{path}: is inside a store. Name a file outside it.")
         mode = real.stat().st_mode if real.exists() else None
-        # A rename would replace either without complaint.
+        # The final rename would replace a device or a read-only file without complaint.
         if mode is not None and not stat.S_ISREG(mode):
             raise InputError(f"{path}: is not a regular file. Name another.")
         if mode is not None and not (mode & 0o222 and os.access(real, os.W_OK)):
@@ -44,7 +45,7 @@ def writing(path: Path) -> Iterator[BufferedWriter]:
 
 
 def spare_other_page(path: Path) -> None:
-    """Where we chose a page's name, and not the user, we may replace only a page of our own."""
+    """Refuse to replace a page that wolfepack did not write. Use it if we chose the name."""
     with suppress(OSError):  # `writing` will say what is wrong
         if path.is_file():
             with path.open("rb") as file:
@@ -56,7 +57,7 @@ def spare_other_page(path: Path) -> None:
 
 
 def render(template: str, contents: dict[str, Any]) -> bytes:
-    """`template` is a path within the analysis package. All text is escaped."""
+    """Fill in `template`, a path within the analysis package. All text is escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("wolfepack", "analysis"),
         autoescape=True,
@@ -65,4 +66,5 @@ def render(template: str, contents: dict[str, Any]) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(contents).encode()
+    now = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
+    return environment.get_template(template).render(contents, written=now, plural=plural).encode()

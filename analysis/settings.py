@@ -13,7 +13,7 @@ _MEMBER = "problem_problem"  # the option that names a problem of a collection
 
 
 def spelled(label: Any) -> str:
-    """A label as a sweep file has it, without quotes."""
+    """Write a label as a sweep file would, but without quotes."""
     label = label.item() if isinstance(label, np.generic | np.ndarray) else label
     if isinstance(label, bool):
         return str(label).lower()
@@ -21,12 +21,12 @@ def spelled(label: Any) -> str:
 
 
 def is_set(label: Any) -> Any:
-    """Whether a case sets the option that has this label there."""
+    """Tell whether a case sets an option. One that it leaves unset has the label NaN or ""."""
     return (label == label) & (np.asarray(label).astype(str) != "")
 
 
 def positions(ds: xr.Dataset, dims: Sequence[str]) -> list[dict[str, int]]:
-    """The index along `dims` of each setting that has a run. A repeated one comes once."""
+    """Return the index along `dims` of each setting that has a run. A repeated one comes once."""
     present = counted(ds, dims).any(others(ds, *dims)).transpose(*dims).values
     return [dict(zip(dims, index, strict=True)) for index in np.argwhere(present).tolist()]
 
@@ -34,25 +34,26 @@ def positions(ds: xr.Dataset, dims: Sequence[str]) -> list[dict[str, int]]:
 def names(
     ds: xr.Dataset, settings: Sequence[Mapping[str, int]], options: int = _OPTIONS_NAMED
 ) -> list[str]:
-    """Such as "lbfgs, memory = 5". An axis on which a setting does not depend is left out.
+    """Name each setting, as in "lbfgs, memory = 5", leaving out the axes that it ignores.
 
-    A case goes by its options, if they are no more than `options`.
+    A case is named by its options, or by its number if it has more than `options` of them.
     """
     dims = list(settings[0]) if settings else []
     differs = {dim: depends(ds, dim) for dim in dims}
     tables, cased = sides(ds), {dim: case_options(ds, dim) for dim in dims}
     labels = {key: ds[key].values for dim in dims for key in (dim, *cased[dim])}
 
-    def part(dim: str, i: int) -> str:
+    def phrase(dim: str, i: int) -> str:
         if dim in tables:
             return spelled(labels[dim][i])
         keys = [key for key in cased[dim] if is_set(labels[key][i])]
         keys = keys if 0 < len(keys) <= options else [dim]
-        return ", ".join(f"{key} = " * (key != _MEMBER) + spelled(labels[key][i]) for key in keys)
+        texts = {key: spelled(labels[key][i]) for key in keys}
+        return ", ".join(text if k == _MEMBER else f"{k} = {text}" for k, text in texts.items())
 
     def name(where: Mapping[str, int]) -> str:
         used = (dim for dim in where if differs[dim].isel(where, missing_dims="ignore").any())
-        return ", ".join(part(dim, where[dim]) for dim in used)
+        return ", ".join(phrase(dim, where[dim]) for dim in used)
 
     return [name(where) for where in settings]
 
@@ -63,7 +64,7 @@ def labels_of(
     side: str | None,
     options: int = _OPTIONS_NAMED,
 ) -> list[str]:
-    """As `names`, by the label of `side` and by what varies."""
+    """Name each setting as `names` does, but only by its label of `side` and the axes that vary."""
     kept = [{d: i for d, i in s.items() if d == side or ds.sizes[d] > 1} for s in settings]
     found = names(ds, kept, options)
     if side in ds.coords and side not in ds.dims:
@@ -72,12 +73,12 @@ def labels_of(
 
 
 def collections(ds: xr.Dataset) -> list[str]:
-    """The dimension along which the problems of a collection lie, if there is one."""
+    """List the dimension along which the problems of a collection such as CUTEst lie, if any."""
     return [str(dim) for dim in ds[_MEMBER].dims] if _MEMBER in ds.coords else []
 
 
 def trimmed(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
-    """`ds` without the labels along `dims` at which every cell is skipped."""
+    """Drop the labels along `dims` at which every cell is skipped."""
     asked = ~ended(ds, "skipped")
     asked = asked.any(others(ds, *dims)).compute()
     used = {dim: asked.any(set(dims) - {dim}).values for dim in dims}
@@ -85,5 +86,5 @@ def trimmed(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
 
 
 def varying(ds: xr.Dataset, *but: str) -> list[str]:
-    """The dimensions with several labels, other than `start`."""
+    """Return the dimensions that have several labels, other than ``start`` and those in `but`."""
     return [dim for dim in grid(ds) if ds.sizes[dim] > 1 and dim not in ("start", *but)]

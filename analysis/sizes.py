@@ -15,7 +15,11 @@ from .settings import is_set
 
 
 def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
-    """As stored; or else from the recorded x, the built-in problem itself, or its option n."""
+    """Return the number of variables of each problem, which a data profile needs.
+
+    It is the stored ``n_variables``. A store of version 0.1.0 lacks that, and so may a task. Then
+    it comes from the recorded x, from the built-in problem itself, or from the option ``n``.
+    """
     side = "task" if has_tasks(ds) else "problem"
     if side == "task" and "n" in ds.data_vars:
         return ds["n"]
@@ -25,7 +29,7 @@ def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
     has_run = values(ds, "f").notnull().any(others).compute()
     if (has_run & sizes.isnull()).any() and "x" in ds.data_vars and "variable" in ds.dims:
         recorded = values(ds, "x").notnull().sum("variable").max(others).compute()
-        sizes = sizes.fillna(recorded.where(recorded > 0))  # some runs may be from before x was
+        sizes = sizes.fillna(recorded.where(recorded > 0))  # older runs may have no x
     wanted = has_run & sizes.isnull()
     tables, swept = json.loads(ds.attrs.get("options", "{}")).get(side, {}), dependencies(ds, side)
     labels = {key: (c.dims, c.values) for key, c in ds.coords.items() if set(c.dims) <= set(dims)}
@@ -44,8 +48,9 @@ def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
 
 
 def _size(side: str, label: str, name: str, options: dict[str, Any]) -> Any:
+    """Return the number of variables of one problem or task, from its name and options."""
     if side == "problem" and is_built_in("problem", name):
-        with suppress(InputError):  # one that reads a file has an n that it ignores
+        with suppress(InputError):  # its data file may be gone, and its option n is then no guide
             return problem(name, **options).n
     elif (":" in name or side == "task") and isinstance(options.get("n"), int | float):
         return options["n"]

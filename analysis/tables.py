@@ -1,4 +1,4 @@
-"""Counts, rates and quantiles over runs. Each is lazy if the Dataset is."""
+"""Counts, rates and quantiles over runs. They are computed lazily if the Dataset is lazy."""
 
 import warnings
 from collections.abc import Sequence
@@ -14,12 +14,41 @@ from . import cells
 from .cells import FAULTS, SUCCESS, Dims, Event, counted, dimensions, ended, values
 
 LEVEL = "quantile level"
-"""The dimension of `pooled_quantiles`, under a name that no axis has."""
+"""The dimension along which `pooled_quantiles` lie. No axis can have this name."""
 QUARTILES = (0.25, 0.5, 0.75)
 
 
 def outcomes(ds: xr.Dataset, dim: Dims = "start") -> xr.DataArray:
-    """How many runs over `dim` ended in each way, along a new dimension ``status``."""
+    """Count the runs that ended in each way.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    dim : str, sequence of str or ...
+        The dimensions to pool. ``...`` means all of them.
+
+    Returns
+    -------
+    xarray.DataArray
+        The counts, along a new dimension ``status`` and the dimensions that were not pooled.
+
+    Examples
+    --------
+    BFGS minimises the norm from each of ten starts, unless it has only two iterations.
+
+    >>> import wolfepack as wp
+    >>> sweep = {
+    ...     "problem": {"name": "norm", "n": 5},
+    ...     "solver": {"name": "bfgs", "max_iterations": [2, 1000]},
+    ...     "start": {"count": 10},
+    ...     "stop": {"target": 1e-4},
+    ... }
+    >>> ds = wp.run(sweep, "norm.zarr", progress=False)
+    >>> counts = wp.analysis.outcomes(ds, ...)
+    >>> counts.sel(status=["target", "max_iterations", "error"]).values.tolist()
+    [10, 10, 0]
+    """
     dims, once = dimensions(ds, dim), counted(ds, dim)
     statuses = [status.name for status in Status if status > Status.skipped]
     if not cells.has_tasks(ds):
@@ -31,41 +60,96 @@ def outcomes(ds: xr.Dataset, dim: Dims = "start") -> xr.DataArray:
 def success_rate(
     ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS, confidence: float = 0.95
 ) -> xr.Dataset:
-    """The share of runs that succeeded, with Wilson's confidence interval.
+    """Return the share of runs that succeeded, with Wilson's confidence interval.
 
     Parameters
     ----------
     ds : xarray.Dataset
+        A sweep's results.
     dim : str, sequence of str or ...
-        The dimensions to pool.
+        The dimensions to pool. ``...`` means all of them.
     success : str, sequence of str or xarray.DataArray
-        The statuses that count as success, or a condition such as ``ds.gap < 1e-8``.
+        The statuses that count as success, or a condition such as ``ds.gap < 1e-8``. By default
+        they are ``stationary``, ``target`` and a task's ``finished``.
     confidence : float
+        The confidence level of the interval.
 
     Returns
     -------
     xarray.Dataset
-        ``rate``, the interval's ends ``low`` and ``high``, and ``count`` out of ``runs``. The
-        first three are NaN where there is no run.
+        The ``rate``, the interval's ends ``low`` and ``high``, and the ``count`` of successes out
+        of ``runs``. The first three are NaN where there is no run.
 
     Notes
     -----
     For k of n runs the ends are (k + z²/2 ± z √(k(n − k)/n + z²/4)) / (n + z²), where z is the
     normal quantile (Wilson, J. Amer. Statist. Assoc. 22, 1927).
+
+    Examples
+    --------
+    BFGS minimises the norm from each of ten starts, unless it has only two iterations.
+
+    >>> import wolfepack as wp
+    >>> sweep = {
+    ...     "problem": {"name": "norm", "n": 5},
+    ...     "solver": {"name": "bfgs", "max_iterations": [2, 1000]},
+    ...     "start": {"count": 10},
+    ...     "stop": {"target": 1e-4},
+    ... }
+    >>> ds = wp.run(sweep, "norm.zarr", progress=False)
+    >>> rates = wp.analysis.success_rate(ds).squeeze()
+    >>> rates.rate.values.tolist(), rates.low.values.round(2).tolist()
+    ([0.0, 1.0], [0.0, 0.72])
     """
-    return _gathered(share(ds, cells.succeeded(ds, success), dim, confidence))
+    return _as_dataset(share(ds, cells.succeeded(ds, success), dim, confidence))
 
 
 def failure_rate(
     ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS, confidence: float = 0.95
 ) -> xr.Dataset:
-    """As `success_rate`, of the runs that did not succeed, ``error`` and ``crashed`` included."""
-    return _gathered(share(ds, ~cells.succeeded(ds, success), dim, confidence))
+    """Return the share of runs that did not succeed, with Wilson's confidence interval.
+
+    A run that raised or crashed is a failure. One that is pending or skipped is not counted.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    dim : str, sequence of str or ...
+        The dimensions to pool. ``...`` means all of them.
+    success : str, sequence of str or xarray.DataArray
+        The statuses that count as success, or a condition such as ``ds.gap < 1e-8``. By default
+        they are ``stationary``, ``target`` and a task's ``finished``.
+    confidence : float
+        The confidence level of the interval.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same variables as from `success_rate`, for the failures.
+
+    Examples
+    --------
+    BFGS minimises the norm from each of ten starts, unless it has only two iterations.
+
+    >>> import wolfepack as wp
+    >>> sweep = {
+    ...     "problem": {"name": "norm", "n": 5},
+    ...     "solver": {"name": "bfgs", "max_iterations": [2, 1000]},
+    ...     "start": {"count": 10},
+    ...     "stop": {"target": 1e-4},
+    ... }
+    >>> ds = wp.run(sweep, "norm.zarr", progress=False)
+    >>> wp.analysis.failure_rate(ds).rate.squeeze().values.tolist()
+    [1.0, 0.0]
+    """
+    return _as_dataset(share(ds, ~cells.succeeded(ds, success), dim, confidence))
 
 
 def share(
     ds: xr.Dataset, event: xr.DataArray, dim: Dims, confidence: float = 0.95
 ) -> dict[str, xr.DataArray]:
+    """Return the columns of `success_rate`, for the runs in which `event` is true."""
     if not 0 < confidence < 1:
         raise InputError(f"confidence = {confidence}: should lie between 0 and 1, such as 0.95.")
     dims, once = dimensions(ds, dim), counted(ds, dim)
@@ -74,17 +158,18 @@ def share(
     centre, radius = k + z**2 / 2, z * (k * (n - k) / n + z**2 / 4) ** 0.5
     low, high = (centre - radius) / (n + z**2), (centre + radius) / (n + z**2)
     rate = k / n
-    # At 0 and 1 an end is the rate itself, which rounding would miss.
+    # At a rate of 0 or 1, one end of the interval equals the rate, but rounding would move it.
     ends = {"low": low.where(k > 0, rate), "high": high.where(k < runs, rate)}
     return {"rate": rate, **ends, "count": k, "runs": runs}
 
 
-def _gathered(columns: dict[str, xr.DataArray]) -> xr.Dataset:
-    return xr.Dataset({name: _making_way(array, *columns) for name, array in columns.items()})
+def _as_dataset(columns: dict[str, xr.DataArray]) -> xr.Dataset:
+    """Join the columns in a Dataset, renaming any axis that has the name of a column."""
+    return xr.Dataset({key: _rename_clashing_axes(a, *columns) for key, a in columns.items()})
 
 
-def _making_way(array: xr.DataArray, *names: str) -> xr.DataArray:
-    """A sweep's axis that has one of `names`, such as ``rate``, becomes ``rate_axis``."""
+def _rename_clashing_axes(array: xr.DataArray, *names: str) -> xr.DataArray:
+    """Add ``_axis`` to the name of any axis that is called one of `names`, such as ``rate``."""
     return array.rename({name: f"{name}_axis" for name in names if name in array.coords})
 
 
@@ -94,20 +179,46 @@ def quantiles(
     q: float | Sequence[float] = QUARTILES,
     dim: Dims = "start",
 ) -> xr.DataArray:
-    """Quantiles of a variable, or of an array computed from `ds`, over the runs that have it.
+    """Return quantiles of a result, over the runs that have it.
 
-    They interpolate linearly, as NumPy's do, and lie along ``quantile`` if `q` is a sequence.
-    They are exact, so the values that one of them pools must fit in memory together.
+    They interpolate linearly, as NumPy's do. They are exact, so the values that one of them pools
+    must fit in memory together.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    result : str or xarray.DataArray
+        The name of a variable, or an array computed from `ds`.
+    q : float or sequence of float
+        The quantiles, from 0 to 1. By default, the median and the two quartiles.
+    dim : str, sequence of str or ...
+        The dimensions to pool. ``...`` means all of them.
+
+    Returns
+    -------
+    xarray.DataArray
+        It has a dimension ``quantile`` if `q` is a sequence.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> ds = wp.run({"task": {"name": parabola, "a": [0, 1, 2, 3]}}, "a.zarr", progress=False)
+    >>> wp.analysis.quantiles(ds, "f", [0, 0.5, 1], ...).values.tolist()
+    [0.0, 1.0, 4.0]
     """
     found = pooled_quantiles(values(ds, result, dim), q, dimensions(ds, dim))
     if not np.ndim(q):
         return found.squeeze(LEVEL, drop=True)
-    return _making_way(found, "quantile").rename({LEVEL: "quantile"})
+    return _rename_clashing_axes(found, "quantile").rename({LEVEL: "quantile"})
 
 
 def pooled_quantiles(
     array: xr.DataArray, q: float | Sequence[float], dims: Sequence[str]
 ) -> xr.DataArray:
+    """Return the quantiles `q` of `array` over `dims`, along `LEVEL`. NaN is left out."""
     levels = np.array(q, float, ndmin=1)
     if not ((levels >= 0) & (levels <= 1)).all():
         raise InputError(f"q = {q}: should lie from 0 to 1.")
@@ -129,7 +240,10 @@ def pooled_quantiles(
 
 
 def _quantiles(array: Any, levels: Any, pooled: int) -> Any:
-    """`numpy.nanquantile` loops over rows in Python, and gives NaN beside an infinite value."""
+    """Return quantiles over the last `pooled` axes of a NumPy array, leaving out NaN.
+
+    `numpy.nanquantile` will not do: it loops over rows in Python, and gives NaN beside an infinity.
+    """
     kept = array.shape[: array.ndim - pooled]
     if not array.size:
         return np.full((*kept, levels.size), np.nan)
@@ -142,21 +256,47 @@ def _quantiles(array: Any, levels: Any, pooled: int) -> Any:
 
 
 def pooled_means(array: xr.DataArray, dims: Sequence[str]) -> tuple[xr.DataArray, ...]:
-    """The mean, its standard error, and the count of the values, loaded."""
+    """Compute the mean over `dims`, its standard error, and how many values it is of."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # of no values, or of infinite ones
+        warnings.simplefilter("ignore", RuntimeWarning)  # NumPy warns of empty or infinite data
         mean, variance, count = cells.computed(array.mean(dims), array.var(dims), array.count(dims))
     return mean, (variance / (count - 1).where(count > 1)) ** 0.5, count
 
 
 def summary(ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS) -> xr.Dataset:
-    """The runs over `dim` in a few figures. ``.to_dataframe()`` makes a table of them.
+    """Sum up the runs in a few counts and medians.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    dim : str, sequence of str or ...
+        The dimensions to pool. ``...`` means all of them.
+    success : str, sequence of str or xarray.DataArray
+        The statuses that count as success, or a condition such as ``ds.gap < 1e-8``. By default
+        they are ``stationary``, ``target`` and a task's ``finished``.
 
     Returns
     -------
     xarray.Dataset
         The counts ``runs``, ``successes``, ``errors`` (with crashes) and ``pending``; ``best_f``;
         and ``median_f``, ``median_gap``, ``median_evaluations`` and ``median_seconds``.
+
+    Examples
+    --------
+    BFGS minimises the norm from each of ten starts, unless it has only two iterations.
+
+    >>> import wolfepack as wp
+    >>> sweep = {
+    ...     "problem": {"name": "norm", "n": 5},
+    ...     "solver": {"name": "bfgs", "max_iterations": [2, 1000]},
+    ...     "start": {"count": 10},
+    ...     "stop": {"target": 1e-4},
+    ... }
+    >>> ds = wp.run(sweep, "norm.zarr", progress=False)
+    >>> table = wp.analysis.summary(ds).to_dataframe()
+    >>> table["runs"].tolist(), table["successes"].tolist()
+    ([10, 10], [0, 10])
     """
     dims, once = dimensions(ds, dim), counted(ds, dim)
     table = {
@@ -168,20 +308,39 @@ def summary(ds: xr.Dataset, dim: Dims = "start", *, success: Event = SUCCESS) ->
     if "f" in ds.data_vars or not cells.has_tasks(ds):
         table["best_f"] = quantiles(ds, "f", 0, dim)
     medians = (name for name in ("f", "gap", "evaluations", "seconds") if name in ds.data_vars)
-    return _gathered(table | {f"median_{name}": quantiles(ds, name, 0.5, dim) for name in medians})
+    table |= {f"median_{name}": quantiles(ds, name, 0.5, dim) for name in medians}
+    return _as_dataset(table)
 
 
 def clusters(
     ds: xr.Dataset, result: str | xr.DataArray = "f", *, tolerance: float = 1e-6
 ) -> xr.Dataset:
-    """Group the finite final values of all runs in `ds`, to find the limits that they reach.
+    """Group the finite final values of all runs, to find the limits that they reach.
 
-    In sorted order, a step of more than `tolerance` begins a new cluster (single linkage).
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    result : str or xarray.DataArray
+        The name of a variable, or an array computed from `ds`.
+    tolerance : float
+        In sorted order, a step of more than this begins a new cluster (single linkage).
 
     Returns
     -------
     xarray.Dataset
-        Along ``cluster``, lowest first: ``value`` (the mean), ``low``, ``high`` and ``runs``.
+        Each cluster's ``value`` (its mean), ``low``, ``high`` and number of ``runs``, along the
+        dimension ``cluster``, lowest first.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> ds = wp.run({"task": {"name": parabola, "a": [0, 1, 2, 3]}}, "a.zarr", progress=False)
+    >>> found = wp.analysis.clusters(ds)
+    >>> found.value.values.tolist(), found.runs.values.tolist()
+    ([0.0, 1.0, 4.0], [1, 2, 1])
     """
     if not tolerance >= 0:
         raise InputError(f"tolerance = {tolerance}: should be 0 or more.")

@@ -1,4 +1,4 @@
-"""How results are spread over runs."""
+"""Plots of how results are spread over runs."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from ...problems.interface.errors import InputError
 from ...solvers.status import Status
-from ..cells import Dims, grid, scalars, stream, values
-from ..tables import LEVEL, QUARTILES, outcomes, pooled_quantiles
+from ..cells import Dims, finite, grid, scalars, stream, values
+from ..tables import QUARTILES, outcomes, pooled_quantiles
 from . import style
 from .series import split
 
@@ -33,7 +33,39 @@ STATUS_LOOKS = {
 
 
 def plot_outcomes(ds: xr.Dataset, *, hue: Dims | None = None, ax: Axes | None = None) -> Axes:
-    """A bar for each setting of `hue`, divided by how its runs ended."""
+    """Draw a bar for each setting, divided by how its runs ended.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    hue : str or sequence of str, optional
+        The dimensions whose settings are drawn apart. The rest are pooled. By default only
+        ``start`` is pooled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    BFGS minimises the norm from each of ten starts, unless it has only two iterations.
+
+    >>> import wolfepack as wp
+    >>> sweep = {
+    ...     "problem": {"name": "norm", "n": 5},
+    ...     "solver": {"name": "bfgs", "max_iterations": [2, 1000]},
+    ...     "start": {"count": 10},
+    ...     "stop": {"target": 1e-4},
+    ... }
+    >>> ds = wp.run(sweep, "norm.zarr", progress=False)
+    >>> ax = wp.analysis.plot_outcomes(ds)
+    >>> ax.get_legend_handles_labels()[1]
+    ['target', 'max_iterations']
+    """
     bars, pooled = split(ds, hue)
     counts, ax = outcomes(ds, pooled).compute(), style.canvas(ax)
     table = np.array([counts.isel(bar.where).values.ravel() for bar in bars], float)
@@ -58,12 +90,39 @@ def plot_sorted(
     hue: Dims | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Final values in increasing order, in which a plateau is a value that many runs reach.
+    """Plot final values in increasing order. A plateau is a value that many runs reach.
 
     Of more than 2000 runs, that many evenly spaced ranks are drawn.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    result : str or xarray.DataArray
+        The name of a variable, or an array computed from `ds`.
+    hue : str or sequence of str, optional
+        The dimensions whose settings are drawn apart. The rest are pooled. By default only
+        ``start`` is pooled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> ds = wp.run({"task": {"name": parabola, "a": [0, 1, 2, 3]}}, "a.zarr", progress=False)
+    >>> ax = wp.analysis.plot_sorted(ds, hue=[])
+    >>> ax.lines[0].get_ydata().tolist()
+    [0.0, 1.0, 1.0, 4.0]
     """
     curves, pooled = split(ds, hue)
-    array, ax = _finite(ds, result, pooled), style.canvas(ax)
+    array, ax = finite(scalars(ds, result, pooled)), style.canvas(ax)
     drawn = [np.empty(0)]
     for number, curve in enumerate(curves):
         ordered = np.sort(np.concatenate(list(stream(array.isel(curve.where)))))
@@ -85,11 +144,44 @@ def plot_histogram(
     hue: Dims | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Histograms of a result, on shared bins that are logarithmic if it spans decades."""
+    """Draw a histogram of a result for each setting.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    result : str or xarray.DataArray
+        The name of a variable, or an array computed from `ds`.
+    bins : int
+        The most bins. All settings share them, and they are logarithmic if the result spans
+        decades.
+    hue : str or sequence of str, optional
+        The dimensions whose settings are drawn apart. The rest are pooled. By default only
+        ``start`` is pooled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> sweep = {
+    ...     "problem": {"name": "norm", "n": 5},
+    ...     "solver": {"name": "bfgs"},
+    ...     "start": {"count": 10},
+    ... }
+    >>> ds = wp.run(sweep, "norm.zarr", progress=False)
+    >>> ax = wp.analysis.plot_histogram(ds, "evaluations", bins=5)
+    >>> ax.figure.savefig("evaluations.pdf")
+    """
     if bins < 1:
         raise InputError(f"bins = {bins}: should be 1 or more.")
     curves, pooled = split(ds, hue)
-    array, ax = _finite(ds, result, pooled), style.canvas(ax)
+    array, ax = finite(scalars(ds, result, pooled)), style.canvas(ax)
     landmarks, whole = np.empty(0), True
     for block in stream(array):
         if block.size:
@@ -107,8 +199,9 @@ def plot_histogram(
 
 
 def _edges(ax: Axes, low: float, high: float, bins: int, whole: bool) -> Any:
+    """Return the edges of a histogram's bins, which look equally wide on the x axis of `ax`."""
     if whole and ax.get_xscale() == "linear" and max(-low, high) < 2**50:
-        width = np.ceil((high - low + 1) / bins)  # or some bins would hold more integers
+        width = np.ceil((high - low + 1) / bins)  # so that each bin spans as many integers
         return np.arange(low - 0.5, high + width, width)
     if high - low <= 1e-12 * abs(high):
         margin = 0.01 * abs(high) or 0.5
@@ -126,7 +219,34 @@ def plot_spectrum(
     hue: Dims | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A recorded vector against its index: the median of the runs, and their quartiles."""
+    """Plot a recorded vector against its index: the median of the runs, and their quartiles.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        A sweep's results.
+    result : str or xarray.DataArray
+        The name of a variable, or an array computed from `ds`. It must be one vector for each run.
+    hue : str or sequence of str, optional
+        The dimensions whose settings are drawn apart. The rest are pooled. By default only
+        ``start`` is pooled.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def powers(base):
+    ...     return {"eigenvalues": [base**k for k in range(4)]}
+    >>> ds = wp.run({"task": {"name": powers, "base": 0.5}}, "powers.zarr", progress=False)
+    >>> wp.analysis.plot_spectrum(ds).lines[0].get_ydata().tolist()
+    [1.0, 0.5, 0.25, 0.125]
+    """
     curves, pooled = split(ds, hue)
     array = values(ds, result, pooled)
     rows = [dim for dim in array.dims if dim not in grid(ds)]
@@ -135,7 +255,7 @@ def plot_spectrum(
     bands, ax = pooled_quantiles(array, QUARTILES, pooled).compute(), style.canvas(ax)
     index = np.arange(1, array.sizes[rows[0]] + 1)
     for number, curve in enumerate(curves):
-        low, middle, high = bands.isel(curve.where).transpose(LEVEL, ...).values.reshape(3, -1)
+        low, middle, high = curve.band(bands)
         look, colour = style.marker(number, 0), curve.pen["color"]
         look["markersize"] = 4.5 if index.size <= 60 else 2.5
         ax.vlines(index, low, high, color=colour, linewidth=1, alpha=0.5)
@@ -143,8 +263,3 @@ def plot_spectrum(
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     style.set_scale(ax, "y", bands.values)
     return style.finish(ax, bands.values, xlabel="index", ylabel=style.title(result))
-
-
-def _finite(ds: xr.Dataset, result: str | xr.DataArray, pooled: list[str]) -> xr.DataArray:
-    array = scalars(ds, result, pooled)
-    return array.where(np.isfinite(array))

@@ -8,6 +8,7 @@ import xarray as xr
 from ...problems.interface.errors import InputError
 from ..cells import Dims, dimensions, others
 from ..settings import names, positions, varying
+from ..tables import LEVEL
 from .style import literal, pen
 
 MOST_CURVES = 42
@@ -15,13 +16,22 @@ MOST_CURVES = 42
 
 @dataclass
 class Curve:
+    """One curve of a figure: its index in the Dataset, its legend entry, and its line style."""
+
     where: dict[str, int]
     label: str
     pen: dict[str, Any]
 
+    def band(self, bands: xr.DataArray) -> Any:
+        """Return this curve's low end, middle and high end, as three rows."""
+        return bands.isel(self.where).transpose(LEVEL, ...).values.reshape(3, -1)
+
 
 def split(ds: xr.Dataset, hue: Dims | None, *along: str) -> tuple[list[Curve], list[str]]:
-    """A curve for each setting of `hue`, and the dimensions that are pooled within a curve."""
+    """Return a curve for each setting of `hue`, and the dimensions that a curve pools.
+
+    The dimensions `along` lie on the figure's own axes, so they are neither split nor pooled.
+    """
     dims = varying(ds, *along) if hue is None else dimensions(ds, hue)
     dims = [dim for dim in dims if dim not in along]
     settings = positions(ds, dims)

@@ -16,7 +16,7 @@ from ...sweeps.wording import printable
 from ..settings import spelled
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
-"""Okabe and Ito's palette, with a dark red for the yellow that a line on white cannot carry."""
+"""Okabe and Ito's palette. A dark red replaces their yellow, which is too faint on white."""
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^DvPX<"
 _MOST_TICKS = 12
@@ -24,6 +24,7 @@ _TITLES = {"f": "final value f", "gap": "gap, f − f*", "seconds": "time in sec
 
 
 def canvas(ax: Axes | None) -> Axes:
+    """Give `ax`, or the axes of a new pyplot figure, the look that all our plots share."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -35,62 +36,57 @@ def canvas(ax: Axes | None) -> Axes:
 
 
 def literal(text: str, width: int = 40) -> str:
-    """`text` such that matplotlib neither reads it as a formula nor hides it from a legend."""
+    """Wrap and escape `text`, so that matplotlib shows it as it is.
+
+    matplotlib would read ``$`` as a formula, and hide a label that begins with ``_`` from a legend.
+    """
     text = printable(text)
     if len(text) > 3 * width:
         text = f"{text[: 2 * width]}…{text[1 - width :]}"
     text = textwrap.fill(text, width)
     if mpl.rcParams["text.parse_math"]:
         text = text.replace("$", r"\$")
-    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text
+    return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
 
 
 def title(result: str | xr.DataArray) -> str:
-    name = result if isinstance(result, str) else result.name
+    """Return the label of the axis that shows `result`."""
     if isinstance(result, str):
         return literal(_TITLES.get(result, result))
-    return literal("value" if name is None else str(name).replace("_", " "))
+    return literal("value" if result.name is None else str(result.name).replace("_", " "))
 
 
 def state_test(place: Axes | Figure, words: str) -> None:
-    """As a title, so that it goes wherever the figure goes."""
+    """Put the test for "solved" in the title, so that every copy of the figure states it."""
     title = place.set_title if isinstance(place, Axes) else place.suptitle
     title(textwrap.fill(f"Solved: {words}", 80), fontsize="small", color="0.3")
 
 
-def _turn(number: int) -> int:
-    """Skips one with each round of the colours, so that a colour returns in another shape."""
+def _shape_number(number: int) -> int:
+    """Choose the dashes and marker of a curve, so that a reused colour comes with other ones."""
     return number + number // len(COLOURS)
 
 
 def pen(number: int, count: int) -> dict[str, Any]:
-    """The look of one of `count` curves. Dashes let one show through another that it covers."""
+    """Return the style of one of `count` curves. Dashes let a curve show through another."""
     colour: Any = COLOURS[number % len(COLOURS)]
     if count > 2 * len(COLOURS):
         colour = mpl.colormaps["viridis"](0.9 * number / (count - 1))
-    return {"color": colour, "linestyle": _DASHES[_turn(number) % len(_DASHES)], "linewidth": 1.6}
+    dashes = _DASHES[_shape_number(number) % len(_DASHES)]
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.6}
 
 
 def marker(number: int, points: int) -> dict[str, Any]:
-    shape = _MARKERS[_turn(number) % len(_MARKERS)]
+    """Return the marker of a curve, or none if it has so many `points` that markers would merge."""
+    shape = _MARKERS[_shape_number(number) % len(_MARKERS)]
     return {"marker": shape, "markersize": 4.5} if points <= 40 else {}
 
 
-def legend(ax: Axes) -> None:
-    """Beside the axes, where it hides no data."""
-    if count := len(ax.get_legend_handles_labels()[0]):
-        ax.legend(
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            frameon=False,
-            fontsize="medium" if count <= 10 else "small",
-            ncols=1 + count // 19,
-            handlelength=2.6,
-        )
-
-
 def scale_for(numbers: Any) -> tuple[str, dict[str, Any]]:
-    """Logarithmic for numbers that span decades, with a linear stretch if they reach zero."""
+    """Choose a matplotlib scale for `numbers`, and return its name and options.
+
+    It is logarithmic if they span decades, with a linear stretch if they also reach zero.
+    """
     numbers = np.ravel(numbers).astype(float)
     numbers = numbers[np.isfinite(numbers)]
     sizes = np.abs(numbers[numbers != 0])
@@ -108,6 +104,7 @@ def scale_for(numbers: Any) -> tuple[str, dict[str, Any]]:
 
 
 def set_scale(ax: Axes, which: Literal["x", "y"], numbers: Any) -> None:
+    """Give the x or y axis the scale and the ticks that suit `numbers`."""
     name, options = scale_for(numbers)
     (ax.set_xscale if which == "x" else ax.set_yscale)(name, **options)
     axis: Any = ax.xaxis if which == "x" else ax.yaxis
@@ -128,7 +125,7 @@ def percentages(axis: Axis) -> None:
 
 
 def name_ticks(axis: Axis, labels: Sequence[Any]) -> None:
-    """Put `labels` at 0, 1, 2 and so on: all words, but only as many numbers as can be read."""
+    """Put `labels` at 0, 1, 2 and so on. Of more than 40 words or 12 numbers, some are skipped."""
     words = isinstance(labels[0], str)
     at = range(0, len(labels), -(-len(labels) // (40 if words else _MOST_TICKS)))
     texts = [spelled(labels[i]) for i in at]
@@ -140,10 +137,21 @@ def name_ticks(axis: Axis, labels: Sequence[Any]) -> None:
     axis.set_ticks(at, [literal(text, 30) for text in texts], **(slant if crowded else {}))
 
 
-def finish(ax: Axes, numbers: Any, **settings: Any) -> Axes:
-    """Apply `settings` and add the legend. If none of the `numbers` could be drawn, say so."""
+def finish(ax: Axes, numbers: Any = None, **settings: Any) -> Axes:
+    """Apply `settings`, and put the legend beside the axes, where it hides no data.
+
+    If the `numbers` that were drawn are given, and none is finite, the axes say "no results".
+    """
     ax.set(**settings)
-    if not np.isfinite(numbers).any():
+    if numbers is not None and not np.isfinite(numbers).any():
         ax.text(0.5, 0.5, "no results", transform=ax.transAxes, ha="center", color="0.4")
-    legend(ax)
+    if count := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize="medium" if count <= 10 else "small",
+            ncols=1 + count // 19,
+            handlelength=2.6,
+        )
     return ax

@@ -23,33 +23,34 @@ from ..cells import (
     sides,
     values,
 )
-from ..criterion import posing
+from ..criterion import problem_dims
 from ..plots.axes import Average, averaged, norm_for, plot_heatmap, plot_result
 from ..plots.distributions import plot_outcomes, plot_sorted, plot_spectrum
 from ..plots.series import MOST_CURVES, split
 from ..settings import collections, is_set, names, positions, trimmed, varying
 from ..tables import LEVEL, outcomes
-from .parts import Part, Picture
+from .contents import Content, Picture
 from .runs import MOST_RECORDS, Runs, has_optimum, is_unbounded
 from .sample import caveat, vector_sample
 
 FEW_CURVES = 8
 _MOST_MAPS = 4
 _MOST_PROBLEMS = 8
-_MOST_OPTIONS = 12  # of the cases
+_MOST_OPTIONS = 12  # each option of the cases gets a panel, up to this many
 _MOST_CASES = 500
-_SOLVED = "is solved"  # which no result can be called
+_SOLVED = "is solved"  # the space keeps this variable's name apart from any result's
 
 
 @dataclass
-class Shown:
-    """A result to draw."""
+class Quantity:
+    """A result or a rate that the report draws against the settings."""
 
     result: str
-    """A variable or a status."""
+    """The name of a variable, or a status."""
     subject: str
+    """What a caption calls it: "the final f", or for a rate "solved the instance"."""
     pooled: list[str]
-    """The dimensions that it is never drawn along."""
+    """The dimensions that are always averaged over, and never drawn."""
     average: Average = "median"
     test: str = ""
 
@@ -57,13 +58,14 @@ class Shown:
         return self.result == _SOLVED or self.result not in ds.data_vars
 
     def mixes_problems(self, ds: xr.Dataset, shown: Sequence[str]) -> bool:
-        """Whether a figure along `shown` would pool f over different problems."""
-        pooled = set(posing(ds)) & set(varying(ds, *shown))
-        if has_tasks(ds):  # whose reader knows best what their axes mean
+        """Tell whether a figure along the dimensions `shown` would pool f over several problems."""
+        pooled = set(problem_dims(ds)) & set(varying(ds, *shown))
+        if has_tasks(ds):  # only the user knows what a task's axes mean, so trust --pool
             pooled -= set(self.pooled)
         return self.result in OBJECTIVES and bool(pooled)
 
     def draw(self, plot: Any, ds: xr.Dataset, *along: str, ax: Axes, **options: Any) -> Axes:
+        """Draw this quantity with `plot`, which is `plot_result` or `plot_heatmap`."""
         result = ds[_SOLVED] if self.result == _SOLVED else self.result
         plot(ds, result, *along, average=self.average, ax=ax, **options)
         if self.result == _SOLVED:
@@ -71,7 +73,7 @@ class Shown:
         return ax
 
     def caption(self, ds: xr.Dataset, shown: Sequence[str], has_band: bool = True) -> str:
-        """One run has neither an average nor an interval."""
+        """Describe a figure along `shown`. If each point is one run, no average is mentioned."""
         pooled = others(ds, *shown)
         if self.is_rate(ds):
             subject, band = f"The share of runs that {self.subject}", "95% confidence intervals"
@@ -80,104 +82,114 @@ class Shown:
             band = "quartiles" if self.average == "median" else "its standard error"
         if not (counted(ds, pooled).sum(pooled) > 1).any():
             return f"{'Whether each run' if self.is_rate(ds) else 'Of each run,'} {self.subject}."
-        return f"{subject}{f', with {band}' * has_band}.{pooling(ds, shown)}"
+        if has_band:
+            subject += f", with {band}"
+        return f"{subject}.{pooling_note(ds, shown)}"
 
 
 def endings(ds: xr.Dataset, pooled: Sequence[str] = ()) -> Iterator[Picture]:
+    """Yield the bars that show how the runs ended, unless all ended in the same way."""
     if (outcomes(ds, ...) > 0).sum() > 1:
-        hue = few(ds, varying(ds, *pooled), 16)
+        hue = limit_settings(ds, varying(ds, *pooled), 16)
         bars = split(ds, hue)[0]
         lines = max(bar.label.count("\n") + 1 for bar in bars)
         height = max(0.9 + (0.1 + 0.17 * lines) * len(bars), 1.9)
-        caption = "How the runs ended." + pooling(ds, hue)
+        caption = "How the runs ended." + pooling_note(ds, hue)
         yield Picture([partial(plot_outcomes, ds, hue=hue)], caption, height, 7.4)
 
 
 def problems(ds: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
-    """The name and the runs of each problem table that is drawn. Tasks are drawn together."""
+    """Yield the name and the runs of each problem table that is drawn. All tasks come as one."""
     for where in _tables(ds)[:_MOST_PROBLEMS]:
-        yield names(ds, [where])[0], _narrowed(ds, where)
+        yield names(ds, [where])[0], _select_problem(ds, where)
 
 
 def _tables(ds: xr.Dataset) -> list[dict[str, int]]:
+    """Return the index of each problem table. A sweep of tasks has one empty index."""
     return positions(ds, sides(ds)[:-1])
 
 
-def sections(runs: Runs) -> Iterator[tuple[str, Iterator[Part]]]:
-    """A heading for each problem, with its figures."""
-    whole, ds = runs.whole, runs.part
+def sections(runs: Runs) -> Iterator[tuple[str, Iterator[Content]]]:
+    """Yield a heading for each problem, with its figures."""
+    whole, ds = runs.whole, runs.sampled
     if runs.test:
         ds = ds.assign({_SOLVED: runs.test.passed()})
     rows = {str(name): set(a.dims) - set(grid(whole)) for name, a in whole.data_vars.items()}
     drawn = [n for n, d in rows.items() if len(d) == 1 and not d & {"variable", "evaluation"}]
     vectors = {name: vector_sample(whole, name) for name in drawn[:MOST_RECORDS]}
     tables = _tables(ds)
-    for number, (where, (name, part)) in enumerate(zip(tables, problems(ds), strict=False), 1):
+    for number, (where, (name, subset)) in enumerate(zip(tables, problems(ds), strict=False), 1):
         heading = "Outputs" if has_tasks(ds) else f"Problem: {name}"
         if len(tables) > _MOST_PROBLEMS:
             heading += f" ({number} of {len(tables)}; only the first {_MOST_PROBLEMS} are drawn)"
-        yield heading, _problem(runs, part, {n: _narrowed(v, where) for n, v in vectors.items()})
+        its_vectors = {key: _select_problem(vector, where) for key, vector in vectors.items()}
+        yield heading, _problem(runs, subset, its_vectors)
 
 
 def _problem(runs: Runs, ds: xr.Dataset, vectors: dict[str, xr.Dataset]) -> Iterator[Picture]:
+    """Yield one problem's figures: results against settings, sorted values, and vectors."""
     results = _results(runs, ds)
-    for shown in (shown for shown in results if shown.result != runs.metric):
-        yield from against_settings(ds, shown, shown.result in runs.records)
-    hue = few(ds, varying(ds), FEW_CURVES)
+    for shown in results:
+        if shown.result != runs.metric:  # the metric has a section of its own
+            yield from against_settings(ds, shown, shown.result in runs.records)
+    hue = limit_settings(ds, varying(ds), FEW_CURVES)
     for shown in [shown for shown in results if shown.result in OBJECTIVES][:1]:
         if (ds.sizes["start"] > 1 or varying(ds, *hue)) and not shown.mixes_problems(ds, hue):
             caption = "Final values, sorted. A plateau is a value that many runs reach."
             draw = partial(plot_sorted, ds, shown.result, hue=hue)
-            yield Picture([draw], caption + pooling(ds, hue))
-    for name, part in vectors.items():
-        if np.isfinite(values(part, name)).any():
-            hue, caption = (
-                few(part, varying(part, *runs.pooled), FEW_CURVES),
-                f"The recorded {name}",
-            )
-            if int(counted(part, ...).sum()) > len(positions(part, hue)):
+            yield Picture([draw], caption + pooling_note(ds, hue))
+    for name, subset in vectors.items():
+        if np.isfinite(values(subset, name)).any():
+            hue = limit_settings(subset, varying(subset, *runs.pooled), FEW_CURVES)
+            caption = f"The recorded {name}"
+            if int(counted(subset, ...).sum()) > len(positions(subset, hue)):
                 caption += ": median and quartiles"
-            caption += f".{pooling(part, hue)} {part.attrs['caveat']}"
-            yield Picture([partial(plot_spectrum, part, name, hue=hue)], caption.strip())
+            caption += f".{pooling_note(subset, hue)} {subset.attrs['caveat']}"
+            yield Picture([partial(plot_spectrum, subset, name, hue=hue)], caption.strip())
 
 
-def _narrowed(ds: xr.Dataset, where: dict[str, int]) -> xr.Dataset:
-    """One problem, without the labels and the axes that have nothing to do with it."""
+def _select_problem(ds: xr.Dataset, where: dict[str, int]) -> xr.Dataset:
+    """Select one problem, without the labels and the axes that have nothing to do with it."""
     ds = ds.isel(where)
     ds = trimmed(ds, varying(ds))
     return ds.isel({dim: 0 for dim in varying(ds) if not depends(ds, dim).any()})
 
 
-def _results(runs: Runs, ds: xr.Dataset) -> list[Shown]:
-    """What is worth drawing of one problem. A collection's own table has the rest."""
+def _results(runs: Runs, ds: xr.Dataset) -> list[Quantity]:
+    """Choose the quantities that are worth drawing for one problem.
+
+    The f and the costs of a collection are left out, because the table "By problem" has them.
+    """
     counts, pooled = outcomes(ds, ...).to_series(), runs.pooled
     members = [dim for dim in collections(ds) if dim in varying(ds)]
-    found = [Shown(name, name, pooled) for name in runs.records]
+    found = [Quantity(name, name, pooled) for name in runs.records]
     if runs.test and not is_unbounded(ds):
         is_mixed = 0 < (ds[_SOLVED] & counted(ds, ...)).sum() < counts.sum()
         if is_mixed and varying(ds, sides(ds)[-1], *members):
             words = runs.test.words()
-            found.append(Shown(_SOLVED, "solved the instance", [*pooled, *members], test=words))
+            found.append(Quantity(_SOLVED, "solved the instance", [*pooled, *members], test=words))
     elif 0 < counts[counts.index.isin(SUCCESS)].sum() < counts.sum():
         end = "finished" if has_tasks(ds) else "reached stationarity or the target"
-        found.append(Shown("success", end, [*pooled, *members]))
+        found.append(Quantity("success", end, [*pooled, *members]))
     elif counts.max() < counts.sum():
-        found.append(Shown(str(counts.idxmax()), f"ended in {counts.idxmax()}", pooled))
+        found.append(Quantity(str(counts.idxmax()), f"ended in {counts.idxmax()}", pooled))
     if not members:
         if has_optimum(ds):
-            found.append(Shown("gap", "the gap to the optimum", pooled))
+            found.append(Quantity("gap", "the gap to the optimum", pooled))
         elif "f" in ds.data_vars and not counts["unbounded"]:
-            found.append(Shown("f", "the final f", pooled))
+            found.append(Quantity("f", "the final f", pooled))
         for name in ("evaluations", "seconds") if has_tasks(ds) else ("evaluations",):
             spent = values(ds, name) if name in ds.data_vars else None
             if spent is not None and spent.count() and spent.min() < spent.max():
-                found.append(Shown(name, f"the {name} spent", pooled))
+                found.append(Quantity(name, f"the {name} spent", pooled))
     return [s for s in found if s.is_rate(ds) or np.isfinite(values(ds, s.result)).any()]
 
 
-def against_settings(ds: xr.Dataset, shown: Shown, is_wanted: bool = True) -> Iterator[Picture]:
-    """Against each option of the cases, and along the axes. Unless it `is_wanted`, a result that
-    would be only one point for each solver is left to the tables."""
+def against_settings(ds: xr.Dataset, shown: Quantity, is_wanted: bool = True) -> Iterator[Picture]:
+    """Yield figures of a quantity against each option of the cases, and along the axes.
+
+    A figure with just one run for each solver is left out, unless the quantity `is_wanted`.
+    """
     dims = varying(ds, *shown.pooled)
     cased = [dim for dim in dims if case_options(ds, dim)]
     for dim in cased:
@@ -187,20 +199,23 @@ def against_settings(ds: xr.Dataset, shown: Shown, is_wanted: bool = True) -> It
         yield from _against_axes(ds, shown)
 
 
-def _against_options(ds: xr.Dataset, dim: str, shown: Shown) -> Iterator[Picture]:
-    part = ds.isel({dim: slice(None, None, -(-ds.sizes[dim] // _MOST_CASES))})
-    hue = few(part, varying(part, dim, *shown.pooled), FEW_CURVES)
-    options = {name: part[name].values for name in case_options(part, dim)}
+def _against_options(ds: xr.Dataset, dim: str, shown: Quantity) -> Iterator[Picture]:
+    """Yield a figure with a panel for each option that varies among the cases along `dim`."""
+    subset = ds.isel({dim: slice(None, None, -(-ds.sizes[dim] // _MOST_CASES))})
+    hue = limit_settings(subset, varying(subset, dim, *shown.pooled), FEW_CURVES)
+    options = {name: subset[name].values for name in case_options(subset, dim)}
     keys = [key for key, labels in options.items() if np.unique(labels[is_set(labels)]).size > 1]
-    if keys and not shown.mixes_problems(part, [dim, *hue]):
-        caption = f"{shown.caption(part, [dim, *hue])} Each point is a case. {caveat(part, ds)}"
+    if keys and not shown.mixes_problems(subset, [dim, *hue]):
+        caption = f"{shown.caption(subset, [dim, *hue])} Each point is a case. {caveat(subset, ds)}"
         if len(keys) > _MOST_OPTIONS:
             caption += f" These are the first {_MOST_OPTIONS} of {len(keys)} options."
-        panels = [partial(shown.draw, plot_result, part, k, hue=hue) for k in keys[:_MOST_OPTIONS]]
+            keys = keys[:_MOST_OPTIONS]
+        panels = [partial(shown.draw, plot_result, subset, key, hue=hue) for key in keys]
         yield Picture(panels, caption.strip(), test=shown.test)
 
 
-def _against_axes(ds: xr.Dataset, shown: Shown) -> Iterator[Picture]:
+def _against_axes(ds: xr.Dataset, shown: Quantity) -> Iterator[Picture]:
+    """Yield curves along the most telling axis, or heat maps if there would be too many curves."""
     dims, side = varying(ds, *shown.pooled), sides(ds)[-1]
     axes = [dim for dim in dims if dim != side]
     axes.sort(key=lambda dim: (ds[dim].dtype.kind not in "iuf", -ds.sizes[dim]))
@@ -217,7 +232,7 @@ def _against_axes(ds: xr.Dataset, shown: Shown) -> Iterator[Picture]:
             draw = partial(shown.draw, plot_result, ds, x, hue=free)
             yield Picture([draw], shown.caption(ds, dims) + note, test=shown.test)
         return
-    apart = few(ds, [dim for dim in free if dim != y], _MOST_MAPS)
+    apart = limit_settings(ds, [dim for dim in free if dim != y], _MOST_MAPS)
     if shown.mixes_problems(ds, kept := [x, y, *apart, *zipped]):
         return
     norm, has, pooled = None, finished(ds), others(ds, x, y, *apart)
@@ -234,13 +249,16 @@ def _against_axes(ds: xr.Dataset, shown: Shown) -> Iterator[Picture]:
 
 
 def _follows(ds: xr.Dataset, dim: str, leader: str) -> bool:
-    """Whether each solver has one value of `dim` at each value of `leader`."""
+    """Tell whether `dim` is zipped with `leader`: at each of its values, a solver has only one."""
     asked = counted(ds, [dim], ~ended(ds, "skipped"))
     return bool((asked.any(others(ds, sides(ds)[-1], dim, leader)).sum(dim) <= 1).all())
 
 
-def few(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[str]:
-    """`dims`, less the longest axes, until they have at most `most` settings."""
+def limit_settings(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[str]:
+    """Drop the longest axes from `dims`, until those that are left have at most `most` settings.
+
+    The solvers are dropped last. For curves they are kept, as long as a figure can hold them all.
+    """
     hue = list(dims)
     while (count := len(positions(ds, hue))) > most:
         if hue == [sides(ds)[-1]] and count <= MOST_CURVES and most > _MOST_MAPS:
@@ -249,11 +267,13 @@ def few(ds: xr.Dataset, dims: Sequence[str], most: int) -> list[str]:
     return hue
 
 
-def pooling(ds: xr.Dataset, shown: Sequence[str]) -> str:
+def pooling_note(ds: xr.Dataset, shown: Sequence[str]) -> str:
+    """Return a sentence that names the dimensions which a figure along `shown` pools, if any."""
     pooled = in_words(ds, varying(ds, *shown))
     return f" Pooled over {', '.join(pooled)}." if pooled else ""
 
 
 def in_words(ds: xr.Dataset, dims: Sequence[str]) -> list[str]:
+    """Name dimensions as a caption does, such as "the starts" for ``start``."""
     words = {"start": "the starts"} | dict.fromkeys(collections(ds), "the problems")
     return [words.get(dim, dim) for dim in dims]

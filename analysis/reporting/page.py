@@ -4,25 +4,24 @@ import json
 import os
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from ...problems.interface.errors import InputError
 from ...solvers.status import Status
 from ...sweeps import failure_groups, live_owner, locate, open_results, read_manifest
-from ...sweeps.wording import duration, plural
+from ...sweeps.wording import duration
 from ..cells import FAULTS, Dims, coded, sides, values
 from ..criterion import TOLERANCE
 from ..output import render, spare_other_page, writing
 from ..plots.distributions import STATUS_LOOKS
 from . import figures, text
 from .comparison import comparison
+from .contents import Content
 from .histories import histories
-from .parts import Part
+from .metric import metric_section
 from .runs import Runs
 from .sample import caveat
-from .subject import subject
 
 _FAILURES_SHOWN = 10
 
@@ -36,14 +35,37 @@ def report(
     pool: Dims = (),
     tolerance: float = TOLERANCE,
 ) -> Path:
-    """Write one HTML page about a sweep, finished or not, and return its path.
+    """Write one HTML page about a sweep, finished or not. It needs no other file and no network.
 
-    The page needs no other file and no network. By default it goes in the current folder, under
-    the store's name, where it replaces an earlier report but no other file.
+    Parameters
+    ----------
+    store : path
+        The folder that holds the sweep's results.
+    file : path, optional
+        The page to write. By default it goes in the current folder under the store's name, where
+        it replaces an earlier report but no other file.
+    metric : str, optional
+        A result to open the page with. The settings are ranked by it, as by `best`.
+    maximize : bool
+        Whether a higher metric is better.
+    pool : str or sequence of str
+        The dimensions to average over, beside ``start``.
+    tolerance : float
+        The tolerance of the test by which solvers are compared, which is that of `solved`.
 
-    A `metric` becomes its subject, with the settings ranked as by `best`. The dimensions in `pool`
-    are averaged over, as the starts are. Solvers are compared by the test of `solved`, with this
-    `tolerance`.
+    Returns
+    -------
+    pathlib.Path
+        The path of the page.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> ds = wp.run({"task": {"name": parabola, "a": [0, 1, 2, 3]}}, "a.zarr", progress=False)
+    >>> print(wp.analysis.report("a.zarr", metric="f"))
+    a.html
     """
     folder = locate(os.fspath(store))
     read_manifest(folder)
@@ -59,55 +81,56 @@ def report(
     return path
 
 
-def _answers(runs: Runs) -> Iterator[tuple[str, Iterator[Part]]]:
-    """What comes before the account of how the runs ended."""
+def _opening_sections(runs: Runs) -> Iterator[tuple[str, Iterator[Content]]]:
+    """Yield the heading and the contents of each section that comes before "Outcomes"."""
     if runs.metric is not None:
-        yield f"Best settings by {runs.metric}", subject(runs)
-    side = sides(runs.part)[-1]
-    heading = f"{side.capitalize() if runs.part.sizes[side] > 1 else 'Setting'}s compared"
+        yield f"Best settings by {runs.metric}", metric_section(runs, runs.metric)
+    side = sides(runs.sampled)[-1]
+    heading = f"{side.capitalize() if runs.sampled.sizes[side] > 1 else 'Setting'}s compared"
     yield heading if len(runs.contenders) > 1 else "Results", comparison(runs)
     yield "Convergence", histories(runs)
 
 
-def _filled(runs: Runs, sections: Iterator[tuple[str, Iterator[Part]]]) -> list[Any]:
-    listed = [(heading, list(parts)) for heading, parts in sections] if runs.contenders else []
-    return [(heading, parts) for heading, parts in listed if parts]
+def _nonempty(runs: Runs, sections: Iterator[tuple[str, Iterator[Content]]]) -> list[Any]:
+    """List the sections that have something to show. Before any run has finished, none has."""
+    listed = [(heading, list(items)) for heading, items in sections] if runs.contenders else []
+    return [(heading, items) for heading, items in listed if items]
 
 
 def _contents(folder: Path, runs: Runs, running: bool) -> dict[str, Any]:
-    ds, part, manifest = runs.whole, runs.part, read_manifest(folder)
-    rows = text.outcome_rows(ds, part, runs.records)
+    """Gather the variables of the template ``page.html``."""
+    ds, sampled, manifest = runs.whole, runs.sampled, read_manifest(folder)
+    tables = [(side, entry) for side in manifest.sides for entry in manifest.entries(side)]
+    rows = text.outcome_rows(ds, sampled, runs.records)
     counts = sum((Counter(row["counts"]) for row in rows), Counter[str]())
     failures = failure_groups(folder) if any(counts[name] for name in FAULTS) else []
     seconds = float(values(ds, "seconds", ...).sum())
     return {
         "name": manifest.name,
+        "outdated": manifest.outdated(),
+        "refused": manifest.refused,
         "state": ("running" if running else "unfinished") if counts["pending"] else "finished",
-        "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         "counts": counts,
         "total": counts.total(),
         "time": duration(seconds) if seconds >= 1 else "less than a second",
         "statuses": [status for status in (*STATUS_LOOKS, Status.pending) if counts[status.name]],
         "colours": {status.name: _swatch(*look) for status, look in STATUS_LOOKS.items()},
         "sides": sides(ds),
-        "tables": text.tables_run(manifest),
-        "outdated": manifest.outdated(),
+        "tables": [text.table_row(manifest, side, entry) for side, entry in tables],
         "mixed": ds.attrs["mixed"],
-        "refused": manifest.refused,
         "rows": rows,
-        "caveat": caveat(part, ds),
-        "answers": _filled(runs, _answers(runs)),
-        "endings": list(figures.endings(part, runs.pooled)),
-        "sections": _filled(runs, figures.sections(runs)),
+        "caveat": caveat(sampled, ds),
+        "answers": _nonempty(runs, _opening_sections(runs)),
+        "endings": list(figures.endings(sampled, runs.pooled)),
+        "sections": _nonempty(runs, figures.sections(runs)),
         "runs": runs,
         "failures": failures[:_FAILURES_SHOWN],
         "unshown": len(failures[_FAILURES_SHOWN:]),
         "recipe": text.recipe(manifest, folder),
-        "plural": plural,
         **{key: json.loads(ds.attrs[key]) for key in ("versions", "hashes", "kept")},
     }
 
 
 def _swatch(colour: str, hatch: str) -> str:
-    """A CSS background like the status's bar."""
+    """Return a CSS background that looks like a status's bar in `plot_outcomes`."""
     return f"repeating-linear-gradient(135deg, {colour} 0 2px, #fff 0 3px)" if hatch else colour

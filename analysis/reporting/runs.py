@@ -10,7 +10,7 @@ from ...problems.interface.errors import InputError
 from .. import cells
 from ..cells import OBJECTIVES, Dims, counted, ended, numbers, values
 from ..convergence import traces
-from ..criterion import TOLERANCE, Criterion, check_tolerance, contending
+from ..criterion import TOLERANCE, Criterion, check_tolerance, contender_dims
 from ..rankings import metric_values, pooled_dimensions
 from ..settings import positions
 from .sample import MOST_NUMBERS, sample
@@ -20,8 +20,10 @@ MOST_RECORDS = 8
 
 @dataclass
 class Runs:
+    """A sweep's results, with the arguments of `report`, which are checked here."""
+
     whole: xr.Dataset
-    """All of them, lazily."""
+    """Every run of the store. Its arrays are lazy."""
     metric: str | None = None
     maximize: bool = False
     pool: Dims = ()
@@ -38,8 +40,8 @@ class Runs:
         self.records, self.unshown = recorded[:MOST_RECORDS], recorded[MOST_RECORDS:]
 
     @cached_property
-    def part(self) -> xr.Dataset:
-        """A sample, loaded, with the numbers that are shown or that the test needs."""
+    def sampled(self) -> xr.Dataset:
+        """A sample of the runs in memory, with the results that the page or the test needs."""
         ds, measures = self.whole, ("first_f", "n_variables", "solver_success", "violation")
         wanted = {*OBJECTIVES, "evaluations", "seconds", self.metric, *self.records, *measures}
         names = [n for n in numbers(ds) if {n, ds[n].attrs.get("measure")} & wanted - {None}]
@@ -47,39 +49,44 @@ class Runs:
 
     @cached_property
     def contenders(self) -> list[dict[str, int]]:
-        return positions(self.part, contending(self.part))
+        """The index of each contender along the dimensions that tell contenders apart."""
+        return positions(self.sampled, contender_dims(self.sampled))
 
     @cached_property
     def test(self) -> Criterion | None:
-        """None where it would tell nothing."""
-        ds = self.part
+        """The test by which runs count as solved, or None if it would tell the reader nothing."""
+        ds = self.sampled
         if "f" not in ds.data_vars or (self.maximize and self.metric in OBJECTIVES):
             return None
         if not (len(self.contenders) > 1 or has_optimum(ds)) or is_unbounded(ds):
             return None
         if not np.isfinite(values(ds, "f")).any():
             return None
-        test = Criterion.of(self._with_history(), self.tolerance)
-        if not np.all(test.timed("evaluations")):  # so that no instance is left out for want of it
-            test = Criterion.of(ds, self.tolerance)
-        return test.loaded()
+        test = Criterion(self._with_history(), self.tolerance)
+        # Runs that lack a history would be left out, so it is better to use no history at all.
+        if not np.all(test.has_clock("evaluations")):
+            test = Criterion(ds, self.tolerance)
+        test.load()
+        return test
 
     def _with_history(self) -> xr.Dataset:
+        """Return the sample together with its histories of f and of time, which stay lazy."""
         if "evaluation" not in self.whole.dims:
-            return self.part
+            return self.sampled
         names = {"history", traces(self.whole).get("seconds")} & {*self.whole.data_vars}
         lazy = sample(self.whole, MOST_NUMBERS)
-        return self.part.assign({name: lazy[name] for name in names})
+        return self.sampled.assign({name: lazy[name] for name in names})
 
 
 def has_optimum(ds: xr.Dataset) -> bool:
+    """Tell whether the optimum is known for every run that has a finite f."""
     if not set(OBJECTIVES) <= set(ds.data_vars):
         return False
     return bool((ds["gap"].notnull() | ~np.isfinite(values(ds, "f"))).all())
 
 
 def is_unbounded(ds: xr.Dataset) -> bool:
-    """Whether f has no least value to come near, on most of the instances."""
-    own = contending(ds)
-    ran = counted(ds, cells.others(ds, *own))
-    return bool(2 * (ran & ended(ds, "unbounded")).any(own).sum() > ran.any(own).sum())
+    """Tell whether some run ended as ``unbounded`` on more than half of the instances."""
+    compared = contender_dims(ds)
+    ran = counted(ds, cells.others(ds, *compared))
+    return bool(2 * (ran & ended(ds, "unbounded")).any(compared).sum() > ran.any(compared).sum())

@@ -1,4 +1,4 @@
-"""As much of a store as figures need, in a bounded amount of memory."""
+"""Sampling a large store, so that a report's figures take a bounded amount of memory."""
 
 import math
 
@@ -9,12 +9,12 @@ from ..convergence import thinned_history, traces
 from ..settings import varying
 
 MOST_NUMBERS = 1 << 20
-"""Of one variable."""
+"""A sample has at most about this many values of each variable."""
 _FEWEST_STARTS = 50
 
 
 def sample(ds: xr.Dataset, most: int) -> xr.Dataset:
-    """At most about `most` cells: the first starts, and if need be every few values of an axis."""
+    """Select about `most` cells at most: the first starts, and if need be every few axis values."""
     sizes = {dim: ds.sizes[dim] for dim in grid(ds)}
     fewest = min(sizes.pop("start"), _FEWEST_STARTS)
     strides = dict.fromkeys(varying(ds, *sides(ds)), 1)
@@ -29,9 +29,9 @@ def sample(ds: xr.Dataset, most: int) -> xr.Dataset:
 
 
 def vector_sample(whole: xr.Dataset, name: str) -> xr.Dataset:
-    """A sample with the vector `name`, loaded, and with its `caveat` as an attribute.
+    """Load a sample that has the vector `name`, with the sample's `caveat` as an attribute.
 
-    A history comes with all that it follows, and is thinned if it is of every evaluation.
+    The history of f comes with the histories of other quantities, and is thinned for drawing.
     """
     vectors = [name, *traces(whole).values()] if name == "history" else [name]
     wanted = {"status", "f", "gap", "evaluations", "violation", *vectors}
@@ -43,13 +43,13 @@ def vector_sample(whole: xr.Dataset, name: str) -> xr.Dataset:
     return ds.assign_attrs(caveat=caveat(ds, whole))
 
 
-def caveat(part: xr.Dataset, whole: xr.Dataset) -> str:
-    """What `part` leaves out of `whole`, as a sentence."""
+def caveat(sampled: xr.Dataset, whole: xr.Dataset) -> str:
+    """Return a sentence that says how `sampled` was cut from `whole`, or nothing if it was not."""
     cuts = [
-        f"the first {part.sizes[dim]:,} of {whole.sizes[dim]:,} starts"
+        f"the first {sampled.sizes[dim]:,} of {whole.sizes[dim]:,} starts"
         if dim == "start"
-        else f"{part.sizes[dim]:,} of the {whole.sizes[dim]:,} values of {dim}"
-        for dim in grid(part)
-        if part.sizes[dim] < whole.sizes[dim]
+        else f"{sampled.sizes[dim]:,} of the {whole.sizes[dim]:,} values of {dim}"
+        for dim in grid(sampled)
+        if sampled.sizes[dim] < whole.sizes[dim]
     ]
     return f"From {' and '.join(cuts)}." if cuts else ""

@@ -1,7 +1,8 @@
 """The papers' experiments, for `wolfepack reproduce`.
 
-A study is one or more ordinary sweep files in ``sweep_files/``, at the paper's size, and a module
-that computes claims and a figure from their stores. To add one, write both and list it here.
+A study is one or more ordinary sweep files in ``sweep_files/STUDY/``, at the paper's size, and a
+module that computes claims and a figure from their stores. To add one, write both and list the
+module here.
 """
 
 from .study import Study

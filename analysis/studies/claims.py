@@ -1,7 +1,7 @@
 """A paper's claim beside our result, and the tolerance that each kind of wording gets.
 
-The tolerances belong to the wording, and no study has its own. A missing result is NaN, which
-meets none of them.
+The tolerances belong to the wording, and no study has its own. A missing result is NaN, which meets
+none of them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,20 +18,22 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True)
 class Claim:
+    """A statement, the paper's value and ours as text, and whether the statement holds for us."""
+
     statement: str
     paper: str
     ours: str
     holds: bool
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "holds", bool(self.holds))  # NumPy's own is not JSON
+        object.__setattr__(self, "holds", bool(self.holds))  # JSON cannot hold NumPy's bool
 
 
 Claims = Iterator[Claim]
 
 
 def shown(value: SupportsFloat) -> str:
-    """A count in full, and anything else to three digits."""
+    """Write a number for a claim: a count in full, and anything else to two or three digits."""
     number = float(value)
     if 100 <= abs(number) < 1e9:
         return f"{number:,.0f}"
@@ -42,7 +44,7 @@ def shown(value: SupportsFloat) -> str:
 
 
 def listed(values: Sequence[float]) -> str:
-    """With as many digits as it takes to tell different values apart."""
+    """Write several numbers, with as many digits as it takes to tell different ones apart."""
     texts, digits = [shown(value) for value in values], 4
     while len(set(texts)) < np.unique(values).size:
         texts, digits = [f"{value:.{digits}g}" for value in values], digits + 1
@@ -50,23 +52,28 @@ def listed(values: Sequence[float]) -> str:
 
 
 def about(statement: str, paper: float, ours: SupportsFloat, factor: float = 1.5) -> Claim:
-    """A count or a share said to be "about" or "around" a value: within a factor of 1.5."""
+    """Judge a count or a share said to be "about" a value. Ours must be within `factor` of it."""
     holds = paper / factor <= float(ours) <= paper * factor
     return Claim(statement, f"about {shown(paper)}", shown(ours), holds)
 
 
+def exactly(statement: str, paper: object, ours: object) -> Claim:
+    """Judge a whole number, a status or printed digits, which must equal the paper's."""
+    return Claim(statement, str(paper), str(ours), ours == paper)
+
+
 def count_of(statement: str, paper: float, ours: SupportsFloat) -> Claim:
-    """A count of iterations given without "about": within 10%, which rounding can move it by."""
+    """Judge a count of iterations given without "about". Rounding may move ours by 10%."""
     return Claim(statement, shown(paper), shown(ours), abs(float(ours) - paper) <= 0.1 * paper)
 
 
 def order_of(statement: str, paper: float, ours: SupportsFloat) -> Claim:
-    """An error at which a method stops, or a threshold: within a factor of 10."""
+    """Judge an error at which a method stops, or a threshold, to within a factor of 10."""
     return about(statement, paper, ours, 10 * (1 + 1e-12))  # 1e-3/10 is not 1e-4 in binary
 
 
 def reaches(statement: str, paper: float, ours: SupportsFloat) -> Claim:
-    """An accuracy that a method attains: at most 10 times the paper's error."""
+    """Judge an accuracy that a method attains. Our error may be up to 10 times the paper's."""
     return Claim(statement, f"about {shown(paper)}", shown(ours), float(ours) <= 10 * paper)
 
 
@@ -79,13 +86,13 @@ def below(statement: str, bound: float, ours: SupportsFloat) -> Claim:
 
 
 def increasing(statement: str, paper: str, *ours: SupportsFloat) -> Claim:
-    """An order among methods or settings, with no margin."""
+    """Judge an order among methods or settings. Our values must rise strictly."""
     values = [float(value) for value in ours]
     return Claim(statement, paper, listed(values), bool((np.diff(values) > 0).all()))
 
 
 def closed_form(statement: str, expected: ArrayLike, ours: ArrayLike) -> Claim:
-    """Iterates that are known exactly, one in each row: each within 1e-6 of its own length."""
+    """Judge iterates that are known exactly, one in each row, to a relative error of 1e-6."""
     error = relative_errors(expected, ours).max()
     return Claim(statement, "exact", f"within {shown(error)}" if error else "exact", error <= 1e-6)
 
@@ -101,7 +108,7 @@ def _tally(event: ArrayLike) -> tuple[int, int, str]:
 
 
 def always(statement: str, event: ArrayLike) -> Claim:
-    """A theorem, or "in all cases": no exception."""
+    """Judge a theorem, or a claim made for all cases. The event must have no exception."""
     count, total, tally = _tally(event)
     return Claim(statement, "all", tally, 0 < count == total)
 
@@ -112,21 +119,22 @@ def never(statement: str, event: ArrayLike) -> Claim:
 
 
 def almost_always(statement: str, event: ArrayLike) -> Claim:
-    """At least 95%."""
+    """Judge a claim made for almost all cases. The event must happen in at least 95%."""
     count, total, tally = _tally(event)
     return Claim(statement, "almost all", tally, count >= 0.95 * total > 0)
 
 
 def sometimes(statement: str, event: ArrayLike) -> Claim:
-    """The paper shows one example, and does not give its start."""
+    """Judge an example whose start the paper does not give. The event must happen at least once."""
     count, _, tally = _tally(event)
     return Claim(statement, "an example", tally, count > 0)
 
 
 def same_rate(statement: str, paper: int, starts: int, event: xr.DataArray) -> Claim:
-    """A rate observed as `paper` of `starts` random starts, which are not ours.
+    """Judge an event that the paper saw from `paper` of its `starts` random starts.
 
-    At the setting where ours is furthest from it, Fisher's exact test must not tell them apart.
+    Our starts are different ones. At the setting where our rate is furthest from the paper's,
+    Fisher's exact test must not tell the two apart.
     """
     counts, total = event.sum("start").values.ravel(), event.sizes["start"]
     count = int(counts[np.abs(counts / total - paper / starts).argmax()])

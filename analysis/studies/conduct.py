@@ -4,6 +4,7 @@ import tomllib
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from shlex import quote
 
@@ -14,14 +15,16 @@ from ...sweeps.api import attach, run, submit
 from ...sweeps.errors import SweepError
 from ..cells import FAULTS, ended
 from ..output import writing
-from . import needs
+from . import public_data
 from .figure import save_figure
 from .outcome import Outcome
-from .study import MAIN, Results, Study, shipped
+from .study import MAIN, Results, Study
 
 
 @dataclass(frozen=True)
 class Request:
+    """The options of `wolfepack reproduce`."""
+
     out: Path
     quick: bool = False
     data: Path | None = None
@@ -34,31 +37,39 @@ def check(study: Study, request: Request) -> None:
     """Refuse wrong data, and a folder in which someone has made the study into another sweep."""
     folder, mistakes = request.out / study.name, Mistakes()
     mend = "Move it out of the folder, or name another --out."
-    for part, text in study.sweeps(request.quick).items():
-        file = _sweep_file(study, part, request)
+    for suffix, text in study.sweeps(request.quick).items():
+        file = _sweep_file(study, suffix, request)
         with suppress(OSError):
             if not _same_sweep(file.read_text(encoding="utf-8-sig", errors="replace"), text):
                 mistakes.add(f"{file}: differs from the study's own sweep. {mend}")
         with suppress(InputError, OSError):  # no store yet, or one whose fault `run` will explain
             if not _same_sweep(read_manifest(store := file.with_suffix(".zarr")).sweep, text):
                 mistakes.add(f"{store}: holds another sweep than the study's own. {mend}")
-        for module in needs.python_files(text):
-            with suppress(OSError):
-                found = (folder / module).read_text(encoding="utf-8-sig", errors="replace")
-                if found != shipped(module):
-                    mistakes.add(f"{folder / module}: differs from the study's own. {mend}")
+    for module, code in study.files(".py").items():
+        with suppress(OSError):
+            if (folder / module).read_text(encoding="utf-8-sig", errors="replace") != code:
+                mistakes.add(f"{folder / module}: differs from the study's own. {mend}")
     for name, path in _data(study, request).items():
         if path:
             with mistakes.at():
-                needs.verify(name, path)
+                public_data.verify(name, path)
     mistakes.raise_any()
 
 
-def _sweep_file(study: Study, part: str, request: Request) -> Path:
-    return request.out / study.name / f"{study.stem(part)}{'-quick' * request.quick}.toml"
+def _sweep_file(study: Study, suffix: str, request: Request) -> Path:
+    ending = "-quick.toml" if request.quick else ".toml"
+    return request.out / study.name / (study.stem(suffix) + ending)
+
+
+def lacks_gmpy2(sweep: str) -> bool:
+    """Tell whether the sweep asks for extended precision while gmpy2 is not installed."""
+    solvers = tomllib.loads(sweep)["solver"]
+    extended = any("precision" in s for s in (solvers if isinstance(solvers, list) else [solvers]))
+    return extended and find_spec("gmpy2") is None
 
 
 def _same_sweep(found: str, ours: str) -> bool:
+    """Tell whether two sweep files have the same keys and values, whatever their comments."""
     try:
         return tomllib.loads(found) == tomllib.loads(ours)
     except tomllib.TOMLDecodeError:
@@ -66,9 +77,9 @@ def _same_sweep(found: str, ours: str) -> bool:
 
 
 def _data(study: Study, request: Request) -> dict[str, Path | None]:
-    """Where each public file is. The copy that an earlier run made comes first."""
-    names = needs.public_files("\n".join(study.sweeps(request.quick).values()))
-    return {name: needs.find(name, request.out / study.name, request.data) for name in names}
+    """Find each public file that the study reads. A copy in its folder wins over --data."""
+    names = public_data.public_files("\n".join(study.sweeps(request.quick).values()))
+    return {name: public_data.find(name, request.out / study.name, request.data) for name in names}
 
 
 def conduct(study: Study, request: Request) -> Outcome:
@@ -79,7 +90,7 @@ def conduct(study: Study, request: Request) -> Outcome:
     folder, outcome = request.out / study.name, Outcome(request.quick)
     try:
         folder.mkdir(exist_ok=True)
-        _fill(outcome, study, request, folder)
+        _run_and_judge(outcome, study, request, folder)
     except Exception as error:
         expected = isinstance(error, InputError | SweepError | ClusterError | OSError)
         outcome.state = "error"
@@ -94,40 +105,42 @@ def conduct(study: Study, request: Request) -> Outcome:
     return outcome
 
 
-def _fill(outcome: Outcome, study: Study, request: Request, folder: Path) -> None:
+def _run_and_judge(outcome: Outcome, study: Study, request: Request, folder: Path) -> None:
+    """Do the work of `conduct`, and write what happens into `outcome`."""
     data = _data(study, request)
     if missing := [name for name, path in data.items() if not path]:
         outcome.state = "not run"
-        outcome.notes = [f"It needs {name}. {needs.advice(name, request.data)}" for name in missing]
+        outcome.notes = [f"It needs {n}. {public_data.advice(n, request.data)}" for n in missing]
         return
-    # A path in the sweep would tie hours of results to the place where --data was that day.
+    # The data is copied. If the sweep named a path in --data, moving that folder would count as a
+    # change, and hours of results would be recomputed.
     for name, path in data.items():
         assert path is not None
-        _provide(folder / name, path.read_bytes())
+        _write_if_absent(folder / name, path.read_bytes())
     files = {}
-    for part, text in study.sweeps(request.quick).items():
-        file = _sweep_file(study, part, request)
-        if needs.lacks_gmpy2(text):
+    for suffix, text in study.sweeps(request.quick).items():
+        file = _sweep_file(study, suffix, request)
+        if lacks_gmpy2(text):
             outcome.notes.append(
                 f'{file.name} was not run. It needs pip install "wolfepack[precision]".'
             )
             continue
-        files[part] = file
+        files[suffix] = file
         outcome.sweeps.append(file.name)
-        _provide(file, text.encode())
-        for module in needs.python_files(text):
-            _provide(folder / module, shipped(module).encode())
+        _write_if_absent(file, text.encode())
+    for module, code in study.files(".py").items():
+        _write_if_absent(folder / module, code.encode())
 
     if request.submit and (waiting := [f for f in files.values() if _submitted(f, request)]):
         outcome.state = "submitted"
         outcome.notes += [f"wolfepack status {quote(str(f.with_suffix('.zarr')))}" for f in waiting]
         return
     results = Results(request.quick)
-    for part, file in files.items():
-        store = results.stores[part] = file.with_suffix(".zarr")
+    for suffix, file in files.items():
+        store = results.stores[suffix] = file.with_suffix(".zarr")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* runs failed")
-            ds = results.datasets[part] = run(
+            ds = results[suffix] = run(
                 file,
                 store,
                 workers=request.workers,
@@ -144,7 +157,7 @@ def _fill(outcome: Outcome, study: Study, request: Request, folder: Path) -> Non
 
 
 def _submitted(file: Path, request: Request) -> bool:
-    """See that the sweep is under way. False if it has finished."""
+    """Submit the sweep unless it is under way already. Return False if it has finished."""
     store = file.with_suffix(".zarr")
     with suppress(InputError):  # no store yet
         if attach(store).status()["state"] in ("queued", "running"):
@@ -154,8 +167,8 @@ def _submitted(file: Path, request: Request) -> bool:
     return bool(sweep.status()["state"] != "finished")
 
 
-def _provide(path: Path, content: bytes) -> None:
-    """One that is there already has passed `check`."""
+def _write_if_absent(path: Path, content: bytes) -> None:
+    """Write a file of the study, unless it exists. `check` has compared an existing one."""
     if not path.is_file():
         with writing(path) as file:
             file.write(content)

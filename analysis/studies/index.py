@@ -1,7 +1,6 @@
-"""One page for every study that has been run into a folder."""
+"""The page that shows every study that has been run into a folder."""
 
 import base64
-from datetime import UTC, datetime
 from pathlib import Path
 
 from ..output import render, writing
@@ -12,14 +11,13 @@ INDEX = "index.html"
 
 
 def write_index(out: Path) -> Path:
-    """It holds its figures, so that it can be sent alone."""
+    """Write the page and return its path. The figures are embedded, so it can be sent alone."""
     found = [(study, Outcome.load(out / study.name)) for study in STUDIES.values()]
     entries = [
         (s, outcome, _image(out / s.name / outcome.figure)) for s, outcome in found if outcome
     ]
-    written = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
     with writing(path := out / INDEX) as file:
-        file.write(render("studies/index.html", {"entries": entries, "written": written}))
+        file.write(render("studies/index.html", {"entries": entries}))
     return path
 
 

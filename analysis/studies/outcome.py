@@ -18,8 +18,9 @@ class Outcome:
     claims: list[Claim] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sweeps: list[str] = field(default_factory=list)
-    """Names of files in the folder, as is `figure`."""
+    """The names of the sweep files in the study's folder."""
     figure: str = ""
+    """The name of the figure's file in that folder, if it was drawn."""
 
     @property
     def failed(self) -> bool:
@@ -36,7 +37,7 @@ class Outcome:
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
-        """None unless `save` wrote one. The stores hold the results, so nothing is lost."""
+        """Read what `save` wrote, or return None if that fails. The stores can give it again."""
         try:
             saved = json.loads((folder / _FILE).read_bytes())
             return cls(**saved | {"claims": [Claim(**claim) for claim in saved["claims"]]})

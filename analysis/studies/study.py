@@ -1,9 +1,9 @@
 """What a study is: sweep files, the claims that their results bear on, and a figure."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from importlib import import_module, resources
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Self
 
@@ -13,28 +13,21 @@ from matplotlib.axes import Axes
 from .claims import Claims
 
 MAIN = ""
-"""The part whose sweep file has the study's own name. Any other adds ``-PART`` to it."""
+"""The suffix of a study's main sweep file, ``STUDY.toml``. Any other is ``STUDY-SUFFIX.toml``."""
 
 _QUICK_LINE = re.compile(r"^(\w+ = ).*  # quick: (\w+ = )?(.*)$", re.MULTILINE)
 _NOT_QUICK = "# quick: not run\n"
 
 Panel = Callable[[str], Axes]
-"""Adds a panel with this title to the study's figure."""
+"""A function that adds a panel with the given title to the study's figure."""
 
 
-@dataclass
-class Results:
-    """The finished sweeps of a study, by part."""
+class Results(dict[str, xr.Dataset]):
+    """The Datasets of a study's finished sweeps, by the suffix of their sweep files."""
 
-    quick: bool
-    datasets: dict[str, xr.Dataset] = field(default_factory=dict)
-    stores: dict[str, Path] = field(default_factory=dict)
-
-    def __getitem__(self, part: str) -> xr.Dataset:
-        return self.datasets[part]
-
-    def __contains__(self, part: str) -> bool:
-        return part in self.datasets
+    def __init__(self, quick: bool) -> None:
+        self.quick = quick
+        self.stores: dict[str, Path] = {}
 
 
 @dataclass(frozen=True)
@@ -44,30 +37,33 @@ class Study:
     source: str
     claims: Callable[[Results], Claims]
     draw: Callable[[Results, Panel], None]
-    more_parts: Sequence[str] = ()
 
     @classmethod
     def of(cls, module: str) -> Self:
-        """The study in a module such as ``guo.unit_step``, which gives it the name unit-step."""
+        """Load the study in a module. The one in ``guo.unit_step`` gets the name unit-step."""
         found = import_module(f"{__package__}.{module}")
-        name, parts = module.partition(".")[2].replace("_", "-"), getattr(found, "MORE_PARTS", ())
-        return cls(name, found.TITLE, found.SOURCE, found.claims, found.draw, parts)
+        name = module.partition(".")[2].replace("_", "-")
+        return cls(name, found.TITLE, found.SOURCE, found.claims, found.draw)
 
-    def stem(self, part: str) -> str:
-        return f"{self.name}-{part}" if part else self.name
+    def stem(self, suffix: str) -> str:
+        """Return the name of the sweep file with this suffix, without its extension."""
+        return f"{self.name}-{suffix}" if suffix else self.name
+
+    def files(self, extension: str) -> dict[str, str]:
+        """Return the text of each of the study's files that has this extension, by its name."""
+        folder = Path(__file__).with_name("sweep_files") / self.name
+        paths = sorted(folder.glob(f"*{extension}"), key=lambda path: path.stem)
+        return {path.name: path.read_text(encoding="utf-8") for path in paths}
 
     def sweeps(self, quick: bool) -> dict[str, str]:
-        """The text of each sweep file that is run at this size, by part."""
-        texts = {part: shipped(f"{self.stem(part)}.toml") for part in (MAIN, *self.more_parts)}
+        """Return the text of each sweep file that is run at this size, by its suffix."""
+        files = self.files(".toml").items()
+        texts = {Path(name).stem.removeprefix(self.name).lstrip("-"): text for name, text in files}
         if not quick:
             return texts
-        return {part: shrunk(text) for part, text in texts.items() if _NOT_QUICK not in text}
+        return {key: quick_version(text) for key, text in texts.items() if _NOT_QUICK not in text}
 
 
-def shipped(name: str) -> str:
-    return resources.files(__package__).joinpath("sweep_files", name).read_text(encoding="utf-8")
-
-
-def shrunk(text: str) -> str:
-    """A sweep file with each line's ``# quick: VALUE`` or ``# quick: KEY = VALUE`` applied."""
+def quick_version(text: str) -> str:
+    """Apply each remark ``# quick: VALUE`` or ``# quick: KEY = VALUE`` in a sweep file."""
     return _QUICK_LINE.sub(lambda line: (line[2] or line[1]) + line[3], text)

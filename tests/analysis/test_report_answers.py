@@ -8,14 +8,14 @@ import wolfepack as wp
 from wolfepack import analysis
 from wolfepack.analysis.reporting import figures, text
 from wolfepack.analysis.reporting.comparison import comparison
+from wolfepack.analysis.reporting.contents import Picture, Table
 from wolfepack.analysis.reporting.histories import histories
-from wolfepack.analysis.reporting.parts import Picture, Table
+from wolfepack.analysis.reporting.metric import metric_section
 from wolfepack.analysis.reporting.runs import Runs
-from wolfepack.analysis.reporting.subject import subject
 
 
 def cells(table):
-    return [[cell.text + "*" * bool(cell.wins) for cell in row] for row in table.rows]
+    return [[f"{cell.text}*" if cell.wins else cell.text for cell in row] for row in table.rows]
 
 
 def axes():
@@ -76,7 +76,7 @@ def test_a_metric_is_ranked_and_drawn_against_each_option(by_hand):
     coords = {"problem": ["p"], "solver": ["s"], "case": range(3), "start": [0, 1]}
     ds = by_hand(coords, "stalled", {"solver": {"s": ["case"]}}, score=[[1, 3], [8, 6], [4, 4]])
     ds = ds.assign_coords(a=("case", [0.3, 0.1, 0.2]), b=("case", [5, 6, 7]))
-    table, picture = subject(Runs(ds, "score", maximize=True))
+    table, picture = metric_section(Runs(ds, "score", maximize=True), "score")
     assert isinstance(table, Table) and isinstance(picture, Picture)
     assert cells(table)[0][-5:] == ["0.1", "6", "7*", "1", "2"]
     points = [panel(ax=axes()).lines[0].get_xydata().tolist() for panel in picture.panels]
@@ -85,13 +85,16 @@ def test_a_metric_is_ranked_and_drawn_against_each_option(by_hand):
 
 
 def test_all_who_tie_for_a_problem_are_marked(collection):
-    table = next(subject(Runs(collection, "f")))
+    table = next(metric_section(Runs(collection, "f"), "f"))
     assert [row[-1] for row in cells(table)] == ["0*", "1e-09", "-1*", "-1*", "50*", "60"]
 
 
 def test_long_numbers_are_rounded_while_they_differ():
-    assert text.brief(["a = 0.163197509078, b = 2", "a = 0.5"]) == ["a = 0.1632, b = 2", "a = 0.5"]
-    assert text.brief(close := ["a = 1.00000001", "a = 1.00000002"]) == close
+    assert text.with_short_numbers(["a = 0.163197509078, b = 2", "a = 0.5"]) == [
+        "a = 0.1632, b = 2",
+        "a = 0.5",
+    ]
+    assert text.with_short_numbers(close := ["a = 1.00000001", "a = 1.00000002"]) == close
 
 
 def test_one_run_has_no_interval(by_hand):

@@ -1,17 +1,14 @@
 """The gradient method fails on a|x₁| + x₂ according to the sign of τ = c₁ + (c₁ − 1)/a²."""
 
-import numpy as np
 import xarray as xr
 
 from ...plots import style
-from ...plots.axes import plot_result
 from ..claims import Claims, always, increasing, never
 from ..study import MAIN, Panel, Results
-from .outcomes import broke_down
+from .outcomes import broke_down, plot_failures
 
 TITLE = "When the gradient method fails on a ridge"
 SOURCE = "Asl, Figs. 2.3 to 2.5"
-MORE_PARTS = ["armijo", "starts"]
 C1 = 0.05
 
 
@@ -38,16 +35,12 @@ def claims(results: Results) -> Claims:
 
 
 def draw(results: Results, panel: Panel) -> None:
-    ds = results[MAIN]
-    ax = plot_result(ds, broke_down(ds), "a", ax=panel("c1 = 0.05; τ > 0 beyond the dotted line"))
-    ax.axvline(np.sqrt(1 / C1 - 1), color="0.3", linestyle=":")
-    ax.set_ylabel("runs that fail")
+    ax = panel("c1 = 0.05; τ > 0 beyond the dotted line")
+    plot_failures(results[MAIN], "a", ax, threshold=(1 / C1 - 1) ** 0.5)
     if results.quick:
         return
-    ds = results["armijo"]
-    ax = plot_result(ds, broke_down(ds), "c1", ax=panel("a = √2; τ > 0 beyond the dotted line"))
-    ax.axvline(1 / 3, color="0.3", linestyle=":")
-    ax.set_ylabel("runs that fail")
+    ax = panel("a = √2; τ > 0 beyond the dotted line")
+    plot_failures(results["armijo"], "c1", ax, threshold=1 / 3)
     for index in (0, 1):
         runs = results["starts"].sel(max_bisections=30).isel(a=index).squeeze()
         ax = panel(f"Starts, for τ = {float(tau(runs['a'], C1)):.3g}")
@@ -56,5 +49,4 @@ def draw(results: Results, panel: Panel) -> None:
         for number, (label, chosen) in enumerate({"succeeds": ~failed, "fails": failed}.items()):
             u, v = starts[chosen].T
             ax.scatter(u, v, s=4, color=style.COLOURS[number], label=label)
-        ax.set(xlabel="x₁", ylabel="x₂")
-        style.legend(ax)
+        style.finish(ax, xlabel="x₁", ylabel="x₂")

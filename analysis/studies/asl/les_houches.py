@@ -3,11 +3,10 @@
 from ...plots.progress import plot_convergence
 from ..claims import Claims, above, always, below, increasing, reaches
 from ..study import MAIN, Panel, Results
-from .outcomes import broke_down, final
+from .outcomes import bfgs_is_best, broke_down, select
 
 TITLE = "Nesterov's ill-conditioned function"
 SOURCE = "Asl, Figs. 2.6, 4.2 and 4.3"
-MORE_PARTS = ["500"]
 
 
 def claims(results: Results) -> Claims:
@@ -26,23 +25,18 @@ def claims(results: Results) -> Claims:
 
     ds = results["500"]
     f = ds["f"]
-    yield always("n = 500: scaled L-BFGS-1 breaks down", final(broke_down(ds), "lbfgs", 1))
-    yield increasing(
-        "n = 500: f of BFGS, then of the best other method",
-        "1e-5, 0.47",
-        final(f, "bfgs"),
-        f.drop_sel(solver="bfgs").min(),
-    )
+    yield always("n = 500: scaled L-BFGS-1 breaks down", select(broke_down(ds), "lbfgs", 1))
+    yield bfgs_is_best(f, "n = 500: ", paper="1e-5, 0.47")
     if results.quick:
         return
-    yield below("n = 500: evaluations before it does", 2000, final(ds["evaluations"], "lbfgs", 1))
-    yield reaches("n = 500: f of BFGS after 10,000 evaluations", 1e-5, final(f, "bfgs"))
+    yield below("n = 500: evaluations before it does", 2000, select(ds["evaluations"], "lbfgs", 1))
+    yield reaches("n = 500: f of BFGS after 10,000 evaluations", 1e-5, select(f, "bfgs"))
     yield increasing(
         "n = 500: f of scaled and unscaled L-BFGS-20, and the subgradient method",
         "0.47, 0.998, 1.083",
-        final(f, "lbfgs", 20),
-        final(f, "lbfgs", 20, scaling=False),
-        final(f, "subgradient"),
+        select(f, "lbfgs", 20),
+        select(f, "lbfgs", 20, scaling=False),
+        select(f, "subgradient"),
     )
 
 

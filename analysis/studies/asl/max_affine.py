@@ -3,7 +3,7 @@
 from ...plots.axes import plot_result
 from ..claims import Claims, above, increasing, reaches
 from ..study import MAIN, Panel, Results
-from .outcomes import final
+from .outcomes import select
 
 TITLE = "Accuracy on a random piecewise linear function"
 SOURCE = "Asl, Fig. 4.1"
@@ -17,7 +17,7 @@ def claims(results: Results) -> Claims:
     yield increasing(
         "Median error of BFGS, then of unscaled and scaled L-BFGS-9",
         "1e-14, 1e-9, over 1e-2",
-        final(error, "bfgs"),
+        select(error, "bfgs"),
         unscaled.sel(memory=9),
         scaled.sel(memory=9),
     )

@@ -1,13 +1,12 @@
 """BFGS, L-BFGS and the subgradient method on the semidefinite relaxation of Max Cut."""
 
 from ...plots.progress import plot_convergence
-from ..claims import Claim, Claims, increasing, order_of, reaches
+from ..claims import Claims, exactly, increasing, order_of, reaches
 from ..study import MAIN, Panel, Results
-from .outcomes import final, nullity, plot_errors, plot_slack, relative_error
+from .outcomes import nullity, plot_errors, plot_slack, relative_error, select
 
 TITLE = "The semidefinite relaxation of Max Cut"
 SOURCE = "Asl, Figs. 4.11 to 4.21"
-MORE_PARTS = ["smoothed", "staged", "g55"]
 G1_VALUE = 12083.19765
 G1_RANK = 13
 
@@ -18,30 +17,30 @@ def claims(results: Results) -> Claims:
     yield increasing(
         "f of BFGS, the best L-BFGS and the subgradient method",
         "rises",
-        final(f, "bfgs"),
+        select(f, "bfgs"),
         f.sel(solver="lbfgs").min(),
-        final(f, "subgradient"),
+        select(f, "subgradient"),
     )
     if results.quick:
         return
     error = relative_error(f, G1_VALUE)
-    yield reaches("G1: relative error of BFGS", 1e-6, final(error, "bfgs"))
+    yield reaches("G1: relative error of BFGS", 1e-6, select(error, "bfgs"))
     for method, paper, ours in (
-        ("scaled L-BFGS-20", 1e-4, final(error, "lbfgs", 20)),
-        ("unscaled L-BFGS-20", 1e-3, final(error, "lbfgs", 20, scaling=False)),
-        ("scaled L-BFGS-5", 1e-2, final(error, "lbfgs", 5)),
-        ("unscaled L-BFGS-5", 1e-2, final(error, "lbfgs", 5, scaling=False)),
-        ("the subgradient method", 1, final(error, "subgradient")),
+        ("scaled L-BFGS-20", 1e-4, select(error, "lbfgs", 20)),
+        ("unscaled L-BFGS-20", 1e-3, select(error, "lbfgs", 20, scaling=False)),
+        ("scaled L-BFGS-5", 1e-2, select(error, "lbfgs", 5)),
+        ("unscaled L-BFGS-5", 1e-2, select(error, "lbfgs", 5, scaling=False)),
+        ("the subgradient method", 1, select(error, "subgradient")),
     ):
         yield order_of(f"G1: relative error of {method}", paper, ours)
-    for how, part in (("", ds), (", smoothed over 15", results["smoothed"].sel(top=15))):
-        found = nullity(final(part["eigenvalues"], "bfgs"))
-        yield Claim(f"G1: nullity of Z from BFGS{how}", str(G1_RANK), str(found), found == G1_RANK)
+    for how, runs in (("", ds), (", smoothed over 15", results["smoothed"].sel(top=15))):
+        found = nullity(select(runs["eigenvalues"], "bfgs"))
+        yield exactly(f"G1: nullity of Z from BFGS{how}", G1_RANK, found)
     yield increasing(
         "G1: relative error of L-BFGS-20 with a falling mu, then with no smoothing",
         "smoothing is preferable",
         relative_error(results["staged"]["f"], G1_VALUE).squeeze(),
-        final(error, "lbfgs", 20),
+        select(error, "lbfgs", 20),
     )
     f = results["g55"]["f"]
     yield increasing(

@@ -2,18 +2,17 @@
 
 import xarray as xr
 
-from ...plots.axes import plot_result
 from ...tables import failure_rate
 from ..claims import Claims, always, increasing, never
 from ..study import MAIN, Panel, Results
-from .outcomes import broke_down
+from .outcomes import broke_down, plot_failures
 
 TITLE = "Failure of L-BFGS against its memory"
 SOURCE = "Asl, Figs. 3.6 to 3.8"
 
 
 def _rises(rates: xr.Dataset, dim: str) -> xr.DataArray:
-    """Steps along `dim` to a rate whose 95% interval lies wholly above the one before."""
+    """Mark each step along `dim` to a rate whose 95% interval lies wholly above the one before."""
     return (rates["low"] > rates["high"].shift({dim: 1})).isel({dim: slice(1, None)})
 
 
@@ -34,6 +33,5 @@ def claims(results: Results) -> Claims:
 
 def draw(results: Results, panel: Panel) -> None:
     for problem, c1 in (("ridge", 0.01), ("ridge", 0.001), ("rotated", 0.01)):
-        ds = results[MAIN].sel(problem=problem, c1=c1)
         title = f"{'n = 4' if problem == 'ridge' else 'Rotated, n = 10'}, c1 = {c1}"
-        plot_result(ds, broke_down(ds), "memory", ax=panel(title)).set_ylabel("runs that fail")
+        plot_failures(results[MAIN].sel(problem=problem, c1=c1), "memory", panel(title))

@@ -1,15 +1,14 @@
 """Scaled L-BFGS with one update fails on the ridge once a ≥ √(3(n − 1))."""
 
 from ....problems import problem
-from ...plots.axes import plot_result
+from ...plots.paths import draw_paths
 from ..claims import Claims, always, never, same_rate
-from ..iterates import iterates, plot_iterates
+from ..iterates import iterates
 from ..study import MAIN, Panel, Results
-from .outcomes import broke_down
+from .outcomes import broke_down, plot_failures
 
 TITLE = "The threshold at which memoryless BFGS fails"
 SOURCE = "Asl, Figs. 3.2 to 3.5"
-MORE_PARTS = ["paths"]
 
 
 def claims(results: Results) -> Claims:
@@ -28,16 +27,14 @@ def claims(results: Results) -> Claims:
 
 
 def draw(results: Results, panel: Panel) -> None:
-    ds = results[MAIN]
-    ax = plot_result(ds, broke_down(ds), "a", ax=panel("n = 30; the dotted line is √(3(n − 1))"))
-    ax.axvline(87**0.5, color="0.3", linestyle=":")
-    ax.set_ylabel("runs that fail")
+    ax = panel("n = 30; the dotted line is √(3(n − 1))")
+    plot_failures(results[MAIN], "a", ax, threshold=87**0.5)
     ax.locator_params(axis="x", nbins=5)
     if results.quick:
         return
     runs = results["paths"].sel(a=3, max_iterations=slice(12))
-    paths = {name: runs.sel(solver=name) for name in runs["solver"].values}
-    u, v = iterates(paths["lbfgs"])[0]
+    paths = {name: iterates(runs.sel(solver=name)) for name in runs["solver"].values}
+    u, v = paths["lbfgs"][0]
     # BFGS soon leaves any picture, so the start sets the limits.
     limits = (-1.2 * abs(u), 1.2 * abs(u)), (v - 1.2 * abs(u), v + 0.2 * abs(u))
-    plot_iterates(paths, problem("ridge", a=3), panel("n = 2, a = 3: the first 12 steps"), limits)
+    draw_paths(paths, problem("ridge", a=3), panel("n = 2, a = 3: the first 12 steps"), limits)

@@ -6,7 +6,6 @@ from ..study import MAIN, Panel, Results
 
 TITLE = "BFGS, SR1 and Shor's method compared"
 SOURCE = "Guo 4.6"
-MORE_PARTS = ["maxima"]
 
 
 def claims(results: Results) -> Claims:

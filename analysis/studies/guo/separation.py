@@ -7,23 +7,25 @@ import numpy as np
 from ....sweeps.replay import replay
 from ...plots.axes import plot_result
 from ...plots.distributions import plot_outcomes
-from ..claims import Claim, Claims, about, always, increasing, sometimes
+from ..claims import Claim, Claims, about, always, exactly, increasing, sometimes
 from ..study import MAIN, Panel, Results
 
 TITLE = "Separating a point from a convex set"
 SOURCE = "Guo 3.2 and 3.7"
-MORE_PARTS = ["ellipsoids"]
 _ELLIPSE = {"problem": "ellipse", "margin": 0.01, "max_iterations": 1000}
 
 
 def period(values: np.ndarray) -> int:
-    """After how many steps the last 60 values repeat, to 1% of their range; 0 if not within 20."""
+    """Return the period of the last 60 values, to 1% of their range, or 0 if it is over 20."""
     tail, size = values[-60:], np.ptp(values[-60:])
     return next((k for k in range(1, 21) if abs(tail[k:] - tail[:-k]).max() < 0.01 * size), 0)
 
 
 def cosines(points: np.ndarray) -> np.ndarray:
-    """Between the successive points of the set in Shor's metric. A positive one ends the run."""
+    """Return the cosine of the angle between successive points, in the metric of Shor's method.
+
+    A positive cosine ends the run.
+    """
     V, found = np.eye(points.shape[1]), []
     for old, new in pairwise(points):
         h, p = V @ old, V @ new
@@ -52,7 +54,7 @@ def claims(results: Results) -> Claims:
         run = replay(results.stores[MAIN], **_ELLIPSE, solver="Shor", start=start)
         # Later, rounding in the product of the updates would hide the cycle.
         found = period(cosines(run["gradient"].values[:150]))
-        yield Claim("Ellipse: the period of the first such run", "5", str(found), found == 5)
+        yield exactly("Ellipse: the period of the first such run", 5, found)
     if results.quick:
         return
 

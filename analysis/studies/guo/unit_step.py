@@ -8,11 +8,13 @@ from ..study import MAIN, Panel, Results
 
 TITLE = "BFGS without a line search"
 SOURCE = "Guo 3.1 and 3.6"
-MORE_PARTS = ["ball"]
 
 
 def _slowing(early: xr.DataArray, middle: xr.DataArray, late: xr.DataArray) -> xr.DataArray:
-    """1 for a linear rate, given the evaluations at three errors in geometric progression."""
+    """Return the cost of the later digits over that of the earlier ones: 1 for a linear rate.
+
+    The arguments are the evaluations spent to reach three errors in geometric progression.
+    """
     return ((late - middle) / (middle - early)).median()
 
 

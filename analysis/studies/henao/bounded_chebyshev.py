@@ -9,7 +9,7 @@ SOURCE = "Henao, Figs. 4.7 and 4.8"
 
 
 def claims(results: Results) -> Claims:
-    # The paper's values are the same medians and means, of his Fig. 4.7.
+    # The paper's values below are the same medians and means, taken of Henao's Fig. 4.7.
     iterations = results[MAIN]["iterations"].mean("memory").squeeze()
     twenty = iterations.sel(n=20, p=[2, 1])
     yield increasing("n = 20: mean iterations at p = 2 and p = 1", "18, 129", *twenty)

@@ -1,13 +1,12 @@
 """L-BFGS-B solves the smooth bounded Rosenbrock problem, and stops short on the nonsmooth one."""
 
 from ...plots.axes import plot_result
-from ..claims import Claim, Claims, about, always, increasing
+from ..claims import Claims, about, always, exactly, increasing
 from ..study import MAIN, Panel, Results
 from .powers import plot_by_power
 
 TITLE = "L-BFGS-B and L-BFGS-B-NS on a bounded Rosenbrock function"
 SOURCE = "Henao, Figs. 4.1 and 4.4 to 4.6"
-MORE_PARTS = ["10000"]
 SMOOTH_VALUES = {2: 81.0, 4: 9305.93, 10: 36981.56, 100: 452116.01, 1000: 4603460.52}
 _FLOOR = 1e-12
 
@@ -16,14 +15,13 @@ def claims(results: Results) -> Claims:
     ds = results[MAIN]
     for n, paper in SMOOTH_VALUES.items():
         f = ds["f"].sel(n=n, p=2).values.ravel()
-        ours = f"{f[abs(f - paper).argmax()]:.2f}"
         statement = f"p = 2, n = {n}: f of every solver, to the digits printed"
-        yield Claim(statement, f"{paper:.2f}", ours, ours == f"{paper:.2f}")
+        yield exactly(statement, f"{paper:.2f}", f"{f[abs(f - paper).argmax()]:.2f}")
 
     gap = ds["gap"].sel(p=1, n=ds["n"] > 2)
     memories = set(gap.dims) - {"solver", "n"}
     original, worst = gap.sel(solver="L-BFGS-B").min(memories), gap.max(memories).sel(n=1000)
-    short = original > 0.01  # he prints two decimals
+    short = original > 0.01  # Henao prints two decimals
     yield always(
         "p = 1: sizes from 100 up at which L-BFGS-B stops short", short.sel(n=slice(100, None))
     )

@@ -8,6 +8,7 @@ from ...plots.axes import plot_result
 
 
 def plot_by_power(ds: xr.Dataset, result: str, hue: Dims, ax: Axes) -> Axes:
+    """Plot a result against p − 1, on an axis that is logarithmic but for a stretch around 0."""
     excess = ds["p"].values - 1
     plot_result(ds.assign_coords(p=excess), result, "p", hue=hue, ax=ax)
     ax.set_xscale("symlog", linthresh=float(f"{excess[excess > 0].min():.0e}"))

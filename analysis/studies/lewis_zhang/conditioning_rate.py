@@ -13,7 +13,7 @@ SOURCE = "Lewis and Zhang, Fig. 1"
 
 
 def fitted_rate(a: np.ndarray) -> np.ndarray:
-    """Their (7), with r(a) = r(1/a)."""
+    """Return the rate r(a) of Lewis and Zhang's formula (7), extended by r(a) = r(1/a)."""
     a = np.minimum(a, 1 / a)
     fall = (3 * a**2 + 3 * a + 1) / ((a**2 + 3 * a + 3) * (a + 1) ** 2)
     return np.asarray(fall ** (1 / (2 * np.log2(1 + 1 / a))))
@@ -36,4 +36,4 @@ def draw(results: Results, panel: Panel) -> None:
     ax.lines[0].set_label("observed")
     a = np.geomspace(ds["a"].values[0], ds["a"].values[-1], 201)
     ax.plot(a, fitted_rate(a), label="formula (7)", **style.pen(1, 2))
-    style.legend(ax)
+    style.finish(ax)

@@ -4,18 +4,21 @@ import numpy as np
 
 from ....problems import problem
 from ...plots import style
+from ...plots.paths import draw_paths
 from ..claims import Claims, always, closed_form
-from ..iterates import iterates, plot_iterates
+from ..iterates import iterates
 from ..study import MAIN, Panel, Results
 
 TITLE = "BFGS and SR1 with an exact line search"
 SOURCE = "Lewis and Zhang, Propositions 3.2 and 3.3; Guo, Proposition 4.4.2"
-MORE_PARTS = ["starts"]
 _RUNS = (("bfgs", 0.5), ("bfgs", 1), ("bfgs", 3), ("sr1", 1))
 
 
 def parabolic_iterates(a: float, count: int) -> np.ndarray:
-    """Proposition 3.2: u shrinks by ρ = a/(a + 1)² in every two steps, and v in each."""
+    """Return the iterates of Proposition 3.2.
+
+    With ρ = a/(a + 1)², u shrinks by the factor ρ in every two steps, and v in each step.
+    """
     k, rho = np.arange(count), a / (a + 1) ** 2
     u = rho ** (k // 2) / (a + 1) ** (k % 2)
     return np.column_stack([u, 2 * (-rho) ** k / (a * a + 3 * a + 1)])
@@ -33,15 +36,13 @@ def claims(results: Results) -> Claims:
 
 
 def draw(results: Results, panel: Panel) -> None:
-    runs = {
-        f"{name}, a = {a}": results[MAIN].sel(solver=f"{name}, a = {a}", a=a) for name, a in _RUNS
-    }
-    same = {label: run for label, run in runs.items() if run["a"] == 1}
-    plot_iterates(same, problem("parabolic_ridge"), panel("The iterates"))
-    ax = style.canvas(panel("Lines: the closed form. Points: the runs"))
+    ds = results[MAIN]
+    runs = {f"{name}, a = {a}": ds.sel(solver=f"{name}, a = {a}", a=a) for name, a in _RUNS}
+    same = {label: iterates(run) for label, run in runs.items() if run["a"] == 1}
+    draw_paths(same, problem("parabolic_ridge"), panel("The iterates"))
+    ax = panel("Lines: the closed form. Points: the runs")
     for number, (label, run) in enumerate(runs.items()):
         ours, pen = iterates(run), style.pen(number, len(runs))
         ax.semilogy(abs(parabolic_iterates(float(run["a"]), len(ours))[:, 1]), **pen)
         ax.plot(abs(ours[:, 1]), label=label, color=pen["color"], ls="", **style.marker(number, 0))
-    ax.set(xlabel="iteration", ylabel="|x₂|")
-    style.legend(ax)
+    style.finish(ax, xlabel="iteration", ylabel="|x₂|")

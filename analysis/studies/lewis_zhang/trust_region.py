@@ -4,13 +4,13 @@ import numpy as np
 
 from ....problems import problem
 from ...plots.distributions import plot_sorted
+from ...plots.paths import draw_paths
 from ..claims import Claim, Claims, almost_always, closed_form, sometimes
-from ..iterates import iterates, plot_iterates
+from ..iterates import iterates
 from ..study import MAIN, Panel, Results
 
 TITLE = "Trust regions stall at kinks"
 SOURCE = "Lewis and Zhang, Fig. 4; Guo 4.3.6"
-MORE_PARTS = ["sr1"]
 SOLVED = 1e-8
 
 
@@ -32,9 +32,6 @@ def draw(results: Results, panel: Panel) -> None:
     ds = results[MAIN]
     ax = plot_sorted(ds, ds["f"].clip(1e-15), ax=panel("BFGS on u² + slope·|v|"))
     ax.set(yscale="log", ylabel="final f, or 1e-15 if less")
-    plot_iterates(
-        {"sr1_trust_region": results["sr1"]},
-        problem("parabolic_ridge", slope=24),
-        panel("u² + 24|v|, whose minimum is at the origin"),
-        ((-0.2, 1.2), (-0.2, 1.1)),
-    )
+    path = {"sr1_trust_region": iterates(results["sr1"])}
+    ax = panel("u² + 24|v|, whose minimum is at the origin")
+    draw_paths(path, problem("parabolic_ridge", slope=24), ax, ((-0.2, 1.2), (-0.2, 1.1)))

@@ -7,7 +7,6 @@ from ..study import MAIN, Panel, Results
 
 TITLE = "Nesterov's Chebyshev-Rosenbrock function"
 SOURCE = "Overton"
-MORE_PARTS = ["nonsmooth"]
 
 
 def claims(results: Results) -> Claims:

@@ -4,25 +4,24 @@ import numpy as np
 from scipy.stats import binomtest
 
 from ...plots.distributions import plot_sorted
-from ..claims import SIGNIFICANCE, Claim, Claims
+from ..claims import SIGNIFICANCE, Claim, Claims, exactly
 from ..study import MAIN, Panel, Results
 
 TITLE = "Convergence to Clarke stationary points"
 SOURCE = "Overton"
-MORE_PARTS = ["precise"]
 _NEAR = 1e-6
 
 
 def values_found(f: np.ndarray, n: int) -> int:
-    """How many of the stationary values, the multiples of 2⁻ⁿ below ½, some run ended at."""
+    """Count the stationary values, the multiples of 2⁻ⁿ below ½, at which some run ended."""
     values = np.arange(2 ** (n - 1)) / 2**n
     return int((abs(f.reshape(-1, 1) - values) < _NEAR).any(0).sum())
 
 
 def claims(results: Results) -> Claims:
     for n in (5, 6):
-        found, paper = values_found(results[MAIN]["f"].sel(n=n).values, n), 2 ** (n - 1)
-        yield Claim(f"n = {n}: stationary values found", str(paper), str(found), found == paper)
+        found = values_found(results[MAIN]["f"].sel(n=n).values, n)
+        yield exactly(f"n = {n}: stationary values found", 2 ** (n - 1), found)
     if "precise" in results:
         change = results["precise"]["f"].diff("precision")
         lower, higher = int((change < -_NEAR).sum()), int((change > _NEAR).sum())

@@ -5,7 +5,7 @@ import xarray as xr
 
 from ...plots.distributions import plot_spectrum
 from ...plots.progress import plot_convergence
-from ..claims import Claim, Claims
+from ..claims import Claims, exactly
 from ..study import MAIN, Panel, Results
 
 TITLE = "Minimising a product of eigenvalues"
@@ -21,21 +21,18 @@ def _best(results: Results) -> xr.Dataset:
 def claims(results: Results) -> Claims:
     run = _best(results)
     values = run["eigenvalues"].values
-    # The kink is where the tenth, the last in the product, meets those below it.
+    # f has a kink where the tenth eigenvalue, the last in the product, meets those below it.
     equal = np.flatnonzero(abs(values - values[9]) < _TINY) + 1
     ours = f"{equal[0]} to {equal[-1]}"
-    yield Claim("Eigenvalues of A ∘ X that agree to 1e-8", "6 to 14", ours, ours == "6 to 14")
-    tiny = int((run["spectrum"] < _TINY).sum())
-    yield Claim("Eigenvalues of H below 1e-8", "44", str(tiny), tiny == 44)
+    yield exactly("Eigenvalues of A ∘ X that agree to 1e-8", "6 to 14", ours)
+    yield exactly("Eigenvalues of H below 1e-8", 44, int((run["spectrum"] < _TINY).sum()))
 
 
 def draw(results: Results, panel: Panel) -> None:
     ds, run = results[MAIN], _best(results)
     error = ds["history"] - run["f"].item()
-    ax = plot_convergence(
-        ds.assign(history=error.where(error > 0)), optimum=0, ax=panel("All starts")
-    )
-    ax.set_ylabel("best f − the lowest f")
+    ds = ds.assign(history=error.where(error > 0))
+    plot_convergence(ds, optimum=0, ax=panel("All starts")).set_ylabel("best f − the lowest f")
     plot_spectrum(run, ax=panel("Eigenvalues of A ∘ X, in the best run"))
     run = run.assign(spectrum=abs(run["spectrum"]))
     plot_spectrum(run, "spectrum", ax=panel("Eigenvalues of H")).set_ylabel("|eigenvalue|")

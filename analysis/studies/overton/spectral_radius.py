@@ -14,14 +14,13 @@ from ..study import MAIN, Panel, Results
 
 TITLE = "Minimising the spectral radius"
 SOURCE = "Overton"
-MORE_PARTS = ["15"]
 _ORDERS = {MAIN: 8, "15": 15}
 _SHOWN = [1, 2, 4, 8]
 
 
 def claims(results: Results) -> Claims:
-    for part, ds in results.datasets.items():
-        best, name = ds["f"].min("start").squeeze(), f"Order {_ORDERS[part]}"
+    for suffix, ds in results.items():
+        best, name = ds["f"].min("start").squeeze(), f"Order {_ORDERS[suffix]}"
         outputs = [8, 4, 1] if results.quick else [8, 4, 2, 1]
         statement = f"{name}: least spectral radius with {listed(outputs)} outputs"
         yield increasing(statement, "rises", *best.sel(outputs=outputs))
@@ -29,10 +28,10 @@ def claims(results: Results) -> Claims:
 
 
 def draw(results: Results, panel: Panel) -> None:
-    for part, ds in results.datasets.items():
-        ax = plot_sorted(ds, ax=panel(f"Order {_ORDERS[part]}"))
+    for suffix, ds in results.items():
+        ax = plot_sorted(ds, ax=panel(f"Order {_ORDERS[suffix]}"))
         ax.set(yscale="linear", ylabel="spectral radius")
-        ax = style.canvas(panel("Eigenvalues in the best runs, and the unit circle"))
+        ax = panel("Eigenvalues in the best runs, and the unit circle")
         ax.add_patch(Circle((0, 0), 1, fill=False, color="0.5"))
         for outputs in _SHOWN:
             runs, number = ds.sel(outputs=outputs).squeeze(), list(ds["outputs"]).index(outputs)
@@ -43,5 +42,4 @@ def draw(results: Results, panel: Panel) -> None:
                 best["real_parts"], best["imaginary_parts"], label=f"outputs = {outputs}", **look
             )
         ax.set_aspect("equal", adjustable="datalim")
-        ax.set(xlabel="real part", ylabel="imaginary part")
-        style.legend(ax)
+        style.finish(ax, xlabel="real part", ylabel="imaginary part")

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import wolfepack as wp
-from wolfepack.analysis.studies import STUDIES, needs
+from wolfepack.analysis.studies import STUDIES, conduct, public_data
 from wolfepack.analysis.studies.claims import Claim
 from wolfepack.analysis.studies.outcome import Outcome
 from wolfepack.analysis.studies.study import MAIN, Study
@@ -81,8 +81,10 @@ def triangle(tmp_path, monkeypatch):
     """A folder whose G1, a triangle, passes for the published one."""
     (data := tmp_path / "data").mkdir()
     (data / "G1").write_text("3 3\n1 2 1\n2 3 1\n1 3 1\n")
-    known = needs.PUBLIC_FILES["G1.txt"]._replace(checksum=needs.checksum(data / "G1", True))
-    monkeypatch.setitem(needs.PUBLIC_FILES, "G1.txt", known)
+    known = public_data.PUBLIC_FILES["G1.txt"]._replace(
+        checksum=public_data.checksum(data / "G1", True)
+    )
+    monkeypatch.setitem(public_data.PUBLIC_FILES, "G1.txt", known)
     return data
 
 
@@ -158,7 +160,7 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path):
 def test_without_gmpy2_only_the_sweeps_in_extended_precision_are_left_out(monkeypatch):
     monkeypatch.setitem(sys.modules, "gmpy2", None)
     sweeps = [(s.stem(p), text) for s in STUDIES.values() for p, text in s.sweeps(False).items()]
-    left_out = [stem for stem, text in sweeps if needs.lacks_gmpy2(text)]
+    left_out = [stem for stem, text in sweeps if conduct.lacks_gmpy2(text)]
     assert left_out == ["spurious-limits-precise", "clarke-points-precise"]
 
 

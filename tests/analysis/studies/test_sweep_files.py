@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from wolfepack.analysis.studies import STUDIES, needs
-from wolfepack.analysis.studies.study import MAIN, shrunk
+from wolfepack.analysis.studies import STUDIES, public_data
+from wolfepack.analysis.studies.study import MAIN, quick_version
 from wolfepack.sweeps.spec.sweep import load_sweep
 
 FILES = resources.files("wolfepack.analysis.studies") / "sweep_files"
 
 
 def test_every_sweep_file_belongs_to_one_of_the_22_studies():
-    used = [f"{s.stem(part)}.toml" for s in STUDIES.values() for part in s.sweeps(quick=False)]
-    assert sorted(used) == sorted(f.name for f in FILES.iterdir() if f.name.endswith(".toml"))
+    used = [f"{s.stem(suffix)}.toml" for s in STUDIES.values() for suffix in s.sweeps(quick=False)]
+    assert sorted(used) == sorted(file.name for file in Path(FILES).rglob("*.toml"))
     assert len(STUDIES) == 22
 
 
@@ -29,10 +29,10 @@ def test_every_sweep_is_well_formed_at_either_size(quick):
 
 def test_a_quick_remark_replaces_the_value_or_the_whole_line():
     text = 'count = 5000  # quick: [1, 2]\ngraph = "G1.txt"  # quick: n = 40\nseed = 1  # why\n'
-    assert shrunk(text) == "count = [1, 2]\nn = 40\nseed = 1  # why\n"
+    assert quick_version(text) == "count = [1, 2]\nn = 40\nseed = 1  # why\n"
 
 
-@pytest.mark.parametrize("name", needs.PUBLIC_FILES)
+@pytest.mark.parametrize("name", public_data.PUBLIC_FILES)
 def test_a_public_file_is_known_however_it_is_saved(tmp_path, name):
     if not (original := Path(__file__).parents[4] / "shared" / "data" / name).is_file():
         pytest.skip(f"{original} is absent")
@@ -40,7 +40,7 @@ def test_a_public_file_is_known_however_it_is_saved(tmp_path, name):
         " ".join(f"{float(x):g}" for x in row.split()) for row in original.read_text().split("\n")
     ]
     (tmp_path / original.stem).write_text("\n".join(lines), "utf-8-sig", newline="\r\n")
-    needs.verify(name, needs.find(name, tmp_path))
+    public_data.verify(name, public_data.find(name, tmp_path))
 
 
 def test_the_manual_has_a_verdict_on_every_study():

@@ -1,47 +1,47 @@
-"""The part of a report about the metric that its reader has named."""
+"""The section of a report about the metric that its reader has named."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from ..cells import sides
 from ..criterion import Criterion
-from ..rankings import best, is_cost, metric_values, separate
+from ..rankings import best, is_cost, metric_values, ranked_apart
 from ..settings import collections, positions, spelled, varying
-from .figures import Shown, against_settings, in_words, problems
-from .parts import Cell, Part, Table
+from .contents import Cell, Content, Table
+from .figures import Quantity, against_settings, in_words, problems
 from .runs import Runs
-from .text import figure
+from .text import formatted
 
 _ROWS = 10
 _MOST_ROWS = 500
 
 
-def subject(runs: Runs) -> Iterator[Part]:
-    assert runs.metric is not None
-    ds, metric = runs.part, runs.metric
-    words = ""
+def metric_section(runs: Runs, metric: str) -> Iterator[Content]:
+    """Yield the table of the best settings, and figures of the metric's mean against each axis."""
+    ds, words = runs.sampled, ""
     if is_cost(ds, metric):
-        words = (runs.test or Criterion.of(ds, runs.tolerance)).words()
+        words = (runs.test or Criterion(ds, runs.tolerance)).words()
     yield _best_settings(runs, metric, words)
     array = metric_values(runs.test.ds if runs.test else ds, metric, runs.tolerance)
-    shown = Shown(
-        metric, metric + " (if solved)" * bool(words), runs.pooled, average="mean", test=words
-    )
-    parts = list(problems(ds.assign({metric: array.compute()})))
-    for name, part in parts:
-        for picture in against_settings(part, shown):
-            yield replace(picture, caption=f"{name}. " * (len(parts) > 1) + picture.caption)
+    subject = f"{metric} (if solved)" if words else metric
+    shown = Quantity(metric, subject, runs.pooled, average="mean", test=words)
+    drawn = list(problems(ds.assign({metric: array.compute()})))
+    for name, problem in drawn:
+        for picture in against_settings(problem, shown):
+            if len(drawn) > 1:
+                picture.caption = f"{name}. {picture.caption}"
+            yield picture
 
 
-def _best_settings(runs: Runs, metric: str, test: str) -> Part:
+def _best_settings(runs: Runs, metric: str, test: str) -> Content:
+    """Tabulate the result of `best`. For a cost, `test` says in words which runs count."""
     ds = runs.whole
-    groups = [dim for dim in separate(ds, metric) if dim in varying(ds, *runs.pooled)]
+    groups = [dim for dim in ranked_apart(ds, metric) if dim in varying(ds, *runs.pooled)]
     top = max(_ROWS // max(len(positions(ds, groups)), 1), 1)
-    asked: dict[str, Any] = {"maximize": runs.maximize, "tolerance": runs.tolerance}
-    frame = best(ds, metric, pool=runs.pooled, top=top, **asked)
+    frame = best(
+        ds, metric, maximize=runs.maximize, pool=runs.pooled, top=top, tolerance=runs.tolerance
+    )
     if frame.empty:
         return f"No run has given a value of {metric} that counts."
     labels, (mean, error, count, missing) = frame.columns[:-4], frame.columns[-4:]
@@ -64,12 +64,11 @@ def _best_settings(runs: Runs, metric: str, test: str) -> Part:
         caption += " A setting with runs that failed or are pending comes after those without."
     if len(frame) > _MOST_ROWS:
         caption += f" The first {_MOST_ROWS} of {len(frame):,} rows."
-    rows = [
-        [Cell("" if pd.isna(row[key]) else spelled(row[key])) for key in labels]
-        + [Cell(figure(row[k], form), wins=k == mean and bool(first)) for k, form in forms.items()]
-        for row, first in zip(frame[:_MOST_ROWS].to_dict("records"), is_first, strict=False)
-    ]
+    rows = []
+    for row, wins in zip(frame[:_MOST_ROWS].to_dict("records"), is_first.tolist(), strict=False):
+        names = [Cell("" if pd.isna(row[key]) else spelled(row[key])) for key in labels]
+        numbers = [Cell(formatted(row[k], forms[k]), wins=wins and k == mean) for k in forms]
+        rows.append(names + numbers)
     ours = {name: name.replace("_", " ").capitalize() for name in (*sides(ds), *frame.columns[-3:])}
-    return Table(
-        "Best first", [ours.get(k, k) for k in (*labels, *forms)], rows, caption, len(labels)
-    )
+    heading = [ours.get(key, key) for key in (*labels, *forms)]
+    return Table("Best first", heading, rows, caption, len(labels))

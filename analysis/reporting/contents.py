@@ -19,10 +19,13 @@ _PAGE_WIDTH = 10.0  # inches
 
 
 class Cell(NamedTuple):
+    """One entry of a table."""
+
     text: str
     note: str = ""
-    """In small print below."""
+    """This is set in small print below the text."""
     wins: bool = False
+    """Whether the entry is marked as the best."""
 
 
 @dataclass
@@ -37,19 +40,25 @@ class Table:
 
 @dataclass
 class Picture:
+    """A figure of one or more panels, which is drawn only when the page is written."""
+
     panels: Sequence[Callable[..., Axes]]
-    """Each takes ``ax``. Several share one legend."""
+    """Each function draws one panel on its argument ``ax``. The panels share one legend."""
     caption: str
     height: float = 3.6
     width: float = 6.4
-    """These are of a panel that is alone."""
+    """The height and the width are in inches, and apply only if there is a single panel."""
     titles: Sequence[str] = ()
     test: str = ""
-    """The words of the test behind it, unless its panel states them itself."""
+    """The test for "solved" in words, if the figure rests on it and no panel states it."""
     across: int = 3
+    """The most panels in a row."""
 
     def address(self) -> str:
-        """As data. In an image, an SVG can run no script and shares no ids with others."""
+        """Draw the figure, and return it as a ``data:`` URL for an ``<img>``.
+
+        In an image, unlike inline, an SVG can run no script and shares no ids with the others.
+        """
         # The browser sets the text, so that a label may be in any script.
         looks: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "wolfepack"}]
         with matplotlib.style.context(looks), warnings.catch_warnings():
@@ -81,7 +90,7 @@ class Picture:
         rows = -(-len(self.panels) // self.across)
         columns = -(-len(self.panels) // rows)
         side = _PAGE_WIDTH / max(columns, 2.4)
-        figure.set_size_inches(side * columns, 0.76 * side * rows + 0.3 * bool(self.test))
+        figure.set_size_inches(side * columns, 0.76 * side * rows + (0.3 if self.test else 0))
         keys: dict[str, Any] = {}
         for number, panel in enumerate(self.panels):
             ax = panel(ax=figure.add_subplot(rows, columns, number + 1))
@@ -103,5 +112,5 @@ class Picture:
             figure.legend(keys.values(), keys, ncols=4, frameon=False, handlelength=2.6, **place)
 
 
-Part = Picture | Table | str
-"""The last is a paragraph."""
+Content = Picture | Table | str
+"""One item in a section of a report. A string is a paragraph."""

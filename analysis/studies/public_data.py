@@ -1,9 +1,6 @@
-"""What a study's sweep needs from outside the package: public files, and gmpy2."""
+"""The public data files that some studies read: where to get them, and how to recognise them."""
 
 import hashlib
-import re
-import tomllib
-from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,22 +33,24 @@ PUBLIC_FILES = {
 
 
 def public_files(text: str) -> list[str]:
+    """Return the public files that the sweep `text` names."""
     return [name for name in PUBLIC_FILES if f'"{name}"' in text]
 
 
 def find(name: str, *folders: Path | None) -> Path | None:
-    """The first such file, with its extension or, as Gset publishes it, without."""
+    """Return the first file of this name in `folders`. It may lack its extension, as Gset's do."""
     places = (folder / form for folder in folders if folder for form in (name, Path(name).stem))
     return next((place for place in places if place.is_file()), None)
 
 
 def advice(name: str, data: Path | None) -> str:
+    """Tell the user where to get a public file, and where to put it."""
     where = f"in {data}" if data else "in a folder that you name with --data"
     return f"{PUBLIC_FILES[name].origin} and save it {where}."
 
 
 def checksum(path: Path, is_graph: bool) -> str:
-    """Of the numbers to four decimals, which is all they have, however the file lays them out."""
+    """Hash a file's numbers to four decimals, which is all they have, whatever its layout."""
     if is_graph:
         edges = read_graph(path)
         numbers = np.concatenate([edges.shape, edges.rows, edges.columns, edges.values])
@@ -63,19 +62,9 @@ def checksum(path: Path, is_graph: bool) -> str:
 
 
 def verify(name: str, path: Path) -> None:
-    """With any other data, a verdict would say nothing of the paper."""
+    """Refuse a file with other numbers than the published ones, since it cannot test the paper."""
     try:
         if checksum(path, PUBLIC_FILES[name].is_graph) != PUBLIC_FILES[name].checksum:
             raise InputError(f"{path}: holds other numbers than the published {name}.")
     except InputError as error:
         raise InputError(f"{error} {advice(name, path.parent)}") from None
-
-
-def python_files(text: str) -> list[str]:
-    return re.findall(r'^name = "(\w+\.py):', text, re.MULTILINE)
-
-
-def lacks_gmpy2(text: str) -> bool:
-    solvers = tomllib.loads(text)["solver"]
-    extended = any("precision" in s for s in (solvers if isinstance(solvers, list) else [solvers]))
-    return extended and find_spec("gmpy2") is None
