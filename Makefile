@@ -65,8 +65,11 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-docs: $(VENV)/.installed
+# Any warning, such as one of a broken link or anchor, fails the build.
+docs: $(VENV)/.installed-docs
 	$(BIN)/python -m wolfepack.cli.reference docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . build/site
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

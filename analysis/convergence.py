@@ -134,7 +134,7 @@ def convergence_rate(ds: xr.Dataset, *, optimum: Optimum = None) -> xr.DataArray
 def _fit(history: Any, optimum: Any, evaluations: Any, marks: Any) -> Any:
     """Fit the rate of `convergence_rate` to histories that were kept at the evaluations `marks`."""
     optimum = np.expand_dims(optimum, -1)
-    k = np.minimum(marks, np.expand_dims(evaluations, -1))  # a later mark holds the final value
+    k = np.minimum(marks, np.expand_dims(evaluations, -1))  # a run may end between two marks
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         error = history - optimum
         unfinished = error > np.fmin.reduce(error, axis=-1, keepdims=True)

@@ -65,7 +65,7 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
         raise InputError(f"{path}: the name should end in .csv or .parquet, to choose the format.")
     inputs = {Path(name).name for name in json.loads(ds.attrs.get("hashes", "{}"))}
     inputs |= {Path(name).name for name in _CASES.findall(ds.attrs.get("sweep", ""))}
-    if os.path.exists(path) and inputs & {path.name, path.resolve().name}:  # noqa: PTH110 - never raises
+    if os.path.exists(path) and inputs & {path.name, path.resolve().name}:  # noqa: PTH110 - Path's may raise
         raise InputError(f"{path}: the sweep reads a file of this name. Name another.")
     scalars = [str(name) for name, array in ds.data_vars.items() if set(array.dims) <= set(dims)]
     if vector is not None and variable(ds, vector).name in scalars:

@@ -50,7 +50,8 @@ def problem_sizes(ds: xr.Dataset) -> xr.DataArray:
 def _size(side: str, label: str, name: str, options: dict[str, Any]) -> Any:
     """Return the number of variables of one problem or task, from its name and options."""
     if side == "problem" and is_built_in("problem", name):
-        with suppress(InputError):  # its data file may be gone, and its option n is then no guide
+        # A problem that reads a file ignores its option n, so only the problem itself can tell.
+        with suppress(InputError):
             return problem(name, **options).n
     elif (":" in name or side == "task") and isinstance(options.get("n"), int | float):
         return options["n"]

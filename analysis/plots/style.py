@@ -113,7 +113,7 @@ def set_scale(ax: Axes, which: Literal["x", "y"], numbers: Any) -> None:
         axis.set_minor_locator(NullLocator())
     elif name == "linear":
         axis.get_major_formatter().set_useOffset(False)
-        # matplotlib allows for labels of four characters, and these may be as long as 9.3175.
+        # matplotlib spaces ticks for short labels, so x gets fewer: a label may be like 9.3175.
         whole = np.asarray(numbers).dtype.kind in "iu"
         bins: Literal["auto"] | int = 6 if which == "x" else "auto"
         axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))

@@ -59,7 +59,7 @@ class Picture:
 
         In an image, unlike inline, an SVG can run no script and shares no ids with the others.
         """
-        # The browser sets the text, so that a label may be in any script.
+        # Labels stay text in the SVG, so that the browser's fonts can show any alphabet.
         looks: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "wolfepack"}]
         with matplotlib.style.context(looks), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
@@ -76,7 +76,8 @@ class Picture:
             self.panels[0](ax=figure.subplots())
         if self.test:
             style.state_test(figure.axes[0] if len(self.panels) == 1 else figure, self.test)
-        # A legend widens the image, and never squeezes the axes.
+        # The axes are laid out without the legends, so that a long legend widens the image instead
+        # of squeezing them.
         legends = [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
         for legend in legends:
             legend.set_in_layout(False)
@@ -103,7 +104,7 @@ class Picture:
             if number % columns:
                 ax.set_ylabel("")
             for axis in (ax.xaxis, ax.yaxis):
-                if axis.get_scale() != "linear":  # minor ticks take most of the time
+                if axis.get_scale() != "linear":  # minor ticks would take most of the drawing time
                     locator: Any = axis.get_major_locator()
                     locator.set_params(numticks=6)
                     axis.set_minor_locator(NullLocator())

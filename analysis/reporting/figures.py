@@ -219,7 +219,8 @@ def _against_axes(ds: xr.Dataset, shown: Quantity) -> Iterator[Picture]:
     dims, side = varying(ds, *shown.pooled), sides(ds)[-1]
     axes = [dim for dim in dims if dim != side]
     axes.sort(key=lambda dim: (ds[dim].dtype.kind not in "iuf", -ds.sizes[dim]))
-    # Along an axis that some solvers ignore, a shorter one may leave fewer curves.
+    # The x axis is the longest numeric one, unless another leaves few enough curves and it does
+    # not. That can happen when some solvers ignore an axis. Cases are the last choice.
     axes.sort(key=lambda dim: len(positions(ds, varying(ds, dim, *shown.pooled))) > FEW_CURVES)
     axes.sort(key=lambda dim: bool(case_options(ds, dim)))
     x, *rest = axes or [side]

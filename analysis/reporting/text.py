@@ -38,7 +38,7 @@ def table_row(manifest: Manifest, side: Side, entry: Entry) -> dict[str, Any]:
             given += [
                 f"{k} = {_listed(v)}" for k, v in columns.items() if {*map(type, v)} != {NoneType}
             ]
-    if entry.where:  # it groups the axes that it names, which does not mean that they are zipped
+    if entry.where:  # `where` groups the axes that it names, though they are not zipped
         given.append(f"where {entry.where}")
     else:
         zipped = ([key.replace(CASE, "the cases") for key in group] for group in entry.asked or ())

@@ -52,7 +52,7 @@ def claims(results: Results) -> Claims:
     if cycling.any():
         start = int(cycling.values.argmax())
         run = replay(results.stores[MAIN], **_ELLIPSE, solver="Shor", start=start)
-        # Later, rounding in the product of the updates would hide the cycle.
+        # After about 150 steps, rounding in the product of the updates would hide the cycle.
         found = period(cosines(run["gradient"].values[:150]))
         yield exactly("Ellipse: the period of the first such run", 5, found)
     if results.quick:

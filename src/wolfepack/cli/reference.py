@@ -35,7 +35,10 @@ _MORE = {
 
 
 def _fields(declaration: type[Options], with_stop: bool) -> dict[str, FieldInfo]:
-    """A class's own options come before those that it inherits."""
+    """Return a class's options, its own before those it inherits.
+
+    The stopping options, which every solver has, are left out unless `with_stop` is true.
+    """
     fields = declaration.model_fields
     names = (name for base in declaration.__mro__ for name in inspect.get_annotations(base))
     hidden = () if with_stop else [k for k in Stop.model_fields if k in fields]
@@ -47,12 +50,14 @@ def _default(field: FieldInfo) -> str:
 
 
 def _choices(annotation: Any) -> list[str]:
+    """List the literal values that a type annotation allows, as a sweep file spells them."""
     if get_origin(annotation) is Literal:
         return [spell(choice) for choice in get_args(annotation)]
     return [choice for member in get_args(annotation) for choice in _choices(member)]
 
 
 def signature(declaration: type[Options], with_stop: bool = False) -> str:
+    """List the options and their defaults on one line."""
     fields = _fields(declaration, with_stop).items()
     return ", ".join(k if f.default is None else f"{k}={_default(f)}" for k, f in fields)
 
@@ -62,7 +67,7 @@ def description(declaration: type[Options]) -> str:
 
 
 def options(declaration: type[Options], with_stop: bool = False) -> list[list[str]]:
-    """A name, a default and a meaning for each option."""
+    """Return a row for each option, with its name, its default and its meaning."""
     rows = []
     for name, field in _fields(declaration, with_stop).items():
         choices = _choices(field.annotation)
@@ -87,7 +92,7 @@ def _section(title: str, declaration: type[Options], with_stop: bool = False) ->
 
 
 def page(catalogue: Catalogue[Any]) -> str:
-    """The reference page of a catalogue, in Markdown."""
+    """Write the reference page of a catalogue, in Markdown."""
     kind = catalogue.kind
     lines = [
         "<!-- Written by `make docs` from the declarations in the source. -->",
