@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Matrix, Vector
+from ..base.status import Status
 from ..kernels.arithmetic import clock
 from ..problems.interface import traits
 from ..problems.interface.evaluation import value_only

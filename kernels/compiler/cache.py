@@ -18,15 +18,9 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
+from ...base import notices
+
 _ENTRY_BYTES = 1 << 20  # Most entries of the cache are smaller than this.
-
-
-def _print(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
-announce: Callable[[str], None] = _print
-"""This is called when a compilation starts. A process with no terminal of its own replaces it."""
 
 
 class NotCompiled(Exception):

@@ -19,10 +19,13 @@ _PAGE_WIDTH = 10.0  # inches
 
 
 class Cell(NamedTuple):
+    """One entry of a table."""
+
     text: str
     note: str = ""
-    """In small print below."""
+    """This is set in small print below the text."""
     wins: bool = False
+    """Whether the entry is marked as the best."""
 
 
 @dataclass
@@ -37,20 +40,26 @@ class Table:
 
 @dataclass
 class Picture:
+    """A figure of one or more panels, which is drawn only when the page is written."""
+
     panels: Sequence[Callable[..., Axes]]
-    """Each takes ``ax``. Several share one legend."""
+    """Each function draws one panel on its argument ``ax``. The panels share one legend."""
     caption: str
     height: float = 3.6
     width: float = 6.4
-    """These are of a panel that is alone."""
+    """The height and the width are in inches, and apply only if there is a single panel."""
     titles: Sequence[str] = ()
     test: str = ""
-    """The words of the test behind it, unless its panel states them itself."""
+    """The test for "solved" in words, if the figure rests on it and no panel states it."""
     across: int = 3
+    """The most panels in a row."""
 
     def address(self) -> str:
-        """As data. In an image, an SVG can run no script and shares no ids with others."""
-        # The browser sets the text, so that a label may be in any script.
+        """Draw the figure, and return it as a ``data:`` URL for an ``<img>``.
+
+        In an image, unlike inline, an SVG can run no script and shares no ids with the others.
+        """
+        # Labels stay text in the SVG, so that the browser's fonts can show any alphabet.
         looks: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "wolfepack"}]
         with matplotlib.style.context(looks), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
@@ -67,7 +76,8 @@ class Picture:
             self.panels[0](ax=figure.subplots())
         if self.test:
             style.state_test(figure.axes[0] if len(self.panels) == 1 else figure, self.test)
-        # A legend widens the image, and never squeezes the axes.
+        # The axes are laid out without the legends, so that a long legend widens the image instead
+        # of squeezing them.
         legends = [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
         for legend in legends:
             legend.set_in_layout(False)
@@ -81,7 +91,7 @@ class Picture:
         rows = -(-len(self.panels) // self.across)
         columns = -(-len(self.panels) // rows)
         side = _PAGE_WIDTH / max(columns, 2.4)
-        figure.set_size_inches(side * columns, 0.76 * side * rows + 0.3 * bool(self.test))
+        figure.set_size_inches(side * columns, 0.76 * side * rows + (0.3 if self.test else 0))
         keys: dict[str, Any] = {}
         for number, panel in enumerate(self.panels):
             ax = panel(ax=figure.add_subplot(rows, columns, number + 1))
@@ -94,7 +104,7 @@ class Picture:
             if number % columns:
                 ax.set_ylabel("")
             for axis in (ax.xaxis, ax.yaxis):
-                if axis.get_scale() != "linear":  # minor ticks take most of the time
+                if axis.get_scale() != "linear":  # minor ticks would take most of the drawing time
                     locator: Any = axis.get_major_locator()
                     locator.set_params(numticks=6)
                     axis.set_minor_locator(NullLocator())
@@ -103,5 +113,5 @@ class Picture:
             figure.legend(keys.values(), keys, ncols=4, frameon=False, handlelength=2.6, **place)
 
 
-Part = Picture | Table | str
-"""The last is a paragraph."""
+Content = Picture | Table | str
+"""One item in a section of a report. A string is a paragraph."""
