@@ -17,7 +17,7 @@ import xarray as xr
 
 from ..base.errors import InputError, unknown
 from ..base.status import Status
-from ..sweeps import SIDES, chunk_shape
+from ..sweeps import chunk_shape
 
 Dims = str | Sequence[str] | EllipsisType
 """One dimension, several, or ``...`` for all."""
@@ -214,7 +214,7 @@ def sides(ds: xr.Dataset) -> tuple[str, ...]:
 
     Each is a dimension with a label for each table. The last is the one that rankings compare.
     """
-    return ("task",) if has_tasks(ds) else SIDES
+    return ("task",) if has_tasks(ds) else ("problem", "solver")
 
 
 def numbers(ds: xr.Dataset) -> list[str]:

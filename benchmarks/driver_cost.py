@@ -38,12 +38,13 @@ def measure(sweep: dict, batch: int, jobs: int = 1, cores: int = 2) -> Use:
     """From when every slot has a batch until the last batch is handed out."""
     marks, take_in = [], dispatch.Dispatcher._take_in
 
-    def noting(dispatcher, task, report):
-        columns = [(b.last - b.first, b.columns["seconds"].mean()) for b in report.blocks]
+    def noting(dispatcher, sent, report):
+        results = (delivery.results for delivery in report.deliveries)
+        columns = [(each.count, each.scalars["seconds"].mean()) for each in results]
         if dispatcher._backlog.waiting and (marks or dispatcher.busy == jobs * cores):
             made, in_runs = sum(n for n, _ in columns), sum(n * each for n, each in columns)
             marks.append((time.monotonic(), time.process_time(), made, in_runs))
-        take_in(dispatcher, task, report)
+        take_in(dispatcher, sent, report)
 
     profile = {"scheduler": "slurm", "cores": cores, "memory": "1900MiB", "walltime": "20min"}
     profile |= {"max_jobs": jobs, "host": "127.0.0.1"}

@@ -2,9 +2,9 @@
 
 ``api``, ``replay`` and ``submission`` are the ways in. ``spec`` reads what the user asked for,
 ``planning`` checks it, and ``driving`` has each ``worker`` make batches of runs and commits them to
-the ``store``. ``monitoring`` shows how far that has come, and ``user`` loads users' own code. Other
-parts use only the names below. Each is imported when it is first used, so that a command starts
-quickly and a runner loads neither zarr nor xarray.
+the ``store``. Only ``runs`` knows what a run is. ``monitoring`` shows how far a sweep has come, and
+``user`` loads users' own code. Other packages use only the names below. Each is imported when it is
+first used, so that a command starts quickly and a runner loads neither zarr nor xarray.
 """
 
 from typing import TYPE_CHECKING
@@ -20,17 +20,20 @@ if TYPE_CHECKING:
     from .monitoring.summary import Outcome, summarise
     from .monitoring.terminal import Terminal
     from .planning.notes import tell_notes
-    from .planning.plan import Plan, make_plan
-    from .spec.sweep import load_sweep
-    from .spec.table import SIDES, Side
+    from .planning.plan import Plan
+    from .planning.planner import make_plan
+    from .planning.reading import load_sweep
+    from .runs.optimisation.names import CATALOGUES, entry_points, is_built_in
+    from .spec.table import Side
+    from .store.chunks import chunk_shape
     from .store.disk import replacing
-    from .store.grid import chunk_shape
+    from .store.entry import Entry
     from .store.lock import live_owner
-    from .store.manifest import CASE, PRIVATE, Entry, Manifest, read_manifest
+    from .store.manifest import CASE, Manifest, read_manifest
     from .store.reader import open_results
+    from .store.schema import PRIVATE
     from .store.store import Store
     from .store.swap import locate
     from .submission import submit
-    from .worker.builder import CATALOGUES, entry_points, is_built_in
 else:
     __getattr__, __all__ = lazy.attach(__name__)

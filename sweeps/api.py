@@ -16,9 +16,10 @@ from .driving.driver import drive
 from .errors import SweepError
 from .handle import Handle, results_of
 from .monitoring.terminal import Terminal
-from .planning.plan import Plan, make_plan
+from .planning.plan import Plan
+from .planning.planner import make_plan
 from .planning.prepare import OnChange
-from .spec.sweep import load_sweep
+from .planning.reading import load_sweep
 from .store.swap import locate
 
 if TYPE_CHECKING:

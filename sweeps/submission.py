@@ -38,13 +38,15 @@ from .monitoring.following import cancel_flag
 from .monitoring.progress import publish, published, tally
 from .monitoring.terminal import Terminal
 from .planning.notes import tell_notes
-from .planning.plan import Plan, make_plan, search_path
+from .planning.plan import Plan
+from .planning.planner import assessments_to_keep, make_plan
 from .planning.prepare import OnChange, Tell, prepared
-from .spec.submitted import freeze, thaw
+from .planning.submitted import freeze, thaw
 from .store.lock import Lock, LockLost
-from .store.manifest import PRIVATE
+from .store.schema import PRIVATE
 from .store.swap import locate
 from .wording import progress_line
+from .worker.messages import search_path
 
 _REQUEST = f"{PRIVATE}/submission.json"
 _LOCK_SECONDS = 300.0
@@ -80,21 +82,26 @@ def submit(
             "profile": profile and profile.model_dump(mode="json"),
             "workers": backend.workers,
             "memory": driver_memory(plan),
-            "assessed": plan.assessed(),  # a problem may be too large for the driver's job
+            "assessed": assessments_to_keep(
+                plan
+            ),  # a problem may be too large for the driver's job
         }
         store.writer.put_text(_REQUEST, json.dumps(request))
         store.writer.remove(cancel_flag(path))
         reason = "its driver never started; `wolfepack logs` may show why"
-        publish(store.writer, tally(sweep.name, backlog.counts) | {"reason": reason})
+        publish(store.writer, tally(store.grid, backlog.counts) | {"reason": reason})
         # Under the lock, so that two submissions at once make one driver.
         refuse_if_queued(path)
         if not profile:
             return launch_here(sweep.name, [f"{__package__}.submission", str(path)], path / PRIVATE)
         launch = _launch(path)
-        shapes, kinds = job_shapes(plan, profile), {segment.kind for segment in backlog.segments}
-        launch.shape = max((shapes[k] for k in shapes if k in kinds), key=lambda s: s.seconds)
+        shapes, groups = (
+            job_shapes(plan, profile),
+            {segment.resources for segment in backlog.segments},
+        )
+        launch.shape = max((shapes[k] for k in shapes if k in groups), key=lambda s: s.seconds)
         # A run that needs a whole job leaves the driver to have its own.
-        spare = (shapes[s.kind].room - s.memory for s in backlog.segments)
+        spare = (shapes[s.resources].room - s.memory for s in backlog.segments)
         launch.shares_job = min(spare) >= launch.memory
         return launch_driver(launch, path / PRIVATE)
 
@@ -147,7 +154,9 @@ def _serve(path: Path) -> int:
                 publish(lock.writer, published(path) | {"reason": str(error)})
         terminal.tell(f"Stopped: {error}")
         return STOPPED
-    return HANDING_OVER if ending == "handed over" else STOPPED * bool(snapshot["failed"])
+    if ending == "handed over":
+        return HANDING_OVER
+    return STOPPED if snapshot["failed"] else 0
 
 
 def _wait_for_lock(path: Path) -> None:

@@ -1,5 +1,6 @@
 """Figures and text as a person reads them."""
 
+import signal
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,8 +18,13 @@ def size(count: float) -> str:
     return f"{count / 1024**power:,.1f} {' KMGT'[power]}iB"
 
 
+def signal_name(number: int) -> str:
+    name = signal.Signals(number).name if number in set(signal.Signals) else str(number)
+    return f"{name} ({signal.strsignal(number)})"
+
+
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def printable(text: str) -> str:

@@ -100,7 +100,7 @@ def _nonempty(runs: Runs, sections: Iterator[tuple[str, Iterator[Content]]]) -> 
 def _contents(folder: Path, runs: Runs, running: bool) -> dict[str, Any]:
     """Gather the variables of the template ``page.html``."""
     ds, sampled, manifest = runs.whole, runs.sampled, read_manifest(folder)
-    tables = [(side, entry) for side in manifest.sides for entry in manifest.entries(side)]
+    tables = [(side, entry) for side in manifest.sides for entry in manifest.sides[side]]
     rows = text.outcome_rows(ds, sampled, runs.records)
     counts = sum((Counter(row["counts"]) for row in rows), Counter[str]())
     failures = failure_groups(folder) if any(counts[name] for name in FAULTS) else []

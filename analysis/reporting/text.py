@@ -28,26 +28,30 @@ _LONG_NUMBER = re.compile(r"(?<= = )-?\d+\.\d{8,}(e[-+]\d+)?(?=,|$)")
 
 def table_row(manifest: Manifest, side: Side, entry: Entry) -> dict[str, Any]:
     """Describe one problem, solver or task for "What was run": its axes, options and starts."""
-    given = []
+    given, definition, request = [], entry.definition, entry.request
     for axis in manifest.axes:
-        if axis.side == side and axis.key in entry.axes:
-            used = entry.asked_along(axis.key) or range(len(axis.values))
+        if axis.side == side and axis.key in entry.placement.axes:
+            used = request.along(axis.key) or range(len(axis.values))
             columns = manifest.values_at(side, {axis.key: list(dict.fromkeys(used))})
             if axis.key == CASE:
                 given.append(plural(len(set(used)), "case") + ":")
             given += [
                 f"{k} = {_listed(v)}" for k, v in columns.items() if {*map(type, v)} != {NoneType}
             ]
-    if entry.where:  # `where` groups the axes that it names, though they are not zipped
-        given.append(f"where {entry.where}")
+    if request.where:  # `where` groups the axes that it names, though they are not zipped
+        given.append(f"where {request.where}")
     else:
-        zipped = ([key.replace(CASE, "the cases") for key in group] for group in entry.asked or ())
+        zipped = (
+            [key.replace(CASE, "the cases") for key in group] for group in request.asked or ()
+        )
         given += [f"{' and '.join(keys)} move together" for keys in zipped if len(keys) > 1]
-    given += _options({k: v for k, v in entry.options.items() if k in entry.given})
-    defaults = _options({k: v for k, v in entry.options.items() if k not in entry.given})
-    starts = [f"count = {manifest.starts:,}", *_options(entry.start)] if side == "problem" else []
+    given += _options({k: v for k, v in definition.options.items() if k in definition.given})
+    defaults = _options({k: v for k, v in definition.options.items() if k not in definition.given})
+    starts = (
+        [f"count = {manifest.starts:,}", *_options(definition.start)] if definition.start else []
+    )
     listed = {"given": given, "defaults": defaults, "starts": ", ".join(starts)}
-    return {"side": manifest.sides[side], "entry": entry, **listed}
+    return {"side": side, "entry": entry, **listed}
 
 
 def _listed(labels: list[Any]) -> str:

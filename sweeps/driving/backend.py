@@ -59,7 +59,7 @@ class Backend:
         return self.profile is None and self.client is None
 
     def shapes(self, plan: Plan) -> dict[Resources, Shape]:
-        """The job for each kind of run, if there are jobs."""
+        """The job for each group of resources, if there are jobs."""
         return job_shapes(plan, self.profile) if self.profile else {}
 
     def slots(self, threads: int) -> int:
@@ -84,15 +84,17 @@ class Backend:
             )
         own = profile.shape(plan.threads)
         plan.check_memory(own.room, "a job of this profile", unless_given=True)
-        for shape, kind in {shape: kind for kind, shape in self.shapes(plan).items()}.items():
+        for shape, need in {shape: need for need, shape in self.shapes(plan).items()}.items():
             try:
                 for test in (Profile.check_shape, *tests):
                     test(profile, shape)
             except ClusterError as error:
                 if shape == own:
                     raise
-                pair = next(labels for labels, found in plan.demands.items() if kind in found.kinds)
+                combination = next(
+                    labels for labels, found in plan.resources.items() if need in found.distinct
+                )
                 raise ClusterError(
-                    f"By their resources, runs of {' with '.join(filter(None, pair))} need a job "
+                    f"By their resources, runs of {' with '.join(combination)} need a job "
                     f"of {shape}. {error}"
                 ) from None

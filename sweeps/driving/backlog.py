@@ -14,15 +14,16 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.status import Status
 from ..planning.plan import Plan
-from ..store.grid import Pair
+from ..store.combination import Combination
 from ..store.store import Store
+from ..user.files import Owner
 from ..worker.messages import Stretches
 from .segments import Segment, Segments
 
 _BATCH_RUNS = 1 << 18
 _BATCH_BYTES = 16 << 20
 _FIRST_WINDOW = 256  # runs that a segment looks up first, so that a probed segment holds few
-_SHORTEST = 0.05  # seconds of work that are worth a task of their own
+_SHORTEST = 0.05  # seconds of work that are worth a batch of their own
 _BRIEF = 0.001  # seconds for a run that holds nothing up, wherever it comes
 
 
@@ -30,7 +31,7 @@ _BRIEF = 0.001  # seconds for a run that holds nothing up, wherever it comes
 class Share:
     """The runs for one batch."""
 
-    pair: Pair
+    combination: Combination
     runs: Stretches
     memory: int
     threads: int
@@ -38,31 +39,37 @@ class Share:
 
 class Backlog:
     def __init__(self, plan: Plan, store: Store) -> None:
-        self._store, pairs = store, store.grid.pairs
-        self.counts = {pair: np.zeros(len(Status), np.int64) for pair in pairs}
-        """How many runs of each pair had each status at the start."""
-        self._segments = {pair: Segments(plan, pair, len(pairs)) for pair in pairs}
-        for pair in pairs:
-            self._count(pair)
+        self._store, combinations = store, store.grid.combinations
+        self.counts = {combination: np.zeros(len(Status), np.int64) for combination in combinations}
+        """How many runs of each combination had each status at the start."""
+        self._segments = {
+            combination: Segments(plan, combination, len(combinations))
+            for combination in combinations
+        }
+        for combination in combinations:
+            self._count(combination)
         self.segments = [s for segments in self._segments.values() for s in segments if s.waiting]
         self.segments.sort(key=lambda segment: -segment.memory)
         self._row_bytes = 64 + 8 * sum(store.variable(name).width for name in store.records())
 
-    def _count(self, pair: Pair) -> None:
-        segments = self._segments[pair]
-        for runs in pair.windows():
-            statuses = self._store.statuses(pair, runs)
-            self.counts[pair] += np.bincount(statuses, minlength=len(Status))
+    def owners(self, combination: Combination) -> tuple[Owner, ...]:
+        return tuple(zip(self._store.grid.sides, combination.labels, strict=True))
+
+    def _count(self, combination: Combination) -> None:
+        segments = self._segments[combination]
+        for runs in combination.windows():
+            statuses = self._store.statuses(combination, runs)
+            self.counts[combination] += np.bincount(statuses, minlength=len(Status))
             for segment, which in segments.split(runs):
                 segment.waiting += int(np.count_nonzero(statuses[which] == Status.pending))
         for segment in (segment for segment in segments if segment.waiting):
             segment.further = self._pending(segment)
 
     def _pending(self, segment: Segment) -> Iterator[Vector]:
-        windows = self._segments[segment.pair].windows(segment, _FIRST_WINDOW)
+        windows = self._segments[segment.combination].windows(segment, _FIRST_WINDOW)
         if segment.waiting == segment.last - segment.first:
             return windows
-        return (runs[self._store.statuses(segment.pair, runs) == 0] for runs in windows)
+        return (runs[self._store.statuses(segment.combination, runs) == 0] for runs in windows)
 
     @property
     def waiting(self) -> int:
@@ -74,20 +81,20 @@ class Backlog:
         typical = float(np.mean(known)) if known else math.inf
         return sum(s.waiting * (s.seconds or typical) * weight(s) for s in among if s.waiting)
 
-    def give_back(self, pair: Pair, runs: Vector) -> None:
-        for segment, which in self._segments[pair].split(runs):
+    def give_back(self, combination: Combination, runs: Vector) -> None:
+        for segment, which in self._segments[combination].split(runs):
             segment.at_hand.appendleft(runs[which])
             segment.waiting += len(segment.at_hand[0])
             segment.probed = segment.probed and bool(segment.seconds)
 
-    def time(self, pair: Pair, runs: Vector, seconds: Vector) -> None:
+    def time(self, combination: Combination, runs: Vector, seconds: Vector) -> None:
         """Learn from finished runs. Older timings count for half each time."""
-        for segment, which in self._segments[pair].split(runs):
+        for segment, which in self._segments[combination].split(runs):
             segment.timed_runs = segment.timed_runs / 2 + len(runs[which])
             segment.timed_seconds = segment.timed_seconds / 2 + float(np.nansum(seconds[which]))
 
-    def still_running(self, pair: Pair, runs: Vector, seconds: float) -> None:
-        for segment, _ in self._segments[pair].split(runs):
+    def still_running(self, combination: Combination, runs: Vector, seconds: float) -> None:
+        for segment, _ in self._segments[combination].split(runs):
             segment.at_least = max(segment.at_least, seconds)
 
     def next_share(self, ready: list[Segment], seconds: float, slots: int, most: int) -> Share:
@@ -118,11 +125,13 @@ class Backlog:
 def _alike(segments: list[Segment]) -> list[Segment]:
     """The first of `segments`, and those that can share a batch with it."""
     first, memory = segments[0], segments[0].memory
-    same = (s for s in segments if s.pair is first.pair and s.kind is first.kind)
+    same = (
+        s for s in segments if s.combination is first.combination and s.resources is first.resources
+    )
     return [segment for segment in same if memory / 2 <= segment.memory <= memory * 1.1]
 
 
 def _share(counts: dict[Segment, int]) -> Share:
     runs = np.concatenate([segment.take(count) for segment, count in counts.items()])
     largest = max(counts, key=lambda segment: segment.memory)
-    return Share(largest.pair, Stretches(runs), largest.memory, largest.kind.threads)
+    return Share(largest.combination, Stretches(runs), largest.memory, largest.resources.threads)

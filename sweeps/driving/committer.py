@@ -1,41 +1,22 @@
 """The thread that writes results to the store, so that a slow disk never idles the workers."""
 
+import itertools
 import threading
 import time
 from collections.abc import Callable, Mapping
 
-import numpy as np
-
-from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
 from ..monitoring.progress import Progress
 from ..store.failures import FailureLog
-from ..store.grid import Pair
 from ..store.lock import Lock
-from ..store.manifest import PRIVATE
-from ..store.store import Results
-from ..store.writable import WritableStore
+from ..store.schema import PRIVATE
+from ..store.writable import Finished, WritableStore
 from ..user.files import Hashes, Owner
-from ..worker.messages import Block
 
 _EVERY = 1.0  # seconds between commits
 _MOST_BYTES = 128 << 20  # waiting to be written, before the driver hands out no more work
 CHECKPOINTS = f"{PRIVATE}/checkpoints"
-
-
-def as_results(pair: Pair, runs: Vector, block: Block, wanted: Vector) -> Results:
-    """Those of `block`, the results of `runs`, that the mask `wanted` picks."""
-    scalars = {name: np.broadcast_to(column, len(runs)) for name, column in block.columns.items()}
-    records = block.records
-    if not wanted.all():
-        runs, scalars = runs[wanted], {name: column[wanted] for name, column in scalars.items()}
-        renumbered = np.cumsum(wanted) - 1
-        records = {
-            name: (renumbered[having[wanted[having]]], values[wanted[having]])
-            for name, (having, values) in records.items()
-        }
-    return Results(pair, runs, scalars, records, block.tracebacks)
 
 
 class Committer:
@@ -44,7 +25,7 @@ class Committer:
     ) -> None:
         self._store, self._lock, self._progress, self._on_commit = store, lock, progress, on_commit
         self._failures = FailureLog(store.writer)
-        self._waiting: list[Results] = []
+        self._waiting: list[Finished] = []
         self._checkpoints: list[str] = []
         self._bytes, self._manifest_changed, self._closing = 0, False, False
         self._error: BaseException | None = None
@@ -56,30 +37,30 @@ class Committer:
     def is_behind(self) -> bool:
         return self._bytes > _MOST_BYTES
 
-    def put(self, results: Results, checkpoints: list[str]) -> None:
+    def put(self, finished: Finished, checkpoints: list[str]) -> None:
         with self._changed:
-            self._waiting.append(results)
+            self._waiting.append(finished)
             self._checkpoints += checkpoints
-            self._note_generation(results)
-            self._bytes += _size(results)
+            self._note_generation(finished)
+            self._bytes += _size(finished)
             if self.is_behind:
                 self._changed.notify()
 
-    def _note_generation(self, results: Results) -> None:
+    def _note_generation(self, finished: Finished) -> None:
         """The manifest is written before the results, so it never hides a revision."""
         generation = self._store.manifest.generation
-        for entry in (results.pair.problem.entry, results.pair.solver.entry):
-            is_new = generation not in entry.generations
-            if is_new and (results.scalars["status"] > Status.skipped).any():
-                entry.generations = [*entry.generations, generation]
+        for selection in finished.combination.selections:
+            record = selection.entry.provenance
+            is_new = generation not in record.generations
+            if is_new and (finished.results.column("status") > Status.skipped).any():
+                record.generations = [*record.generations, generation]
                 self._manifest_changed = True
 
     def note_files(self, files: Mapping[Owner, Hashes]) -> None:
         """Record the files that runs have read, and stop if one is not the sweep's version."""
         with self._changed:
-            for (side, label), hashes in files.items():
-                entry = self._store.manifest.entry(side, label)
-                assert entry is not None
+            for owner, hashes in files.items():
+                entry = self._store.manifest[owner].provenance
                 for file, now in hashes.items():
                     before = entry.files.get(file, "")
                     if before and now and before != now:
@@ -120,12 +101,13 @@ class Committer:
                 self._lock.verify()
                 if manifest_changed:
                     self._store.save_manifest()
-                self._failures.add({n: t for each in results for n, t in each.tracebacks.items()})
+                texts = (each.results.tracebacks.items() for each in results)
+                self._failures.add(dict(itertools.chain.from_iterable(texts)))
                 self._store.commit(results)
                 for name in checkpoints:
                     self._store.writer.remove(f"{CHECKPOINTS}/{name}")
-                for part in results:
-                    self._progress.add(part)
+                for finished in results:
+                    self._progress.add(finished)
                 self._on_commit()
             except BaseException as error:
                 self._error = error
@@ -134,5 +116,6 @@ class Committer:
                 self._bytes -= sum(map(_size, results))
 
 
-def _size(results: Results) -> int:
-    return 64 * len(results.runs) + sum(values.nbytes for _, values in results.records.values())
+def _size(finished: Finished) -> int:
+    records = finished.results.records.values()
+    return 64 * len(finished.runs) + sum(values.nbytes for _, values in records)

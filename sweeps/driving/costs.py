@@ -13,24 +13,22 @@ from ...base.arrays import Vector
 from ...base.status import Status
 from ...cluster import Shape
 from ..planning import revisions
-from ..planning.demands import band
-from ..planning.growth import Change
-from ..planning.migration import Origins, not_made_again, results_affected
-from ..planning.plan import Plan, search_path
-from ..planning.prepare import moving_notes, planned_growth
+from ..planning.changes import Change
+from ..planning.migration import Origins, results_affected
+from ..planning.plan import Plan
+from ..planning.prepare import for_recomputing, planned_growth
+from ..planning.resources import band
+from ..runs.checking import spread
 from ..spec.resources import Resources
-from ..store.grid import Grid, Pair
+from ..store.combination import Combination
+from ..store.grid import Grid
 from ..store.repair import lost_files
 from ..store.store import Store
 from ..store.swap import is_vacant
 from ..wording import plural
-from ..worker import tasks, tracing
-from ..worker.builder import is_users
-from ..worker.messages import Call, Setup
+from ..worker.messages import Setup
 from ..worker.process import Runner, RunnerDied
-from ..worker.survey import spread
 from .backend import Backend
-from .driver import work_of
 from .segments import Segment, Segments
 
 _TRIALS = 24
@@ -41,7 +39,7 @@ _CELL_BYTES = 49
 
 @dataclass(eq=False)
 class Load:
-    """Runs to do, of one pair, that need about the same."""
+    """Runs to do, of one combination, that need about the same."""
 
     segment: Segment
     """The one with the largest runs."""
@@ -87,7 +85,7 @@ def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
         changes = [change for change in growth.changes if results_affected(store, change)]
         origins = Origins(growth, growth.changes)
         if changes:
-            notes += moving_notes(growth, not_made_again(store, growth))
+            notes += for_recomputing(store, growth)[1]
         if growth.new.generation:
             revisions.note_generations(store, growth.new)
             notes += filter(None, [revisions.notice(growth.new)])
@@ -97,43 +95,55 @@ def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
                 "makes again the runs whose results are lost. Those are not counted above."
             )
 
-    def to_do(pair: Pair, runs: Vector) -> Vector:
+    def to_do(combination: Combination, runs: Vector) -> Vector:
         if not (store and origins):
             return runs
-        cells = origins.of(pair.cells(runs)[:, 0])
+        cells = origins.of(combination.cells(runs)[:, 0])
         known = np.flatnonzero(cells >= 0)
         done = store.variable("status").read(cells[known]) > Status.skipped
         if changes:  # the count is for --recompute, which replaces outdated runs too
-            done &= ~pair.is_outdated(store.generations(cells[known]))
+            done &= ~combination.is_outdated(store.generations(cells[known]))
         return np.delete(runs, known[done])
 
     shapes, loads = backend.shapes(plan), list[Load]()
-    for pair in grid.pairs:
-        segments = Segments(plan, pair, len(grid.pairs))
-        if store or pair.allowed is not None or len(plan.demands[pair.labels].kinds) > 1:
-            for runs in (to_do(pair, runs) for runs in pair.windows()):
+    for combination in grid.combinations:
+        segments = Segments(plan, combination, len(grid.combinations))
+        if (
+            store
+            or combination.allowed is not None
+            or len(plan.resources[combination.labels].distinct) > 1
+        ):
+            for runs in (to_do(combination, runs) for runs in combination.windows()):
                 for segment, which in segments.split(runs):
                     segment.waiting += len(runs[which])
                     segment.first = int(runs[which][0])  # one that is to do
         else:
             for segment in segments:
                 segment.waiting = segment.last - segment.first
-        loads += _loads(pair, segments, shapes)
+        loads += _loads(combination, segments, shapes)
     for load in loads:
         load.at_once = _at_once(load, plan, backend)
     _time(plan, loads)
-    row = _CELL_BYTES + 8 * sum(plan.record_widths().values())
-    filled = sum(pair.count * len(pair.repeats) for pair in grid.pairs)
-    return Estimate(grid, sum(p.count for p in grid.pairs), changes, notes, loads, filled * row)
+    row = _CELL_BYTES + 8 * sum(plan.recording.widths.values())
+    filled = grid.asked_cells
+    return Estimate(
+        grid, sum(p.count for p in grid.combinations), changes, notes, loads, filled * row
+    )
 
 
-def _loads(pair: Pair, segments: Segments, shapes: dict[Resources, Shape]) -> list[Load]:
+def _loads(
+    combination: Combination, segments: Segments, shapes: dict[Resources, Shape]
+) -> list[Load]:
     alike, of_segment = dict[tuple[Resources, int], Load](), dict[Segment, Load]()
     for segment in sorted((s for s in segments if s.waiting), key=lambda s: -s.memory):
-        load = Load(segment, shapes.get(segment.kind))
-        of_segment[segment] = load = alike.setdefault((segment.kind, band(segment.memory)), load)
+        load = Load(segment, shapes.get(segment.resources))
+        of_segment[segment] = load = alike.setdefault(
+            (segment.resources, band(segment.memory)), load
+        )
         load.runs += segment.waiting
-    for run in dict.fromkeys(pair.run(spread(k + 1, pair.count)) for k in range(_TRIALS)):
+    for run in dict.fromkeys(
+        combination.run(spread(k + 1, combination.count)) for k in range(_TRIALS)
+    ):
         for segment, _ in segments.split(np.array([run])):
             if segment in of_segment:
                 of_segment[segment].examples.append(run)
@@ -146,40 +156,37 @@ def _at_once(load: Load, plan: Plan, backend: Backend) -> int:
     segment = load.segment
     if load.shape and backend.profile:
         return backend.profile.max_jobs * load.shape.holds(segment.memory)
-    slots = backend.slots(plan.threads) // max(segment.kind.threads / plan.threads, 1)
+    slots = backend.slots(plan.threads) // max(segment.resources.threads / plan.threads, 1)
     return max(min(int(slots), psutil.virtual_memory().total // segment.memory), 1)
 
 
 def _time(plan: Plan, loads: list[Load]) -> None:
     """Trials take turns among the loads, at runs spread over each, until the time is up."""
-    work, spent = work_of(plan, plan.history_marks()), 0.0
+    work, spent = plan.work(plan.recording.history_marks), 0.0
     room = psutil.virtual_memory().available / 4  # this may be a login node
     timings: dict[Load, list[float]] = {load: [] for load in loads}
     runners: dict[int, Runner] = {}
     for turn, load in itertools.product(range(math.ceil(_TRIALS / max(len(loads), 1))), loads):
-        segment, kind = load.segment, load.segment.kind
-        problem, solver = segment.pair.labels
-        tables = work.tables["problem", problem], work.tables["solver", solver]
-        unseen = any(map(is_users, tables)) and (kind.gpus or kind.memory > room)
-        if unseen or segment.estimate > room or spent > _ALL_TRIALS_SECONDS:
+        segment, need = load.segment, load.segment.resources
+        tables = plan.tables_of(segment.combination.labels)
+        kind = work.kinds[tables[0].owner]
+        may_not_fit = any(map(kind.is_users, tables)) and (need.gpus or need.memory > room)
+        if may_not_fit or segment.estimate > room or spent > _ALL_TRIALS_SECONDS:
             continue
         for run in load.examples[turn : turn + 1]:
-            if kind.threads not in runners:
-                runners[kind.threads] = Runner(
-                    Setup(plan.sweep.folder, search_path(), kind.threads)
-                )
-            timer = tasks.time_run if tables[0].is_task else tracing.time_run
-            call, began = Call(timer, (work, tables, run, _TRIAL_SECONDS)), time.monotonic()
+            if need.threads not in runners:
+                runners[need.threads] = Runner(Setup(plan.sweep.folder, need.threads))
+            trial, began = (work, tables, run, _TRIAL_SECONDS), time.monotonic()
             try:
-                seconds, ended = runners[kind.threads].ask(call, patience=120)
+                seconds, ended = runners[need.threads].ask(kind.time_run, *trial, patience=120)
             except (RunnerDied, TimeoutError):
-                runners.pop(kind.threads).close()
+                runners.pop(need.threads).close()
                 seconds, ended = time.monotonic() - began, False
             timings[load].append(seconds)
             load.is_floor, spent = load.is_floor or not ended, spent + seconds
     for runner in runners.values():
         runner.close()
-    smaller: dict[Pair, float] = {}  # runs that were not tried are taken to be no quicker
+    smaller: dict[Combination, float] = {}  # runs that were not tried are taken to be no quicker
     for load, times in timings.items():
-        load.each = float(np.mean(times)) if times else smaller.get(load.segment.pair, 0.0)
-        load.is_floor, smaller[load.segment.pair] = load.is_floor or not times, load.each
+        load.each = float(np.mean(times)) if times else smaller.get(load.segment.combination, 0.0)
+        load.is_floor, smaller[load.segment.combination] = load.is_floor or not times, load.each

@@ -18,13 +18,14 @@ from ...base.arrays import Vector
 from ...cluster import Pool, Shape
 from ..errors import SweepError
 from ..spec.resources import Resources
-from ..store.grid import Pair
+from ..store.combination import Combination
+from ..store.writable import Finished
 from ..worker import supervisor
-from ..worker.lookout import Sighting
+from ..worker.long_runs import LongRun
 from ..worker.messages import Batch, Notice, Report
 from ..worker.supervisor import Session
 from .backlog import Backlog, Share
-from .committer import Committer, as_results
+from .committer import Committer
 from .early_failures import EarlyFailures
 from .segments import Segment
 
@@ -33,7 +34,7 @@ DRIVER_SECONDS = 0.02
 """Each slot lengthens the batches by this much, so that the driver has this long for a batch."""
 _WORTH_A_SLOT = 30.0  # seconds of waiting work that justify asking for one more slot
 _INLINE_BYTES = 64 << 10
-_TASK_FAILURES = 10  # in a row, for reasons other than a lost worker
+_BATCH_FAILURES = 10  # in a row, for reasons other than a lost worker
 
 
 @dataclass
@@ -49,13 +50,13 @@ class _Lane:
 
 
 @dataclass
-class _Task:
+class _SentBatch:
     share: Share
     future: Any
     lane: _Lane
     weight: float
     late_since: float | None = None
-    sighting: tuple[Sighting, float] | None = None
+    long_run: tuple[LongRun, float] | None = None
     """The latest, and when it came."""
 
     @cached_property
@@ -87,17 +88,17 @@ class Dispatcher:
         self._memory, self._threads = memory, session.setup.threads
         self._lanes = {shape: _Lane(shape, {}) for shape in shapes.values() or [None]}
         for segment in backlog.segments:
-            lane = self._lanes[shapes.get(segment.kind)]
-            lane.weights[segment] = self._weight(lane, segment.memory, segment.kind.threads)
+            lane = self._lanes[shapes.get(segment.resources)]
+            lane.weights[segment] = self._weight(lane, segment.memory, segment.resources.threads)
         self._name, self.early_failures = session.name, EarlyFailures(backlog)
-        self._tasks: dict[int, _Task] = {}
+        self._sent: dict[int, _SentBatch] = {}
         self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         self._number, self._failures, self._notices = 0, 0, set[str]()
         self.busy = 0.0
         """The slots that had work when it was last handed out."""
         client = pool.client
         pool.subscribe(session.name, lambda news: self._inbox.put(pickle.loads(news)))
-        # A large session travels to each worker once, as a task that dask can redo if it is lost.
+        # A large session travels to each worker once, as a dask task that is redone if lost.
         self._session: Any = session
         if len(session.work) > _INLINE_BYTES:
             self._session = client.submit(
@@ -106,7 +107,7 @@ class Dispatcher:
 
     @property
     def is_finished(self) -> bool:
-        return not self._tasks and not self._backlog.waiting
+        return not self._sent and not self._backlog.waiting
 
     def step(self, patience: float) -> None:
         """Hand out what the workers have room for, then wait a little for news."""
@@ -118,28 +119,28 @@ class Dispatcher:
             while True:
                 self._receive(*self._inbox.get_nowait())
 
-    def under_way(self) -> Iterator[tuple[Pair, Vector, Sighting, float]]:
-        for task in self._tasks.values():
-            if task.sighting and task.outstanding[task.sighting[0].position]:
-                yield task.share.pair, np.asarray(task.share.runs), *task.sighting
+    def under_way(self) -> Iterator[tuple[Combination, Vector, LongRun, float]]:
+        for sent in self._sent.values():
+            if sent.long_run and sent.outstanding[sent.long_run[0].position]:
+                yield sent.share.combination, np.asarray(sent.share.runs), *sent.long_run
 
     def slots_wanted(self) -> list[int]:
         """For each shape, as many as its work can keep busy for long enough to be worth a job."""
         now = time.monotonic()
-        for task in self._tasks.values():
-            if task.late_since is not None:
-                running = np.asarray(task.share.runs)[task.outstanding]
-                self._backlog.still_running(task.share.pair, running, now - task.late_since)
+        for sent in self._sent.values():
+            if sent.late_since is not None:
+                running = np.asarray(sent.share.runs)[sent.outstanding]
+                self._backlog.still_running(sent.share.combination, running, now - sent.late_since)
         return list(map(self._wanted, self._lanes.values()))
 
     def _wanted(self, lane: _Lane) -> int:
-        wanted, tasks = 0.0, [task for task in self._tasks.values() if task.lane is lane]
+        wanted, batches = 0.0, [sent for sent in self._sent.values() if sent.lane is lane]
         for segment, weight in lane.weights.items():
             busy = min(segment.seconds / _WORTH_A_SLOT, 1) if segment.timed_runs else 1
             wanted += segment.waiting * busy * weight
         # Short batches are out only because the slots are there, and hold none for long.
-        wanted += sum(task.weight for task in tasks if task.late_since is not None)
-        return max(math.ceil(wanted), bool(tasks))
+        wanted += sum(sent.weight for sent in batches if sent.late_since is not None)
+        return max(math.ceil(wanted), bool(batches))
 
     def seconds_left(self) -> float | None:
         """Unknown while any runs wait for a job of their shape, or an untimed one outlasts it."""
@@ -153,7 +154,7 @@ class Dispatcher:
         is_outlasted = any(not s.timed_runs and s.at_least > seconds for s in segments)
         if not self._pool.slots() or not timed or is_outlasted or math.isinf(seconds):
             return None
-        return seconds + BATCH_SECONDS * bool(self._tasks)
+        return seconds + BATCH_SECONDS * bool(self._sent)
 
     def _weight(self, lane: _Lane, memory: int, threads: int) -> float:
         if lane.shape:
@@ -165,7 +166,7 @@ class Dispatcher:
         seconds = max(BATCH_SECONDS, self._pool.slots() * DRIVER_SECONDS)
         while (free := slots + 1e-6 - lane.busy) >= 1 and not self._committer.is_behind:
             ready = [segment for segment in lane.weights if segment.waiting]
-            if self._tasks and not lane.shape:  # in jobs, dask holds back what does not fit
+            if self._sent and not lane.shape:  # in jobs, dask holds back what does not fit
                 room = self._memory - lane.memory
                 ready = [s for s in ready if s.memory <= room and lane.weights[s] <= free]
             if not ready:
@@ -175,21 +176,19 @@ class Dispatcher:
 
     def _submit(self, lane: _Lane, share: Share, seconds: float) -> None:
         self._number = number = self._number + 1
-        # The dashboard groups tasks by the words before the first hyphen.
-        title = "/".join(
-            re.sub(r"[^\w.:]+", "_", label)[:60] for label in share.pair.labels if label
-        )
+        # The dashboard groups dask tasks by the words before the first hyphen.
+        title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in share.combination.labels)
         future = self._pool.client.submit(
             supervisor.run_batch,
             self._session,
-            Batch(*share.pair.labels, share.runs, seconds, share.threads),
+            Batch(self._backlog.owners(share.combination), share.runs, seconds, share.threads),
             number,
             key=f"{title}-{number}-{self._name[-8:]}",
             resources=lane.shape and {"memory": share.memory, lane.shape.name: 1},
             priority=-number,
         )
         weight = self._weight(lane, share.memory, share.threads)
-        self._tasks[number] = _Task(share, future, lane, weight)
+        self._sent[number] = _SentBatch(share, future, lane, weight)
         lane.busy, lane.memory = lane.busy + weight, lane.memory + share.memory
         future.client.loop.add_callback(self._await, number, future)
 
@@ -200,23 +199,23 @@ class Dispatcher:
         except (Exception, asyncio.CancelledError) as error:
             self._inbox.put((number, _Ended(Report([], 0, 0.0), error)))
 
-    def _receive(self, number: int, news: Report | Notice | Sighting | _Ended) -> None:
+    def _receive(self, number: int, news: Report | Notice | LongRun | _Ended) -> None:
         if isinstance(news, Notice):
             if news.text not in self._notices:
                 self._notices.add(news.text)
                 self._tell(news.text)
         elif isinstance(news, _Ended):
-            ended = self._tasks.pop(number)
+            ended = self._sent.pop(number)
             ended.lane.busy = max(ended.lane.busy - ended.weight, 0)
             ended.lane.memory -= ended.share.memory
             self._take_in(ended, news.report)
             self._count_failure(news.error)
-        elif isinstance(news, Sighting):
-            if task := self._tasks.get(number):
-                task.sighting = news, time.monotonic()
-        elif task := self._tasks.get(number):
-            task.late_since = time.monotonic() - news.seconds
-            self._take_in(task, news)
+        elif isinstance(news, LongRun):
+            if sent := self._sent.get(number):
+                sent.long_run = news, time.monotonic()
+        elif sent := self._sent.get(number):
+            sent.late_since = time.monotonic() - news.seconds
+            self._take_in(sent, news)
 
     def _count_failure(self, error: BaseException | None) -> None:
         """A batch that was lost has been given back. Only many in a row are fatal."""
@@ -226,23 +225,27 @@ class Dispatcher:
             raise SweepError(str(error))
         if not isinstance(error, KilledWorker):  # the pool deals with jobs that keep dying
             self._failures = self._failures + 1 if error else 0
-        if self._failures >= _TASK_FAILURES + self._pool.slots():
+        if self._failures >= _BATCH_FAILURES + self._pool.slots():
             raise SweepError(f"The workers cannot run batches: {error!r}") from error
 
-    def _take_in(self, task: _Task, report: Report) -> None:
-        pair, runs, outstanding = task.share.pair, np.asarray(task.share.runs), task.outstanding
-        for block in report.blocks:
-            self._committer.note_files(block.files)
-            positions = slice(block.first, block.last)
+    def _take_in(self, sent: _SentBatch, report: Report) -> None:
+        combination, runs, outstanding = (
+            sent.share.combination,
+            np.asarray(sent.share.runs),
+            sent.outstanding,
+        )
+        for delivery in report.deliveries:
+            self._committer.note_files(delivery.files)
+            positions = slice(delivery.first, delivery.last)
             if (wanted := outstanding[positions].copy()).any():
                 outstanding[positions] = False
-                results = as_results(pair, runs[positions], block, wanted)
-                self._backlog.time(pair, results.runs, results.scalars["seconds"])
-                self._committer.put(results, block.checkpoints)
+                made, results = runs[positions][wanted], delivery.results.selected(wanted)
+                self._backlog.time(combination, made, results.column("seconds"))
+                self._committer.put(Finished(combination, made, results), delivery.checkpoints)
                 self.early_failures.observe(results)
         released = report.held + np.flatnonzero(outstanding[report.held :])
         outstanding[released] = False
-        self._backlog.give_back(pair, runs[released])
+        self._backlog.give_back(combination, runs[released])
 
     def close(self) -> None:
         """Take in what has already arrived, and end all work on the workers."""
@@ -252,10 +255,10 @@ class Dispatcher:
                 self._receive(*self._inbox.get_nowait())
         with suppress(Exception):  # the cluster may be what failed
             client.unsubscribe_topic(self._name)
-            if self._tasks:
-                client.cancel([task.future for task in self._tasks.values()])
+            if self._sent:
+                client.cancel([sent.future for sent in self._sent.values()])
             client.run(_stop_runners, self._name, on_error="ignore", callback_timeout=30)
-        self._tasks.clear()
+        self._sent.clear()
 
 
 async def _stop_runners(name: str) -> None:

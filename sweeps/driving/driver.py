@@ -25,16 +25,16 @@ from ..monitoring.progress import (
 )
 from ..monitoring.terminal import Terminal
 from ..planning.notes import tell_notes
-from ..planning.plan import Plan, search_path
+from ..planning.plan import Plan
 from ..planning.prepare import OnChange, prepared
-from ..spec.values import digest
+from ..runs.kind import CheckpointFolder
 from ..store.lock import Lock
-from ..store.manifest import PRIVATE
+from ..store.schema import PRIVATE
 from ..store.writable import WritableStore
 from ..user import pickles
 from ..wording import progress_line
 from ..worker import supervisor
-from ..worker.messages import CheckpointFolder, Setup, Work
+from ..worker.messages import Setup
 from ..worker.supervisor import Session
 from .backend import Backend
 from .backlog import Backlog
@@ -72,21 +72,6 @@ def drive(
             f"{error.filename or path}: cannot be written ({error.strerror}). Every committed "
             "result is safe. Make room, and run the same command to go on."
         ) from error
-
-
-def work_of(plan: Plan, marks: int, checkpoints: CheckpointFolder | None = None) -> Work:
-    checked = {(c.table.side, c.table.label): c for c in (*plan.problems, *plan.solvers)}
-    return Work(
-        tables={owner: c.table for owner, c in checked.items()},
-        starts=plan.starts,
-        record=tuple(plan.record),
-        history_marks=marks,
-        checkpoints=checkpoints,
-        signatures={
-            owner: digest([c.table.name, c.code, c.files, c.revision])
-            for owner, c in checked.items()
-        },
-    )
 
 
 class _Driver:
@@ -138,7 +123,7 @@ class _Driver:
             if pool.dashboard:
                 page = None if backend.client else urljoin(pool.dashboard, "sweep")
                 self._progress.update(dashboard=pool.dashboard, page=page)
-                tell(f"Dashboard: {pool.dashboard}" + f" and {page}" * bool(page))
+                tell(f"Dashboard: {' and '.join(filter(None, [pool.dashboard, page]))}")
             committer = Committer(self._store, self._lock, self._progress, self._publish)
             stack.callback(committer.close)
             memory = psutil.virtual_memory().available if backend.is_local else math.inf
@@ -148,12 +133,12 @@ class _Driver:
 
     def _session(self) -> Session:
         plan, manifest = self._plan, self._store.manifest
-        files = frozenset(file for e in (*manifest.problems, *manifest.solvers) for file in e.files)
-        setup = Setup(plan.sweep.folder, search_path(), plan.threads, files)
+        files = frozenset(file for e in manifest.entries() for file in e.provenance.files)
+        setup = Setup(plan.sweep.folder, plan.threads, files)
         writer = self._store.writer
         writer.put_folder(CHECKPOINTS, {})
         checkpoints = CheckpointFolder(self._path / CHECKPOINTS, writer.folder)
-        work = work_of(plan, manifest.history_marks or 0, checkpoints)
+        work = plan.work(manifest.history_marks, checkpoints)
         return Session(f"wolfepack-{uuid.uuid4().hex}", setup, pickles.dumps(work))
 
     def _pool(self, session: Session, shapes: list[Shape]) -> Pool:

@@ -5,8 +5,8 @@ import sys
 from ...base.status import Status
 from ..errors import SweepError
 from ..store import failures
-from ..store.failures import FAILURE
-from ..store.store import Results
+from ..store.results import Results
+from ..store.schema import FAILURE
 from .backlog import Backlog
 
 EARLY_RUNS = 16
@@ -32,7 +32,7 @@ class EarlyFailures:
     def observe(self, results: Results) -> None:
         if not self._watching:
             return
-        numbers = results.scalars[FAILURE][results.scalars["status"] != Status.skipped]
+        numbers = results.column(FAILURE)[results.column("status") != Status.skipped]
         texts = [results.tracebacks.get(number, "") for number in set(numbers.tolist())]
         self._example = self._example or next(iter(texts), "")
         kind = failures.kind(self._example)

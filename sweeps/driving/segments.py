@@ -1,6 +1,6 @@
-"""Each pair's runs in a few *segments*, which is as finely as time and memory are estimated.
+"""Each combination's runs in a few *segments*, which is as finely as time and memory are estimated.
 
-A segment has the runs of one kind from a stretch of settings.
+A segment has the runs with the same resources from a stretch of settings.
 """
 
 import itertools
@@ -13,7 +13,8 @@ import numpy as np
 from ...base.arrays import Vector
 from ..planning.plan import RUNNER_BYTES, Plan
 from ..spec.resources import Resources
-from ..store.grid import Pair, stretches
+from ..store.combination import Combination
+from ..store.grid import stretches
 
 _SEGMENTS = 256  # stretches in a whole sweep
 _OVERHEAD = 1e-6  # seconds, the least that any run is taken to cost
@@ -21,10 +22,10 @@ _OVERHEAD = 1e-6  # seconds, the least that any run is taken to cost
 
 @dataclass(eq=False)
 class Segment:
-    pair: Pair
+    combination: Combination
     first: int
     last: int
-    kind: Resources
+    resources: Resources
     estimate: int
     """Of the bytes for one run, by what wolfepack can see."""
     waiting: int = 0
@@ -39,7 +40,7 @@ class Segment:
 
     @property
     def memory(self) -> int:
-        return self.kind.memory or self.estimate
+        return self.resources.memory or self.estimate
 
     @property
     def seconds(self) -> float:
@@ -61,34 +62,42 @@ class Segment:
 
 
 class Segments(list[Segment]):
-    """Those of one of `pairs` pairs. Some may have no runs."""
+    """Those of one of `combinations` combinations. Some may have no runs."""
 
-    def __init__(self, plan: Plan, pair: Pair, pairs: int) -> None:
-        self._pair, self._demands = pair, plan.demands[pair.labels]
-        sampled, memory = plan.sampled_memory(*pair.labels)
-        kinds = self._demands.of(sampled)
-        count = min(pair.settings, max(_SEGMENTS // pairs, 1))
-        edges = [pair.settings * i // count for i in range(count + 1)]
-        self._ends = np.array(edges[1:]) * pair.starts
+    def __init__(self, plan: Plan, combination: Combination, combinations: int) -> None:
+        self._combination, self._resources = combination, plan.resources[combination.labels]
+        sampled, memory = plan.estimate(combination.labels).arrays()
+        groups = self._resources.of(sampled)
+        count = min(combination.settings, max(_SEGMENTS // combinations, 1))
+        edges = [combination.settings * i // count for i in range(count + 1)]
+        self._ends = np.array(edges[1:]) * combination.starts
         for first, last in itertools.pairwise(edges):
             within = (first <= sampled) & (sampled < last)
-            for number, kind in enumerate(self._demands.kinds):
-                known = memory[(kinds == number) & (within | (within.sum() < last - first))]
+            for number, need in enumerate(self._resources.distinct):
+                known = memory[(groups == number) & (within | (within.sum() < last - first))]
                 estimate = RUNNER_BYTES + int((known if known.size else memory).max(initial=0))
-                self.append(Segment(pair, first * pair.starts, last * pair.starts, kind, estimate))
+                self.append(
+                    Segment(
+                        combination,
+                        first * combination.starts,
+                        last * combination.starts,
+                        need,
+                        estimate,
+                    )
+                )
 
     def split(self, runs: Vector) -> Iterator[tuple[Segment, Vector | slice]]:
         """Where among `runs` those of each segment are."""
         numbers = np.searchsorted(self._ends, runs, side="right")
-        if (kinds := len(self._demands.kinds)) == 1:
+        if (groups := len(self._resources.distinct)) == 1:
             return ((self[numbers[which.start]], which) for which in stretches(numbers))
-        numbers = numbers * kinds + self._demands.of(runs // self._pair.starts)
+        numbers = numbers * groups + self._resources.of(runs // self._combination.starts)
         order = np.argsort(numbers, kind="stable")
         return ((self[numbers[order[at.start]]], order[at]) for at in stretches(numbers[order]))
 
     def windows(self, segment: Segment, width: int) -> Iterator[Vector]:
-        """The runs of `segment`, as `Pair.windows` gives them."""
-        windows = self._pair.windows(segment.first, segment.last, width)
-        if len(self._demands.kinds) == 1:
+        """The runs of `segment`, as `Combination.windows` gives them."""
+        windows = self._combination.windows(segment.first, segment.last, width)
+        if len(self._resources.distinct) == 1:
             return windows
         return (runs[at] for runs in windows for s, at in self.split(runs) if s is segment)

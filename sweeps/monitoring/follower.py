@@ -7,7 +7,8 @@ from pathlib import Path
 
 from ..store.disk import stamp
 from ..store.lock import live_owner
-from ..store.manifest import PRIVATE, read_manifest
+from ..store.manifest import read_manifest
+from ..store.schema import PRIVATE
 from .following import status
 from .progress import Snapshot, published
 

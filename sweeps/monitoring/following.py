@@ -21,11 +21,11 @@ from ...cluster import (
 )
 from ..errors import SweepError
 from ..store import failures
-from ..store.failures import FAILURE
 from ..store.inventory import damage
 from ..store.lock import live_owner
-from ..store.manifest import PRIVATE, read_manifest
+from ..store.manifest import read_manifest
 from ..store.repair import lost_files
+from ..store.schema import FAILURE, PRIVATE
 from ..store.store import FAILED, Store
 from .progress import IDLE, Snapshot, job_fields, published, tally
 
@@ -56,7 +56,10 @@ def status(path: Path) -> Snapshot:
         return told | queue
 
     store = Store(path)
-    snapshot = tally(store.manifest.name, {pair: store.count(pair) for pair in store.grid.pairs})
+    snapshot = tally(
+        store.grid,
+        {combination: store.count(combination) for combination in store.grid.combinations},
+    )
     state, reason = "running" if owner else "queued", ""
     lost = [] if owner else lost_files(store)
     if not (owner or lost) and snapshot["done"] == snapshot["total"]:
@@ -119,9 +122,9 @@ def failure_groups(path: Path) -> list[Failure]:
     """The failures among the runs that the sweep asks for, the commonest first."""
     store, texts = Store(path), failures.read_texts(path)
     counts, examples = Counter[int](), dict[int, tuple[Status, int]]()
-    for pair in store.grid.pairs if texts else ():
-        for runs in pair.windows():
-            cells = pair.cells(runs)[:, 0]
+    for combination in store.grid.combinations if texts else ():
+        for runs in combination.windows():
+            cells = combination.cells(runs)[:, 0]
             codes = store.variable("status").read(cells)
             cells, codes = cells[failed := np.isin(codes, FAILED)], codes[failed]
             numbers = store.variable(FAILURE).read(cells)

@@ -41,12 +41,11 @@ class Metric:
 
 def offered(store: Store) -> list[str]:
     """The variables that have a number for each run. The first is the default."""
-    recorded = (name for key, name in store.grid.variables().items() if not key.startswith("#"))
-    theirs = [name for name in recorded if name in store.records() and _is_number(store, name)]
-    if store.manifest.has_tasks:
-        return sorted([*theirs, "seconds"], key=lambda name: (name != "f", name in _COSTS))
-    has_gap = any((store.path / "gap").glob("c.*"))
-    return ["f", *["gap"] * has_gap, *theirs, "stationarity", *_COSTS]
+    schema = store.manifest.schema
+    theirs = [n for n in store.grid.variables().values() if store.has(n) and _is_number(store, n)]
+    objectives = [n for n in schema.objectives if n == "f" or store.inventory.chunks(n)]
+    names = dict.fromkeys([*objectives, *theirs, *schema.costs, "seconds"])
+    return sorted(names, key=lambda name: (name != "f", name in _COSTS))
 
 
 def _is_number(store: Store, name: str) -> bool:
@@ -58,16 +57,17 @@ def chosen(store: Store, settings: Settings, names: list[str], query: Mapping[st
     """The metric that a page asks for. One that this store lacks gives way to the default."""
     shares = [f"{_SHARE}{status.name}" for status in Status]
     name = query["metric"] if query.get("metric") in (*names, *shares) else names[0]
-    is_task, dims = store.manifest.has_tasks, settings.grid.dims
+    schema, dims = store.manifest.schema, settings.grid.dims
     of_problems = tuple(d for d, side in enumerate(settings.sides) if side == 0)
-    if name in shares or (name in ("stationarity", *_COSTS) and not is_task):
-        return Metric(name)  # a run that gave up early would be the best
-    if name in _VALUES and not is_task:
+    if name in shares or name in schema.costs:
+        return Metric(name)
+    if name in schema.objectives:
         return Metric(name, of_problems)
 
     apart = settings.naming_problems
-    if is_task:  # rivals meet at the same options, but a lone task's options are what it tunes
-        has_rivals = len(settings.grid.pairs) > 1
+    if len(schema.sides) == 1:
+        # Several tables are rivals, which meet at the same options. One alone is tuning them.
+        has_rivals = len(settings.grid.combinations) > 1
         apart = of_problems[1:] if has_rivals and name in (*_VALUES, *_COSTS) else ()
     if "apart" in query:
         apart = tuple(d for d in of_problems if dims[d] in query["apart"].split(","))

@@ -19,11 +19,12 @@ from ...base.arrays import Vector
 from ...base.status import Status
 from ...cluster import Job
 from ..store import failures
-from ..store.grid import Grid, Pair
-from ..store.manifest import PRIVATE
-from ..store.store import Results
+from ..store.combination import Combination
+from ..store.grid import Grid
+from ..store.schema import FAILURE, PRIVATE
+from ..store.writable import Finished
 from ..store.writer import Writer
-from ..worker.lookout import Sighting
+from ..worker.long_runs import LongRun
 from .timeline import Timeline
 
 Snapshot = dict[str, Any]
@@ -34,8 +35,8 @@ _RATE_SECONDS, _RATE_RUNS = 30.0, 10
 _RECENT_ERRORS, _LONG_RUNS = 10, 20
 
 
-def tally(name: str, counts: Mapping[Pair, Vector]) -> Snapshot:
-    """Runs by status, in all and for each pair. Skipped runs are in no total."""
+def tally(grid: Grid, counts: Mapping[Combination, Vector]) -> Snapshot:
+    """Runs by status, in all and for each combination. Skipped runs are in no total."""
 
     def account(by_status: Vector) -> Snapshot:
         done = int(by_status[Status.skipped + 1 :].sum())
@@ -44,42 +45,40 @@ def tally(name: str, counts: Mapping[Pair, Vector]) -> Snapshot:
 
     overall = sum(counts.values(), np.zeros(len(Status), np.int64))
     return {
-        "name": name,
+        "name": grid.manifest.name,
         **account(overall),
         "counts": {status.name: int(overall[status]) for status in Status if overall[status]},
         "pairs": [
-            {**_named(*pair.labels), **account(by_status)} for pair, by_status in counts.items()
+            dict(zip(grid.sides, combination.labels, strict=True)) | account(by_status)
+            for combination, by_status in counts.items()
         ],
     }
-
-
-def _named(problem: str, solver: str) -> Snapshot:
-    return {"problem": problem, "solver": solver} if solver else {"task": problem}
 
 
 class Progress:
     """Counts committed runs. It is written and read from different threads."""
 
-    def __init__(self, grid: Grid, counts: dict[Pair, Vector], earlier: Snapshot) -> None:
+    def __init__(self, grid: Grid, counts: dict[Combination, Vector], earlier: Snapshot) -> None:
         """`earlier` is the last driver's account. If it had the same work, its timeline goes on."""
         self._grid, self._counts, self._lock = grid, counts, threading.Lock()
         self._made, self._marks = 0, deque([(time.monotonic(), 0)])
         self._errors: deque[Snapshot] = deque(maxlen=_RECENT_ERRORS)
         self._outlook = dict(IDLE)
-        now = tally("", counts)
+        now = tally(grid, counts)
         self.total: int = now["total"]
         goes_on = earlier.get("total") == self.total and earlier["done"] <= now["done"]
         self._timeline = Timeline(earlier.get("timeline", []) if goes_on else [])
 
-    def add(self, results: Results) -> None:
-        counts = np.bincount(results.scalars["status"], minlength=len(Status))
+    def add(self, finished: Finished) -> None:
+        combination, runs, results = finished
+        counts = np.bincount(results.column("status"), minlength=len(Status))
         with self._lock:
-            self._counts[results.pair] += counts
-            self._counts[results.pair][Status.pending] -= len(results.runs)
-            self._made += len(results.runs)
-            numbers = results.scalars[failures.FAILURE]
+            self._counts[combination] += counts
+            self._counts[combination][Status.pending] -= len(runs)
+            self._made += len(runs)
+            numbers = results.column(FAILURE)
             for row in np.flatnonzero(numbers)[-_RECENT_ERRORS:]:
-                cell = results.pair.cells(results.runs[row : row + 1])[0, 0]
+                cell = combination.cells(runs[row : row + 1])[0, 0]
                 message = failures.headline(results.tracebacks[numbers[row]])
                 self._errors.appendleft({"run": self._grid.address(cell), "message": message[:300]})
 
@@ -102,7 +101,7 @@ class Progress:
                 self._marks.popleft()
             then, made = self._marks[0]
             rate = (self._made - made) / (now - then) if now > then else 0.0
-            found = tally(self._grid.manifest.name, self._counts) | self._outlook
+            found = tally(self._grid, self._counts) | self._outlook
             if self._made or found["done"] < found["total"]:
                 self._timeline.note(found["done"], found["slots"], found["busy"])
             return found | {
@@ -114,15 +113,17 @@ class Progress:
             }
 
 
-def long_runs(grid: Grid, runs: Iterable[tuple[Pair, Vector, Sighting, float]]) -> list[Snapshot]:
-    """The oldest of `runs`, each of which has its batch's runs and the time of its sighting.
+def long_runs(
+    grid: Grid, runs: Iterable[tuple[Combination, Vector, LongRun, float]]
+) -> list[Snapshot]:
+    """The oldest of `runs`, each of which has its batch's runs and the time of its latest news.
 
     One that has not been heard of for long may have gone with its worker, and is left out.
     """
     now, found = time.monotonic(), list[Snapshot]()
-    for pair, batch, seen, when in sorted(runs, key=lambda run: run[3] - run[2].seconds):
+    for combination, batch, seen, when in sorted(runs, key=lambda run: run[3] - run[2].seconds):
         if now - when < 3 * seen.pause and len(found) < _LONG_RUNS:
-            cell = pair.cells(batch[seen.position : seen.position + 1])[0, 0]
+            cell = combination.cells(batch[seen.position : seen.position + 1])[0, 0]
             f = "" if math.isnan(seen.f) else f"{seen.f:.9g}"
             seconds = seen.seconds + now - when
             found.append({"run": grid.address(cell), "node": seen.node, "seconds": seconds, "f": f})

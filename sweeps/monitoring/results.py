@@ -13,7 +13,7 @@ from ...base.arrays import Vector
 from ...base.errors import InputError
 from ..store.disk import stamp
 from ..store.grid import stretches
-from ..store.manifest import PRIVATE
+from ..store.schema import PRIVATE
 from ..store.store import Store
 from . import metrics
 from .metrics import Metric

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...base.arrays import Matrix, Vector
 from ...base.options import spell
-from ..spec.table import SIDES
 from ..store.grid import Grid
 from ..store.manifest import Manifest
 
@@ -29,21 +28,20 @@ class _Column:
 class Settings:
     def __init__(self, manifest: Manifest) -> None:
         self.grid = grid = Grid(replace(manifest, starts=1, asked_starts=1))
-        self.count = sum(pair.count for pair in grid.pairs)
-        self.sides = [0, 1, *(SIDES.index(axis.side) for axis in manifest.axes)]
-        """For each dimension, 0 if it is the problems' and 1 if the solvers'."""
-        self._depends = [np.ones(length, bool) for length in grid.shape[:2]]
+        self.count = sum(combination.count for combination in grid.combinations)
+        self.sides = [*map(grid.sides.index, (*grid.sides, *(a.side for a in manifest.axes)))]
+        """For each dimension, the number of the side that it belongs to."""
+        self._depends = [np.ones(length, bool) for length in grid.shape[: len(grid.sides)]]
         self._columns = [
-            _Column(name, d, [entry.label for entry in manifest.entries(side)])
-            for d, (side, name) in enumerate(manifest.sides.items())
+            _Column(side, d, manifest.labels(side)) for d, side in enumerate(grid.sides)
         ]
         self.naming_problems: tuple[int, ...] = (0,)
         """The dimensions of the problems' tables, and of the members of a collection."""
-        for d, axis in enumerate(manifest.axes, 2):
+        for d, axis in enumerate(manifest.axes, len(grid.sides)):
             if axis.side == "problem" and "problem" in (axis.key, *axis.columns):
                 self.naming_problems += (d,)
-            entries = manifest.entries(axis.side)
-            self._depends.append(np.array([axis.key in entry.axes for entry in entries]))
+            entries = manifest.sides[axis.side]
+            self._depends.append(np.array([axis.key in entry.placement.axes for entry in entries]))
             options = {grid.columns[axis.side, key]: v for key, v in axis.columns.items()}
             for name, values in (options or {grid.dims[d]: axis.values}).items():
                 self._columns.append(_Column(name, d, values))
@@ -54,8 +52,8 @@ class Settings:
 
     def depends(self, index: Matrix) -> Matrix:
         """For each dimension, whether each row's run depends on it. If not, it has copies."""
-        pairs = zip(self._depends, self.sides, strict=True)
-        return np.array([by_label[index[side]] for by_label, side in pairs])
+        both = zip(self._depends, self.sides, strict=True)
+        return np.array([by_label[index[side]] for by_label, side in both])
 
     def groups(self, index: Matrix, apart: Collection[int]) -> Vector:
         """A number for each row, which is shared by those at the same place along `apart`."""
@@ -71,20 +69,20 @@ class Settings:
             if d in dimensions and (depends[d] or with_copies):
                 value = column.values[index[d, 0]]
                 if value is not None:
-                    found.append(value if d < 2 else f"{column.name} = {_text(value)}")
+                    is_label = d < len(self.grid.sides)
+                    found.append(value if is_label else f"{column.name} = {_text(value)}")
         return ", ".join(found)
 
     @cached_property
     def drawn(self) -> Vector:
         """The rows that are asked for, without copies; or a sample, if they are too many."""
         generator, rows = np.random.default_rng(0), [np.zeros(0, np.int64)]
-        for pair in self.grid.pairs:
-            wanted = min(math.ceil(pair.count * _MOST_DRAWN / self.count), pair.count)
-            chosen = generator.choice(pair.count, wanted, replace=False)
-            if pair.allowed is not None:
-                chosen = np.flatnonzero(pair.allowed)[chosen]
-            of_problem, of_solver = np.divmod(chosen, pair.solver.size)
-            rows.append(pair.problem.offsets(of_problem) + pair.solver.offsets(of_solver))
+        for combination in self.grid.combinations:
+            wanted = min(math.ceil(combination.count * _MOST_DRAWN / self.count), combination.count)
+            chosen = generator.choice(combination.count, wanted, replace=False)
+            if combination.allowed is not None:
+                chosen = np.flatnonzero(combination.allowed)[chosen]
+            rows.append(combination.offsets(chosen))
         return np.sort(np.concatenate(rows))
 
     @cached_property

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...base.arrays import Vector
 from ...base.status import Status
-from ..store.grid import Pair, stretches
+from ..store.combination import Combination
+from ..store.grid import stretches
 from ..store.store import Store
 
-_MOST_SETTINGS = 200  # above this, a row for each pair
+_MOST_SETTINGS = 200  # above this, a row for each combination
 _FEW_ROWS = 24  # above this, neighbouring settings with the same outcomes share a row
 
 
@@ -36,32 +37,41 @@ class Outcome:
 
 
 def summarise(store: Store) -> list[Outcome]:
-    pairs = store.grid.pairs
-    apart = sum(pair.count // pair.starts for pair in pairs) <= _MOST_SETTINGS
-    rows = [_in_order(_outcomes(store, pair, apart)) for pair in pairs]
+    combinations = store.grid.combinations
+    apart = (
+        sum(combination.count // combination.starts for combination in combinations)
+        <= _MOST_SETTINGS
+    )
+    rows = [_in_order(_outcomes(store, combination, apart)) for combination in combinations]
     if sum(map(len, rows)) > _FEW_ROWS:
-        posing = [store.grid.dims[d] for d in store.grid.dimensions("problem").values()]
+        posing = [
+            store.grid.dims[d] for d in store.grid.dimensions(store.manifest.first_side).values()
+        ]
         rows = [_merged(outcomes, posing) for outcomes in rows]
     return list(itertools.chain.from_iterable(rows))
 
 
-def _outcomes(store: Store, pair: Pair, apart: bool) -> list[Outcome]:
-    count = pair.count // pair.starts if apart else 1
-    firsts = np.array([pair.run(k * pair.starts) for k in range(count)])
-    labels = [store.grid.describe(cell) for cell in pair.cells(firsts)[:, 0]]
-    sides = store.manifest.sides.values()
+def _outcomes(store: Store, combination: Combination, apart: bool) -> list[Outcome]:
+    count = combination.count // combination.starts if apart else 1
+    firsts = np.array([combination.run(k * combination.starts) for k in range(count)])
+    labels = [store.grid.describe(cell) for cell in combination.cells(firsts)[:, 0]]
+    sides = store.grid.sides
     keep = [key for key in labels[0] if key != "start" and (apart or key in sides)]
     labels = [{key: where[key] for key in keep} for where in labels]
     outcomes = [Outcome(where, where) for where in labels]
-    for runs in pair.windows():
-        cells = pair.cells(runs)[:, 0]
+    for runs in combination.windows():
+        cells = combination.cells(runs)[:, 0]
         status, f, spent = (_numbers(store, name, cells) for name in ("status", "f", "evaluations"))
         groups = firsts.searchsorted(runs, "right") - 1
         for rows in stretches(groups):
             outcome, done = outcomes[groups[rows.start]], status[rows] > Status.skipped
             made = done & (spent[rows] >= 0)
             counts = np.bincount(status[rows], minlength=len(Status))
-            valued = done & (status[rows] != Status.infeasible) & (apart or pair.problem.size == 1)
+            valued = (
+                done
+                & (status[rows] != Status.infeasible)
+                & (apart or combination.selections[0].size == 1)
+            )
             best = np.fmin.reduce(f[rows][valued], initial=np.nan)
             totals = float(spent[rows][made].sum()), int(made.sum())
             outcome.absorb(Outcome(outcome.first, outcome.last, counts, best, *totals))

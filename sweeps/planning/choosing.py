@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,12 @@ import numpy as np
 
 from ...base.arrays import Matrix
 from ...base.errors import InputError, Mistakes
+from ..runs.registry import kind_of
 from ..spec import cases
-from ..spec.sweep import Sweep, expanded
-from ..spec.table import SIDES, Table, check_distinct
+from ..spec.sweep import Sides, Sweep, expanded
+from ..spec.table import Labels, Table, check_distinct, labels_of
 from ..store.manifest import read_manifest
 from ..user.files import Owner
-from ..worker import survey
-from ..worker.builder import declaration
 from ..worker.messages import Setup
 from .surveyor import surveyor
 from .where import narrow
@@ -26,25 +25,24 @@ from .where import narrow
 
 @dataclass
 class Choice:
-    problems: list[Table] = field(default_factory=list)
-    solvers: list[Table] = field(default_factory=list)
-    """Without any that could not be read."""
+    sides: Sides
+    """The tables, without any that could not be read."""
     before_where: dict[Owner, Table] = field(default_factory=dict)
-    allowed: dict[tuple[str, str], Matrix] = field(default_factory=dict)
-    """Which settings of a problem and a solver go together, if not all."""
+    allowed: dict[Labels, Matrix] = field(default_factory=dict)
+    """These two are as in `Plan`."""
     idle: dict[Owner, cases.Declared] = field(default_factory=dict)
-    """The tables whose `where` leaves nothing. They are kept whole, with no pair allowed."""
+    """The tables whose ``where`` leaves nothing. They are kept whole, with no setting allowed."""
 
 
 def choose(sweep: Sweep, setup: Setup, store: Path | None, mistakes: Mistakes) -> Choice:
-    """`store` may hold a sample that is to be extended."""
-    given = {(table.side, table.label): table for table in (*sweep.problems, *sweep.solvers)}
-    choice, tables = Choice(), dict[Owner, Table]()
+    """Read the tables' cases and apply their conditions. `store` may hold a sample to extend."""
+    given = {table.owner: table for table in itertools.chain(*sweep.sides.values())}
+    read: Sides = {side: [] for side in sweep.sides}
 
     @cache
     def declared(owner: Owner) -> cases.Declared:
         with surveyor(given[owner], setup) as ask:
-            found: cases.Declared = ask(survey.declare, given[owner])
+            found: cases.Declared = ask("declare", given[owner])
         return found
 
     for owner, table in given.items():
@@ -52,44 +50,40 @@ def choose(sweep: Sweep, setup: Setup, store: Path | None, mistakes: Mistakes) -
             if table.unread:
                 earlier = _design(store, table)
                 table = cases.read(table, sweep.stop, declared(owner), sweep.folder, earlier)
-            model = declaration(table)
-            if model and (axes := model.selected(table.fixed | table.axes)):
-                table = replace(table, fixed={}, axes=axes, zips=[], cases=[], rows=[])
-            tables[owner] = table
-    sides = ([t for t in tables.values() if t.side == side] for side in SIDES)
+            read[table.side].append(kind_of(table).expanded(table))
     try:
-        problems, solvers = expanded(sweep.origin, sweep.start, *sides)
+        read = expanded(sweep.origin, sweep.start, read)
     except InputError as error:
         raise InputError(*mistakes.messages, *error.messages) from None
 
-    for table in (*problems, *solvers):
-        owner, partners = (table.side, table.label), choice.problems * (table.side == "solver")
+    choice, first = Choice({side: [] for side in read}), next(iter(read))
+    for table in itertools.chain(*read.values()):
+        partners = [] if table.side == first else choice.sides[first]
         with mistakes.at(table.place):
             check_distinct(table)
         with mistakes.at(table.place):
             if table.where:
-                if len(choice.problems) < len(sweep.problems) and table.side == "solver":
-                    continue  # it may name the options of a problem that could not be read
-                choice.before_where[owner] = table
-                narrowed, masks = narrow(
-                    table, partners, lambda t: declared((t.side, t.label)).defaults
-                )
+                if table.side != first and len(partners) < len(sweep.sides[first]):
+                    continue  # It may name the options of a table that could not be read.
+                choice.before_where[table.owner] = table
+                narrowed, masks = narrow(table, partners, lambda owner: declared(owner).defaults)
                 choice.allowed |= {(label, table.label): mask for label, mask in masks.items()}
                 if narrowed is None:
-                    choice.idle[owner] = declared(owner)
+                    choice.idle[table.owner] = declared(table.owner)
                 table = narrowed or table
-            (choice.solvers if table.side == "solver" else choice.problems).append(table)
-    for problem, solver in itertools.product(choice.problems, choice.solvers):
-        if choice.idle.keys() & {("problem", problem.label), ("solver", solver.label)}:
-            shape = problem.size, solver.size
-            choice.allowed[problem.label, solver.label] = np.zeros(shape, bool)
+            choice.sides[table.side].append(table)
+    for tables in itertools.product(*choice.sides.values()):
+        if any(table.owner in choice.idle for table in tables):
+            choice.allowed[labels_of(tables)] = np.zeros([table.size for table in tables], bool)
     return choice
 
 
 def _design(store: Path | None, table: Table) -> dict[str, Any]:
     sample = table.unread.get("sample")
     if store and isinstance(sample, Mapping) and sample.get("method") == "latin":
-        with suppress(InputError):  # there is no store yet, or a fault that will be met again
+        with suppress(
+            InputError
+        ):  # There is no store yet, or it has a fault that is reported later.
             if entry := read_manifest(store).entry(table.side, table.label):
-                return entry.design
+                return entry.request.design
     return {}

@@ -1,25 +1,27 @@
 """Carrying results from a store's old layout to its new one."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
-from copy import deepcopy
 
 import numpy as np
 
 from ...base.arrays import Matrix, Vector
 from ...base.status import Status
-from ..spec.table import SIDES, Side
+from ..spec.table import Side
 from ..spec.values import identity
+from ..store.entry import Entry
 from ..store.grid import Grid
-from ..store.manifest import CASE, Entry
-from ..store.rows import corner
+from ..store.manifest import CASE
+from ..store.results import corner
 from ..store.store import FAILED, Store
 from ..store.writable import WritableStore
 from ..user.files import Owner
-from .growth import Change, Growth
+from .changes import Change
+from .growth import Growth, set_aside
 
-_NOWHERE = -(2**55)  # stays negative whatever offsets are added to it
-_WINDOW = 1 << 18  # cells handled at a time
+_NOWHERE = -(2**55)  # This stays negative whatever offsets are added to it.
+_WINDOW = 1 << 18  # This many cells are handled at a time.
 
 
 class Origins:
@@ -29,45 +31,45 @@ class Origins:
         """The results that the changes in `dropped` outdate are not carried to their own cells."""
         self._growth, self._dropped = growth, dropped
         self._old, self._new = Grid(growth.old), Grid(growth.new)
-        self._tables = {side: self._offsets(side) for side in SIDES}
+        self._tables = {side: self._offsets(side) for side in self._new.sides}
 
     def _offsets(self, side: Side) -> tuple[Vector, dict[int, Matrix]]:
         """The old offset of each label, and of each label's values along each dimension."""
         old, new = self._old, self._new
-        entries, dims = new.manifest.entries(side), new.dimensions(side)
-        old_labels = [entry.label for entry in old.manifest.entries(side)]
+        entries, dims = new.manifest.sides[side], new.dimensions(side)
+        old_labels = old.manifest.labels(side)
         labels = np.full(len(entries), _NOWHERE)
         axes = {d: np.zeros((len(entries), new.shape[d]), np.int64) for d in dims.values()}
         for i, entry in enumerate(entries):
             label = self._growth.origins.get((side, entry.label), entry.label)
             if label in old_labels:
-                labels[i] = old_labels.index(label) * old.strides[SIDES.index(side)]
-                before = old.manifest.entries(side)[old_labels.index(label)]
-                for key in entry.axes if self._has_old_results(side, entry) else ():
+                labels[i] = old_labels.index(label) * old.strides[old.sides.index(side)]
+                before = old.manifest[side, label]
+                for key in entry.placement.axes if self._has_old_results(side, entry) else ():
                     axes[dims[key]][i] = self._along(side, key, before, entry)
         return labels, axes
 
     def _has_old_results(self, side: Side, entry: Entry) -> bool:
-        return all(c.only for c in self._dropped if (c.side, c.label) == (side, entry.label))
+        return all(c.only for c in self._dropped if c.owner == (side, entry.label))
 
     def _along(self, side: Side, key: str, before: Entry, now: Entry) -> Vector:
-        values = self._new.manifest.axes[self._new.dimensions(side)[key] - 2].values
-        if key == CASE:  # its list of cases keeps its order, though a case may have been split
+        values = self._new.values(self._new.dimensions(side)[key])
+        if key == CASE:  # A label's cases keep their order, though one may have been split.
             d, offsets = self._old.dimensions(side).get(CASE, 0), np.full(len(values), _NOWHERE)
-            held = np.array(before.cases or [0]) * self._old.strides[d]
-            offsets[now.cases[: len(held)]] = held
+            held = np.array(before.placement.cases or [0]) * self._old.strides[d]
+            offsets[now.placement.cases[: len(held)]] = held
             return offsets
-        if key not in before.axes:  # it was fixed, and its results belong at that value
-            here = identity(before.options.get(key))
+        if key not in before.placement.axes:  # It was fixed, and its results belong at that value.
+            here = identity(before.definition.options.get(key))
             return np.array([0 if identity(value) == here else _NOWHERE for value in values])
         d, index = self._old.dimensions(side)[key], np.arange(len(values))
         return np.where(index < self._old.shape[d], index * self._old.strides[d], _NOWHERE)
 
     def of(self, cells: Vector) -> Vector:
-        """Negative for a cell that is new, or whose result is dropped."""
+        """Return the old cell for each of `cells`, or a negative number if none has its result."""
         index = np.unravel_index(cells, self._new.shape)
         total = np.where(index[-1] < self._old.shape[-1], index[-1], _NOWHERE)
-        for label, side in zip(index, SIDES, strict=False):
+        for label, side in zip(index, self._new.sides, strict=False):
             labels, axes = self._tables[side]
             total += labels[label]
             for d, offsets in axes.items():
@@ -82,11 +84,11 @@ class Origins:
         """
         new, is_home = self._new, np.ones(index[0].shape, bool)
         is_aside, source = ~is_home, [along.copy() for along in index]
-        for s, side in enumerate(SIDES):
-            entries, dims = new.manifest.entries(side), new.dimensions(side)
+        for s, side in enumerate(new.sides):
+            entries, dims = new.manifest.sides[side], new.dimensions(side)
             for i, entry in enumerate(entries):
                 label = self._growth.origins.get((side, entry.label), entry.label)
-                changes = [c for c in self._dropped if (c.side, c.label) == (side, label)]
+                changes = [c for c in self._dropped if c.owner == (side, label)]
                 if not changes:
                     continue
                 rows, is_outdated = index[s] == i, np.zeros(is_home.shape, bool)
@@ -95,10 +97,10 @@ class Origins:
                 is_home &= ~rows | (is_outdated == (label != entry.label))
                 if label != entry.label and not self._growth.keeps_all:
                     is_aside |= rows
-                    source[s][rows] = number = [e.label for e in entries].index(label)
+                    source[s][rows] = number = new.manifest.labels(side).index(label)
                     # An option that was unset and is now an axis is replaced by any of its values.
-                    for key in set(entries[number].axes) - set(entry.axes):
-                        source[dims[key]][rows] = entries[number].asked_along(key)[0]
+                    for key in set(entries[number].placement.axes) - set(entry.placement.axes):
+                        source[dims[key]][rows] = entries[number].request.along(key)[0]
         if (is_aside := is_aside & is_home).any():
             cells = np.ravel_multi_index([along[is_aside] for along in source], new.shape)
             is_home[is_aside] = ~new.asked(cells)
@@ -114,22 +116,19 @@ def _touches(grid: Grid, change: Change, index: tuple[Vector, ...]) -> Vector | 
 
 
 def not_made_again(store: Store, growth: Growth) -> dict[Owner, int]:
-    """For each changed label, how many of its outdated results the sweep no longer asks for."""
-    trial, counts = deepcopy(growth), Counter[Owner]()
-    for side, label in dict.fromkeys((change.side, change.label) for change in growth.changes):
-        trial.set_aside(side, label)
-    grid, origins = Grid(trial.new), Origins(trial, trial.changes)
-    for pair in np.ndindex(grid.shape[:2]):
-        owners = []
-        for side, i in zip(SIDES, pair, strict=True):
-            if label := trial.origins.get((side, trial.new.entries(side)[i].label)):
-                owners.append((side, label))
-        begin, sources = int(np.dot(pair, grid.strides[:2])), [np.zeros(0, np.int64)]
-        for first in range(begin, begin + grid.strides[1], _WINDOW) if owners else ():
-            cells = origins.of(np.arange(first, min(first + _WINDOW, begin + grid.strides[1])))
+    """Count, for each changed label, its outdated results that the sweep no longer asks for."""
+    trial = set_aside(growth, dict.fromkeys(change.owner for change in growth.changes))
+    grid, origins, counts = Grid(trial.new), Origins(trial, trial.changes), Counter[Owner]()
+    size = grid.strides[len(grid.sides) - 1]
+    for number, labels in enumerate(itertools.product(*map(trial.new.labels, grid.sides))):
+        aside = trial.origins.keys() & zip(grid.sides, labels, strict=True)
+        sources, end = [np.zeros(0, np.int64)], (number + 1) * size
+        for first in range(number * size, end, _WINDOW) if aside else ():
+            cells = origins.of(np.arange(first, min(first + _WINDOW, end)))
             sources.append(np.unique(cells[cells >= 0]))
         statuses = store.variable("status").read(np.unique(np.concatenate(sources)))
-        counts.update(dict.fromkeys(owners, int(_has_result(statuses).sum())))
+        for side, label in sorted(aside):
+            counts[side, trial.origins[side, label]] += int(_has_result(statuses).sum())
     return +counts
 
 
@@ -139,10 +138,8 @@ def _has_result(statuses: Vector) -> Vector:
 
 def renamed(old: Store, grid: Grid) -> dict[str, str]:
     """The name in `grid` of each recorded variable of `old` that is to stay."""
-    names, held = grid.variables(), old.records()
-    return {
-        then: names[k] for k, then in old.grid.variables().items() if then in held and k in names
-    }
+    names = [(old.grid.variables(), grid.variables()), (old.grid.measures(), grid.measures())]
+    return {was[k]: now[k] for was, now in names for k in was if k in now and old.has(was[k])}
 
 
 def carry_over(old: Store, new: WritableStore, origins: Origins) -> None:
@@ -164,10 +161,10 @@ def carry_over(old: Store, new: WritableStore, origins: Origins) -> None:
 def results_affected(store: Store, change: Change) -> bool:
     """Whether `change` touches any run that did not fail. If not, there is nothing to lose."""
     grid, status = store.grid, store.variable("status")
-    labels = [entry.label for entry in store.manifest.entries(change.side)]
+    labels = store.manifest.labels(change.side)
     for chunk in status.chunks:
         index = np.unravel_index(status.cells(chunk)[_has_result(status.load(chunk))], grid.shape)
-        touched = index[SIDES.index(change.side)] == labels.index(change.label)
+        touched = index[grid.sides.index(change.side)] == labels.index(change.label)
         if (touched & _touches(grid, change, index)).any():
             return True
     return False

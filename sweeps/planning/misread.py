@@ -22,15 +22,15 @@ _CHANGES_SHOWN = 20
 
 def misread_cases(table: Table, store: Path) -> list[str]:
     """Return a warning that lists the values of `table` that `store` has in another reading."""
-    if table.file is None or not (stored := _stored_cases(table, store)):
+    if table.cases.file is None or not (stored := _stored_cases(table, store)):
         return []
-    changes = _changes(table, table.file, stored)
+    changes = _changes(table, table.cases.file, stored)
     if not changes:
         return []
     if (more := len(changes) - _CHANGES_SHOWN) > 0:
         changes[_CHANGES_SHOWN:] = [f"and {more:,} more"]
     lines = [
-        f"{table.file.name} is now read differently than it was for {store.name}:",
+        f"{table.cases.file.name} is now read differently than it was for {store.name}:",
         *(f"  {change}" for change in changes),
         "The earlier results stay under their old labels, but they were made with those wrong "
         "values, so leave them out. These rows are run as new cases.",
@@ -47,9 +47,9 @@ def _stored_cases(table: Table, store: Path) -> Columns:
     if (entry := manifest.entry(table.side, table.label)) is None:
         return {}
     # An option that was an axis of the store before it was listed in cases is still an axis.
-    groups = [{CASE: entry.cases}, *(entry.asked or ())]
+    groups = [{CASE: entry.placement.cases}, *(entry.request.asked or ())]
     found = [manifest.values_at(table.side, group) for group in groups]
-    shared = [{key: values[key] for key in table.cases if key in values} for values in found]
+    shared = [{key: values[key] for key in table.cases.keys if key in values} for values in found]
     return max(shared, key=len)
 
 
@@ -61,11 +61,11 @@ def _changes(table: Table, file: Path, stored: Columns) -> list[str]:
     if not left_behind or held.issuperset(asked):
         return []
 
-    sheet = read_sheet(file, table.cases)
+    sheet = read_sheet(file, table.cases.keys)
     row_of = {line: row for row, line in enumerate(sheet.lines)}
     known = {key: set(map(identity, column)) for key, column in stored.items()}
     changes: dict[Hashable, str] = {}
-    for case, line in enumerate(table.rows):
+    for case, line in enumerate(table.cases.rows):
         if asked[case] in held or line not in row_of:
             continue
         now = {key: table.axes[key][case] for key in stored}

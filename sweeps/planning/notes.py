@@ -12,11 +12,10 @@ def tell_notes(
     plan: Plan, store: Path, tell: Callable[[str], None], warn: Callable[[str], None]
 ) -> None:
     """Say what the tables' headings are called, and warn of what may not be as the user meant."""
-    for checked in (*plan.problems, *plan.solvers):
-        table = checked.table
-        table = plan.before_where.get((table.side, table.label), table)
-        if table.renamed:
-            names = ", ".join(f"{spell(old)} is {new}" for old, new in table.renamed.items())
+    for table in plan.tables:
+        table = plan.before_where.get(table.owner, table)
+        if renamed := table.cases.renamed:
+            names = ", ".join(f"{spell(old)} is {new}" for old, new in renamed.items())
             tell(f"{table.place}: in templates, in `where` and in the results, {names}.")
-        for note in (*table.notes, *misread_cases(table, store)):
+        for note in (*table.cases.notes, *misread_cases(table, store)):
             warn(f"{table.place}: {note}")

@@ -11,13 +11,14 @@ from typing import Any
 from ...base.errors import InputError
 from ..spec.table import Side, Table
 from ..spec.values import Columns, height, identity, product, row_identities
-from ..store.manifest import CASE, Axis, Entry, Manifest
+from ..store.entry import Entry
+from ..store.manifest import CASE, Axis, Manifest
 
 
 def make_homes(manifest: Manifest, side: Side, tables: list[Table]) -> None:
     """Add the axes and columns that `tables` need, and place the earlier entries on them."""
     columns = manifest.columns(side)
-    cased = {key for table in tables for key in table.cases if not manifest.axis(side, key)}
+    cased = {key for table in tables for key in table.cases.keys if not manifest.axis(side, key)}
     if cased and not columns:
         manifest.axes.append(Axis(side, CASE, [], columns))
     for key in {key for table in tables for key in table.axes} - cased - columns.keys():
@@ -26,7 +27,7 @@ def make_homes(manifest: Manifest, side: Side, tables: list[Table]) -> None:
     manifest.axes.sort(key=lambda axis: (axis.side, axis.key))
     if added := sorted(cased - columns.keys()):
         _add_columns(manifest, side, added)
-    spread(manifest, side, manifest.entries(side))
+    spread(manifest, side, manifest.sides[side])
 
 
 def _add_columns(manifest: Manifest, side: Side, keys: list[str]) -> None:
@@ -35,9 +36,9 @@ def _add_columns(manifest: Manifest, side: Side, keys: list[str]) -> None:
     assert axis is not None
     for key in keys:
         axis.columns[key] = column = [None] * len(axis.values)
-        for entry in reversed(manifest.entries(side)):
-            value = entry.options.setdefault(key, None)
-            for i in entry.cases:
+        for entry in reversed(manifest.sides[side]):
+            value = entry.definition.options.setdefault(key, None)
+            for i in entry.placement.cases:
                 column[i] = value
 
 
@@ -45,17 +46,18 @@ def spread(manifest: Manifest, side: Side, entries: Iterable[Entry]) -> None:
     """Turn each fixed option that has come to vary in the store into a place there."""
     cases = manifest.axis(side, CASE)
     for entry in entries:
-        for key, value in list(entry.options.items()):
+        options, placed = entry.definition.options, entry.placement
+        for key, value in list(options.items()):
             if value is not None and (axis := manifest.axis(side, key)):
-                positions(axis, [entry.options.pop(key)])
-                entry.axes = sorted([*entry.axes, key])
-        if cases and (keys := entry.options.keys() & cases.columns):
-            own = {key: [entry.options.pop(key)] for key in keys}
-            if entry.cases or any(column != [None] for column in own.values()):
-                held = manifest.values_at(side, {CASE: entry.cases}) if entry.cases else {}
+                positions(axis, [options.pop(key)])
+                placed.axes = sorted([*placed.axes, key])
+        if cases and (keys := options.keys() & cases.columns):
+            own = {key: [options.pop(key)] for key in keys}
+            if placed.cases or any(column != [None] for column in own.values()):
+                held = manifest.values_at(side, {CASE: placed.cases}) if placed.cases else {}
                 held = {key: column for key, column in held.items() if key not in own}
-                entry.cases = _case_positions(cases, product([held, own]))
-                entry.axes = sorted({*entry.axes, CASE})
+                placed.cases = _case_positions(cases, product([held, own]))
+                placed.axes = sorted({*placed.axes, CASE})
 
 
 def positions(axis: Axis, values: list[Any]) -> list[int]:
@@ -68,7 +70,7 @@ def positions(axis: Axis, values: list[Any]) -> list[int]:
 
 
 def _case_positions(axis: Axis, cases: Columns) -> list[int]:
-    """As `positions`. An option that `cases` lack is unset."""
+    """Return the index of each case along `axis`, appending new ones. Absent options are unset."""
     columns = [cases.get(key) or [None] * height(cases) for key in axis.columns]
     index = {row: i for i, row in enumerate(row_identities(axis.columns.values()))}
     rows, known, added = list(row_identities(columns)), len(axis.values), list[int]()
@@ -84,7 +86,7 @@ def _case_positions(axis: Axis, cases: Columns) -> list[int]:
 
 def place(manifest: Manifest, table: Table, entry: Entry, before: Entry | None) -> None:
     """Give `entry`, which has all the fixed options of `table`, the places that it asks for."""
-    side, groups, options = table.side, table.groups(), entry.options
+    side, groups, options = table.side, list(table.factors), entry.definition.options
     axes, columns = {a.key: a for a in manifest.axes if a.side == side}, manifest.columns(side)
     for key in sorted(options.keys() & {*axes, *columns}):
         if options[key] is not None:
@@ -95,23 +97,25 @@ def place(manifest: Manifest, table: Table, entry: Entry, before: Entry | None) 
     cased = [g for g, group in enumerate(groups) if group.keys() & columns]
     order = sorted(range(len(groups)), key=lambda g: cased[0] if g in cased else g)
     numbering = [(height(group), order.index(g)) for g, group in enumerate(groups)]
-    entry.numbering = [] if order == sorted(order) else numbering
+    entry.request.numbering = [] if order == sorted(order) else numbering
     if cased:
         groups[cased[0]] = product([groups[g] for g in cased])
         groups = [group for g, group in enumerate(groups) if g not in cased[1:]]
-    elif before and before.cases:
+    elif before and before.placement.cases:
         groups.append({next(iter(columns)): [None]})
 
-    entry.asked = []
+    entry.request.asked = asked = []
     for group in groups:
         indices = {}
         if cases := {key: values for key, values in group.items() if key in columns}:
-            if before and not before.cases:  # its results are those with every column unset
-                before.cases = _case_positions(axes[CASE], {})
-                before.axes = sorted([*before.axes, CASE])
+            if (
+                before and not before.placement.cases
+            ):  # Its results are those with every column unset.
+                before.placement.cases = _case_positions(axes[CASE], {})
+                before.placement.axes = sorted([*before.placement.axes, CASE])
             indices[CASE] = _case_positions(axes[CASE], cases)
-            held = entry.cases or (before.cases if before else [])
-            entry.cases = list(dict.fromkeys([*held, *indices[CASE]]))
+            held = entry.placement.cases or (before.placement.cases if before else [])
+            entry.placement.cases = list(dict.fromkeys([*held, *indices[CASE]]))
         for key in sorted(group.keys() - cases):
             if None in group[key]:
                 raise InputError(
@@ -119,6 +123,6 @@ def place(manifest: Manifest, table: Table, entry: Entry, before: Entry | None) 
                     "Fill it in, or give another --store."
                 )
             indices[key] = positions(axes[key], group[key])
-        entry.asked.append(indices)
-    entry.axes = sorted(key for group in entry.asked for key in group)
-    entry.given = sorted(table.fixed.keys() & options.keys())
+        asked.append(indices)
+    entry.placement.axes = sorted(key for group in asked for key in group)
+    entry.definition.given = sorted(table.fixed.keys() & options.keys())

@@ -1,5 +1,6 @@
 """Creating a store for a plan, or making an existing one ready for it."""
 
+import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,16 +15,18 @@ from ..spec.values import distinct
 from ..store import disk, layout
 from ..store.grid import Grid
 from ..store.lock import Lock
-from ..store.manifest import PRIVATE, Manifest, read_manifest
+from ..store.manifest import Manifest, read_manifest
 from ..store.repair import repair
+from ..store.schema import GENERATION, PRIVATE
 from ..store.store import FAILED, Store
 from ..store.swap import building_site, is_vacant, swap
 from ..store.writable import WritableStore
 from ..store.writer import Writer
-from ..user.files import Owner
+from ..user.files import Hashes, by_code, byte_hashes, key_hash
 from ..wording import plural
 from . import revisions
-from .growth import Change, Growth, grow
+from .changes import Change
+from .growth import Growth, forget, grow, set_aside
 from .migration import Origins, carry_over, not_made_again, renamed, results_affected
 from .plan import Plan
 
@@ -32,15 +35,40 @@ Tell = Callable[[str], None]
 
 
 def planned_growth(plan: Plan, path: Path) -> Growth:
-    """What running `plan` would make of the store at `path`. Writes nothing."""
-    growth = grow(Manifest() if is_vacant(path) else read_manifest(path), plan, path)
+    """Return what running `plan` would make of the store at `path`. This writes nothing."""
+    is_new, folder = is_vacant(path), plan.sweep.folder
+    stored = Manifest.empty(plan.kind.schema) if is_new else read_manifest(path)
+    _check_fits(plan, stored, path)
+    stored.folder, hashes = os.path.relpath(folder.resolve(), path.parent), Hashes()
+    for entry in stored.entries():
+        entry.provenance.files = by_code(entry.provenance.files, folder)
+    for found in filter(None, (stored.entry(*table.owner) for table in plan.tables)):
+        files, named_by = found.provenance.files, found.provenance.named_by
+        hashes |= {
+            key: key_hash(key, folder) for key in files if files[key] and key not in named_by
+        }
+    growth = grow(stored, plan, hashes)
+    for entry in growth.new.entries():
+        growth.new.byte_hashes |= byte_hashes(entry.provenance.files, folder)
     if (cells := Grid(growth.new).size) > MAX_CELLS:
-        tables = [checked.table for checked in (*plan.problems, *plan.solvers)]
-        other = " That is with what the store holds: another --store may do." * (
-            not is_vacant(path)
-        )
-        raise InputError(f"{plan.sweep.origin}: {too_large(cells, tables)}{other}")
+        other = "" if is_new else " That is with what the store holds: another --store may do."
+        raise InputError(f"{plan.sweep.origin}: {too_large(cells, plan.tables)}{other}")
     return growth
+
+
+def _check_fits(plan: Plan, stored: Manifest, path: Path) -> None:
+    if stored.schema.sides != plan.kind.schema.sides:
+        raise InputError(
+            f"{path}: holds a sweep of {stored.schema.contents}, and this is not. "
+            "Give another --store."
+        )
+    marks = stored.history_marks, plan.recording.history_marks
+    if None not in marks and bool(marks[0]) != bool(marks[1]):
+        held = "true" if stored.history_marks else '"all"'
+        raise InputError(
+            f"{plan.sweep.origin}, [record]: {path} has history = {held}, and a store has "
+            "only one kind. Keep to that, or give another --store."
+        )
 
 
 @contextmanager
@@ -67,21 +95,19 @@ def prepared(
             warn(news)
         if is_revised := growth.new.generation > growth.old.generation:
             revisions.note_generations(store, growth.new)
-        dropped = _decide(store, growth, on_change, tell)
+        growth, dropped = _decide(store, growth, on_change, tell)
         # Before the new generation is saved, so that a kill may repeat this but cannot lose it.
         if is_revised and on_change != "recompute" and (news := revisions.notice(growth.new)):
             warn(f"{path.name}: {news}")
-        for change in dropped:
-            if change.only is None:
-                growth.forget(change.side, change.label)
+        growth = forget(growth, plan, dropped)
         if dropped or _layout(growth.new) != _layout(growth.old):
             _rebuild(store, growth, dropped, plan)
             lock.follow()
         elif _asked(growth.new) != _asked(growth.old):
             store.grid = Grid(growth.new)
             store.set_statuses({Status.skipped: Status.pending}, asked=True)
-        if is_revised and not (path / layout.GENERATION).is_dir():
-            store.add_variable(layout.GENERATION)
+        if is_revised and not (path / GENERATION).is_dir():
+            store.add_variable(GENERATION)
             store.sync()
         _save(lock.writer, growth)
         store = WritableStore(lock.writer)
@@ -97,51 +123,53 @@ def prepared(
 
 def _layout(manifest: Manifest) -> object:
     grid = Grid(manifest)
-    names = grid.dims, grid.columns, grid.variables()
+    names = grid.dims, grid.columns, grid.variables(), grid.measures()
     return names, grid.shape, grid.dependencies(), manifest.history_marks
 
 
 def _asked(manifest: Manifest) -> str:
-    """All that decides which cells are skipped."""
-    return replace(manifest, name="", sweep="", folder="", threads=1).to_json()
+    """Return all that decides which cells are skipped."""
+    return replace(manifest, name="", sweep="", threads=1).to_json()
 
 
-def _decide(store: Store, growth: Growth, on_change: OnChange, tell: Tell) -> list[Change]:
-    """The changes whose results are to be dropped."""
+def _decide(
+    store: Store, growth: Growth, on_change: OnChange, tell: Tell
+) -> tuple[Growth, list[Change]]:
+    """Return the growth with any labels set aside, and the changes that drop their results."""
     costly = [change for change in growth.changes if results_affected(store, change)]
+    if not costly:
+        return growth, growth.changes
     reasons = list(dict.fromkeys(change.what for change in costly))
     if on_change == "keep":
+        homeless = dict.fromkeys(change.owner for change in costly if not change.placeable)
+        growth = set_aside(growth, homeless, keeps_all=True)
         growth.new.kept += reasons
-        growth.keeps_all = True
-        moved = {(change.side, change.label): change for change in costly if not change.placeable}
-        for side, label in moved:
-            aside = growth.set_aside(side, label)
+        for (_, aside), label in growth.origins.items():
             tell(f'The earlier results of {label} are now under "{aside}".')
-        return [change for change in growth.changes if change not in costly or not change.placeable]
+        return growth, [c for c in growth.changes if c not in costly or not c.placeable]
 
-    unasked = not_made_again(store, growth) if costly else {}
-    if costly and on_change == "refuse":
+    growth, notes = for_recomputing(store, growth)
+    if on_change == "refuse":
         raise InputError(
             *reasons,
             f"{store.path} has results from before that. Run again with --recompute to replace "
             "the affected results, or with --keep to keep them (in Python, "
             'on_change="recompute" or "keep").',
-            *moving_notes(growth, unasked),
+            *notes,
         )
-    for (side, label), count in unasked.items():
-        tell(
-            f"The sweep no longer asks for {plural(count, 'outdated result')} of {label}, now "
-            f'under "{growth.set_aside(side, label)}".'
-        )
-    return growth.changes
+    for note in notes:
+        tell(note)
+    return growth, growth.changes
 
 
-def moving_notes(growth: Growth, unasked: dict[Owner, int]) -> list[str]:
-    """Say beforehand where --recompute will put the results that it does not make again."""
-    return [
-        f"The sweep no longer asks for {plural(count, 'outdated result')} of {label}, which "
-        f'--recompute will move to "{growth.spare_label(side, label)}".'
-        for (side, label), count in unasked.items()
+def for_recomputing(store: Store, growth: Growth) -> tuple[Growth, list[str]]:
+    """Set aside the outdated results that --recompute would not make again, and say so."""
+    counts = not_made_again(store, growth)
+    growth = set_aside(growth, counts)
+    return growth, [
+        f"The sweep no longer asks for {plural(counts[side, label], 'outdated result')} of "
+        f'{label}, which --recompute moves to "{aside}".'
+        for (side, aside), label in growth.origins.items()
     ]
 
 
@@ -163,13 +191,11 @@ def _build(writer: Writer, growth: Growth, plan: Plan, old: Store | None) -> Wri
         store.add_variable(name)
 
     rows = {name: variable.row for name, variable in records.items()}
-    largest = max(assessment.largest for assessment in plan.assessments.values())
-    room = {}
-    for name, width in (("x", largest), ("history", growth.new.history_marks or 1)):
-        if name in plan.record:
-            rows[name], room[name] = (max(width, 1, *rows.get(name, ())),), 0
-    if growth.new.history_marks == 0:
-        room["history"] = min(plan.most_evaluations(), 1 << 17)
+    room = {name: most for name, (_, most) in plan.recording.vectors.items()}
+    for name, (length, _) in plan.recording.vectors.items():
+        rows[name] = (max(length, 1, *rows.get(name, ())),)
+    if growth.new.history_marks and "history" in rows:  # Its rows must be as long as its marks.
+        rows["history"] = (growth.new.history_marks,)
     for name, row in rows.items():
         is_text = name in records and records[name].dtype.kind == "T"
         store.add_variable(name, row, room.get(name), is_text)
@@ -186,7 +212,7 @@ def _create(plan: Plan, path: Path) -> None:
     try:
         (folder / PRIVATE).mkdir(parents=True)
         store = _build(Writer(folder), growth, plan, None)
-        if sum(pair.count * len(pair.repeats) for pair in store.grid.pairs) < store.grid.size:
+        if store.grid.asked_cells < store.grid.size:
             store.set_statuses({Status.pending: Status.skipped}, asked=False)
         store.sync()
         store.writer.close()
@@ -226,7 +252,7 @@ def _rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Pl
 
 def _bring_other_files(old: Store, folder: Path) -> None:
     """Whatever the user has put in the store's folder comes along."""
-    ours = {*layout.coordinates(old.grid), *old.records(), *layout.SCALARS, PRIVATE, "zarr.json"}
+    ours = {*layout.coordinates(old.grid), *old.records(), *old.scalars(), PRIVATE, "zarr.json"}
     for path in old.path.iterdir():
         if path.name not in ours and not (folder / path.name).exists():
             if path.is_dir():

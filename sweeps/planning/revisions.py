@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ...base.status import Status
-from ..spec.table import SIDES
 from ..store.manifest import Manifest
 from ..store.store import Store
 from ..store.writable import WritableStore
@@ -14,15 +13,17 @@ from ..store.writable import WritableStore
 def note_generations(store: Store, manifest: Manifest) -> None:
     """Give each entry of `manifest` the generations of the runs under its label in `store`."""
     status, grid = store.variable("status"), store.grid
-    held: Any = np.zeros((*grid.shape[:2], store.manifest.generation + 1), bool)
+    count = len(grid.sides)
+    held = np.zeros((*grid.shape[:count], store.manifest.generation + 1), bool)
     for chunk in status.chunks:
         cells = status.cells(chunk)[status.load(chunk) > Status.skipped]
-        problems, solvers = np.divmod(cells // grid.strides[1], grid.shape[1])
-        held[problems, solvers, store.generations(cells)] = True
-    for side, rows in zip(SIDES, (held.any(1), held.any(0)), strict=True):
-        by_label = dict(zip((e.label for e in store.manifest.entries(side)), rows, strict=True))
-        for entry in manifest.entries(side):
-            entry.generations = np.flatnonzero(by_label.get(entry.label, ())).tolist()
+        labels = np.unravel_index(cells // grid.strides[count - 1], grid.shape[:count])
+        held[(*labels, store.generations(cells))] = True
+    for d, side in enumerate(grid.sides):
+        rows: Any = held.any(axis=tuple(set(range(count)) - {d}))
+        by_label = dict(zip(store.manifest.labels(side), rows, strict=True))
+        for entry in manifest.sides[side]:
+            entry.provenance.generations = np.flatnonzero(by_label.get(entry.label, ())).tolist()
 
 
 def notice(manifest: Manifest) -> str:
@@ -42,11 +43,11 @@ def reopen(store: WritableStore, outdated: bool) -> None:
     A finished copy would otherwise be overwritten by another revision under its old status.
     """
     status = store.variable("status")
-    for pair in store.grid.pairs:
-        for runs in pair.windows() if outdated or len(pair.repeats) > 1 else ():
-            codes = status.read(cells := pair.cells(runs))
+    for combination in store.grid.combinations:
+        for runs in combination.windows() if outdated or len(combination.repeats) > 1 else ():
+            codes = status.read(cells := combination.cells(runs))
             finished, due = codes > Status.skipped, codes == Status.pending
             if outdated:
-                due |= finished & pair.is_outdated(store.generations(cells))
+                due |= finished & combination.is_outdated(store.generations(cells))
             if (again := finished & due.any(1, keepdims=True)).any():
                 store.withdraw(np.sort(cells[again]))

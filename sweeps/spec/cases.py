@@ -15,7 +15,7 @@ from ...base.options import spell
 from . import samples
 from .cells import PLAIN
 from .listing import Listing, read_listing
-from .table import Table, with_options
+from .table import Cases, Table, with_options
 from .values import MAX_AXIS_VALUES, Columns, is_wrapped, product, single
 
 KEYS = ("cases", "sample", "where", "resources")
@@ -32,6 +32,9 @@ class Declared:
     """The names that it uses for its own options. Any of `KEYS` among them is left to it."""
     takes_any: bool = False
     """True if it has a **keywords parameter, through which any of `KEYS` may be meant for it."""
+    takes_text: bool = False
+    """True if every value reaches it as text, as the arguments of a program do."""
+    is_built_in: bool = False
 
 
 def read(
@@ -46,7 +49,7 @@ def read(
     listing, drawn = Listing(), samples.Drawn()
     if "cases" in ours:
         with mistakes.at("cases"):
-            listing = read_listing(ours["cases"], folder, declared.kinds, table.is_program)
+            listing = read_listing(ours["cases"], folder, declared.kinds, declared.takes_text)
     if "sample" in ours:
         ranges = {key: given.pop(key) for key in list(given) if _is_sampled(key, given[key])}
         with mistakes.at("sample"):
@@ -72,26 +75,17 @@ def read(
     mistakes.raise_any()
 
     columns = product([group for group in (listed, drawn.columns) if group])
-    if any(key in columns for group in table.zips for key in group):
+    if any(key in columns for factor in table.factors if len(factor) > 1 for key in factor):
         raise InputError("zip: cases move together already. List only other axes.")
     notes = [*listing.notes, *drawn.notes]
-    if table.is_program and listing.file:
+    if declared.takes_text and listing.file:
         notes += _typed_numbers_in(where, listed)
-    return replace(
-        table,
-        fixed={key: value for key, value in table.fixed.items() if key not in columns},
-        axes={key: axis for key, axis in table.axes.items() if key not in columns} | columns,
-        zips=[*table.zips, list(columns)] if columns else table.zips,
-        cases=list(columns),
-        rows=[row for row in listing.rows for _ in range(draws)],
-        source=listing.source,
-        file=listing.file,
-        renamed=listing.renamed,
-        notes=notes,
-        design=drawn.design,
-        where=where,
-        resources=ours.get("resources"),
+    rows = [row for row in listing.rows for _ in range(draws)]
+    cases = Cases(
+        list(columns), rows, listing.source, listing.file, listing.renamed, notes, drawn.design
     )
+    table = replace(table.without(columns), where=where, resources=ours.get("resources"))
+    return replace(table, factors=[*table.factors, columns], cases=cases) if columns else table
 
 
 def _typed_numbers_in(where: str, columns: Columns) -> list[str]:

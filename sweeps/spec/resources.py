@@ -74,7 +74,7 @@ def _is_expression(key: str, value: Any) -> bool:
     return key in ("threads", "gpus") or not is_amount
 
 
-class Requirement:
+class ResourceFormula:
     """Call it with the value of each option among its `names`, for the `Resources` of a run."""
 
     def __init__(self, given: Any) -> None:

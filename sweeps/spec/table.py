@@ -1,26 +1,56 @@
-"""One [[problem]], [[solver]] or [[task]] table. Each choice of its axes' values is a *setting*.
+"""One [[problem]], [[solver]] or [[task]] table of a sweep.
 
-Every run is of a pair of tables, one from each *side*. A task does the work of both, so it stands
-on the problems' side, and is paired with `NO_SOLVER`.
+A table is a product of *factors*. A factor is a list of rows, each of which sets some options. An
+axis is a factor with one column, and zipped axes or cases are a factor with several. Each choice of
+one row from every factor is a *setting*.
+
+The tables under one heading are a *side*. A run takes one table from each side of its sweep.
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, repeat
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from ...base.errors import InputError, Mistakes, unknown
 from ...base.options import spell
 from ..user import pickles
-from .values import MAX_AXIS_VALUES, Columns, as_axis, length, product, row_identities, single
+from .values import (
+    MAX_AXIS_VALUES,
+    Columns,
+    as_axis,
+    height,
+    length,
+    product,
+    row_identities,
+    single,
+)
 
-Side = Literal["problem", "solver"]
-SIDES: tuple[Side, Side] = ("problem", "solver")
-PROGRAM = "command"
-"""The name of a task that is a program. Its command, input and outputs count among its options."""
+Side = str
+Labels = tuple[str, ...]
+"""The labels of one table from each side."""
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Where the listed and sampled cases of a table came from. Their values are a factor."""
+
+    keys: Sequence[str] = ()
+    """The options that they set."""
+    rows: Sequence[int] = ()
+    """For each row of their factor, its line in the file or its number in the list."""
+    source: str = ""
+    """The words that go before that number in a message, such as "settings.csv, line"."""
+    file: Path | None = None
+    renamed: dict[str, str] = field(default_factory=dict)
+    """The name of the option for each heading that is not a name itself."""
+    notes: Sequence[str] = ()
+    """Warnings about how they were read, which `plan`, `run` and `submit` show."""
+    design: dict[str, Any] = field(default_factory=dict)
+    """How a Latin sample was drawn, which a larger one must know."""
 
 
 @dataclass(frozen=True)
@@ -29,48 +59,41 @@ class Table:
     label: str
     name: str
     place: str
-    """How an error message refers to it."""
-    fixed: dict[str, Any]
-    axes: dict[str, Any]
-    """A `Range` until the sweep's size has been checked, and from then on a list of values."""
-    zips: list[list[str]] = field(default_factory=list)
+    """How an error message refers to the table."""
     pickled: bytes | None = None
     """The function itself, where a sweep given in Python has one in place of a name."""
-    keywords: Collection[str] = ()
-    """The parameters of a user's solver, once it has been loaded."""
-    is_task: bool = False
-    unread: dict[str, Any] = field(default_factory=dict)
-    """Its keys, if it has some that mean what its function declares: see ``cases``."""
-    cases: list[str] = field(default_factory=list)
-    """The axes that its cases set. They are zipped."""
-    rows: list[int] = field(default_factory=list)
-    source: str = ""
-    """Where each case was listed: "settings.csv, line", and the number among `rows`."""
-    file: Path | None = None
-    """The file that lists its cases, if one does."""
-    renamed: dict[str, str] = field(default_factory=dict)
-    """The name of the option for each heading of its cases that is not a name itself."""
-    notes: list[str] = field(default_factory=list)
-    """Warnings about how it was read, which `plan`, `run` and `submit` show."""
-    design: dict[str, Any] = field(default_factory=dict)
-    """How its sample was drawn, if a larger one must know."""
+    fixed: dict[str, Any] = field(default_factory=dict)
+    factors: list[Columns] = field(default_factory=list)
+    """Settings are numbered with the last factor fastest. A column may be a `Range` until the
+    sweep's size has been checked."""
+    cases: Cases = field(default_factory=Cases)
     where: str = ""
     resources: Any = None
-    """As it was given: see ``resources``."""
+    """The value of the key ``resources``, as it was given."""
+    unread: dict[str, Any] = field(default_factory=dict)
+    """All its keys, if they cannot be read until its function is known: see ``cases``."""
+
+    def __post_init__(self) -> None:
+        # The order in the file must not matter, since stores and checkpoints number the settings.
+        object.__setattr__(self, "factors", sorted(self.factors, key=sorted))
 
     @property
-    def is_program(self) -> bool:
-        return self.is_task and self.name == PROGRAM and not self.pickled
+    def owner(self) -> tuple[Side, str]:
+        """The side and the label, which tell the table from all others of its sweep."""
+        return self.side, self.label
 
     @cached_property
-    def factors(self) -> list[list[str]]:
-        """The groups of axes that move together. Settings are numbered with the last fastest."""
-        zipped = {key for group in self.zips for key in group}
-        return sorted([*map(sorted, self.zips), *([key] for key in self.axes if key not in zipped)])
+    def axes(self) -> Columns:
+        """The column of each option that varies."""
+        return {key: column for factor in self.factors for key, column in factor.items()}
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.fixed, *self.axes]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return tuple(length(self.axes[keys[0]]) for keys in self.factors)
+        return tuple(map(height, self.factors))
 
     @cached_property
     def size(self) -> int:
@@ -78,11 +101,11 @@ class Table:
 
     @cached_property
     def strides(self) -> dict[str, tuple[int, int]]:
-        """For each axis, the settings between its values, and their number."""
+        """For each option that varies: how many settings lie between its rows, and their count."""
         return {
             key: (math.prod(self.shape[d + 1 :]), self.shape[d])
             for d in reversed(range(len(self.shape)))
-            for key in self.factors[d]
+            for key in sorted(self.factors[d])
         }
 
     def options(self, setting: int) -> dict[str, Any]:
@@ -93,7 +116,7 @@ class Table:
         return options
 
     def each(self, settings: Any) -> Iterator[dict[str, Any]]:
-        """The `options` of an array of settings, for a table that leaves none unset."""
+        """Yield the `options` of an array of settings quickly. No case may leave one unset."""
         columns = [
             map(self.axes[key].__getitem__, (settings // stride % count).tolist())
             for key, (stride, count) in self.strides.items()
@@ -101,45 +124,51 @@ class Table:
         items = [*map(repeat, self.fixed.items()), *map(zip, map(repeat, self.strides), columns)]
         return map(dict, islice(zip(*items, strict=False) if items else repeat(()), len(settings)))
 
-    def listed_at(self, setting: int) -> str:
-        """Where the case of `setting` was listed, if it was."""
-        if not self.rows:
-            return ""
-        stride, count = self.strides[self.cases[0]]
-        return f"{self.source} {self.rows[setting // stride % count]}"
-
-    def groups(self) -> list[Columns]:
-        return [{key: self.axes[key] for key in keys} for keys in self.factors]
-
-    def narrowed(self, keys: Collection[str], kept: Sequence[int]) -> "Table":
-        """With the factors that have any of `keys` zipped, at the `kept` rows of their product."""
-        groups = [group for group in self.groups() if group.keys() & keys]
-        for group in groups:
-            if self.rows and self.cases[0] in group:
-                group[""] = self.rows
-        joined = {key: [column[i] for i in kept] for key, column in product(groups).items()}
-        rows = joined.pop("", self.rows)
-        zips = [group for group in self.zips if group[0] not in joined] + [list(joined)]
-        return replace(self, axes=self.axes | joined, zips=zips, rows=rows) if joined else self
-
     def values(self, key: str) -> list[Any]:
-        """Every value that the option `key` takes."""
+        """Return every value that the option `key` takes."""
         return list(self.axes[key]) if key in self.axes else [self.fixed[key]]
 
+    def listed_at(self, setting: int) -> str:
+        """Say where the case of `setting` was listed. The table must have listed cases."""
+        stride, count = self.strides[self.cases.keys[0]]
+        return f"{self.cases.source} {self.cases.rows[setting // stride % count]}"
 
-NO_SOLVER = Table("solver", "", "", "", {}, {})
+    def with_columns(self, columns: Columns) -> "Table":
+        """Return the table with other values in the same columns."""
+        return replace(self, factors=[{key: columns[key] for key in f} for f in self.factors])
+
+    def without(self, keys: Collection[str]) -> "Table":
+        """Return the table without these options."""
+        factors = ({k: column for k, column in f.items() if k not in keys} for f in self.factors)
+        fixed = {key: value for key, value in self.fixed.items() if key not in keys}
+        return replace(self, fixed=fixed, factors=list(filter(None, factors)))
+
+    def narrowed(self, keys: Collection[str], kept: Sequence[int]) -> "Table":
+        """Join the factors that have any of `keys` into their product, and keep some rows."""
+        named = [dict(factor) for factor in self.factors if factor.keys() & keys]
+        for factor in named:
+            if self.cases.rows and self.cases.keys[0] in factor:
+                factor[""] = list(self.cases.rows)
+        joined = {key: [column[i] for i in kept] for key, column in product(named).items()}
+        cases = replace(self.cases, rows=joined.pop("", self.cases.rows))
+        others = [factor for factor in self.factors if not factor.keys() & keys]
+        return replace(self, factors=[*others, joined], cases=cases) if joined else self
+
+
+def labels_of(tables: Iterable[Table]) -> Labels:
+    return tuple(table.label for table in tables)
 
 
 def with_options(table: Table, given: Mapping[str, Any], stop: Table) -> Table:
-    """`table` with the options `given`, and those of [stop] that it does not override."""
+    """Return `table` with the options `given`, and those of [stop] that it does not override."""
     own = dict(given)
     zipped = own.pop("zip", [])
     fixed, axes = split_options(own)
-    if table.side == "solver" or table.is_task:
-        fixed |= {key: value for key, value in stop.fixed.items() if key not in own}
-        axes |= {key: axis for key, axis in stop.axes.items() if key not in own}
+    if table.side == stop.side:
+        inherited = stop.without(own)
+        fixed, axes = fixed | inherited.fixed, axes | inherited.axes
     pickle_for_workers(fixed)
-    return replace(table, fixed=fixed, axes=axes, zips=parse_zips(zipped, axes), unread={})
+    return replace(table, fixed=fixed, factors=as_factors(axes, zipped), unread={})
 
 
 def pickle_for_workers(source: Any) -> bytes:
@@ -150,19 +179,18 @@ def pickle_for_workers(source: Any) -> bytes:
 
 
 def check_distinct(table: Table) -> None:
-    """No value of an axis, and no case, may be listed twice."""
+    """Refuse a value of an axis, or a case, that is listed twice."""
     mistakes = Mistakes()
-    for group in table.groups():
-        key, first = next(iter(group)), dict[Any, int]()
-        for i, row in enumerate(row_identities(group.values())):
+    for factor in table.factors:
+        key, first = next(iter(factor)), dict[Any, int]()
+        for i, row in enumerate(row_identities(factor.values())):
             if (j := first.setdefault(row, i)) == i:
                 continue
-            if key in table.cases:
-                both = f"{table.source} {table.rows[j]} and {table.source} {table.rows[i]}"
+            if key in table.cases.keys:
+                both = " and ".join(f"{table.cases.source} {table.cases.rows[k]}" for k in (j, i))
                 mistakes.add(f"cases: {both} are the same. To repeat a run, raise [start] count.")
             else:
-                key = next((zipped[0] for zipped in table.zips if key in zipped), key)
-                mistakes.add(f"{key}: the value {spell(group[key][i])} is listed twice.")
+                mistakes.add(f"{key}: the value {spell(factor[key][i])} is listed twice.")
             break
     mistakes.raise_any()
 
@@ -186,8 +214,8 @@ def split_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
     return fixed, axes
 
 
-def parse_zips(given: Any, axes: Mapping[str, Any]) -> list[list[str]]:
-    """``zip = ["a", "b"]``, or several such lists in one."""
+def as_factors(axes: Mapping[str, Any], given: Any = ()) -> list[Columns]:
+    """Make each axis a factor, but join those that the value `given` for ``zip`` lists together."""
     several = isinstance(given, list | tuple) and all(isinstance(g, list | tuple) for g in given)
     groups, seen = given if several else [given], set()
     for group in groups:
@@ -202,4 +230,5 @@ def parse_zips(given: Any, axes: Mapping[str, Any]) -> list[list[str]]:
         if len({length(axes[key]) for key in group}) > 1:
             lengths = ", ".join(f"{key} has {length(axes[key])}" for key in group)
             raise InputError(f"zip: the axes should have equally many values, but {lengths}.")
-    return [list(group) for group in groups]
+    alone = ([key] for key in axes if key not in seen)
+    return [{key: axes[key] for key in group} for group in (*groups, *alone)]

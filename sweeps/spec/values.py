@@ -102,7 +102,7 @@ def distinct(values: Iterable[Any]) -> list[Any]:
 
 
 def height(columns: Columns) -> int:
-    return len(next(iter(columns.values()))) if columns else 1
+    return length(next(iter(columns.values()))) if columns else 1
 
 
 def product(groups: Sequence[Columns]) -> Columns:

@@ -21,9 +21,10 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
 from ...base.arrays import Vector
-from .grid import interleaved, stretches
+from .chunks import interleaved
+from .grid import stretches
 from .inventory import Inventory, damage
-from .rows import corner
+from .results import corner
 from .writer import Writer
 
 _ZSTD, _CHECKSUM = Zstd(level=1), CRC32C(location="end")

@@ -7,11 +7,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from .manifest import PRIVATE
+from .schema import PRIVATE
 from .writer import Writer
 
-FAILURE = f"{PRIVATE}/failure"
-"""The variable with those numbers."""
 TEXTS = f"{PRIVATE}/failures.jsonl"
 _LONGEST = 20_000
 
@@ -22,11 +20,14 @@ def shorten(text: str) -> str:
 
 
 def number(text: str) -> int:
+    """Return the number that stands for a traceback in the store, or 0 if there is no text."""
+    if not text:
+        return 0
     return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:7]) + 1
 
 
 def kind(text: str) -> str:
-    """What failures have in common when they differ only in the exception's message."""
+    """Return what failures have in common if they differ only in the exception's message."""
     lines = text.splitlines() or [""]
     last_frame = max((i for i, line in enumerate(lines) if line.startswith("  File ")), default=-1)
     frames = [line for line in lines[: last_frame + 1] if line.startswith("  File ")]
@@ -47,7 +48,7 @@ def read_texts(store: Path) -> dict[int, str]:
     texts = {}
     with suppress(FileNotFoundError), (store / TEXTS).open(errors="replace") as file:
         for line in file:
-            with suppress(ValueError):  # cut short by a kill
+            with suppress(ValueError):  # A kill may have cut the line short.
                 text = json.loads(line)
                 texts[number(text)] = text
     return texts

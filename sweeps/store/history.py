@@ -1,19 +1,14 @@
-"""The best f so far, at log-spaced evaluation counts or at every one; and what goes with it."""
+"""The evaluations at which a history is kept, and the keys of what is kept along it."""
 
-from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
-from ...base.arrays import Matrix, Vector
-from ...kernels.arithmetic import clock
-
 _DECADE = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
 MARKS = np.array([1, 2, 3, 4, 5, 6, 8, *(m * 10**k for k in range(10) for m in _DECADE)])
-"""Ten round numbers a decade, so that ``.sel(evaluation=5000)`` finds one."""
+"""There are ten round numbers in each decade, so that ``.sel(evaluation=5000)`` finds one."""
 TRACE = "history of "
-"""Begins the key under which a sweep records a quantity along the history. No name has a space."""
-_MOST_HELD = 1 << 22  # numbers, in points at which the quantities are yet to be measured
+"""This begins the key of a quantity that is recorded along the history. No name has a space."""
 
 
 def traced(record: Iterable[str]) -> list[str]:
@@ -21,102 +16,5 @@ def traced(record: Iterable[str]) -> list[str]:
 
 
 def marks_for(evaluations: int) -> int:
-    """How many marks it takes to reach a count of `evaluations`."""
+    """Return how many marks it takes to reach a count of `evaluations`."""
     return min(int(np.searchsorted(MARKS, evaluations)) + 1, len(MARKS))
-
-
-class History:
-    """Follows one run, for `Observers.values`. With `marks` = 0 it keeps every evaluation."""
-
-    def __init__(self, marks: int) -> None:
-        self._marks = MARKS[:marks]
-        self.clear()
-
-    def clear(self, is_group: bool = False) -> None:
-        """The values of a group of runs are held until `of_group` is told where each run ends."""
-        self._kept: list[Vector] = []
-        self._count, self._best, self.is_group = 0, np.nan, is_group
-
-    def extend(self, values: Vector) -> None:
-        if self.is_group:
-            self._kept.append(values.copy())
-        elif values.size:
-            best = np.fmin(np.fmin.accumulate(values), self._best)
-            positions = self._marks - self._count - 1
-            within = positions[(positions >= 0) & (positions < values.size)]
-            if within.size or not self._marks.size:
-                self._kept.append(best[within] if within.size else best)
-            self._count, self._best = self._count + values.size, best[-1]
-
-    def result(self) -> Vector:
-        """Marks beyond the end of the run hold its final value."""
-        remaining = np.count_nonzero(self._marks > self._count)
-        return np.concatenate([*self._kept, np.full(remaining, self._best)])
-
-    def of_group(self, counts: Vector) -> Matrix:
-        """The `result` of each run that has ended, from its evaluations. It follows the next."""
-        values, ends = np.concatenate([*self._kept, [np.nan]]), np.cumsum(counts)
-        self.clear()
-        self.extend(values[counts.sum() : -1])
-        marks = np.append(0, self._marks[: marks_for(counts.max(initial=0))])
-        edges = np.minimum((ends - counts)[:, None] + marks, ends[:, None])
-        lowest = np.fmin.reduceat(values, edges.ravel()).reshape(edges.shape)[:, :-1]
-        lowest[marks[:-1] >= counts[:, None]] = np.nan  # these stretches are empty
-        best = np.fmin.accumulate(lowest, axis=1)
-        return best.take(np.arange(self._marks.size), axis=1, mode="clip")
-
-
-Measure = Callable[[Vector], list[float]]
-"""Gives the quantities at a point."""
-
-
-class TracedHistory(History):
-    """Also keeps the time at each mark, and the user's quantities at the best point by then.
-
-    These are measured after the run, so as not to slow it, unless the points take too much memory.
-    """
-
-    def __init__(self, marks: int, needs_points: bool) -> None:
-        self._needs_points, self._due = needs_points, set(MARKS[:marks].tolist())
-        super().__init__(marks)
-
-    def clear(self, is_group: bool = False) -> None:
-        super().clear()
-        self._rows = array("d")
-        """For each mark: the best f, the seconds, and the number of the point or -1."""
-        self._held: list[Vector] = []
-        self._measured: list[list[float]] = []
-        self._fresh: Vector | None = None
-        """The best point, until a mark takes it."""
-        self._seconds = self._paused = 0.0
-
-    def note(self, f: float, seconds: float, x: Vector, measure: Measure) -> None:
-        """Take in one evaluation."""
-        self._count, self._seconds = self._count + 1, seconds - self._paused
-        if f == f and not f >= self._best:
-            self._best, self._fresh = f, np.array(x, float) if self._needs_points else None
-        if not self._due or self._count in self._due:
-            self._mark()
-            if len(self._held) * x.size > _MOST_HELD:
-                began = clock()
-                self._settle(measure)
-                self._paused += clock() - began
-
-    def _mark(self) -> None:
-        if self._fresh is not None:
-            self._held.append(self._fresh)
-            self._fresh = None
-        self._rows.extend((self._best, self._seconds, len(self._measured) + len(self._held) - 1))
-
-    def _settle(self, measure: Measure) -> None:
-        self._measured, self._held = [*self._measured, *map(measure, self._held)], []
-
-    def conclude(self, measure: Measure) -> tuple[Vector, list[Vector]]:
-        """The seconds and each quantity, up to the first mark that is not before the run's end."""
-        if self._count not in self._due and 0 < self._count < max(self._due, default=0):
-            self._mark()
-        self._settle(measure)
-        best, seconds, points = np.array(self._rows).reshape(-1, 3).T
-        self._kept = [best[: np.count_nonzero(self._marks <= self._count) if self._due else None]]
-        columns = np.array(self._measured).T
-        return seconds, [np.append(column, np.nan)[points.astype(int)] for column in columns]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError
-from .manifest import PRIVATE
+from .schema import PRIVATE
 from .writer import Writer
 
 _INVENTORY = f"{PRIVATE}/inventory.json"

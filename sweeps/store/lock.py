@@ -22,7 +22,7 @@ from ...base.errors import InputError
 from ..errors import SweepError
 from ..user.clocks import file_clock
 from .failures import TEXTS, FailureLog
-from .manifest import PRIVATE
+from .schema import PRIVATE
 from .swap import clear_beside
 from .writer import Writer, scratch
 

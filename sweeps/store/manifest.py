@@ -10,103 +10,49 @@ from pathlib import Path
 from typing import Any, Self
 
 from ...base.errors import InputError
-from ..spec.table import SIDES, Side
+from ..spec.table import Labels, Side
 from ..spec.values import Columns
+from .entry import Definition, Entry, Request
+from .schema import PRIVATE, PROBLEMS_AND_SOLVERS, TASKS, Schema
 
 FORMAT_VERSION = 2
-PRIVATE = "wolfepack"
-"""The subgroup for all that is not a result. xarray ignores it."""
-
-_TAKEN = {"seconds", "status", "start", "variable", "evaluation", PRIVATE}
-_TAKEN |= {"method", "tolerance", "drop"}  # .sel owns these
-RESERVED = _TAKEN | {"f", "gap", "stationarity", "iterations", "evaluations", "failure"}
-RESERVED |= {"x", "history", "problem", "solver"}
-RESERVED_FOR_TASKS = _TAKEN | {"task"}
+_NOT_STORED = ("schema", "sides", "allowed")
 CASE = "#case"
-"""The key of a side's axis of cases, which no option's can be."""
+"""The key of a side's axis of cases. No option can have this name."""
 
 
 @dataclass
 class Axis:
-    """Values are only ever appended, so a result never changes its index."""
+    """One dimension of the store. Values are only ever appended, so results keep their indices."""
 
     side: Side
     key: str
     values: list[Any]
     columns: Columns = field(default_factory=dict)
-    """Of the axis of cases, whose values only count them: the options of each."""
-
-
-@dataclass
-class Entry:
-    """One label along `problem`, `solver` or `task`."""
-
-    label: str
-    name: str
-    options: dict[str, Any]
-    """The value of each option that is not an axis of the store, defaults included."""
-    given: list[str]
-    """Those of them that the sweep spelled out."""
-    axes: list[str]
-    """The keys of the axes that it depends on. Its results repeat along all others."""
-    asked: list[dict[str, list[int]]] | None
-    """The indices that the latest sweep asks for, in groups that move together; None for none."""
-    code: str | None = None
-    """A hash of a function that came as an object."""
-    pickle: str | None = None
-    """The file that keeps the table, where JSON cannot."""
-    files: dict[str, str | None] = field(default_factory=dict)
-    named_by: dict[str, tuple[str, int]] = field(default_factory=dict)
-    """For a file that only one value of an option names: the option, and an index with it."""
-    start: dict[str, Any] = field(default_factory=dict)
-    """For a problem, the [start] settings other than count."""
-    record: list[str] = field(default_factory=list)
-    """For a problem, what was recorded; for a task, the outputs that it has given."""
-    revisions: list[int] = field(default_factory=lambda: [1])
-    """Its revision in each generation of the store. The last holds for all later ones too."""
-    generations: list[int] = field(default_factory=lambda: [0])
-    """Those in which its finished runs were made. A kill may leave one too many, never too few."""
-    cases: list[int] = field(default_factory=list)
-    """Every case that it has ever asked for."""
-    numbering: list[tuple[int, int]] = field(default_factory=list)
-    """The length and place in `asked` of each of its table's factors, if they are out of order."""
-    design: dict[str, Any] = field(default_factory=dict)
-    """How its Latin sample was drawn."""
-    where: str = ""
-    allowed: dict[str, str] = field(default_factory=dict)
-    """For a solver, by a problem's label: the settings of the pair that its `where` allows."""
-    threads: int | str | None = None
-    """As its `resources` last gave them, for a replay."""
-
-    def revision_in(self, generation: int) -> int:
-        return self.revisions[min(generation, len(self.revisions) - 1)]
-
-    def revisions_held(self) -> list[int]:
-        return sorted(set(map(self.revision_in, self.generations)))
-
-    def asked_along(self, key: str) -> list[int]:
-        """The indices that the latest sweep asks for along one axis."""
-        return next((group[key] for group in self.asked or () if key in group), [])
+    """The options of the cases, if this is the axis of cases. Its values only count them."""
 
 
 @dataclass
 class Manifest:
+    schema: Schema
+    sides: dict[Side, list[Entry]]
+    axes: list[Axis] = field(default_factory=list)
+    """The axes, in the order of the store's dimensions."""
     name: str = ""
     sweep: str = ""
     folder: str = ""
     """The sweep file's folder, relative to the store's parent."""
     threads: int = 1
-    axes: list[Axis] = field(default_factory=list)
-    problems: list[Entry] = field(default_factory=list)
-    solvers: list[Entry] = field(default_factory=list)
     starts: int = 0
     asked_starts: int = 0
-    refused: list[tuple[str, str]] = field(default_factory=list)
-    """The labels of each problem and solver that cannot go together."""
+    refused: list[Labels] = field(default_factory=list)
+    """The combinations of tables that cannot go together."""
+    allowed: dict[Labels, str] = field(default_factory=dict)
+    """For a combination of which ``where`` leaves out some settings: a packed bit for each."""
     recorded: list[str] = field(default_factory=list)
     """Every name that has ever been asked for in [record]; or each output, as FORM:NAME."""
     measures: dict[str, str] = field(default_factory=dict)
-    """Those of `layout.MEASURES` that any run has given, each with a name that was then free."""
+    """Each of the schema's measures that a run has given, with a name that was then free."""
     history_marks: int | None = None
     """The length of a log-spaced history; 0 for every evaluation, and None for no history."""
     kept: list[str] = field(default_factory=list)
@@ -115,30 +61,39 @@ class Manifest:
     """By the hash of a Python file's code, the SHA-256 of the latest file with that code."""
     earlier_chunks: list[list[int]] = field(default_factory=list)
     """The shapes of the chunks of its earlier layouts, which a reader may still expect."""
-    has_tasks: bool = False
-    """If so they stand among the `problems`, and the one solver is a blank."""
+
+    @classmethod
+    def empty(cls, schema: Schema) -> Self:
+        return cls(schema, {side: [] for side in schema.sides})
 
     @property
-    def sides(self) -> dict[Side, str]:
-        """Those that have a dimension, with its name."""
-        return {"problem": "task"} if self.has_tasks else {side: side for side in SIDES}
+    def first_side(self) -> Side:
+        return self.schema.sides[0]
 
-    def entries(self, side: Side) -> list[Entry]:
-        return self.problems if side == "problem" else self.solvers
+    def entries(self) -> list[Entry]:
+        return [entry for entries in self.sides.values() for entry in entries]
+
+    def labels(self, side: Side) -> list[str]:
+        return [entry.label for entry in self.sides[side]]
 
     def entry(self, side: Side, label: str) -> Entry | None:
-        return next((entry for entry in self.entries(side) if entry.label == label), None)
+        return next((entry for entry in self.sides.get(side, ()) if entry.label == label), None)
+
+    def __getitem__(self, owner: tuple[Side, str]) -> Entry:
+        """Return the entry with this side and label, which must exist."""
+        side, label = owner
+        return self.sides[side][self.labels(side).index(label)]
 
     def axis(self, side: Side, key: str) -> Axis | None:
         return next((axis for axis in self.axes if (axis.side, axis.key) == (side, key)), None)
 
     def columns(self, side: Side) -> Columns:
-        """The options of one side's cases."""
+        """Return the options of one side's cases."""
         axis = self.axis(side, CASE)
         return axis.columns if axis else {}
 
     def values_at(self, side: Side, indices: Mapping[str, Sequence[int]]) -> Columns:
-        """The options at some indices along each of some axes."""
+        """Return the values of the options at these indices along some axes."""
         found = {}
         for axis in self.axes:
             if axis.side == side and axis.key in indices:
@@ -154,71 +109,58 @@ class Manifest:
 
     @property
     def generation(self) -> int:
-        """That of new runs. The next begins whenever the revision of any label has changed."""
-        return max((len(e.revisions) for e in (*self.problems, *self.solvers)), default=1) - 1
+        """The generation of new runs. The next begins whenever any label's revision changes."""
+        return max((len(entry.provenance.revisions) for entry in self.entries()), default=1) - 1
 
     def outdated(self) -> list[str]:
-        """In words, each label that has runs of another revision than its latest."""
+        """Describe each label that has runs of another revision than its latest."""
         found = []
-        for side in SIDES:
-            for entry in self.entries(side):
-                now = entry.revisions[-1]
-                if old := " and ".join(str(r) for r in entry.revisions_held() if r != now):
+        for side, entries in self.sides.items():
+            for entry in entries:
+                now, held = entry.provenance.revisions[-1], entry.provenance.revisions_held()
+                if old := " and ".join(str(revision) for revision in held if revision != now):
                     found.append(f'{side} "{entry.label}" (revision {old}, now {now})')
         return found
 
-    def revision_attributes(self) -> dict[str, Any]:
-        """It is mixed if any run, under any label, was made after another had become outdated."""
-        entries = [*self.problems, *self.solvers]
-        held = {generation for entry in entries for generation in entry.generations}
-        mixed = any(
-            entry.revision_in(made) != entry.revision_in(later)
-            for entry in entries
-            for made in entry.generations
-            for later in held
-            if later > made
-        )
-        revisions = {
-            name: {entry.label: entry.revisions_held() for entry in self.entries(side)}
-            for side, name in self.sides.items()
-        }
-        return {"revisions": json.dumps(revisions, ensure_ascii=False), "mixed": int(mixed)}
-
     def to_json(self) -> str:
-        return json.dumps(vars(self), default=vars)
+        """On disk, tasks stand among the problems, beside one solver with no name."""
+        sides = list(self.sides.values())
+        problems, solvers = [*sides, [Entry("", Definition(""), request=Request(asked=[]))]][:2]
+        allowed: dict[str, dict[str, str]] = {solver.label: {} for solver in solvers}
+        for labels, bits in self.allowed.items():
+            problem, solver = (*labels, "")[:2]
+            allowed[solver][problem] = bits
+        stored = {key: v for key, v in vars(self).items() if key not in _NOT_STORED} | {
+            "axes": [vars(axis) | {"side": stored_side(axis.side)} for axis in self.axes],
+            "problems": [entry.to_json() for entry in problems],
+            "solvers": [entry.to_json() | {"allowed": allowed[entry.label]} for entry in solvers],
+            "has_tasks": len(sides) == 1,
+        }
+        return json.dumps(stored)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        manifest = cls(**json.loads(text))
-        raw: dict[str, Any] = vars(manifest)
-        manifest.axes = [Axis(**axis) for axis in raw["axes"]]
-        manifest.problems = [Entry(**entry) for entry in raw["problems"]]
-        manifest.solvers = [Entry(**entry) for entry in raw["solvers"]]
-        return manifest
+        stored = dict(json.loads(text))
+        schema = TASKS if stored.pop("has_tasks", False) else PROBLEMS_AND_SOLVERS
+        lists = {name: stored.pop(f"{name}s") for name in PROBLEMS_AND_SOLVERS.sides}
+        names = {stored_side(side): side for side in schema.sides}
+        sides = {side: list(map(Entry.from_json, lists[name])) for name, side in names.items()}
+        stored["axes"] = [Axis(**axis | {"side": names[axis["side"]]}) for axis in stored["axes"]]
+        stored["refused"] = list(map(tuple, stored["refused"]))
+        stored["allowed"] = {
+            (problem, solver["label"])[: len(sides)]: bits
+            for solver in lists["solver"]
+            for problem, bits in solver.get("allowed", {}).items()
+        }
+        return cls(schema, sides, **stored)
 
-    def attributes(self) -> dict[str, Any]:
-        """The root group's attributes. Nested ones are JSON text, which NetCDF can hold too."""
-        options: dict[str, Any] = {
-            name: {e.label: {"name": e.name, **e.options} for e in self.entries(side)}
-            for side, name in self.sides.items()
-        }
-        options["start"] = {entry.label: entry.start for entry in self.problems}
-        entries = [*self.problems, *self.solvers]
-        hashes = {key: digest for e in entries for key, digest in e.files.items() if digest}
-        hashes = {key: self.byte_hashes.get(digest, digest) for key, digest in hashes.items()}
-        hashes |= {entry.label: entry.code for entry in entries if entry.code}
-        nested = {"options": options, "hashes": hashes, "kept": self.kept}
-        return {
-            "format_version": FORMAT_VERSION,
-            "name": self.name,
-            "sweep": self.sweep,
-            **{key: json.dumps(value, ensure_ascii=False) for key, value in nested.items()},
-            **self.revision_attributes(),
-        }
+
+def stored_side(side: Side) -> str:
+    return "problem" if side == "task" else side
 
 
 def read_manifest(store: Path) -> Manifest:
-    """The manifest of the store at `store`, or an `InputError` that says what is there instead."""
+    """Return the manifest of `store`, or raise an `InputError` that says what is there instead."""
     if not store.exists():
         raise InputError(f"{store}: there is no such store.")
     version = None
@@ -240,7 +182,7 @@ def read_manifest(store: Path) -> Manifest:
         )
     try:
         return Manifest.from_json(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError, TypeError) as error:
+    except (OSError, ValueError, TypeError, KeyError) as error:
         raise InputError(
             f"{path}: is missing or damaged ({error}). Restore it from a copy. The results "
             "themselves still open with xarray.open_zarr."

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ...base.public import public
 from ...base.status import Status
+from .attributes import revision_attributes
 from .frozen import FrozenStore
 from .grid import Grid
 from .history import TRACE
@@ -77,7 +78,7 @@ def _open(folder: Path) -> xr.Dataset:
     for key, name in Grid(manifest).variables().items():
         if key.startswith(TRACE) and name in ds.data_vars:
             ds[name] = _along_history(ds, name)
-    return ds.assign_attrs(manifest.revision_attributes())  # which format 1 lacks
+    return ds.assign_attrs(revision_attributes(manifest))  # Format 1 lacks these.
 
 
 def _along_history(ds: xr.Dataset, name: str) -> xr.DataArray:

@@ -10,7 +10,7 @@ from ...base.errors import InputError
 from ...base.status import Status
 from . import failures, layout
 from .arrays import Variable, open_array
-from .failures import FAILURE
+from .schema import FAILURE
 from .store import FAILED, Store
 from .writable import WritableStore
 
@@ -64,7 +64,7 @@ def repair(store: WritableStore) -> list[str]:
     for name in ("status", *(name for name in store.arrays() if name != "status")):
         damaged += _drop_damaged_chunks(store, store.variable(name))
     for name in unlisted:
-        is_users = name not in (*store.scalars(), *store.manifest.measures.values())
+        is_users = name not in store.scalars()
         if name in _ALWAYS_GIVEN:
             for file, cells in _absent_chunks(store, name).items():
                 store.withdraw(cells)

@@ -1,34 +1,21 @@
 """An open store, from which anyone may read."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Matrix, Vector
+from ...base.arrays import Vector
 from ...base.status import Status
-from . import layout
 from .arrays import Variable
-from .grid import Grid, Pair
+from .combination import Combination
+from .grid import Grid
 from .inventory import Inventory, damage
-from .layout import GENERATION
 from .manifest import read_manifest
+from .schema import GENERATION
 
 FAILED = (Status.error, Status.crashed)
-
-
-@dataclass
-class Results:
-    """Some finished runs of one pair of tables."""
-
-    pair: Pair
-    runs: Vector
-    scalars: dict[str, Vector]
-    """A column for each of `layout.SCALARS` but the generation, and for any `layout.MEASURES`."""
-    records: dict[str, tuple[Vector, Matrix]] = field(default_factory=dict)
-    """For each recorded name: which of the runs have it, and their values."""
-    tracebacks: dict[int, str] = field(default_factory=dict)
 
 
 class Store:
@@ -45,16 +32,21 @@ class Store:
     def variable(self, name: str) -> Variable:
         if name not in self._variables:
             try:
-                found = Variable(self.path, name, len(self.grid.sizes), self.inventory)
+                found = Variable(self.path, name, len(self.grid.shape), self.inventory)
             except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
                 fault = f"is missing or damaged ({error})"
                 raise damage(self.path, f"{name}/zarr.json", fault) from None
             self._variables[name] = found
         return self._variables[name]
 
+    def value(self, name: str, cell: int) -> Any:
+        """Return what one variable has in one cell, as an array."""
+        return self.variable(name).read(np.array([cell]))[0, ...]
+
     def scalars(self) -> list[str]:
-        """The variables with a number for every run, of which status is the last."""
-        return layout.scalars(self.manifest)
+        """The variables with a number for every run. Generation 0 needs no variable."""
+        names = self.manifest.schema.scalars
+        return [name for name in names if name != GENERATION or self.manifest.generation]
 
     def generations(self, cells: Vector) -> Vector:
         """The generation in which each of these cells was filled, if it is finished."""
@@ -64,7 +56,8 @@ class Store:
 
     def records(self) -> list[str]:
         """The variables that the store has beyond those of every store."""
-        return [name for name in self.grid.variables().values() if self.has(name)]
+        names = (*self.grid.variables().values(), *self.grid.measures().values())
+        return list(filter(self.has, names))
 
     def arrays(self) -> list[str]:
         """All the variables over the grid."""
@@ -74,14 +67,14 @@ class Store:
         """Whether the variable `name` has been created, even if it is now lost."""
         return name in self.inventory.arrays or (self.path / name).is_dir()
 
-    def statuses(self, pair: Pair, runs: Vector) -> Vector:
+    def statuses(self, combination: Combination, runs: Vector) -> Vector:
         """A run is pending until every one of its copies is committed."""
-        statuses: Vector = self.variable("status").read(pair.cells(runs)).min(axis=1)
+        statuses: Vector = self.variable("status").read(combination.cells(runs)).min(axis=1)
         return statuses
 
-    def count(self, pair: Pair) -> Vector:
-        """How many of the runs of `pair` have each status."""
+    def count(self, combination: Combination) -> Vector:
+        """How many of the runs of `combination` have each status."""
         counts = np.zeros(len(Status), np.int64)
-        for runs in pair.windows():
-            counts += np.bincount(self.statuses(pair, runs), minlength=len(Status))
+        for runs in combination.windows():
+            counts += np.bincount(self.statuses(combination, runs), minlength=len(Status))
         return counts

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +10,22 @@ from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
 from . import layout
-from .failures import FAILURE
-from .grid import Pair
-from .layout import GENERATION
-from .names import FORMS, free
-from .rows import stack
-from .store import Results, Store
+from .combination import Combination
+from .results import Results, stack
+from .schema import FAILURE, FORMS, GENERATION, free_name
+from .store import Store
 from .writer import Writer
 
 _COMMIT_CELLS = 1 << 22
 _MOST_OUTPUTS = 1000
+
+
+class Finished(NamedTuple):
+    """Some runs of one combination, by their numbers, and their results."""
+
+    combination: Combination
+    runs: Vector
+    results: Results
 
 
 class WritableStore(Store):
@@ -41,49 +48,51 @@ class WritableStore(Store):
         self.writer.put_folder(name, files)
         self.inventory.enter(name, json.loads(files["zarr.json"]), set())
 
-    def commit(self, results: Sequence[Results]) -> None:
-        """Write `results`, and sync them before the statuses that make them count."""
-        if self.manifest.has_tasks:
-            self._note_outputs(results)
-        measures = self._measures(results)
-        for pieces in _portions(results):
-            cells, rows = _addresses([(part.pair, part.runs[which]) for part, which in pieces])
+    def commit(self, finished: Sequence[Finished]) -> None:
+        """Write the results, and sync them before the statuses that make them count."""
+        self._note_outputs(finished)
+        schema, measures = self.manifest.schema, self._measures(finished)
+        names = measures | {name: name for name in self.scalars()}
+        blanks = {key: each.blank for key, each in (schema.scalars | schema.measures).items()}
+        blanks[GENERATION] = self.manifest.generation  # No run reports it.
+        for pieces in _portions(finished):
+            cells, rows = _addresses([(some.combination, some.runs[at]) for some, at in pieces])
             self._write_records(pieces, cells)
-            for key, name in (measures | {name: name for name in self.scalars()}).items():
-                if name == GENERATION:
-                    column = np.full(rows.max() + 1, self.manifest.generation)
-                else:
-                    column = np.concatenate([part.scalars[key][which] for part, which in pieces])
+            for key, name in names.items():
+                columns = [some.results.column(key, blanks[key])[at] for some, at in pieces]
+                column = np.concatenate(columns)
                 if name == "status":
                     self.sync()
                 if name != FAILURE or column.any():
                     self.variable(name).write(self.writer, cells, column, rows)
             self.sync()
 
-    def _measures(self, results: Sequence[Results]) -> dict[str, str]:
-        """The variable of each measure that these or earlier runs have given."""
-        manifest, found = self.manifest, {}
-        for key, (_, blank, _) in layout.MEASURES.items():
-            columns = [part.scalars[key] for part in results if key in part.scalars]
-            given = (((c == c) & (c != blank)).any() for c in columns)
+    def _measures(self, finished: Sequence[Finished]) -> dict[str, str]:
+        """Return the variable of each measure that any run has given, and create the new ones."""
+        manifest = self.manifest
+        for key, measure in manifest.schema.measures.items():
+            columns = (
+                some.results.scalars[key] for some in finished if key in some.results.scalars
+            )
+            given = (((c == c) & (c != measure.blank)).any() for c in columns)
             if key not in manifest.measures and any(given):
-                name = free(key, (path.name for path in self.path.iterdir()))
+                name = free_name(key, (path.name for path in self.path.iterdir()))
                 manifest.measures = manifest.measures | {key: name}
                 self.save_manifest()
-            if columns and key in manifest.measures:
-                found[key] = name = self.grid.variables()[f"#{key}"]
-                if not self.has(name):
-                    self.add_variable(name)
-        return found
+        measures = self.grid.measures()
+        for name in measures.values():
+            if not self.has(name):
+                self.add_variable(name)
+        return measures
 
-    def _note_outputs(self, results: Sequence[Results]) -> None:
-        """What a task gives is known only from its runs."""
+    def _note_outputs(self, finished: Sequence[Finished]) -> None:
+        """Add to the manifest the outputs that no earlier run of their table has given."""
         manifest, is_news = self.manifest, False
-        for part in results:
-            entry = part.pair.problem.entry
-            if new := [key for key in part.records if key not in entry.record]:
-                new.sort(key=lambda key: key != key.lower())  # of f and F, f keeps its name
-                entry.record, is_news = [*entry.record, *new], True
+        for some in finished:
+            definition = some.combination.selections[0].entry.definition
+            if new := [key for key in some.results.records if key not in definition.record]:
+                new.sort(key=lambda key: key != key.lower())  # Of f and F, f keeps its name.
+                definition.record, is_news = [*definition.record, *new], True
                 manifest.recorded = list(dict.fromkeys([*manifest.recorded, *new]))
         if len(manifest.recorded) > _MOST_OUTPUTS:
             raise InputError(
@@ -93,16 +102,16 @@ class WritableStore(Store):
         if is_news:
             self.save_manifest()
 
-    def _write_records(self, pieces: Sequence[tuple[Results, slice]], cells: Vector) -> None:
+    def _write_records(self, pieces: Sequence[tuple[Finished, slice]], cells: Vector) -> None:
         variables = self.grid.variables()
         for key in self.manifest.recorded:
             name = variables[key]
             places, columns = [], []
-            for part, which in pieces:
-                if key in part.records:
-                    having, values = part.records[key]
+            for some, which in pieces:
+                if key in some.results.records:
+                    having, values = some.results.records[key]
                     chosen = slice(*np.searchsorted(having, [which.start, which.stop]))
-                    places.append((part.pair, part.runs[having[chosen]]))
+                    places.append((some.combination, some.runs[having[chosen]]))
                     columns.append(values[chosen])
             theirs, exists = cells[:0], self.has(name)
             if columns:
@@ -151,15 +160,15 @@ class WritableStore(Store):
         self.sync()
 
 
-def _portions(results: Sequence[Results]) -> Iterator[list[tuple[Results, slice]]]:
-    """Group `results` so that the cells of a group, copies included, fit easily in memory."""
+def _portions(finished: Sequence[Finished]) -> Iterator[list[tuple[Finished, slice]]]:
+    """Group the runs so that the cells of a group, copies included, fit easily in memory."""
     group, cells = [], 0
-    for part in results:
-        copies = len(part.pair.repeats)
+    for some in finished:
+        copies = len(some.combination.repeats)
         width = max(_COMMIT_CELLS // copies, 1)
-        for first in range(0, len(part.runs), width):
-            last = min(first + width, len(part.runs))
-            group.append((part, slice(first, last)))
+        for first in range(0, len(some.runs), width):
+            last = min(first + width, len(some.runs))
+            group.append((some, slice(first, last)))
             cells += (last - first) * copies
             if cells >= _COMMIT_CELLS:
                 yield group
@@ -168,9 +177,11 @@ def _portions(results: Sequence[Results]) -> Iterator[list[tuple[Results, slice]
         yield group
 
 
-def _addresses(places: Sequence[tuple[Pair, Vector]]) -> tuple[Vector, Vector]:
-    """The sorted cells of these runs, and for each the position of its run among them all."""
-    cells = np.concatenate([pair.cells(runs).ravel() for pair, runs in places])
-    copies = np.concatenate([np.full(len(runs), len(pair.repeats)) for pair, runs in places])
+def _addresses(places: Sequence[tuple[Combination, Vector]]) -> tuple[Vector, Vector]:
+    """Return the sorted cells of these runs, and for each the position of its run among them."""
+    cells = np.concatenate([combination.cells(runs).ravel() for combination, runs in places])
+    copies = np.concatenate(
+        [np.full(len(runs), len(combination.repeats)) for combination, runs in places]
+    )
     order = np.argsort(cells, kind="stable")
     return cells[order], np.repeat(np.arange(len(copies)), copies)[order]

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from . import disk
-from .manifest import PRIVATE
+from .schema import PRIVATE
 
 _REMOVALS = 10  # A driver that has just woken may add a file to its folder while that is removed.
 

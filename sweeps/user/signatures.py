@@ -25,6 +25,7 @@ class Signature:
             parameters = list(inspect.signature(function).parameters.values())
         except (ValueError, TypeError):  # a function written in C may have no signature
             parameters = [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
+        self.function = function
         self.keywords = {"**" if p.kind == p.VAR_KEYWORD else p.name for p in parameters}
         named = (p for p in parameters[skip:] if p.kind in _NAMED)
         self._named = {p.name: p for p in named if p.name not in supplied}
@@ -57,7 +58,7 @@ class Signature:
                 mistakes.add(unknown("option", key, self._named))
         for key, parameter in self._named.items():
             if parameter.default is parameter.empty and key not in keys:
-                advice = hint * (key == "x")
+                advice = hint if key == "x" else ""
                 mistakes.add(f'the option "{key}" is missing, and has no default.{advice}')
         mistakes.raise_any()
 

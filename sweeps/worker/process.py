@@ -4,11 +4,11 @@ import mmap
 import os
 import signal
 import socket
-import struct
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -20,12 +20,10 @@ from ...base import notices
 from ...base.arrays import Vector
 from ...source import source_differs
 from ..errors import SweepError
+from ..runs.outbox import CURSOR
 from ..user import pickles
+from ..wording import signal_name
 from .messages import Answer, Call, Notice, Setup
-
-CURSOR = np.dtype([("first", "i8"), ("last", "i8"), ("overdue", "f8"), ("f", "f8")])
-"""Shared memory in which a runner shows the positions that it is at, when to give up, and its f."""
-CURSOR_BYTES = struct.Struct("qqdd")
 
 LEAVING = 2.0
 """Seconds for a released runner to run the exit handlers of a user's code, and close its files."""
@@ -55,11 +53,6 @@ class RunnerDied(Exception):
         super().__init__(message)
         self.killed = code in (-signal.SIGKILL, -signal.SIGTERM)
         """Whether it was ended from outside, which need not be the fault of its run."""
-
-
-def signal_name(number: int) -> str:
-    name = signal.Signals(number).name if number in set(signal.Signals) else str(number)
-    return f"{name} ({signal.strsignal(number)})"
 
 
 def shared_cursor(descriptor: int) -> Vector:
@@ -115,7 +108,8 @@ class Runner:
             how = f"The process exited with status {code}."
         else:
             how = f"The process was killed by {signal_name(-code)}."
-            how += " It may have run out of memory." * (code == -signal.SIGKILL)
+        if code == -signal.SIGKILL:
+            how += " It may have run out of memory."
         stack = ""
         with suppress(OSError, ValueError):
             stack = os.pread(self._faults.fileno(), 1 << 16, 0).decode(errors="replace")
@@ -130,9 +124,9 @@ class Runner:
         ]
         return RunnerDied("\n".join([how, *reversed(frames)]), code)
 
-    def ask(self, call: Call, patience: float = np.inf) -> Any:
-        """Return what `call` returns in the runner, or raise what it raises."""
-        self.send(call)
+    def ask(self, function: Callable[..., Any], *arguments: Any, patience: float = np.inf) -> Any:
+        """Make a `Call` in the runner, and return what it returns or raise what it raises."""
+        self.send(Call(function, arguments))
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline:
             message = self.receive(0.5)

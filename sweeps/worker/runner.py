@@ -17,11 +17,12 @@ from typing import Any
 from ...base import notices
 from ...base.errors import InputError
 from ...source import source_differs
+from ..runs.kind import Work
+from ..runs.loading import Loader
+from ..runs.outbox import DrewUnseeded, Supervision
 from ..user import pickles
-from ..user.files import FileLog
-from .builder import Builder, declaration
-from .executor import DrewUnseeded, Executor
-from .messages import Answer, Call, Notice, Order, Setup, Work
+from .executor import Executor
+from .messages import Answer, Call, Notice, Order, Setup
 from .process import OTHER_SOURCE, shared_cursor
 
 
@@ -41,20 +42,18 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
         connection.send_bytes(pickles.dumps(message))
 
     notices.announce = lambda text: send(Notice(text))
-    builder = None
+    loader = None
     with suppress(EOFError, ConnectionError):
         setup: Setup = connection.recv()
         with suppress(OSError):  # a remote worker without the folder can still run built-ins
             os.chdir(setup.folder)
         sys.path += [entry for entry in setup.search_path if entry not in sys.path]
-        file_log = FileLog(setup.folder, setup.known_files)
-        builder = Builder(setup.folder, file_log)
-        executor, request = None, connection.recv()
+        loader, executor = Loader(setup.folder, setup.known_files), None
+        request = connection.recv()
         _leave_if_upgraded(setup, request, faults)
         while True:
             if isinstance(request, Work):
-                _load_compiler(request)
-                executor = Executor(request, builder, shared_cursor(cursor), send)
+                executor = Executor(request, loader, Supervision(shared_cursor(cursor), send))
             elif isinstance(request, Order) and executor:
                 try:
                     executor.carry_out(request)
@@ -63,35 +62,26 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
                 else:
                     send(Answer(True))
             else:
-                send(_answer(request, builder))
+                send(_answer(request, loader))
             request = connection.recv()
-    if not (builder and builder.has_loaded_code):
+    if not (loader and loader.loaded):
         os._exit(0)  # with nothing of a user's to close, tearing numba down is wasted time
     gc.freeze()  # nor need the last collections walk NumPy and pydantic
 
 
 def _leave_if_upgraded(setup: Setup, request: Any, faults: int) -> None:
     """With other source than the driver's, the runs could be of another revision than it notes."""
-    for table in request.tables.values() if isinstance(request, Work) else ():
-        with suppress(Exception):  # which its runs will meet again
-            declaration(table)  # imported now, it cannot come from a later upgrade
+    for kind in set(request.kinds.values()) if isinstance(request, Work) else ():
+        with suppress(Exception):  # The runs will meet the same error, and report it.
+            kind.preload(request)  # What is imported now cannot come from a later upgrade.
     if source_differs(setup.source):
         os.write(faults, OTHER_SOURCE.encode())
         os._exit(1)
 
 
-def _load_compiler(work: Work) -> None:
-    """For a solver on the compiled loop. Its runs come only once the driver has imported dask."""
-    with suppress(Exception):  # which the runs will meet again
-        declared = list(map(declaration, work.tables.values()))
-        # A user's code comes first, since it may configure numba.
-        if all(declared) and any(hasattr(each, "method") for each in declared):
-            from ...kernels.compiler import entry  # noqa: F401
-
-
-def _answer(call: Call, builder: Builder) -> Answer:
+def _answer(call: Call, loader: Loader) -> Answer:
     try:
-        return Answer(call.function(*call.arguments, builder))
+        return Answer(call.function(*call.arguments, loader=loader))
     except InputError as error:
         return Answer(error=error)
     except Exception:

@@ -4,16 +4,17 @@ import pickle
 import signal
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
 import numpy as np
 
 from ...base.status import Status
-from .blocks import as_blocks
-from .lookout import Lookout, Sighting
-from .messages import Answer, Batch, Notice, Order, Report, Rows, Setup, blank_rows
+from ..runs.outbox import Delivery
+from ..store.results import Results
+from .long_runs import LongRun, LongRunTimer
+from .messages import Answer, Batch, Notice, Order, Report, Setup
 from .process import LEAVING, Runner, RunnerDied
 
 _LATE = 0.5  # seconds past a batch's time after which the driver is told how it stands
@@ -34,7 +35,7 @@ class Session:
 
 @dataclass
 class _Runners:
-    """This process's runners for one session. They outlive a task, as their start is slow."""
+    """This process's runners for one session. They outlive a batch, as their start is slow."""
 
     idle: list[Runner] = field(default_factory=list)
     busy: set[Runner] = field(default_factory=set)
@@ -62,7 +63,7 @@ def _start(session: Session, threads: int) -> Runner:
 
 
 def start_runners(session: Session, count: int) -> None:
-    """Start runners ahead of their tasks."""
+    """Start runners ahead of their batches."""
     runners = (_start(session, session.setup.threads) for _ in range(count))
     _runners_of(session.name).idle.extend(runners)
 
@@ -84,10 +85,10 @@ def stop_runners(name: str) -> None:
 
 
 def run_batch(session: Session, batch: Batch, number: int) -> Report:
-    """The task. Whatever cannot wait for its end goes to the driver as a dask event."""
+    """This is the dask task. What cannot wait for its end goes to the driver as a dask event."""
     from distributed import get_worker
 
-    def tell(news: Report | Notice | Sighting) -> None:
+    def tell(news: Report | Notice | LongRun) -> None:
         get_worker().log_event(session.name, pickle.dumps((number, news)))
 
     return Supervisor(session, batch, tell).supervise()
@@ -95,11 +96,11 @@ def run_batch(session: Session, batch: Batch, number: int) -> Report:
 
 class Supervisor:
     def __init__(
-        self, session: Session, batch: Batch, tell: Callable[[Report | Notice | Sighting], None]
+        self, session: Session, batch: Batch, tell: Callable[[Report | Notice | LongRun], None]
     ) -> None:
         self._session, self._batch, self._tell = session, batch, tell
         self._runners, self._began = _runners_of(session.name), monotonic()
-        self._rows: list[Rows] = []
+        self._deliveries: list[Delivery] = []
         self._told: tuple[int, int] | None = None
         self._deaths: Counter[int] = Counter()
 
@@ -118,7 +119,7 @@ class Supervisor:
                 raise
             finally:
                 self._return_runner(runner)
-        return Report(as_blocks(self._rows), 0, monotonic() - self._began)
+        return Report(joined(self._deliveries), 0, monotonic() - self._began)
 
     def _take_runner(self) -> Runner:
         threads = self._batch.threads or self._session.setup.threads
@@ -146,13 +147,13 @@ class Supervisor:
         runner.close()
 
     def _follow(self, runner: Runner, order: Order) -> None:
-        """Gather rows until the runner has finished with `order`, or hangs."""
+        """Gather results until the runner has finished with `order`, or hangs."""
         runner.cursor[0] = (-1, order.first + 1, np.inf, np.nan)
-        lookout = Lookout(self._batch.seconds)
+        timer = LongRunTimer(self._batch.seconds)
         runner.send(order)
         while not isinstance(message := runner.receive(_POLL), Answer):
-            if isinstance(message, Rows):
-                self._rows.append(message)
+            if isinstance(message, Delivery):
+                self._deliveries.append(message)
             elif isinstance(message, Notice):
                 self._tell(message)
             else:
@@ -161,12 +162,12 @@ class Supervisor:
                     raise Stopped
                 if monotonic() > overdue:
                     runner.end()
-                    self._rows.append(blank_rows(first, 1, Status.time_limit))
+                    self._deliveries.append(Delivery(first, Results.of_lost_run(Status.time_limit)))
                     return
                 if is_late := monotonic() > self._began + self._batch.seconds + _LATE:
                     self._report_late(order.last if order.careful else last)
-                if sighting := lookout.look(runner.cursor, is_late):
-                    self._tell(sighting)
+                if long_run := timer.look(runner.cursor, is_late):
+                    self._tell(long_run)
         if not message.value:  # the driver will hand out again the runs that were not sent
             self._runners.draws = True
             runner.close(LEAVING)
@@ -174,22 +175,48 @@ class Supervisor:
     def _report_late(self, held: int) -> None:
         """A long run must hold up neither the finished results nor the runs behind it."""
         told = self._told[0] if self._told else 0
-        if self._told != (len(self._rows), held):
-            self._tell(Report(as_blocks(self._rows[told:]), held, monotonic() - self._began))
-            self._told = len(self._rows), held
+        if self._told != (len(self._deliveries), held):
+            self._tell(Report(joined(self._deliveries[told:]), held, monotonic() - self._began))
+            self._told = len(self._deliveries), held
 
     def _investigate(self, runner: Runner, order: Order, death: RunnerDied) -> Order | None:
         """Have the runs that the dead runner was at made again, singly, until one is to blame."""
         first, last, *_ = runner.cursor[0].item()
-        first = max(first, self._rows[-1].last if self._rows else 0) if first >= 0 else first
+        first = (
+            max(first, self._deliveries[-1].last if self._deliveries else 0)
+            if first >= 0
+            else first
+        )
         if first < 0 or last == first + 1:
             self._deaths[first] += 1
         if self._deaths[first] >= _CRASHES + death.killed:
             if first < 0:
                 raise RuntimeError(f"A process to make the runs cannot be started. {death}")
-            self._rows.append(blank_rows(first, 1, Status.crashed, str(death)))
+            self._deliveries.append(
+                Delivery(first, Results.of_lost_run(Status.crashed, str(death)))
+            )
             return None
         if first < 0:
             return order
         last = order.last if order.careful else last
         return Order(self._batch, first, last, np.inf, careful=True) if first < last else None
+
+
+def joined(deliveries: Sequence[Delivery]) -> list[Delivery]:
+    """Join consecutive deliveries and make them small, since one driver takes in every slot's.
+
+    News of a file begins a new delivery, so that the driver hears of every version that was read.
+    """
+    groups: list[list[Delivery]] = []
+    for delivery in deliveries:
+        if not groups or delivery.files or delivery.first != groups[-1][-1].last:
+            groups.append([])
+        groups[-1].append(delivery)
+    return [
+        replace(
+            group[0],
+            results=Results.joined([delivery.results for delivery in group]).narrowed(),
+            checkpoints=[name for delivery in group for name in delivery.checkpoints],
+        )
+        for group in groups
+    ]

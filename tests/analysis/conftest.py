@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import wolfepack as wp
-from wolfepack.sweeps.store.layout import MEASURES
+from wolfepack.sweeps.store.schema import PROBLEMS_AND_SOLVERS
 
 
 def _by_hand(coords, status="stationary", depends_on=None, marks=None, **variables):
@@ -23,7 +23,7 @@ def _by_hand(coords, status="stationary", depends_on=None, marks=None, **variabl
     attrs = {"depends_on": json.dumps(depends_on or {})}
     ds = xr.Dataset({"status": status, **arrays}, coords, attrs)
     for name in variables:
-        if (measure := name.removeprefix("run_")) in MEASURES:
+        if (measure := name.removeprefix("run_")) in PROBLEMS_AND_SOLVERS.measures:
             ds[name].attrs["measure"] = measure
     return ds
 

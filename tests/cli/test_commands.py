@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from wolfepack.cli import reference
-from wolfepack.sweeps.worker.builder import CATALOGUES
+from wolfepack.sweeps.runs.optimisation.names import CATALOGUES
 
 ROOT = Path(__file__).parents[2]
 HEAVY = {"numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr", "matplotlib", "bokeh"}

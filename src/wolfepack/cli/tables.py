@@ -51,7 +51,7 @@ def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
         [
             ["runs", f"{costs.runs:,}, of which {to_do:,} to do"],
             ["time", time if to_do else "none"],
-            *([] if plan.sweep.has_tasks else room),  # which only their runs can tell
+            *(room if plan.kind.foresees_size else []),
         ]
     )
     if rows := [row for shape in shapes if (row := _job_row(shape, costs))]:
@@ -59,18 +59,21 @@ def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
         heading = ["job", "threads", "runs", "in a job", "core-hours"]
         say_table([heading, *rows], right=range(1, len(heading)))
     notes = [f"Changed: {what}" for what in dict.fromkeys(c.what for c in costs.changes)]
-    notes += ["`run` will ask for --recompute, as counted above, or --keep."] * bool(notes)
+    if notes:
+        notes.append("`run` will ask for --recompute, as counted above, or --keep.")
     notes += costs.notes
-    refused = 0
-    for problem, solver in plan.pairs():
-        if refusal := plan.refusal(problem, solver):
-            which = "Skipped" if refusal[1] else "Skipped in part"
-            notes.append(f"{which}: {solver.label} on {problem.label}, because {refusal[0]}.")
-            refused += refusal[1] * grid.strides[1]
-    asked = sum(pair.count * len(pair.repeats) for pair in grid.pairs)
-    if unasked := grid.size - asked - refused:
-        cause = "no table asks for" + ", or that `where` leaves out" * bool(plan.before_where)
-        notes.append(f"Skipped: {plural(unasked, 'cell')} of the grid that {cause}.")
+    unasked = grid.size - grid.asked_cells
+    for labels in plan.resources:
+        if reasons := "; ".join(plan.estimate(labels).refusals):
+            which = "Skipped" if plan.is_refused(labels) else "Skipped in part"
+            notes.append(f"{which}: {' on '.join(reversed(labels))}, because {reasons}.")
+        if plan.is_refused(labels):
+            unasked -= grid.strides[len(labels) - 1]
+    if unasked:
+        cause = ", or that `where` leaves out" if plan.before_where else ""
+        notes.append(
+            f"Skipped: {plural(unasked, 'cell')} of the grid that no table asks for{cause}."
+        )
     if notes:
         say("\n" + "\n".join(notes))
 
@@ -109,7 +112,7 @@ def say_summary(store: Store) -> None:
     if not (outcomes := summarise(store)):
         say("Every run is skipped. `wolfepack plan` says why.")
         return
-    sides = store.manifest.sides.values()
+    sides = store.grid.sides
     keys = list(dict.fromkeys([*sides, *(key for outcome in outcomes for key in outcome.first)]))
     statuses = [status for status in Status if any(o.counts[status] for o in outcomes)]
     rows = [[*keys, "runs", *(status.name for status in statuses), "lowest f", "mean evaluations"]]

@@ -6,7 +6,7 @@ import pytest
 
 from wolfepack.analysis.studies import STUDIES, public_data
 from wolfepack.analysis.studies.study import MAIN, quick_version
-from wolfepack.sweeps.spec.sweep import load_sweep
+from wolfepack.sweeps import load_sweep
 
 FILES = resources.files("wolfepack.analysis.studies") / "sweep_files"
 

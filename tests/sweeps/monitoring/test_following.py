@@ -1,10 +1,9 @@
 import json
 
 from wolfepack.cluster.jobs.job_records import JobRecord
+from wolfepack.sweeps import load_sweep, make_plan
 from wolfepack.sweeps.monitoring import following
-from wolfepack.sweeps.planning.plan import make_plan
 from wolfepack.sweeps.planning.prepare import prepared
-from wolfepack.sweeps.spec.sweep import load_sweep
 
 
 def test_status_answers_from_the_store_when_the_queue_cannot_be_read(mine, monkeypatch):

@@ -9,14 +9,15 @@ import pytest
 
 import wolfepack as wp
 from wolfepack.solvers.loop.engine import result
+from wolfepack.sweeps import load_sweep, make_plan
 from wolfepack.sweeps.monitoring import metrics, results, settings, standings
 from wolfepack.sweeps.monitoring.results import LiveResults
-from wolfepack.sweeps.planning.plan import make_plan
 from wolfepack.sweeps.planning.prepare import prepared
-from wolfepack.sweeps.spec.sweep import load_sweep
-from wolfepack.sweeps.store import layout
-from wolfepack.sweeps.store.manifest import Axis, Entry, Manifest
-from wolfepack.sweeps.store.store import Results
+from wolfepack.sweeps.store import layout, schema
+from wolfepack.sweeps.store.entry import Definition, Entry, Placement
+from wolfepack.sweeps.store.manifest import Axis, Manifest
+from wolfepack.sweeps.store.results import Results
+from wolfepack.sweeps.store.writable import Finished
 
 STORE = Path("sweep.zarr")
 MEMORIES = [1, 2, 3, 5, 8, 13, 21]
@@ -35,19 +36,19 @@ def commit(given, outcome, share=1.0):
     generator, plan = np.random.default_rng(0), make_plan(load_sweep(given))
     with prepared(plan, STORE.absolute(), print, print, "refuse", True) as (store, _):
         parts = []
-        for pair in store.grid.pairs:
+        for pair in store.grid.combinations:
             runs = np.concatenate(list(pair.windows()))
             runs = runs[(store.statuses(pair, runs) == 0) & (generator.random(len(runs)) < share)]
             if made := [outcome(store.grid.describe(cell)) for cell in pair.cells(runs)[:, 0]]:
                 table = np.concatenate([result(wp.Status[s], f=v["f"]) for s, v in made])
                 scalars = {name: table[name] for name in table.dtype.names}
-                scalars |= {"gap": table["f"] * np.nan, layout.FAILURE: np.zeros(len(runs), int)}
+                scalars |= {"gap": table["f"] * np.nan, schema.FAILURE: np.zeros(len(runs), int)}
                 outputs = {
                     f"number:{name}": (np.arange(len(runs)), np.array([v[name] for _, v in made]))
                     for name in made[0][1]
                     if "task" in given
                 }
-                parts.append(Results(pair, runs, scalars, outputs))
+                parts.append(Finished(pair, runs, Results(len(runs), scalars, outputs)))
         store.commit(parts)
 
 
@@ -230,8 +231,9 @@ def test_a_lone_task_is_ranked_over_its_options(ask, project):
 
 def test_what_is_recorded_on_a_collection_is_ranked_for_each_of_its_problems():
     axes = [Axis("problem", "problem", ["A", "B"]), Axis("problem", "weight", [1, 2])]
-    problem = Entry("mine", "mine", {}, [], ["problem", "weight"], None)
-    manifest = Manifest(axes=axes, problems=[problem], solvers=[Entry("s", "s", {}, [], [], None)])
+    problem = Entry("mine", Definition("mine"), Placement(["problem", "weight"]))
+    sides = {"problem": [problem], "solver": [Entry("s", Definition("s"))]}
+    manifest = Manifest(schema.PROBLEMS_AND_SOLVERS, sides, axes)
     found = settings.Settings(manifest)
     metric = metrics.chosen(SimpleNamespace(manifest=manifest), found, ["test_error"], {})
     assert [found.grid.dims[d] for d in metric.apart] == ["problem", "problem_problem"]

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from wolfepack.sweeps import load_sweep, make_plan
+from wolfepack.sweeps.planning.growth import grow, set_aside
+from wolfepack.sweeps.planning.prepare import planned_growth
 from wolfepack.sweeps.store import layout, swap
 
 STARTS = "[start]\ncount = {}\n[record]\nx = true\nhistory = true\nnorm = true\n"
@@ -326,3 +329,19 @@ def test_a_store_keeps_one_kind_of_history(mine):
     mine("run", "sweep.toml")
     mine.edit("sweep.toml", "true", '"all"')
     assert "has history = true" in mine("run", "sweep.toml", "--recompute", expect=2).err
+
+
+def test_growing_changes_neither_the_manifest_nor_the_plan(tmp_path):
+    def plan(**options):
+        return make_plan(
+            load_sweep({"problem": {"name": "ridge", **options}, "solver": {"name": "bfgs"}})
+        )
+
+    stored = planned_growth(plan(a=2), tmp_path / "new.zarr").new
+    later = plan(a=[3, 4], cases=[{"n": 2}, {"n": 5}])
+    before = stored.to_json(), repr(later)
+    first, second = grow(stored, later, {}), grow(stored, later, {})
+    text = first.new.to_json()
+    set_aside(first, [("problem", "ridge")])
+    assert (stored.to_json(), repr(later)) == before
+    assert first.new.to_json() == second.new.to_json() == text != before[0]

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import wolfepack as wp
-from wolfepack.sweeps.planning.plan import make_plan
+from wolfepack.sweeps import load_sweep, make_plan
 from wolfepack.sweeps.planning.prepare import prepared
-from wolfepack.sweeps.spec.sweep import load_sweep
-from wolfepack.sweeps.store.failures import FAILURE
-from wolfepack.sweeps.store.store import Results
+from wolfepack.sweeps.store.results import Results
+from wolfepack.sweeps.store.schema import FAILURE
+from wolfepack.sweeps.store.writable import Finished
 
 VALUES = {"n": [2, 3, 4], "a": [3, 4, 5], "c1": [1e-4, 0.1, 0.2], "memory": [10, 1, 2]}
 VALUES["c2"] = [0.5, 0.7, 0.9]
@@ -69,9 +69,9 @@ def random_sweep(rng, fixed):
 def fill(sweep, path, on_change="refuse"):
     """Store for each pending run the code of the options that a worker would be given."""
     plan, made = make_plan(load_sweep(sweep)), []
-    tables = {checked.table.label: checked.table for checked in plan.problems + plan.solvers}
+    tables = {checked.table.label: checked.table for checked in plan.checked}
     with prepared(plan, path, print, print, on_change) as (store, _):
-        for pair in store.grid.pairs:
+        for pair in store.grid.combinations:
             problem, solver = map(tables.get, pair.labels)
             for runs in pair.windows():
                 codes = []
@@ -82,7 +82,7 @@ def fill(sweep, path, on_change="refuse"):
                     codes.append(code(*pair.labels, options, start))
                 columns = {name: np.full(len(runs), 2) for name in store.scalars()}
                 columns |= {"f": np.array(codes, float), FAILURE: np.zeros(len(runs), int)}
-                store.commit([Results(pair, runs, columns)])
+                store.commit([Finished(pair, runs, Results(len(runs), columns))])
                 made += codes
     return made
 

@@ -28,10 +28,10 @@ def test_results_that_a_stricter_condition_leaves_out_move_to_a_label_of_their_o
     before = project.results().sel(task="wait", drop=True)
     project.edit("sweep.toml", "0.7", "20")
     project.edit("sweep.toml", "1.5]", '1.5]\nwhere = "t > 1"')
-    note = '2 outdated results of wait, which --recompute will move to "wait (kept)"'
+    note = '2 outdated results of wait, which --recompute moves to "wait (kept)"'
     assert note in project("plan", "sweep.toml").out
     assert note in project("run", "sweep.toml", expect=2).err
-    assert 'now under "wait (kept)"' in project("run", "sweep.toml", "--recompute").out
+    assert note in project("run", "sweep.toml", "--recompute").out
 
     ds = project.results().squeeze("start")
     np.testing.assert_array_equal(ds.f, [[np.nan, np.nan, 2.5], [1, 1.1, np.nan]])

@@ -10,6 +10,7 @@ from wolfepack.cluster import ClusterError, Shape
 from wolfepack.sweeps import Backend, load_sweep, make_plan
 from wolfepack.sweeps.driving import costs
 from wolfepack.sweeps.driving.segments import Segments
+from wolfepack.sweeps.planning.planner import assessments_to_keep
 from wolfepack.sweeps.planning.prepare import planned_growth
 from wolfepack.sweeps.store.grid import Grid
 
@@ -118,17 +119,17 @@ def test_a_job_that_would_not_be_given_its_shape_is_refused(profile, words):
         shapes(planned({"memory": "64GiB"}), **profile)
 
 
-def test_every_run_is_in_one_segment_of_its_own_kind(tmp_path):
+def test_every_run_is_in_one_segment_with_its_own_resources(tmp_path):
     problem = {"n": list(range(1, 101))}
     solver = {"memory": [1, 2, 3], "c1": [0.1, 0.2], "resources": {"threads": "memory + n % 2"}}
     plan = planned(None, problem, solver, start={"count": 2})
-    (pair,) = Grid(planned_growth(plan, tmp_path).new).pairs
+    (pair,) = Grid(planned_growth(plan, tmp_path).new).combinations
     segments, found = Segments(plan, pair, 40), []
-    tables = plan.problems[0].table, plan.solvers[0].table
+    tables = plan.sides["problem"][0].table, plan.sides["solver"][0].table
     for segment in segments:
         for run in np.concatenate([*segments.windows(segment, 4)]).tolist():
             first, second = map(type(tables[0]).options, tables, divmod(run // 2, 6))
-            assert segment.kind.threads == second["memory"] + first["n"] % 2
+            assert segment.resources.threads == second["memory"] + first["n"] % 2
             found.append(run)
     assert sorted(found) == list(range(1200))
 
@@ -151,8 +152,8 @@ def test_the_estimate_allows_for_how_few_large_runs_fit_in_a_job(tmp_path, monke
 def test_a_later_plan_need_build_no_problem(monkeypatch, tmp_path):
     sweep = load_sweep({"problem": {"name": "norm", "n": [2, 3000]}, "solver": {"name": "bfgs"}})
     first = make_plan(sweep)
-    monkeypatch.setattr("wolfepack.sweeps.worker.survey.assess", None)
-    later = make_plan(sweep, 1, tmp_path, json.loads(json.dumps(first.assessed())))
+    monkeypatch.setattr("wolfepack.sweeps.runs.optimisation.kind.assess", None)
+    later = make_plan(sweep, 1, tmp_path, json.loads(json.dumps(assessments_to_keep(first))))
     assert later.memory() == first.memory()
     assert planned_growth(later, tmp_path).new == planned_growth(first, tmp_path).new
 

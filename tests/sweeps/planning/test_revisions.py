@@ -16,7 +16,7 @@ from wolfepack.problems import PROBLEMS
 from wolfepack.solvers import SOLVERS
 from wolfepack.solvers.foreign import Foreign
 from wolfepack.sweeps import submission
-from wolfepack.sweeps.store import layout
+from wolfepack.sweeps.store import layout, schema
 
 # The value of a run is the revision under which it was made.
 CODE = """
@@ -73,8 +73,8 @@ def made_by():
     cells = cells[(status > wp.Status.skipped) & ~np.isnan(f)]
     for cell, generation in zip(cells, store.generations(cells), strict=True):
         entry = store.manifest.entry("solver", store.grid.describe(cell)["solver"])
-        assert entry.revision_in(generation) == f[cell]
-        assert f[cell] in entry.revisions_held()
+        assert entry.provenance.revision_in(generation) == f[cell]
+        assert f[cell] in entry.provenance.revisions_held()
     return f[cells].tolist()
 
 
@@ -87,7 +87,7 @@ def held(project):
 def test_a_resumed_sweep_goes_on_tells_once_and_is_recomputed_when_asked(aged):
     assert "revision" not in aged.run([1, 2])
     assert held(aged) == ({"stay": [1]}, 0)
-    assert not Path("sweep.zarr", layout.GENERATION).exists()
+    assert not Path("sweep.zarr", schema.GENERATION).exists()
 
     aged.upgrade(2)
     said = aged("plan", "sweep.toml").out
@@ -135,7 +135,7 @@ def test_retrying_repairing_and_a_further_upgrade_keep_the_record_true(aged, mon
     assert made_by() == [1, 2, 2, 1]
 
     aged.upgrade(3)
-    Path("sweep.zarr", layout.GENERATION, "c.0.0.1.0").unlink()
+    Path("sweep.zarr", schema.GENERATION, "c.0.0.1.0").unlink()
     assert '"stay" (revision 1 and 2, now 3)' in aged.run([1, 2, 3, 4, 5])
     assert made_by() == [1, 3, 2, 1, 3]
 

@@ -4,8 +4,7 @@ import json
 import pytest
 
 import wolfepack as wp
-from wolfepack.sweeps.planning.plan import make_plan
-from wolfepack.sweeps.spec.sweep import load_sweep
+from wolfepack.sweeps import load_sweep, make_plan
 
 RIDGE, BFGS = '[[problem]]\nname = "ridge"\n', '[[solver]]\nname = "bfgs"\n'
 
@@ -109,7 +108,7 @@ def test_a_file_as_people_save_it_gives_the_same_plan(project, form):
 
     def planned():
         plan = make_plan(load_sweep(path))
-        return plan.sweep.name, plan.starts, repr([c.table for c in plan.problems + plan.solvers])
+        return plan.sweep.name, plan.starts, repr([c.table for c in plan.checked])
 
     clean = planned()
     path.write_bytes(SAVED[form](text))

@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 import wolfepack as wp
-from wolfepack.sweeps.planning.plan import make_plan
+from wolfepack.sweeps import load_sweep, make_plan
 from wolfepack.sweeps.planning.prepare import prepared
-from wolfepack.sweeps.spec.sweep import load_sweep
 
 RANGES = {
     "c1": {"from": 1e-6, "to": 1e-2, "log": True},
@@ -47,11 +46,11 @@ def test_a_sample_fills_its_ranges_and_a_larger_one_begins_with_it(tmp_path, met
 
 def test_a_sample_depends_on_its_seed_and_on_declared_types_and_not_on_order():
     def drawn(ranges, **sample):
-        return planned({"sample": {"count": 8, **sample}, **ranges}).solvers[0].table.axes
+        return planned({"sample": {"count": 8, **sample}, **ranges}).sides["solver"][0].table.axes
 
     assert drawn(RANGES) == drawn(dict(reversed(RANGES.items()))) != drawn(RANGES, seed=1)
     ranges = {"sample": {"count": 8}, "a": {"from": 3, "to": 4}, "n": {"from": 1e1, "to": 1e3}}
-    axes = planned({}, ranges).problems[0].table.axes
+    axes = planned({}, ranges).sides["problem"][0].table.axes
     assert all(3 < a < 4 for a in axes["a"]) and {*map(type, axes["n"])} == {int}
 
 
@@ -65,7 +64,7 @@ def test_a_file_a_list_and_a_dataframe_are_the_same_cases(project):
     rows = [{"memory": 3, "c1": 0.1}, {"memory": 5}]
     project.write("s.csv", "memory;c1\n3;0,1\n5;\n")
     for given in ("s.csv", rows, pd.DataFrame(rows)):
-        assert planned({"cases": given}).solvers[0].table.axes == {
+        assert planned({"cases": given}).sides["solver"][0].table.axes == {
             "memory": [3, 5],
             "c1": [0.1, 1e-4],
         }
@@ -75,7 +74,7 @@ def test_headings_become_names_in_a_file_a_list_and_a_dataframe(project):
     rows = [{"max.seconds": 3, "max-evaluations": 5}]
     project.write("s.csv", "max.seconds,max-evaluations\n3,5\n")
     for given in ("s.csv", rows, pd.DataFrame(rows)):
-        axes = planned({"cases": given, "where": "max_seconds > 1"}).solvers[0].table.axes
+        axes = planned({"cases": given, "where": "max_seconds > 1"}).sides["solver"][0].table.axes
         assert axes == {"max_seconds": [3], "max_evaluations": [5]}
 
 
@@ -145,7 +144,7 @@ def test_a_factory_keeps_its_own_options_of_these_names(project):
 
     def table(name, **options):
         sweep = {"problem": {"name": f"own.py:{name}", **options}, "solver": {"name": "bfgs"}}
-        found = make_plan(load_sweep(sweep)).problems[0].table
+        found = make_plan(load_sweep(sweep)).sides["problem"][0].table
         return found.fixed, found.axes
 
     given = {"cases": [{"n": 1}, {"n": 2}], "sample": [3, 4], "where": "n > 1"}

@@ -3,11 +3,10 @@
 import pytest
 
 import wolfepack as wp
+from wolfepack.sweeps import load_sweep, make_plan
 from wolfepack.sweeps.planning.notes import tell_notes
-from wolfepack.sweeps.planning.plan import make_plan
 from wolfepack.sweeps.planning.prepare import prepared
 from wolfepack.sweeps.spec.samples import draw
-from wolfepack.sweeps.spec.sweep import load_sweep
 
 WHOLE, REAL = {"from": 0, "to": 1}, {"from": 0.0, "to": 1.0}
 

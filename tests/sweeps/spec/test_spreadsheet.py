@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wolfepack import InputError
+from wolfepack.sweeps.runs.program.templates import fill
 from wolfepack.sweeps.spec import spreadsheet
 from wolfepack.sweeps.spec.listing import read_listing
-from wolfepack.sweeps.worker.tasks.templates import fill
 
 CLEAN = "n,c1,scaling,rule\n1200,0.000001,true,a b\n30,-1.125,false,\n"
 COLUMNS = {"n": [1200, 30], "c1": [1e-6, -1.125], "scaling": [True, False], "rule": ["a b", None]}

@@ -6,8 +6,9 @@ import pytest
 
 from wolfepack.sweeps import load_sweep, make_plan
 from wolfepack.sweeps.planning.prepare import prepared
-from wolfepack.sweeps.store import failures, layout
-from wolfepack.sweeps.store.store import Results
+from wolfepack.sweeps.store import failures, layout, schema
+from wolfepack.sweeps.store.results import Results
+from wolfepack.sweeps.store.writable import Finished
 
 
 @pytest.fixture
@@ -37,14 +38,14 @@ class Filler:
     @staticmethod
     def commit(store, seconds=1.0, most=None):
         """Make the pending runs, of which the one at t = 1 fails, and return their values of t."""
-        (pair,) = store.grid.pairs
+        (pair,) = store.grid.combinations
         runs = np.arange(pair.runs)
         runs = runs[store.statuses(pair, runs) == 0][:most]
         good, text = np.flatnonzero(runs != 1), f"It failed after {seconds} s."
         scalars = {
             "status": np.where(runs == 1, 12, 14),
             "seconds": np.full(len(runs), seconds),
-            failures.FAILURE: np.where(runs == 1, failures.number(text), 0),
+            schema.FAILURE: np.where(runs == 1, failures.number(text), 0),
         }
         t = runs[good].astype(float)
         outputs = {
@@ -57,7 +58,9 @@ class Filler:
         log.add({failures.number(text): text})
         log.close()
         if runs.size:
-            store.commit([Results(pair, runs, scalars, outputs if good.size else {})])
+            store.commit(
+                [Finished(pair, runs, Results(len(runs), scalars, outputs if good.size else {}))]
+            )
         return runs.tolist()
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 import wolfepack as wp
 from wolfepack.base.status import Status
-from wolfepack.sweeps.store import grid, layout
+from wolfepack.sweeps.store import chunks, layout
 from wolfepack.sweeps.store.repair import repair
 from wolfepack.sweeps.store.writable import WritableStore
 from wolfepack.sweeps.store.writer import Writer
@@ -43,7 +43,7 @@ def test_a_dataset_keeps_its_runs_while_more_are_made(project, store):
 @pytest.mark.parametrize("turns", [1, 4], ids=["new chunks", "the same chunks"])
 def test_a_dataset_held_through_two_growths_says_to_open_the_store_again(mine, monkeypatch, turns):
     monkeypatch.setattr(layout, "CHUNK_CELLS", 20)  # 4 x 5 cells; if new, then 2 x 7, then 2 x 10
-    monkeypatch.setattr(grid, "_MOST_INTERLEAVED", turns)
+    monkeypatch.setattr(chunks, "_MOST_INTERLEAVED", turns)
     held, plain = [], []
     for count in (5, 7, 10):
         mine.sweep("a = [1, 2, 3, 4]", rest=f"[start]\ncount = {count}")

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import wolfepack as wp
-from wolfepack.sweeps.store import history
-from wolfepack.sweeps.store.history import TracedHistory
+from wolfepack.sweeps.runs.optimisation import history
+from wolfepack.sweeps.runs.optimisation.history import TracedHistory
 
 WALK = """
 import wolfepack as wp

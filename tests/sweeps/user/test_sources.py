@@ -4,7 +4,6 @@ import ast
 import hashlib
 import json
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -28,6 +27,8 @@ SAME = {
     "cr": SOURCE.replace("\n", "\r"),
     "mark": "\ufeff" + SOURCE,
     "no last line end": SOURCE.rstrip(),
+}
+COMMENTED = {
     "appended": SOURCE + "\n\n# a note\n",
     "heading": "# One,\n# two.\n\n" + SOURCE,
     "around an old one": f"# a\n{SOURCE}# b\n",
@@ -55,22 +56,16 @@ def test_the_same_code_is_known_from_the_hash_of_its_old_bytes(tmp_path, text):
     assert earlier_code_hash(path, sha256(SOURCE)) == code_hash(text.encode()) is not None
 
 
+@pytest.mark.parametrize("text", COMMENTED.values(), ids=COMMENTED)
+def test_comments_are_no_part_of_the_code(text):
+    assert code_hash(text.encode()) == code_hash(SOURCE.encode())
+
+
 @pytest.mark.parametrize(("old", "new"), OTHER)
 def test_other_code_is_never_taken_for_the_same(tmp_path, old, new):
     (path := tmp_path / "mine.py").write_bytes(changed := SOURCE.replace(old, new).encode())
     assert code_hash(changed) not in (None, code_hash(SOURCE.encode()))
     assert earlier_code_hash(path, sha256(SOURCE)) is None
-
-
-@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_a_reworded_comment_is_known_through_git(tmp_path):
-    (path := tmp_path / "mine.py").write_bytes(reworded := SOURCE.replace("for", "of").encode())
-    assert earlier_code_hash(path, sha256(SOURCE)) is None
-    path.write_bytes(SOURCE.encode())
-    for command in ("init", "add mine.py", "-c user.name=a -c user.email=a@b commit -m a"):
-        subprocess.run(["git", *command.split()], cwd=tmp_path, check=True, capture_output=True)
-    path.write_bytes(reworded)
-    assert earlier_code_hash(path, sha256(SOURCE)) == code_hash(reworded)
 
 
 def test_the_hash_is_of_the_code_in_any_encoding_and_of_any_length():
@@ -81,10 +76,10 @@ def test_the_hash_is_of_the_code_in_any_encoding_and_of_any_length():
 
 
 @pytest.mark.lengthy
-def test_comments_and_line_ends_do_not_block_a_released_store(project):
+def test_line_ends_do_not_block_a_released_store_nor_comments_once_it_has_been_run(project):
     shutil.copytree(Path(__file__).parents[1] / "store/format-1", ".", dirs_exist_ok=True)
     path = project.folder / "problem.py"
-    path.write_bytes(b"# A note.\r\n" + path.read_bytes().replace(b"\n", b"\r\n"))
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     project("run", "sweep.toml", expect=1)  # some of its runs crash
     hashes = json.loads(project.results().hashes)
     assert hashes["problem.py"] == hashlib.sha256(path.read_bytes()).hexdigest()

@@ -64,7 +64,7 @@ def test_files_named_like_ours_find_their_own_helpers_and_data(project):
 
 
 def test_an_entry_point_names_a_problem(mine, monkeypatch):
-    from wolfepack.sweeps.worker.builder import entry_points
+    from wolfepack.sweeps.runs.optimisation.names import entry_points
 
     mine.write(
         "site/plugin.py", "import wolfepack\nflat = wolfepack.Problem(lambda x: (7, 0 * x), [1])"
@@ -85,7 +85,7 @@ def test_an_entry_point_names_a_problem(mine, monkeypatch):
 
 def test_an_entry_point_wins_over_a_new_built_in_but_not_a_released_one(mine, monkeypatch):
     from wolfepack.problems import PROBLEMS
-    from wolfepack.sweeps.worker.builder import entry_points, is_built_in
+    from wolfepack.sweeps.runs.optimisation.names import entry_points, is_built_in
 
     mine.write(
         "site/plugin.py", "import wolfepack\nflat = wolfepack.Problem(lambda x: (7, 0 * x), [1])"

@@ -1,0 +1,65 @@
+"""What a kind of run finds out about its tables for the plan, before any run is made."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...base.arrays import Vector
+from ..spec.table import Labels, Table
+from ..user.files import Hashes
+
+
+@dataclass
+class Checked:
+    """A table whose options are right, with its values in their declared types."""
+
+    table: Table
+    defaults: dict[str, Any]
+    is_built_in: bool = False
+    keywords: frozenset[str] = frozenset()
+    """The parameters of the table's function, if it has one."""
+    code: str | None = None
+    """A hash of a function that came as an object, or of a program that PATH led to."""
+    files: Hashes = field(default_factory=dict)
+    released: dict[str, str] = field(default_factory=dict)
+    """For the hash that version 0.1.0 gave each of the table's objects, the present one."""
+
+
+@dataclass
+class MemoryEstimate:
+    """The memory that the runs of one combination take, at a sample of its settings."""
+
+    sizes: dict[int, float] = field(default_factory=dict)
+    """The bytes at each of those settings, beyond the process. They are 0 where no run is made."""
+    refusals: Counter[str] = field(default_factory=Counter)
+    """How many of those settings are refused for each reason."""
+
+    def arrays(self) -> tuple[Vector, Vector]:
+        """Return the settings and their sizes."""
+        return np.array([*self.sizes], np.int64), np.array([*self.sizes.values()], float)
+
+
+@dataclass
+class Assessment:
+    """What a sample of the settings of one table of the first side showed."""
+
+    files: Hashes = field(default_factory=dict)
+    readers: dict[str, list[int]] = field(default_factory=dict)
+    """For each file that is read in setting a run up, the settings at which it is."""
+    estimates: dict[Labels, MemoryEstimate] = field(default_factory=dict)
+    details: Any = None
+    """Anything more that the kind wants back in `Kind.recording` and `Kind.start_settings`."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What the sweep's [record] section asks for."""
+
+    widths: dict[str, int] = field(default_factory=dict)
+    """For each thing that is recorded, about the most numbers that a run gives."""
+    history_marks: int | None = None
+    """The length of a log-spaced history; 0 for every evaluation, and None for no history."""
+    vectors: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """The variables that are made with the store, each with its length and its room to grow."""

@@ -1,0 +1,1 @@
+"""Runs of a program: its command and input, its process, and reading what it prints."""

@@ -1,0 +1,56 @@
+"""Which kind of run a table is of."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ...base.errors import InputError
+from ..spec.table import Side, Table
+from ..spec.values import single
+from .function import Function
+from .kind import Kind
+from .optimisation.kind import Optimisation
+from .program.kind import Program
+from .task import Task
+
+KEYED_TASKS: dict[str, type[Task]] = {"command": Program}
+"""A [[task]] that names no function is of the kind whose key it has. The key is then its name."""
+EXAMPLES = {"problem": "ridge", "solver": "bfgs", "task": "file.py:function"}
+"""Every side that a sweep can have, with an example of a table's name."""
+
+
+def kind_named(side: Side, name: str, is_object: bool) -> type[Kind]:
+    """`is_object` is true if the table's function came as an object, and not by its name."""
+    if side in Optimisation.schema.sides:
+        return Optimisation
+    return Function if is_object else KEYED_TASKS.get(name, Function)
+
+
+def kind_of(table: Table) -> type[Kind]:
+    return kind_named(table.side, table.name, bool(table.pickled))
+
+
+def kind_for_sections(sections: Collection[str]) -> type[Kind]:
+    """Return the class that speaks for all the kinds which a sweep with these sections can mix."""
+    return Task if "task" in sections else Optimisation
+
+
+def identify(
+    side: Side, name: str, is_object: bool, given: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    """Return the name of a table and its other keys, in which its kind's `unswept` are wrapped."""
+    if side in Optimisation.schema.sides or is_object or ":" in name:
+        return name, given
+    for key, kind in KEYED_TASKS.items():
+        if key in given:
+            whole = {k: {"value": single(given[k])} for k in kind.unswept if k in given}
+            return key, given | whole
+    raise InputError(
+        'it needs a function, as in name = "file.py:function", or a program, as in '
+        'command = ["./solve", "{n}"].'
+    )
+
+
+def usual_label(side: Side, given: Mapping[str, Any]) -> str:
+    """Return the label of a table that has no name, or "" if its keys suggest none."""
+    keys = [key for key in KEYED_TASKS if key in given and side in Task.schema.sides]
+    return KEYED_TASKS[keys[0]].usual_label(single(given[keys[0]])) if keys else ""

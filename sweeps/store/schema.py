@@ -1,0 +1,148 @@
+"""The two arrangements that a store can have: which sides, and which variables.
+
+The kind of a sweep's runs chooses one. Everything else in the store works from what it says.
+"""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ...base.status import Status
+from .history import TRACE, traced
+
+PRIVATE = "wolfepack"
+"""The subgroup for all that is not a result. xarray ignores it."""
+FAILURE = f"{PRIVATE}/failure"
+"""The variable with the number of each failed run's traceback."""
+GENERATION = f"{PRIVATE}/generation"
+"""The variable with the generation in which each run was made."""
+FORMS = ("number", "vector", "matrix", *(f"{rank}d" for rank in range(3, 9)))
+"""The forms of an output, by its number of dimensions. An output may also be "text"."""
+
+_SEL_KEYWORDS = {"method", "tolerance", "drop"}  # No dimension can have these names in ``.sel``.
+_TAKEN = {"seconds", "status", "start", "variable", "evaluation", PRIVATE, *_SEL_KEYWORDS}
+_COUNT = {"_FillValue": -1}  # xarray shows it as NaN, so that a mean leaves such cells out.
+_FLAGS = {"flag_values": list(map(int, Status)), "flag_meanings": " ".join(Status.__members__)}
+
+
+class Scalar(NamedTuple):
+    """A variable of ours with one number for each run."""
+
+    dtype: str
+    blank: Any
+    attributes: Mapping[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Schema(ABC):
+    contents: ClassVar[str]
+    """What such a sweep is of, in words."""
+    sides: ClassVar[tuple[str, ...]]
+    scalars: ClassVar[dict[str, Scalar]] = {
+        "seconds": Scalar("f8", np.nan),
+        FAILURE: Scalar("i8", 0),
+        GENERATION: Scalar("i2", 0),
+        "status": Scalar("i1", int(Status.pending), _FLAGS),
+    }
+    """Every run has these. The status is the last, as it is the last to be written."""
+    measures: ClassVar[dict[str, Scalar]] = {}
+    """Format 1 lacks these. Each gets its variable from the first run that gives it."""
+    objectives: ClassVar[tuple[str, ...]] = ()
+    """The scalars that are better when lower, among runs on one problem."""
+    costs: ClassVar[tuple[str, ...]] = ()
+    """The scalars that must not rank runs, because a run that gave up early would be the best."""
+    finds_outputs: ClassVar[bool]
+    """True if runs name their own outputs. Otherwise the sweep lists them under [record]."""
+
+    @abstractmethod
+    def reserved(self, recorded: Sequence[str]) -> set[str]:
+        """Return the names that an axis cannot have."""
+
+    @abstractmethod
+    def variables(self, recorded: Sequence[str], coordinates: Sequence[str]) -> dict[str, str]:
+        """Return the name of the variable for each thing that is recorded."""
+
+
+class ProblemsAndSolvers(Schema):
+    contents, sides, finds_outputs = "problems and solvers", ("problem", "solver"), False
+    scalars: ClassVar = {
+        "f": Scalar("f8", np.nan, {"long_name": "final value"}),
+        "gap": Scalar("f8", np.nan, {"long_name": "f minus the optimal value"}),
+        "stationarity": Scalar(
+            "f8", np.nan, {"long_name": "least norm in the hull of nearby gradients"}
+        ),
+        "iterations": Scalar("i8", -1, _COUNT),
+        "evaluations": Scalar("i8", -1, _COUNT),
+        **Schema.scalars,
+    }
+    measures: ClassVar = {
+        "gradient_evaluations": Scalar("i8", -1, _COUNT),
+        "n_variables": Scalar("i8", -1, _COUNT),
+        "first_f": Scalar("f8", np.nan, {"long_name": "value at the start"}),
+        "solver_success": Scalar(
+            "i1", -1, _COUNT | {"long_name": "whether the solver claimed success"}
+        ),
+        "violation": Scalar("f8", np.nan, {"long_name": "largest violation of a constraint"}),
+    }
+    objectives, costs = ("f", "gap"), ("stationarity", "evaluations", "iterations", "seconds")
+
+    def reserved(self, recorded: Sequence[str]) -> set[str]:
+        ours = {*_TAKEN, *self.sides, *self.objectives, *self.costs, "failure", "x", "history"}
+        return {*ours, *recorded, *(f"{name}_index" for name in recorded)}
+
+    def variables(self, recorded: Sequence[str], coordinates: Sequence[str]) -> dict[str, str]:
+        found = {name: name for name in recorded}
+        for name in traced(recorded):
+            found[TRACE + name] = free_name(f"history_{name}", [*coordinates, *found.values()])
+        return found
+
+
+class Tasks(Schema):
+    contents, sides, finds_outputs = "tasks", ("task",), True
+
+    def reserved(self, recorded: Sequence[str]) -> set[str]:
+        return {*_TAKEN, *self.sides}
+
+    def variables(self, recorded: Sequence[str], coordinates: Sequence[str]) -> dict[str, str]:
+        """Each output is recorded as FORM:NAME, and gives way to any earlier name."""
+        taken = {name.lower() for name in (*self.reserved(()), *coordinates)} - _SEL_KEYWORDS
+        names, first_forms = {}, dict[str, str]()
+        for key in recorded:
+            form, _, given = key.partition(":")
+            name = re.sub(r"\W+", "_", given).strip("_").encode()[:100].decode(errors="ignore")
+            name = name or "output"
+            if first_forms.setdefault(given, form) != form:
+                name += f"_{form}"
+            rank = FORMS.index(form) if form in FORMS else 0
+            while taken & (words := {name.lower(), *map(str.lower, _row_names(name, rank))}):
+                name = f"output_{name}"
+            taken |= words
+            names[key] = name
+        return names
+
+
+PROBLEMS_AND_SOLVERS, TASKS = ProblemsAndSolvers(), Tasks()
+
+
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """Return a name for a variable of ours that gives way to all of the user's."""
+    words = set(map(str.lower, taken))
+    while name.lower() in words:
+        name = f"run_{name}"
+    return name
+
+
+def _row_names(name: str, rank: int) -> list[str]:
+    ends = {1: ["index"], 2: ["row", "column"]}.get(rank, [f"index_{i}" for i in range(rank)])
+    return [f"{name}_{end}" for end in ends]
+
+
+def row_dimensions(name: str, rank: int, taken: Iterable[str]) -> list[str]:
+    """Return the further dimensions of a variable that has an array for each run."""
+    if rank == 1 and name in ("x", "history"):
+        return ["variable" if name == "x" else "evaluation"]
+    return [f"{dim}_" if dim in set(taken) else dim for dim in _row_names(name, rank)]

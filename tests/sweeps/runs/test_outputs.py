@@ -1,0 +1,43 @@
+"""Turning the outputs of a task into the arrays that are stored."""
+
+from math import nan
+
+import numpy as np
+import pytest
+
+from wolfepack import InputError
+from wolfepack.sweeps.runs.outputs import as_records
+
+
+def test_each_output_gets_its_form():
+    given = {
+        "a": True,
+        "b": {"c": np.eye(2)},
+        "d": None,
+        "e": ["x"],
+        "g": 2**60 + 1,
+        "h": [1, None],
+    }
+    found = {key: value.tolist() for key, value in as_records(given).items()}
+    assert repr(found) == repr(
+        {
+            "number:a": 1.0,
+            "matrix:b_c": [[1.0, 0.0], [0.0, 1.0]],
+            "text:e": '["x"]',
+            "text:g": "1152921504606846977",
+            "vector:h": [1.0, nan],
+        }
+    )
+    assert as_records(np.float32(2)) == {"number:f": 2}
+
+
+@pytest.mark.parametrize("given", [None, (1, 2), 1j, {"f": "****"}, {"a": object()}, {"a": [1j]}])
+def test_what_cannot_be_stored_is_an_error(given):
+    with pytest.raises(InputError, match="should"):
+        as_records(given)
+
+
+@pytest.mark.parametrize("given", [{}, {"f": None}, {"a": {}}])
+def test_no_output_is_an_error(given):
+    with pytest.raises(InputError, match="no output"):
+        as_records(given)
