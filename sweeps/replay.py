@@ -120,7 +120,7 @@ def _table(store: Store, side: Side, entry: Entry, index: list[int]) -> Table:
 
 
 def _find(grid: Grid, labels: Mapping[str, Any]) -> list[int]:
-    """The index along each dimension of the cell that `labels` name."""
+    """Return the index along each dimension of the cell that `labels` name."""
     mistakes, manifest, known = Mistakes(), grid.manifest, [*grid.dims, *grid.columns.values()]
     for key in labels.keys() - known:
         mistakes.add(unknown("dimension", key, known))
@@ -150,7 +150,7 @@ def _find(grid: Grid, labels: Mapping[str, Any]) -> list[int]:
 
 
 def _cases_named(grid: Grid, side: Side, entry: Entry, labels: Mapping[str, Any]) -> list[int]:
-    """Those of an entry's cases that agree with `labels`."""
+    """Return those of an entry's cases that agree with `labels`."""
     d, cases = grid.dimensions(side)[CASE], entry.placement.cases
     columns = {grid.dims[d]: grid.values(d)}
     columns |= {grid.columns[side, k]: column for k, column in grid.manifest.columns(side).items()}
@@ -181,7 +181,7 @@ def _position(dimension: str, values: Any, labels: Mapping[str, Any], usual: Any
 
 
 def _readings(label: Any) -> list[Any]:
-    """What `label` may mean: on a command line everything is text."""
+    """Return all that `label` may mean, since on a command line everything is text."""
     if not isinstance(label, str):
         return [label, json.dumps(label, default=repr)]
     readings: list[Any] = [label]

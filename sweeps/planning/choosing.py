@@ -29,7 +29,7 @@ class Choice:
     """The tables, without any that could not be read."""
     before_where: dict[Owner, Table] = field(default_factory=dict)
     allowed: dict[Labels, Matrix] = field(default_factory=dict)
-    """These two are as in `Plan`."""
+    """`Plan` describes `before_where` and `allowed`."""
     idle: dict[Owner, cases.Declared] = field(default_factory=dict)
     """The tables whose ``where`` leaves nothing. They are kept whole, with no setting allowed."""
 

@@ -25,7 +25,7 @@ _WINDOW = 1 << 18  # This many cells are handled at a time.
 
 
 class Origins:
-    """For each cell of the new layout, the old cell with its result."""
+    """Finds, for each cell of the new layout, the old cell that has its result."""
 
     def __init__(self, growth: Growth, dropped: Sequence[Change]) -> None:
         """The results that the changes in `dropped` outdate are not carried to their own cells."""
@@ -34,7 +34,7 @@ class Origins:
         self._tables = {side: self._offsets(side) for side in self._new.sides}
 
     def _offsets(self, side: Side) -> tuple[Vector, dict[int, Matrix]]:
-        """The old offset of each label, and of each label's values along each dimension."""
+        """Return the old offset of each label, and of its values along each dimension."""
         old, new = self._old, self._new
         entries, dims = new.manifest.sides[side], new.dimensions(side)
         old_labels = old.manifest.labels(side)
@@ -137,7 +137,7 @@ def _has_result(statuses: Vector) -> Vector:
 
 
 def renamed(old: Store, grid: Grid) -> dict[str, str]:
-    """The name in `grid` of each recorded variable of `old` that is to stay."""
+    """Return the name in `grid` of each recorded variable of `old` that is to stay."""
     names = [(old.grid.variables(), grid.variables()), (old.grid.measures(), grid.measures())]
     return {was[k]: now[k] for was, now in names for k in was if k in now and old.has(was[k])}
 

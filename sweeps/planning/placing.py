@@ -31,7 +31,7 @@ def make_homes(manifest: Manifest, side: Side, tables: list[Table]) -> None:
 
 
 def _add_columns(manifest: Manifest, side: Side, keys: list[str]) -> None:
-    """Each old case takes the values that they had in the first entry to ask for it."""
+    """Add options to the cases. An old case takes the values of the first label that had it."""
     axis = manifest.axis(side, CASE)
     assert axis is not None
     for key in keys:
@@ -61,7 +61,7 @@ def spread(manifest: Manifest, side: Side, entries: Iterable[Entry]) -> None:
 
 
 def positions(axis: Axis, values: list[Any]) -> list[int]:
-    """The index of each of `values` along `axis`, to which any new ones are appended."""
+    """Return the index of each of `values` along `axis`, to which any new ones are appended."""
     index = {identity(value): i for i, value in enumerate(axis.values)}
     for value in values:
         if index.setdefault(identity(value), len(index)) == len(axis.values):

@@ -1,7 +1,6 @@
 """Creating a store for a plan, or making an existing one ready for it."""
 
 import os
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,23 +10,21 @@ from typing import Literal
 from ...base.errors import InputError
 from ...base.status import Status
 from ..spec.sweep import MAX_CELLS, too_large
-from ..spec.values import distinct
-from ..store import disk, layout
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import Manifest, read_manifest
 from ..store.repair import repair
-from ..store.schema import GENERATION, PRIVATE
+from ..store.schema import GENERATION
 from ..store.store import FAILED, Store
-from ..store.swap import building_site, is_vacant, swap
+from ..store.swap import is_vacant
 from ..store.writable import WritableStore
-from ..store.writer import Writer
 from ..user.files import Hashes, by_code, byte_hashes, key_hash
 from ..wording import plural
 from . import revisions
+from .building import create, rebuild, save_growth
 from .changes import Change
 from .growth import Growth, forget, grow, set_aside
-from .migration import Origins, carry_over, not_made_again, renamed, results_affected
+from .migration import not_made_again, results_affected
 from .plan import Plan
 
 OnChange = Literal["refuse", "recompute", "keep"]
@@ -80,10 +77,10 @@ def prepared(
     on_change: OnChange = "refuse",
     retry: bool = False,
 ) -> Iterator[tuple[WritableStore, Lock]]:
-    """The store at `path`, locked, in which exactly the runs still to be made are pending."""
+    """Yield the store, in which exactly the runs still to be made are pending, and its lock."""
     try:
         if is_vacant(path):
-            _create(plan, path)
+            create(path, planned_growth(plan, path), plan)
         read_manifest(path)
         lock = Lock(path)
     except OSError as error:
@@ -96,12 +93,12 @@ def prepared(
         if is_revised := growth.new.generation > growth.old.generation:
             revisions.note_generations(store, growth.new)
         growth, dropped = _decide(store, growth, on_change, tell)
-        # Before the new generation is saved, so that a kill may repeat this but cannot lose it.
+        # The notice comes before the generation is saved, so a kill may repeat it but not lose it.
         if is_revised and on_change != "recompute" and (news := revisions.notice(growth.new)):
             warn(f"{path.name}: {news}")
         growth = forget(growth, plan, dropped)
         if dropped or _layout(growth.new) != _layout(growth.old):
-            _rebuild(store, growth, dropped, plan)
+            rebuild(store, growth, dropped, plan)
             lock.follow()
         elif _asked(growth.new) != _asked(growth.old):
             store.grid = Grid(growth.new)
@@ -109,7 +106,7 @@ def prepared(
         if is_revised and not (path / GENERATION).is_dir():
             store.add_variable(GENERATION)
             store.sync()
-        _save(lock.writer, growth)
+        save_growth(lock.writer, growth)
         store = WritableStore(lock.writer)
         store.set_statuses({Status.pending: Status.skipped}, asked=False)
         if retry:
@@ -171,91 +168,3 @@ def for_recomputing(store: Store, growth: Growth) -> tuple[Growth, list[str]]:
         f'{label}, which --recompute moves to "{aside}".'
         for (side, aside), label in growth.origins.items()
     ]
-
-
-def _save(writer: Writer, growth: Growth) -> None:
-    for name, content in growth.pickles.items():
-        writer.put(f"{PRIVATE}/{name}", content)
-    writer.sync()
-    layout.write_manifest(writer, growth.new)
-
-
-def _build(writer: Writer, growth: Growth, plan: Plan, old: Store | None) -> WritableStore:
-    """An empty store for `growth.new`, with the variables of `old` and those that `plan` adds."""
-    grid = Grid(growth.new)
-    records = {name: old.variable(then) for then, name in renamed(old, grid).items()} if old else {}
-    layout.repair_coordinates(writer, grid)
-    _save(writer, growth)
-    store = WritableStore(writer)
-    for name in store.scalars():
-        store.add_variable(name)
-
-    rows = {name: variable.row for name, variable in records.items()}
-    room = {name: most for name, (_, most) in plan.recording.vectors.items()}
-    for name, (length, _) in plan.recording.vectors.items():
-        rows[name] = (max(length, 1, *rows.get(name, ())),)
-    if growth.new.history_marks and "history" in rows:  # Its rows must be as long as its marks.
-        rows["history"] = (growth.new.history_marks,)
-    for name, row in rows.items():
-        is_text = name in records and records[name].dtype.kind == "T"
-        store.add_variable(name, row, room.get(name), is_text)
-    return store
-
-
-def _create(plan: Plan, path: Path) -> None:
-    """The store appears whole or not at all; of two drivers that race, one makes it."""
-    if path == Path.cwd():
-        raise InputError(f"{path}: a store needs a folder of its own. Give a name inside this one.")
-    growth = planned_growth(plan, path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    folder = building_site(path)
-    try:
-        (folder / PRIVATE).mkdir(parents=True)
-        store = _build(Writer(folder), growth, plan, None)
-        if store.grid.asked_cells < store.grid.size:
-            store.set_statuses({Status.pending: Status.skipped}, asked=False)
-        store.sync()
-        store.writer.close()
-        folder.rename(path)
-        disk.sync_folder(path.parent)
-    except (OSError, InputError):
-        if is_vacant(path):
-            raise
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def _rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Plan) -> None:
-    """Build the new layout beside the old, which is not touched until the two change places."""
-    folder = building_site(old.path)
-    shapes = [list(old.variable(name).chunk_shape) for name in (*old.records(), *old.scalars())]
-    growth.new.earlier_chunks = distinct([*growth.new.earlier_chunks, *shapes][::-1])[::-1]
-    try:
-        folder.mkdir()
-        shutil.copymode(old.path, folder)
-        shutil.copytree(
-            old.path / PRIVATE,
-            folder / PRIVATE,
-            ignore=shutil.ignore_patterns("failure", "generation", "scratch", "inventory.json"),
-            copy_function=disk.link_or_copy,
-        )
-        # With the same token, the driver's own folder is there when this becomes the store.
-        new = _build(Writer(folder, old.writer.token), growth, plan, old)
-        carry_over(old, new, Origins(growth, dropped))
-        new.set_statuses({Status.pending: Status.skipped}, asked=False)
-        _bring_other_files(old, folder)
-        disk.sync_folder(folder)
-        swap(old.writer, folder)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def _bring_other_files(old: Store, folder: Path) -> None:
-    """Whatever the user has put in the store's folder comes along."""
-    ours = {*layout.coordinates(old.grid), *old.records(), *old.scalars(), PRIVATE, "zarr.json"}
-    for path in old.path.iterdir():
-        if path.name not in ours and not (folder / path.name).exists():
-            if path.is_dir():
-                shutil.copytree(path, folder / path.name, copy_function=disk.link_or_copy)
-            else:
-                disk.link_or_copy(str(path), str(folder / path.name))

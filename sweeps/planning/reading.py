@@ -127,7 +127,8 @@ def _name(source: Any) -> str:
     if isinstance(source, str):
         return source
     if callable(source) or hasattr(source, "fun"):
-        named = getattr(source, "func", getattr(source, "fun", source))  # a partial, or a Problem
+        # A partial has a `func`, and a Problem has a `fun`.
+        named = getattr(source, "func", getattr(source, "fun", source))
         return str(getattr(named, "__name__", type(named).__name__))
     return ""
 

@@ -27,7 +27,7 @@ def note_generations(store: Store, manifest: Manifest) -> None:
 
 
 def notice(manifest: Manifest) -> str:
-    """What to tell the user of outdated runs, if there are any."""
+    """Return what to tell the user of outdated runs, if there are any."""
     if not (labels := manifest.outdated()):
         return ""
     return (

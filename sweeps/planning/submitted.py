@@ -14,7 +14,7 @@ from .reading import parse_sweep
 
 
 def freeze(sweep: Sweep, content: Mapping[str, Any] | None) -> dict[str, str]:
-    """`content` is the dict that it was given as, whose functions and arrays no text can hold."""
+    """Return `sweep` as JSON. If it was given as a dict, `content` is that dict."""
     frozen = {"name": sweep.name, "text": sweep.text, "origin": sweep.origin}
     if content is not None:
         frozen["pickle"] = base64.b64encode(pickle_for_workers(dict(content))).decode()

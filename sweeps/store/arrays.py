@@ -39,7 +39,7 @@ def array_files(
     attributes: Mapping[str, Any] | None = None,
     values: Vector | None = None,
 ) -> dict[str, bytes]:
-    """The content of each file of a new array, which is empty unless it is given `values`."""
+    """Return the content of each file of a new array, which is empty unless it has `values`."""
     files: dict[str, Any] = {}
     array = zarr.create_array(
         files,
@@ -79,7 +79,7 @@ class Variable:
         """How much of a row one file holds."""
         self._counts = [math.ceil(n / c) for n, c in zip(self._shape, self._extents, strict=True)]
         self._edges: Vector | None = None
-        """Where each chunk begins, if each is a range of cells, as they are until some growths."""
+        """The first cell of each chunk, or None if growth has left chunks that are no ranges."""
         if interleaved(self._extents, self._shape) == 1:
             corners = np.indices(self._counts).reshape(dimensions, -1).T * self._extents
             firsts = np.ravel_multi_index(tuple(corners.T), self._shape)
@@ -95,7 +95,7 @@ class Variable:
         return range(math.prod(self._counts))
 
     def cells(self, chunk: int) -> Vector:
-        """The cells of `chunk`, in the order in which `load` gives their values."""
+        """Return the cells of `chunk`, in the order in which `load` gives their values."""
         cells = np.zeros(1, np.int64)
         for along, length in zip(self._region(chunk), self._shape, strict=True):
             cells = np.add.outer(cells * length, np.arange(along.start, along.stop)).ravel()
@@ -105,11 +105,11 @@ class Variable:
         return _region(np.unravel_index(chunk, self._counts), self._extents, self._shape)
 
     def shape_of(self, chunk: int) -> tuple[int, ...]:
-        """The shape of `chunk` along the grid's dimensions, which is smaller at their ends."""
+        """Return the shape of `chunk` along the grid's dimensions. It is less at their ends."""
         return tuple(along.stop - along.start for along in self._region(chunk))
 
     def files(self, chunk: int) -> dict[str, tuple[Any, ...]]:
-        """The files that hold `chunk`, each with its share of the rows. Long rows take several."""
+        """Return each file of `chunk` with its share of the rows. Long rows take several."""
         key = ".".join(["c", *map(str, np.unravel_index(chunk, self._counts))])
         counts = (math.ceil(n / extent) for n, extent in zip(self.row, self._tile, strict=True))
         return {
@@ -129,7 +129,7 @@ class Variable:
         return np.full((count, *self.row), self._fill, self.dtype)
 
     def load(self, chunk: int) -> Vector:
-        """The values of `chunk`. Raises `InputError` if one of its files is lost or damaged."""
+        """Return the values of `chunk`, or raise `InputError` if a file is lost or damaged."""
         shape = self.shape_of(chunk)
         values = self.blank(math.prod(shape))
         for key, share in self.files(chunk).items():
@@ -151,7 +151,7 @@ class Variable:
         return values.reshape(self.chunk_shape)
 
     def _split(self, cells: Vector) -> Iterator[tuple[int, slice | Vector, Vector]]:
-        """Each chunk that has some of `cells`, which of them it has, and their offsets in it."""
+        """Yield each chunk that has some of `cells`, which those are, and their offsets in it."""
         if self._edges is not None and (cells[1:] >= cells[:-1]).all():
             cuts = np.searchsorted(cells, self._edges)
             for chunk in np.flatnonzero(np.diff(cuts)).tolist():
@@ -237,7 +237,7 @@ class Variable:
 
 
 def _region(position: Any, extents: Sequence[int], shape: Sequence[int]) -> tuple[slice, ...]:
-    """The indices that the block at `position` covers, when `shape` is cut into `extents`."""
+    """Return the indices of the block at `position`, when `shape` is cut into `extents`."""
     return tuple(
         slice(int(i) * c, min((int(i) + 1) * c, n))
         for i, c, n in zip(position, extents, shape, strict=True)

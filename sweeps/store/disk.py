@@ -16,7 +16,7 @@ Stamp = tuple[int, int] | None
 def replacing(
     path: Path, scratch: Path, durable: bool = True, mode: int = 0o666
 ) -> Iterator[BufferedWriter]:
-    """A file that takes the place of `path` when the block ends, whole or not at all.
+    """Yield a file that takes the place of `path` when the block ends, whole or not at all.
 
     It is written in `scratch`, because zarr warns of any stray file among its arrays. The new
     name itself is durable only after `sync_folder`.
@@ -35,7 +35,7 @@ def replacing(
 
 
 def stamp(path: Path) -> Stamp:
-    """A value that changes whenever the file is replaced, or None if there is no file."""
+    """Return a value that changes whenever the file is replaced, or None if there is no file."""
     try:
         found = path.stat()
     except (FileNotFoundError, NotADirectoryError):
@@ -48,7 +48,8 @@ def sync_folder(folder: Path) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+        # Some file systems cannot sync a folder.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise
     finally:
         os.close(descriptor)
@@ -57,7 +58,7 @@ def sync_folder(folder: Path) -> None:
 def link_or_copy(source: str, destination: str) -> None:
     try:
         os.link(source, destination)
-    except FileNotFoundError:  # a scratch file that has gone since it was listed
+    except FileNotFoundError:  # A working file has gone since it was listed.
         pass
     except OSError:
         shutil.copy2(source, destination)

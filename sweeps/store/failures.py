@@ -36,7 +36,7 @@ def kind(text: str) -> str:
 
 
 def headline(text: str) -> str:
-    """The line that names the exception, or says how the process died."""
+    """Return the line that names the exception, or says how the process died."""
     lines = text.splitlines() or [""]
     if not text.startswith("Traceback"):
         return lines[0]

@@ -48,7 +48,7 @@ class FrozenStore(LocalStore):
         prototype: BufferPrototype | None = None,
         byte_range: ByteRequest | None = None,
     ) -> Buffer | None:
-        if byte_range:  # of a sharded array, which is none of ours
+        if byte_range:  # Only a sharded array is read by ranges, and none of ours is one.
             return await super().get(key, prototype, byte_range)
         content = await asyncio.to_thread(self._read, key)
         buffer = (prototype or default_buffer_prototype()).buffer
@@ -60,7 +60,8 @@ class FrozenStore(LocalStore):
             content = self._statuses.get(key) if is_kept else (self.root / key).read_bytes()
         except (FileNotFoundError, NotADirectoryError):
             content = None
-        if self._stamp_now() != self._stamp:  # after reading, so that no change slips between
+        # This check comes after the reading, so that no change slips between the two.
+        if self._stamp_now() != self._stamp:
             raise InputError(
                 f"{self.root}: has grown, been recomputed or moved since this Dataset was opened. "
                 "Open the store again, with wolfepack.open_results."

@@ -72,7 +72,7 @@ def repair_coordinates(writer: Writer, grid: Grid) -> list[str]:
 def variable_files(
     grid: Grid, name: str, row: tuple[int, ...] = (), room: int | None = None, is_text: bool = False
 ) -> dict[str, bytes]:
-    """An empty variable, with an array of shape `row` in each cell, which may grow to `room`."""
+    """Return the files of an empty variable. Each cell has shape `row`, and may grow to `room`."""
     schema, measures = grid.manifest.schema, {v: k for k, v in grid.measures().items()}
     other = Scalar("str", "", _TEXT) if is_text else Scalar("f8", np.nan)
     dtype, fill, about = schema.scalars.get(name, other)

@@ -102,7 +102,7 @@ class Manifest:
         return found
 
     def sharing(self, side: Side, key: str, index: int) -> tuple[str, list[int]]:
-        """The axis of option `key`, and the indices along it with the value that `index` has."""
+        """Return the axis of option `key`, and its indices with the same value as at `index`."""
         if (column := self.columns(side).get(key)) is None:
             return key, [index]
         return CASE, [i for i, value in enumerate(column) if value == column[index]]

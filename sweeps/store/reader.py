@@ -35,7 +35,7 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
             ds = _open(locate(os.fspath(path)))
             break
         except (OSError, ValueError):
-            if last_try:  # otherwise the layout may just have changed under us
+            if last_try:  # Before that, the layout may just have changed during the reading.
                 raise
 
     finished = ds.status > int(Status.skipped)
@@ -50,9 +50,10 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
         ds.coords["evaluation"] = np.arange(1, ds.sizes["evaluation"] + 1)
     for name in dict.fromkeys([*ds.status.dims, *sorted(map(str, ds.coords))]):
         dims, labels = ds[name].dims, ds[name].values
-        if labels.dtype.kind in "TO":  # fixed-width text works with all of xarray
+        if labels.dtype.kind in "TO":  # Only fixed-width text works with all of xarray.
             labels = np.array(labels.tolist())
-        ds = ds.drop_vars([name]).assign_coords({name: (dims, labels)})  # loaded, and in order
+        # Assigning the labels loads them, and puts the coordinates in order.
+        ds = ds.drop_vars([name]).assign_coords({name: (dims, labels)})
     along = (str(name) for name in ds.indexes)
     order: dict[Any, Any] = {name: np.argsort(ds[name].values, kind="stable") for name in along}
     unsorted = {name: index for name, index in order.items() if (np.diff(index) < 0).any()}
@@ -62,7 +63,7 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def _open(folder: Path) -> xr.Dataset:
-    read_manifest(folder)  # which says what is there, if not a store
+    read_manifest(folder)  # This raises an error that says what is there, if it is no store.
     frozen, manifest = FrozenStore(folder), read_manifest(folder)
     for name in ("zarr.json", *frozen.lost):
         is_needed = name.endswith("zarr.json") or not (folder / name).parent.is_dir()
@@ -70,7 +71,7 @@ def _open(folder: Path) -> xr.Dataset:
             raise damage(folder, name, "is missing")
     ds: xr.Dataset = xr.open_zarr(frozen, consolidated=False, decode_timedelta=False)
     for name in frozen.coordinates:
-        if name not in ds.coords:  # xarray would take a label for a position
+        if name not in ds.coords:  # Without it, xarray would take a label for a position.
             raise damage(folder, name, "is missing")
     if lost := [name for name in frozen.lost if name.startswith("status/")]:
         fault = "is missing, so its runs are shown as pending"
@@ -82,12 +83,13 @@ def _open(folder: Path) -> xr.Dataset:
 
 
 def _along_history(ds: xr.Dataset, name: str) -> xr.DataArray:
-    """It is stored along a dimension of its own, since it cannot grow at once with the history."""
+    """Move a quantity to ``evaluation`` from its own dimension, along which it can grow alone."""
     length = ds.sizes["evaluation"]
     array = ds[name].rename({ds[name].dims[-1]: "evaluation"}).isel(evaluation=slice(length))
     array = array.pad(evaluation=(0, length - array.sizes["evaluation"]))
-    if "evaluation" not in ds.coords:  # every evaluation is kept, and nothing after the end
+    if "evaluation" not in ds.coords:  # Every evaluation is kept, and nothing after the end.
         return array
     over = ds["evaluation"] >= ds["evaluations"]
-    last = array.where(over).sum("evaluation", min_count=1)  # only the first such mark is stored
+    # Only the first mark after the end is stored.
+    last = array.where(over).sum("evaluation", min_count=1)
     return array.where(~over, last).drop_attrs()

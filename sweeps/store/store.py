@@ -44,23 +44,23 @@ class Store:
         return self.variable(name).read(np.array([cell]))[0, ...]
 
     def scalars(self) -> list[str]:
-        """The variables with a number for every run. Generation 0 needs no variable."""
+        """Return the variables with a number for every run. Generation 0 needs none."""
         names = self.manifest.schema.scalars
         return [name for name in names if name != GENERATION or self.manifest.generation]
 
     def generations(self, cells: Vector) -> Vector:
-        """The generation in which each of these cells was filled, if it is finished."""
+        """Return the generation in which each of these cells was filled, if it is finished."""
         if not self.manifest.generation:
             return np.zeros(cells.shape, np.int16)
         return self.variable(GENERATION).read(cells)
 
     def records(self) -> list[str]:
-        """The variables that the store has beyond those of every store."""
+        """Return the variables of recorded values, outputs and measures that the store has."""
         names = (*self.grid.variables().values(), *self.grid.measures().values())
         return list(filter(self.has, names))
 
     def arrays(self) -> list[str]:
-        """All the variables over the grid."""
+        """Return all the variables over the grid."""
         return [*self.scalars(), *self.records()]
 
     def has(self, name: str) -> bool:
@@ -68,12 +68,12 @@ class Store:
         return name in self.inventory.arrays or (self.path / name).is_dir()
 
     def statuses(self, combination: Combination, runs: Vector) -> Vector:
-        """A run is pending until every one of its copies is committed."""
+        """Return the status of each run. It is pending until all its copies are committed."""
         statuses: Vector = self.variable("status").read(combination.cells(runs)).min(axis=1)
         return statuses
 
     def count(self, combination: Combination) -> Vector:
-        """How many of the runs of `combination` have each status."""
+        """Return how many of the runs of `combination` have each status."""
         counts = np.zeros(len(Status), np.int64)
         for runs in combination.windows():
             counts += np.bincount(self.statuses(combination, runs), minlength=len(Status))

@@ -142,11 +142,11 @@ class WritableStore(Store):
         self.expire_readers()
 
     def expire_readers(self) -> None:
-        """A `FrozenStore` counts on the values of finished runs while this is the same file."""
+        """Tell open Datasets that finished runs have changed, by replacing a file they watch."""
         self.writer.put("status/zarr.json", (self.path / "status/zarr.json").read_bytes())
 
     def set_statuses(self, changes: Mapping[Status, Status], asked: bool) -> None:
-        """Change statuses in the cells that are, or are not, asked for."""
+        """Apply `changes` to the cells that the sweep asks for, or to the others if not `asked`."""
         status = self.variable("status")
         table = np.array([changes.get(code, code) for code in Status], np.int8)
         for chunk in status.chunks:

@@ -78,9 +78,9 @@ class Order:
     last: int
     deadline: float
     careful: bool = False
-    """Make and report the runs one by one, so that a crash can be pinned on one."""
+    """If true, the runs are made and reported one by one, so that a crash can be pinned on one."""
     seeded: bool = False
-    """Seed the global generators for every run, however tiny."""
+    """If true, the global generators are seeded for every run, however tiny."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Notice:
 
 @dataclass(frozen=True)
 class Answer:
-    """A runner's last word on a request."""
+    """The message with which a runner ends its work on a request."""
 
     value: Any = None
     error: BaseException | None = None

@@ -26,7 +26,7 @@ from ..wording import signal_name
 from .messages import Answer, Call, Notice, Setup
 
 LEAVING = 2.0
-"""Seconds for a released runner to run the exit handlers of a user's code, and close its files."""
+"""A released runner has this many seconds to run a user's exit handlers and close its files."""
 
 OTHER_SOURCE = (
     "wolfepack has been upgraded or changed since the driver started, or differs on the workers. "
@@ -47,12 +47,12 @@ _THREAD_VARIABLES = (
 
 
 class RunnerDied(Exception):
-    """Its message says how."""
+    """A runner process has ended unasked. The message says how."""
 
     def __init__(self, message: str, code: int) -> None:
         super().__init__(message)
         self.killed = code in (-signal.SIGKILL, -signal.SIGTERM)
-        """Whether it was ended from outside, which need not be the fault of its run."""
+        """Whether the runner was ended from outside, which need not be the fault of its run."""
 
 
 def shared_cursor(descriptor: int) -> Vector:
@@ -80,24 +80,24 @@ class Runner:
                 stdin=subprocess.DEVNULL,
                 pass_fds=descriptors,
                 env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(setup.threads)),
-                process_group=0,  # Ctrl-C is for the driver
+                process_group=0,  # Only the driver should get Ctrl-C.
             )
         self._connection, self._gone = Connection(ours.detach()), False
         self._source, self.threads = setup.source, setup.threads
         self.send(setup)
 
     def send(self, message: Any) -> None:
-        """Bytes go as they are, being a message that is already pickled."""
+        """Send a message. Bytes count as a message that is already pickled."""
         content = message if isinstance(message, bytes) else pickles.dumps(message)
-        with suppress(OSError):  # if it has died, `receive` says how
+        with suppress(OSError):  # If it has died, `receive` will say how.
             self._connection.send_bytes(content)
 
     def receive(self, timeout: float) -> Any:
-        """The next message, or None if none comes in time."""
+        """Return the next message, or None if none comes in time."""
         with suppress(EOFError, OSError):
             if self._connection.poll(timeout):
                 return self._connection.recv()
-            if self.is_alive():  # its own children may keep the socket open
+            if self.is_alive():  # Its own children may keep the socket open after its death.
                 return None
         raise self._death()
 
@@ -152,7 +152,7 @@ class Runner:
         return not self._gone
 
     def end(self, grace: float = 0.0) -> None:
-        """Kill it and all that it started, after `grace` seconds in which it may leave."""
+        """Kill the runner and all that it started, after `grace` seconds in which it may leave."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(grace)
         self.signal(signal.SIGKILL)
@@ -160,7 +160,7 @@ class Runner:
         self._process.wait()
 
     def release(self) -> None:
-        """Let it know that there is no more to do, so that it leaves."""
+        """Let the runner know that there is no more to do, so that it leaves."""
         self._connection.close()
 
     def close(self, grace: float = 0.0) -> None:

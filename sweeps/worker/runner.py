@@ -30,13 +30,15 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
     """Answer requests until the other end closes. The arguments after `parent` are descriptors."""
     _die_with(parent)
     faulthandler.enable(faults, all_threads=False)
-    with suppress(OSError):  # out of memory, the system should end a run and not its supervisor
+    # When memory runs out, the system should end a run and not its supervisor.
+    with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("500")
     os.set_inheritable(socket, False)
     connection = Connection(socket)
 
     def send(message: Any) -> None:
-        for stream in (sys.stdout, sys.stderr):  # what a user's code printed must outlive a kill
+        # What a user's code has printed must outlive a kill.
+        for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError):
                 stream.flush()
         connection.send_bytes(pickles.dumps(message))
@@ -45,7 +47,8 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
     loader = None
     with suppress(EOFError, ConnectionError):
         setup: Setup = connection.recv()
-        with suppress(OSError):  # a remote worker without the folder can still run built-ins
+        # A remote worker that lacks the sweep's folder can still run built-ins.
+        with suppress(OSError):
             os.chdir(setup.folder)
         sys.path += [entry for entry in setup.search_path if entry not in sys.path]
         loader, executor = Loader(setup.folder, setup.known_files), None
@@ -65,12 +68,12 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
                 send(_answer(request, loader))
             request = connection.recv()
     if not (loader and loader.loaded):
-        os._exit(0)  # with nothing of a user's to close, tearing numba down is wasted time
-    gc.freeze()  # nor need the last collections walk NumPy and pydantic
+        os._exit(0)  # No user's code has files to close, so unloading numba would waste time.
+    gc.freeze()  # The collections at exit then need not walk NumPy and pydantic.
 
 
 def _leave_if_upgraded(setup: Setup, request: Any, faults: int) -> None:
-    """With other source than the driver's, the runs could be of another revision than it notes."""
+    """Exit if the source differs from the driver's, which would record a wrong revision."""
     for kind in set(request.kinds.values()) if isinstance(request, Work) else ():
         with suppress(Exception):  # The runs will meet the same error, and report it.
             kind.preload(request)  # What is imported now cannot come from a later upgrade.
@@ -90,7 +93,8 @@ def _answer(call: Call, loader: Loader) -> Answer:
 
 def _die_with(parent: int) -> None:
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: works whoever holds the GIL
+        # PR_SET_PDEATHSIG works even while other code holds the GIL.
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)
 
     def watch() -> None:
         while os.getppid() == parent:

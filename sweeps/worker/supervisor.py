@@ -17,15 +17,15 @@ from .long_runs import LongRun, LongRunTimer
 from .messages import Answer, Batch, Notice, Order, Report, Setup
 from .process import LEAVING, Runner, RunnerDied
 
-_LATE = 0.5  # seconds past a batch's time after which the driver is told how it stands
+_LATE = 0.5  # The driver is told how a batch stands once it is this many seconds late.
 _POLL = 0.1
-_CRASHES = 2  # at one run before it is blamed; one more if it was killed from outside
-_SAVING = 10.0  # seconds for a runner that is told to stop to save its checkpoint
+_CRASHES = 2  # A run is blamed after this many crashes, or one more if it was killed from outside.
+_SAVING = 10.0  # A runner that is told to stop has this many seconds to save its checkpoint.
 
 
 @dataclass(frozen=True)
 class Session:
-    """One sweep's dealings with the workers."""
+    """What a worker needs to start runners for one sweep."""
 
     name: str
     setup: Setup
@@ -131,7 +131,8 @@ class Supervisor:
             while idle and not idle[-1].is_alive():
                 idle.pop().close()
             runner = idle.pop() if idle else None
-        if runner and runner.threads != threads:  # which libraries read only as they start
+        # Libraries read the count of threads only as they start.
+        if runner and runner.threads != threads:
             runner.close(LEAVING)
             runner = None
         runner = runner or _start(self._session, threads)
@@ -168,19 +169,19 @@ class Supervisor:
                     self._report_late(order.last if order.careful else last)
                 if long_run := timer.look(runner.cursor, is_late):
                     self._tell(long_run)
-        if not message.value:  # the driver will hand out again the runs that were not sent
+        if not message.value:  # The driver will hand out again the runs that were not sent.
             self._runners.draws = True
             runner.close(LEAVING)
 
     def _report_late(self, held: int) -> None:
-        """A long run must hold up neither the finished results nor the runs behind it."""
+        """Send the finished results and give back the waiting runs, which a long run holds up."""
         told = self._told[0] if self._told else 0
         if self._told != (len(self._deliveries), held):
             self._tell(Report(joined(self._deliveries[told:]), held, monotonic() - self._began))
             self._told = len(self._deliveries), held
 
     def _investigate(self, runner: Runner, order: Order, death: RunnerDied) -> Order | None:
-        """Have the runs that the dead runner was at made again, singly, until one is to blame."""
+        """Return an order to repeat a dead runner's runs one by one, or None if one is to blame."""
         first, last, *_ = runner.cursor[0].item()
         first = (
             max(first, self._deliveries[-1].last if self._deliveries else 0)

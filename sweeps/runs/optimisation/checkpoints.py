@@ -14,9 +14,10 @@ from ...user.files import FileLog
 from .setting import LoadedSetting
 
 SLICE = 0.25
-"""Seconds that a run advances between looks at the clock and at signals."""
-_FIRST, _LONGEST = 4.0, 60.0  # seconds between checkpoints, doubling from one to the other
-_COST = 0.05  # the most of a run's time that they may take
+"""A run advances for this many seconds between looks at the clock and at signals."""
+_FIRST, _LONGEST = 4.0, 60.0
+"""The seconds between checkpoints double from the first number up to the second."""
+_COST = 0.05  # Checkpoints may take at most this share of a run's time.
 _SEAL = b"whole"
 
 

@@ -20,7 +20,7 @@ class History:
         self.clear()
 
     def clear(self, is_group: bool = False) -> None:
-        """The values of a group of runs are held until `of_group` is told where each run ends."""
+        """Begin a run. For a group of runs, all values are held until `of_group` is called."""
         self._kept: list[Vector] = []
         self._count, self._best, self.is_group = 0, np.nan, is_group
 
@@ -36,25 +36,25 @@ class History:
             self._count, self._best = self._count + values.size, best[-1]
 
     def result(self) -> Vector:
-        """Marks beyond the end of the run hold its final value."""
+        """Return the best f at each mark. Marks beyond the run's end have its final value."""
         remaining = np.count_nonzero(self._marks > self._count)
         return np.concatenate([*self._kept, np.full(remaining, self._best)])
 
     def of_group(self, counts: Vector) -> Matrix:
-        """The `result` of each run that has ended, from its evaluations. It follows the next."""
+        """Return the `result` of each ended run, given its count of evaluations, and go on."""
         values, ends = np.concatenate([*self._kept, [np.nan]]), np.cumsum(counts)
         self.clear()
         self.extend(values[counts.sum() : -1])
         marks = np.append(0, self._marks[: marks_for(counts.max(initial=0))])
         edges = np.minimum((ends - counts)[:, None] + marks, ends[:, None])
         lowest = np.fmin.reduceat(values, edges.ravel()).reshape(edges.shape)[:, :-1]
-        lowest[marks[:-1] >= counts[:, None]] = np.nan  # these stretches are empty
+        lowest[marks[:-1] >= counts[:, None]] = np.nan  # No evaluation lies between these marks.
         best = np.fmin.accumulate(lowest, axis=1)
         return best.take(np.arange(self._marks.size), axis=1, mode="clip")
 
 
 Measure = Callable[[Vector], list[float]]
-"""Gives the quantities at a point."""
+"""A function that gives the user's quantities at a point."""
 
 
 class TracedHistory(History):
@@ -99,7 +99,7 @@ class TracedHistory(History):
         self._measured, self._held = [*self._measured, *map(measure, self._held)], []
 
     def conclude(self, measure: Measure) -> tuple[Vector, list[Vector]]:
-        """The seconds and each quantity, up to the first mark that is not before the run's end."""
+        """Return the seconds and each quantity at the marks, up to the one that ends the run."""
         if self._count not in self._due and 0 < self._count < max(self._due, default=0):
             self._mark()
         self._settle(measure)

@@ -12,11 +12,12 @@ from .building import Builder
 from .names import is_users
 from .setting import LoadedSetting, starts_of
 
-_KEPT_BYTES = 32 << 20  # in a problem or in engines; more is freed once it has been used
-_QUICK = 0.002  # seconds to build a problem that cannot be holding much data
-_BRIEF = 0.01  # seconds with each solver in which a problem cannot have loaded much since
-_KEPT = 1024  # solvers, and their engines
-_START_NUMBERS = 1 << 17  # drawn at a time
+_KEPT_BYTES = 32 << 20  # A problem or engines that hold more than this are freed after use.
+_QUICK = 0.002  # A problem that is built in fewer seconds than this cannot hold much data.
+_BRIEF = 0.01
+"""In fewer seconds than this for each solver, a problem cannot have loaded much since."""
+_KEPT = 1024  # At most this many solvers and engines are kept.
+_START_NUMBERS = 1 << 17  # About this many coordinates of starts are drawn at a time.
 
 
 class SettingCache:
@@ -29,18 +30,18 @@ class SettingCache:
         self._of_problem, self._is_light, self._built_at = -1, False, 0.0
         self._drawn: tuple[range, Matrix, Vector] | None = None
         self._drawn_for: int | None = None
-        """The size of the problems that those starts suit, if there is no more to it than that."""
+        """The drawn starts suit any problem of this size that has no bounds and no own start."""
         self._forget_engines()
 
     def _forget_engines(self) -> None:
         self._setting = -1
         self._loaded: LoadedSetting | None = None
         self._spare: dict[int, LoadedSetting] = {}
-        """By the solver's setting. Building an engine takes as long as many tiny runs."""
+        """An engine for each of the solver's settings, since building one costs many tiny runs."""
         self._spare_bytes = 0
 
     def serve(self, problems: Table, solvers: Table) -> None:
-        """From now on, settings are those of these two tables."""
+        """Take the numbers of settings to refer to these two tables from now on."""
         if self._labels[0] != problems.label:
             self.forget()
             self._build = self._builder.problems(problems)
@@ -59,9 +60,9 @@ class SettingCache:
             self.forget()
 
     def at(self, setting: int) -> LoadedSetting | None:
-        """None if the solver refuses the problem."""
+        """Return `setting` ready to run, or None if the solver refuses the problem."""
         if setting != self._setting:
-            self._setting, self._loaded = -1, None  # two need not fit in memory at once
+            self._setting, self._loaded = -1, None  # Two settings may not fit in memory at once.
             of_problem, of_solver = divmod(setting, self._solvers)
             problem = self._problem if of_problem == self._of_problem else None
             self._loaded = self._set_up(problem or self._next_problem(of_problem), of_solver)
@@ -69,7 +70,7 @@ class SettingCache:
         return self._loaded
 
     def starts(self, problem: Problem, first: int, count: int, ahead: int) -> tuple[Matrix, Vector]:
-        """Up to `count` starts from `first` on, and their seeds. `ahead` will be wanted in all."""
+        """Return up to `count` starts from `first` on, with seeds. `ahead` are wanted in all."""
         if not (self._drawn and first in self._drawn[0]):
             starts, self._drawn = starts_of(self._work), None
             rows = min(max(_START_NUMBERS // problem.n, 1), ahead)

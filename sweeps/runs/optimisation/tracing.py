@@ -29,7 +29,7 @@ class Trace:
     result: Vector
     """One row of type `RESULT`."""
     columns: dict[str, Vector | Matrix] = field(default_factory=dict)
-    """The fields of `Evaluation`, with a row for each; x and g only as far as they fit."""
+    """Each field of `Evaluation`, with a row for each. x and g end where they no longer fit."""
     final: Vector | None = None
     traceback: str = ""
 
@@ -85,7 +85,7 @@ def trace(work: Work, start: int, evaluations: int | None, loader: Loader) -> Tr
 def time_run(
     work: Work, tables: Sequence[Table], run: int, seconds: float, loader: Loader
 ) -> tuple[float, bool]:
-    """How long `run` takes, and whether it ended within `seconds`. A failure takes no time."""
+    """Return how long `run` takes, and whether it ends within `seconds`. Failing takes no time."""
     builder, (setting, start) = Builder(loader), divmod(run, work.starts.count)
     of_problem, of_solver = divmod(setting, tables[1].size)
     try:
