@@ -81,9 +81,8 @@ def choose(sweep: Sweep, setup: Setup, store: Path | None, mistakes: Mistakes) -
 def _design(store: Path | None, table: Table) -> dict[str, Any]:
     sample = table.unread.get("sample")
     if store and isinstance(sample, Mapping) and sample.get("method") == "latin":
-        with suppress(
-            InputError
-        ):  # There is no store yet, or it has a fault that is reported later.
+        # There may be no store yet, or it may have a fault that is reported later.
+        with suppress(InputError):
             if entry := read_manifest(store).entry(table.side, table.label):
                 return entry.request.design
     return {}

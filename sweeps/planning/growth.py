@@ -10,7 +10,7 @@ from typing import Any
 
 from ..runs.findings import Checked
 from ..runs.registry import kind_named
-from ..spec.table import Table, labels_of
+from ..spec.table import Labels, Table
 from ..spec.values import describe, digest, distinct, identity, single
 from ..store.combination import packed
 from ..store.entry import Definition, Entry, Provenance, Request
@@ -28,6 +28,8 @@ class Growth:
     new: Manifest
     changes: list[Change]
     pickles: dict[str, bytes]
+    refused: dict[Labels, list[int]]
+    """The settings of each combination at which the plan has found that no run can be made."""
     origins: dict[Owner, str] = field(default_factory=dict)
     """For each label that has been set aside, the label whose old results it takes."""
     keeps_all: bool = False
@@ -45,8 +47,8 @@ def grow(stored: Manifest, plan: Plan, hashes: Hashes) -> Growth:
     new.recorded = distinct([*old.recorded, *recording.widths])
     if recording.history_marks is not None:
         new.history_marks = max(recording.history_marks, old.history_marks or 0)
-    every = map(labels_of, plan.combinations())
-    new.refused = sorted(labels for labels in every if plan.is_refused(labels))
+    refused = {labels: list(plan.estimate(labels).refusals) for labels in plan.resources}
+    new.refused = sorted(filter(plan.is_refused, refused))
     new.allowed = {labels: packed(mask) for labels, mask in plan.allowed.items()}
 
     found, files = list[Change](), {}
@@ -67,7 +69,7 @@ def grow(stored: Manifest, plan: Plan, hashes: Hashes) -> Growth:
                 new.sides[side][new.labels(side).index(table.label)] = entry
                 found += changes(before, entry, checked, old, plan)
     _begin_generation(new, old)
-    return Growth(old, new, found, files)
+    return Growth(old, new, found, files, refused)
 
 
 def set_aside(growth: Growth, owners: Iterable[Owner], keeps_all: bool = False) -> Growth:

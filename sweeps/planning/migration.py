@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ...base.arrays import Matrix, Vector
 from ...base.status import Status
 from ..spec.table import Side
 from ..spec.values import identity
+from ..store.combination import WINDOW
 from ..store.entry import Entry
 from ..store.grid import Grid
 from ..store.manifest import CASE
@@ -21,7 +23,6 @@ from .changes import Change
 from .growth import Growth, set_aside
 
 _NOWHERE = -(2**55)  # This stays negative whatever offsets are added to it.
-_WINDOW = 1 << 18  # This many cells are handled at a time.
 
 
 class Origins:
@@ -32,6 +33,15 @@ class Origins:
         self._growth, self._dropped = growth, dropped
         self._old, self._new = Grid(growth.old), Grid(growth.new)
         self._tables = {side: self._offsets(side) for side in self._new.sides}
+
+    @cached_property
+    def _refused(self) -> Vector:
+        """The first cell of each setting that is asked for, and whose runs will be skipped."""
+        cells = [np.zeros(0, np.int64)]
+        for each in self._new.combinations:
+            settings = np.array(self._growth.refused.get(each.labels, ()), np.int64)
+            cells.append(each.cells(settings * each.starts).ravel())
+        return np.concatenate(cells)
 
     def _offsets(self, side: Side) -> tuple[Vector, dict[int, Matrix]]:
         """Return the old offset of each label, and of its values along each dimension."""
@@ -85,8 +95,7 @@ class Origins:
         new, is_home = self._new, np.ones(index[0].shape, bool)
         is_aside, source = ~is_home, [along.copy() for along in index]
         for s, side in enumerate(new.sides):
-            entries, dims = new.manifest.sides[side], new.dimensions(side)
-            for i, entry in enumerate(entries):
+            for i, entry in enumerate(entries := new.manifest.sides[side]):
                 label = self._growth.origins.get((side, entry.label), entry.label)
                 changes = [c for c in self._dropped if c.owner == (side, label)]
                 if not changes:
@@ -95,15 +104,16 @@ class Origins:
                 for change in changes:
                     is_outdated |= _touches(new, change, index)
                 is_home &= ~rows | (is_outdated == (label != entry.label))
-                if label != entry.label and not self._growth.keeps_all:
+                number = new.manifest.labels(side).index(label)
+                # If an option has become set or unset, no new run has the settings of an old one.
+                is_comparable = entry.placement.axes == entries[number].placement.axes
+                if label != entry.label and is_comparable and not self._growth.keeps_all:
                     is_aside |= rows
-                    source[s][rows] = number = new.manifest.labels(side).index(label)
-                    # An option that was unset and is now an axis is replaced by any of its values.
-                    for key in set(entries[number].placement.axes) - set(entry.placement.axes):
-                        source[dims[key]][rows] = entries[number].request.along(key)[0]
+                    source[s][rows] = number
         if (is_aside := is_aside & is_home).any():
             cells = np.ravel_multi_index([along[is_aside] for along in source], new.shape)
-            is_home[is_aside] = ~new.asked(cells)
+            is_refused = np.isin(cells - index[-1][is_aside], self._refused)
+            is_home[is_aside] = ~new.asked(cells) | is_refused
         return is_home
 
 
@@ -123,8 +133,8 @@ def not_made_again(store: Store, growth: Growth) -> dict[Owner, int]:
     for number, labels in enumerate(itertools.product(*map(trial.new.labels, grid.sides))):
         aside = trial.origins.keys() & zip(grid.sides, labels, strict=True)
         sources, end = [np.zeros(0, np.int64)], (number + 1) * size
-        for first in range(number * size, end, _WINDOW) if aside else ():
-            cells = origins.of(np.arange(first, min(first + _WINDOW, end)))
+        for first in range(number * size, end, WINDOW) if aside else ():
+            cells = origins.of(np.arange(first, min(first + WINDOW, end)))
             sources.append(np.unique(cells[cells >= 0]))
         statuses = store.variable("status").read(np.unique(np.concatenate(sources)))
         for side, label in sorted(aside):

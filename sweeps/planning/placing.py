@@ -108,9 +108,7 @@ def place(manifest: Manifest, table: Table, entry: Entry, before: Entry | None) 
     for group in groups:
         indices = {}
         if cases := {key: values for key, values in group.items() if key in columns}:
-            if (
-                before and not before.placement.cases
-            ):  # Its results are those with every column unset.
+            if before and not before.placement.cases:  # Its results have every column unset.
                 before.placement.cases = _case_positions(axes[CASE], {})
                 before.placement.axes = sorted([*before.placement.axes, CASE])
             indices[CASE] = _case_positions(axes[CASE], cases)

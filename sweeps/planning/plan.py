@@ -65,8 +65,8 @@ class Plan:
         if not (refusals := self.estimate(labels).refusals):
             return False
         if (mask := self.allowed.get(labels)) is not None:
-            return bool(refusals.total() == mask.sum())
-        return refusals.total() == math.prod(table.size for table in self.tables_of(labels))
+            return bool(len(refusals) == mask.sum())
+        return len(refusals) == math.prod(table.size for table in self.tables_of(labels))
 
     def readers(self, table: Table) -> dict[str, list[int]]:
         """Return, for each file that is read in setting a run up, the settings at which it is."""

@@ -13,7 +13,7 @@ from ..spec.sweep import MAX_CELLS, too_large
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import Manifest, read_manifest
-from ..store.repair import repair
+from ..store.repair import repair, settle_doubts
 from ..store.schema import GENERATION
 from ..store.store import FAILED, Store
 from ..store.swap import is_vacant
@@ -88,6 +88,8 @@ def prepared(
     with lock:
         growth = planned_growth(plan, path)
         store = WritableStore(lock.writer)
+        # A --retry covers only the doubts of which the user has already been warned.
+        retried = list(store.inventory.doubts) if retry else []
         for news in repair(store):
             warn(news)
         if is_revised := growth.new.generation > growth.old.generation:
@@ -109,6 +111,8 @@ def prepared(
         save_growth(lock.writer, growth)
         store = WritableStore(lock.writer)
         store.set_statuses({Status.pending: Status.skipped}, asked=False)
+        for news in settle_doubts(store, retried, keep=on_change == "keep"):
+            warn(news)
         if retry:
             store.set_statuses(dict.fromkeys(FAILED, Status.pending), asked=True)
         if store.manifest.generation:
@@ -164,7 +168,7 @@ def for_recomputing(store: Store, growth: Growth) -> tuple[Growth, list[str]]:
     counts = not_made_again(store, growth)
     growth = set_aside(growth, counts)
     return growth, [
-        f"The sweep no longer asks for {plural(counts[side, label], 'outdated result')} of "
+        f"The sweep does not replace {plural(counts[side, label], 'outdated result')} of "
         f'{label}, which --recompute moves to "{aside}".'
         for (side, aside), label in growth.origins.items()
     ]

@@ -1,6 +1,5 @@
 """What a kind of run finds out about its tables for the plan, before any run is made."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,8 +32,8 @@ class MemoryEstimate:
 
     sizes: dict[int, float] = field(default_factory=dict)
     """The bytes at each of those settings, beyond the process. They are 0 where no run is made."""
-    refusals: Counter[str] = field(default_factory=Counter)
-    """How many of those settings are refused for each reason."""
+    refusals: dict[int, str] = field(default_factory=dict)
+    """The reason, for each of those settings at which no run can be made."""
 
     def arrays(self) -> tuple[Vector, Vector]:
         """Return the settings and their sizes."""

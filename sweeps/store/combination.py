@@ -19,7 +19,7 @@ from ...base.arrays import Matrix, Vector
 from ..spec.table import Labels
 from .entry import Entry
 
-_WINDOW = 1 << 18  # This many cells are handled at a time.
+WINDOW = 1 << 18  # This many cells are handled at a time.
 
 
 class Selection:
@@ -163,13 +163,13 @@ class Combination:
         return np.asarray(first[:, None] + self.repeats)
 
     def windows(
-        self, first: int = 0, last: int | None = None, width: int = _WINDOW
+        self, first: int = 0, last: int | None = None, width: int = WINDOW
     ) -> Iterator[Vector]:
         """Yield the runs asked for from `first` up to `last`, in pieces whose cells fit in memory.
 
         The pieces double in length from `width`.
         """
-        last, widest = self.runs if last is None else last, max(_WINDOW // len(self.repeats), 1)
+        last, widest = self.runs if last is None else last, max(WINDOW // len(self.repeats), 1)
         while first < last:
             width = min(width, widest, last - first)
             runs = np.arange(first, first + width)

@@ -33,7 +33,9 @@ class Inventory:
         self.arrays: dict[str, Listed] = {}
         self.is_complete = False
         """If not, the inventory is lost or was never made, and an array may have no entry."""
-        self._is_changed = False
+        self.doubts: list[str] = []
+        """The arrays that lacked chunks when the inventory was made, and may have lost them."""
+        self._is_changed, self._saved_doubts = False, list[str]()
         self._released_lists = _released_lists(store)
         for name, path in self._released_lists.items():
             with suppress(FileNotFoundError):  # A driver has just replaced the lists.
@@ -41,9 +43,11 @@ class Inventory:
                 self.arrays[name] = Listed({line[:-1] for line in lines if line.endswith(";")})
         # A list of the statuses means that one of those versions wrote last.
         if "status" not in self.arrays:
-            with suppress(FileNotFoundError, ValueError, TypeError, AttributeError):
-                found = json.loads((store / _INVENTORY).read_bytes()).items()
+            with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
+                stored = json.loads((store / _INVENTORY).read_bytes())
+                found = stored["arrays"].items()
                 self.arrays = {name: Listed(set(keys), about) for name, (keys, about) in found}
+                self.doubts, self._saved_doubts = stored["doubts"], stored["doubts"].copy()
                 self.is_complete = True
 
     def chunks(self, name: str) -> set[str]:
@@ -62,9 +66,10 @@ class Inventory:
     def save(self, writer: Writer) -> None:
         """Make all that `writer` has put durable, and then the list of it."""
         writer.sync()
-        if self._is_changed:
-            content = {name: [sorted(a.chunks), a.metadata] for name, a in self.arrays.items()}
-            writer.put_text(_INVENTORY, json.dumps(content))
+        if self._is_changed or self.doubts != self._saved_doubts:
+            arrays = {name: [sorted(a.chunks), a.metadata] for name, a in self.arrays.items()}
+            writer.put_text(_INVENTORY, json.dumps({"arrays": arrays, "doubts": self.doubts}))
+            self._saved_doubts = self.doubts.copy()
             self._is_changed, self.is_complete = False, True
         for name in sorted(self._released_lists, key=lambda name: name != "status"):
             writer.remove(self._released_lists.pop(name))

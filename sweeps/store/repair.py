@@ -1,6 +1,8 @@
 """Finding the lost and damaged files of a store, and making their runs pending again."""
 
+import itertools
 import json
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -15,62 +17,67 @@ from .store import FAILED, Store
 from .writable import WritableStore
 
 _ALWAYS_GIVEN = ("f", "seconds", "iterations", "evaluations")
-"""A run that ends well has these values, if its store has such variables at all."""
+"""A run that ends well has these values, if they are among its store's scalars."""
 _WITHOUT_VALUES = (Status.pending, Status.skipped, Status.time_limit, Status.non_finite, *FAILED)
 
 
 def lost_files(store: Store) -> list[str]:
-    """The files of results that should be there and are not. No file of values is read."""
+    """Return the files of results that should be there and are not. No file of values is read."""
     lost = []
     for name in store.arrays():
         present = {path.name for path in (store.path / name).glob("*")}
         expected = {"zarr.json", *store.inventory.chunks(name)}
         lost += [f"{name}/{key}" for key in sorted(expected - present)]
-    for name in _unlisted(store):
+    for name in _unlisted(store, store.scalars()):
         if name in _ALWAYS_GIVEN:
             lost += _absent_chunks(store, name)
     return lost
 
 
-def _unlisted(store: Store) -> list[str]:
-    """The arrays that could exist and have no list of their chunks.
+def _unlisted(store: Store, names: Iterable[str]) -> list[str]:
+    """Return those of the arrays `names` that have no list of their chunks.
 
     The list may be lost. Or versions 0.1.0 and 0.2.0 made none, since every value was NaN.
     """
-    if store.inventory.is_complete:
-        return []
-    names = [*store.scalars(), *store.grid.variables().values()]
-    return [name for name in names if name not in store.inventory.arrays]
+    inventory = store.inventory
+    return [] if inventory.is_complete else [name for name in names if name not in inventory.arrays]
 
 
 def _absent_chunks(store: Store, name: str) -> dict[str, Vector]:
-    """The files that an array lacks where runs have ended well, each with the cells of those."""
-    status, found = store.variable("status"), {}
+    """Return the files that an array lacks where runs have ended well, each with those cells."""
     exists = (store.path / name / "zarr.json").is_file()
-    variable = store.variable(name) if exists else status
+    variable, found = store.variable(name if exists else "status"), {}
     for chunk in variable.chunks:
         if not (exists and variable.is_written(chunk)):
-            cells = variable.cells(chunk)
             with suppress(InputError):  # The statuses are lost too, so the runs are pending.
-                if (ended_well := ~np.isin(status.read(cells), _WITHOUT_VALUES)).any():
-                    found[f"{name}/{variable.first_file(chunk).name}"] = cells[ended_well]
+                if (cells := _ended_well(store, variable.cells(chunk))).size:
+                    found[f"{name}/{variable.first_file(chunk).name}"] = cells
     return found
+
+
+def _ended_well(store: Store, cells: Vector) -> Vector:
+    statuses = store.variable("status").read(cells)
+    has_values = ~np.isin(statuses, _WITHOUT_VALUES)
+    if "evaluations" in store.scalars():  # A solver that ran out of time keeps its best point.
+        timed_out = statuses == Status.time_limit
+        has_values[timed_out] = store.variable("evaluations").read(cells[timed_out]) > 0
+    return cells[has_values]
 
 
 def repair(store: WritableStore) -> list[str]:
     """Mend `store`, and return what to tell the user of it."""
     restored = layout.repair_coordinates(store.writer, store.grid) + _restore_metadata(store)
-    damaged, doubtful, unlisted = [], [], _unlisted(store)
-    for name in ("status", *(name for name in store.arrays() if name != "status")):
-        damaged += _drop_damaged_chunks(store, store.variable(name))
-    for name in unlisted:
-        is_users = name not in store.scalars()
-        if name in _ALWAYS_GIVEN:
-            for file, cells in _absent_chunks(store, name).items():
-                store.withdraw(cells)
-                damaged.append(file)
-        elif is_users and _absent_chunks(store, name):
-            doubtful.append(name)
+    scalars = _unlisted(store, store.scalars())
+    records = _unlisted(store, store.grid.variables().values())
+    damaged = _drop_damaged_chunks(store, store.variable("status"))
+    store.inventory.doubts += [name for name in records if _absent_chunks(store, name)]
+    for name in filter(_ALWAYS_GIVEN.__contains__, scalars):
+        for file, cells in _absent_chunks(store, name).items():
+            store.withdraw(cells)
+            damaged.append(file)
+    for name in store.arrays():
+        if name != "status":
+            damaged += _drop_damaged_chunks(store, store.variable(name))
     if not (store.path / failures.TEXTS).exists() and _withdraw_failed(store):
         damaged.append(failures.TEXTS)
     # The inventory comes last. With it, a later repair would take what is absent for blank.
@@ -85,10 +92,32 @@ def repair(store: WritableStore) -> list[str]:
             f"Found damage in {', '.join(damaged[:10])}{more}. What it held will be computed "
             "again, if the sweep still asks for it."
         )
-    if doubtful:
+    return news
+
+
+def settle_doubts(store: WritableStore, retry: Collection[str], keep: bool) -> list[str]:
+    """Deal with the outputs that may have been lost or just NaN, and return what to tell of them.
+
+    The runs that lack such an output are made again if it is f, or if it is among `retry`.
+    """
+    status, doubts = store.variable("status"), store.inventory.doubts
+    again, news = [name for name in doubts if name in retry or (name == "f" and not keep)], []
+    for name, chunk in itertools.product(again, status.chunks):
+        cells = _ended_well(store, status.cells(chunk))
+        cells = cells[store.grid.asked(cells)]
+        if store.has(name) and cells.size:
+            values = store.variable(name).read(cells).reshape(len(cells), -1)
+            cells = cells[((values != values) | (values == "")).all(axis=1)]
+        store.withdraw(cells)
+    if again:
+        news.append(f"The runs with no stored {', '.join(again)} will be made again.")
+    store.inventory.doubts = [] if keep else [name for name in doubts if name not in again]
+    store.sync()
+    if store.inventory.doubts:
         news.append(
-            f"Some finished runs have no stored {', '.join(doubtful)}, and the store has no list "
-            "of those files. If the runs gave such values, they are lost: use a new --store."
+            f"Some finished runs have no stored {', '.join(store.inventory.doubts)}. Either they "
+            "gave only NaN, or those files are lost, and the list of them too. Give --retry to "
+            "make the runs again, or --keep if nothing is missing."
         )
     return news
 

@@ -50,8 +50,7 @@ def clear_beside(writer: Writer) -> None:
 
 def is_vacant(path: Path) -> bool:
     """Whether a new store may be made at `path`."""
-    if not path.exists():
-        _recover(path)
+    _recover(path)
     return not path.exists() or (path.is_dir() and not any(path.iterdir()))
 
 
@@ -60,19 +59,28 @@ def locate(path: str | os.PathLike[str]) -> Path:
     try:
         folder = Path(path).expanduser().resolve()
         _recover(folder)
+    except InputError:
+        raise
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path}: cannot be a store's path here ({error}).") from None
     return folder
 
 
 def _recover(store: Path) -> None:
-    if store.exists():
+    if (store / "status").exists():
         return
     for folder in (*_sites(store), store.parent):  # Versions 0.1.0 and 0.2.0 used the parent.
         new, old = _halves(folder, store)
         if old.exists():
-            with suppress(FileNotFoundError):  # A reader and the driver may both be doing this.
+            try:
                 new.rename(store)
+            except FileNotFoundError:  # A reader and the driver may both be doing this.
+                continue
+            except OSError as error:
+                raise InputError(
+                    f"{store}: was being moved when its driver stopped, and now lies at {new}. It "
+                    f"cannot be put back ({error.strerror}). Move it there yourself."
+                ) from None
 
 
 def _sites(store: Path) -> list[Path]:

@@ -64,7 +64,7 @@ def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
     notes += costs.notes
     unasked = grid.size - grid.asked_cells
     for labels in plan.resources:
-        if reasons := "; ".join(plan.estimate(labels).refusals):
+        if reasons := "; ".join(dict.fromkeys(plan.estimate(labels).refusals.values())):
             which = "Skipped" if plan.is_refused(labels) else "Skipped in part"
             notes.append(f"{which}: {' on '.join(reversed(labels))}, because {reasons}.")
         if plan.is_refused(labels):

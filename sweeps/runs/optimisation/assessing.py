@@ -77,7 +77,7 @@ def assess(
             for of_solver, method in methods.items():
                 is_asked = labels not in allowed or allowed[labels][setting, of_solver]
                 if reason := is_asked and method.refusal(problem):
-                    estimate.refusals[reason] += 1
+                    estimate.refusals[setting * size + of_solver] = reason
                 needed = method.footprint(problem) + data if is_asked and not reason else 0
                 estimate.sizes[setting * size + of_solver] = needed
     result.files = dict(file_log.news().get(table.owner, {}))

@@ -49,9 +49,8 @@ class Builder:
 
     def _users(self, table: Table, options: dict[str, Any]) -> Problem:
         factory, signature = self.load(table)
-        self.loader.seeder.seed(
-            0
-        )  # A factory that draws without a seed then draws alike everywhere.
+        # A factory that draws without a seed then draws alike everywhere.
+        self.loader.seeder.seed(0)
         problem = factory(**signature.convert(options)) if signature else factory
         if not isinstance(problem, Problem):
             raise InputError(

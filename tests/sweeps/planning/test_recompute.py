@@ -77,3 +77,39 @@ def test_a_changed_file_moves_only_the_results_that_used_it(project):
     project("run", "sweep.toml", "--recompute")
     expected = [[[1, 2], [np.nan, 200]], [[np.nan, np.nan], [10, np.nan]]]
     np.testing.assert_array_equal(project.results().f.squeeze("start"), expected)
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [("p = [1, 2]", ""), ("", "p = [1, 2]"), ("", "cases = [{ p = 1 }, { p = 2 }]")],
+)
+def test_a_run_with_an_option_set_does_not_replace_one_without_it(project, before, after):
+    project.write("code.py", "def h(a, p=None):\n    return 10 * a + (p or 0)")
+    sweep = '[[task]]\nname = "code.py:h"\nlabel = "h"\na = [1, 2]\n'
+    project.write("sweep.toml", sweep + before)
+    project("run", "sweep.toml")
+    old = set(project.results().f.values.flat)
+    project.edit("code.py", "10 * a", "100 * a")
+    project.write("sweep.toml", sweep + after)
+    project("run", "sweep.toml", "--recompute")
+    assert set(project.results().f.sel(task="h (kept)").values.flat) == old
+
+
+@pytest.mark.lengthy
+def test_a_result_is_kept_where_the_new_solver_refuses_the_problem(project):
+    project.write(
+        "code.py",
+        """
+        import wolfepack
+
+        def bowl(boxed):
+            bounds = [(1, 2)] if boxed else None
+            return wolfepack.Problem(lambda x: (x @ x, 2 * x), [1.5], bounds=bounds)
+        """,
+    )
+    problem = {"name": "code.py:bowl", "boxed": [False, True]}
+    for method in ("L-BFGS-B", "BFGS"):
+        sweep = {"problem": problem, "solver": {"name": f"scipy:{method}", "label": "s"}}
+        ds = wp.run(sweep, on_change="recompute", progress=False)
+    np.testing.assert_allclose(ds.f.squeeze(), [[0, np.nan], [np.nan, 1]], atol=1e-9)

@@ -28,8 +28,8 @@ class Filler:
         task = {"command": ["echo", "{t}"], "t": list(range(count))}
         return make_plan(load_sweep({"task": task}))
 
-    def opened(self, plan):
-        return prepared(plan, self.store, self.told.append, self.told.append)
+    def opened(self, plan, **choices):
+        return prepared(plan, self.store, self.told.append, self.told.append, **choices)
 
     def fill(self, plan):
         with self.opened(plan) as (store, _):

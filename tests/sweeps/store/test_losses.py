@@ -10,6 +10,9 @@ import pytest
 import xarray as xr
 
 import wolfepack as wp
+from wolfepack.sweeps.store.repair import repair
+from wolfepack.sweeps.store.writable import WritableStore
+from wolfepack.sweeps.store.writer import Writer
 
 
 def remove(path):
@@ -70,12 +73,38 @@ def test_a_chunk_that_is_lost_under_a_driver_is_not_begun_again_as_blank(filler)
     assert filler.fill(plan) == [0, 1, 2]
 
 
-def test_without_the_inventory_f_is_made_again_and_other_outputs_are_in_doubt(filler):
-    filler.fill(plan := filler.plan(6))
+def test_without_the_inventory_f_is_made_again_and_other_outputs_stay_in_doubt(filler):
+    filler.fill(filler.plan(6))
     for name in ("wolfepack/inventory.json", "f/c.0.1.0", "v"):
         remove(filler.store / name)
-    assert filler.fill(plan) == [3, 4, 5]
-    assert "Some finished runs have no stored unknown, v," in filler.told[-1]
+    assert filler.fill(filler.plan(5)) == [3, 4]
+    assert wp.open_results(filler.store).seconds.sel(t=5) == 1  # No sweep asked for it again.
+    plan = filler.plan(7)
+    assert filler.fill(plan) == [6]
+    assert "Some finished runs have no stored unknown, v." in filler.told[-1]
+    with filler.opened(plan, retry=True) as (store, _):
+        assert filler.commit(store) == [*range(7)]
+    filler.told.clear()
+    assert filler.fill(plan) == filler.told == []
+
+
+def test_an_f_that_was_always_nan_does_not_stop_a_store_without_an_inventory_from_opening(filler):
+    filler.fill(plan := filler.plan(3))
+    for name in ("wolfepack/inventory.json", "f/c.0.0.0"):
+        remove(filler.store / name)
+    assert wp.open_results(filler.store).load().v.count() == 4
+    with filler.opened(plan, on_change="keep") as (store, _):
+        assert filler.commit(store) == []
+    assert filler.fill(plan) == filler.told == []
+
+
+def test_a_solver_that_ran_out_of_time_had_an_f(released):
+    store = WritableStore(Writer(released.folder / "sweep.zarr"))
+    repair(store)
+    store.set_statuses(dict.fromkeys(list(wp.Status)[2:10], wp.Status.time_limit), asked=True)
+    for name in ("wolfepack/inventory.json", "f/c.0.0.0.0.0.0"):
+        remove(store.path / name)
+    assert "Found damage in f/c." in repair(WritableStore(store.writer))[0]
 
 
 @pytest.mark.parametrize("lost", [["f/c.*", "f/written.txt"], ["f"]], ids=["files", "folder"])
@@ -93,4 +122,5 @@ def test_a_store_that_a_release_left_between_its_two_renames_is_found(released):
     before = released.results()
     shutil.copytree("sweep.zarr", ".sweep.zarr.previous")
     Path("sweep.zarr").rename(".sweep.zarr.next")
+    Path("sweep.zarr").mkdir()  # A job script's `mkdir -p` must not hide it.
     xr.testing.assert_equal(released.results(), before)
