@@ -48,15 +48,15 @@ def run(
     sweep : path or dict
         A sweep file, or a dict of the same form, in which a table's ``name`` may be a function.
     store : path, optional
-        ``NAME.zarr`` by default.
+        The folder for the results. By default it is ``NAME.zarr``, after the sweep's name.
     workers : int, optional
         How many runs to make at a time on this machine; by default, as many as it has cores for.
     cluster : path, name or dict, optional
-        A profile, to make the runs in jobs of a batch system.
+        A cluster profile, to make the runs in jobs of a batch system.
     client : distributed.Client, optional
         Your own dask client, to make the runs on its workers. It is left open.
     threads : int
-        Threads for each run, BLAS included.
+        How many threads each run may use, including those of BLAS.
     retry : bool
         Make the runs that ended in ``error`` or ``crashed`` again.
     on_change : {"refuse", "recompute", "keep"}
@@ -67,7 +67,7 @@ def run(
     Returns
     -------
     xarray.Dataset
-        As from `open_results`, and loaded into memory if it is under 256 MiB.
+        The results, as `open_results` gives them. They are in memory if they are under 256 MiB.
 
     Raises
     ------
@@ -75,6 +75,25 @@ def run(
         If the sweep, the profile or the store is wrong. Nothing has been changed.
     SweepError
         If the sweep stopped before its end. What it had finished is in the store.
+
+    See Also
+    --------
+    submit : Start a sweep, and return without waiting.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> ds = wp.run({"task": {"name": parabola, "a": [0, 1, 2]}}, "a.zarr", progress=False)
+    >>> ds.f.squeeze().values.tolist()
+    [4.0, 1.0, 0.0]
+
+    With one more value and the same store, only the new run is made.
+
+    >>> ds = wp.run({"task": {"name": parabola, "a": [0, 1, 2, 5]}}, "a.zarr", progress=False)
+    >>> ds.f.sel(a=5).item()
+    9.0
     """
     plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster, client)
     try:
@@ -100,13 +119,20 @@ def submit(
 ) -> Handle:
     """Check a sweep, start it, and return without waiting. It goes on if this process ends.
 
-    The parameters are those of `run`. Without `cluster`, the runs are made on this machine.
+    Parameters
+    ----------
+    sweep : path or dict
+        A sweep file, or a dict of the same form, in which a table's ``name`` may be a function.
+    store, workers, threads, retry, on_change
+        These are as for `run`.
+    cluster : path, name or dict, optional
+        A cluster profile. Without one, the runs are made on this machine, in the background.
 
     Returns
     -------
-    handle
-        With ``status()``, ``results()``, ``wait()`` and ``cancel()``. In a notebook it shows the
-        sweep's progress. `attach` gives another.
+    Handle
+        An object with the methods ``status``, ``results``, ``wait`` and ``cancel``. In a notebook
+        it shows the sweep's progress. `attach` gives another for the same store.
 
     Raises
     ------
@@ -114,6 +140,15 @@ def submit(
         If the sweep, the profile or the store is wrong, or the store already has a driver.
     SweepError
         If the cluster refuses the job.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> handle = wp.submit({"task": {"name": parabola, "a": [0, 1, 2]}}, "a.zarr")
+    >>> handle.wait(progress=False).f.squeeze().values.tolist()
+    [4.0, 1.0, 0.0]
     """
     plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster)
     content = sweep if isinstance(sweep, Mapping) else None
@@ -126,7 +161,32 @@ def submit(
 
 @public
 def attach(store: str | os.PathLike[str]) -> Handle:
-    """The handle that `submit` returns, for the sweep of any store, however it was started."""
+    """Return a handle on the sweep of a store, however and wherever that sweep was started.
+
+    Parameters
+    ----------
+    store : path
+        The store of a sweep that is queued, running, stopped or finished.
+
+    Returns
+    -------
+    Handle
+        The same as `submit` returns.
+
+    Raises
+    ------
+    InputError
+        If there is no store at that path.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> _ = wp.run({"task": {"name": parabola, "a": [0, 1, 2]}}, "a.zarr", progress=False)
+    >>> wp.attach("a.zarr").status()["state"]
+    'finished'
+    """
     return Handle(locate(os.fspath(store)))
 
 
@@ -137,6 +197,7 @@ def _checked(
     threads: int,
     *where: Any,
 ) -> tuple[Plan, Path, Backend]:
+    """Read and check a sweep, without writing anything. `where` is passed to `Backend.of`."""
     if on_change not in get_args(OnChange):
         raise InputError(f'on_change = {on_change!r}: should be "refuse", "recompute" or "keep".')
     given = load_sweep(sweep)

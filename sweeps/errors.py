@@ -5,4 +5,20 @@ from ..base.public import public
 
 @public
 class SweepError(RuntimeError):
-    """A sweep stopped before its end. What it had finished is in the store."""
+    """A sweep stopped before its end. The runs that it had finished are in the store.
+
+    The message gives the cause, such as a full disk, a cancellation, or early runs that all failed
+    in the same way. Run the sweep again to go on. A few failed runs do not raise this error: they
+    get the status ``error`` or ``crashed``, with a warning.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def broken(a):
+    ...     return 1 / 0
+    >>> try:
+    ...     wp.run({"task": {"name": broken, "a": range(10_000)}}, "a.zarr", progress=False)
+    ... except wp.SweepError as error:
+    ...     print(str(error).splitlines()[0])
+    Stopped, because the first ... runs, from all over the grid, failed in the same way:
+    """

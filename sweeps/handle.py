@@ -1,4 +1,4 @@
-"""A sweep that goes on without this process, as `submit` and `attach` give it."""
+"""The handle that `submit` and `attach` return, on a sweep that goes on without this process."""
 
 import math
 import threading
@@ -21,11 +21,14 @@ from .monitoring.terminal import Terminal
 from .store.reader import open_results
 
 _LOADED_BYTES = 256 << 20
-_LOOK = 0.25  # seconds between looks, while the caller waits
+_POLL_SECONDS = 0.25  # `wait` looks at the sweep this often.
 
 
 def results_of(path: Path, ended: Snapshot | None = None) -> xr.Dataset:
-    """In memory if they are small, and with a warning if the sweep `ended` with failed runs."""
+    """Open a store's results, and load them if they are small.
+
+    `ended` is the last snapshot of a sweep that has just ended. If runs failed, this warns of them.
+    """
     if ended and ended["failed"]:
         warnings.warn(
             f"{ended['failed']:,} of {ended['total']:,} runs failed. "
@@ -37,30 +40,83 @@ def results_of(path: Path, ended: Snapshot | None = None) -> xr.Dataset:
 
 
 class Handle:
-    """Follows the sweep of one store. In a notebook it shows its progress, and keeps that fresh."""
+    """Follows the sweep of one store. In a notebook it shows the sweep's progress as it changes."""
 
     def __init__(self, store: Path) -> None:
         self._path, self._follower = store, Follower(store)
         self._card, self._updater = Card(), threading.Thread()
 
     def status(self) -> dict[str, Any]:
-        """What ``wolfepack status --json`` prints: ``state``, ``done``, ``total`` and more."""
+        """Return how far the sweep has come.
+
+        Returns
+        -------
+        dict
+            What ``wolfepack status --json`` prints. Its ``state`` is ``"queued"``, ``"running"``,
+            ``"finished"`` or ``"stopped"``, and ``done``, ``total`` and ``failed`` count runs.
+
+        Examples
+        --------
+        >>> import wolfepack as wp
+        >>> def parabola(a):
+        ...     return (a - 2) ** 2
+        >>> _ = wp.run({"task": {"name": parabola, "a": [0, 1, 2]}}, "a.zarr", progress=False)
+        >>> status = wp.attach("a.zarr").status()
+        >>> status["state"], status["done"], status["total"]
+        ('finished', 3, 3)
+        """
         snapshot = following.status(self._path)
         return {key: snapshot.get(key) for key in following.REPORTED}
 
     def results(self) -> xr.Dataset:
-        """The runs that have finished by now. The others are ``pending``."""
+        """Return the results so far, without waiting.
+
+        Returns
+        -------
+        xarray.Dataset
+            The results, as `run` returns them. A run that has not finished is ``pending``.
+
+        Examples
+        --------
+        >>> import wolfepack as wp
+        >>> def parabola(a):
+        ...     return (a - 2) ** 2
+        >>> _ = wp.run({"task": {"name": parabola, "a": [0, 1, 2]}}, "a.zarr", progress=False)
+        >>> wp.attach("a.zarr").results().f.sel(a=0).item()
+        4.0
+        """
         return results_of(self._path)
 
     def wait(self, timeout: float | None = None, *, progress: bool = True) -> xr.Dataset:
         """Wait for the sweep's end, and return its results. Interrupting this leaves it running.
 
+        Parameters
+        ----------
+        timeout : float, optional
+            The most seconds to wait. By default there is no limit.
+        progress : bool
+            Show the sweep's progress meanwhile.
+
+        Returns
+        -------
+        xarray.Dataset
+            The results, as `run` returns them.
+
         Raises
         ------
         TimeoutError
-            After `timeout` seconds. The sweep goes on.
+            If `timeout` seconds have passed. The sweep goes on.
         SweepError
             If the sweep stopped before its end.
+
+        Examples
+        --------
+        >>> import wolfepack as wp
+        >>> def parabola(a):
+        ...     return (a - 2) ** 2
+        >>> handle = wp.submit({"task": {"name": parabola, "a": [0, 1, 2]}}, "a.zarr")
+        >>> handle.wait(timeout=600, progress=False).f.min().item()
+        0.0
         """
         if timeout is not None and not (isinstance(timeout, int | float) and timeout >= 0):
             raise InputError(f"timeout = {timeout!r}: should be a number of seconds, or None.")
@@ -70,7 +126,7 @@ class Handle:
                 terminal.show(snapshot)
                 if time.monotonic() >= deadline:
                     raise TimeoutError(f"After {timeout:g} s, {in_words(snapshot)}.")
-                time.sleep(_LOOK)
+                time.sleep(_POLL_SECONDS)
             terminal.show(snapshot)
         if snapshot["state"] != "finished":
             raise SweepError(
@@ -80,7 +136,25 @@ class Handle:
         return results_of(self._path, snapshot)
 
     def cancel(self) -> None:
-        """Stop the sweep and clear its jobs. Its results are kept, and `submit` resumes it."""
+        """Stop the sweep and clear its jobs. Its results are kept, and `submit` resumes it.
+
+        Raises
+        ------
+        SweepError
+            If the scheduler cannot cancel the jobs, or a driver on this machine does not answer.
+
+        Examples
+        --------
+        >>> import time
+        >>> import wolfepack as wp
+        >>> def slow(a):
+        ...     time.sleep(600)
+        ...     return a
+        >>> handle = wp.submit({"task": {"name": slow, "a": [0, 1, 2]}}, "a.zarr")
+        >>> handle.cancel()
+        >>> handle.status()["state"]
+        'stopped'
+        """
         try:
             following.cancel(self._path)
         except ClusterError as error:
@@ -103,7 +177,7 @@ class Handle:
 
     def _keep_showing(self) -> None:
         has_ended = False
-        with suppress(InputError, OSError):  # the store has gone
+        with suppress(InputError, OSError):  # The store may have been removed.
             while not has_ended:
                 time.sleep(2)
                 self._card.show(snapshot := self._follower.snapshot())

@@ -40,19 +40,39 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     Parameters
     ----------
     store : path
+        The sweep's store. Replaying runs the code that it names, so it must be one that you trust.
     **labels
         The run's label along each dimension, as for ``.sel``: ``a=9.33, scaling=True, start=17``.
-        One with a single value, or on which the run does not depend, can be left out. A case can be
-        given by its number or by its options.
+        A dimension can be left out if it has a single value, or if the run does not depend on it.
+        A case can be given by its number or by its options.
 
     Returns
     -------
     xarray.Dataset
-        Along ``evaluation``: ``x``, ``f``, ``gradient``, ``step`` (the step length), ``accepted``
-        (whether x became the iterate) and ``iteration``. The attributes hold the result, the
-        ``traceback`` of a run that raised, and ``reproduced``: whether the store has this result.
-        ``earlier_revision`` is empty, or says which one made the stored run.
-        For a task it has the outputs, and the attribute ``printed``: what a program printed.
+        For a solver's run, it has these variables along ``evaluation``: ``x``, ``f``, ``gradient``,
+        ``step`` (the step length), ``accepted`` (whether x became the iterate) and ``iteration``.
+        For a task it has the outputs, and what a program printed is in the attribute ``printed``.
+
+        The attributes hold the result, and the ``traceback`` of a run that raised. ``reproduced``
+        says whether the store has the same result. ``earlier_revision`` is empty unless an earlier
+        revision made the stored run.
+
+    Raises
+    ------
+    InputError
+        If the labels do not name one run of the store.
+    SweepError
+        If the run kills its process, or hangs past its time limit.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> _ = wp.run({"task": {"name": parabola, "a": [0, 1, 2]}}, "a.zarr", progress=False)
+    >>> again = wp.replay("a.zarr", a=0)
+    >>> again.f.item(), bool(again.attrs["reproduced"])
+    (4.0, True)
     """
     opened = Store(locate(os.fspath(store)))
     manifest, index = opened.manifest, _find(opened.grid, labels)

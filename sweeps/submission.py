@@ -1,4 +1,4 @@
-"""A driver that survives logout, and that another takes over from when its job ends.
+"""Starting a driver that survives logout, and from which another takes over when its job ends.
 
 Jobs that wait in a queue through an upgrade run this module by its name, so it must stay here.
 """
@@ -62,12 +62,13 @@ def submit(
     retry: bool,
     content: Mapping[str, Any] | None = None,
 ) -> str | None:
-    """Make the store ready and launch its driver; return the driver's id, or None if all is done.
+    """Make the store ready and launch its driver.
 
-    The sweep's text is frozen now, so the file can be edited while the driver waits its turn. So
-    is the `content` of a sweep that was given as a dict.
+    Return the driver's id, or None if all is done. The sweep's text is saved now, so that the file
+    can be edited while the driver waits its turn. `content` is the dict of a sweep that was given
+    in Python, and is saved too.
     """
-    refuse_if_queued(path)
+    _refuse_if_queued(path)
     tell_notes(plan, path, tell, tell)
     with prepared(plan, path, tell, tell, on_change, retry) as (store, _):
         backlog = Backlog(plan, store)
@@ -82,31 +83,28 @@ def submit(
             "profile": profile and profile.model_dump(mode="json"),
             "workers": backend.workers,
             "memory": driver_memory(plan),
-            "assessed": assessments_to_keep(
-                plan
-            ),  # a problem may be too large for the driver's job
+            # The driver's job may be too small to set the problems up again.
+            "assessed": assessments_to_keep(plan),
         }
         store.writer.put_text(_REQUEST, json.dumps(request))
         store.writer.remove(cancel_flag(path))
         reason = "its driver never started; `wolfepack logs` may show why"
         publish(store.writer, tally(store.grid, backlog.counts) | {"reason": reason})
-        # Under the lock, so that two submissions at once make one driver.
-        refuse_if_queued(path)
+        # This is checked again under the lock, so that two submissions at once make one driver.
+        _refuse_if_queued(path)
         if not profile:
             return launch_here(sweep.name, [f"{__package__}.submission", str(path)], path / PRIVATE)
         launch = _launch(path)
-        shapes, groups = (
-            job_shapes(plan, profile),
-            {segment.resources for segment in backlog.segments},
-        )
-        launch.shape = max((shapes[k] for k in shapes if k in groups), key=lambda s: s.seconds)
-        # A run that needs a whole job leaves the driver to have its own.
+        shapes = job_shapes(plan, profile)
+        needed = {segment.resources for segment in backlog.segments}
+        launch.shape = max((shapes[k] for k in shapes if k in needed), key=lambda s: s.seconds)
+        # The driver shares a job with workers only if every run leaves it enough memory.
         spare = (shapes[s.resources].room - s.memory for s in backlog.segments)
         launch.shares_job = min(spare) >= launch.memory
         return launch_driver(launch, path / PRIVATE)
 
 
-def refuse_if_queued(path: Path) -> None:
+def _refuse_if_queued(path: Path) -> None:
     for job in possible_drivers(path / PRIVATE, queued_jobs(path / PRIVATE)):
         raise InputError(
             f"{path}: already has a driver, job {job.id} ({job.state}). Follow it with "
@@ -115,6 +113,7 @@ def refuse_if_queued(path: Path) -> None:
 
 
 def _launch(path: Path) -> Launch:
+    """Describe the driver's job, from the request that `submit` saved in the store."""
     request = json.loads((path / _REQUEST).read_bytes())
     profile = Profile.model_validate(request["profile"])
     return Launch(
@@ -128,7 +127,7 @@ def _launch(path: Path) -> Launch:
 
 
 def _serve(path: Path) -> int:
-    """The submitted driver."""
+    """Run the submitted driver in this process, and return its exit status."""
     request = json.loads((path / _REQUEST).read_bytes())
     profile = request["profile"] and Profile.model_validate(request["profile"])
     if profile and not own_term(path / PRIVATE):
@@ -160,14 +159,18 @@ def _serve(path: Path) -> int:
 
 
 def _wait_for_lock(path: Path) -> None:
-    """`submit` holds it until the scheduler answers, and a silent driver until it is cancelled."""
+    """Wait until the store's lock is free, for five minutes at most.
+
+    `submit` holds the lock until the scheduler answers, and an earlier driver that has gone silent
+    holds it until its job is cancelled.
+    """
     deadline = time.monotonic() + _LOCK_SECONDS
     while time.monotonic() < deadline:
         try:
             return Lock(path).release()
         except InputError:
             time.sleep(0.2)
-        except OSError:  # for `drive` to report
+        except OSError:  # `drive` will meet the same error, and report it.
             break
     return None
 

@@ -28,19 +28,20 @@ def plural(count: int, noun: str) -> str:
 
 
 def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that a label cannot drive the terminal."""
+    """Spell out the control characters in `text`, so that no label can drive the terminal."""
     return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
 
 
 def progress_line(snapshot: Mapping[str, Any]) -> str:
-    parts = [f"{snapshot['done']:,} of {plural(snapshot['total'], 'run')} done"]
+    """Describe a snapshot of a sweep's progress, as in "5 of 20 runs done, about 3 s left"."""
+    phrases = [f"{snapshot['done']:,} of {plural(snapshot['total'], 'run')} done"]
     if snapshot["failed"]:
-        parts.append(f"{snapshot['failed']:,} failed")
+        phrases.append(f"{snapshot['failed']:,} failed")
     if snapshot["state"] == "queued":
         is_starting = {job["state"] for job in snapshot["jobs"]} == {"running"}
-        parts.append("starting" if is_starting else "waiting in the queue")
+        phrases.append("starting" if is_starting else "waiting in the queue")
     if snapshot["state"] == "running" and (rate := snapshot["rate"]):
-        parts.append(f"{rate:,.0f} a second" if rate >= 2 else f"{rate * 3600:,.0f} an hour")
+        phrases.append(f"{rate:,.0f} a second" if rate >= 2 else f"{rate * 3600:,.0f} an hour")
     if snapshot["seconds_left"] is not None:
-        parts.append(f"about {duration(snapshot['seconds_left'])} left")
-    return ", ".join(parts)
+        phrases.append(f"about {duration(snapshot['seconds_left'])} left")
+    return ", ".join(phrases)

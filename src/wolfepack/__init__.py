@@ -1,4 +1,4 @@
-"""Parameter sweeps of nonsmooth optimisation solvers, on a laptop or a cluster.
+"""Parameter sweeps of functions, programs and optimisation solvers, on a laptop or a cluster.
 
 The names below are the public interface. Each is imported when it is first used, so that
 ``import wolfepack`` itself is instant.

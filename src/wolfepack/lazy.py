@@ -8,12 +8,13 @@ from typing import Any
 
 
 def attach(package: str) -> tuple[Callable[[str], Any], list[str]]:
-    """The ``__getattr__`` and ``__all__`` of `package`, which offers its relative imports.
+    """Return a ``__getattr__`` and an ``__all__`` for `package`, which import its names lazily.
 
-    Those stand under ``if TYPE_CHECKING``, so that one list serves for type checkers too.
+    The names are those of the relative imports in its ``__init__.py``. Those imports stand under
+    ``if TYPE_CHECKING``, so that they never run, and one list serves type checkers too.
     """
-    face: Any = sys.modules[package]
-    nodes = ast.walk(ast.parse(face.__loader__.get_data(face.__file__)))
+    loaded: Any = sys.modules[package]
+    nodes = ast.walk(ast.parse(loaded.__loader__.get_data(loaded.__file__)))
     imports = (node for node in nodes if isinstance(node, ast.ImportFrom) and node.level)
     homes = {alias.name: node.module for node in imports for alias in node.names}
 
@@ -21,7 +22,7 @@ def attach(package: str) -> tuple[Callable[[str], Any], list[str]]:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         module = import_module(f"{package}.{homes[name] or name}")
-        setattr(face, name, found := getattr(module, name) if homes[name] else module)
+        setattr(loaded, name, found := getattr(module, name) if homes[name] else module)
         return found
 
     return load, sorted(homes)

@@ -1,4 +1,7 @@
-"""Telling one state of wolfepack's source from another. A runner imports this, so it is light."""
+"""Hashing wolfepack's own source, to notice an upgrade in the middle of a sweep.
+
+Every runner imports this module, so it must import little itself.
+"""
 
 import functools
 import glob
@@ -8,7 +11,7 @@ from pathlib import Path
 
 @functools.cache
 def source_hash() -> str:
-    """A short hash of the source as this process first found it, the same wherever it is."""
+    """Return a short hash of the source as this process first found it, whatever its path."""
     return _read_hash()
 
 
@@ -16,7 +19,7 @@ def source_differs(expected: str) -> bool:
     """Whether the source, as it is on disk now, has another hash than `expected`."""
     try:
         return _read_hash() != expected
-    except OSError:  # it is being replaced
+    except OSError:  # The source is being replaced right now.
         return True
 
 

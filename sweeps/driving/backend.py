@@ -22,7 +22,7 @@ ProfileSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load_profile(source: ProfileSource) -> Profile:
-    """A profile from a dict, a path, or a name in the user's configuration folder."""
+    """Read a profile from a dict, a path, or a name in the user's configuration folder."""
     if isinstance(source, Mapping):
         with located("the profile"):
             return parse(Profile, source, "key")
@@ -52,6 +52,7 @@ class Backend:
 
     @classmethod
     def of(cls, workers: int | None, cluster: ProfileSource | None, client: Any = None) -> Self:
+        """Return the backend that the user's arguments ask for, with any profile loaded."""
         return cls(workers, None if cluster is None else load_profile(cluster), client)
 
     @property
@@ -59,11 +60,14 @@ class Backend:
         return self.profile is None and self.client is None
 
     def shapes(self, plan: Plan) -> dict[Resources, Shape]:
-        """The job for each group of resources, if there are jobs."""
+        """Return the shape of job for each of the plan's resources.
+
+        It is empty without a profile.
+        """
         return job_shapes(plan, self.profile) if self.profile else {}
 
     def slots(self, threads: int) -> int:
-        """The most runs that this machine makes at a time."""
+        """Return how many runs of `threads` threads this machine makes at a time."""
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.workers or max((cores or 1) // threads, 1)
 
@@ -75,7 +79,10 @@ class Backend:
             self.check_jobs(plan, preflight)
 
     def check_jobs(self, plan: Plan, *tests: Callable[[Profile, Shape], None]) -> None:
-        """Refuse a plan whose runs get no job that holds them, if there is a profile."""
+        """Refuse a plan with runs that no job of the profile can hold.
+
+        Each of `tests` is also called for each shape of job. Without a profile this does nothing.
+        """
         if not (profile := self.profile):
             return
         if plan.threads > (cores := profile.cores):
@@ -84,17 +91,15 @@ class Backend:
             )
         own = profile.shape(plan.threads)
         plan.check_memory(own.room, "a job of this profile", unless_given=True)
-        for shape, need in {shape: need for need, shape in self.shapes(plan).items()}.items():
+        for shape, resources in {v: k for k, v in self.shapes(plan).items()}.items():
             try:
                 for test in (Profile.check_shape, *tests):
                     test(profile, shape)
             except ClusterError as error:
                 if shape == own:
                     raise
-                combination = next(
-                    labels for labels, found in plan.resources.items() if need in found.distinct
-                )
+                labels = next(k for k, v in plan.resources.items() if resources in v.distinct)
                 raise ClusterError(
-                    f"By their resources, runs of {' with '.join(combination)} need a job "
+                    f"By their resources, runs of {' with '.join(labels)} need a job "
                     f"of {shape}. {error}"
                 ) from None

@@ -14,12 +14,14 @@ from ..store.schema import PRIVATE
 from ..store.writable import Finished, WritableStore
 from ..user.files import Hashes, Owner
 
-_EVERY = 1.0  # seconds between commits
-_MOST_BYTES = 128 << 20  # waiting to be written, before the driver hands out no more work
+_EVERY = 1.0  # This many seconds pass between commits.
+_MOST_BYTES = 128 << 20  # While more than this is unwritten, no work is handed out.
 CHECKPOINTS = f"{PRIVATE}/checkpoints"
 
 
 class Committer:
+    """Collects finished runs, and writes them to the store once a second."""
+
     def __init__(
         self, store: WritableStore, lock: Lock, progress: Progress, on_commit: Callable[[], None]
     ) -> None:
@@ -35,9 +37,11 @@ class Committer:
 
     @property
     def is_behind(self) -> bool:
+        """True if so much is waiting to be written that no more work should be handed out."""
         return self._bytes > _MOST_BYTES
 
     def put(self, finished: Finished, checkpoints: list[str]) -> None:
+        """Queue runs for the next commit, after which their `checkpoints` are deleted."""
         with self._changed:
             self._waiting.append(finished)
             self._checkpoints += checkpoints
@@ -47,7 +51,11 @@ class Committer:
                 self._changed.notify()
 
     def _note_generation(self, finished: Finished) -> None:
-        """The manifest is written before the results, so it never hides a revision."""
+        """Record in the manifest that the tables of these runs have results of this generation.
+
+        The manifest is written before the results, so a kill cannot leave a run of a revision that
+        the manifest does not list.
+        """
         generation = self._store.manifest.generation
         for selection in finished.combination.selections:
             record = selection.entry.provenance
@@ -57,7 +65,7 @@ class Committer:
                 self._manifest_changed = True
 
     def note_files(self, files: Mapping[Owner, Hashes]) -> None:
-        """Record the files that runs have read, and stop if one is not the sweep's version."""
+        """Record the files that runs have read. Stop the sweep if one has changed meanwhile."""
         with self._changed:
             for owner, hashes in files.items():
                 entry = self._store.manifest[owner].provenance
@@ -74,12 +82,12 @@ class Committer:
                         self._manifest_changed = True
 
     def check(self) -> None:
-        """Raise what stopped the thread, if anything has."""
+        """Raise the error that stopped the writing thread, if there was one."""
         if self._error:
             raise self._error
 
     def close(self) -> None:
-        """Commit what is waiting."""
+        """Commit the runs that are waiting, and end the thread."""
         with self._changed:
             self._closing = True
             self._changed.notify()
@@ -117,5 +125,6 @@ class Committer:
 
 
 def _size(finished: Finished) -> int:
+    """Return roughly how many bytes the results take in memory."""
     records = finished.results.records.values()
     return 64 * len(finished.runs) + sum(values.nbytes for _, values in records)

@@ -39,45 +39,50 @@ _CELL_BYTES = 49
 
 @dataclass(eq=False)
 class Load:
-    """Runs to do, of one combination, that need about the same."""
+    """The runs to do of one combination that have the same resources and need similar memory."""
 
     segment: Segment
-    """The one with the largest runs."""
+    """The segment whose runs need the most memory."""
     shape: Shape | None
     runs: int = 0
     examples: list[int] = field(default_factory=list)
+    """The runs to try for a timing."""
     at_once: int = 1
-    """How many are made at a time, in all jobs or on this machine."""
+    """How many of the runs are made at a time, in all jobs together or on this machine."""
     each: float = 0.0
-    """Seconds, or 0 if there is no telling."""
+    """The seconds that one run takes, or 0 if that is unknown."""
     is_floor: bool = False
+    """True if a trial was cut short or none was made, so that `each` is only a lower bound."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """What `wolfepack plan` shows."""
+
     grid: Grid
     runs: int
     changes: list[Change]
-    """Those that `run` would ask about."""
+    """The changes for which `run` would ask for --recompute or --keep."""
     notes: list[str]
     """What else the user should know of the store."""
     loads: list[Load]
     disk: int
-    """Bytes, before compression."""
+    """The size of the results in bytes, before compression."""
 
     def elapsed(self) -> float:
-        """Seconds from start to end, without any waiting in a queue."""
+        """Return the seconds from the sweep's start to its end, without any wait in a queue."""
         turns = (load.each * math.ceil(load.runs / load.at_once) for load in self.loads)
         return max([sum(load.each * load.runs / load.at_once for load in self.loads), *turns])
 
     def core_hours(self, shape: Shape) -> float:
-        """For the jobs of `shape`, with the cores that stand idle beside large runs."""
+        """Return the core-hours of the jobs of `shape`, including cores idle beside large runs."""
         loads = [load for load in self.loads if load.shape == shape]
         seconds = sum(load.each * load.runs / shape.holds(load.segment.memory) for load in loads)
         return max([seconds, *(load.each for load in loads)]) * shape.cores / 3600
 
 
 def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
+    """Count and time the runs of `plan` that the store at `path` lacks. Nothing is written."""
     growth = planned_growth(plan, path)
     grid, changes, notes = Grid(growth.new), [], []
     store, origins = None if is_vacant(path) else Store(path), None
@@ -101,23 +106,20 @@ def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
         cells = origins.of(combination.cells(runs)[:, 0])
         known = np.flatnonzero(cells >= 0)
         done = store.variable("status").read(cells[known]) > Status.skipped
-        if changes:  # the count is for --recompute, which replaces outdated runs too
+        if changes:  # The count is for --recompute, which replaces outdated runs too.
             done &= ~combination.is_outdated(store.generations(cells[known]))
         return np.delete(runs, known[done])
 
     shapes, loads = backend.shapes(plan), list[Load]()
     for combination in grid.combinations:
         segments = Segments(plan, combination, len(grid.combinations))
-        if (
-            store
-            or combination.allowed is not None
-            or len(plan.resources[combination.labels].distinct) > 1
-        ):
+        needs_alike = len(plan.resources[combination.labels].distinct) == 1
+        if store or combination.allowed is not None or not needs_alike:
             for runs in (to_do(combination, runs) for runs in combination.windows()):
                 for segment, which in segments.split(runs):
                     segment.waiting += len(runs[which])
-                    segment.first = int(runs[which][0])  # one that is to do
-        else:
+                    segment.first = int(runs[which][0])  # It serves as a trial.
+        else:  # Every run is to do, so there is no need to go through them.
             for segment in segments:
                 segment.waiting = segment.last - segment.first
         loads += _loads(combination, segments, shapes)
@@ -125,25 +127,21 @@ def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
         load.at_once = _at_once(load, plan, backend)
     _time(plan, loads)
     row = _CELL_BYTES + 8 * sum(plan.recording.widths.values())
-    filled = grid.asked_cells
-    return Estimate(
-        grid, sum(p.count for p in grid.combinations), changes, notes, loads, filled * row
-    )
+    total = sum(combination.count for combination in grid.combinations)
+    return Estimate(grid, total, changes, notes, loads, grid.asked_cells * row)
 
 
 def _loads(
     combination: Combination, segments: Segments, shapes: dict[Resources, Shape]
 ) -> list[Load]:
+    """Gather the segments that have runs to do into loads, in rising order of memory."""
     alike, of_segment = dict[tuple[Resources, int], Load](), dict[Segment, Load]()
     for segment in sorted((s for s in segments if s.waiting), key=lambda s: -s.memory):
-        load = Load(segment, shapes.get(segment.resources))
-        of_segment[segment] = load = alike.setdefault(
-            (segment.resources, band(segment.memory)), load
-        )
-        load.runs += segment.waiting
-    for run in dict.fromkeys(
-        combination.run(spread(k + 1, combination.count)) for k in range(_TRIALS)
-    ):
+        key = segment.resources, band(segment.memory)
+        of_segment[segment] = alike.setdefault(key, Load(segment, shapes.get(segment.resources)))
+        alike[key].runs += segment.waiting
+    trials = (combination.run(spread(k + 1, combination.count)) for k in range(_TRIALS))
+    for run in dict.fromkeys(trials):
         for segment, _ in segments.split(np.array([run])):
             if segment in of_segment:
                 of_segment[segment].examples.append(run)
@@ -161,9 +159,9 @@ def _at_once(load: Load, plan: Plan, backend: Backend) -> int:
 
 
 def _time(plan: Plan, loads: list[Load]) -> None:
-    """Trials take turns among the loads, at runs spread over each, until the time is up."""
+    """Time each load by trial runs. The loads take turns until the time for trials is up."""
     work, spent = plan.work(plan.recording.history_marks), 0.0
-    room = psutil.virtual_memory().available / 4  # this may be a login node
+    room = psutil.virtual_memory().available / 4  # This may be a login node.
     timings: dict[Load, list[float]] = {load: [] for load in loads}
     runners: dict[int, Runner] = {}
     for turn, load in itertools.product(range(math.ceil(_TRIALS / max(len(loads), 1))), loads):
@@ -186,7 +184,7 @@ def _time(plan: Plan, loads: list[Load]) -> None:
             load.is_floor, spent = load.is_floor or not ended, spent + seconds
     for runner in runners.values():
         runner.close()
-    smaller: dict[Combination, float] = {}  # runs that were not tried are taken to be no quicker
+    smaller: dict[Combination, float] = {}  # An untried load counts as no quicker.
     for load, times in timings.items():
         load.each = float(np.mean(times)) if times else smaller.get(load.segment.combination, 0.0)
         load.is_floor, smaller[load.segment.combination] = load.is_floor or not times, load.each

@@ -1,4 +1,4 @@
-"""Keeps a pool's workers supplied with batches, and takes in what they send back."""
+"""Keeping a pool's workers supplied with batches, and taking in what they send back."""
 
 import asyncio
 import math
@@ -22,9 +22,9 @@ from ..store.combination import Combination
 from ..store.writable import Finished
 from ..worker import supervisor
 from ..worker.long_runs import LongRun
-from ..worker.messages import Batch, Notice, Report
+from ..worker.messages import Batch, Notice, Report, Stretches
 from ..worker.supervisor import Session
-from .backlog import Backlog, Share
+from .backlog import Backlog
 from .committer import Committer
 from .early_failures import EarlyFailures
 from .segments import Segment
@@ -32,46 +32,54 @@ from .segments import Segment
 BATCH_SECONDS = 1.0
 DRIVER_SECONDS = 0.02
 """Each slot lengthens the batches by this much, so that the driver has this long for a batch."""
-_WORTH_A_SLOT = 30.0  # seconds of waiting work that justify asking for one more slot
+_WORTH_A_SLOT = 30.0  # This many seconds of waiting work justify one more slot.
 _INLINE_BYTES = 64 << 10
-_BATCH_FAILURES = 10  # in a row, for reasons other than a lost worker
+_BATCH_FAILURES = 10  # So many failed batches in a row, plus one a slot, stop the sweep.
 
 
 @dataclass
-class _Lane:
+class _ShapeGroup:
     """The segments that go to jobs of one shape, or to a pool that has no jobs."""
 
     shape: Shape | None
     weights: dict[Segment, float]
-    """The slots that a run of each takes up: more than one if it needs more than a slot has."""
+    """For each segment, the slots that one run takes up: more than 1 if it is too large for one."""
     busy: float = 0.0
+    """The slots that the group's batches take up now."""
     memory: int = 0
-    """What its batches take up, of slots and of bytes."""
+    """The bytes that the group's batches take up now."""
 
 
 @dataclass
 class _SentBatch:
-    share: Share
+    """A batch that a worker has been given, and that has not ended."""
+
+    largest: Segment
+    """Of the segments that it has runs from, the one that needs the most memory."""
+    runs: Stretches
     future: Any
-    lane: _Lane
-    weight: float
+    group: _ShapeGroup
     late_since: float | None = None
+    """When the run began that holds the batch up, if the worker has reported one."""
     long_run: tuple[LongRun, float] | None = None
-    """The latest, and when it came."""
+    """The latest news of a long run in the batch, and when that news came."""
 
     @cached_property
     def outstanding(self) -> Vector:
-        return np.ones(len(self.share.runs), bool)
+        """A mask of the batch's runs that have been neither delivered nor given back."""
+        return np.ones(len(self.runs), bool)
 
 
 @dataclass(frozen=True)
 class _Ended:
+    """The news that a batch's dask task has ended."""
+
     report: Report
     error: BaseException | None = None
 
 
 class Dispatcher:
-    """At most one batch is out for each slot, so none ever waits behind a long run."""
+    """Sends out batches. At most one is out for each slot, so none waits behind a long run."""
 
     def __init__(
         self,
@@ -83,19 +91,19 @@ class Dispatcher:
         shapes: Mapping[Resources, Shape],
         tell: Callable[[str], None],
     ) -> None:
-        """`memory` bounds all batches together, for a pool whose workers share one machine."""
+        """`memory` limits the bytes of all batches together, if the workers share one machine."""
         self._pool, self._backlog, self._committer, self._tell = pool, backlog, committer, tell
         self._memory, self._threads = memory, session.setup.threads
-        self._lanes = {shape: _Lane(shape, {}) for shape in shapes.values() or [None]}
+        self._groups = {shape: _ShapeGroup(shape, {}) for shape in shapes.values() or [None]}
         for segment in backlog.segments:
-            lane = self._lanes[shapes.get(segment.resources)]
-            lane.weights[segment] = self._weight(lane, segment.memory, segment.resources.threads)
+            group = self._groups[shapes.get(segment.resources)]
+            group.weights[segment] = self._weight(group.shape, segment)
         self._name, self.early_failures = session.name, EarlyFailures(backlog)
         self._sent: dict[int, _SentBatch] = {}
         self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         self._number, self._failures, self._notices = 0, 0, set[str]()
         self.busy = 0.0
-        """The slots that had work when it was last handed out."""
+        """How many slots had work when batches were last handed out."""
         client = pool.client
         pool.subscribe(session.name, lambda news: self._inbox.put(pickle.loads(news)))
         # A large session travels to each worker once, as a dask task that is redone if lost.
@@ -110,90 +118,109 @@ class Dispatcher:
         return not self._sent and not self._backlog.waiting
 
     def step(self, patience: float) -> None:
-        """Hand out what the workers have room for, then wait a little for news."""
-        for lane in self._lanes.values():
-            self._hand_out(lane)
-        self.busy = sum(lane.busy for lane in self._lanes.values())
+        """Hand out what the workers have room for, then wait up to `patience` seconds for news."""
+        for group in self._groups.values():
+            self._hand_out(group)
+        self.busy = sum(group.busy for group in self._groups.values())
         with suppress(queue.Empty):
             self._receive(*self._inbox.get(timeout=patience))
             while True:
                 self._receive(*self._inbox.get_nowait())
 
     def under_way(self) -> Iterator[tuple[Combination, Vector, LongRun, float]]:
+        """Yield the news of each long run, with its combination, its batch's runs and its time."""
         for sent in self._sent.values():
             if sent.long_run and sent.outstanding[sent.long_run[0].position]:
-                yield sent.share.combination, np.asarray(sent.share.runs), *sent.long_run
+                yield sent.largest.combination, np.asarray(sent.runs), *sent.long_run
 
     def slots_wanted(self) -> list[int]:
-        """For each shape, as many as its work can keep busy for long enough to be worth a job."""
+        """Return for each shape how many slots would be busy long enough to be worth a job."""
         now = time.monotonic()
         for sent in self._sent.values():
             if sent.late_since is not None:
-                running = np.asarray(sent.share.runs)[sent.outstanding]
-                self._backlog.still_running(sent.share.combination, running, now - sent.late_since)
-        return list(map(self._wanted, self._lanes.values()))
+                running = np.asarray(sent.runs)[sent.outstanding]
+                self._backlog.still_running(
+                    sent.largest.combination, running, now - sent.late_since
+                )
+        return list(map(self._wanted, self._groups.values()))
 
-    def _wanted(self, lane: _Lane) -> int:
-        wanted, batches = 0.0, [sent for sent in self._sent.values() if sent.lane is lane]
-        for segment, weight in lane.weights.items():
+    def _wanted(self, group: _ShapeGroup) -> int:
+        wanted, batches = 0.0, [sent for sent in self._sent.values() if sent.group is group]
+        for segment, weight in group.weights.items():
             busy = min(segment.seconds / _WORTH_A_SLOT, 1) if segment.timed_runs else 1
             wanted += segment.waiting * busy * weight
         # Short batches are out only because the slots are there, and hold none for long.
-        wanted += sum(sent.weight for sent in batches if sent.late_since is not None)
-        return max(math.ceil(wanted), bool(batches))
+        wanted += sum(
+            group.weights[sent.largest] for sent in batches if sent.late_since is not None
+        )
+        return max(math.ceil(wanted), 1 if batches else 0)
 
     def seconds_left(self) -> float | None:
-        """Unknown while any runs wait for a job of their shape, or an untimed one outlasts it."""
+        """Estimate the time until the sweep ends, or return None if that cannot be told.
+
+        It cannot while some runs have no job of their shape yet, or while a run of a segment that
+        has no timing has already taken longer than the estimate.
+        """
         seconds = 0.0
-        for lane in self._lanes.values():
-            if work := self._backlog.seconds(list(lane.weights), lane.weights.__getitem__):
-                slots = self._pool.slots(lane.shape)
+        for group in self._groups.values():
+            if work := self._backlog.seconds(group.weights):
+                slots = self._pool.slots(group.shape)
                 seconds = max(seconds, work / slots if slots else math.inf)
         segments = self._backlog.segments
         timed = any(segment.timed_runs for segment in segments)
         is_outlasted = any(not s.timed_runs and s.at_least > seconds for s in segments)
         if not self._pool.slots() or not timed or is_outlasted or math.isinf(seconds):
             return None
-        return seconds + BATCH_SECONDS * bool(self._sent)
+        return seconds + BATCH_SECONDS if self._sent else seconds
 
-    def _weight(self, lane: _Lane, memory: int, threads: int) -> float:
-        if lane.shape:
-            return lane.shape.slots / lane.shape.holds(memory)
-        return max(threads / self._threads, 1)
+    def _weight(self, shape: Shape | None, segment: Segment) -> float:
+        """Return how many slots one run of `segment` takes up in a job of `shape`, or here."""
+        if shape:
+            return shape.slots / shape.holds(segment.memory)
+        return max(segment.resources.threads / self._threads, 1)
 
-    def _hand_out(self, lane: _Lane) -> None:
-        slots = self._pool.slots(lane.shape)
+    def _hand_out(self, group: _ShapeGroup) -> None:
+        slots = self._pool.slots(group.shape)
         seconds = max(BATCH_SECONDS, self._pool.slots() * DRIVER_SECONDS)
-        while (free := slots + 1e-6 - lane.busy) >= 1 and not self._committer.is_behind:
-            ready = [segment for segment in lane.weights if segment.waiting]
-            if self._sent and not lane.shape:  # in jobs, dask holds back what does not fit
-                room = self._memory - lane.memory
-                ready = [s for s in ready if s.memory <= room and lane.weights[s] <= free]
+        while (free := slots + 1e-6 - group.busy) >= 1 and not self._committer.is_behind:
+            ready = [segment for segment in group.weights if segment.waiting]
+            if self._sent and not group.shape:  # In jobs, dask holds back what does not fit.
+                room = self._memory - group.memory
+                ready = [s for s in ready if s.memory <= room and group.weights[s] <= free]
             if not ready:
                 return
-            share = self._backlog.next_share(ready, seconds, slots, self.early_failures.most_runs)
-            self._submit(lane, share, seconds)
+            most = self.early_failures.most_runs
+            largest, runs = self._backlog.next_batch(ready, seconds, slots, most)
+            self._submit(group, largest, Stretches(runs), seconds)
 
-    def _submit(self, lane: _Lane, share: Share, seconds: float) -> None:
+    def _submit(
+        self, group: _ShapeGroup, largest: Segment, runs: Stretches, seconds: float
+    ) -> None:
         self._number = number = self._number + 1
+        labels = largest.combination.labels
+        owners = tuple(zip(self._backlog.sides, labels, strict=True))
         # The dashboard groups dask tasks by the words before the first hyphen.
-        title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in share.combination.labels)
+        title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in labels)
         future = self._pool.client.submit(
             supervisor.run_batch,
             self._session,
-            Batch(self._backlog.owners(share.combination), share.runs, seconds, share.threads),
+            Batch(owners, runs, seconds, largest.resources.threads),
             number,
             key=f"{title}-{number}-{self._name[-8:]}",
-            resources=lane.shape and {"memory": share.memory, lane.shape.name: 1},
+            resources=group.shape and {"memory": largest.memory, group.shape.name: 1},
             priority=-number,
         )
-        weight = self._weight(lane, share.memory, share.threads)
-        self._sent[number] = _SentBatch(share, future, lane, weight)
-        lane.busy, lane.memory = lane.busy + weight, lane.memory + share.memory
+        self._sent[number] = _SentBatch(largest, runs, future, group)
+        group.busy += group.weights[largest]
+        group.memory += largest.memory
         future.client.loop.add_callback(self._await, number, future)
 
     async def _await(self, number: int, future: Any) -> None:
-        """On dask's own loop, so that the driver never waits for a result that has been lost."""
+        """Put the batch's end in the inbox.
+
+        This runs on dask's own loop, so that the driver never waits for a result that has been
+        lost.
+        """
         try:
             self._inbox.put((number, _Ended(await future)))
         except (Exception, asyncio.CancelledError) as error:
@@ -206,8 +233,8 @@ class Dispatcher:
                 self._tell(news.text)
         elif isinstance(news, _Ended):
             ended = self._sent.pop(number)
-            ended.lane.busy = max(ended.lane.busy - ended.weight, 0)
-            ended.lane.memory -= ended.share.memory
+            ended.group.busy = max(ended.group.busy - ended.group.weights[ended.largest], 0)
+            ended.group.memory -= ended.largest.memory
             self._take_in(ended, news.report)
             self._count_failure(news.error)
         elif isinstance(news, LongRun):
@@ -218,22 +245,20 @@ class Dispatcher:
             self._take_in(sent, news)
 
     def _count_failure(self, error: BaseException | None) -> None:
-        """A batch that was lost has been given back. Only many in a row are fatal."""
+        """Stop the sweep if many batches fail in a row. The runs of a lost one are made again."""
         from distributed import KilledWorker
 
-        if isinstance(error, SweepError):  # the supervisor knows that trying again cannot help
+        if isinstance(error, SweepError):  # The supervisor knows that trying again cannot help.
             raise SweepError(str(error))
-        if not isinstance(error, KilledWorker):  # the pool deals with jobs that keep dying
+        if not isinstance(error, KilledWorker):  # The pool deals with jobs that keep dying.
             self._failures = self._failures + 1 if error else 0
         if self._failures >= _BATCH_FAILURES + self._pool.slots():
             raise SweepError(f"The workers cannot run batches: {error!r}") from error
 
     def _take_in(self, sent: _SentBatch, report: Report) -> None:
-        combination, runs, outstanding = (
-            sent.share.combination,
-            np.asarray(sent.share.runs),
-            sent.outstanding,
-        )
+        """Pass a report's results to the committer, and give back the runs that it gave up."""
+        combination, outstanding = sent.largest.combination, sent.outstanding
+        runs = np.asarray(sent.runs)
         for delivery in report.deliveries:
             self._committer.note_files(delivery.files)
             positions = slice(delivery.first, delivery.last)
@@ -253,7 +278,7 @@ class Dispatcher:
         with suppress(Exception):
             while True:
                 self._receive(*self._inbox.get_nowait())
-        with suppress(Exception):  # the cluster may be what failed
+        with suppress(Exception):  # The cluster may be what failed.
             client.unsubscribe_topic(self._name)
             if self._sent:
                 client.cancel([sent.future for sent in self._sent.values()])

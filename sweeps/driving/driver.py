@@ -47,8 +47,8 @@ _REASONS = {
     "cancelled": "cancelled",
     "handed over": "no job took over from its driver; `wolfepack logs` may show why",
 }
-_TICK = 0.25  # seconds between looks at anything but results
-_TICK_A_SLOT = 0.001  # since a look goes over every batch and every job
+_TICK = 0.25  # The driver checks on everything but results this often, in seconds.
+_TICK_A_SLOT = 0.001  # It checks less often with many slots, since it goes over every batch.
 
 
 def drive(
@@ -103,7 +103,7 @@ class _Driver:
         publish(self._store.writer, self._progress.snapshot())
 
     def _close(self, reason: str, mail: bool) -> None:
-        """Leave word of how the sweep ended: finished, unless there is a `reason` why not."""
+        """Publish the sweep's last state. That is finished, unless there is a `reason` why not."""
         state, progress = "stopped" if reason else "finished", self._progress
         progress.update(state=state, reason=reason, **IDLE)
         self._publish()
@@ -114,7 +114,10 @@ class _Driver:
             send_mail(profile, subject, body, folder=self._path / PRIVATE)
 
     def _work(self, until: float) -> Ending:
-        """However it ends, this stops the runs, commits what has arrived and frees the workers."""
+        """Start the workers, and keep them busy until the sweep ends.
+
+        However it ends, this stops the runs, commits what has arrived and frees the workers.
+        """
         backend, session, tell = self._backend, self._session(), self._terminal.tell
         with ExitStack() as stack:
             stack.callback(supervisor.stop_runners, session.name)
@@ -132,6 +135,7 @@ class _Driver:
             return self._loop(pool, dispatcher, committer, until)
 
     def _session(self) -> Session:
+        """Return what the workers must know of the sweep."""
         plan, manifest = self._plan, self._store.manifest
         files = frozenset(file for e in manifest.entries() for file in e.provenance.files)
         setup = Setup(plan.sweep.folder, plan.threads, files)
@@ -150,7 +154,7 @@ class _Driver:
             name, folder = self._plan.sweep.name, self._path / PRIVATE
             return job_pool(backend.profile, name=name, folder=folder, shapes=shapes, pages=pages)
         workers = min(backend.slots(threads), self._backlog.waiting)
-        supervisor.start_runners(session, workers)  # they start up while dask is imported
+        supervisor.start_runners(session, workers)  # They start up while dask is imported.
         return local_pool(workers, pages=pages)
 
     def _loop(

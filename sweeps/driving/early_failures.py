@@ -13,10 +13,11 @@ EARLY_RUNS = 16
 
 
 class EarlyFailures:
-    """Watches until one run succeeds, or two fail differently.
+    """Watches the results until one run succeeds, or two fail differently.
 
-    "Early" means a run from every segment, so one bad corner of the grid stops nothing. A store
-    with finished runs is not watched: running the same command again goes on regardless.
+    The sweep is stopped only once every segment has had a run, so one bad corner of the grid stops
+    nothing. A store with finished runs is not watched, so that running the same command again goes
+    on regardless.
     """
 
     def __init__(self, backlog: Backlog) -> None:
@@ -26,7 +27,10 @@ class EarlyFailures:
 
     @property
     def most_runs(self) -> int:
-        """For a batch: failures are quick, and would fill the store before the verdict."""
+        """The most runs for a batch.
+
+        It is small at first, or quick failures would fill the store.
+        """
         return EARLY_RUNS // 2 if self._watching else sys.maxsize
 
     def observe(self, results: Results) -> None:
@@ -35,8 +39,8 @@ class EarlyFailures:
         numbers = results.column(FAILURE)[results.column("status") != Status.skipped]
         texts = [results.tracebacks.get(number, "") for number in set(numbers.tolist())]
         self._example = self._example or next(iter(texts), "")
-        kind = failures.kind(self._example)
-        self._watching = all(text and failures.kind(text) == kind for text in texts)
+        cause = failures.kind(self._example)
+        self._watching = all(text and failures.kind(text) == cause for text in texts)
         self._failed += len(numbers)
 
     def check(self) -> None:

@@ -1,6 +1,7 @@
-"""Each combination's runs in a few *segments*, which is as finely as time and memory are estimated.
+"""Dividing the runs of each combination into a few *segments*.
 
-A segment has the runs with the same resources from a stretch of settings.
+A segment has the runs from a range of settings that have the same resources. Time and memory are
+estimated for each segment, and no more finely.
 """
 
 import itertools
@@ -16,53 +17,59 @@ from ..spec.resources import Resources
 from ..store.combination import Combination
 from ..store.grid import stretches
 
-_SEGMENTS = 256  # stretches in a whole sweep
-_OVERHEAD = 1e-6  # seconds, the least that any run is taken to cost
+_SEGMENTS = 256  # A whole sweep is cut into about this many ranges of settings.
+_OVERHEAD = 1e-6  # Every run is taken to cost at least this many seconds.
 
 
 @dataclass(eq=False)
 class Segment:
+    """The runs with these `resources` among those from `first` up to `last`."""
+
     combination: Combination
     first: int
     last: int
     resources: Resources
     estimate: int
-    """Of the bytes for one run, by what wolfepack can see."""
+    """wolfepack's own estimate of the bytes that one run needs."""
     waiting: int = 0
-    """Runs that are pending and in no batch."""
+    """How many of its runs are pending and in no batch."""
     probed: bool = False
+    """True once a first run has been sent out, to time the segment."""
     timed_runs: float = 0.0
     timed_seconds: float = 0.0
     at_least: float = 0.0
-    """How long an unfinished run has taken already."""
-    at_hand: deque[Vector] = field(default_factory=deque)
-    further: Iterator[Vector] = field(default_factory=lambda: iter(()))
+    """The longest time that an unfinished run has taken so far."""
+    looked_up: deque[Vector] = field(default_factory=deque)
+    """The waiting runs whose numbers are known. The others come from `not_looked_up`."""
+    not_looked_up: Iterator[Vector] = field(default_factory=lambda: iter(()))
 
     @property
     def memory(self) -> int:
+        """The bytes for one run: what the user asked for, or else the estimate."""
         return self.resources.memory or self.estimate
 
     @property
     def seconds(self) -> float:
-        """For one run."""
+        """The mean time of one run, or a lower bound if none has finished."""
         if not self.timed_runs:
             return self.at_least
         return self.timed_seconds / self.timed_runs + _OVERHEAD
 
     def take(self, count: int) -> Vector:
+        """Remove up to `count` of the waiting runs, and return them."""
         pieces, count = [], min(count, self.waiting)
         self.waiting -= count
         while count:
-            piece = self.at_hand.popleft() if self.at_hand else next(self.further)
+            piece = self.looked_up.popleft() if self.looked_up else next(self.not_looked_up)
             pieces.append(piece[:count])
             if len(piece) > count:
-                self.at_hand.appendleft(piece[count:])
+                self.looked_up.appendleft(piece[count:])
             count -= len(pieces[-1])
         return np.concatenate(pieces)
 
 
 class Segments(list[Segment]):
-    """Those of one of `combinations` combinations. Some may have no runs."""
+    """The segments of one combination, in a sweep that has `combinations`. Some may be empty."""
 
     def __init__(self, plan: Plan, combination: Combination, combinations: int) -> None:
         self._combination, self._resources = combination, plan.resources[combination.labels]
@@ -73,21 +80,14 @@ class Segments(list[Segment]):
         self._ends = np.array(edges[1:]) * combination.starts
         for first, last in itertools.pairwise(edges):
             within = (first <= sampled) & (sampled < last)
-            for number, need in enumerate(self._resources.distinct):
+            runs = first * combination.starts, last * combination.starts
+            for number, resources in enumerate(self._resources.distinct):
                 known = memory[(groups == number) & (within | (within.sum() < last - first))]
                 estimate = RUNNER_BYTES + int((known if known.size else memory).max(initial=0))
-                self.append(
-                    Segment(
-                        combination,
-                        first * combination.starts,
-                        last * combination.starts,
-                        need,
-                        estimate,
-                    )
-                )
+                self.append(Segment(combination, *runs, resources, estimate))
 
     def split(self, runs: Vector) -> Iterator[tuple[Segment, Vector | slice]]:
-        """Where among `runs` those of each segment are."""
+        """Yield each segment that has some of `runs`, and where among `runs` those are."""
         numbers = np.searchsorted(self._ends, runs, side="right")
         if (groups := len(self._resources.distinct)) == 1:
             return ((self[numbers[which.start]], which) for which in stretches(numbers))
@@ -96,7 +96,7 @@ class Segments(list[Segment]):
         return ((self[numbers[order[at.start]]], order[at]) for at in stretches(numbers[order]))
 
     def windows(self, segment: Segment, width: int) -> Iterator[Vector]:
-        """The runs of `segment`, as `Combination.windows` gives them."""
+        """Yield the runs of `segment` in pieces, as `Combination.windows` does."""
         windows = self._combination.windows(segment.first, segment.last, width)
         if len(self._resources.distinct) == 1:
             return windows

@@ -1,1 +1,1 @@
-"""How far a sweep has come, for people: in a terminal, on a page, or from another shell."""
+"""Showing how far a sweep has come: in a terminal, in a notebook, on a page or in another shell."""

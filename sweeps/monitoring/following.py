@@ -22,7 +22,7 @@ from ...cluster import (
 from ..errors import SweepError
 from ..store import failures
 from ..store.inventory import damage
-from ..store.lock import live_owner
+from ..store.lock import Holder, live_owner
 from ..store.manifest import read_manifest
 from ..store.repair import lost_files
 from ..store.schema import FAILURE, PRIVATE
@@ -35,45 +35,50 @@ REPORTED = (
 )
 """The keys of `wolfepack status --json`."""
 _CANCEL_SECONDS = 30.0
-_QUEUE_SECONDS = 3.0  # how long `status` waits for the scheduler
+_QUEUE_SECONDS = 3.0  # `status` waits this long for the scheduler.
 
 
 def cancel_flag(store: Path) -> Path:
-    """A file whose appearance stops the store's driver."""
+    """Return the path of the file whose appearance stops the store's driver."""
     return store / PRIVATE / "cancel"
 
 
+def is_from(driver: Holder | None, saved: Snapshot) -> bool:
+    """True if the `saved` snapshot was written by this driver, and not by an earlier one."""
+    return driver is not None and (saved.get("host"), saved.get("pid")) == (driver.host, driver.pid)
+
+
 def status(path: Path) -> Snapshot:
-    """A live driver's own account; otherwise one made from the store and the queue."""
+    """Return the live driver's snapshot, or else make one from the store and the queue."""
     read_manifest(path)
     folder = path / PRIVATE
     jobs, notices = _jobs(folder)
-    owner, told = live_owner(path), published(path)
+    owner, saved = live_owner(path), published(path)
     troubles = read_notices(folder, "successor") if jobs else []
     troubles += read_notices(folder, "workers", "nodes") + queue_notices(folder, jobs)
     queue = {"jobs": [job_fields(job) for job in jobs], "notices": notices + troubles}
-    if owner and (told.get("host"), told.get("pid")) == (owner.host, owner.pid):
-        return told | queue
+    if is_from(owner, saved):
+        return saved | queue
 
     store = Store(path)
-    snapshot = tally(
-        store.grid,
-        {combination: store.count(combination) for combination in store.grid.combinations},
-    )
+    snapshot = tally(store.grid, {each: store.count(each) for each in store.grid.combinations})
     state, reason = "running" if owner else "queued", ""
     lost = [] if owner else lost_files(store)
     if not (owner or lost) and snapshot["done"] == snapshot["total"]:
         state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": []}
     elif not (owner or possible_drivers(folder, jobs)):
-        state, reason, queue["notices"] = "stopped", _why_stopped(folder, told), notices
+        state, reason, queue["notices"] = "stopped", _why_stopped(folder, saved), notices
         if lost:
             reason = str(damage(path, lost[0], "is missing"))
-    past = {"errors": told.get("errors", []), "reason": reason}
+    past = {"errors": saved.get("errors", []), "reason": reason}
     return snapshot | IDLE | past | queue | {"state": state, "rate": 0.0}
 
 
 def _jobs(folder: Path) -> tuple[list[Job], list[str]]:
-    """The jobs in the queue, or else those on record with a notice of why."""
+    """Return the sweep's jobs, and a notice if the queue cannot be read.
+
+    In that case the jobs are those that were recorded when they were submitted.
+    """
     try:
         return queued_jobs(folder, _QUEUE_SECONDS), []
     except ClusterError as error:
@@ -81,20 +86,20 @@ def _jobs(folder: Path) -> tuple[list[Job], list[str]]:
         return recorded_jobs(folder), [notice]
 
 
-def _why_stopped(folder: Path, told: Snapshot) -> str:
-    """The last word: that of the sweep's jobs, or of its driver."""
+def _why_stopped(folder: Path, saved: Snapshot) -> str:
+    """Return the reason that a job left after the driver's last snapshot, or else the driver's."""
     with suppress(OSError):
         for notice in read_notices(folder, "ending", since=(folder / "state.json").stat().st_mtime):
             return notice
-    return told.get("reason") or "its driver ended without a word"
+    return saved.get("reason") or "its driver ended without a word"
 
 
 def cancel(path: Path) -> tuple[bool, list[str]]:
-    """Stop the driver and clear the jobs; return whether there was a driver, and the jobs' ids."""
+    """Stop the driver and clear the jobs. Return whether there was a driver, and the jobs' ids."""
     read_manifest(path)
     had_driver, deadline = live_owner(path) is not None, time.monotonic() + _CANCEL_SECONDS
     ids = [job.id for job in _jobs(path / PRIVATE)[0]]
-    # Asked first, a driver commits what it holds and has long runs save themselves.
+    # The driver is asked first, so that it commits its results and has long runs saved.
     while live_owner(path) and time.monotonic() < deadline:
         cancel_flag(path).touch()
         time.sleep(0.1)
@@ -115,11 +120,11 @@ class Failure:
     status: Status
     runs: int
     example: str
-    """One of them, as the arguments of `wolfepack replay`."""
+    """One of the runs, written as the arguments of `wolfepack replay`."""
 
 
 def failure_groups(path: Path) -> list[Failure]:
-    """The failures among the runs that the sweep asks for, the commonest first."""
+    """Group the sweep's failed runs by their traceback, and put the commonest first."""
     store, texts = Store(path), failures.read_texts(path)
     counts, examples = Counter[int](), dict[int, tuple[Status, int]]()
     for combination in store.grid.combinations if texts else ():
@@ -140,5 +145,5 @@ def failure_groups(path: Path) -> list[Failure]:
 
 
 def job_logs(path: Path) -> list[Path]:
-    """The output of drivers and worker jobs, oldest first."""
+    """Return the log files of drivers and worker jobs, oldest first."""
     return sorted((path / PRIVATE / "logs").glob("*"), key=lambda log: log.stat().st_mtime)

@@ -1,4 +1,4 @@
-"""What the page can show of a store's runs, and among which settings each may be compared."""
+"""The *metrics* that the page can show, and the settings among which each can be compared."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,16 +19,18 @@ _HAS_RESULT = np.array([status.name not in _NO_RESULT for status in Status])
 
 @dataclass(frozen=True)
 class Metric:
+    """A number that each run has, with the rule for ranking settings by its mean."""
+
     name: str
-    """That of a variable, or "status:NAME" for the share of the runs that have a status."""
+    """The name of a variable, or "status:NAME" for the share of the runs that have that status."""
     apart: tuple[int, ...] | None = None
-    """Settings that differ along these dimensions are never compared. None if none are at all."""
+    """Settings that differ along these dimensions are not compared. None means no ranking."""
     highest: bool = False
     is_users: bool = False
-    """If so, only the user knows which way is better, and which options change the problem."""
+    """True for a user's own result, for which the reader chooses `highest` and `apart`."""
 
     def read(self, store: Store, cells: Vector, statuses: Vector) -> Vector:
-        """Its value in each cell; NaN where the run does not count."""
+        """Return the metric's value in each of `cells`, with NaN where the run has no result."""
         if self.name.startswith(_SHARE):
             has_it = statuses == Status[self.name.removeprefix(_SHARE)]
             return np.where(statuses > int(Status.skipped), has_it, np.nan)
@@ -40,7 +42,7 @@ class Metric:
 
 
 def offered(store: Store) -> list[str]:
-    """The variables that have a number for each run. The first is the default."""
+    """List the variables that have one number for each run. The first is the page's default."""
     schema = store.manifest.schema
     theirs = [n for n in store.grid.variables().values() if store.has(n) and _is_number(store, n)]
     objectives = [n for n in schema.objectives if n == "f" or store.inventory.chunks(n)]
@@ -54,7 +56,7 @@ def _is_number(store: Store, name: str) -> bool:
 
 
 def chosen(store: Store, settings: Settings, names: list[str], query: Mapping[str, str]) -> Metric:
-    """The metric that a page asks for. One that this store lacks gives way to the default."""
+    """Return the metric that a page's `query` asks for, or the default if the store lacks it."""
     shares = [f"{_SHARE}{status.name}" for status in Status]
     name = query["metric"] if query.get("metric") in (*names, *shares) else names[0]
     schema, dims = store.manifest.schema, settings.grid.dims
@@ -66,7 +68,7 @@ def chosen(store: Store, settings: Settings, names: list[str], query: Mapping[st
 
     apart = settings.naming_problems
     if len(schema.sides) == 1:
-        # Several tables are rivals, which meet at the same options. One alone is tuning them.
+        # Several tasks are compared at equal options. With one task, the options are compared.
         has_rivals = len(settings.grid.combinations) > 1
         apart = of_problems[1:] if has_rivals and name in (*_VALUES, *_COSTS) else ()
     if "apart" in query:

@@ -10,7 +10,7 @@ from rich.console import Console
 from ..wording import printable, progress_line
 from .progress import Snapshot
 
-_EVERY = 1.0  # seconds
+_EVERY = 1.0  # A card is redrawn this often, in seconds, and when the state changes.
 
 
 def in_notebook() -> bool:
@@ -18,25 +18,23 @@ def in_notebook() -> bool:
 
 
 def in_words(snapshot: Snapshot) -> str:
+    """Describe the sweep's progress in one line."""
     return printable(f"{snapshot['name']}: {snapshot['state']}, {progress_line(snapshot)}")
 
 
 class Card:
-    """One sweep's progress. All the places where it has been put show the latest."""
+    """A display of one sweep's progress. Every cell in which it has been put shows the latest."""
 
     def __init__(self) -> None:
         self._id, self._state, self._updated = uuid.uuid4().hex, None, -math.inf
 
-    def put(self, snapshot: Snapshot) -> None:
-        """Show it in the current cell."""
-        self._send(snapshot, update=False)
-
     def show(self, snapshot: Snapshot) -> None:
-        """Bring it up to date, after putting it in the current cell if it is nowhere yet."""
+        """Bring the card up to date. If it is in no cell yet, put it in the current one."""
         if snapshot["state"] != self._state or time.monotonic() - self._updated >= _EVERY:
-            self._send(snapshot, update=self._state is not None)
+            self.put(snapshot, update=self._state is not None)
 
-    def _send(self, snapshot: Snapshot, update: bool) -> None:
+    def put(self, snapshot: Snapshot, update: bool = False) -> None:
+        """Show the card in the current cell, or if `update` is true, wherever it is already."""
         from IPython.display import display
 
         self._state, self._updated = snapshot["state"], time.monotonic()
@@ -45,7 +43,7 @@ class Card:
 
 
 def _html(snapshot: Snapshot) -> str:
-    """It has the time, since a saved notebook shows it long after."""
+    """Return the card as HTML. It gives the time of day, since a saved notebook is read later."""
     counts = ", ".join(f"{count:,} {name}" for name, count in snapshot["counts"].items())
     notes = [f"{counts} (at {time.strftime('%H:%M:%S on %d %b')})".lstrip()]
     if snapshot.get("reason"):

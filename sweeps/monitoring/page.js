@@ -24,14 +24,15 @@ function rate(perSecond) {
   return `${whole(Number((perSecond * 3600).toPrecision(2)))} / h`;
 }
 
-// Leaves alone what has not changed, so that a menu stays open and text stays selected.
+// isNew says whether content has changed since it was last drawn. What has not is left alone, so
+// that a menu stays open and text stays selected.
 const contents = new Map();
 function isNew(key, content) {
   const text = JSON.stringify(content);
   return contents.get(key) !== text && Boolean(contents.set(key, text));
 }
 
-// A column with nothing in it is left out.
+// Fills the table with this id, and leaves out any column that is empty.
 function fill(id, headings, rows) {
   const used = headings.map((_, i) => rows.some((row) => row[i] !== ""));
   const line = (tag, cells) => element("tr", {}, ...cells.filter((_, i) => used[i]).map((c) => element(tag, {}, c)));
@@ -63,7 +64,8 @@ let sweep, timePlots;
 function showProgress() {
   const isRunning = sweep.state === "running";
   const runs = sweep.under_way ?? [];
-  const onlyStragglers = runs.length >= sweep.total - sweep.done;  // which the estimate leaves out
+  // The estimate leaves long runs out.
+  const onlyStragglers = runs.length >= sweep.total - sweep.done;
   const busy = Math.round(sweep.busy ?? sweep.slots);
   setTexts({
     name: sweep.name,
@@ -77,7 +79,7 @@ function showProgress() {
   });
   for (const id of ["rate", "left", "slots"]) byId(id).parentElement.hidden = !isRunning;
   document.title = `${sweep.name} · wolfepack`;
-  byId("dask").hidden = "has_ended" in sweep;  // which only a server apart from the driver says
+  byId("dask").hidden = "has_ended" in sweep;  // Only --serve sends this key, and has no dask.
   byId("overall").value = sweep.done / (sweep.total || 1);
 
   byId("timeline").hidden = !sweep.timeline?.length;
@@ -103,7 +105,7 @@ function showProgress() {
   fillSection("jobs", ["Job", "Role", "State", "Reason for waiting"], sweep.jobs.map((job) => [job.id, job.role, job.state, job.reason]));
 }
 
-// Results. What the reader has chosen is kept in the address, after the #.
+// Results. The reader's choices are kept in the page's address, after the #.
 
 let results, panels = [];
 const choices = () => new URLSearchParams(location.hash.slice(1));
@@ -133,7 +135,7 @@ function showResults() {
     ...(hasGrey ? [key(["without it", GREY])] : []),
   );
 
-  // The f of unrelated problems have no common scale, so each is measured from its own lowest.
+  // Unrelated problems have no common scale, so each f is measured from its problem's lowest.
   const hasRivals = Boolean(points.excess) && columns.some((c) => !c.is_problems);
   const isCollection = columns.some((c) => c.is_problems && c.categories);
   const isExcess = hasRivals && (choices().has("excess") ? choices().get("excess") === "true" : isCollection);

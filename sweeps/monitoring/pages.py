@@ -15,18 +15,22 @@ from .follower import Follower
 from .progress import Progress, Snapshot
 from .results import LiveResults
 
-_LARGE = 100_000  # runs, as in page.js
+_LARGE = 100_000  # A sweep of this many runs is large. page.js has the same limit.
 _SCRIPT = "text/javascript; charset=utf-8"
 
 
 def driver_pages(store: Path, progress: Progress) -> Pages:
-    """Reading results may take 1% of a core; for a large sweep, 1.5% of the driver's CPU time."""
+    """Return the pages for a driver to serve.
+
+    Reading the results may take 1% of a core, or for a large sweep 1.5% of the driver's CPU time.
+    """
     is_large = progress.total >= _LARGE
     results = LiveResults(store, 0.015, process_time) if is_large else LiveResults(store, 0.01)
     return _pages(progress.snapshot, results)
 
 
 def store_pages(store: Path) -> Pages:
+    """Return the pages for `wolfepack dashboard --serve`, which has only the store to go by."""
     return _pages(Follower(store).snapshot, LiveResults(store, 0.25))
 
 

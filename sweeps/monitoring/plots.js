@@ -21,7 +21,8 @@ function figure(options) {
   return plot;
 }
 
-// Runs done, and slots. A point of a timeline is [time, done, slot seconds, busy seconds].
+// Plots the runs done and the slots over time. A point of a timeline is [time, done, slot seconds,
+// busy seconds].
 class TimePlots {
   constructor(doneElement, slotsElement) {
     this.done = new Bokeh.ColumnDataSource({ data: { time: [], done: [] } });
@@ -65,7 +66,7 @@ class TimePlots {
 const levelsOf = (column) =>
   column.categories ?? [...new Set(column.values)].filter((v) => v !== null).sort((a, b) => a - b);
 
-// The colour of each value of a column, and the values for a legend.
+// Returns the colour of each value of a column, and the values to show in a legend.
 function colouring(column) {
   const levels = column ? levelsOf(column) : [];
   const shade = (i) => `hsl(${Math.round(265 - (230 * i) / (levels.length - 1))}, 70%, 46%)`;
@@ -81,7 +82,7 @@ function colouring(column) {
 
 const shortened = (label) => (label.length > 22 ? `${label.slice(0, 10)}…${label.slice(-10)}` : label);
 
-// The results against one column. Its axis spans the whole sweep from the start, and fills in.
+// Plots the results against one column. Its axis spans the whole sweep from the start.
 class Panel {
   constructor(element, column, isLog) {
     this.column = column;
@@ -101,7 +102,8 @@ class Panel {
       else if (levels.join("  ").length > 36) axis.major_label_orientation = Math.PI / 4;
       if (levels.length <= 40 && levels.some((level) => level.length > 12)) plot.height += 40;
       axis.formatter.doFormat = (ticks) => ticks.map(shortened);
-    } else if (options.x_axis_type === "log" && high / low < 1000) {  // where bokeh's own ticks collide
+    // Over so short a range, bokeh's own ticks would collide.
+    } else if (options.x_axis_type === "log" && high / low < 1000) {
       const decade = Math.floor(Math.log10(low));
       const ticks = [0, 1, 2, 3].flatMap((k) => [1, 3].map((digit) => Number(`${digit}e${decade + k}`)));
       axis.setv({ ticker: new Bokeh.FixedTicker({ ticks }), formatter: new Bokeh.BasicTickFormatter() });
@@ -121,7 +123,7 @@ class Panel {
     this.view = Bokeh.Plotting.show(plot, element);
   }
 
-  // `rows` has the place of each of `dots` among the column's values.
+  // Draws `dots`. `rows` has the position of each dot among the column's values.
   show(rows, dots, ends) {
     this.plot.y_range.setv(ends);
     const x = rows.map((row) => this.column.values[row]);
@@ -136,7 +138,8 @@ class Panel {
   }
 }
 
-// The ends of an axis for `values`. On a log axis, `floor` is where those that are not positive go.
+// Returns the ends of an axis for `values`. On a log axis, values that are not positive are drawn
+// at `floor`.
 function extent(values, isLog) {
   const shown = isLog ? values.filter((v) => v > 0).map(Math.log10) : values;
   let [low, high] = shown.length ? [Math.min(...shown), Math.max(...shown)] : [0, 1];

@@ -1,4 +1,4 @@
-"""How far a sweep has come: the one account that the terminal, `status` and the page all show."""
+"""How far a sweep has come, as a *snapshot*: the dict that the terminal and the page both show."""
 
 import json
 import math
@@ -30,13 +30,13 @@ from .timeline import Timeline
 Snapshot = dict[str, Any]
 IDLE: Snapshot = {"seconds_left": None, "slots": 0, "jobs": [], "dashboard": None}
 IDLE |= {"busy": 0, "under_way": []}
-"""The outlook of a sweep that has no workers."""
+"""The fields of a snapshot that describe the workers, for a sweep that has none."""
 _RATE_SECONDS, _RATE_RUNS = 30.0, 10
 _RECENT_ERRORS, _LONG_RUNS = 10, 20
 
 
 def tally(grid: Grid, counts: Mapping[Combination, Vector]) -> Snapshot:
-    """Runs by status, in all and for each combination. Skipped runs are in no total."""
+    """Count the runs by status, in all and for each combination. No total has the skipped ones."""
 
     def account(by_status: Vector) -> Snapshot:
         done = int(by_status[Status.skipped + 1 :].sum())
@@ -56,14 +56,14 @@ def tally(grid: Grid, counts: Mapping[Combination, Vector]) -> Snapshot:
 
 
 class Progress:
-    """Counts committed runs. It is written and read from different threads."""
+    """Counts the committed runs. Several threads may use it at once."""
 
     def __init__(self, grid: Grid, counts: dict[Combination, Vector], earlier: Snapshot) -> None:
-        """`earlier` is the last driver's account. If it had the same work, its timeline goes on."""
+        """`earlier` is the last driver's snapshot. Its timeline goes on if the work is the same."""
         self._grid, self._counts, self._lock = grid, counts, threading.Lock()
-        self._made, self._marks = 0, deque([(time.monotonic(), 0)])
+        self._made, self._past_counts = 0, deque([(time.monotonic(), 0)])
         self._errors: deque[Snapshot] = deque(maxlen=_RECENT_ERRORS)
-        self._outlook = dict(IDLE)
+        self._latest = dict(IDLE)
         now = tally(grid, counts)
         self.total: int = now["total"]
         goes_on = earlier.get("total") == self.total and earlier["done"] <= now["done"]
@@ -82,26 +82,29 @@ class Progress:
                 message = failures.headline(results.tracebacks[numbers[row]])
                 self._errors.appendleft({"run": self._grid.address(cell), "message": message[:300]})
 
-    def update(self, **outlook: Any) -> None:
+    def update(self, **fields: Any) -> None:
+        """Set fields of the snapshot that the driver knows, such as the state and the jobs."""
         with self._lock:
-            self._outlook |= outlook
+            self._latest |= fields
 
     def _is_old(self, then: float, made: int, now: float) -> bool:
+        """True if a count of `made` runs at the time `then` is too old to matter for the rate."""
         return then < now - _RATE_SECONDS and made <= self._made - _RATE_RUNS
 
     def snapshot(self) -> Snapshot:
         with self._lock:
             now = time.monotonic()
-            if self._made == 0 and not self._outlook["slots"]:  # the queue says nothing of the rate
-                self._marks = deque([(now, 0)])
-            if self._made > self._marks[-1][1]:
-                self._marks.append((now, self._made))
-            # The window stretches back over several runs, for those that take longer than it.
-            while len(self._marks) > 1 and self._is_old(*self._marks[1], now):
-                self._marks.popleft()
-            then, made = self._marks[0]
+            # Time in the queue would lower the rate.
+            if self._made == 0 and not self._latest["slots"]:
+                self._past_counts = deque([(now, 0)])
+            if self._made > self._past_counts[-1][1]:
+                self._past_counts.append((now, self._made))
+            # The rate is taken over 30 s, or over ten runs if those took longer.
+            while len(self._past_counts) > 1 and self._is_old(*self._past_counts[1], now):
+                self._past_counts.popleft()
+            then, made = self._past_counts[0]
             rate = (self._made - made) / (now - then) if now > then else 0.0
-            found = tally(self._grid, self._counts) | self._outlook
+            found = tally(self._grid, self._counts) | self._latest
             if self._made or found["done"] < found["total"]:
                 self._timeline.note(found["done"], found["slots"], found["busy"])
             return found | {
@@ -116,9 +119,9 @@ class Progress:
 def long_runs(
     grid: Grid, runs: Iterable[tuple[Combination, Vector, LongRun, float]]
 ) -> list[Snapshot]:
-    """The oldest of `runs`, each of which has its batch's runs and the time of its latest news.
+    """Describe the longest of the runs under way, as `Dispatcher.under_way` yields them.
 
-    One that has not been heard of for long may have gone with its worker, and is left out.
+    A run with no recent news may have been lost with its worker, and is left out.
     """
     now, found = time.monotonic(), list[Snapshot]()
     for combination, batch, seen, when in sorted(runs, key=lambda run: run[3] - run[2].seconds):
@@ -131,16 +134,21 @@ def long_runs(
 
 
 def job_fields(job: Job) -> Snapshot:
+    """Return `job` in a form that JSON can hold."""
     return asdict(job) | {"log": job.log and str(job.log)}
 
 
 def publish(writer: Writer, snapshot: Snapshot) -> None:
-    """Leave `snapshot` for other shells. It is only a convenience, so failing is no error."""
+    """Save `snapshot` for other shells to read.
+
+    It is only a convenience, so a failure is ignored.
+    """
     with suppress(OSError):
         writer.put(f"{PRIVATE}/state.json", json.dumps(snapshot).encode(), durable=False)
 
 
 def published(store: Path) -> Snapshot:
+    """Return the snapshot that was saved last, or an empty one if none can be read."""
     with suppress(OSError, ValueError):
         return dict(json.loads((store / PRIVATE / "state.json").read_bytes()))
     return {}

@@ -20,13 +20,13 @@ from .metrics import Metric
 from .settings import Settings
 from .standings import MOST_GROUPS, MOST_PLACES, Standings, lacking, means
 
-_SECONDS = 1.0  # of reading, for one answer
-_KEPT = 8  # metrics
-_ROWS = 12  # of best settings, if the groups are few
+_SECONDS = 1.0  # One answer reads the store for about this long at most.
+_KEPT = 8  # The latest answers are kept for this many metrics.
+_ROWS = 12  # The table of best settings has about this many rows, if the groups are few.
 
 
 class LiveResults:
-    """Answers pages, and spends at most `share` of `clock`'s time on keeping its answers fresh."""
+    """Answers the page's requests, and spends at most `share` of `clock`'s time on refreshing."""
 
     def __init__(
         self, path: Path, share: float, clock: Callable[[], float] = time.monotonic
@@ -37,10 +37,14 @@ class LiveResults:
         self._latest: dict[Metric, tuple[Standings, str]] = {}
 
     def answer(self, query: Mapping[str, str]) -> str:
+        """Return the JSON for the page's `query`.
+
+        It is the last answer again if no refresh is due.
+        """
         question = json.dumps(query, sort_keys=True)
         with self._lock:
             if question not in self._answers or self._clock() >= self._due:
-                began = time.process_time()  # of all threads, since zarr reads on its own
+                began = time.process_time()  # This counts all threads, zarr's among them.
                 _remember(self._answers, question, self._fresh(query))
                 self._due += (time.process_time() - began) / self._share
             return self._answers[question]
@@ -60,10 +64,11 @@ class LiveResults:
             _remember(self._latest, metric, (standings, text))
         except (InputError, OSError) as error:
             return json.dumps({"trouble": str(error)})
-        # What was read during a change of layout may be of both.
+        # If the layout changed meanwhile, the answer may mix the old one and the new.
         return text if layout == self._layout_now() else json.dumps({"trouble": ""})
 
     def _layout_now(self) -> object:
+        """Return a value that changes whenever the store grows or finished runs are replaced."""
         return [stamp(self._path / n) for n in (f"{PRIVATE}/manifest.json", "status/zarr.json")]
 
     def _shown(self, metric: Metric, standings: Standings) -> dict[str, Any]:
@@ -97,7 +102,7 @@ class LiveResults:
         }
 
     def _excess(self, metric: Metric, points: Vector) -> list[float] | None:
-        """How far each mean of f is above the lowest among `points` for the same problem."""
+        """Return how far each mean of f is above the lowest among `points` for the same problem."""
         if metric.name != "f" or metric.is_users:
             return None
         problems = self._settings.groups(self._settings.index(points["row"]), metric.apart or ())
@@ -107,6 +112,7 @@ class LiveResults:
             return list(np.nan_to_num(means(points) - lowest[numbers]))
 
     def _best(self, metric: Metric, standings: Standings) -> dict[str, Any]:
+        """Return the table of the best settings in each group of comparable ones."""
         if (apart := metric.apart) is None:
             return {"best": None}
         order, numbers = standings.leaders(standings.totals)
@@ -124,10 +130,11 @@ class LiveResults:
 
 
 def _places(group: Vector, words: Callable[[int], str]) -> list[dict[str, Any]]:
+    """Return the table's rows for one group. `words` describes a setting."""
     scores = list(zip(lacking(group), (f"{mean:.9g}" for mean in means(group)), strict=True))
     return [
         {
-            "place": 1 + scores.index(score),  # shared by those that look the same
+            "place": 1 + scores.index(score),  # Settings that look tied share a place.
             "setting": words(totals["row"]),
             "mean": score[1],
             "top": f"{totals['top']:.9g}",
@@ -139,6 +146,7 @@ def _places(group: Vector, words: Callable[[int], str]) -> list[dict[str, Any]]:
 
 
 def _remember(kept: dict[Any, Any], key: object, value: object) -> None:
+    """Put `value` in the cache `kept`, and drop the oldest entry if the cache is full."""
     kept.pop(key, None)
     kept[key] = value
     if len(kept) > _KEPT:

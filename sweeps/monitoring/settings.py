@@ -1,4 +1,4 @@
-"""A store's settings: its grid without the starts. A *row* is one cell of that grid."""
+"""The settings of a store, which form its grid without the starts. A *row* is one cell of that."""
 
 import math
 from collections.abc import Collection
@@ -18,7 +18,7 @@ _MOST_DRAWN = 2000
 
 @dataclass(frozen=True)
 class _Column:
-    """The labels of one side, an axis, or an option of the cases."""
+    """Something that the page can plot against: a side's labels, an axis, or an option of cases."""
 
     name: str
     dimension: int
@@ -26,6 +26,8 @@ class _Column:
 
 
 class Settings:
+    """Describes the rows of a store for the page, and chooses those that it draws."""
+
     def __init__(self, manifest: Manifest) -> None:
         self.grid = grid = Grid(replace(manifest, starts=1, asked_starts=1))
         self.count = sum(combination.count for combination in grid.combinations)
@@ -47,21 +49,21 @@ class Settings:
                 self._columns.append(_Column(name, d, values))
 
     def index(self, rows: Vector) -> Matrix:
-        """For each dimension, the position of each row along it."""
+        """Return for each dimension the position of each row along it."""
         return np.array(np.unravel_index(rows, self.grid.shape[:-1]))
 
     def depends(self, index: Matrix) -> Matrix:
-        """For each dimension, whether each row's run depends on it. If not, it has copies."""
+        """Return for each dimension whether each row's run depends on it, or is copied along it."""
         both = zip(self._depends, self.sides, strict=True)
         return np.array([by_label[index[side]] for by_label, side in both])
 
     def groups(self, index: Matrix, apart: Collection[int]) -> Vector:
-        """A number for each row, which is shared by those at the same place along `apart`."""
+        """Return a number for each row, shared by those at the same place along `apart`."""
         offsets = (index[d] * self.grid.strides[d] for d in apart)
         return np.asarray(sum(offsets, np.zeros_like(index[0])))
 
     def words(self, row: int, dimensions: Collection[int], with_copies: bool = False) -> str:
-        """Such as "ridge, n = 10", from the labels along `dimensions`."""
+        """Describe a row by its labels along `dimensions`, as in "ridge, n = 10"."""
         index = self.index(np.array([row]))
         depends, found = self.depends(index)[:, 0], []
         for column in self._columns:
@@ -75,7 +77,7 @@ class Settings:
 
     @cached_property
     def drawn(self) -> Vector:
-        """The rows that are asked for, without copies; or a sample, if they are too many."""
+        """The rows that the page plots: those asked for, without copies, or a sample of them."""
         generator, rows = np.random.default_rng(0), [np.zeros(0, np.int64)]
         for combination in self.grid.combinations:
             wanted = min(math.ceil(combination.count * _MOST_DRAWN / self.count), combination.count)
@@ -104,7 +106,10 @@ def _text(value: Any) -> str:
 
 
 def _for_plotting(values: list[Any]) -> dict[str, Any]:
-    """Anything but finite numbers becomes text, with its `categories` in order."""
+    """Return `values` as they are if all are finite numbers, and otherwise as text.
+
+    Text comes with its ``categories``, which are its distinct values in order.
+    """
     known = [value for value in values if value is not None]
     if all(type(value) in (int, float) for value in known):
         if all(abs(value) < 1e300 for value in known):

@@ -1,6 +1,7 @@
-"""One metric's mean at each setting, and the best settings, kept up with a store as it fills.
+"""The mean of one metric at each setting, and the best settings, kept fresh as a store fills.
 
-Each chunk is boiled down to its drawn and its best settings, and is read again only if it changes.
+Of each chunk, only the totals of the settings that are drawn or among the best are kept. A chunk is
+read again only if its file changes.
 """
 
 import time
@@ -17,7 +18,7 @@ from .settings import Settings
 
 MOST_GROUPS, MOST_PLACES = 100, 5
 _TOTALS = np.dtype([("row", "i8"), ("done", "i8"), ("counted", "i8"), ("sum", "f8"), ("top", "f8")])
-"""Of one setting's runs. `top` is the best single value."""
+"""The totals over the runs of one setting. `top` is the best single value."""
 
 
 class _Chunk(NamedTuple):
@@ -33,7 +34,7 @@ def means(totals: Vector) -> Vector:
 
 
 def lacking(totals: Vector) -> Vector:
-    """The share of the finished runs that have no value."""
+    """Return for each setting the share of its finished runs that have no value."""
     return np.asarray(1 - totals["counted"] / totals["done"])
 
 
@@ -41,13 +42,14 @@ class Standings:
     def __init__(self, store: Store, settings: Settings, metric: Metric) -> None:
         self._store, self._settings, self._metric = store, settings, metric
         self._sign = -1 if metric.highest else 1
+        self._best_of: np.ufunc = np.fmax if metric.highest else np.fmin
         self._chunks: dict[int, _Chunk] = {}
         self.totals = np.zeros(0, _TOTALS)
         self.done, self.counted = 0, 0
-        """All runs that have been read, and those of them that have a value."""
+        """How many finished runs have been read, and how many of those have a value."""
 
     def catch_up(self, seconds: float) -> bool:
-        """Read what has changed, for about `seconds` at most, and say whether anything had."""
+        """Read the changed chunks for about `seconds` at most. Return whether there were any."""
         status, deadline = self._store.variable("status"), time.monotonic() + seconds
         changed = False
         for chunk in status.chunks:
@@ -64,11 +66,11 @@ class Standings:
         return changed
 
     def _read(self, chunk: int, now: Stamp) -> _Chunk:
-        """A chunk holds the same starts of each of its settings."""
+        """Total up one chunk. This relies on a chunk having the same starts of all its settings."""
         store, settings = self._store, self._settings
         status, starts = store.variable("status"), store.manifest.starts
         cells, width = status.cells(chunk), status.shape_of(chunk)[-1]
-        statuses = status.load(chunk)  # before the values, which are written before it
+        statuses = status.load(chunk)  # It is written last, so it must be read first.
         values = self._metric.read(store, cells, statuses)
         asked = store.manifest.asked_starts - cells[0] % starts
         statuses, values = (a.reshape(-1, width)[:, : max(asked, 0)] for a in (statuses, values))
@@ -77,7 +79,7 @@ class Standings:
         totals["row"] = rows = cells[::width] // starts
         totals["done"] = (statuses > int(Status.skipped)).sum(axis=1)
         totals["counted"], totals["sum"] = counts.sum(axis=1), values.sum(axis=1, where=counts)
-        totals["top"] = self._best_of().reduce(values, axis=1, initial=np.nan)
+        totals["top"] = self._best_of.reduce(values, axis=1, initial=np.nan)
         totals = totals[(totals["done"] > 0) & settings.grid.asked(rows)]
 
         index = settings.index(totals["row"])
@@ -88,31 +90,30 @@ class Standings:
             totals = totals[kept]
         return _Chunk(now, totals, int(own["done"].sum()), int(own["counted"].sum()))
 
-    def _best_of(self) -> np.ufunc:
-        return np.fmax if self._metric.highest else np.fmin
-
-    def _joined(self, parts: Vector) -> Vector:
-        parts = parts[np.argsort(parts["row"], kind="stable")]
-        edges = np.flatnonzero(np.diff(parts["row"], prepend=-1))
-        totals: Vector = parts[edges]
+    def _joined(self, pieces: Vector) -> Vector:
+        """Add up the totals that several chunks have for the same setting."""
+        pieces = pieces[np.argsort(pieces["row"], kind="stable")]
+        edges = np.flatnonzero(np.diff(pieces["row"], prepend=-1))
+        totals: Vector = pieces[edges]
         with np.errstate(all="ignore"):
             for name in ("done", "counted", "sum"):
-                totals[name] = np.add.reduceat(parts[name], edges)
-        totals["top"] = self._best_of().reduceat(parts["top"], edges)
+                totals[name] = np.add.reduceat(pieces[name], edges)
+        totals["top"] = self._best_of.reduceat(pieces["top"], edges)
         return totals
 
     def leaders(self, totals: Vector) -> tuple[Vector, Vector]:
-        """Where in `totals` the best of each *group* are, in order, and the number of their group.
+        """Return where in `totals` the best settings of each group are, and their groups.
 
-        A group is the settings that may be compared. One more than `MOST_GROUPS` shows an excess.
-        As in `analysis.best`, a setting that lacks more values comes later, whatever its mean.
+        A *group* is a set of settings that can be compared. One group more than `MOST_GROUPS` is
+        returned, so that the caller can tell that some are left out. As in `analysis.best`, a
+        setting that lacks more values ranks lower, whatever its mean.
         """
         settings, apart = self._settings, self._metric.apart
         if apart is None:
             return np.zeros(0, int), np.zeros(0, int)
         index, scores = settings.index(totals["row"]), self._sign * means(totals)
         is_copy = ~settings.depends(index) & (index > 0)
-        if 0 not in apart:  # a task that ignores an option competes at every value of it
+        if 0 not in apart:  # A task that ignores an option competes at every value of it.
             is_copy[list(apart)] = False
         groups = settings.groups(index, apart)
         order = np.flatnonzero(~is_copy.any(axis=0) & (scores == scores))

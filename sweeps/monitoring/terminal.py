@@ -11,11 +11,11 @@ from ..wording import printable, progress_line
 from .notebook import Card, in_notebook
 from .progress import Snapshot
 
-_FIRST_LINE, _RAREST_LINE = 5.0, 600.0  # seconds between a log's lines, doubling
+_FIRST_LINE, _RAREST_LINE = 5.0, 600.0  # The pause between a log's lines doubles between these.
 
 
 class Terminal:
-    """Writes to standard output."""
+    """Shows messages and progress on standard output, or in the notebook if there is one."""
 
     def __init__(self, quiet: bool = False) -> None:
         plain: dict[str, Any] = dict.fromkeys(("markup", "emoji", "highlight"), False)
@@ -26,14 +26,14 @@ class Terminal:
         self._live = is_terminal and not (quiet or self._card)
         columns = BarColumn(30), TextColumn("{task.description}", markup=False)
         self._bar = Progress(*columns, console=self._console, auto_refresh=False, transient=True)
-        self._task = self._bar.add_task("starting", total=None)
+        self._bar_id = self._bar.add_task("starting", total=None)
         self._pause, self._last = _FIRST_LINE, time.monotonic()
 
     def tell(self, text: str) -> None:
         self._console.print(printable(text))
 
     def warn(self, text: str) -> None:
-        """Tell what must not pass unnoticed, even by one who asked for quiet."""
+        """Tell the user `text`. If they asked for quiet, it becomes a Python warning instead."""
         if self._console.quiet:
             warnings.warn(printable(text), stacklevel=2)
         else:
@@ -46,7 +46,7 @@ class Terminal:
         elif self._live:
             done, total = snapshot["done"], snapshot["total"]
             self._bar.update(
-                self._task, description=line, completed=done, total=total, refresh=True
+                self._bar_id, description=line, completed=done, total=total, refresh=True
             )
         elif time.monotonic() - self._last >= self._pause:
             self._pause, self._last = min(2 * self._pause, _RAREST_LINE), time.monotonic()

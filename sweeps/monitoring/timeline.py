@@ -4,11 +4,11 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_POINTS = 100  # after thinning, which comes at twice as many
+_POINTS = 100  # When there are twice as many points, they are thinned to this many.
 
 
 class Point(NamedTuple):
-    """The slots' seconds are running totals, so that dropping a point loses none of them."""
+    """The state at one time. The seconds are running totals, so dropping a point loses none."""
 
     time: float
     done: int
@@ -18,13 +18,13 @@ class Point(NamedTuple):
 
 class Timeline:
     def __init__(self, earlier: Sequence[Sequence[float]] = ()) -> None:
-        """`earlier` has the points of the drivers before, whose clocks may have been ahead."""
+        """`earlier` has the points of earlier drivers, whose clocks may have been ahead of ours."""
         self.points = [Point._make(point) for point in earlier]
         self._epoch = max([time.time(), *(point.time for point in self.points)]) - time.monotonic()
         self._slots, self._busy = 0.0, 0.0
 
     def note(self, done: int, slots: float, busy: float) -> None:
-        """`slots` and `busy` hold from now until the next note."""
+        """Add a point for now. `slots` and `busy` are taken to hold until the next call."""
         now, points = self._epoch + time.monotonic(), self.points
         last = points[-1] if points else Point(now, done, 0.0, 0.0)
         had, used = (count * (now - last.time) for count in (self._slots, self._busy))

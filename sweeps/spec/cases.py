@@ -14,7 +14,7 @@ from ...base.errors import InputError, Mistakes
 from ...base.options import spell
 from . import samples
 from .cells import PLAIN
-from .listing import Listing, read_listing
+from .listing import read_listing
 from .table import Cases, Table, with_options
 from .values import MAX_AXIS_VALUES, Columns, is_wrapped, product, single
 
@@ -31,7 +31,7 @@ class Declared:
     claimed: set[str] = field(default_factory=set)
     """The names that it uses for its own options. Any of `KEYS` among them is left to it."""
     takes_any: bool = False
-    """True if it has a **keywords parameter, through which any of `KEYS` may be meant for it."""
+    """True if it takes ``**keywords``, through which any of `KEYS` may be meant for it."""
     takes_text: bool = False
     """True if every value reaches it as text, as the arguments of a program do."""
     is_built_in: bool = False
@@ -46,44 +46,44 @@ def read(
     """
     given, mistakes = dict(table.unread), Mistakes()
     ours = {key: given.pop(key) for key in KEYS if key in given and _is_ours(key, given, declared)}
-    listing, drawn = Listing(), samples.Drawn()
+    listed: Columns = {}
+    drawn: Columns = {}
+    cases = sample = Cases()
     if "cases" in ours:
         with mistakes.at("cases"):
-            listing = read_listing(ours["cases"], folder, declared.kinds, declared.takes_text)
+            listed, cases = read_listing(ours["cases"], folder, declared.kinds, declared.takes_text)
     if "sample" in ours:
-        ranges = {key: given.pop(key) for key in list(given) if _is_sampled(key, given[key])}
+        keys = [key for key, value in given.items() if samples.is_sampled(key, value)]
+        ranges = {key: given.pop(key) for key in keys}
         with mistakes.at("sample"):
-            drawn = samples.draw(ours["sample"], ranges, declared.kinds, earlier)
+            drawn, sample = samples.draw(ours["sample"], ranges, declared.kinds, earlier)
     if not isinstance(where := ours.get("where", ""), str):
         mistakes.add(f'where = {spell(where)}: should be a condition in quotes, as in "n <= 50".')
     with mistakes.at():
         table = with_options(table, given, stop)
 
-    listed = listing.columns
     for key, column in listed.items():
         has_gaps = None in column
-        if key in drawn.columns or (key in given and (key in table.axes or not has_gaps)):
+        if key in drawn or (key in given and (key in table.axes or not has_gaps)):
             mistakes.add(f"{key} is given both in the cases and in the table. Remove one.")
         elif has_gaps:
             if key in table.axes:
                 mistakes.add(f"{key} is an axis of [stop], so every case should set it, or none.")
             usual = table.fixed.get(key, declared.defaults.get(key))
             listed[key] = [usual if value is None else value for value in column]
-    draws = max(map(len, drawn.columns.values()), default=1)
-    if len(listing.rows) * draws > MAX_AXIS_VALUES:
+    draws = max(map(len, drawn.values()), default=1)
+    if len(cases.rows) * draws > MAX_AXIS_VALUES:
         mistakes.add(f"a table can have at most {MAX_AXIS_VALUES:,} cases.")
     mistakes.raise_any()
 
-    columns = product([group for group in (listed, drawn.columns) if group])
+    columns = product([group for group in (listed, drawn) if group])
     if any(key in columns for factor in table.factors if len(factor) > 1 for key in factor):
         raise InputError("zip: cases move together already. List only other axes.")
-    notes = [*listing.notes, *drawn.notes]
-    if declared.takes_text and listing.file:
+    notes = [*cases.notes, *sample.notes]
+    if declared.takes_text and cases.file:
         notes += _typed_numbers_in(where, listed)
-    rows = [row for row in listing.rows for _ in range(draws)]
-    cases = Cases(
-        list(columns), rows, listing.source, listing.file, listing.renamed, notes, drawn.design
-    )
+    rows = [row for row in cases.rows for _ in range(draws)]
+    cases = replace(cases, keys=list(columns), rows=rows, notes=notes, design=sample.design)
     table = replace(table.without(columns), where=where, resources=ours.get("resources"))
     return replace(table, factors=[*table.factors, columns], cases=cases) if columns else table
 
@@ -100,10 +100,6 @@ def _typed_numbers_in(where: str, columns: Columns) -> list[str]:
                 f"{spell(cell)}, and equals no number."
             )
     return notes
-
-
-def _is_sampled(key: Any, value: Any) -> bool:
-    return samples.is_sampled(value) and str(key).isidentifier()
 
 
 def _is_ours(key: str, given: Mapping[str, Any], declared: Declared) -> bool:

@@ -37,7 +37,7 @@ BOOLEANS = ENGLISH | TRANSLATED
 PLAIN = re.compile(r"-?(0|[1-9]\d{0,17})(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 """A number as a program writes it."""
 PLAIN_WITH_COMMA = re.compile(r"-?(0,\d+|[1-9]\d*,(\d\d?|\d{4,}))([eE][-+]?\d+)?", re.ASCII)
-"""The same with a comma, where that cannot be a mark between thousands."""
+"""A plain number with a decimal comma, where that comma cannot be a mark between thousands."""
 _NUMERAL = re.compile(
     r"""[-+]? (?:
         (?: \d+ (?:[.,]\d*)? | [.,]\d+ ) (?:[eEdD][-+]?\d+)?
@@ -58,8 +58,7 @@ def in_ascii(cell: str) -> str:
 
 def has_accountants_minus(cell: str) -> bool:
     """True for ``(1.5)`` and ``1.5-``, which is how accountants write -1.5."""
-    cell = in_ascii(cell)
-    return cell.endswith((")", "-")) and bool(_ACCOUNTANTS_MINUS.fullmatch(cell))
+    return _tidy(cell) != in_ascii(cell)
 
 
 def _tidy(cell: str) -> str:

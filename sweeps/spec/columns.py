@@ -9,7 +9,7 @@ doubt, the cell is refused.
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from itertools import filterfalse
+from itertools import chain, filterfalse
 from typing import Any
 
 from ...base.errors import InputError
@@ -37,15 +37,16 @@ _LIKELY_LIST = re.compile(r"\d{3}\D.*|\d+\D\d\d\D.*")  # 128,256 or 64,32,128, b
 class _Column:
     """The distinct cells of one option, sorted by their form."""
 
-    def __init__(self, sheet: Sheet, key: str, kind: type | None) -> None:
-        self._sheet, self.key, self.kind = sheet, key, kind
+    def __init__(self, sheet: Sheet, key: str, declared: type | None) -> None:
+        self._sheet, self.key, self.declared = sheet, key, declared
+        """The type that the option is declared to have, if any."""
         self.cells = list(filter(None, dict.fromkeys(sheet.columns[key])))
         # Most cells are plain numbers, which are spared the slower tests.
         not_plain = filterfalse(cells.PLAIN.fullmatch, self.cells)
         unusual = list(filterfalse(cells.PLAIN_WITH_COMMA.fullmatch, not_plain))
         for cell in filter(_ERROR.fullmatch, unusual):
             raise InputError(f"{self.place(cell)} is a spreadsheet's error, and no value.")
-        words = self.cells if kind is str else filterfalse(self._could_be_number, unusual)
+        words = self.cells if declared is str else filterfalse(self._could_be_number, unusual)
         self.words = dict.fromkeys(words)
         """The cells that are no number in any locale."""
         self.numerals = [cell for cell in self.cells if cell not in self.words]
@@ -53,24 +54,20 @@ class _Column:
         """The numerals that are not plain: those with grouping marks or brackets, for example."""
         self.marks: dict[str, str] = {}
         """For each decimal mark that the column shows, the first cell that shows it."""
-        for cell in [*self._first_with("."), *self._first_with(","), *self.local]:
-            if mark := cells.decimal_mark(cell):
-                self.marks.setdefault(mark, cell)
+        for mark in ".,":
+            likely = chain((cell for cell in self.numerals if mark in cell), self.local)
+            if first := next((cell for cell in likely if cells.decimal_mark(cell) == mark), None):
+                self.marks[mark] = first
 
     def _could_be_number(self, cell: str) -> bool:
-        if self.kind is None and _ZERO_PADDED.fullmatch(cells.in_ascii(cell)):
+        if self.declared is None and _ZERO_PADDED.fullmatch(cells.in_ascii(cell)):
             return False
         return cells.is_numeral(cell) or cells.is_infinity(cell)
 
-    def _first_with(self, mark: str) -> list[str]:
-        for cell in self.numerals:
-            if mark in cell and cells.decimal_mark(cell) == mark:
-                return [cell]
-        return []
-
     @property
     def is_all_in_brackets(self) -> bool:
-        return self.kind is None and all(map(cells.has_accountants_minus, self.numerals))
+        """True if all its numerals have an accountant's minus, so that they may well be text."""
+        return self.declared is None and all(map(cells.has_accountants_minus, self.numerals))
 
     def place(self, cell: str) -> str:
         """Return the words with which a message about `cell` begins."""
@@ -82,6 +79,7 @@ class _Column:
         return f"cases = {{ file = ..., text = [{spell(self.key)}] }}"
 
     def doubt(self, cell: str, cause: str) -> InputError:
+        """Return the error for a `cell` that can be read in two ways."""
         return InputError(
             f"{self.place(cell)} {cause} If the column is text, write {self.as_text()}."
         )
@@ -95,27 +93,31 @@ class _Locale:
     marks: set[str]
     """The decimal marks that its numbers show."""
     commas: list[str]
-    """Its numbers with a decimal comma, if every one of them could also be a list."""
+    """The file's numbers with a decimal comma, if every one of them could also be a list."""
     has_minus: bool
+    """True if some number has an ordinary minus sign, so that brackets are unlikely to mean one."""
     booleans: set[str]
-    """The translated booleans of the languages of which it has both true and false."""
+    """The translated booleans of each language for which some column has both true and false."""
 
     @property
     def decimal(self) -> str:
-        """The decimal mark that it shows, or else that of its separator. It may be empty."""
+        """The decimal mark that the file shows, or else its separator's.
+
+        It is empty if in doubt.
+        """
         if not self.marks:
             return _USUAL_MARK.get(self.separator, "")
         return min(self.marks) if len(self.marks) == 1 else ""
 
 
 def read_columns(
-    sheet: Sheet, kinds: Mapping[str, type], is_program: bool = False
+    sheet: Sheet, types: Mapping[str, type], is_program: bool = False
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """Return the values of each option, with None for unset, and warnings for the user.
 
-    `kinds` has the types of the options that declare one.
+    `types` has the types of the options that declare one.
     """
-    columns = [_Column(sheet, key, kinds.get(key)) for key in sheet.columns]
+    columns = [_Column(sheet, key, types.get(key)) for key in sheet.columns]
     locale = _locale(columns, sheet.separator, is_program)
     found, notes = {}, list[str]()
     numeric = []
@@ -126,13 +128,14 @@ def read_columns(
             numeric += [(column, c) for c in column.marks.values() if values[c] != c]
     if len(locale.marks) > 1:
         for column, cell in numeric:
-            if column.kind is None:
+            if column.declared is None:
                 cause = "is in a file with both decimal points and decimal commas. Keep to one."
                 raise column.doubt(cell, cause)
     return found, notes
 
 
 def _locale(columns: list[_Column], separator: str, is_program: bool) -> _Locale:
+    """Work out the habits of the file's writer from all its columns."""
     # A column of lists, versions or pairs in brackets says nothing about the decimal mark.
     numeric = [
         column
@@ -143,16 +146,14 @@ def _locale(columns: list[_Column], separator: str, is_program: bool) -> _Locale
     commas = _commas_in_doubt(numeric)
     if len(marks) > 1 and separator == "," and commas:
         marks = {"."}
-    elif len(marks) > 1 and is_program:  # It gets the columns that have text as they are.
+    elif len(marks) > 1 and is_program:  # A program gets columns with text as typed.
         without_text = (column for column in numeric if column.words.keys() <= {_UNSET})
         marks = {mark for column in without_text for mark in column.marks} or marks
 
     numerals = (cell for column in numeric for cell in column.numerals)
     has_minus = any(cell.startswith(("-", "−")) for cell in numerals)
-    booleans: set[str] = set()
-    for column in columns:
-        if column.kind is not str:
-            booleans |= _whole_languages(map(_word, column.words))
+    words = (map(_word, column.words) for column in columns if column.declared is not str)
+    booleans = set[str]().union(*map(_whole_languages, words))
     return _Locale(separator, marks, commas, has_minus, booleans)
 
 
@@ -162,7 +163,7 @@ def _commas_in_doubt(columns: list[_Column]) -> list[str]:
     for column in columns:
         for cell in column.numerals if "," in column.marks else ():
             if cells.decimal_mark(cell) == ",":
-                if column.kind or not _LIST.fullmatch(cell.strip("()")):
+                if column.declared or not _LIST.fullmatch(cell.strip("()")):
                     return []
                 commas.append(cell)
     return commas
@@ -180,14 +181,14 @@ def _whole_languages(words: Iterable[str]) -> set[str]:
 
 def _values(column: _Column, locale: _Locale, is_program: bool, notes: list[str]) -> dict[str, Any]:
     """Return the value of each cell that is not empty. Warnings are appended to `notes`."""
-    if column.kind is str:
+    if column.declared is str:
         return {cell: cell for cell in column.cells}
     values: dict[str, Any] = _booleans(column, locale, is_program)
     text = [cell for cell in column.words if cell not in values]
-    if text == [_UNSET] and (column.kind or len(column.cells) > 1):
+    if text == [_UNSET] and (column.declared or len(column.cells) > 1):
         values[text.pop()] = None
 
-    if column.kind is None:
+    if column.declared is None:
         if text and not is_program and _has_codes(column):
             return {cell: cell for cell in column.cells}
         if refuted := _refuted_numerals(column, locale, bool(text)):
@@ -204,7 +205,7 @@ def _values(column: _Column, locale: _Locale, is_program: bool, notes: list[str]
                     f"because its column has text. If that is right, write {column.as_text()}."
                 )
             return {cell: _as_typed(cell) for cell in column.cells}
-    elif column.kind in (int, float):
+    elif column.declared in (int, float):
         for cell in text:
             if any(map(str.isdigit, cell)):
                 raise InputError(f"{column.place(cell)} should be a number.")
@@ -214,7 +215,7 @@ def _values(column: _Column, locale: _Locale, is_program: bool, notes: list[str]
     if numerals:
         _refuse_among_numbers(column, text, [_MISSING, _HOLDS_A_NUMBER])
     values |= {cell: _number(column, cell, locale) for cell in numerals}
-    if column.kind is None and (cell := _possible_list(column, locale, set(text))):
+    if column.declared is None and (cell := _possible_list(column, locale, set(text))):
         notes.append(
             f"{column.place(cell)} is read as the number {values[cell]}. If it is a list, write "
             f"{column.as_text()}."
@@ -224,7 +225,7 @@ def _values(column: _Column, locale: _Locale, is_program: bool, notes: list[str]
 
 def _booleans(column: _Column, locale: _Locale, is_program: bool) -> dict[str, Any]:
     """Return the cells that are booleans, with their values."""
-    if column.kind is bool:
+    if column.declared is bool:
         known = cells.BOOLEANS | _ANSWERS
         return {cell: known[_word(cell)] for cell in column.cells if _word(cell) in known}
     words = {cell: _word(cell) for cell in column.words if cell != _UNSET}
@@ -337,7 +338,7 @@ def _number(column: _Column, cell: str, locale: _Locale) -> int | float:
     if len(locale.marks) != 1 and (mark := cells.ambiguous_mark(cell)):
         # The file does not show its mark. The separator suggests one, but that is too little
         # to make a fraction of an option that is declared an integer.
-        is_fraction_of_int = column.kind is int and not cell.endswith("000")
+        is_fraction_of_int = column.declared is int and not cell.endswith("000")
         if mark != decimal or is_fraction_of_int:
             whole, fraction = cell.replace(mark, ""), cell.replace(",", ".")
             cause = f"could be {whole} or {fraction}. Write {whole} or {fraction}0."

@@ -11,7 +11,7 @@ from ...base.text import read_text
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 16
 
-# What people write by habit, and the mend.
+# Each pattern is a common mistake, and comes with the advice that mends it.
 _HINTS = (
     (r"[“”‘’]", 'Use straight quotes, ", in place of curly ones.'),
     (r"[\u00a0\u2000-\u200b\u202f\u3000]", "It has a special space; type a plain one."),
@@ -25,12 +25,13 @@ _HINTS = (
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
-    """The text of a TOML file, and its content."""
+    """Return the text of a TOML file, and its content."""
     text = read_text(path, MAX_BYTES)
     return text, parse_toml(text, str(path))
 
 
 def parse_toml(text: str, origin: str) -> dict[str, Any]:
+    """Return the content of `text`. An error message names it as `origin`."""
     try:
         content = tomllib.loads(text)
         check_depth(content)
@@ -51,6 +52,7 @@ def check_depth(value: object, depth: int = 0) -> None:
 
 
 def _explain(complaint: str, text: str, origin: str) -> str:
+    """Turn tomllib's `complaint` into a message that quotes the line, and may give advice."""
     found = re.fullmatch(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", complaint, re.S)
     if not found:
         return f"{origin}: not valid TOML: {complaint}"

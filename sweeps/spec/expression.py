@@ -1,6 +1,6 @@
 """Expressions of options, such as ``c1 < c2 and n <= 5000``.
 
-The syntax is Python's, but nothing is given to `eval`: each kind of node that is allowed becomes a
+The syntax is Python's, but nothing is given to `eval`: each type of node that is allowed becomes a
 small function here, and any other is refused.
 """
 
@@ -16,15 +16,15 @@ from ...base.errors import InputError, unknown
 from ...base.options import spell
 
 _Values = Mapping[str, Any]
-_Part = Callable[[_Values], Any]
+_Evaluator = Callable[[_Values], Any]
 _LONGEST = 10_000
 _CONSTANTS = {"true": True, "false": False, "inf": math.inf}
 _WORDS = {"and", "or", "not", "in", "if", "else", "True", "False"}
-_MARK = "__option"  # after an option whose name Python reserves, such as lambda
+_SUFFIX = "__option"  # It is added to an option whose name Python reserves, such as lambda.
 
 
 def _power(base: float, exponent: float) -> float:
-    result = math.pow(base, exponent)  # which overflows where integers would fill the memory
+    result = math.pow(base, exponent)  # This overflows where integers would fill the memory.
     return base**exponent if type(base) is type(exponent) is int and exponent >= 0 else result
 
 
@@ -66,7 +66,7 @@ _HINTS = (
 
 
 class Expression:
-    """Call it with the value of each of its `names`, in which None stands for unset."""
+    """A parsed expression. Call it with the value of each of its `names`, or None for unset."""
 
     def __init__(self, text: str) -> None:
         self.text, self.names = text, set[str]()
@@ -74,7 +74,7 @@ class Expression:
             raise InputError(f"an expression can have at most {_LONGEST:,} characters.")
         source = re.sub(r"""("[^"]*"|'[^']*')|\w+|\s""", _prepared, text).strip()
         try:
-            self._evaluate = self._part(ast.parse(source, mode="eval").body)
+            self._evaluate = self._compile(ast.parse(source, mode="eval").body)
         except InputError:
             raise
         except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -90,72 +90,82 @@ class Expression:
         except TypeError:
             cause = "the values are of the wrong kind"
         at = ", ".join(f"{n} = {spell(values[n])}" for n in sorted(self.names) if n in values)
-        raise InputError(f"it cannot be worked out{f' for {at}' * bool(at)}: {cause}.")
+        place = f" for {at}" if at else ""
+        raise InputError(f"it cannot be worked out{place}: {cause}.")
 
     def _refusal(self, cause: str) -> InputError:
         hint = next((f" {hint}" for pattern, hint in _HINTS if re.search(pattern, self.text)), "")
         return InputError(cause + hint)
 
-    def _part(self, node: ast.expr) -> _Part:
+    def _compile(self, node: ast.expr) -> _Evaluator:
+        """Return a function that computes `node` from the values of the options."""
         match node:
             case ast.Constant(int() | float() | str() as value):
                 return lambda _: value
             case ast.Name(name) if name in _CONSTANTS:
                 return lambda _: _CONSTANTS[name]
             case ast.Name(name):
-                self.names.add(name := name.removesuffix(_MARK))
+                self.names.add(name := name.removesuffix(_SUFFIX))
                 return operator.itemgetter(name)
             case ast.List(members) | ast.Tuple(members):
-                parts = list(map(self._part, members))
-                return lambda values: [part(values) for part in parts]
+                evaluators = list(map(self._compile, members))
+                return lambda values: [evaluate(values) for evaluate in evaluators]
             case ast.BoolOp(word, operands):
-                parts = list(map(self._part, operands))
+                evaluators = list(map(self._compile, operands))
                 combine = all if isinstance(word, ast.And) else any
-                return lambda values: combine(part(values) for part in parts)
+                return lambda values: combine(evaluate(values) for evaluate in evaluators)
             case ast.UnaryOp(ast.Not(), operand):
-                part = self._part(operand)
-                return lambda values: not part(values)
+                evaluate = self._compile(operand)
+                return lambda values: not evaluate(values)
             case ast.IfExp():
-                test, yes, no = map(self._part, (node.test, node.body, node.orelse))
+                test, yes, no = map(self._compile, (node.test, node.body, node.orelse))
                 return lambda values: yes(values) if test(values) else no(values)
             case ast.Compare(left, signs, others) if all(type(s) in _COMPARISONS for s in signs):
                 tests = [_COMPARISONS[type(sign)] for sign in signs]
-                return _chain(self._part(left), [*zip(tests, map(self._part, others), strict=True)])
+                return _chain(tests, *map(self._compile, (left, *others)))
             case ast.UnaryOp(sign, operand) if type(sign) in _ARITHMETIC:
-                return _of_numbers(_ARITHMETIC[type(sign)], self._part(operand))
+                return _of_numbers(_ARITHMETIC[type(sign)], self._compile(operand))
             case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
-                return _of_numbers(_ARITHMETIC[type(sign)], self._part(left), self._part(right))
+                return _of_numbers(_ARITHMETIC[type(sign)], *map(self._compile, (left, right)))
             case ast.Call(ast.Name(name), arguments, []):
                 if name not in _FUNCTIONS:
                     raise InputError(unknown("function", name, _FUNCTIONS))
-                return _of_numbers(_FUNCTIONS[name], *map(self._part, arguments))
+                return _of_numbers(_FUNCTIONS[name], *map(self._compile, arguments))
         raise self._refusal(
-            f"{spell(ast.unparse(node).replace(_MARK, ''))} is not allowed. An expression has "
+            f"{spell(ast.unparse(node).replace(_SUFFIX, ''))} is not allowed. An expression has "
             "options, numbers, quoted text, arithmetic and comparisons."
         )
 
 
 def _prepared(token: re.Match[str]) -> str:
-    """Quoted text stays, a line end is a space, and a reserved word becomes a name."""
+    """Adapt one token for Python's parser.
+
+    A line end becomes a space, and a reserved word becomes a name. Quoted text stays as it is.
+    """
     word = token[0]
     if word.isspace():
         return " "
-    return word + _MARK if keyword.iskeyword(word) and word not in _WORDS else word
+    return word + _SUFFIX if keyword.iskeyword(word) and word not in _WORDS else word
 
 
-def _chain(first: _Part, links: list[tuple[Callable[[Any, Any], Any], _Part]]) -> _Part:
+def _chain(tests: list[Callable[..., Any]], first: _Evaluator, *others: _Evaluator) -> _Evaluator:
+    """Return the evaluator of a chain of comparisons, such as ``1 < n <= 5``."""
+    links = list(zip(tests, others, strict=True))
+
     def compare(values: _Values) -> bool:
         left = first(values)
-        return all(test(left, left := part(values)) for test, part in links)
+        return all(test(left, left := evaluate(values)) for test, evaluate in links)
 
     return compare
 
 
-def _of_numbers(function: Callable[..., Any], *parts: _Part) -> _Part:
+def _of_numbers(function: Callable[..., Any], *evaluators: _Evaluator) -> _Evaluator:
+    """Return an evaluator that applies `function` to its operands, which must be numbers."""
+
     def apply(values: _Values) -> Any:
-        numbers = [part(values) for part in parts]
+        numbers = [evaluate(values) for evaluate in evaluators]
         if not all(isinstance(number, int | float) for number in numbers):
-            raise TypeError  # or text could be repeated to any length
+            raise TypeError  # Otherwise text could be repeated to any length.
         return function(*numbers)
 
     return apply

@@ -1,7 +1,6 @@
 """Reading the cases that a table lists: in a file, a list of tables or a DataFrame."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,15 @@ from ..user.importer import existing
 from .columns import read_columns
 from .headings import option_names
 from .spreadsheet import read_sheet
+from .table import Cases
 from .values import Columns, check_label, plain, single
 
-
-@dataclass
-class Listing:
-    """The values of the listed cases. The other fields are those of `Table` with these names."""
-
-    columns: Columns = field(default_factory=dict)
-    rows: list[int] = field(default_factory=list)
-    source: str = ""
-    renamed: dict[str, str] = field(default_factory=dict)
-    file: Path | None = None
-    notes: list[str] = field(default_factory=list)
+Listing = tuple[Columns, Cases]
+"""The values of the listed cases, and where they came from."""
 
 
-def read_listing(given: Any, folder: Path, kinds: Mapping[str, type], is_program: bool) -> Listing:
-    """Read the value `given` for ``cases``. `kinds` has the declared types of the options."""
+def read_listing(given: Any, folder: Path, types: Mapping[str, type], is_program: bool) -> Listing:
+    """Read the value `given` for ``cases``. `types` has the declared types of the options."""
     if hasattr(given, "columns") and hasattr(given, "notna"):  # It is a DataFrame.
         if any(given.index.names):
             given = given.reset_index()
@@ -38,9 +29,9 @@ def read_listing(given: Any, folder: Path, kinds: Mapping[str, type], is_program
         keys = dict.fromkeys(key for row in given for key in row)
         return _from_values({key: [row.get(key) for row in given] for key in keys})
     if isinstance(given, Mapping):
-        return _from_file(plain(dict(given)), folder, kinds, is_program)
+        return _from_file(plain(dict(given)), folder, types, is_program)
     if isinstance(name := single(given), str):
-        return _from_file({"file": name}, folder, kinds, is_program)
+        return _from_file({"file": name}, folder, types, is_program)
     raise InputError(
         f'{spell(given)} should be a file, as in "settings.csv", or a list of tables, as in '
         "[{ n = 10, p = 1 }, { n = 20, p = 2 }]."
@@ -48,7 +39,7 @@ def read_listing(given: Any, folder: Path, kinds: Mapping[str, type], is_program
 
 
 def _from_file(
-    given: dict[str, Any], folder: Path, kinds: Mapping[str, type], is_program: bool
+    given: dict[str, Any], folder: Path, types: Mapping[str, type], is_program: bool
 ) -> Listing:
     name, text = given.get("file"), given.get("text", [])
     lists_headings = isinstance(text, list) and all(isinstance(each, str) for each in text)
@@ -58,18 +49,20 @@ def _from_file(
             '{ file = "settings.csv", text = ["version"] }. Cases themselves go in a list, as in '
             "[{ n = 10 }, { n = 20 }]."
         )
-    sheet = read_sheet(existing(folder, name), kinds)
-    kinds = dict(kinds)
+    sheet = read_sheet(existing(folder, name), types)
+    types = dict(types)
     for heading in text:
         key = sheet.names.get(heading, heading)
         if key not in sheet.columns:
             raise InputError(f"text: {unknown('column', heading, sheet.names)}")
-        kinds[key] = str
-    columns, notes = read_columns(sheet, kinds, is_program)
-    return Listing(columns, sheet.lines, f"{name}, line", _renamed(sheet.names), sheet.path, notes)
+        types[key] = str
+    columns, notes = read_columns(sheet, types, is_program)
+    renamed = _renamed(sheet.names)
+    return columns, Cases(list(columns), sheet.lines, f"{name}, line", sheet.path, renamed, notes)
 
 
 def _from_values(given: Mapping[Any, list[Any]]) -> Listing:
+    """Read cases that were given as a column of Python values for each heading."""
     count = max(map(len, given.values()), default=0)
     if not count:
         raise InputError("there are none. Give at least one, with an option.")
@@ -80,7 +73,7 @@ def _from_values(given: Mapping[Any, list[Any]]) -> Listing:
                 with located(f"case {i + 1}: {heading}"):
                     column[i] = check_label(single(value))
     columns = {names[heading]: column for heading, column in given.items()}
-    return Listing(columns, list(range(1, count + 1)), "case", _renamed(names))
+    return columns, Cases(list(columns), range(1, count + 1), "case", renamed=_renamed(names))
 
 
 def _renamed(names: Mapping[str, str]) -> dict[str, str]:

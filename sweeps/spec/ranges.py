@@ -13,7 +13,7 @@ _KEYS = ("from", "to", "count", "step", "log")
 _FORM = "a range has from, to, and either count or step, as in { from = 1, to = 2, count = 11 }."
 _SAMPLE = "sample = { count = ... }"
 _WORKING = Context(prec=30)
-_SHOWN = Context(prec=12)  # digits kept of a logarithmic range's irrational values
+_SHOWN = Context(prec=12)  # A logarithmic range keeps this many digits of its values.
 
 
 class Range:
@@ -23,19 +23,20 @@ class Range:
         if "choice" in given:
             raise InputError(f"a choice is for a table with {_SAMPLE}. An axis is a plain list.")
         check_form(given)
-        if ("count" in given) == ("step" in given):
-            other = f" With neither, it is for a table with {_SAMPLE}." * ("count" not in given)
-            raise InputError(_FORM + other)
+        if "count" in given and "step" in given:
+            raise InputError(_FORM)
+        if "count" not in given and "step" not in given:
+            raise InputError(f"{_FORM} With neither, it is for a table with {_SAMPLE}.")
         self._log = given.get("log", False)
         self._whole = all(isinstance(given.get(key, 0), int) for key in ("from", "to", "step"))
         self._first, self._last = _exact(given["from"]), _exact(given["to"])
         self._step = _exact(given["step"]) if "step" in given else None
-        if self._log and self._first * self._last <= 0:
-            raise InputError("a range with log = true cannot reach or cross 0.")
         if self._step is None:
             self.count = self._given_count(given["count"])
+        elif self._log:
+            self.count = self._count_by_factor(self._step)
         else:
-            self.count = self._factors(self._step) if self._log else self._steps(self._step)
+            self.count = self._count_by_step(self._step)
 
     def _given_count(self, count: float) -> int:
         if count != int(count) or count < 1:
@@ -44,12 +45,13 @@ class Range:
             raise InputError("count should be 1 exactly when from and to are equal.")
         return int(count)
 
-    def _steps(self, step: Fraction) -> int:
+    def _count_by_step(self, step: Fraction) -> int:
         if step == 0 or (self._last - self._first) / step < 0:
             raise InputError(f"step = {float(step):g} never leads from `from` to `to`.")
         return int((self._last - self._first) / step) + 1
 
-    def _factors(self, step: Fraction) -> int:
+    def _count_by_factor(self, step: Fraction) -> int:
+        """Count the values of a logarithmic range. A step that leads away is inverted."""
         if step <= 0 or step == 1:
             raise InputError("with log = true, step is the factor between values, such as 10.")
         steps = _ln(self._last / self._first) / _ln(step)
@@ -74,6 +76,7 @@ class Range:
 
 
 def check_form(given: Mapping[str, Any]) -> None:
+    """Refuse a range with a wrong key, a wrong value or a missing end. Samples use this too."""
     mistakes = Mistakes()
     for key, value in given.items():
         if key not in _KEYS:
@@ -86,9 +89,12 @@ def check_form(given: Mapping[str, Any]) -> None:
     mistakes.raise_any()
     if not {"from", "to"} <= set(given):
         raise InputError(_FORM)
+    if given.get("log") and _exact(given["from"]) * _exact(given["to"]) <= 0:
+        raise InputError("a range with log = true cannot reach or cross 0.")
 
 
 def _exact(number: float) -> Fraction:
+    """Return the decimal that the user typed, and not the nearest binary number."""
     return Fraction(repr(number))
 
 

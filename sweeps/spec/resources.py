@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from ...base.errors import InputError, Mistakes, unknown
@@ -15,7 +16,7 @@ _LARGEST = 2**53
 
 
 class Resources(NamedTuple):
-    """What one run needs, in bytes and seconds. Zero or no text means that it was not given."""
+    """What one run needs, in bytes and seconds. A field that was not given is zero or empty."""
 
     memory: int = 0
     threads: int = 0
@@ -24,29 +25,23 @@ class Resources(NamedTuple):
     gpus: int = 0
 
     def joined(self, other: "Resources") -> "Resources":
-        """Enough for both."""
+        """Return resources that are enough for both."""
         if len({self.queue, other.queue} - {""}) > 1:
             raise InputError(f'a run cannot be in both queues, "{self.queue}" and "{other.queue}".')
         return Resources(*map(max, self, other))  # type: ignore[arg-type]
 
 
-def _amount(parse: Callable[[str], int], unit: str) -> Callable[[Any], int]:
-    def read(value: Any) -> int:
-        number = parse(value) if isinstance(value, str) else value
-        if type(number) not in (int, float) or not 0 < number < _LARGEST:
-            raise ValueError(f"should be a positive number of {unit}, or text with a unit.")
-        return math.ceil(float(number))
-
-    return read
+def _amount(parse: Callable[[str], int], unit: str, value: Any) -> int:
+    number = parse(value) if isinstance(value, str) else value
+    if type(number) not in (int, float) or not 0 < number < _LARGEST:
+        raise ValueError(f"should be a positive number of {unit}, or text with a unit.")
+    return math.ceil(float(number))
 
 
-def _count(least: int) -> Callable[[Any], int]:
-    def read(value: Any) -> int:
-        if type(value) not in (int, float) or not least <= value < _LARGEST or value % 1:
-            raise ValueError(f"should be a whole number, at least {least}.")
-        return int(value)
-
-    return read
+def _count(least: int, value: Any) -> int:
+    if type(value) not in (int, float) or not least <= value < _LARGEST or value % 1:
+        raise ValueError(f"should be a whole number, at least {least}.")
+    return int(value)
 
 
 def _queue(value: Any) -> str:
@@ -56,16 +51,20 @@ def _queue(value: Any) -> str:
 
 
 _READERS: dict[str, Callable[[Any], Any]] = {
-    "memory": _amount(parse_memory, "bytes"),
-    "threads": _count(1),
-    "walltime": _amount(parse_walltime, "seconds"),
+    "memory": partial(_amount, parse_memory, "bytes"),
+    "threads": partial(_count, 1),
+    "walltime": partial(_amount, parse_walltime, "seconds"),
     "queue": _queue,
-    "gpus": _count(0),
+    "gpus": partial(_count, 0),
 }
 
 
 def _is_expression(key: str, value: Any) -> bool:
-    """A queue's name may look like one, and so may "1-00:00:00" or a mistyped "64 gigs"."""
+    """True if the `value` of the resource `key` is meant as an expression.
+
+    A queue's name may parse as one, and so may "1-00:00:00" or a mistyped "64 gigs". So a queue is
+    an expression only if it has quotes, and text that looks like an amount is none.
+    """
     if not isinstance(value, str):
         return False
     if key == "queue":
@@ -75,7 +74,7 @@ def _is_expression(key: str, value: Any) -> bool:
 
 
 class ResourceFormula:
-    """Call it with the value of each option among its `names`, for the `Resources` of a run."""
+    """A table's ``resources``. Call it with the options in `names` to get a run's `Resources`."""
 
     def __init__(self, given: Any) -> None:
         self._fixed: dict[str, Any] = {}
@@ -100,7 +99,7 @@ class ResourceFormula:
             self._expressions[key] = Expression(value)
             return
         if key in ("memory", "walltime") and type(value) in (int, float):
-            value = str(value)  # which is refused, for want of a unit
+            value = str(value)  # As text it is refused, for want of a unit.
         try:
             self._fixed[key] = _READERS[key](value)
         except ValueError as error:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from ...base.arrays import Matrix, Vector
 from ...base.errors import InputError, Mistakes
 from ...base.options import Options, Whole, option, spell
 from .ranges import check_form
+from .table import Cases
 from .values import MAX_AXIS_VALUES, Columns, as_axis, distinct_rows, plain
 
 
@@ -20,28 +20,19 @@ class Sample(Options):
     seed: Whole = option(0, "Which sample.", ge=0)
 
 
-@dataclass
-class Drawn:
-    columns: Columns = field(default_factory=dict)
-    design: dict[str, Any] = field(default_factory=dict)
-    """How a Latin sample was drawn, which a later `draw` needs in order to extend it."""
-    notes: list[str] = field(default_factory=list)
-    """Warnings for the user."""
-
-
-def is_sampled(given: Any) -> bool:
-    """True if `given` is a choice, or a range with neither count nor step."""
-    if not isinstance(given, Mapping):
+def is_sampled(key: Any, given: Any) -> bool:
+    """True if the option `key` is `given` a choice, or a range with neither count nor step."""
+    if not (isinstance(given, Mapping) and str(key).isidentifier()):
         return False
     return "choice" in given or ({"from", "to"} <= set(given) and not {"count", "step"} & {*given})
 
 
 def draw(
-    given: Any, ranges: Mapping[str, Any], kinds: Mapping[str, type], earlier: Mapping[str, Any]
-) -> Drawn:
+    given: Any, ranges: Mapping[str, Any], types: Mapping[str, type], earlier: Mapping[str, Any]
+) -> tuple[Columns, Cases]:
     """Draw a column of values for each of `ranges`, as the table `given` for ``sample`` asks.
 
-    `kinds` has the declared types of the options. `earlier` is the design of the store's sample.
+    `types` has the declared types of the options. `earlier` is the design of the store's sample.
     """
     if not isinstance(given, Mapping):
         raise InputError(f"{spell(given)} should be a table, as in {{ count = 256 }}.")
@@ -59,24 +50,25 @@ def draw(
             counts = [*counts, sample.count]
         design["counts"] = counts
     points = _unit_points(sample, len(keys), design.get("counts", []))[: sample.count]
+    ranges = {key: plain(dict(ranges[key])) for key in keys}
     columns, mistakes = {}, Mistakes()
     for key, unit in zip(keys, points.T, strict=True):
         with mistakes.at(key):
-            columns[key] = _spread(plain(dict(ranges[key])), unit, kinds.get(key))
+            columns[key] = _spread(ranges[key], unit, types.get(key))
     mistakes.raise_any()
     rows = distinct_rows(columns)  # Choices and whole numbers can repeat a case.
     columns = {key: [column[i] for i in rows] for key, column in columns.items()}
     notes = []
     for key in keys:
-        if key not in kinds and "choice" not in ranges[key]:
-            notes += _warn_of_whole_numbers(key, plain(dict(ranges[key])), columns[key], sample)
-    return Drawn(columns, design, notes)
+        if key not in types and "choice" not in ranges[key]:
+            notes += _warn_of_whole_numbers(key, ranges[key], columns[key], sample)
+    return columns, Cases(keys, notes=notes, design=design)
 
 
 def _warn_of_whole_numbers(
     key: str, ends: dict[str, Any], column: list[Any], sample: Sample
 ) -> list[str]:
-    """Warn if whole-number `ends` have cost the sample cases, or the option `key` values."""
+    """Warn if the option `key` has fewer values than asked for, because its `ends` are integers."""
     first, last = ends["from"], ends["to"]
     is_shrunk = min(len(column), abs(last - first) + 1) < sample.count
     if not (type(first) is type(last) is int and is_shrunk):
@@ -111,7 +103,7 @@ def _unit_points(sample: Sample, size: int, counts: list[int]) -> Matrix:
     return points
 
 
-def _spread(given: dict[str, Any], unit: Vector, kind: type | None) -> list[Any]:
+def _spread(given: dict[str, Any], unit: Vector, declared: type | None) -> list[Any]:
     """Return the values that the choice or range `given` has at the points `unit` of [0, 1)."""
     if "choice" in given:
         choices = as_axis(given["choice"])
@@ -120,11 +112,9 @@ def _spread(given: dict[str, Any], unit: Vector, kind: type | None) -> list[Any]
         return [choices[i] for i in (unit * len(choices)).astype(int).tolist()]
     check_form(given)
     low, high = sorted([given["from"], given["to"]])
-    if given.get("log") and low * high <= 0:
-        raise InputError("a range with log = true cannot reach or cross 0.")
-    whole = (kind is int and low % 1 == high % 1 == 0) or (
-        kind is None and type(low) is type(high) is int
-    )
+    whole = type(low) is type(high) is int
+    if declared:
+        whole = declared is int and low % 1 == high % 1 == 0
     first, last = (low - 0.5, high + 0.5) if whole else (low, high)
     values = (1 - unit) * first + unit * last
     if given.get("log"):

@@ -123,7 +123,7 @@ def _gather(
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[_Row]:
     """Yield the rows that are neither empty nor comments."""
-    # The csv module accepts a quotation that is never closed. It shows by taking in this line.
+    # The csv module accepts a quotation that is never closed. Such a one swallows this last line.
     end = "# the end"
     lines = (found[0] for found in re.finditer(r".*\n|.+", text))
     reader = csv.reader(itertools.chain(lines, [end]), delimiter=separator, skipinitialspace=True)

@@ -29,10 +29,11 @@ class Sweep:
     """The keys of [stop], which every table of the last side inherits."""
     record: dict[str, Any]
     mistakes: tuple[str, ...]
-    """Errors of form. They wait to be reported with whatever else is wrong."""
+    """The errors of form. They are kept to be reported together with whatever else is wrong."""
 
     @property
     def default_store(self) -> Path:
+        """NAME.zarr, without any characters that cannot be in a file's name."""
         name = re.sub(r"[/\\\x00-\x1f\x7f]", "_", self.name).strip(". ") or "sweep"
         return Path(name.encode()[:200].decode(errors="ignore") + ".zarr")
 
@@ -49,10 +50,12 @@ def expanded(origin: str, start: Mapping[str, Any], sides: Sides) -> Sides:
 
 
 def with_lists(table: Table) -> Table:
+    """Return `table` with each range replaced by the list of its values."""
     return table.with_columns({key: list(column) for key, column in table.axes.items()})
 
 
 def too_large(cells: float, tables: Iterable[Table]) -> str:
+    """Return the message for a grid that has too many `cells`."""
     shown = f"{cells:,.0f}" if cells < 1e18 else "over 1e18"
     advice = "Use fewer values or starts, or split it into several sweeps."
     if any(map(_has_zip, tables)):

@@ -39,7 +39,7 @@ class Cases:
     """Where the listed and sampled cases of a table came from. Their values are a factor."""
 
     keys: Sequence[str] = ()
-    """The options that they set."""
+    """The options that the cases set."""
     rows: Sequence[int] = ()
     """For each row of their factor, its line in the file or its number in the list."""
     source: str = ""
@@ -48,13 +48,15 @@ class Cases:
     renamed: dict[str, str] = field(default_factory=dict)
     """The name of the option for each heading that is not a name itself."""
     notes: Sequence[str] = ()
-    """Warnings about how they were read, which `plan`, `run` and `submit` show."""
+    """Warnings about how the cases were read, which `plan`, `run` and `submit` show."""
     design: dict[str, Any] = field(default_factory=dict)
-    """How a Latin sample was drawn, which a larger one must know."""
+    """How a Latin sample was drawn, which is needed to extend it."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """One table, with its options sorted into `fixed` ones and `factors`."""
+
     side: Side
     label: str
     name: str
@@ -93,10 +95,12 @@ class Table:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
+        """The number of rows in each factor."""
         return tuple(map(height, self.factors))
 
     @cached_property
     def size(self) -> int:
+        """The number of settings."""
         return math.prod(self.shape)
 
     @cached_property
@@ -109,6 +113,7 @@ class Table:
         }
 
     def options(self, setting: int) -> dict[str, Any]:
+        """Return the options of one setting, without those that its case leaves unset."""
         options = dict(self.fixed)
         for key, (stride, count) in self.strides.items():
             if (value := self.axes[key][setting // stride % count]) is not None:
@@ -172,6 +177,7 @@ def with_options(table: Table, given: Mapping[str, Any], stop: Table) -> Table:
 
 
 def pickle_for_workers(source: Any) -> bytes:
+    """Pickle `source`, or raise an `InputError` that says why it cannot be."""
     try:
         return pickles.dumps(source)
     except Exception as error:

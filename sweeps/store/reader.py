@@ -25,10 +25,35 @@ _NAMES = np.array([status.name for status in Status])
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a sweep's store, lazily, whether or not the sweep has finished.
 
-    ``status`` is shown by name, every axis is sorted, and a cell that is ``pending`` or
-    ``skipped`` is NaN, or empty text, in every other variable. The Dataset shows the runs that had
-    finished when it was opened. If the store then grows or is recomputed, reading from the Dataset
-    raises `InputError`: open the store again, or ``.load()`` the Dataset beforehand.
+    The Dataset shows the runs that had finished when it was opened. If the store then grows or is
+    recomputed, reading from the Dataset raises `InputError`. Open the store again, or ``.load()``
+    the Dataset beforehand.
+
+    Parameters
+    ----------
+    path : path
+        The store, such as ``"example.zarr"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results, with every axis sorted and ``status`` shown by name. A cell that is ``pending``
+        or ``skipped`` is NaN, or empty text, in every other variable.
+
+    Raises
+    ------
+    InputError
+        If there is no store at `path`, or it has lost a file without which it cannot be opened.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> def parabola(a):
+    ...     return (a - 2) ** 2
+    >>> _ = wp.run({"task": {"name": parabola, "a": [2, 0, 1]}}, "a.zarr", progress=False)
+    >>> ds = wp.open_results("a.zarr")
+    >>> ds.a.values.tolist(), ds.f.squeeze().values.tolist()
+    ([0, 1, 2], [4.0, 1.0, 0.0])
     """
     for last_try in (False, False, True):
         try:

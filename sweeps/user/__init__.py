@@ -1,4 +1,5 @@
-"""Users' own problems and solvers: loading them, and knowing when they have changed.
+"""Users' own code: loading it, and knowing when it or its files have changed.
 
-All of it runs in a runner process. The driver never imports a user's code.
+Only a runner imports or calls a user's code. The driver uses this package too, but only to hash
+files and objects and to pickle functions.
 """

@@ -1,4 +1,4 @@
-"""The age of a file, by the clock that dated it. A file server's may differ from this machine's."""
+"""Telling a file's age by the clock that dated it, since a file server's may differ from ours."""
 
 import os
 import tempfile
@@ -7,24 +7,27 @@ from pathlib import Path
 
 
 def file_clock(folder: Path) -> float:
-    """The date that a file written in `folder` now would get. Raises `OSError` if none can be."""
+    """Return the date that a file written in `folder` now would get, or raise `OSError`."""
     with tempfile.TemporaryFile(dir=folder, prefix=".wolfepack-") as probe:
         return os.fstat(probe.fileno()).st_mtime
 
 
 class Stopwatch:
-    """Runs from its construction, and tells which files have been written since."""
+    """Tells whether a file has been written since the stopwatch was made."""
 
     def __init__(self) -> None:
         self._began = time.monotonic()
         self._began_on: dict[int, float] = {}
-        """The same moment by the clock of each file system."""
+        """For each file system, the time on its clock at which the stopwatch was made."""
 
     def saw_written(self, path: Path) -> bool:
-        """In doubt it says no. A date can be set at will, so the time of change must agree."""
+        """True if `path` has certainly been written since the stopwatch was made.
+
+        Anyone can set a file's time of modification, so its time of change must agree.
+        """
         try:
             found, now = path.stat(), file_clock(path.resolve().parent)
-        except OSError:  # where we cannot write, neither can a program that we have started
+        except OSError:  # Where we cannot write, neither can a program that we have started.
             return False
         began = self._began_on.setdefault(found.st_dev, now - (time.monotonic() - self._began))
         return all(began <= date <= now for date in (found.st_mtime, found.st_ctime))

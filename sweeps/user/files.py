@@ -20,16 +20,16 @@ from .clocks import Stopwatch
 from .sources import CODE, code_hash, earlier_code_hash
 
 Hashes = dict[str, str | None]
-"""By file key. None marks a file that the code itself writes, which is then not its input."""
+"""The hash of each file, by its `file_key`. None marks a file that the code writes itself."""
 Owner = tuple[Any, str]
 """A table's side and label."""
 
 _INSTALLED = "<installed>/"
-_CHECKPOINTS = "/wolfepack/checkpoints/"  # read in the midst of a run, but not by its code
+_CHECKPOINTS = "/wolfepack/checkpoints/"  # wolfepack reads these in the midst of a run.
 
 
 def file_hash(path: Path) -> str | None:
-    """The SHA-256 of a regular file, or of the code in a Python file; None if there is no file."""
+    """Return the SHA-256 of a file, or of the code in a Python file. None means no regular file."""
     try:
         found = path.stat()
         signature = (found.st_size, found.st_mtime_ns, found.st_ctime_ns, found.st_ino)
@@ -40,6 +40,7 @@ def file_hash(path: Path) -> str | None:
 
 @lru_cache(4096)
 def _hash(path: Path, signature: tuple[int, ...]) -> str:
+    """`signature` is only a key of the cache, so that a changed file is hashed again."""
     if path.suffix == ".py" and (code := code_hash(path.read_bytes())):
         return code
     with path.open("rb") as file:
@@ -48,7 +49,7 @@ def _hash(path: Path, signature: tuple[int, ...]) -> str:
 
 @lru_cache(4096)
 def file_key(path: Path, folder: Path) -> str:
-    """A name for `path` that survives moving the sweep's folder or the Python environment."""
+    """Return a name for `path` that survives moving the sweep's `folder` or the environment."""
     path = Path(os.path.normpath(folder / path))
     for root in _package_folders():
         if path.is_relative_to(root) and not folder.is_relative_to(root):
@@ -64,29 +65,28 @@ def _key_path(key: str, folder: Path) -> Path:
 
 
 def key_hash(key: str, folder: Path) -> str | None:
-    """The present hash of the file that `file_key` named."""
+    """Return the hash that the file with this `file_key` has now."""
     return file_hash(_key_path(key, folder))
 
 
 def by_code(files: Hashes, folder: Path) -> Hashes:
-    """`files` with a hash of the code, where possible, for each Python file that has none.
+    """Bring the hashes that version 0.1.0 stored into today's form.
 
-    Version 0.1.0 hashed their bytes, and could take its own sources for the user's.
+    That version hashed a Python file's bytes. If the file still has those bytes, the hash of its
+    code takes their place. It could also take wolfepack's own sources for the user's, and those are
+    dropped.
     """
-    files = {key: digest for key, digest in files.items() if not _is_own_source(key, folder)}
-    return files | {
-        key: earlier_code_hash(_key_path(key, folder), digest) or digest
-        for key, digest in files.items()
-        if digest and key.endswith(".py") and not digest.startswith(CODE)
-    }
-
-
-def _is_own_source(key: str, folder: Path) -> bool:
-    return key.endswith(".py") and os.path.normpath(folder / key).startswith(_own_prefixes())
+    found = dict(files)
+    for key, digest in files.items():
+        if key.endswith(".py") and os.path.normpath(folder / key).startswith(_own_prefixes()):
+            del found[key]
+        elif key.endswith(".py") and digest and not digest.startswith(CODE):
+            found[key] = earlier_code_hash(_key_path(key, folder), digest) or digest
+    return found
 
 
 def byte_hashes(files: Hashes, folder: Path) -> dict[str, str]:
-    """By the hash of its code, the SHA-256 of each Python file that still has that code."""
+    """Map the code hash of each unchanged Python file in `files` to the SHA-256 of its bytes."""
     found = {}
     for key, digest in files.items():
         if digest and digest.startswith(CODE) and key_hash(key, folder) == digest:
@@ -101,9 +101,10 @@ def _package_folders() -> list[Path]:
 
 @cache
 def _own_prefixes() -> tuple[str, ...]:
+    """Return wolfepack's own folders. In a checkout, its packages are links to other folders."""
     wolfepack = Path(__file__).parents[2]
-    parts = (part.resolve() for part in wolfepack.iterdir() if part.is_symlink())
-    return tuple(f"{folder}/" for folder in (wolfepack, *parts))
+    packages = (link.resolve() for link in wolfepack.iterdir() if link.is_symlink())
+    return tuple(f"{folder}/" for folder in (wolfepack, *packages))
 
 
 @cache
@@ -114,13 +115,16 @@ def _library_prefixes() -> tuple[str, ...]:
 
 def is_library(path: str | Path) -> bool:
     """Whether `path` belongs to Python or an installed package, and not to the user."""
-    text = os.path.normpath(path) + "/"  # numba opens sources by paths with ".."
+    text = os.path.normpath(path) + "/"  # numba opens sources by paths with ".." in them.
     marks = ("/__pycache__/", "/site-packages/", ".egg-info/", ".dist-info/")
     return text.startswith(_library_prefixes()) or any(mark in text for mark in marks)
 
 
 def _system_prefixes(folder: Path) -> tuple[str, ...]:
-    """Where settings and caches are, which are nobody's data unless the sweep is there too."""
+    """Return the folders of settings and caches, whose files do not count as a user's data.
+
+    A folder that holds the sweep's own `folder` is left out.
+    """
     home = Path(os.path.expanduser("~"))  # noqa: PTH111 - Path.home raises where there is none
     caches = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")
     places = [caches, caches / "wolfepack", home / ".cache", home / ".config"]
@@ -130,7 +134,7 @@ def _system_prefixes(folder: Path) -> tuple[str, ...]:
 
 
 def with_imports(sources: Iterable[Path]) -> set[Path]:
-    """`sources`, and the user's modules that they import, even inside a function."""
+    """Return `sources` and the user's modules that they import, even inside a function."""
     found: set[Path] = set()
     waiting = list(sources)
     # An installed problem is followed through its own package, but into no other.
@@ -163,10 +167,11 @@ def _imported_by(path: Path) -> Iterator[Path]:
 
 
 def _module_files(roots: Iterable[Path], dotted: str) -> list[Path]:
+    """Return the files that importing the module `dotted` runs, from the first root that has it."""
     for place in roots:
         files = []
-        for part in dotted.split("."):
-            place /= part
+        for name in dotted.split("."):
+            place /= name
             files += [f for f in (place / "__init__.py", Path(f"{place}.py")) if f.is_file()][:1]
         if files:
             return files
@@ -186,14 +191,15 @@ class FileLog:
         self._folder, self._known, self._stopwatch = folder, set(known), Stopwatch()
         self._system = _system_prefixes(folder)
         self.read: set[str] = set()
-        """Every file noted since this was last cleared, whether or not it was news."""
+        """Every file that was noted since this set was last cleared, even if it had been before."""
         self._seen: dict[Owner, Hashes] = {}
         self._news: dict[Owner, Hashes] = {}
         self._written: set[str] = set()
-        self._busy = threading.local()
+        self._muted = threading.local()
         self._listening = False
 
     def listen(self) -> None:
+        """Begin to note the files that Python opens. This cannot be undone."""
         if not self._listening:
             self._listening = True
             sys.addaudithook(self._audit)
@@ -201,51 +207,48 @@ class FileLog:
     def note(self, owner: Owner, path: Path) -> None:
         """Record that `owner` depends on `path`, as it is now."""
         key = file_key(path, self._folder)
-        with self._unheard():
+        with self._unlogged():
             if key not in self._written and (digest := file_hash(self._folder / path)):
-                self._tell(owner, key, digest)
+                self._record(owner, key, digest)
                 self.read.add(key)
 
     def note_output(self, owner: Owner, path: Path) -> None:
         """Record that `owner` writes `path`, which is then none of its inputs."""
         self._written.add(key := file_key(path, self._folder))
-        self._tell(owner, key, None)
+        self._record(owner, key, None)
 
     @contextmanager
-    def _unheard(self) -> Iterator[None]:
-        """The files that this thread opens in the block are not the user's doing."""
-        self._busy.now = True
+    def _unlogged(self) -> Iterator[None]:
+        """Ignore the files that this thread opens in the block, which are not the user's doing."""
+        self._muted.now = True
         try:
             yield
         finally:
-            self._busy.now = False
+            self._muted.now = False
 
     def inputs(self) -> dict[str, str]:
-        """All that the code which is running now has been seen to read."""
+        """Return the hash of every file that the tables in `owners` have been seen to read."""
         seen = (self._seen.get(owner, {}) for owner in self.owners)
         return {key: digest for hashes in seen for key, digest in hashes.items() if digest}
 
     def are_unchanged(self, inputs: Mapping[str, str]) -> bool:
-        """Whether files still have the hashes that `inputs` gave, perhaps in another process."""
-        owners, self.owners = self.owners, ()
-        try:
+        """True if the files still have the hashes that `inputs` gave, in any process."""
+        with self._unlogged():
             return all(key_hash(key, self._folder) == digest for key, digest in inputs.items())
-        finally:
-            self.owners = owners
 
     def news(self) -> Mapping[Owner, Hashes]:
-        """What has been seen since the last call."""
+        """Return the files that have been found, or have changed, since the last call."""
         news, self._news = self._news, {}
         return news
 
-    def _tell(self, owner: Owner, key: str, digest: str | None) -> None:
+    def _record(self, owner: Owner, key: str, digest: str | None) -> None:
         if self._seen.setdefault(owner, {}).get(key, "") != digest:
             self._seen[owner][key] = self._news.setdefault(owner, {})[key] = digest
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event != "open" or not self.owners or getattr(self._busy, "now", False):
+        if event != "open" or not self.owners or getattr(self._muted, "now", False):
             return
-        with suppress(OSError, TypeError, ValueError):  # a descriptor, or no such file
+        with suppress(OSError, TypeError, ValueError):  # It is a descriptor, or no file.
             name, _, flags = arguments
             path = Path(os.fsdecode(name)).absolute()
             if is_library(path) or _CHECKPOINTS in str(path) or str(path).startswith(self._system):
@@ -255,7 +258,7 @@ class FileLog:
                 self._written.add(key)
                 for owner in self.owners:
                     if key in self._known or key in self._seen.get(owner, ()):
-                        self._tell(owner, key, None)
+                        self._record(owner, key, None)
             elif key not in self._written and self._is_input(key, path):
                 for owner in self._readers():
                     self.note(owner, path)
@@ -263,11 +266,15 @@ class FileLog:
     def _is_input(self, key: str, path: Path) -> bool:
         if key in self._known or any(key in seen for seen in self._seen.values()):
             return True
-        with self._unheard():
+        with self._unlogged():
             return path.is_file() and not self._stopwatch.saw_written(path)
 
     def _readers(self) -> Iterable[Owner]:
-        """Of a problem and a solver that are both the user's, the one whose code is innermost."""
+        """Return the tables that are reading a file now.
+
+        If the problem and the solver are both the user's, it is the one whose code is innermost on
+        the stack.
+        """
         frames = traceback.walk_stack(inspect.currentframe()) if len(self.owners) > 1 else ()
         for frame, _ in frames:
             key = file_key(Path(frame.f_code.co_filename), self._folder)

@@ -21,48 +21,69 @@ from .released import module_then
 class Fingerprint:
     digest: str
     sources: frozenset[Path]
-    """The files of the modules that it refers to by name."""
+    """The files of the modules that the value refers to by name."""
 
 
 def fingerprint(value: Any) -> Fingerprint:
-    """Line numbers, cell numbers and addresses are left out, so a restarted notebook matches."""
-    walk = _Walk()
-    return Fingerprint(walk.digest(value), frozenset(walk.sources))
+    """Hash `value` and everything that it refers to.
+
+    Line numbers, cell numbers and addresses are left out, so that the same code has the same hash
+    after a notebook is restarted.
+    """
+    hasher = _Hasher()
+    return Fingerprint(hasher.digest(value), frozenset(hasher.sources))
 
 
 def released_digests(values: list[Any]) -> dict[str, str]:
-    """For the digest that version 0.1.0 gave each of `values`, the one that it has now."""
-    received = pickle.loads(cloudpickle.dumps(values))  # it saw them only after pickling
-    return {_whole(old): fingerprint(new).digest for old, new in zip(received, values, strict=True)}
+    """Map the digest that version 0.1.0 gave each of `values` to the one that it has now."""
+    received = pickle.loads(cloudpickle.dumps(values))  # That version hashed unpickled copies.
+    return {
+        _old_digest(old): fingerprint(new).digest for old, new in zip(received, values, strict=True)
+    }
 
 
 def public_form(value: Any) -> tuple[Any, ...] | None:
-    """As ``__reduce__``, for an object that a public call made and would make again."""
+    """Return the public call that makes `value` again, in the form that ``__reduce__`` returns.
+
+    The result is None if no public call made the object, or if that call would now give another.
+    """
     if id(value) not in RECIPES:
         return None
     call, attribute = RECIPES[id(value)]
     again = call()
     if attribute:
-        same = _whole(getattr(again, attribute)) == _whole(value)
+        same = _old_digest(getattr(again, attribute)) == _old_digest(value)
         return (getattr, (again, attribute)) if same else None
     known = vars(again) if isinstance(again, Problem) else {}
     since = {
-        k: v for k, v in vars(value).items() if k not in known or _whole(v) != _whole(known[k])
+        key: member
+        for key, member in vars(value).items()
+        if key not in known or _old_digest(member) != _old_digest(known[key])
     }
     return call, (), since or None
 
 
-def _whole(value: Any) -> str:
-    return _Walk(released=True).digest(value)
+def _old_digest(value: Any) -> str:
+    """Hash `value` as version 0.1.0 did, which looks inside wolfepack's own objects too."""
+    return _Hasher(released=True).digest(value)
 
 
-class _Walk:
+class _Hasher:
+    """Hashes objects by their contents, and collects the files of the modules that it meets."""
+
     def __init__(self, released: bool = False) -> None:
-        """If `released`, things of ours count with their insides and their modules of 0.1.0."""
+        """If `released` is true, it hashes as version 0.1.0 did.
+
+        That version hashed the insides of wolfepack's own objects, and the names that its modules
+        had then.
+        """
         self._released = released
         self.sources: set[Path] = set()
         self._digests: dict[int, tuple[Any, str]] = {}
-        """By id, with the object, which must live on if its id is to stay its own."""
+        """Each object and its digest, by id.
+
+        The object is kept so that its id is not used again.
+        """
 
     def digest(self, value: Any) -> str:
         if value is None or isinstance(value, int | float | complex | str | bytes):
@@ -71,14 +92,15 @@ class _Walk:
             value = getattr(value, "as_released", value)
         if id(value) not in self._digests:
             self._digests[id(value)] = value, "itself"
-            parts = [self.digest(part) for part in self._parts(value)]
+            digests = [self.digest(item) for item in self._contents(value)]
             if isinstance(value, set | frozenset):
-                parts.sort()
-            text = " ".join([type(value).__name__, *parts])
+                digests.sort()
+            text = " ".join([type(value).__name__, *digests])
             self._digests[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
         return self._digests[id(value)][1]
 
-    def _parts(self, value: Any) -> list[Any]:
+    def _contents(self, value: Any) -> list[Any]:
+        """Return the objects whose digests make up the digest of `value`."""
         if not self._released and (form := public_form(value)):
             return list(form)
         if isinstance(value, list | tuple | set | frozenset):
@@ -95,28 +117,29 @@ class _Walk:
             return [value.__name__]
         if isinstance(value, CodeType):
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
-        if isinstance(value, FunctionType | type) and (module := _home(value)):
+        if isinstance(value, FunctionType | type) and (module := _importable_from(value)):
             if module.__name__.partition(".")[0] == "wolfepack":
                 module = ModuleType(module_then(value) if self._released else "wolfepack")
             return [module, value.__qualname__]
         if isinstance(value, FunctionType):
-            return self._function_parts(value)
+            return self._function_contents(value)
         if isinstance(value, type):
             members = {k: v for k, v in vars(value).items() if not k.startswith(_BOOKKEEPING)}
             return [value.__qualname__, value.__bases__, sorted(members.items())]
-        for wrapped in ("py_func", "fget", "__wrapped__"):  # numba, a property, a decorator
+        # These are in numba, properties, decorators.
+        for wrapped in ("py_func", "fget", "__wrapped__"):
             if wrapped in dir(value):
                 return [getattr(value, wrapped)]
-        with suppress(Exception):  # what cannot be pickled is known by its type alone
+        with suppress(Exception):  # What cannot be pickled is known by its type alone.
             if isinstance(reduced := value.__reduce_ex__(4), str):
                 return [reduced]
             return [*reduced[:3], *map(list, filter(None, reduced[3:5]))]
         return []
 
-    def _function_parts(self, function: FunctionType) -> list[Any]:
+    def _function_contents(self, function: FunctionType) -> list[Any]:
         cells = []
         for cell in function.__closure__ or ():
-            with suppress(ValueError):  # not yet bound
+            with suppress(ValueError):  # The variable has no value yet.
                 cells.append(cell.cell_contents)
         names = sorted(_global_names(function.__code__) & function.__globals__.keys())
         used = {name: function.__globals__[name] for name in names}
@@ -126,8 +149,8 @@ class _Walk:
 _BOOKKEEPING = ("__firstlineno__", "__module__", "__slotnames__", "__dataclass_", "_abc_")
 
 
-def _home(value: Any) -> ModuleType | None:
-    """The module from which `value` can be imported by its name, if there is one."""
+def _importable_from(value: Any) -> ModuleType | None:
+    """Return the module from which `value` can be imported by its name, if there is one."""
     module: Any = sys.modules.get(value.__module__)
     found = module
     for name in value.__qualname__.split("."):

@@ -1,4 +1,4 @@
-"""Imports the object that ``file.py:name``, ``module:name`` or an entry point names."""
+"""Importing the object that ``file.py:name``, ``module:name`` or an entry point names."""
 
 import hashlib
 import importlib
@@ -16,13 +16,14 @@ from .files import is_library
 
 
 class _FromSource(machinery.SourceFileLoader):
-    """Ignores cached bytecode, which misses an edit of the same size within the same second."""
+    """A loader that ignores cached bytecode, which can miss an edit within the same second."""
 
     def get_code(self, fullname: str) -> CodeType:
         return self.source_to_code(self.get_data(self.path), self.path)
 
 
 def _finder(folder: str) -> machinery.FileFinder:
+    """Find modules in a user's `folder` with `_FromSource`. This is a hook for `sys.path_hooks`."""
     if is_library(folder) or not Path(folder).is_dir():
         raise ImportError
     return machinery.FileFinder(
@@ -33,13 +34,13 @@ def _finder(folder: str) -> machinery.FileFinder:
 
 
 def existing(folder: Path, name: str) -> Path:
-    """``folder / name``, in whichever Unicode form of its accents the file system has it."""
+    """Return ``folder / name``, with its accents in the Unicode form that the file system has."""
     forms = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
     paths = [folder / Path(form) for form in forms]
     try:
         paths = [folder / Path(form).expanduser() for form in forms]
         return next((path for path in paths if path.exists()), paths[0])
-    except (OSError, RuntimeError, ValueError):  # not a possible path
+    except (OSError, RuntimeError, ValueError):  # No file can have such a name.
         return paths[0]
 
 
@@ -54,17 +55,17 @@ class Importer:
         self._active: Path | None = None
         self._homes: dict[str, Path] = {}
         self._hidden: dict[Path, dict[str, ModuleType]] = {}
-        """For each folder on the path, those of its modules that another folder's displace."""
+        """For each folder on the path, its modules that are now hidden by another folder's."""
         sys.path_hooks.insert(0, _finder)
         sys.path_importer_cache.clear()
-        # After the standard library, so that a user's random.py or types.py breaks nothing.
+        # Folders go after the standard library, so that a user's random.py breaks nothing.
         self._position = next(
             (i for i, entry in enumerate(sys.path) if entry.endswith("-packages")), len(sys.path)
         )
         self._activate(folder)
 
     def load(self, reference: str) -> tuple[Any, Path | None]:
-        """The object that ``where:name`` names, and the file that its module came from."""
+        """Return the object that `reference` names, and the file that its module came from."""
         where, _, attribute = reference.rpartition(":")
         self.expose(reference)
         module = self._from_file(where) if where.endswith(".py") else self._from_module(where)
@@ -83,10 +84,10 @@ class Importer:
             self._homes[reference] = beside if where.endswith(".py") else self._folder
         if (home := self._homes[reference]) is not self._active:
             self._activate(home)
-            self._active = home  # an equal path, perhaps, which is slow to compare
+            self._active = home  # It may be an equal path, which is slower to compare.
 
     def _from_module(self, name: str) -> ModuleType:
-        if not all(part.isidentifier() for part in name.split(".")):
+        if not all(word.isidentifier() for word in name.split(".")):
             raise InputError('write a name as "file.py:function" or "module:function".')
         try:
             return importlib.import_module(name)
@@ -101,7 +102,7 @@ class Importer:
         path = existing(self._folder, name)
         if not path.is_file():
             raise InputError(f"there is no file {path}. Paths are relative to the sweep file.")
-        # Under its own name where that is free, so that its helpers can import it back.
+        # The file keeps its own name if that is free, so that its helpers can import it back.
         if path.stem.isidentifier() and path.stem != "__main__":
             found = importlib.util.find_spec(path.stem)
             if found and found.origin and Path(found.origin) == path:
@@ -120,6 +121,7 @@ class Importer:
         return sys.modules[alias]
 
     def _activate(self, folder: Path) -> None:
+        """Put `folder` first among the users' folders, and hide others' modules that clash."""
         if folder == self._active:
             return
         for name, module in list(sys.modules.items()) if self._hidden else ():
@@ -135,6 +137,6 @@ class Importer:
 
 
 def _is_module_of(module: ModuleType, top: Path) -> bool:
-    """Whether `module` is the user's module or package `top`, or part of it."""
+    """Whether `module` is the user's module or package `top`, or a module in it."""
     file = getattr(module, "__dict__", {}).get("__file__") or ""
     return file.startswith((f"{top}.", f"{top}/")) and not is_library(file)

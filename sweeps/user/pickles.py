@@ -1,4 +1,8 @@
-"""Pickling users' functions and options, with things of ours under their public names."""
+"""Pickling users' functions and options.
+
+Objects of wolfepack's own go by their public names, so that a pickle still loads after a module has
+moved.
+"""
 
 import io
 import pickle
@@ -15,7 +19,8 @@ from .released import MODULE_NOW
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
-        if type(value) is Box:  # as the bounds of a problem with any function
+        # Box is not public, so it is saved as the bounds of a dummy problem.
+        if type(value) is Box:
             return getattr, (Problem(np.modf, bounds=np.column_stack(value)), "bounds")
         return public_form(value) or super().reducer_override(value)
 
@@ -31,5 +36,5 @@ def dumps(value: Any) -> bytes:
 
 
 def loads(content: bytes) -> Any:
-    """What `dumps` wrote, or version 0.1.0 did."""
+    """Load a pickle that `dumps` wrote, or that version 0.1.0 did."""
     return _Unpickler(io.BytesIO(content)).load()

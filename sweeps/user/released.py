@@ -1,4 +1,4 @@
-"""Version 0.1.0: its built-ins, and the modules that its pickles and fingerprints named."""
+"""What version 0.1.0 had: its built-ins, and the modules that its pickles and hashes named."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _SOLVERS = """auto bfgs lbfgs lbfgsb_ns smoothed_lbfgs gradient subgradient grad
 shor bfgs_unit_step bfgs_trust_region sr1_trust_region separate_shor separate_ellipsoid
 separate_bfgs"""
 BUILT_INS = {"problem": frozenset(_PROBLEMS.split()), "solver": frozenset(_SOLVERS.split())}
-"""No entry point could have these names. Any later built-in gives way to one."""
+"""These built-ins win over an entry point of the same name. A later built-in gives way to one."""
 
 _FAMILIES = """chains chebyshev convex_sets large_chains large_maxima les_houches max_affine powers
 quadratics radial ridges rosenbrock"""
@@ -27,12 +27,12 @@ _MOVED = {
     "analysis.profiles": "analysis.performance_profiles",
 }
 MODULE_NOW = {f"wolfepack.{then}": f"wolfepack.{now}" for then, now in _MOVED.items()}
-"""Of those that a user's objects could lead to, the ones that have moved since."""
+"""The new name of each module that has moved, among those that a user's objects can refer to."""
 
 _MODULE_THEN = {now: then for then, now in MODULE_NOW.items()}
 
 
 def module_then(thing: Any) -> str:
-    """Where a class or function of ours was."""
+    """Return the module in which version 0.1.0 had this class or function of wolfepack's."""
     now: str = DEFINED_IN.get(thing, thing.__module__)
     return _MODULE_THEN.get(now, now)

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-_UNLIKELY = 0x9E3779B9  # a seed that no code will come back to by seeding for itself
+_UNLIKELY = 0x9E3779B9  # A user's code is unlikely to choose this seed for itself.
 
 
 class Seeder:
-    """Seeding costs as much as a tiny run and most code draws nothing, so it can be suspended.
+    """Seeds the global generators of NumPy and Python before each run.
 
-    Whoever suspends it must be able to discard the work done until `resume`, and the process too.
+    Seeding costs as much as a tiny run, and most code draws nothing, so it can be suspended. The
+    caller must then be able to discard all the work done until `resume`, and the process too.
     """
 
     def __init__(self) -> None:
@@ -30,7 +31,7 @@ class Seeder:
 
     @contextmanager
     def aside(self) -> Iterator[None]:
-        """Seed with 0 for the block, and then go on as if it had not been."""
+        """Seed the generators with 0 for the block, and then restore their earlier state."""
         before = np.random.get_state(legacy=False), random.getstate()
         np.random.seed(0)
         random.seed(0)
@@ -41,7 +42,7 @@ class Seeder:
             random.setstate(before[1])
 
     def suspend(self) -> None:
-        """Unless the code has been seen to draw, as it may have since it was last seeded."""
+        """Stop seeding, unless the user's code has ever been seen to draw from the generators."""
         if not self._is_needed:
             states = _states()
             self.seed(self._last)
@@ -51,7 +52,10 @@ class Seeder:
             self.is_suspended, self._before = True, _states()
 
     def resume(self) -> bool:
-        """Whether the work done meanwhile stands, having drawn nothing."""
+        """Seed again from now on.
+
+        Return False if the work since `suspend` drew, and must be redone.
+        """
         if not self.is_suspended:
             return True
         self.is_suspended, self._is_needed = False, _states() != self._before

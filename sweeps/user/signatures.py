@@ -1,4 +1,4 @@
-"""A user's function declares its options by its signature."""
+"""Reading the options of a user's function from its signature."""
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
@@ -16,17 +16,18 @@ _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONL
 
 
 class Signature:
-    """The keywords of `function`, apart from the first `skip` parameters and those `supplied`."""
+    """The options of `function`: its parameters, but for the first `skip` and those `supplied`."""
 
     def __init__(
         self, function: Callable[..., Any], skip: int = 0, supplied: Collection[str] = ()
     ) -> None:
         try:
             parameters = list(inspect.signature(function).parameters.values())
-        except (ValueError, TypeError):  # a function written in C may have no signature
+        except (ValueError, TypeError):  # A function written in C may have no signature.
             parameters = [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
         self.function = function
         self.keywords = {"**" if p.kind == p.VAR_KEYWORD else p.name for p in parameters}
+        """The names of all its parameters, with "**" for one that takes any keyword."""
         named = (p for p in parameters[skip:] if p.kind in _NAMED)
         self._named = {p.name: p for p in named if p.name not in supplied}
         self._numbers = {
@@ -34,7 +35,7 @@ class Signature:
         }
 
     def defaults(self) -> dict[str, Any]:
-        """The simple defaults. Any other is part of the code, and is hashed with it."""
+        """Return the defaults that are numbers or text. Any other is hashed with the code."""
         simple = int | float | str
         return {k: p.default for k, p in self._named.items() if isinstance(p.default, simple)}
 
@@ -42,15 +43,20 @@ class Signature:
         return list(self._named)
 
     def kinds(self) -> dict[str, type]:
-        """The simple types that it declares. A default of 0 does not say that 0.5 is wrong."""
+        """Return the type of each option that is declared as int, float, bool or str.
+
+        A default declares its type too, unless it is an int: a default of 0 does not make 0.5
+        wrong.
+        """
         kinds = {key: _type(p, (int, float, bool, str)) for key, p in self._named.items()}
         loose = {k for k, p in self._named.items() if p.annotation is p.empty and kinds[k] is int}
         return {key: kind for key, kind in kinds.items() if kind and key not in loose}
 
     def check(self, keys: Collection[str], optional: Collection[str] = (), hint: str = "") -> None:
-        """The function must take all of `keys` but the `optional` ones, and need no others.
+        """Refuse any of `keys` that the function does not take, and any option that it lacks.
 
-        `hint` is for a function that takes x.
+        The `optional` keys need not be taken. `hint` is added to the message if the missing option
+        is x.
         """
         mistakes = Mistakes()
         for key in keys:
@@ -63,7 +69,7 @@ class Signature:
         mistakes.raise_any()
 
     def convert(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Give a count that was written 1e4 as an int, and a float that was written 5 as one.
+        """Return `options` with each number as its declared type: 1e4 as an int, or 5 as a float.
 
         Lists, tables and arrays are copied, since the function may change them.
         """
@@ -86,23 +92,28 @@ def _copy(value: Any) -> Any:
 
 
 def mentions(function: Any, word: str) -> bool:
-    """Whether a function that takes any keyword seems to read this one, or to hand it on."""
+    """True if a function that takes any keyword seems to read the keyword `word`, or to pass it on.
+
+    It seems so if `word` is a constant in its code, or a parameter of a function that it uses.
+    """
     function = inspect.unwrap(getattr(function, "func", function))
     if not isinstance(function, FunctionType):
         return False
     codes, callees = [function.__code__], list[Any]()
-    with suppress(ValueError):  # not yet bound
+    with suppress(ValueError):  # A variable may have no value yet.
         callees += [cell.cell_contents for cell in function.__closure__ or ()]
     for code in codes:
         for constant in code.co_consts:
             if word in (constant if isinstance(constant, tuple | frozenset) else [constant]):
                 return True
-            codes += [constant] * isinstance(constant, CodeType)
+            if isinstance(constant, CodeType):
+                codes.append(constant)
         callees += map(function.__globals__.get, code.co_names)
     return any(word in Signature(callee).keywords for callee in filter(callable, callees))
 
 
 def _type(parameter: inspect.Parameter, among: tuple[type, ...]) -> type | None:
+    """Return the type that the annotation gives, or else the default, if it is one of `among`."""
     declared = parameter.annotation
     wanted = type(parameter.default) if declared is parameter.empty else declared
     return next((kind for kind in among if wanted in (kind, kind.__name__)), None)

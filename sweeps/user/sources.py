@@ -1,4 +1,4 @@
-"""The hash of a Python file's code, and finding it for a file known only by that of its bytes."""
+"""Hashing the code in a Python file, so that a change of comments or layout recomputes nothing."""
 
 import ast
 import hashlib
@@ -10,11 +10,14 @@ from contextlib import suppress
 from pathlib import Path
 
 CODE = "code:"
-"""Begins the hash of a file's code, and tells it from the hash of a file's bytes."""
+"""This prefix tells the hash of a file's code from the hash of a file's bytes."""
 
 
 def code_hash(source: bytes) -> str | None:
-    """The same whatever the comments, layout, line ends and encoding; None if it is not Python."""
+    """Hash the syntax tree of `source`, or return None if it is not Python.
+
+    The hash is the same whatever the comments, layout, line ends and encoding.
+    """
     digest = hashlib.sha256()
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -29,6 +32,7 @@ def code_hash(source: bytes) -> str | None:
 
 
 def _outline(field: object) -> object:
+    """Return a node's field with a blank for each child node, which is hashed in its own turn."""
     if isinstance(field, list):
         return list(map(_outline, field))
     return [] if isinstance(field, ast.AST) else field
@@ -44,7 +48,10 @@ def earlier_code_hash(path: Path, byte_hash: str) -> str | None:
 
 
 def _as_saved(source: bytes) -> Iterator[bytes]:
-    """As it is, and with other line ends, byte-order marks and endings."""
+    """Yield `source` as it is, and then as editors with other habits would have saved it.
+
+    They differ in their line ends, in a byte-order mark, and in the white space at the end.
+    """
     yield source
     text = b"\n".join(source.removeprefix(BOM_UTF8).splitlines())
     for end, mark in itertools.product((b"\n", b"\r\n", b"\r"), (b"", BOM_UTF8)):

@@ -14,7 +14,7 @@ from . import catalogue, clusters, following, replaying, reporting, reproducing,
 from .output import complain
 
 app = typer.Typer(
-    help="Parameter sweeps of nonsmooth optimisation solvers, on a laptop or a cluster.",
+    help="Parameter sweeps of functions, programs and solvers, on a laptop or a cluster.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -54,8 +54,8 @@ def _options(
 
 
 def _hang_up(*_: object) -> None:
-    """The terminal has gone: stop as for Ctrl-C, without writing to it."""
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the shell sends another
+    """Stop as for Ctrl-C when the terminal has gone, and write no more to it."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # The shell sends a second one.
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for descriptor in (1, 2):
         if not stat.S_ISREG(os.fstat(descriptor).st_mode):
@@ -64,17 +64,21 @@ def _hang_up(*_: object) -> None:
 
 
 def main() -> None:
-    """Exits with 0 if done, 1 if runs or the sweep failed, 2 on bad input, 130 if interrupted."""
+    """Run the command line, and exit.
+
+    The exit status is 0 if all went well, 1 if runs or the sweep failed, 2 for bad input and 130
+    after an interruption.
+    """
     # A driver does no linear algebra, and a login node may limit its threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Collections, and most of all the last, would walk all of dask and NumPy for nothing.
+    # Garbage collections, above all the one at exit, would walk dask and NumPy for nothing.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a formula must not crash an ASCII terminal
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A formula must not crash an ASCII terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # under nohup it stays ignored
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # Under nohup it stays ignored.
         signal.signal(signal.SIGHUP, _hang_up)
     try:
         app(prog_name="wolfepack")

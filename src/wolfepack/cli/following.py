@@ -109,9 +109,10 @@ def dashboard(
 
 
 def _say_tunnel(subject: str, address: str, host: str) -> None:
+    """Print the ssh command that reaches `address` on `host`. `subject` begins the sentence."""
     from ..cluster import tunnel_command
 
     say(f"{subject} on {host}. From another machine, first run:")
     here, full = socket.gethostname(), socket.getfqdn()
-    login = full if full.startswith(f"{here}.") else here  # the full name may be "localhost"
+    login = full if full.startswith(f"{here}.") else here  # The full name may be "localhost".
     say(f"  {tunnel_command(address, host, login, getpass.getuser())}")

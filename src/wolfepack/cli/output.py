@@ -15,7 +15,7 @@ def complain(text: str) -> None:
 
 
 def say_table(rows: Iterable[Sequence[str]], right: Iterable[int] = ()) -> None:
-    """Aligned columns, never wrapped or cut; those numbered in `right` are aligned to the right."""
+    """Print aligned columns, never wrapped or cut. Those numbered in `right` are flush right."""
     from rich.cells import cell_len
 
     cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]

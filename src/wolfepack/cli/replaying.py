@@ -12,7 +12,7 @@ from .output import complain, say, say_table
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_ROWS_SHOWN = 15  # at each end of a trace
+_ROWS_SHOWN = 15  # A long trace is cut down to this many rows at each end.
 
 
 def replay(
@@ -54,6 +54,7 @@ def replay(
 
 
 def _say_trace(trace: "Dataset", out: Path | None, everything: bool) -> None:
+    """Print the evaluations of a solver's run, and write them to `out` as CSV."""
     import numpy as np
 
     names = ("evaluation", "iteration", "accepted", "step", "f")
@@ -68,25 +69,24 @@ def _say_trace(trace: "Dataset", out: Path | None, everything: bool) -> None:
         )
         _write(out, "\n".join([",".join(header), *lines, ""]))
 
+    more = " …" if points.shape[1] > 4 else ""
     for row, x in zip(rows, points[:, :4], strict=True):
         row[2] = "yes" if row[2] == "True" else ""
-        row.append(" ".join(f"{value:.6g}" for value in x) + " …" * (points.shape[1] > 4))
+        row.append(" ".join(f"{value:.6g}" for value in x) + more)
     if not everything and len(rows) > 20 * _ROWS_SHOWN:
         rows[_ROWS_SHOWN:-_ROWS_SHOWN] = [["…", "", "", "", "", "--all prints these too"]]
     result = trace.attrs
     say_table([[*names, "x"], *rows], right=[0, 1])
     say(
         result["traceback"]
-        or (
-            f"{result['status']} after {result['iterations']} iterations and "
-            f"{result['evaluations']} evaluations: f = {result['f']!r}, "
-            f"stationarity = {result['stationarity']:.3g}"
-        )
+        or f"{result['status']} after {result['iterations']} iterations and "
+        f"{result['evaluations']} evaluations: f = {result['f']!r}, "
+        f"stationarity = {result['stationarity']:.3g}"
     )
 
 
 def _say_outputs(trace: "Dataset", out: Path | None, everything: bool) -> None:
-    """Of a task, whose trace is what it printed."""
+    """Print what a task printed and its outputs, and write the former to `out`."""
     from ..base.options import spell
 
     lines = trace.attrs["printed"].splitlines()
@@ -94,10 +94,9 @@ def _say_outputs(trace: "Dataset", out: Path | None, everything: bool) -> None:
         _write(out, trace.attrs["printed"])
     if not everything and len(lines) > 20 * _ROWS_SHOWN:
         lines[_ROWS_SHOWN:-_ROWS_SHOWN] = ["… --all prints these too"]
-    say(
-        "".join(f"| {line}\n" for line in lines)
-        + (trace.attrs["traceback"] or trace.attrs["status"])
-    )
+    for line in lines:
+        say(f"| {line}")
+    say(trace.attrs["traceback"] or trace.attrs["status"])
     for name, output in trace.data_vars.items():
         say(f"  {name} = {spell(output.values.tolist(), 10_000 if everything else 200)}")
 

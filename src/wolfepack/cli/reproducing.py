@@ -62,7 +62,7 @@ def reproduce(
 
 
 def _prepare(names: list[str], request: "Request") -> None:
-    """Refuse bad input at once, and not study by study."""
+    """Check every study's input before any is run, and make the folder for their output."""
     from ..analysis.output import spare_other_page
     from ..analysis.studies import STUDIES
     from ..analysis.studies.conduct import check

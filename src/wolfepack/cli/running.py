@@ -30,7 +30,7 @@ def run(
 ) -> None:
     """Run, resume or extend a sweep."""
     began, on_change = time.monotonic(), _on_change(recompute, keep)
-    given = sweeps.load_sweep(sweep)  # a mistake of form is reported before the slow imports
+    given = sweeps.load_sweep(sweep)  # This reports a bad file before the slow imports.
     from .tables import say_summary
 
     backend = sweeps.Backend.of(workers, cluster or None)
@@ -72,7 +72,8 @@ def plan(
     sweeps.tell_notes(checked, path, say, say)
     if profile := backend.profile:
         for shape in shapes:
-            say(f"\nEach worker job{f' of {shape}' * (len(shapes) > 1)} runs this script:\n")
+            which = f" of {shape}" if len(shapes) > 1 else ""
+            say(f"\nEach worker job{which} runs this script:\n")
             say(job_script(profile, name=given.name, folder=path / sweeps.PRIVATE, shape=shape))
 
 

@@ -20,6 +20,7 @@ def _label(value: Any) -> str:
 
 
 def _some(values: Sequence[Any]) -> str:
+    """List `values`, or only the first three and the last if there are many."""
     shown = values if len(values) <= 8 else [*values[:3], "…", values[-1]]
     return ", ".join(map(_label, shown))
 
@@ -79,22 +80,25 @@ def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
 
 
 def _job_row(shape: Shape, costs: Estimate) -> list[str]:
+    """Return the plan's row for the jobs of `shape`. It is empty if they have nothing to do."""
     if not (loads := [load for load in costs.loads if load.shape == shape]):
         return []
     held = [shape.holds(load.segment.memory) for load in loads]
     hours = costs.core_hours(shape)
     shown = np.format_float_positional(hours, 2, fractional=False, trim="-")
+    if any(load.is_floor for load in loads):
+        shown = f"at least {shown}"
     return [
         str(shape),
         str(shape.threads),
         f"{sum(load.runs for load in loads):,}",
         " to ".join(map(str, sorted({min(held), max(held)}))),
-        "at least " * any(load.is_floor for load in loads) + shown if hours else "unknown",
+        shown if hours else "unknown",
     ]
 
 
 def _share(count: int, total: int) -> str:
-    """Only none is blank and only all is 100%, however many runs there are."""
+    """Write `count` as a percentage of `total`. Rounding never turns it into 0% or 100%."""
     if count in (0, total):
         return "100%" if count else ""
     percent = min(100 * count / total, 99.99)
@@ -102,6 +106,7 @@ def _share(count: int, total: int) -> str:
 
 
 def _span(outcome: Outcome, key: str) -> str:
+    """Return a row's label along the axis `key`, or the range of labels that the row covers."""
     if key not in outcome.first:
         return ""
     first, last = _label(outcome.first[key]), _label(outcome.last[key])

@@ -23,7 +23,7 @@ WHOLE, REAL = {"from": 0, "to": 1}, {"from": 0.0, "to": 1.0}
     ],
 )
 def test_whole_ends_that_shrink_a_sample_are_warned_of(ranges, kinds, is_warned):
-    notes = draw({"count": 256}, ranges, kinds, {}).notes
+    notes = draw({"count": 256}, ranges, kinds, {})[1].notes
     assert len(notes) == int(is_warned)
     assert all("write { from = 0.0, to = 1.0 }" in note for note in notes)
 

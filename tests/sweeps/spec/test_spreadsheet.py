@@ -33,7 +33,7 @@ def listing(tmp_path, text, encoding="utf-8", is_program=False, **kinds):
 
 
 def read(*arguments, **keywords):
-    return listing(*arguments, **keywords).columns
+    return listing(*arguments, **keywords)[0]
 
 
 def beside(other, cells, separator=","):
@@ -154,8 +154,8 @@ def test_text_that_some_locale_would_take_for_a_value_stays_text(tmp_path, cells
     ],
 )
 def test_a_reading_that_the_whole_file_supports_holds(tmp_path, text, values):
-    found = listing(tmp_path, text)
-    assert repr(found.columns["a"]) == repr(values) and not found.notes
+    columns, cases = listing(tmp_path, text)
+    assert repr(columns["a"]) == repr(values) and not cases.notes
 
 
 def test_a_declared_type_settles_the_doubt(tmp_path):
@@ -174,7 +174,7 @@ def test_a_declared_type_settles_the_doubt(tmp_path):
     ],
 )
 def test_a_reading_that_is_only_likely_comes_with_a_warning(tmp_path, text, note):
-    (found,) = listing(tmp_path, text).notes
+    (found,) = listing(tmp_path, text)[1].notes
     assert note in found and 'text = ["a"]' in found
 
 
@@ -188,7 +188,7 @@ def test_a_program_gets_a_column_with_text_as_it_was_typed(tmp_path, other, sepa
 
 
 def test_a_decimal_comma_that_reaches_a_program_is_warned_of(tmp_path):
-    (note,) = listing(tmp_path, beside("0,1", ["auto", "0,5"], ";"), is_program=True).notes
+    (note,) = listing(tmp_path, beside("0,1", ["auto", "0,5"], ";"), is_program=True)[1].notes
     assert 'line 3: a = "0,5" reaches the program with its comma' in note
 
 
