@@ -9,7 +9,29 @@ from .public import public
 
 @public
 class InputError(ValueError):
-    """Something that the user gave is wrong. Each message names a place, a cause and a mend."""
+    """An argument, an option or a file that you gave is wrong.
+
+    It is a `ValueError`. Where several mistakes are found together, one error reports them all.
+
+    Parameters
+    ----------
+    *messages : str
+        One message for each mistake, which says where it is, what is wrong and how to mend it.
+
+    Attributes
+    ----------
+    messages : tuple of str
+        The messages. The error prints them one to a line.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> try:
+    ...     wp.minimize(lambda x: x @ x, [1.0], method="lbfgs", options={"memroy": 5})
+    ... except wp.InputError as error:
+    ...     print(error)
+    lbfgs: unknown option "memroy". Did you mean "memory"?
+    """
 
     def __init__(self, *messages: str) -> None:
         super().__init__(*messages)

@@ -1,4 +1,4 @@
-"""Telling the user of a wait, from a process that may have no terminal of its own."""
+"""Tells the user of a wait, from a process that may have no terminal of its own."""
 
 import sys
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Options, declared once: validation, `wolfepack list` and the reference pages all read them."""
+"""Declares options, for validation, `wolfepack list` and the reference pages all to read."""
 
 import math
 import os
@@ -71,7 +71,7 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
     revision: ClassVar[int] = 1
-    """It rises with each release that changes the results, so that stores can tell them apart."""
+    """A release that changes the results raises this number, so stores can tell them apart."""
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:
@@ -79,12 +79,17 @@ class Options(BaseModel):
 
     @classmethod
     def selected(cls, given: Mapping[str, Any]) -> dict[str, list[Any]] | None:
-        """The axes that take the place of a sweep's options, if those describe a selection."""
+        """The axes to sweep in place of the `given` options, or None to use those as they are.
+
+        A collection of problems overrides this, to turn a selection into the problems that match
+        it.
+        """
         return None
 
     @classmethod
     @cache
     def file_options(cls) -> tuple[str, ...]:
+        """The names of the options whose values are paths of files."""
         return tuple(name for name, field in cls.model_fields.items() if _names_a_file(field))
 
 
@@ -107,6 +112,7 @@ def parse(model: type[Model], values: Mapping[str, Any], kind: str = "option") -
 def _explain(
     model: type[BaseModel], mistake: Mapping[str, Any], values: Mapping[str, Any], kind: str
 ) -> str:
+    """Turn one of pydantic's errors into a sentence that names the option and its value."""
     cause = str(mistake["msg"]).removeprefix("Value error, ").removeprefix("Input ")
     cause = cause.rstrip(".") + ("" if cause.endswith("?") else ".")
     if not mistake["loc"]:

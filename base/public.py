@@ -1,4 +1,4 @@
-"""How to name things of ours in a pickle or a fingerprint, so that moving a file breaks neither."""
+"""Gives our objects names that last, so that moving a file breaks no pickle or fingerprint."""
 
 import weakref
 from collections.abc import Callable
@@ -10,7 +10,11 @@ DEFINED_IN: dict[Any, str] = {}
 """The module in which each public class and function really is."""
 
 RECIPES: dict[int, tuple[Callable[[], Any], str]] = {}
-"""By the id of a living object: the public call that made it, and its attribute there, if any."""
+"""Maps the id of a living object to the public call that made it.
+
+The string is the attribute of that call's result which holds the object, or is empty if the object
+is the result itself.
+"""
 
 
 def public(thing: Thing, package: str = "wolfepack") -> Thing:
@@ -22,7 +26,7 @@ def public(thing: Thing, package: str = "wolfepack") -> Thing:
 def made_by(call: Callable[[], Any], thing: Thing, *attributes: str) -> Thing:
     """Note that `call` makes `thing`, and with it those of its `attributes` that are not None."""
     for name in ("", *attributes):
-        if (part := getattr(thing, name) if name else thing) is not None:
-            RECIPES[id(part)] = call, name
-            weakref.finalize(part, RECIPES.pop, id(part), None)
+        if (made := getattr(thing, name) if name else thing) is not None:
+            RECIPES[id(made)] = call, name
+            weakref.finalize(made, RECIPES.pop, id(made), None)
     return thing

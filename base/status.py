@@ -7,7 +7,29 @@ from .public import public
 
 @public
 class Status(IntEnum):
-    """Why a run ended, or why a cell of a sweep has no run."""
+    """Why a run ended, or why a cell of a sweep has no run.
+
+    A status is an integer that prints as its name. The numbers are not scipy's, so test
+    ``success`` or compare with a member.
+
+    - A solver succeeds as ``stationary`` or ``target``.
+    - It gives up as ``unbounded``, ``line_search_failed``, ``not_descent``, ``stalled``,
+      ``non_finite`` or ``infeasible``.
+    - A limit ends a run as ``max_iterations``, ``max_evaluations`` or ``time_limit``.
+    - In a sweep, a function or a program that ends well is ``finished``, and a run that fails is
+      ``error`` or ``crashed``. A cell with no run is ``pending`` or ``skipped``.
+
+    Examples
+    --------
+    >>> import wolfepack as wp
+    >>> result = wp.minimize(wp.problem("rosenbrock"), options={"max_evaluations": 3})
+    >>> result.status == wp.Status.max_evaluations
+    True
+    >>> print(result.status, result.status.success)
+    max_evaluations False
+    >>> result.status.advice
+    'Raise max_evaluations to go on.'
+    """
 
     pending = 0
     skipped = 1
@@ -34,10 +56,12 @@ class Status(IntEnum):
 
     @property
     def success(self) -> bool:
+        """Whether a solver has succeeded, which is so for ``stationary`` and ``target`` alone."""
         return self in (Status.stationary, Status.target)
 
     @property
     def advice(self) -> str:
+        """A sentence or two on what the status means, or on what to do next."""
         return _ADVICE[self]
 
 

@@ -1,4 +1,4 @@
-"""Reading a text file however it was saved."""
+"""Reads a text file, whatever its Unicode encoding and line endings, and even if it is gzipped."""
 
 import gzip
 import json
@@ -31,7 +31,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def read_text(path: Path, limit: int) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with every line ending in ``\\n``."""
     content = read_bytes(path, limit)
-    encoding = json.detect_encoding(content)  # by its mark, or its zero bytes
+    encoding = json.detect_encoding(content)  # This goes by the byte-order mark or the zero bytes.
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:

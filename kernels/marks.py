@@ -75,7 +75,7 @@ def allocating_kernel(function: Function) -> Function:
     return function
 
 
-def part(named_tuple: Class) -> Class:
+def component(named_tuple: Class) -> Class:
     """Mark a component: a `NamedTuple` whose public methods are kernels."""
     for name, member in vars(named_tuple).items():
         if isfunction(member) and not name.startswith("_"):

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from ..base.arrays import Vector
 from .arithmetic import log, sqrt
-from .marks import part
+from .marks import component
 from .storage import Storage
 
 _M1, _M2 = 4294967087, 4294944443
 
 
-@part
+@component
 class Stream(NamedTuple):
     a: Vector
     b: Vector

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ..base.arrays import Vector
 from .arithmetic import total
-from .marks import inline_kernel, part
+from .marks import component, inline_kernel
 from .storage import Storage
 from .threads import MOST_THREADS, cut, given_threads, in_threads
 
@@ -27,7 +27,7 @@ Loop: TypeAlias = Callable[..., Any]
 Arguments: TypeAlias = tuple[Any, ...]
 
 
-@part
+@component
 class Undivided(NamedTuple):
     """Stands in for `Stripes` on a short vector: one stripe, one thread and no overhead."""
 
@@ -44,7 +44,7 @@ class Undivided(NamedTuple):
         return result
 
 
-@part
+@component
 class Stripes(NamedTuple):
     """Divides the indices below `size` into stripes, which `threads` threads share."""
 

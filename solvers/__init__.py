@@ -1,8 +1,15 @@
-"""Solvers, and `minimize`. Of the other parts it imports only ``kernels`` and problems' interface.
+"""The solvers, and `minimize`.
 
-One ``loop`` evaluates, counts and stops, by the test in ``certificate``. A *method* tells it which
-point to try next and whether to move there. Each file of ``methods`` builds one from ``steps``, and
-has one line in the catalogue below. ``auto`` runs several of them in turn.
+Of the other packages, this one imports only ``base``, ``kernels`` and ``problems.interface``.
+
+The ``loop`` evaluates the objective, counts, and stops by the test in ``certificate``. A *method*
+tells it which point to try next and whether to move there. Each file of ``methods`` builds a method
+from the pieces in ``steps``, and has one line in the catalogue below. ``auto`` runs several methods
+in turn.
+
+Throughout, f is the objective's value, g its gradient and n the number of variables. The *iterate*
+is the point that a method stands at, and a *trial* is a point that it tries. The *fall* of a run is
+how far f has come down from the start.
 """
 
 from ..problems.interface.catalogue import Catalogue

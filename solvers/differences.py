@@ -10,16 +10,16 @@ import numpy as np
 
 from ..base.arrays import Matrix, Vector
 from ..kernels.arithmetic import clock
-from ..problems.interface.box import Box
+from ..problems.interface.box import Box, confined
 from ..problems.interface.evaluation import value_only
 from .plateau import Plateau
 
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
 _NARROWINGS = (1, 2.0**-6, 2.0**-12)
-_SHARP = 1e3  # a second derivative above this, relative to max(1, |f|), is taken for a kink
-_SMALL = 1e-3  # an x or an f that has always been smaller than this has a unit of its own
-_VISIBLE = 1e3  # roundings of f, by which some step should change it
-_WALL = 1e3  # a slope that is this many times any other may be a jump in f
+_SHARP = 1e3  # A second derivative above this, relative to max(1, |f|), is taken for a kink.
+_SMALL = 1e-3  # An x or an f that has always been smaller than this has a unit of its own.
+_VISIBLE = 1e3  # Some step should change f by at least this many times its rounding.
+_WALL = 1e3  # A slope that is this many times any other may be a jump in f.
 _WIDENING, _WIDEST = 2.0**6, 2.0**30
 
 
@@ -33,13 +33,13 @@ class OutOfCalls(Exception):
 
 
 @dataclass
-class Learnt:
-    """What the calls so far have shown."""
+class Calibration:
+    """What the calls so far have shown of the precision and the scales of the objective."""
 
     calls: int = 0
     epsilon: float = DOUBLE
     may_be_single: bool = True
-    # Over the points that were the lowest in their time: the largest |xᵢ|, |f| and gradient.
+    # These are the largest |xᵢ|, |f| and gradient at any point that was the lowest in its time.
     x: float = 0.0
     f: float = 0.0
     steepest: float = 0.0
@@ -47,7 +47,7 @@ class Learnt:
     width: float = 1.0
     """The factor by which the steps were widened at the lowest point."""
     level: dict[int, float] = field(default_factory=dict)
-    """For each variable in which a step has left f as it was, the narrowing of the latest such."""
+    """Maps a variable to the narrowing of its latest step that left f unchanged, if any did."""
 
     def is_blurred(self, noise: float) -> bool:
         """Whether a gradient with this `noise` is too rough, or its steps too long, to certify."""
@@ -74,33 +74,39 @@ class Differenced:
         most: float = inf,
         step: float | None = None,
     ) -> None:
-        """`most` limits the calls, but not those of the first gradient. A `step` is kept to."""
+        """Allow `most` calls of `fun`, though the first gradient is always finished.
+
+        If `step` is given, it takes the place of the steps that would be chosen.
+        """
         self._fun, self._box, self._most, self._step = fun, box, most, step
-        self.learnt, self._limit, self._change = Learnt(), inf, 0.0
+        self.calibration, self._limit, self._change = Calibration(), inf, 0.0
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
-        learnt = self.learnt
-        self._limit = self._most if learnt.calls else inf
+        calibration = self.calibration
+        self._limit = self._most if calibration.calls else inf
         f = self._value(x)
         if not isfinite(f):
             return f, np.zeros(x.size)
-        if is_lowest := f <= learnt.lowest:
-            learnt.lowest, learnt.f = f, max(learnt.f, abs(f))
-            learnt.x = max(learnt.x, float(np.abs(x).max()))
+        if is_lowest := f <= calibration.lowest:
+            calibration.lowest, calibration.f = f, max(calibration.f, abs(f))
+            calibration.x = max(calibration.x, float(np.abs(x).max()))
         g, width = self._widened(x, f)
-        if learnt.may_be_single and learnt.epsilon < SINGLE and not self._step:
+        if calibration.may_be_single and calibration.epsilon < SINGLE and not self._step:
             # f is either flat here, or in single precision behind a double's type.
             wide = self._gradient(x, f, SINGLE)
-            if learnt.may_be_single and wide.any():
-                learnt.epsilon, g, width = SINGLE, wide, 1.0
+            if calibration.may_be_single and wide.any():
+                calibration.epsilon, g, width = SINGLE, wide, 1.0
         if is_lowest:
-            learnt.width, learnt.steepest = width, max(learnt.steepest, float(np.linalg.norm(g)))
+            calibration.width, calibration.steepest = (
+                width,
+                max(calibration.steepest, float(np.linalg.norm(g))),
+            )
         return f, g
 
     def noise(self, x: Vector, f: float, width: float | None = None) -> float:
         """How much of the gradient at x the rounding of f can hide."""
-        steps = self._steps(x, self.learnt.epsilon) * (width or self.learnt.width)
-        return float(self.learnt.epsilon * abs(f) * np.linalg.norm(0.5 / steps))
+        steps = self._steps(x, self.calibration.epsilon) * (width or self.calibration.width)
+        return float(self.calibration.epsilon * abs(f) * np.linalg.norm(0.5 / steps))
 
     def hidden_slope(self, x: Vector, f: float, first_f: float, deadline: float) -> float:
         """The slope at x that a rounded f may have hidden, in a run that began at `first_f`.
@@ -108,16 +114,20 @@ class Differenced:
         It is 0 if the differences can be trusted. Finding out may take more calls, and raises
         `OutOfCalls` if they would exceed the limit, or go on after the clock's `deadline`.
         """
-        if not self.learnt.level:
+        if not self.calibration.level:
             return 0.0
-        epsilon, self._limit = self.learnt.epsilon, self._most
+        epsilon, self._limit = self.calibration.epsilon, self._most
         fall = abs(first_f - f) if isfinite(first_f) else 0.0
         plateau = Plateau(partial(self._value_if_defined, deadline), x, f, self._box)
         steps, rounding = self._steps(x, epsilon), 4 * epsilon * abs(f)
-        return plateau.hidden_slope(steps, self.learnt.level, fall, rounding)
+        return plateau.hidden_slope(steps, self.calibration.level, fall, rounding)
 
     def _value_if_defined(self, deadline: float, x: Vector) -> float:
-        """The objective may refuse a distant point, which is no fault of a run that stayed away."""
+        """The value of f at x, or NaN if the objective raises an exception there.
+
+        The objective may refuse a distant point, and that should not fail a run which never went
+        near it.
+        """
         if clock() >= deadline:
             raise OutOfCalls
         try:
@@ -129,19 +139,19 @@ class Differenced:
 
     def _widened(self, x: Vector, f: float) -> tuple[Vector, float]:
         """The gradient, from the shortest steps whose effect shows or does not matter."""
-        learnt, visible = self.learnt, _VISIBLE * DOUBLE * abs(f)
-        g, width = self._gradient(x, f, learnt.epsilon), 1.0
-        while self._change <= visible and width < _WIDEST and learnt.epsilon < SINGLE:
-            if self._step or self.noise(x, f, width) <= 1e-7 * min(learnt.steepest, 1.0):
+        calibration, visible = self.calibration, _VISIBLE * DOUBLE * abs(f)
+        g, width = self._gradient(x, f, calibration.epsilon), 1.0
+        while self._change <= visible and width < _WIDEST and calibration.epsilon < SINGLE:
+            if self._step or self.noise(x, f, width) <= 1e-7 * min(calibration.steepest, 1.0):
                 break
             wide = self._gradient(x, f, DOUBLE, width * _WIDENING)
-            if self._change > 2 * _WIDENING**2 * visible:  # it has left a plateau
+            if self._change > 2 * _WIDENING**2 * visible:  # The wider step has left a plateau.
                 break
             g, width = wide, width * _WIDENING
         return g, width
 
     def _unit(self) -> float:
-        return self.learnt.x if 0 < self.learnt.x < _SMALL else 1.0
+        return self.calibration.x if 0 < self.calibration.x < _SMALL else 1.0
 
     def _steps(self, x: Vector, epsilon: float) -> Vector:
         if self._step:
@@ -150,12 +160,12 @@ class Differenced:
 
     def _gradient(self, x: Vector, f: float, epsilon: float, width: float = 1.0) -> Vector:
         g, self._change = np.zeros(x.size), 0.0
-        sharp = _SHARP * max(min(1, self.learnt.f / _SMALL), abs(f)) / self._unit() ** 2
+        sharp = _SHARP * max(min(1, self.calibration.f / _SMALL), abs(f)) / self._unit() ** 2
         for i, step in enumerate((width * self._steps(x, epsilon)).tolist()):
             for narrowing in _NARROWINGS:
                 g[i], left, right = self._slopes(x, f, i, narrowing * step)
                 if left == 0 or right == 0:
-                    self.learnt.level[i] = narrowing
+                    self.calibration.level[i] = narrowing
                 if self._step or not (epsilon < SINGLE and abs(right - left) > sharp * step):
                     break
             if self._is_wall(x, f, i, narrowing * step, right, left):
@@ -170,11 +180,11 @@ class Differenced:
         `other` is the slope on the other side of x. Half of the step meets all of a jump or none
         of it, but a fair share of a slope.
         """
-        if not rise > _WALL * max(abs(other), self.learnt.steepest):
+        if not rise > _WALL * max(abs(other), self.calibration.steepest):
             return False
         moved = x.copy()
         moved[i] += step / 2
-        halfway = self._value(moved.clip(*self._box) if self._box else moved)
+        halfway = self._value(confined(moved, self._box))
         return not 0.1 < (halfway - f) / (rise * abs(step)) < 0.9
 
     def _slopes(self, x: Vector, f: float, i: int, step: float) -> tuple[float, float, float]:
@@ -201,21 +211,24 @@ class Differenced:
         return slope, (f - f_left) / (middle - left), (f_right - f) / (right - middle)
 
     def _value(self, x: Vector) -> float:
-        learnt = self.learnt
-        if learnt.calls >= self._limit:
+        calibration = self.calibration
+        if calibration.calls >= self._limit:
             raise OutOfCalls
-        learnt.calls += 1
+        calibration.calls += 1
         value = self._fun(x.copy())
         kind = getattr(value, "dtype", None)
         if isinstance(kind, np.dtype) and kind.kind == "f":
-            learnt.epsilon = max(learnt.epsilon, float(np.finfo(kind).eps))
+            calibration.epsilon = max(calibration.epsilon, float(np.finfo(kind).eps))
         f = value_only(value)
-        learnt.may_be_single = learnt.may_be_single and fits_single(f)
+        calibration.may_be_single = calibration.may_be_single and fits_single(f)
         return f
 
 
 def jacobian(fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: float) -> Matrix:
-    """Of a constraint, by the same rules. `size` is the largest that any variable has been."""
+    """The Jacobian of a constraint by central differences, which are narrowed at a kink.
+
+    `size` is the largest that any variable has been.
+    """
     c, columns = fun(x), []
     unit = size if 0 < size < _SMALL else 1.0
     for i, step in enumerate(DOUBLE**0.4 * np.maximum(unit, np.abs(x))):
@@ -225,7 +238,7 @@ def jacobian(fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: 
             for way in -1, 1:
                 moved = x.copy()
                 moved[i] += way * narrowing * step
-                moved = moved.clip(*box) if box else moved
+                moved = confined(moved, box)
                 if moved[i] != x[i] and np.isfinite(there := fun(moved)).all():
                     halves.append((there - c) / (moved[i] - x[i]))
             left, right = (halves[0], halves[-1]) if halves else (0 * c, 0 * c)

@@ -17,14 +17,17 @@ from ..base.arrays import Vector
 from ..base.errors import InputError
 from ..base.public import public
 from ..problems.interface import traits
+from ..problems.interface.box import confined
 from ..problems.interface.evaluation import evaluate
 from ..problems.interface.problem import Problem
 from .differences import DOUBLE, SINGLE, fits_single
 from .gradients import paired
 from .posing import pose
 
-_GROUPS = 16  # of components, tested at a time
-_OFFSET = 1e-4  # from x, which may lie exactly on a kink; relative to max(1, |xᵢ|), like the chords
+_GROUPS = 16  # The components are tested in this many groups at a time.
+# The chords are centred this far from x, which may lie exactly on a kink. Like their lengths, the
+# distance is relative to max(1, |xᵢ|).
+_OFFSET = 1e-4
 _HALF_CHORDS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _TOLERANCE = 1e-5
 
@@ -64,14 +67,41 @@ def check_gradient(
     fun : callable or Problem
         ``fun(x, *args)`` returns ``(f, gradient)``, or f alone if `jac` is a function.
     x : array_like, optional
-        For a `Problem`, the default is where `minimize` would start.
-    args, jac, bounds
-        As for `minimize`.
+        The point near which to check. For a `Problem`, the default is where `minimize` would start.
+    args : tuple, optional
+        Further arguments for `fun` and `jac`.
+    jac : True, callable, "jax", "torch" or "cs", default True
+        Where the gradient comes from, as for `minimize`.
+    bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
+        Limits on the variables, as for `minimize`.
 
     Returns
     -------
     GradientCheck
-        With ``ok``, ``message`` and the index of the worst ``component``.
+        It is true if no fault was found, and prints as its message. Its attributes are ``ok``,
+        ``message``, and ``component``, which is the index of the worst component or None.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or there is no gradient to check.
+
+    Examples
+    --------
+    A right gradient passes, even on a kink.
+
+    >>> import numpy as np
+    >>> import wolfepack as wp
+    >>> bool(wp.check_gradient(lambda x: (np.abs(x).sum(), np.sign(x)), [2, -3, 0]))
+    True
+
+    This one forgets the sign.
+
+    >>> check = wp.check_gradient(lambda x: (np.abs(x).sum(), np.ones(3)), [2, -3, 0.5])
+    >>> print(check)
+    gradient[1] is 1 near x, but differences of f give -1.
+    >>> check.component
+    1
     """
     problem, point = pose(fun, x, args, jac, bounds)
     if traits.jac(problem) is None:
@@ -86,7 +116,7 @@ def check_gradient(
 
     undecided = False
     for side in (1, -1):
-        findings = chords.find_breakpoints(side, range(problem.n))
+        findings = chords.examine_groups(side, range(problem.n))
         undecided |= any(finding.agrees is None for finding in findings)
         if faults := [finding for finding in findings if finding.agrees is False]:
             return _report(chords, side, faults)
@@ -109,10 +139,11 @@ class _Finding(NamedTuple):
 
 
 def _report(chords: "_Chords", side: int, faults: list[_Finding]) -> GradientCheck:
+    """Narrow the worst faulty group down to one component, and describe its error."""
     worst = max(faults, key=lambda finding: finding.error)
     while len(worst.group) > 1:
         worst = max(
-            chords.find_breakpoints(side, worst.group), key=lambda f: (f.agrees is False, f.error)
+            chords.examine_groups(side, worst.group), key=lambda f: (f.agrees is False, f.error)
         )
     i = worst.group[0]
     given, measured = (slope / chords.direction[i] + 0.0 for slope in (worst.given, worst.measured))
@@ -121,9 +152,11 @@ def _report(chords: "_Chords", side: int, faults: list[_Finding]) -> GradientChe
 
 
 class _Chords:
+    """Compares the gradient with the change in f along short chords near x."""
+
     def __init__(self, problem: Problem, x: Vector) -> None:
-        self._problem, self._single = problem, True
-        self.x = self._inside(x)
+        self._fun, self._box, self._single = problem.fun, problem.bounds, True
+        self.x = confined(x, self._box)
         random, size = np.random.default_rng(0), np.maximum(1, np.abs(self.x))
         self.direction = size * random.choice([-1, 1], x.size)
         self._offset = _OFFSET * self.direction * random.uniform(0.5, 1, x.size)
@@ -131,31 +164,31 @@ class _Chords:
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         g = np.empty(x.size)
-        f = evaluate(self._problem.fun, x, g)
+        f = evaluate(self._fun, x, g)
         self._single = self._single and fits_single(f)
         return f, g
 
-    def find_breakpoints(self, side: int, components: range) -> list[_Finding]:
-        """A finding for each of a few groups, on one `side` of x."""
-        centre = self._inside(self.x + side * self._offset)
+    def examine_groups(self, side: int, components: range) -> list[_Finding]:
+        """Divide `components` into a few groups, and test each of them on one `side` of x."""
+        centre = confined(self.x + side * self._offset, self._box)
         count = min(_GROUPS, len(components))
         cuts = [len(components) * k // count for k in range(count + 1)]
         return [self._examine(centre, components[a:b]) for a, b in pairwise(cuts)]
 
     def _examine(self, centre: Vector, group: range) -> _Finding:
-        part, d = slice(group.start, group.stop), np.zeros(centre.size)
-        d[part] = self.direction[part]
+        span, d = slice(group.start, group.stop), np.zeros(centre.size)
+        d[span] = self.direction[span]
         finding, suspected = _Finding(group, None), np.nan
         for h in _HALF_CHORDS:
-            a, b = self._inside(centre - h * d), self._inside(centre + h * d)
+            a, b = confined(centre - h * d, self._box), confined(centre + h * d, self._box)
             (f_a, g_a), (f_b, g_b) = self.evaluate(a), self.evaluate(b)
             if not all(np.isfinite(value).all() for value in (f_a, f_b, g_a, g_b)):
                 continue
-            chord = (b - a)[part]
-            length = np.abs(chord / d[part]).max()
-            if length == 0:  # the bounds fix these variables
+            chord = (b - a)[span]
+            length = np.abs(chord / d[span]).max()
+            if length == 0:  # The bounds fix these variables.
                 return _Finding(group, True)
-            at_a, at_b = g_a[part] * chord / length, g_b[part] * chord / length
+            at_a, at_b = g_a[span] * chord / length, g_b[span] * chord / length
             given, measured = float((at_a + at_b).sum() / 2), float((f_b - f_a) / length)
             error = measured - given
             if abs(error) <= _TOLERANCE * np.linalg.norm(np.abs(at_a) + np.abs(at_b)):
@@ -170,7 +203,3 @@ class _Chords:
                 finding = _Finding(group, None, given, measured)
             suspected = error
         return finding
-
-    def _inside(self, x: Vector) -> Vector:
-        box = self._problem.bounds
-        return x.clip(*box) if box else x

@@ -14,7 +14,7 @@ from ..kernels.arithmetic import clock
 from ..problems.interface import traits
 from ..problems.interface.evaluation import value_only
 from ..problems.interface.problem import Problem
-from .differences import Differenced, Learnt, OutOfCalls
+from .differences import Calibration, Differenced, OutOfCalls
 from .loop.engine import Engine, Observers
 from .loop.solver import Solver
 
@@ -29,7 +29,10 @@ def paired(problem: Problem) -> Problem:
 def engine_for(
     solver: Solver, problem: Problem, observers: Observers, step: float | None = None
 ) -> Engine:
-    """`step` is that of any differences, in place of their own choice."""
+    """An engine for `solver` on `problem`, which takes differences if there is no gradient.
+
+    If `step` is given, the differences use it in place of their own choice.
+    """
     if solver.takes_values or traits.jac(problem) is True:
         return solver.engine(problem, observers)
     if traits.jac(problem) is None:
@@ -41,14 +44,14 @@ class DifferencingEngine(Engine):
     """Runs a solver on differences. Its evaluations, and its history, count every call of `fun`."""
 
     _differences: Differenced
-    _told: int
+    _notified: int
 
     def __init__(
         self, solver: Solver, problem: Problem, observers: Observers, step: float | None
     ) -> None:
         def observed(x: Vector) -> Any:
-            self._latest = x.copy() if observers.singly else x  # which `fun` may change
-            value = np.nan  # stays in the history if `fun` raises, since the call still counts
+            self._latest = x.copy() if observers.singly else x  # `fun` may change x.
+            value = np.nan  # If `fun` raises, the call still counts, and the history gets this NaN.
             try:
                 value = problem.fun(x)
             finally:
@@ -57,14 +60,17 @@ class DifferencingEngine(Engine):
             return value
 
         def feasible(values: Vector) -> None:
-            """Only the solver knows if a point is. Its value counts once its gradient is paid."""
-            assert observers.values
-            told, self._told = self._told, self._differences.learnt.calls
-            observers.values(np.append(np.full(self._told - told - 1, np.nan), values))
+            """Pass on the solver's values under constraints, since only it knows what is feasible.
 
-        self._is_constrained, self._told = traits.is_constrained(problem), 0
+            Each value is preceded by a NaN for every call that its gradient took.
+            """
+            assert observers.values
+            told, self._notified = self._notified, self._differences.calibration.calls
+            observers.values(np.append(np.full(self._notified - told - 1, np.nan), values))
+
+        self._is_constrained, self._notified = traits.is_constrained(problem), 0
         tell = feasible if self._is_constrained and observers.values else None
-        self._tell, self._seconds = tell, solver.max_seconds
+        self._notify, self._seconds = tell, solver.max_seconds
         self._tolerance: float | None = solver.stationarity_tol
         self._differences = Differenced(
             observed, problem.bounds, solver.max_evaluations or inf, step
@@ -73,7 +79,7 @@ class DifferencingEngine(Engine):
         self._engine = solver.engine(differenced, replace(observers, values=tell))
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
-        self._differences.learnt, self.advice, self._told = Learnt(), None, 0
+        self._differences.calibration, self.advice, self._notified = Calibration(), None, 0
         self._engine.begin(starts, seeds)
         self.results = self._engine.results.copy()
 
@@ -97,10 +103,10 @@ class DifferencingEngine(Engine):
     def _conclude(self, seconds: float) -> None:
         """Add what rounding hides to the certificate. The whole run may take `seconds`."""
         self.results, self.advice = self._engine.results.copy(), self._engine.advice
-        row, learnt = self.results[0], self._differences.learnt
+        row, calibration = self.results[0], self._differences.calibration
         noise = self._differences.noise(self.point()[0], row["f"])
         row["stationarity"] += noise
-        is_hidden = row["stationarity"] > (self._tolerance or inf) or learnt.is_blurred(noise)
+        is_hidden = row["stationarity"] > (self._tolerance or inf) or calibration.is_blurred(noise)
         if row["status"] == Status.stationary:
             status = Status.stalled if is_hidden else self._confirm(seconds - row["seconds"])
             row["status"], row["solver_success"] = status, status.success
@@ -108,7 +114,7 @@ class DifferencingEngine(Engine):
                 self.advice = (
                     "Rounding in f hides a gradient of this size from differences. Pass jac."
                 )
-        row["evaluations"], row["gradient_evaluations"] = learnt.calls, 0
+        row["evaluations"], row["gradient_evaluations"] = calibration.calls, 0
 
     def _confirm(self, seconds: float) -> Status:
         """Spend up to `seconds` on finding whether the certificate rests on a rounded f."""
@@ -120,8 +126,8 @@ class DifferencingEngine(Engine):
         except OutOfCalls:
             status = Status.time_limit if clock() >= began + seconds else Status.max_evaluations
         row["seconds"] += clock() - began
-        if self._tell and self._differences.learnt.calls > self._told:
-            self._tell(np.array([np.nan]))
+        if self._notify and self._differences.calibration.calls > self._notified:
+            self._notify(np.array([np.nan]))
         return status
 
     def current_f(self) -> float:
@@ -137,10 +143,10 @@ class DifferencingEngine(Engine):
         return self._engine.inverse_hessian()
 
     def save(self, file: BufferedIOBase) -> bool:
-        pickle.dump(self._differences.learnt, file)
+        pickle.dump(self._differences.calibration, file)
         return self._engine.save(file)
 
     def load(self, file: BufferedIOBase) -> None:
-        self._differences.learnt = pickle.load(file)
-        self._told = self._differences.learnt.calls
+        self._differences.calibration = pickle.load(file)
+        self._notified = self._differences.calibration.calls
         self._engine.load(file)

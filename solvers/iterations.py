@@ -14,13 +14,14 @@ from ..base.status import Status
 from .loop.engine import Evaluation
 
 Watcher = Callable[[int, Vector, float], None]
-"""Given the count of iterations, the iterate and its f."""
+"""A function that is given the count of iterations, the iterate and its f."""
 
-_WINDOW = 10  # iterations: at a kink, one alone often gains next to nothing
+# `ftol` is judged over this many iterations, since at a kink one alone often gains nothing.
+_WINDOW = 10
 
 
 class Stopped(Exception):
-    """With the status and the reason. It does not come from the objective."""
+    """A watcher raises this to end the run. Its arguments are the status and the reason."""
 
 
 class Iterations:
@@ -39,19 +40,19 @@ class Iterations:
                 watch(seen.iterations, self._x, self._f)
 
 
-def calling(callback: Callable[..., Any], shaped: Callable[[Vector], Any]) -> Watcher:
-    """In either of scipy's two styles."""
+def callback_watcher(callback: Callable[..., Any], shaped: Callable[[Vector], Any]) -> Watcher:
+    """A watcher that calls the user's `callback`, in whichever of scipy's two styles it takes."""
     if not callable(callback):
         raise InputError(f"callback should be a function, not {type(callback).__name__}.")
     try:
         wants_result = "intermediate_result" in inspect.signature(callback).parameters
-    except ValueError:  # a built-in function may have no signature
+    except ValueError:  # A built-in function may have no signature.
         wants_result = False
 
     def watch(iterations: int, x: Vector, f: float) -> None:
         result = OptimizeResult(x=shaped(x.copy()), fun=f, nit=iterations)
         try:
-            if hasattr(callback, "stop_iteration"):  # scipy has wrapped it already
+            if hasattr(callback, "stop_iteration"):  # scipy has wrapped it already.
                 callback(result)
             elif wants_result:
                 callback(intermediate_result=result)
@@ -63,17 +64,18 @@ def calling(callback: Callable[..., Any], shaped: Callable[[Vector], Any]) -> Wa
     return watch
 
 
-def printing(iterations: int, x: Vector, f: float) -> None:
-    """At 1 to 10, then 20 to 100, and so on."""
+def print_progress(iterations: int, x: Vector, f: float) -> None:
+    """Print f at iterations 1 to 10, then at 20, 30 and so on to 100, then at 200, and so on."""
     if iterations % 10 ** (len(str(iterations)) - 1) == 0:
         print(f"iteration {iterations:6}   f = {f:.12g}", flush=True)
 
 
-def settling(ftol: float) -> Watcher:
+def ftol_watcher(ftol: float) -> Watcher:
+    """A watcher that ends the run once ten iterations together gain no more than `ftol`."""
     recent: deque[float] = deque(maxlen=_WINDOW + 1)
 
     def watch(iterations: int, x: Vector, f: float) -> None:
-        if f not in recent:  # an iteration that stays where it is only learns
+        if f not in recent:  # An iteration that does not move is not counted.
             recent.append(f)
         if len(recent) > _WINDOW and max(recent) - min(recent) <= ftol * max(abs(f), 1):
             raise Stopped(Status.stalled, "f gains less than ftol, and there is no certificate.")

@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Vector
-from ..problems.interface.box import Box
+from ..problems.interface.box import Box, confined
 
-_GROWTH, _STRIDES = 8.0, 20  # a walk along a plateau goes up to 8²⁰ steps of the differences
+_GROWTH, _STRIDES = 8.0, 20  # A walk along a plateau goes as far as 8²⁰ steps of the differences.
 _BISECTIONS = 50
-_FINE = 1e-11  # of the size of f: rounding that is no coarser than this hides no slope that matters
-_LOWER = 1e-6  # of the size of f: a fall by more than this shows that x is no minimiser
-_SMOOTH = 1e-7  # of the change over the next step: a smaller jump is only the start of a slope
+_FINE = 1e-11  # Rounding below this share of the size of f hides no slope that matters.
+_LOWER = 1e-6  # A fall of more than this share of the size of f shows that x is no minimiser.
+# A jump below this share of the change over the next step is only the start of a slope.
+_SMOOTH = 1e-7
 
 
 class Edge(NamedTuple):
@@ -99,8 +100,7 @@ class Plateau:
         """How much higher f is at this distance from x, or at the bound if that is nearer."""
         moved = self._x.copy()
         moved[variable] += distance
-        if self._box:
-            moved = moved.clip(*self._box)
+        moved = confined(moved, self._box)
         if moved[variable] == self._x[variable]:
             return 0.0
         with np.errstate(all="ignore"):

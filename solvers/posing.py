@@ -18,6 +18,7 @@ _IMAGINARY = 2.0**-100
 
 
 def pose(fun: Any, x0: Any, args: Any, jac: Any, bounds: Any) -> tuple[Problem, Vector]:
+    """Make a `Problem` and a flat start from these arguments of `minimize`."""
     args = args if isinstance(args, tuple) else (args,)
     if not callable(jac) and (np.ndim(jac) or jac not in (True, "cs", *LIBRARIES, *_DIFFERENCES)):
         raise InputError(

@@ -19,7 +19,7 @@ _STOP_KEYS = {
 _WHERE_TAKEN = {"maxcor": "memory", "maxls": "max_bisections"}
 
 
-class Habits(Options):
+class ScipyOptions(Options):
     """The options of scipy that no solver of ours has."""
 
     disp: bool | Whole | None = option(None, "Print progress.")
@@ -37,13 +37,18 @@ def solver_named(name: Any) -> type[Solver]:
     return SOLVERS[_METHODS.get(lower, lower)]
 
 
-def configured(name: Any, options: Mapping[str, Any], tol: float | None) -> tuple[Solver, Habits]:
+def configured(
+    name: Any, options: Mapping[str, Any], tol: float | None
+) -> tuple[Solver, ScipyOptions]:
+    """Build the solver `name` from `options`, and set apart those that only scipy has."""
     declaration, values = solver_named(name), {} if tol is None else {"stationarity_tol": tol}
-    theirs = Habits.model_fields.keys() - declaration.model_fields.keys()
+    theirs = ScipyOptions.model_fields.keys() - declaration.model_fields.keys()
     with located("auto" if name is None else name):
-        habits = Habits.parse({k: v for k, v in options.items() if k in theirs and v is not None})
+        scipys = ScipyOptions.parse(
+            {k: v for k, v in options.items() if k in theirs and v is not None}
+        )
         for key, ours in _WHERE_TAKEN.items():
-            if getattr(habits, key) and ours in declaration.model_fields:
-                values[ours] = getattr(habits, key)
+            if getattr(scipys, key) and ours in declaration.model_fields:
+                values[ours] = getattr(scipys, key)
         values |= {_STOP_KEYS.get(k, k): v for k, v in options.items() if k not in theirs}
-        return declaration.parse(values), habits
+        return declaration.parse(values), scipys

@@ -20,7 +20,7 @@ from ..problems.interface.problem import Problem
 
 _BLOCK_NUMBERS = 1 << 15
 _BLOCK_STARTS = 1024
-_BLOCKS_KEPT = 256  # at most 64 MiB, so that the cells of a sweep share the work of drawing
+_BLOCKS_KEPT = 256  # The cells of a sweep share these blocks, which take at most 64 MiB.
 
 
 def _numbers(value: Any) -> Any:
@@ -64,7 +64,7 @@ class Starts(Repeats):
         return self.distribution == "standard" or (unset and self.count == 1)
 
     def fit(self, problem: Problem) -> Problem:
-        """`problem`, with its size settled, if it can be started like this."""
+        """Settle the size of `problem`, or raise `InputError` if these starts do not fit it."""
         if self.distribution == "standard" and not traits.has_start(problem):
             raise InputError('it has no standard start. Use distribution = "normal" or a point.')
         for key in ("point", "center", "scale"):
@@ -98,6 +98,7 @@ class Starts(Repeats):
 
 
 def _unit_draws(distribution: str, seed: int, n: int, first: int, count: int) -> Matrix:
+    """Draw `count` points from number `first` on, with their centre at 0 and a scale of 1."""
     rows = min(max(_BLOCK_NUMBERS // n, 1), _BLOCK_STARTS)
     block = _block if n <= _BLOCK_NUMBERS else _block.__wrapped__
     pieces = []

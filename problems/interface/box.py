@@ -15,6 +15,11 @@ class Box(NamedTuple):
     upper: Vector
 
 
+def confined(x: Vector, box: Box | None) -> Vector:
+    """The point of the box that is nearest to x, or x itself if there is no box."""
+    return x.clip(*box) if box else x
+
+
 def bound_arrays(bounds: Any) -> Box:
     """The two sides of a `scipy.optimize.Bounds` or of a sequence of (lower, upper) pairs."""
     try:

@@ -1,4 +1,4 @@
-"""A problem as a compiled solver is shown it: in units that suit it, and perhaps without bounds."""
+"""Rescales a problem for a stage of `auto`, and turns its bounds into a penalty if need be."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.arrays import Vector
-from ...problems.interface.box import Box
+from ...problems.interface.box import Box, confined
 from ...problems.interface.evaluation import evaluate
 from ...problems.interface.problem import Objective, Problem
 from ..certificate.evidence import Evidence
 
 
 class Units(NamedTuple):
-    """x = z·`x` and f = φ·`f`. They are powers of 2, so no digit changes."""
+    """The scales of x and f. The solver sees z and φ, where x = z·`x` and f = φ·`f`.
+
+    They are powers of 2, so rescaling changes no digit.
+    """
 
     x: Vector
     f: float
@@ -22,7 +25,7 @@ class Units(NamedTuple):
 
 
 def units(seen: Evidence, shape: Vector) -> Units:
-    """Such that the run has come a distance of 1, and its steepest gradients have length 1."""
+    """Units in which the run has come a distance of about 1, and its steepest slope is about 1."""
     of_x = shape * _power_of_two(seen.length(shape))
     steepest = float(np.linalg.norm(seen.steepest * of_x))
     of_f = _power_of_two(steepest)
@@ -44,7 +47,7 @@ def rescaled(problem: Problem, fun: Objective, unit: Units, keeps_bounds: bool) 
     def seen_through(function: Callable[[Vector], Any]) -> Objective:
         def objective(z: Vector) -> tuple[float, Vector]:
             x = z * unit.x
-            inside = x.clip(*box) if box else x
+            inside = confined(x, box)
             f, g = function(inside)
             f, g = f / unit.f, g * (unit.x / unit.f)
             if box and (outside := (x - inside) / unit.x).any():
@@ -57,7 +60,7 @@ def rescaled(problem: Problem, fun: Objective, unit: Units, keeps_bounds: bool) 
     def smoothing(mu: float) -> Any:
         assert problem.smoothing
         if not callable(smooth := problem.smoothing(mu * unit.f)):
-            return smooth  # for the solver to complain of
+            return smooth  # The solver reports this mistake.
         return seen_through(lambda x: (evaluate(smooth, x, g := np.empty(x.size)), g))
 
     bounds = Box(box.lower / unit.x, box.upper / unit.x) if box and keeps_bounds else None

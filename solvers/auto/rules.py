@@ -14,56 +14,78 @@ from ..methods.lbfgsb_ns import LbfgsbNs
 from ..methods.smoothed_lbfgs import SmoothedLbfgs
 from .walks import Momentum, Signs
 
-FEW = 20  # variables, up to which the bundle method needs no help with kinks along the axes
-SMALL, MEDIUM = 100, 500  # variables, up to which no smoothing is needed, and no momentum
-DENSE = 2000  # variables, above which an iteration of BFGS costs more than it gains
-REMEMBERED = 5_000_000  # numbers in the steps that a limited-memory stage keeps
+FEW = 20  # Up to this many variables, the bundle method needs no help with kinks along the axes.
+# A smoothing is used only above SMALL variables, and momentum only above MEDIUM.
+SMALL, MEDIUM = 100, 500
+DENSE = 2000  # Above this many variables, an iteration of BFGS costs more than it gains.
+REMEMBERED = 5_000_000  # A limited-memory stage keeps about this many numbers in its steps.
 
-BUNDLE_WORK = 2e9  # multiplications, or a second or two, that end the bundle method's first turn
-NEARLY_DONE = 1e3  # negligible falls: if it promises no more, its turn is...
-OVERTIME = 4  # ...this many times as long
-SETTLED = 0.1  # negligible falls: a run is over when it gains less than this in a window...
-WINDOW, WINDOW_SHARE = 60, 1 / 8  # ...of so many evaluations, or this share of its own if more,
-LEVEL = 10  # ...or when so many trials in a row differ from the iterate by rounding alone
-SMOOTH, GENTLE = 1.5, 0.1  # f seems smooth under so many evaluations an iteration, and this
-PATIENCE = 10  # share of the steepest gradient. The run then gets up to so many turns at once.
-FLAT = 10  # negligible falls over the run's length: a gradient this small is a certificate
-SHAKES = (1e-6, 1e-4, 1e-2)  # of that length: how far a solver starts from the lowest point, after
-# 0, 1 and 2 cycles in a row that gained nothing. After a third the run has stalled.
+BUNDLE_WORK = 2e9  # This many multiplications, a second or two, end the bundle method's first turn.
+# The bundle method is nearly done if it promises fewer negligible falls than this.
+NEARLY_DONE = 1e3
+OVERTIME = 4  # When it is nearly done, its turn is this many times as long.
+# A stage has settled when a window of evaluations gains fewer negligible falls than this.
+SETTLED = 0.1
+# A window has WINDOW evaluations, or WINDOW_SHARE of the stage's own so far if that is more.
+WINDOW, WINDOW_SHARE = 60, 1 / 8
+# A stage also ends when this many trials in a row differ from the iterate by rounding alone.
+LEVEL = 10
+# f seems smooth if an iteration takes under SMOOTH evaluations, and the gradient has fallen below
+# the share GENTLE of the steepest one.
+SMOOTH, GENTLE = 1.5, 0.1
+PATIENCE = 10  # While f seems smooth, a stage may take up to this many turns at once.
+# A gradient is a certificate if it would gain at most this many negligible falls over the whole
+# distance that the run has come.
+FLAT = 10
+# A solver starts this far from the lowest point, as a share of that distance, after 0, 1 and 2
+# cycles in a row that gained nothing. After a third, the run has stalled.
+SHAKES = (1e-6, 1e-4, 1e-2)
 
-# Under constraints:
-SQP = 500  # variables, above which a step of `bfgs_sqp` costs more than it gains
-MARGIN = 3  # times its multiplier: the weight of a violation in the penalty function, but...
-LIGHTEST, HEAVIEST = 1, 1e3  # ...within so many gradients of f for each gradient of its constraint
-RAISE = 10  # the factor by which a weight rises, if the penalty's minimiser still violates it
-RAISES = 6  # rounds in a row that gain nothing end the run; half as many if no weight is raised
+# The remaining numbers apply under constraints.
+SQP = 500  # Above this many variables, a step of `bfgs_sqp` costs more than it gains.
+MARGIN = 3  # In the penalty function, a violation first weighs this many times its multiplier.
+# That weight is kept between these multiples of the slope of f over the constraint's slope.
+LIGHTEST, HEAVIEST = 1, 1e3
+# A weight rises by this factor if the penalty's minimiser still violates its constraint.
+RAISE = 10
+# This many rounds in a row that gain nothing end the run. A round counts double if its violations
+# were already negligible.
+RAISES = 6
 
 
 def sqp_turn(n: int) -> int:
-    """The evaluations of `bfgs_sqp`, which double with each round."""
+    """How many evaluations `bfgs_sqp` gets in the first round. They double with each round."""
     return 10 * n + 200
 
 
 class Stage(NamedTuple):
+    """A method, and the length of its turn."""
+
     method: Solver | type[Signs | Momentum] | Literal["first steps", "bundle", "probes", "corners"]
     evaluations: float
-    """Its turn, which doubles with each cycle. A solver goes on while its gradients halve."""
+    """The length of the first turn, which doubles with each cycle.
+
+    A solver may overrun it for as long as its gradients keep halving.
+    """
 
 
 def schedule(problem: Problem) -> tuple[list[Stage], list[Stage]]:
     """The stages that are run once, and the cycle of those that then take turns."""
     n, bounded = problem.n, traits.is_bounded(problem)
-    search = {"max_bisections": 50, "c1": 1e-2}  # restart near a minimiser; leap onto no plateau
+    # The many bisections let a stage restart near a minimiser, and the large c1 keeps it from
+    # leaping onto a plateau.
+    search = {"max_bisections": 50, "c1": 1e-2}
     memory = search | {"memory": min(max(REMEMBERED // n, 10), 30 if bounded else 100)}
     recovery = {"recovery": n > DENSE}
     limited = LbfgsbNs.parse(memory | recovery) if bounded else Lbfgs.parse(memory)
 
-    opening = [Stage("first steps", 30)]  # of the bundle method, which find the length of a step
+    # A few steps of the bundle method find how long a step should be.
+    opening = [Stage("first steps", 30)]
     opening += [Stage(SmoothedLbfgs(), 100_000)] if problem.smoothing and n > SMALL else []
     probes, bundle = Stage("probes", 30), Stage("bundle", 10 * n + 200)
     axes = [Stage(Signs, 1000), Stage("corners", 10_000)] if n > FEW else []
     momentum = [Stage(Momentum, 4000)] if n > MEDIUM else []
-    if n > DENSE:  # where a few smooth pieces meet, L-BFGS can stall (Asl), and a few cuts cannot
+    if n > DENSE:  # Where a few smooth pieces meet, L-BFGS can stall (Asl), but a few cuts do not.
         return opening, [Stage(limited, 1000), Stage("bundle", 50), *axes, *momentum, probes]
     # The first run solves a smooth problem, the bundle a piecewise linear one, and BFGS the rest.
     first = Stage(limited if bounded else Bfgs.parse(search | {"scaling": True}), 2 * n + 60)

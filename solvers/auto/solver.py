@@ -36,7 +36,11 @@ class Auto(Constrained, Bundle):
     records: ClassVar[dict[str, str]] = BfgsSqp.records
 
     def _alone(self, problem: Problem) -> Solver | None:
-        """With a tracker, any other solver would pay in full for every evaluation."""
+        """The solver that is to run in place of all the stages, if there is one.
+
+        A problem's tracker makes evaluations cheap for `smoothed_lbfgs` alone. Any other stage
+        would pay for each in full.
+        """
         if traits.is_constrained(problem) or not (problem.smoothing and traits.tracker(problem)):
             return None
         return SmoothedLbfgs.parse(

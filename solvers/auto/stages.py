@@ -12,6 +12,7 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.status import Status
 from ...kernels.arithmetic import clock
+from ...problems.interface import traits
 from ...problems.interface.problem import Problem
 from ..certificate.corners import Corners
 from ..certificate.model import inward
@@ -19,36 +20,42 @@ from ..loop.engine import Observers
 from ..loop.loop_solver import LoopEngine
 from ..loop.solver import NEVER, TOLERANCE, Solver
 from ..methods.bundle import Bundle, BundleEngine
-from ..steps.bundle_steps import BundleSteps, Demand
+from ..steps.bundle_steps import BundleSteps, Criteria
 from . import rules
 from .rescaled import Units, rescaled, units
 from .walks import Momentum, Signs
 
-_OVER = Status.stalled  # what a stage returns at the end of its turn
+_OVER = Status.stalled  # A stage returns this at the end of its turn.
 
 
 @dataclass
 class Turn:
+    """The progress of the stage whose turn it is. Its gains are judged a window at a time."""
+
     number: int
     evaluations: int
-    """The run's before this turn, like the bundle method's `work`."""
+    """The run's evaluations before this turn. `work` is the bundle method's work before it."""
     work: float
     corners: Corners | None = None
     walk: Signs | Momentum | None = None
-    # The present window closes after so many of the run's evaluations and a solver's iterations.
+    # The present window closes once the run has made `window_end` evaluations, and the stage's
+    # solver `iterations` iterations.
     window_end: float = 0
     iterations: int = 0
-    # The stage's lowest f and its shortest gradient, and what they were when that window opened.
+    # These are the stage's lowest f and shortest gradient, and what the two were when the present
+    # window opened.
     lowest: float = np.inf
     slope: float = np.inf
     f: float = np.inf
     slope_before: float = np.inf
     level: int = 0
-    """How many values in a row have been level with the iterate's."""
+    """How many values of f in a row have differed from the iterate's by rounding alone."""
 
 
 @dataclass
-class Tally:
+class StagedState:
+    """What `auto` keeps from turn to turn. `fruitless` counts cycles in a row with no gain."""
+
     bundle: BundleSteps
     turn: Turn
     cycle_f: float = np.inf
@@ -61,21 +68,21 @@ class Tally:
 class StagedEngine(BundleEngine):
     """Gives each stage of the `rules` its turn. A compiled solver runs one evaluation at a time."""
 
-    state: Tally
+    state: StagedState
 
     def __init__(self, stop: Bundle, problem: Problem, observers: Observers) -> None:
         super().__init__(stop, problem, observers)
         self._opening, self._cycle = rules.schedule(problem)
 
-    def _set_out(self) -> None:
-        self.state = Tally(BundleSteps(self.seen, self._box), Turn(0, 1, 0.0))
+    def _initialise(self) -> None:
+        self.state = StagedState(BundleSteps(self.seen, self._box), Turn(0, 1, 0.0))
 
     def go_on_from(self, known: list[tuple[Vector, float, Vector]]) -> None:
-        """After `begin`, take these evaluations as made. The first is at the start."""
+        """After `begin`, take over evaluations that were made elsewhere. The first is the start."""
         for x, f, g in known:
             self.seen.add(x, f, g)
         with np.errstate(all="ignore"):
-            self._set_out()
+            self._initialise()
         if not self.seen.steepest.any():
             self.certify(0.0)
 
@@ -86,9 +93,10 @@ class StagedEngine(BundleEngine):
         cycles, place = divmod(number - len(self._opening), len(self._cycle))
         return self._cycle[place], cycles
 
-    def _demand(self) -> Demand:
-        """A tolerance that is tighter than usual sets the accuracy only while f still falls."""
-        return self.demand(least=TOLERANCE if self.state.fruitless else 0.0)
+    def _criteria(self) -> Criteria:
+        """A tolerance that is tighter than the default sets the accuracy only while f falls."""
+        least = TOLERANCE if self.state.fruitless else 0.0
+        return Criteria.of(self._stop, traits.is_convex(self._problem), least)
 
     def _step(self) -> Status | None:
         (method, evaluations), cycles = self._stage()
@@ -106,33 +114,38 @@ class StagedEngine(BundleEngine):
         return self._hand_over() if status == _OVER else status
 
     def _bundle_step(self, spent: float, work: float, kind: str) -> Status | None:
+        """Take a step of the bundle method. `spent` is the share of the turn that has been used."""
         steps, before = self.state.bundle, self.state.bundle.streak
-        if status := self.bundle_step(steps, self._demand()):
+        if status := self.bundle_step(steps):
             return status
-        if kind == "first steps":  # until they overshoot
+        if kind == "first steps":  # These end as soon as a step overshoots.
             return _OVER if before > 0 > steps.streak or spent >= 1 else None
         spent = max(spent, (steps.model.work - self.state.turn.work) / work)
         nearly_done = kind == "bundle" and steps.promised < rules.NEARLY_DONE * steps.negligible
         return _OVER if spent >= (rules.OVERTIME if nearly_done else 1) else None
 
     def _corner_step(self, most: float) -> Status | None:
-        seen, turn, demand = self.seen, self.state.turn, self._demand()
-        negligible = seen.negligible(demand.share)
-        turn.corners = corners = turn.corners or Corners(seen, self._box, negligible, demand.radius)
+        """Evaluate one corner of the certificate for kinks along the axes."""
+        seen, turn, criteria = self.seen, self.state.turn, self._criteria()
+        negligible = seen.negligible(criteria.share)
+        turn.corners = corners = turn.corners or Corners(
+            seen, self._box, negligible, criteria.radius
+        )
         if corners.trial is None or self._stop.stationarity_tol == 0:
             return _OVER
         found = corners.learn(*self.evaluate(corners.trial), rules.FLAT * negligible, most)
-        if found and (slope := float(np.linalg.norm(corners.p))) <= demand.tolerance:
+        if found and (slope := float(np.linalg.norm(corners.p))) <= criteria.tolerance:
             seen.x, seen.f, seen.g = corners.x, corners.f, corners.g
             return self.certify(slope)
         return None
 
     def _solver_step(self, solver: Solver, spent: float) -> Status | None:
-        tally, seen, turn = self.state, self.seen, self.state.turn
-        if not (tally.held and tally.held[0] == solver):
+        """Let a compiled solver make one evaluation, and decide whether its turn is over."""
+        state, seen, turn = self.state, self.seen, self.state.turn
+        if not (state.held and state.held[0] == solver):
             self._begin_run(solver)
-        assert tally.held
-        now, unit = self._engine.run.now, tally.held[1]
+        assert state.held
+        now, unit = self._engine.run.now, state.held[1]
         iterations, before = int(now.iterations), float(now.f) * unit.f
         ended = self._engine.advance(0)
         self.iterations += int(now.iterations) - iterations
@@ -141,7 +154,7 @@ class StagedEngine(BundleEngine):
         assert self.latest
         if not now.accepted:
             seen.spare_latest()
-        (x, f, g), negligible = self.latest, seen.negligible(self._demand().share)
+        (x, f, g), negligible = self.latest, seen.negligible(self._criteria().share)
         if x is seen.x and (slope := self._slope(g)) < turn.slope:
             turn.slope = slope
             if self._is_flat(rules.FLAT * negligible):
@@ -162,7 +175,7 @@ class StagedEngine(BundleEngine):
             if spent >= 1 and not (halving or smooth or is_over):
                 return _OVER
         if is_over:
-            tally.held = None
+            state.held = None
         return _OVER if is_over else None
 
     def _walk_step(self, kind: type[Signs | Momentum], evaluations: float) -> Status | None:
@@ -184,52 +197,55 @@ class StagedEngine(BundleEngine):
         seen, turn = self.seen, self.state.turn
         gain, turn.f = turn.f - lowest, lowest
         turn.window_end = seen.evaluations + max(rules.WINDOW, rules.WINDOW_SHARE * spent)
-        return gain <= rules.SETTLED * seen.negligible(self._demand().share)
+        return gain <= rules.SETTLED * seen.negligible(self._criteria().share)
 
     def _slope(self, g: Vector) -> float:
         return float(np.linalg.norm(inward(g, self.seen.x, self._box)))
 
     def _is_flat(self, allowed: float) -> bool:
-        """Whether the lowest point's gradient would gain at most this over the run's length."""
+        """Whether the lowest point's gradient gains at most `allowed` over the run's length."""
         seen, shape = self.seen, self.seen.shape()
-        if self._stop.stationarity_tol == 0 or self._slope(seen.g) > self._demand().tolerance:
+        if self._stop.stationarity_tol == 0 or self._slope(seen.g) > self._criteria().tolerance:
             return False
         return self._slope(seen.g * shape) * seen.length(shape) <= allowed
 
     def _hand_over(self) -> Status | None:
-        tally, seen = self.state, self.seen
-        if self._is_flat(seen.hidden(is_capped=not tally.fruitless)):
+        """End the present turn and begin the next, unless the run is stationary or has stalled."""
+        state, seen = self.state, self.seen
+        if self._is_flat(seen.hidden_gain(is_capped=not state.fruitless)):
             return self.certify(self._slope(seen.g))
         cycles = self._stage()[1]
-        tally.turn = Turn(tally.turn.number + 1, seen.evaluations, tally.bundle.model.work)
+        state.turn = Turn(state.turn.number + 1, seen.evaluations, state.bundle.model.work)
         if self._stage()[1] > cycles:
-            gained = tally.cycle_f - seen.f > seen.negligible(self._demand().share, 1e-2)
-            tally.cycle_f, tally.fruitless = seen.f, 0 if gained else tally.fruitless + 1
+            gained = state.cycle_f - seen.f > seen.negligible(self._criteria().share, 1e-2)
+            state.cycle_f, state.fruitless = seen.f, 0 if gained else state.fruitless + 1
         if self._stage()[0].method in ("bundle", "probes"):
-            tally.bundle.recentre(probing=seen.fall > 0 and not tally.held)
-        return Status.stalled if tally.fruitless >= len(rules.SHAKES) else None
+            state.bundle.recentre(probing=seen.fall > 0 and not state.held)
+        return Status.stalled if state.fruitless >= len(rules.SHAKES) else None
 
     def _begin_run(self, solver: Solver) -> None:
-        """Almost every point near the lowest is off the kinks, and breaks any symmetry.
+        """Start `solver` from the lowest point, in units that suit the run so far.
 
-        At first a small gradient is more often chance than a sign of a variable's own unit.
+        After the first stage, the start is moved a little at random, which takes it off the kinks
+        and breaks any symmetry. In the first stage all variables share one unit, since that early a
+        small gradient is more often chance than a sign of a different unit.
         """
-        tally, seen, is_first = self.state, self.seen, self.state.turn.number == 1
-        tally.held = solver, units(seen, np.ones(seen.x.size) if is_first else seen.shape())
+        state, seen, is_first = self.state, self.seen, self.state.turn.number == 1
+        state.held = solver, units(seen, np.ones(seen.x.size) if is_first else seen.shape())
         self._build()
-        random, n = np.random.default_rng([self.seed % 2**63, tally.turn.number]), seen.x.size
-        shake = rules.SHAKES[tally.fruitless] / np.sqrt(n) * random.standard_normal(n)
-        start = seen.x / tally.held[1].x + shake * (not is_first)
+        random, n = np.random.default_rng([self.seed % 2**63, state.turn.number]), seen.x.size
+        shake = rules.SHAKES[state.fruitless] / np.sqrt(n) * random.standard_normal(n)
+        start = seen.x / state.held[1].x + shake * (not is_first)
         self._engine.begin(start[None], np.array([self.seed]))
 
     def _build(self) -> None:
         assert self.state.held
         (solver, unit), time = self.state.held, clock()
-        vars(self).pop("_engine", None)  # two need not fit in memory at once
+        vars(self).pop("_engine", None)  # The old engine goes first, as two may not fit in memory.
         problem = rescaled(self._problem, self.evaluate, unit, solver.takes_bounds)
         endless = solver.model_copy(update={"stationarity_tol": 0.0, "max_evaluations": NEVER})
-        self._engine = cast(LoopEngine, endless.engine(problem, self._observers.blind()))
-        self.began += clock() - time  # compiling is no part of a run
+        self._engine = cast(LoopEngine, endless.engine(problem, self._observers.for_inner_engine()))
+        self.began += clock() - time  # Time spent on compiling is not counted.
 
     def save(self, file: BufferedIOBase) -> bool:
         super().save(file)

@@ -1,19 +1,20 @@
 """Two methods with no line search and no memory, for more kinks than the others can learn.
 
-Each has a `trial`, which `learn` moves given the value and the gradient there. It says whether
-there is any point in going on.
+Each offers a point to evaluate as `trial`. Its `learn` takes the value and the gradient there,
+moves `trial`, and returns whether it is worth going on.
 """
 
 import numpy as np
 
 from ...base.arrays import Vector
-from ...problems.interface.box import Box
+from ...problems.interface.box import Box, confined
 from ..certificate.evidence import Evidence
 from ..certificate.model import inward
 
 _GROWTH, _CUT = 1.2, 0.5
-_RECENT = 0.05  # the weight of the latest gradient in the mean
-_LAST = 1e-7  # step, relative to the first, which would cross the whole length of the run
+_RECENT = 0.05  # The latest gradient has this weight in the running mean.
+# The last step is this share of the first, which would cross the whole length of the run.
+_LAST = 1e-7
 
 
 class Signs:
@@ -38,7 +39,7 @@ class Signs:
             self._lengths, self._signs = self._lengths * factors, signs
         else:
             self._lengths *= _CUT
-        self.trial = _confined(self._x - self._signs * self._lengths, self._box)
+        self.trial = confined(self._x - self._signs * self._lengths, self._box)
         return not np.array_equal(self.trial, self._x)
 
 
@@ -58,14 +59,11 @@ class Momentum:
         self.learn(np.inf, seen.g)
 
     def learn(self, f: float, g: Vector) -> bool:
-        if not (f <= self._seen.top and np.isfinite(g).all()):  # too long a step: begin again
+        # The step was too long, so the walk begins again from the lowest point.
+        if not (f <= self._seen.top and np.isfinite(g).all()):
             self.trial, g, self._mean = self._seen.x, self._seen.g, np.zeros(g.size)
             self._t /= 2
         self._mean += _RECENT * (g - self._mean)
         self._t *= self._decay
-        self.trial = _confined(self.trial - self._t * self._unit * self._mean, self._box)
+        self.trial = confined(self.trial - self._t * self._unit * self._mean, self._box)
         return bool(self._t > _LAST)
-
-
-def _confined(x: Vector, box: Box | None) -> Vector:
-    return x.clip(*box) if box else x

@@ -1,1 +1,1 @@
-"""The test of stationarity: the shortest vector in the ``hull`` of nearby gradients."""
+"""The tests of stationarity, which look for a short vector in the hull of nearby gradients."""

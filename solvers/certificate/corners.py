@@ -16,10 +16,10 @@ from .model import inward
 
 
 class Corners:
-    """`learn` takes in the gradient at `trial`, and sets that to None if there is no hope."""
+    """Proposes one corner after another as `trial`, which is None once the search has ended."""
 
     def __init__(self, seen: Evidence, box: Box | None, negligible: float, radius: float) -> None:
-        """The box is so small that f changes in it by less than is `negligible`."""
+        """Choose a box around the lowest point in which f changes by less than `negligible`."""
         self.x, self.f, self.g, self._box = seen.x, seen.f, seen.g, box
         n, steepest = seen.x.size, np.where(seen.steepest > 0, seen.steepest, np.inf)
         width = np.minimum(negligible / (n * steepest), radius / np.sqrt(n))
@@ -31,7 +31,11 @@ class Corners:
         self._levels: Vector = np.zeros(0)
 
     def learn(self, f: float, g: Vector, flat: float, most: float) -> bool:
-        """Say whether `p` is a certificate, gaining at most `flat` over the run's length."""
+        """Take in the value and the gradient at `trial`, and say whether `p` is a certificate.
+
+        It is one if it would gain at most `flat` over the length of the run. The search gives up if
+        it would need more than `most` corners.
+        """
         if not abs(f - self.f) <= 2 * self._negligible:
             self.trial = None
         elif not self._gradients:
@@ -52,6 +56,7 @@ class Corners:
         return False
 
     def _plan(self, lower: Vector, upper: Vector, flat: float, most: float) -> None:
+        """From the gradients at two opposite corners, find the kinks and the corners to visit."""
         self._gradients.append(upper)
         self._kinks = (upper - lower) * self._unit > 100 * flat
         jump = np.where(self._kinks, upper - lower, 1.0)

@@ -5,7 +5,8 @@ import numpy as np
 from ...base.arrays import Vector
 from .sizes import Sizes
 
-_NUMBERS = 5_000_000  # in the gradients that are kept, and as many in their points
+# The kept gradients hold about this many numbers at most, and so do their points.
+_NUMBERS = 5_000_000
 
 
 def capacity(n: int) -> int:
@@ -14,14 +15,17 @@ def capacity(n: int) -> int:
 
 
 class Evidence(Sizes):
-    """The lowest point so far, and recent evaluations, each a *cut*: a point, f and a gradient."""
+    """The lowest point so far, and some recent evaluations, which are called *cuts*.
+
+    Cut j has the point ``Y[j]``, the value ``F[j]`` and the gradient ``G[j]``.
+    """
 
     def __init__(self, x0: Vector) -> None:
         super().__init__(x0)
         n, m = x0.size, capacity(x0.size)
         self.evaluations, self.first_f = 0, np.nan
         self.first_change = 0.0
-        """The first fall, against which a later one can be called boundless."""
+        """The first fall in f. A vastly larger one later shows that f is unbounded."""
         self.Y, self.F, self.G = np.zeros((m, n)), np.zeros(m), np.zeros((m, n))
         self.intercepts, self.norms = np.zeros(m), np.zeros(m)
         """Each cut's prediction at x = 0, and the length of its gradient."""
@@ -30,7 +34,7 @@ class Evidence(Sizes):
         self.used = np.zeros(m)
         """When each cut was last of use: 0 for an empty row, and ∞ while it must be kept."""
         self.count = 0
-        """No row from here on has been written."""
+        """How many rows have ever been written."""
 
     def add(self, x: Vector, f: float, g: Vector) -> None:
         self.evaluations += 1
@@ -41,7 +45,8 @@ class Evidence(Sizes):
             self.x, self.f, self.g = x, f, g
         if not finite:
             return
-        if self.count < 2 or self.top == self.f:  # a start at the minimiser has no fall to go by
+        # A start at the minimiser has no fall, so a higher point nearby gives the scale.
+        if self.count < 2 or self.top == self.f:
             self.top = max(self.top, f)
         self.first_change = self.first_change or self.fall
         if f <= self.top:
@@ -51,7 +56,7 @@ class Evidence(Sizes):
         self.blur[row], self.used[row], self.count = 0.0, self.evaluations, max(self.count, row + 1)
 
     def spare_latest(self) -> None:
-        """Let the latest cut be the first to go, since one from the same line is to follow."""
+        """Let the latest cut be overwritten first, since another from the same line will follow."""
         self.used[self.used == self.evaluations] = 0.5
 
     def merge(self, rows: Vector, weights: Vector) -> None:

@@ -12,24 +12,28 @@ from typing import NamedTuple, Protocol
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import Number, accumulate, choose, copy, dot, fill, scale
-from ...kernels.marks import kernel, lanewise, part
+from ...kernels.marks import component, kernel, lanewise
 from ...kernels.storage import Scalars, Storage
-from .min_norm import TILE, MinNorm, min_norm, min_norm_reals
+from .min_norm import TILE, MinNorm, min_norm
 from .scales import Scales, count_untouched, moment
 
-_MOST_NUMBERS = 4_000_000  # 32 MB, beyond which the hull copies fewer gradients
+_MOST_NUMBERS = 4_000_000  # The copies of gradients take at most this many numbers, or 32 MB.
 
-# Where a gradient comes from, unless it is an iterate's and the step from there is in a row of Y.
+# The *origin* of a gradient is ITERATE if it was taken at an earlier iterate, and ASIDE if at any
+# other point. If the method keeps the change y from that iterate to the next, the origin is the
+# number of y's row instead.
 ITERATE, ASIDE = -1, -2
 
 
 class Window(Scalars):
+    """Which slots of the hull's ring are in use: `kept` of them, counting back from `newest`."""
+
     newest: int
     kept: int
     travelled: float
-    """Steps that have yet to be added to every `Hull.distance`."""
+    """The length of the steps that have yet to be added to every `Hull.distance`."""
     farthest: float
-    """No less than any of those distances."""
+    """An upper bound on the entries of `Hull.distance` that are in use."""
     sifting: bool
     """Whether gradients with a positive `Hull.excess` are being left out."""
 
@@ -39,21 +43,24 @@ class Gradients(Protocol):
 
     @property
     def G(self) -> Matrix:
-        """Room for copies."""
+        """The rows that hold copies of gradients."""
 
     def put(self, hull: "Hull", g: Vector, origin: int) -> None:
         """Keep g as the hull's newest."""
 
     def load(self, hull: "Hull", earlier: int, first: int, last: int, tile: Matrix) -> None:
-        """Given ``[first:last]`` of the hull's g in row 0 of `tile`, write the rows below."""
+        """Write ``[first:last]`` of `earlier` gradients to `tile`, from row 1 on.
+
+        Row 0 already holds those elements of the iterate's gradient.
+        """
 
     def error(self, Q: Matrix, earlier: int) -> float:
-        """How far what was loaded may be from the truth, given the diagonal of its Gram matrix."""
+        """A bound on the rounding error in the loaded gradients, whose Gram matrix is Q."""
 
 
-@part
+@component
 class Copies(NamedTuple):
-    """`Gradients` with a row for each of the hull's slots."""
+    """Keeps the hull's gradients as plain copies, with a row for each slot."""
 
     G: Matrix
 
@@ -68,14 +75,14 @@ class Copies(NamedTuple):
         return 0.0
 
 
-@part
+@component
 class Hull(NamedTuple):
     """The gradient at the iterate, and a ring of earlier ones from nearby."""
 
     x: Vector
     g: Vector
     lower: Vector
-    """Empty, like `upper`, where there are no bounds."""
+    """The lower bounds. This and `upper` are empty if the problem has no bounds."""
     upper: Vector
     radius: float
     store: Gradients
@@ -83,7 +90,7 @@ class Hull(NamedTuple):
     intercept: Vector
     """For each slot, the value at 0 of its tangent plane."""
     excess: Vector
-    """Scratch: by age, how far each plane misses f at the iterate, beyond what is allowed."""
+    """Scratch for how far each tangent plane misses f at the iterate, beyond what is allowed."""
     window: Window
     room: MinNorm
 
@@ -101,7 +108,10 @@ class Hull(NamedTuple):
         self.keep(g, distance, intercept, ASIDE)
 
     def leave(self, step: float, intercept: float, origin: int) -> None:
-        """The iterate is about to move by a distance `step`. `origin` is ITERATE or a row of Y."""
+        """Keep the iterate's gradient before a move of length `step`, and drop distant ones.
+
+        `origin` is ITERATE, or the row in which the method keeps this step's y.
+        """
         window, distance = self.window, self.distance
         window.travelled += step
         if not window.farthest + window.travelled <= self.radius:
@@ -134,7 +144,7 @@ class Hull(NamedTuple):
         return _measure(self, earlier)
 
     def aggregate(self, v: Vector) -> float:
-        """Write the combination of gradients that gives the certificate, and return that."""
+        """Write the shortest combination of the gradients to `v`, and return its length."""
         earlier = self.window.kept
         certificate = self.measure(earlier)[0]
         for first in range(0, v.size, TILE):
@@ -154,7 +164,7 @@ class Hull(NamedTuple):
 
 @kernel
 def _measure(hull: Hull, earlier: int) -> tuple[float, float]:
-    """Not inlined, so that the largest piece of every solver is compiled only once."""
+    """`Hull.measure`, as a kernel that is not inlined, so that it is compiled only once."""
     shortest, flops = hull.room.solve(Recent(hull, earlier), earlier + 1, hull.x.size)
     return shortest + hull.store.error(hull.room.Q, earlier), flops
 
@@ -185,7 +195,7 @@ def confirms(hull: Hull, earlier: int, f: float, scales: Scales, tolerance: floa
     return confirmed
 
 
-@part
+@component
 class Recent(NamedTuple):
     """The hull's gradients, newest first, as `MinNorm` reads them."""
 
@@ -232,7 +242,7 @@ def earlier_gradients(n: int) -> int:
 
 def hull_reals(k: int, n: int) -> int:
     """About how many numbers a hull of `k` earlier gradients keeps."""
-    return k * n + min_norm_reals(k + 1, n)
+    return k * n + (k + 1) * (2 * (k + 1) + min(n, TILE))
 
 
 def hull(
@@ -245,6 +255,7 @@ def hull(
     storage: Storage,
     store: Gradients | None = None,
 ) -> Hull:
+    """Allocate a hull of up to `k` earlier gradients, which reads the iterate from `x` and `g`."""
     n = x.size
     store = store or Copies(storage.reals(k, n))
     distance, intercept, excess = storage.reals(k), storage.reals(k), storage.reals(k)

@@ -14,13 +14,14 @@ from typing import NamedTuple, Protocol
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import INFINITY, accumulate, dot, fill, multiply, sqrt, total
 from ...kernels.cholesky import solve
-from ...kernels.marks import inline_kernel, kernel, part
+from ...kernels.marks import component, inline_kernel, kernel
 from ...kernels.storage import Storage
 
 TILE = 512
-"""Coordinates handled at a time, so that all k vectors stay in the cache."""
+"""This many coordinates are handled at a time, so that all k vectors stay in the cache."""
 _ROUNDING = 1e-15
-_NEEDS_REFINING = 1e-2  # ‖v‖ relative to the vectors it combines
+# v is refined if it is shorter than this share of the vectors that it combines.
+_NEEDS_REFINING = 1e-2
 _REFINEMENTS = 30
 
 
@@ -31,9 +32,9 @@ class Vectors(Protocol):
         """Write `width` coordinates of each, from `first` on, to the rows of `tile`."""
 
 
-@part
+@component
 class MinNorm(NamedTuple):
-    """Room for the solution with up to a given number of vectors."""
+    """The arrays in which the problem is solved, for up to a given number of vectors."""
 
     u: Vector
     """The weights, which sum to 1 after `solve`."""
@@ -103,10 +104,6 @@ class MinNorm(NamedTuple):
         for i in range(k):
             u[i] /= weight
         return best, flops
-
-
-def min_norm_reals(capacity: int, n: int) -> int:
-    return capacity * (2 * capacity + min(n, TILE))
 
 
 def min_norm(capacity: int, n: int, storage: Storage) -> MinNorm:

@@ -13,10 +13,10 @@ import numpy as np
 from ...base.arrays import Matrix, Vector
 from ...problems.interface.box import Box
 from .evidence import Evidence
-from .weights import Weights
+from .weights import Rows, Weights
 
-_SLACK = 0.05  # of the promised fall: the weights need be no better than that
-_RESCALED = 1e4  # the factor by which the gradient may change before the rows get a new unit
+_SLACK = 0.05  # The weights need only be optimal to within this share of the promised fall.
+_RESCALED = 1e4  # The rows get a new unit once the gradient has changed by this factor.
 
 
 def inward(g: Vector | Matrix, x: Vector, box: Box | None) -> Vector:
@@ -26,31 +26,8 @@ def inward(g: Vector | Matrix, x: Vector, box: Box | None) -> Vector:
     return np.where(np.where(g > 0, x <= box.lower, x >= box.upper), 0.0, g)
 
 
-class Rows:
-    """The gradients `G` times `unit`, then −eᵢ for each lower bound and eᵢ for each upper one."""
-
-    def __init__(self, G: Matrix, norms: Vector, count: int, unit: Vector, rays: bool) -> None:
-        self._G, self._unit, self.count = G, unit, count
-        self.lengths = np.ones(count + 2 * unit.size * rays)
-        uniform = unit.min() == unit.max()
-        self.lengths[: len(G)] = norms * unit[0] if uniform else np.linalg.norm(G * unit, axis=1)
-
-    def row(self, number: int) -> Vector:
-        if number < self.count:
-            return np.asarray(self._G[number] * self._unit)
-        side, i = divmod(number - self.count, self._unit.size)
-        return np.asarray((2 * side - 1) * np.eye(1, self._unit.size, i)[0])
-
-    def products(self, p: Vector) -> Vector:
-        products = np.zeros(self.lengths.size)
-        products[: len(self._G)] = self._G @ (p * self._unit)
-        if products.size > self.count:
-            products[self.count :] = np.concatenate([-p, p])
-        return products
-
-
 class Model:
-    """Lengths are in units of `shape`, and `t` is the step's length for a gradient of 1."""
+    """The model that is made of the cuts in `evidence`. Its lengths are in units of `shape`."""
 
     def __init__(self, evidence: Evidence, box: Box | None) -> None:
         n = evidence.x.size
@@ -59,7 +36,7 @@ class Model:
         self._weights, self._faces = Weights(n, 0), b""
         self.shape, self.steepness = np.ones(n), np.nan
         self.work = 0.0
-        """Multiplications so far, roughly."""
+        """Roughly how many multiplications the model has made so far."""
 
     def centre(self, x: Vector, f: float, g: Vector, negligible: float) -> None:
         """Work out every cut's error at `x`. A concavity that is `negligible` is ignored."""
@@ -95,7 +72,7 @@ class Model:
         self.work += k * x.size
 
     def step(self, t: float) -> tuple[Vector, float]:
-        """The p and the e of the step −tp."""
+        """Return p and e for the step −tp, where `t` is the step's length for a gradient of 1."""
         p, weights = self._solve(self._errors / (t * self.steepness**2), 0.0), self._weights
         return p, float(weights.w @ self._errors[weights.active])
 
@@ -104,14 +81,15 @@ class Model:
         costs = np.where(
             self._errors <= max(error, self._errors[: self._rows.count].min()), 0, np.inf
         )
-        if self._has_rays:  # a bound's weight is no more than its variable's gradient
+        if self._has_rays:  # A bound's weight is no more than its variable's gradient.
             near = self._room * np.tile(self._evidence.steepest, 2) <= error
             costs[self._rows.count :] = np.where(near, 0, np.inf)
         p = self._solve(costs, (enough / self.steepness / 2) ** 2)
         if np.linalg.norm(p) > enough:
             return p
-        active, w = self._weights.active, self._weights.w  # a certificate is summed afresh
-        if not w @ (active < self._rows.count) > 0.5:  # a vast gradient has spoilt the weights
+        # A certificate is summed afresh from its rows, so that no earlier rounding is in it.
+        active, w = self._weights.active, self._weights.w
+        if not w @ (active < self._rows.count) > 0.5:  # A vast gradient has spoilt the weights.
             return p * np.nan
         return np.asarray(w @ [self._rows.row(j) for j in active] * self.steepness)
 
@@ -125,7 +103,7 @@ class Model:
 
     @property
     def cuts(self) -> Vector:
-        """Those that have any weight."""
+        """The numbers of the cuts that have any weight."""
         active = self._weights.active
         return np.asarray(active[active < len(self._evidence.G)])
 

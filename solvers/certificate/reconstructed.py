@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import combine, copy, sqrt
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Scalars, Storage
 from .hull import ASIDE, Hull, hull
 
@@ -16,30 +16,32 @@ _GRADIENTS = 20
 _ROUNDING = 2.0**-52
 
 
-class Turn(Scalars):
-    copy: int
+class CopyRing(Scalars):
+    """Which row of `Reconstructed.G` was written last."""
+
+    newest: int
 
 
-@part
+@component
 class Reconstructed(NamedTuple):
-    """`Gradients` in the rows of the method's Y, or failing that in the few rows of G."""
+    """Rebuilds the hull's gradients from the method's Y, and copies the rest to the rows of G."""
 
     Y: Matrix
     G: Matrix
     origin: Vector
-    """For each of the hull's slots, as `Hull.keep` was told it."""
+    """For each of the hull's slots, the origin that `Hull.keep` was given."""
     row: Vector
     """For each slot, its row of Y, or −1 − its row of G."""
-    turn: Turn
+    ring: CopyRing
 
     def put(self, hull: Hull, g: Vector, origin: int) -> None:
         row, window = origin, hull.window
         if origin < 0:
-            self.turn.copy = (self.turn.copy + 1) % len(self.G) if window.kept > 1 else 0
-            copy(g, self.G[self.turn.copy])
-            row = -1 - self.turn.copy
+            self.ring.newest = (self.ring.newest + 1) % len(self.G) if window.kept > 1 else 0
+            copy(g, self.G[self.ring.newest])
+            row = -1 - self.ring.newest
         self.origin[window.newest], self.row[window.newest] = origin, row
-        # What this row held before is gone, and with it the way to all older gradients.
+        # What this row held before is overwritten, so that gradient and all older ones are lost.
         for age in range(1, window.kept):
             if self.row[hull.slot(age)] == row:
                 window.kept = age
@@ -57,7 +59,7 @@ class Reconstructed(NamedTuple):
                 successor = age + 1
 
     def error(self, Q: Matrix, earlier: int) -> float:
-        """A huge gradient on the way rounds the small ones behind it to nothing."""
+        """A bound on the error of rebuilding, in which a huge gradient can swamp the older ones."""
         lengths = 0.0
         for k in range(earlier):
             lengths += sqrt(Q[k, k])
@@ -67,5 +69,5 @@ class Reconstructed(NamedTuple):
 def reconstructing(own: Hull, Y: Matrix, storage: Storage) -> Hull:
     """A hull in place of `own`, which reads the rows of Y that `Progress.change` names."""
     origin, row = storage.integers(_GRADIENTS), storage.integers(_GRADIENTS)
-    store = Reconstructed(Y, own.store.G, origin, row, storage.scalars(Turn))
+    store = Reconstructed(Y, own.store.G, origin, row, storage.scalars(CopyRing))
     return hull(own.x, own.g, own.lower, own.upper, own.radius, _GRADIENTS, storage, store)

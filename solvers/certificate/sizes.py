@@ -1,20 +1,21 @@
-"""The sizes of f and x that follow from a run's course.
+"""The sizes of f and x, as the solvers that are written in NumPy learn them from a run.
 
-Every size here is in the problem's own units, so nothing built on them has units of its own.
+Every size here is in the problem's own units, so a test that is built on them gives the same answer
+in any units. The compiled solvers use ``scales`` instead.
 """
 
 import numpy as np
 
 from ...base.arrays import Vector
+from .scales import NOISE, size_of_f
 
 _EPS = float(np.finfo(float).eps)
-_ALIKE = 2.0**10  # variables whose gradients differ by less than this factor have the same unit
-_NOISE = 1e-13  # of the steepest variable's gradient
-_COARSEST = 1e-7  # of f or its fall: the most that is put down to the rounding of x
+_ALIKE = 2.0**10  # Variables whose gradients differ by less than this factor have the same unit.
+_COARSEST = 1e-7  # At most this share of f, or of its fall, is put down to the rounding of x.
 
 
 class Sizes:
-    """Of a run that has come from `x0` to `x`, where it has `f` and `g`."""
+    """The sizes of a run that has come from `x0` to `x`, where it has value f and gradient g."""
 
     def __init__(self, x0: Vector) -> None:
         self.x0, self.x, self.g, self.f = x0, x0, np.full(x0.size, np.nan), np.nan
@@ -28,12 +29,12 @@ class Sizes:
         return self.top - self.f
 
     def shape(self) -> Vector:
-        """The variables' units relative to each other: 1, but where a gradient is far off."""
+        """The relative unit of each variable: 1, unless its gradient is far from the usual size."""
         seen = self.steepest[self.steepest > 0]
         if not seen.size or seen.max() < _ALIKE * seen.min():
             return np.ones(self.x.size)
         usual = np.partition(seen, seen.size // 2)[seen.size // 2]
-        own = np.where(self.steepest > 0, np.maximum(self.steepest, _NOISE * seen.max()), usual)
+        own = np.where(self.steepest > 0, np.maximum(self.steepest, NOISE * seen.max()), usual)
         shape: Vector = _ALIKE ** np.trunc(np.log(usual / own) / np.log(_ALIKE))
         return shape
 
@@ -50,11 +51,8 @@ class Sizes:
         )
 
     def size(self, near_zero: float = 1e-5) -> float:
-        """|f|; or where that is near 0, the share `near_zero` of the fall, but no more than 1.
-
-        It is never more than a hundredth of the fall, which a constant added to f does not change.
-        """
-        return min(1e-2 * self.fall, max(abs(self.f), min(near_zero * self.fall, 1.0)))
+        """The size of f, which is at most a hundredth of its fall. See `size_of_f`."""
+        return size_of_f(self.f, self.fall, 1e-2, near_zero)
 
     def rounding(self) -> float:
         """A change in f that may be due to the rounding of f, or of x.
@@ -66,10 +64,11 @@ class Sizes:
         of_x = min(of_x, _COARSEST / _EPS * max(abs(self.f), self.fall))
         return float(_EPS * (16 * abs(self.f) + of_x))
 
-    def hidden(self, is_capped: bool = True) -> float:
-        """Where f is smooth, its rounding hides a gradient that would gain this much."""
+    def hidden_gain(self, is_capped: bool = True) -> float:
+        """What a gradient could gain over the run's length, and yet be hidden by rounding in f."""
         gain = float(100 * np.sqrt(self.rounding() * self.size()))
         return min(gain, 1e-4 * self.size()) if is_capped else gain
 
     def negligible(self, share: float, near_zero: float = 1e-5) -> float:
+        """The largest change in f that counts as none: a `share` of its size, or its rounding."""
         return max(share * self.size(near_zero), self.rounding())

@@ -9,40 +9,56 @@ rows from one call to the next, since a Gram matrix would know ‖p‖ to only h
 step is a correction by the present residuals, so rounding errors do not pile up.
 """
 
-from typing import Protocol
-
 import numpy as np
 from scipy.linalg import lapack, qr_delete
 
 from ...base.arrays import Matrix, Vector
 
-_DEPENDENT = 1e-11  # a row's distance from the span of the active ones, relative to its length
+# A row depends on the active ones if it is within this share of its length of their span.
+_DEPENDENT = 1e-11
 _ROUNDING = 1e-14
-_EXCHANGES = 15  # in one call: any weights give a valid bound, and the next call goes on from them
-_OVERHEAD = 150_000  # multiplications that take as long as the calls to NumPy in one exchange
+# One call makes at most this many exchanges. Any weights give a valid bound, and the next call goes
+# on from them.
+_EXCHANGES = 15
+_OVERHEAD = 150_000  # The calls to NumPy in one exchange take as long as this many multiplications.
 
 
-class Rows(Protocol):
-    """The gradients, and after them the rays."""
+class Rows:
+    """The vectors that are to be combined, numbered from 0.
 
-    count: int
-    """Of the gradients."""
-    lengths: Vector
+    The first `count` rows are for the gradients `G`, times `unit`. With `rays`, there follow −eᵢ
+    for each lower bound and eᵢ for each upper one.
+    """
 
-    def row(self, number: int) -> Vector: ...
+    def __init__(self, G: Matrix, norms: Vector, count: int, unit: Vector, rays: bool) -> None:
+        self._G, self._unit, self.count = G, unit, count
+        self.lengths = np.ones(count + 2 * unit.size if rays else count)
+        uniform = unit.min() == unit.max()
+        self.lengths[: len(G)] = norms * unit[0] if uniform else np.linalg.norm(G * unit, axis=1)
+
+    def row(self, number: int) -> Vector:
+        if number < self.count:
+            return np.asarray(self._G[number] * self._unit)
+        side, i = divmod(number - self.count, self._unit.size)
+        return np.asarray((2 * side - 1) * np.eye(1, self._unit.size, i)[0])
 
     def products(self, p: Vector) -> Vector:
-        """Of each row with p."""
+        """The inner product of each row with p."""
+        products = np.zeros(self.lengths.size)
+        products[: len(self._G)] = self._G @ (p * self._unit)
+        if products.size > self.count:
+            products[self.count :] = np.concatenate([-p, p])
+        return products
 
 
 class Weights:
     """The rows that are in use, by the caller's numbers for them, and their weights `w`."""
 
     def __init__(self, n: int, most: int) -> None:
-        """For up to `most` active rows of `n` elements."""
+        """Make room for up to `most` active rows of `n` elements."""
         self.active, self.w = np.zeros(0, int), np.zeros(0)
         self.work = 0.0
-        """Multiplications so far, roughly."""
+        """Roughly how many multiplications have been made so far."""
         # The active rows, each with a last element of 1, or 0 for a ray, are the columns of QR.
         k = min(most, n + 1)
         self._Q, self._R = np.zeros((n + 1, k), order="F"), np.zeros((k, k), order="F")
@@ -79,7 +95,9 @@ class Weights:
             if not (refined := not gains[j] < 0):
                 self._add(j, np.append(rows.row(j), j < cuts))
             p = self._descend(p, slopes)
-            refused[j] |= not refined and j not in self.active  # only rounding had favoured it
+            # A row that dropped out at once was favoured only by rounding, so it is not tried
+            # again.
+            refused[j] |= not refined and j not in self.active
         return np.asarray(p)
 
     def discard(self, numbers: Vector) -> None:
@@ -103,7 +121,10 @@ class Weights:
             left *= 1 - share
 
     def _add(self, number: int, a: Vector) -> None:
-        """A row that depends on the active ones takes the place of one, and leaves p as it is."""
+        """Make row `number`, which is `a`, active.
+
+        If it depends on the active rows, it takes the place of one of them, and p stays as it is.
+        """
         weight = 0.0
         while True:
             (Q, R), k = self._factors(), self.w.size
@@ -126,13 +147,13 @@ class Weights:
 
     def _remove(self, place: int) -> None:
         Q, R = self._factors()
-        if place < self.w.size - 1:  # in place, which the buffers' order allows
+        if place < self.w.size - 1:  # The buffers are in Fortran order, so this works in place.
             qr_delete(Q, R[: self.w.size], place, 1, "col", overwrite_qr=True, check_finite=False)
         kept = np.arange(self.w.size) != place
         self.active, self.w = self.active[kept], self.w[kept]
 
     def _factors(self) -> tuple[Matrix, Matrix]:
-        """R has spare rows, so that LAPACK can use it where it is."""
+        """The factors Q and R. R keeps its spare rows, so that LAPACK can use it with no copy."""
         return self._Q[:, : self.w.size], self._R[:, : self.w.size]
 
 

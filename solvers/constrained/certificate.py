@@ -1,46 +1,51 @@
 """What a constrained run has seen, and whether that shows a point to be stationary.
 
-It is, if a convex combination of nearby gradients of f is cancelled by a nonnegative combination
-of nearby gradients of the constraints that are active, and of the bounds. As in ``evidence``, all
-is measured against the run's own sizes.
+A point is stationary if a convex combination of nearby gradients of f is cancelled by a nonnegative
+combination of nearby gradients of the active constraints and bounds. The weights of the second
+combination are called *forces*. Everything is measured against the run's own ``sizes``.
 """
 
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.blas import scipy_in_one_thread
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
+from ..certificate.least_squares import nonnegative_fit
 from ..certificate.sizes import Sizes
 from ..loop.solver import Stop
-from ..steps.bundle_steps import Demand
+from ..steps.bundle_steps import Criteria
 from .system import Point, System
 
-_NUMBERS = 5_000_000  # in the gradients that are kept
-_NEAR = 1e-4  # of the run's length
-_CANCELLING = 10  # times the forces at the point itself, beyond which they only cancel each other
+_NUMBERS = 5_000_000  # The kept gradients hold about this many numbers at most.
+_NEAR = 1e-4  # A point is near if it lies within this share of the run's length.
+_CANCELLING = 10  # Forces beyond this many times those at the point itself only cancel each other.
 
-# In negligible changes of f:
-_ERROR = 4  # by how much the tangent planes may miss the point
-_LEVEL = 30  # how far f or a constraint may be from its value at the point
-_FLAT = 10  # what the combination may gain over the whole length of the run
+# The next three are counted in negligible changes of f.
+_ERROR = 4  # The tangent planes may miss the point by this much.
+_LEVEL = 30  # At a nearby point, f or a constraint may differ by this much.
+_FLAT = 10  # The combination may gain this much over the whole length of the run.
 
 
 def capacity(n: int, m: int) -> int:
+    """How many points are kept, for `n` variables and `m` values of constraints."""
     return min(2 * n + 20, max(_NUMBERS // (n * (m + 1)), 2))
 
 
 def constrained_footprint(stop: Stop, problem: Problem, dense: bool) -> int:
     n, m = problem.n, traits.constraint_count(problem)
-    return 8 * n * (min(capacity(n, m), stop.budget()[1]) * (m + 2) + 10 * m + 6 * n * dense)
+    matrices = 6 * n if dense else 0
+    return 8 * n * (min(capacity(n, m), stop.budget()[1]) * (m + 2) + 10 * m + matrices)
 
 
-class Record:
-    """The `best` point so far: the lowest that is feasible, or else the least violated."""
+class PointsSeen:
+    """A run's `first` point, its `recent` ones, and its `best`.
+
+    The best is the lowest feasible point, or the least violated if none is feasible.
+    """
 
     def __init__(self, x0: Vector) -> None:
         self.x0, self.x, self.f, self.g = x0, x0, np.nan, x0 * np.nan
@@ -68,7 +73,7 @@ class Record:
         self.best, self.x, self.f, self.g = point, point.x, point.f, point.g
 
     def sizes(self, point: Point, multipliers: Vector) -> Sizes:
-        """Of the Lagrangian, whose fall counts what it cost to become feasible."""
+        """The sizes of the Lagrangian at `point`, whose fall includes the cost of feasibility."""
         first, y = self.first, np.abs(multipliers)
         sizes = Sizes(first.x)
         sizes.x, sizes.f, sizes.g = point.x, point.f, np.abs(point.g) + y @ np.abs(point.J)
@@ -76,37 +81,38 @@ class Record:
         sizes.steepest = np.maximum(sizes.g, np.abs(first.g) + y @ np.abs(first.J))
         return sizes
 
-    def negligible(self, point: Point, multipliers: Vector, demand: Demand) -> float:
-        return self.sizes(point, multipliers).negligible(demand.share)
-
 
 def _rank(point: Point) -> tuple[bool, float]:
     return not point.is_feasible, point.f if point.is_feasible else point.violation
 
 
 class Verdict(NamedTuple):
+    """The length of a certificate, its multipliers, and whether it shows stationarity."""
+
     stationarity: float
     multipliers: Vector
-    """Positive at an upper limit, so that their combination of c's gradients cancels f's."""
+    """A multiplier is positive at an upper limit, so that J′·multipliers cancels f's gradient."""
     holds: bool
 
 
 def judge(
-    record: Record,
+    record: PointsSeen,
     system: System,
     point: Point,
     guess: Vector,
-    demand: Demand,
+    criteria: Criteria,
     *,
     alone: bool = False,
     is_last: bool = False,
 ) -> Verdict:
-    """`guess` has the size of the multipliers. With `alone`, no other point's gradients are used.
+    """Look for a certificate at `point`.
 
-    If this `is_last` of all that can be reached, what the rounding of f hides is allowed.
+    `guess` gives the rough size of the multipliers. With `alone`, no other point's gradients are
+    used. `is_last` says that the method can get no further, so a gradient that the rounding of f
+    would hide is allowed.
     """
     sizes = record.sizes(point, guess)
-    shape, negligible = sizes.shape(), sizes.negligible(demand.share)
+    shape, negligible = sizes.shape(), sizes.negligible(criteria.share)
     if not (steepness := float(np.linalg.norm(sizes.steepest * shape))):
         return Verdict(0.0, np.zeros(point.c.size), point.is_feasible)
     length = sizes.length(shape)
@@ -114,7 +120,7 @@ def judge(
         other
         for other in ([] if alone else record.recent)
         if other is not point
-        and np.linalg.norm(other.x - point.x) <= demand.radius
+        and np.linalg.norm(other.x - point.x) <= criteria.radius
         and np.linalg.norm((other.x - point.x) / shape) <= _NEAR * length
     ]
     force = float(np.linalg.norm(sizes.g * shape)) or steepness
@@ -126,18 +132,20 @@ def judge(
     multipliers = owners.T @ forces
 
     stationarity = float(np.linalg.norm(p / shape))
+    hidden = sizes.hidden_gain() if is_last else 0.0
     holds = (
         point.is_feasible
-        and stationarity <= demand.tolerance
-        and np.linalg.norm(p) * length <= max(_FLAT * negligible, sizes.hidden() * is_last)
+        and stationarity <= criteria.tolerance
+        and np.linalg.norm(p) * length <= max(_FLAT * negligible, hidden)
         and weights[:k] @ errors + forces @ gaps <= _ERROR * negligible
         and np.abs(multipliers * point.excess).sum() <= _ERROR * negligible
-        and (len(near) == 1 or np.linalg.norm(forces) <= _CANCELLING * _own(point, sizes, guess))
+        and (len(near) == 1 or np.linalg.norm(forces) <= _CANCELLING * _pull(point, sizes, guess))
     )
     return Verdict(stationarity, multipliers, bool(holds))
 
 
-def _own(point: Point, sizes: Sizes, guess: Vector) -> float:
+def _pull(point: Point, sizes: Sizes, guess: Vector) -> float:
+    """How hard f and the constraints pull at the point itself, with the multipliers `guess`."""
     shape = sizes.shape()
     pulls = np.abs(guess) * np.linalg.norm(point.J * shape, axis=1)
     return float(np.linalg.norm(pulls) + np.linalg.norm(point.g * shape))
@@ -148,7 +156,8 @@ def _cuts(near: list[Point], negligible: float) -> tuple[Matrix, Vector]:
     G, rises = np.array([p.g for p in near]), np.array([p.f - near[0].f for p in near])
     errors = np.abs(rises + np.array([p.g @ (near[0].x - p.x) for p in near]))
     fit = (errors <= _ERROR * negligible) & (np.abs(rises) <= _LEVEL * negligible)
-    fit[0] = True  # whatever has overflowed: scipy's nnls crashes on an empty matrix
+    # The point's own gradient always stays, since scipy's nnls crashes on an empty matrix.
+    fit[0] = True
     return G[fit], errors[fit]
 
 
@@ -157,7 +166,8 @@ def _normals(
 ) -> tuple[Matrix, Vector, Matrix]:
     """The outward normals of the limits whose tangent planes pass within `reach` of the point.
 
-    With each go that distance, and the multipliers that a force of 1 along it stands for.
+    It also returns the distance to each plane, and for each normal the multipliers that a force of
+    1 along it stands for.
     """
     x, m = near[0].x, system.lower.size
     normals, gaps, owners = [], [], []
@@ -180,15 +190,14 @@ def _normals(
 
 
 def _picks(places: Vector, size: int) -> Matrix:
+    """The rows of the identity matrix of this `size` that have the numbers `places`."""
     return np.asarray(places[:, None] == np.arange(size), float)
 
 
 @scipy_in_one_thread()
 def _shortest(rows: Matrix, convex: int) -> Vector:
     """The nonnegative weights of the shortest combination, of which the first `convex` sum to 1."""
-    E = np.vstack([rows.T, np.arange(len(rows)) < convex])
-    try:
-        u = optimize.nnls(E, np.append(np.zeros(rows.shape[1]), 1.0), maxiter=10 * sum(E.shape))[0]
-    except (RuntimeError, ValueError):  # out of iterations, or not finite
+    u = nonnegative_fit(np.vstack([rows.T, np.arange(len(rows)) < convex]))
+    if u is None:
         u = np.eye(1, len(rows))[0]
     return np.asarray(u / u[:convex].sum())

@@ -1,4 +1,4 @@
-"""What every method for constraints does: it ends at the best feasible point, and says so."""
+"""The engine that the methods for constraints share. It reports the best feasible point."""
 
 from io import BufferedIOBase
 
@@ -9,38 +9,45 @@ from ...base.options import Real, option
 from ...base.status import Status
 from ...problems.interface.evaluation import evaluate
 from ..loop.engine import Evaluation
-from ..loop.search import SearchEngine, Unitless
-from ..steps.bundle_steps import Demand
+from ..loop.search import ScaleFreeSolver, SearchEngine
+from ..steps.bundle_steps import Criteria
 from ..steps.line_search import FAR
-from .certificate import Record, Verdict, judge
+from .certificate import PointsSeen, Verdict, judge
 from .sqp import SqpSteps, first_length
 from .system import FEASIBILITY, Point, System
 
-_CLOSE = 1e3  # negligible falls: while a step promises more, no certificate is looked for
+_CLOSE = 1e3  # No certificate is looked for while a step promises more negligible falls than this.
 _RESTARTS = 3
-LEVEL = 30  # negligible falls: a feasible point that is lower by more outranks a certificate
+# A certificate does not count if a feasible point is lower by more negligible falls than this.
+LEVEL = 30
 
 
-class Constrained(Unitless):
+class Constrained(ScaleFreeSolver):
+    """A solver that takes general constraints."""
+
     feasibility_tol: Real = option(
         FEASIBILITY, "A point is feasible if no constraint is violated by more than this.", ge=0
     )
 
 
 class ConstrainedEngine(SearchEngine):
+    """A `SearchEngine` whose every evaluation also evaluates the constraints."""
+
     _stop: Constrained
-    seen: Record  # type: ignore[assignment]
+    seen: PointsSeen  # type: ignore[assignment]
     iterate: Point | None
     """The latest evaluation, if the method has moved there."""
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         super().begin(starts, seeds)
+        self.criteria = Criteria.of(self._stop, convex=False)
         self.system = System(self._problem, self.seen.x0, self._stop.feasibility_tol)
 
-    def _blank(self, x0: Vector) -> Record:  # type: ignore[override]
-        return Record(x0)
+    def _nothing_seen(self, x0: Vector) -> PointsSeen:  # type: ignore[override]
+        return PointsSeen(x0)
 
     def visit(self, x: Vector) -> Point:
+        """Evaluate f and the constraints at x, and count that as one evaluation."""
         g, self._trial = np.empty(x.size), x
         with np.errstate(**self._callers_errors):
             point = self.system.point(x, evaluate(self._fun, x, g), g)
@@ -53,62 +60,76 @@ class ConstrainedEngine(SearchEngine):
         self.iterate = self.visit(self._next_start())
         if not self.iterate.is_finite:
             return self._after_bad_start(np.append(self.seen.first.c, self.seen.first_f))
-        self._set_out()
+        self._initialise()
         return None
 
-    def _tell(self) -> None:
-        """A history has feasible values alone."""
+    def _notify(self) -> None:
+        """Tell the observers of the latest evaluation. A history gets NaN if it was infeasible."""
         if self.latest and self._observers.values:
             self._observers.values(np.array([self.latest[1]]))
         if self.latest and (watch := self._observers.evaluation):
             point = self._visited
             watch(Evaluation(*point[:3], np.nan, point is self.iterate, self.iterations))
 
-    def sqp_step(self, steps: SqpSteps, demand: Demand) -> Status | None:
+    def sqp_step(self, steps: SqpSteps) -> Status | None:
         """Evaluate the trial that has been placed, if any, and place the next."""
         if steps.trial is not steps.at.x:
             if (moved := steps.learn(self.system, self.visit(steps.trial))) is None:
                 return None
             if not moved:
-                return self._end(steps, demand, Status.line_search_failed)
+                return self._end(steps, Status.line_search_failed)
             self.iterations, self.iterate = self.iterations + 1, steps.at
             if self.has_run_away(steps.at):
                 return Status.unbounded
         if not steps.plan(self.system):
-            return self._end(steps, demand, Status.stalled)
+            return self._end(steps, Status.stalled)
         self.seen.multipliers = steps.multipliers
-        return self._test(steps, demand, is_last=False)
+        return self._test(steps, is_last=False)
 
-    def _end(self, steps: SqpSteps, demand: Demand, status: Status) -> Status | None:
-        """Steps that are stuck outside the constraints, or above the best point, try again."""
-        if self._test(steps, demand, is_last=True):
+    def _end(self, steps: SqpSteps, status: Status) -> Status | None:
+        """Decide how the run ends, now that the steps can go no further.
+
+        If they are stuck outside the constraints or above the best point, they are restarted
+        instead, a few times at most.
+        """
+        if self._test(steps, is_last=True):
             return Status.stationary
-        if self._is_eligible(steps, demand) or steps.restarts >= _RESTARTS:
+        if self._is_eligible(steps) or steps.restarts >= _RESTARTS:
             return status
         steps.restart(self.system, self.seen.best)
         return None
 
-    def _is_eligible(self, steps: SqpSteps, demand: Demand) -> bool:
-        """The best point may owe some of its f to what the tolerance lets it violate."""
+    def _is_eligible(self, steps: SqpSteps) -> bool:
+        """Whether the iterate is feasible, and low enough beside the best point to be certified.
+
+        The best point may owe some of its low f to a violation within the tolerance, so that much
+        is allowed.
+        """
         seen, at, y = self.seen, steps.at, steps.multipliers
         owed = 2 * np.abs(y * seen.best.excess).sum()
-        return at.is_feasible and at.f <= seen.f + owed + LEVEL * seen.negligible(at, y, demand)
+        return at.is_feasible and at.f <= seen.f + owed + LEVEL * self._negligible(steps)
+
+    def _negligible(self, steps: SqpSteps) -> float:
+        return self.seen.sizes(steps.at, steps.multipliers).negligible(self.criteria.share)
 
     def has_run_away(self, point: Point) -> bool:
-        """So far that no tolerance could be met there, and feasible but for rounding."""
+        """Whether `point` is lower than the start, vastly far, and feasible but for rounding."""
         first, terms = self.seen.first, np.abs(point.J) @ np.abs(point.x)
         is_far = np.linalg.norm(point.x - first.x) > FAR * first_length(first)
         return bool(is_far and point.f < first.f and (np.abs(point.excess) <= 1e-12 * terms).all())
 
-    def _test(self, steps: SqpSteps, demand: Demand, is_last: bool) -> Status | None:
+    def _test(self, steps: SqpSteps, is_last: bool) -> Status | None:
         seen, at, guess = self.seen, steps.at, steps.multipliers
-        if self._stop.stationarity_tol == 0 or not self._is_eligible(steps, demand):
+        if self._stop.stationarity_tol == 0 or not self._is_eligible(steps):
             return None
-        if not is_last and steps.promised > _CLOSE * seen.negligible(at, guess, demand):
+        if not is_last and steps.promised > _CLOSE * self._negligible(steps):
             return None
+        # The test with nearby gradients is dear, so it is made only every few iterations.
         is_due = is_last or steps.iterations % (1 + at.x.size // 10) == 0
-        for alone in (True, False)[: 1 + is_due]:
-            verdict = judge(seen, self.system, at, guess, demand, alone=alone, is_last=is_last)
+        for alone in (True, False) if is_due else (True,):
+            verdict = judge(
+                seen, self.system, at, guess, self.criteria, alone=alone, is_last=is_last
+            )
             if verdict.holds:
                 return self.accept(at, verdict)
         return None
@@ -119,8 +140,8 @@ class ConstrainedEngine(SearchEngine):
         return self.certify(verdict.stationarity)
 
     def _shortest_gradient(self) -> float:
-        seen, demand = self.seen, Demand.of(self._stop, convex=False)
-        verdict = judge(seen, self.system, seen.best, seen.multipliers, demand)
+        seen = self.seen
+        verdict = judge(seen, self.system, seen.best, seen.multipliers, self.criteria)
         seen.multipliers = verdict.multipliers
         return verdict.stationarity
 

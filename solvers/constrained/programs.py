@@ -4,13 +4,15 @@ Source: Lawson and Hanson's reduction of a least-distance problem (1974, chapter
 """
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.blas import scipy_in_one_thread
+from ..certificate.least_squares import nonnegative_fit
 
 _ROUNDING = 1e-14
-_SOFTNESS = 1e-2  # the share of its price by which a row's price rises over its violation
+# The price of a violated row rises by this share over the extent of its violation.
+_SOFTNESS = 1e-2
 
 
 @scipy_in_one_thread()
@@ -55,16 +57,16 @@ def least_penalised(
 
 
 def _nearest(a: Vector, A: Matrix, b: Vector) -> tuple[Vector, Vector] | None:
-    """Each row has length 1, and is loosened by its rounding, lest two equal ones conflict."""
+    """Solve the problem of `least`, for rows of length 1.
+
+    Each row is loosened by its rounding error, so that two equal rows cannot conflict.
+    """
     beyond = -(b + A @ a + _ROUNDING * (np.linalg.norm(a) + np.abs(b)))
     if not (size := beyond.max(initial=0.0)) > 0:
         return -a, np.zeros(b.size)
-    E, e = np.vstack([-A.T, beyond / size]), np.append(np.zeros(a.size), 1.0)
-    try:
-        u = optimize.nnls(E, e, maxiter=10 * sum(E.shape))[0]
-    except (RuntimeError, ValueError):  # out of iterations, or not finite
-        return None
-    if not (rest := 1 - E[-1] @ u) > 1e-11:
+    E = np.vstack([-A.T, beyond / size])
+    u = nonnegative_fit(E)
+    if u is None or not (rest := 1 - E[-1] @ u) > 1e-11:
         return None
     multipliers, active = size * u / rest, u > 0
     z = -a - multipliers @ A

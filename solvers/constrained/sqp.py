@@ -8,18 +8,25 @@ and in the variables z with d = Lz the model's quadratic term is ‖z‖²/2.
 import numpy as np
 
 from ...base.arrays import Vector
+from ...problems.interface.box import confined
 from .programs import least_penalised
 from .system import Point, System
 
 _EPS = float(np.finfo(float).eps)
-_PRICE = 10.0  # of a violation at first, in gradients of f for each gradient of its constraint
-_STEERING = {False: (0.1, 0.9), True: (0.5, 0.5)}  # the progress asked, and the factor for μ:
-_LOWERINGS = 10  # the paper's, and bolder ones where μ only limits the multipliers
-_LOST = 1e4  # times the first step's worth of violation, beyond which f has led the run astray
-_C1, _C2, _TRIALS = 1e-4, 0.5, 50  # the weak Wolfe search
-_DAMPING = 0.2  # Powell's (1978): the least curvature that an update takes, of what H expected
-_SHAKE = 1e-2  # of a first step
-_LEVEL = 5  # steps in a row that may be taken though rounding hides their effect
+# A violation is first priced at this many times the slope of f over the constraint's slope.
+_PRICE = 10.0
+# By the option `lagrangian`, this gives the share of the violation that a step should remove, and
+# the factor that lowers μ if it does not. The first pair is the paper's. The second is bolder,
+# since there μ only limits the multipliers.
+_STEERING = {False: (0.1, 0.9), True: (0.5, 0.5)}
+_LOWERINGS = 10  # μ is lowered at most this many times for one step.
+# f has led the run astray if the violation grows to this many times a first step's worth.
+_LOST = 1e4
+_C1, _C2, _TRIALS = 1e-4, 0.5, 50  # These are the parameters of the weak Wolfe search.
+# An update takes at least this share of the curvature that H expected (Powell 1978).
+_DAMPING = 0.2
+_SHAKE = 1e-2  # A restart from an infeasible point moves at random by this share of a first step.
+_LEVEL = 5  # This many steps in a row may be taken though rounding hides their effect.
 
 
 def slopes(point: Point, length: float) -> tuple[float, Vector]:
@@ -31,7 +38,7 @@ def slopes(point: Point, length: float) -> tuple[float, Vector]:
 
 
 def first_length(point: Point) -> float:
-    """A step that would reach the constraints' tangent planes, and is not tiny beside x."""
+    """The length of a first step, which reaches the constraints and is not tiny beside x."""
     rows = np.linalg.norm(point.J, axis=1)
     distance = np.max(np.abs(point.excess[rows > 0]) / rows[rows > 0], initial=0.0)
     to_zero = abs(point.f) / (np.linalg.norm(point.g) or np.inf)
@@ -39,7 +46,7 @@ def first_length(point: Point) -> float:
 
 
 class SqpSteps:
-    """`plan` places the first `trial` of an iteration, and `learn` the others."""
+    """The state of BFGS-SQP. `plan` places an iteration's first `trial`, and `learn` the others."""
 
     _passed: Point | None
     """The furthest trial of this search that lowered the merit enough."""
@@ -47,7 +54,7 @@ class SqpSteps:
     def __init__(self, point: Point, length: float, lagrangian: bool) -> None:
         """With `lagrangian`, the multipliers weigh the merit and H learns the Lagrangian."""
         self._lagrangian, self.restarts = lagrangian, 0
-        self._set_out(point, length)
+        self._initialise(point, length)
 
     def restart(self, system: System, point: Point) -> None:
         """Forget H, and go on from `point` with ten times the regard for the constraints.
@@ -55,12 +62,12 @@ class SqpSteps:
         A violated constraint may have no gradient there, so then a point nearby is tried instead.
         """
         self.restarts += 1
-        self._set_out(point, length := first_length(point))
+        self._initialise(point, length := first_length(point))
         if not point.is_feasible:
             self._d = np.random.default_rng(self.restarts).normal(size=point.x.size) * length
             self._place(system, _SHAKE / np.sqrt(point.x.size))
 
-    def _set_out(self, point: Point, length: float) -> None:
+    def _initialise(self, point: Point, length: float) -> None:
         self.at, self.trial, (of_f, of_c) = point, point.x, slopes(point, length)
         self.mu, self.prices = 1.0, _PRICE * 10**self.restarts * of_f / of_c
         self._L = np.eye(point.x.size) * np.sqrt(length / of_f)
@@ -77,7 +84,7 @@ class SqpSteps:
         return self._y / self.mu
 
     def plan(self, system: System) -> bool:
-        """Say whether there is a direction of descent."""
+        """Find a direction and place the first trial. Return False if none leads downhill."""
         at, (progress, lowering) = self.at, _STEERING[self._lagrangian]
         violation = self.prices @ np.abs(at.excess)
         if violation > self._ceiling and violation > 1e-3 * self.prices @ abs(at.J) @ abs(at.x):
@@ -94,11 +101,13 @@ class SqpSteps:
                     break
                 self.mu *= lowering
                 found = self._direction(system, self.mu)
-        if not found or self.mu < _EPS:  # f has no say any more, and the violation will not fall
+        # If μ has vanished, f no longer counts, and still the violation will not fall.
+        if not found or self.mu < _EPS:
             return False
         (self._d, self._z, self._y), self._is_planned = found, True
         change, y = np.abs(system.excess(at.c + at.J @ self._d)) - np.abs(at.excess), abs(self._y)
-        kept = np.maximum(1.1 * y, (self._weights + y) / 2)  # Powell's rule
+        # This is Powell's rule for the weights.
+        kept = np.maximum(1.1 * y, (self._weights + y) / 2)
         kept = np.maximum(kept, self.prices / _PRICE * (self.restarts > 0))
         self._weights = np.where(change > 0, y, kept) if self._lagrangian else self.prices
         self._slope = self.mu * at.g @ self._d + self._weights @ change
@@ -108,7 +117,10 @@ class SqpSteps:
         return bool(self._slope < self._rounding()) and not np.array_equal(self.trial, at.x)
 
     def _direction(self, system: System, mu: float) -> tuple[Vector, Vector, Vector] | None:
-        """d, z and the multipliers. The rows are the upper limits of c and x, then the lower."""
+        """Solve the quadratic program for d, z and the multipliers, or return None if it fails.
+
+        Its rows are the upper limits of c and of x, and then their lower limits.
+        """
         at, L, m = self.at, self._L, self.at.c.size
         lower, upper = system.box or (np.full(len(L), -np.inf), np.full(len(L), np.inf))
         b = np.concatenate([system.upper - at.c, upper - at.x, at.c - system.lower, at.x - lower])
@@ -127,8 +139,7 @@ class SqpSteps:
         return d, found[0], (above - below)[:m]
 
     def _place(self, system: System, t: float) -> None:
-        self._t, self.trial = t, self.at.x + t * self._d
-        self.trial = self.trial.clip(*system.box) if system.box else self.trial
+        self._t, self.trial = t, confined(self.at.x + t * self._d, system.box)
 
     def _merit(self, point: Point) -> float:
         return float(self.mu * point.f + self._weights @ np.abs(point.excess))
@@ -145,7 +156,7 @@ class SqpSteps:
     def learn(self, system: System, point: Point) -> bool | None:
         """Say whether the iteration has moved to a new point; None if it needs another trial."""
         if not self._is_planned:
-            self._set_out(point if point.is_finite else self.at, first_length(self.at))
+            self._initialise(point if point.is_finite else self.at, first_length(self.at))
             return True
         t, d, self._trials = self._t, self._d, self._trials + 1
         rise = self._merit(point) - self._merit(self.at) if point.is_finite else np.inf
@@ -154,9 +165,10 @@ class SqpSteps:
             self._level += 1
             return self._move(point, t)
         if rise < _C1 * t * min(self._slope, 0.0):
-            self._low, self._passed, self._level = t, point, self._level * is_level
+            self._low, self._passed, self._level = t, point, self._level if is_level else 0
             is_flatter = self._gradient(point, True) @ d >= _C2 * self._slope
-            if self._lagrangian:  # a damped update lengthens the next step, in place of doubling
+            # A damped update lengthens the next step, so t need not be doubled.
+            if self._lagrangian:
                 is_flatter |= t == 1 or self._gradient(point, False) @ d >= -_C2 * self._z @ self._z
             beyond = self.at.x + 2 * t * d
             is_blocked = system.box and not np.array_equal(beyond, beyond.clip(*system.box))
@@ -174,7 +186,10 @@ class SqpSteps:
         return None
 
     def _move(self, point: Point, t: float) -> bool:
-        """The BFGS update, as a change of rank one in L (Brodlie, Gourlay and Greenstadt 1973)."""
+        """Move to `point`, and update H by BFGS.
+
+        The update is a change of rank one in L (Brodlie, Gourlay and Greenstadt 1973).
+        """
         L, u, of_merit = self._L, t * self._z, not self._lagrangian
         w = (self._gradient(point, of_merit) - self._gradient(self.at, of_merit)) @ L
         if self._lagrangian and not self.iterations and u @ w > 0:

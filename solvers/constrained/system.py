@@ -31,11 +31,11 @@ class Point(NamedTuple):
 
     @property
     def is_finite(self) -> bool:
-        return all(np.isfinite(part).all() for part in (self.f, self.g, self.c, self.J))
+        return all(np.isfinite(block).all() for block in (self.f, self.g, self.c, self.J))
 
 
 class System:
-    """`lower` <= c(x) <= `upper`, for one run from `x0`."""
+    """A problem's constraints in the form `lower` <= c(x) <= `upper`, for one run from `x0`."""
 
     def __init__(self, problem: Problem, x0: Vector, tolerance: float) -> None:
         self._constraints, self.box = traits.constraints(problem), problem.bounds
@@ -48,20 +48,20 @@ class System:
         self._J: Matrix | None = None
 
     def values(self, x: Vector) -> Vector:
-        parts = [constraint.values(x) for constraint in self._constraints]
-        for constraint, part, size in zip(self._constraints, parts, self._sizes, strict=True):
-            if part.size != size:
-                raise InputError(f"{constraint.name}: had {size} values, and now has {part.size}.")
-        return _joined(parts)
+        blocks = [constraint.values(x) for constraint in self._constraints]
+        for constraint, block, size in zip(self._constraints, blocks, self._sizes, strict=True):
+            if block.size != size:
+                raise InputError(f"{constraint.name}: had {size} values, and now has {block.size}.")
+        return _joined(blocks)
 
     def jacobian(self, x: Vector) -> Matrix:
         if self._J is None or not self._is_linear:
             unit = max(np.abs(self._x0).max(), np.abs(x).max())
-            parts = [
+            blocks = [
                 each.jacobian(x, size) if each.jac else jacobian(each.values, x, self.box, unit)
                 for each, size in zip(self._constraints, self._sizes, strict=True)
             ]
-            self._J = np.vstack([np.zeros((0, x.size)), *parts])
+            self._J = np.vstack([np.zeros((0, x.size)), *blocks])
         return self._J
 
     def excess(self, c: Vector) -> Vector:
@@ -75,9 +75,10 @@ class System:
         return Point(x, f, g, c, J, excess := self.excess(c), self.is_feasible(x, excess, J))
 
     def is_feasible(self, x: Vector, excess: Vector, J: Matrix | None = None) -> bool:
-        """A tiny constraint is within any tolerance, so its excess must also be small for itself.
+        """Whether every violation is within the tolerance, and is small for its own constraint.
 
-        That is beside how much it would change over the distance from the start, or from 0.
+        A constraint in tiny units would pass any tolerance. So its excess is also compared with how
+        much it would change over the distance to x from the start, or from 0.
         """
         if not (sizes := np.abs(excess)).max(initial=0.0) <= self._tolerance:
             return False
@@ -89,5 +90,5 @@ class System:
         return bool((sizes <= max(self._tolerance, FEASIBILITY) / 10 * change).all())
 
 
-def _joined(parts: list[Vector]) -> Vector:
-    return np.concatenate([np.zeros(0), *parts])
+def _joined(blocks: list[Vector]) -> Vector:
+    return np.concatenate([np.zeros(0), *blocks])

@@ -16,7 +16,7 @@ from ..constrained.system import FEASIBILITY, System
 from ..differences import OutOfCalls
 from ..loop.engine import RESULT, Engine, Observers, are_alike, result
 from ..loop.solver import Stop
-from .evaluator import Evaluator, Limit, Point
+from .evaluator import Evaluator, LimitReached, Point
 from .verdict import constrained_verdict, verdict
 
 
@@ -32,7 +32,7 @@ class ForeignEngine(Engine):
         reached: Callable[[Mapping[str, Any]], Status | None],
         feasibility: Any,
     ) -> None:
-        """`reached` says which limit of the solver's own, if any, its answer tells of."""
+        """`solve` makes a run. `reached` reads from its answer which of its own limits it met."""
         self._reached = reached
         self._feasibility = feasibility if isinstance(feasibility, float) else FEASIBILITY
         self._stop, self._problem, self._observers, self._solve = stop, problem, observers, solve
@@ -54,7 +54,7 @@ class ForeignEngine(Engine):
         evaluator = self._evaluator
         try:
             answer = self._solve(evaluator, self._x0.copy(), self._seed)
-        except Limit as limit:
+        except LimitReached as limit:
             self.halt(limit.args[0])
             return 1
         self._answer = answer if isinstance(answer, Mapping) else getattr(answer, "__dict__", {})
@@ -77,6 +77,7 @@ class ForeignEngine(Engine):
         self._finish(evaluator.recent[-1] if is_outside else evaluator.best, status)
 
     def _finish(self, point: Point, status: Status) -> None:
+        """Write the result at `point`, or at the best feasible point if that one is infeasible."""
         evaluator, certificate, violation, is_feasible = self._evaluator, np.nan, np.nan, True
         if system := evaluator.system:
             is_feasible = system.is_feasible(point.x, excess := system.excess_at(point.x))

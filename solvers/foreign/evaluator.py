@@ -12,6 +12,7 @@ from ...base.errors import InputError
 from ...base.status import Status
 from ...kernels.arithmetic import clock
 from ...problems.interface import traits
+from ...problems.interface.box import confined
 from ...problems.interface.evaluation import copy_gradient, evaluate, value_only
 from ...problems.interface.problem import Problem
 from ..certificate.hull import earlier_gradients
@@ -21,26 +22,28 @@ from ..loop.engine import Evaluation, Observers
 from ..loop.solver import Stop
 
 
-class Limit(BaseException):
+class LimitReached(BaseException):
     """Unwinds a foreign solver. It is no `Exception`, so that the solver does not catch it."""
 
 
 @dataclass(slots=True, eq=False)
 class Point:
+    """One evaluation of the objective."""
+
     x: Vector
     f: float
     g: Vector | None
-    """None until it is needed, unless it comes with f."""
+    """The gradient. Unless the objective returns it with f, it is None until it is needed."""
     is_charged: bool = False
     """Whether the solver has asked for g."""
     noise: float = 0.0
-    """What rounding may hide of a g that comes from differences."""
+    """How much of g rounding may have hidden, if g comes from differences."""
     differences: Differenced | None = None
     """The differences that gave g, if any did."""
 
 
 class Evaluator:
-    """Evaluates for one run, counts, and raises `Limit` when the run must end."""
+    """Evaluates for one run, counts, and raises `LimitReached` when the run must end."""
 
     def __init__(
         self, stop: Stop, problem: Problem, observers: Observers, x0: Vector, system: System | None
@@ -50,7 +53,7 @@ class Evaluator:
         self._most_iterations, self._most_evaluations = stop.budget()
         self.jac = traits.jac(problem)
         self.began, self.iterations, self.evaluations, self.gradients = clock(), 0, 0, 0
-        self._x0 = x0.clip(*problem.bounds) if problem.bounds else x0
+        self._x0 = confined(x0, problem.bounds)
         self.first: Point | None = None
         self.best = Point(x0.copy(), np.nan, x0 * np.nan)
         self.recent: deque[Point] = deque(maxlen=earlier_gradients(x0.size))
@@ -66,10 +69,11 @@ class Evaluator:
         return self.gradient_at(point).copy()
 
     def count(self, *_: Any, **__: Any) -> None:
+        """The solver's callback, which counts an iteration and enforces the limits."""
         self.iterations += 1
         if self.iterations >= self._most_iterations:
-            raise Limit(Status.max_iterations)
-        self._check_time()  # an iteration need not evaluate anything
+            raise LimitReached(Status.max_iterations)
+        self._check_time()  # An iteration need not evaluate anything, so time is checked here too.
 
     def estimate(self, *_: Any) -> None:
         """Stands in for `count` with COBYQA, which calls back after every evaluation.
@@ -92,7 +96,7 @@ class Evaluator:
         return Point(x, evaluate(self._problem.fun, x, g), g)
 
     def gradient_at(self, point: Point) -> Vector:
-        """The solver is not charged for this."""
+        """The gradient at `point`, which is computed if need be but is not counted."""
         if point.g is None and callable(self.jac):
             point.g = np.empty(point.x.size)
             copy_gradient(self.jac(point.x.copy()), point.g)
@@ -109,16 +113,16 @@ class Evaluator:
         return point.differences.hidden_slope(point.x, point.f, first_f, deadline)
 
     def first_f(self, may_call: bool) -> float:
-        """At the start, which need not be where the solver began."""
+        """The value of f at the start. If the solver began elsewhere, finding it takes a call."""
         if self.first and np.array_equal(self.first.x, self._x0):
             return self.first.f
-        with suppress(Exception):  # that is no fault of a run that never went there
+        with suppress(Exception):  # The run never went there, so an error there is not its own.
             return self.look_up(self._x0).f if may_call else np.nan
         return np.nan
 
     def _check_time(self) -> None:
         if clock() - self.began >= self._stop.max_seconds:
-            raise Limit(Status.time_limit)
+            raise LimitReached(Status.time_limit)
 
     def _at(self, x: Any) -> Point:
         self._check_time()
@@ -143,7 +147,7 @@ class Evaluator:
             g = self.gradient_at(point) if self.jac else x * np.nan
             watch(Evaluation(x, f, g, np.nan, improved, self.iterations))
         if inside and f <= self._stop.target:
-            raise Limit(Status.target if f > -np.inf else Status.unbounded)
+            raise LimitReached(Status.target if f > -np.inf else Status.unbounded)
         if self.evaluations >= self._most_evaluations:
-            raise Limit(Status.max_evaluations)
+            raise LimitReached(Status.max_evaluations)
         return point

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 from ...base.status import Status
 from ..loop.solver import DEFAULT_EVALUATIONS, Stop
 
-_LARGEST = 2**31 - 1  # some methods keep their limits in a C int
+_LARGEST = 2**31 - 1  # Some methods keep their limits in a C int.
 
 
 class Limits(NamedTuple):
+    """How one method of scipy is given its limits, and how it reports having met them."""
+
     iterations: str | None
     """The name of the option that limits iterations, if the method has one."""
     out_of_iterations: int | None
@@ -32,7 +34,8 @@ class Limits(NamedTuple):
 
     def reached(self, answer: Mapping[str, Any], options: Mapping[str, Any]) -> Status | None:
         """The limit, if any, that ended a run which had these `options` and gave this `answer`."""
-        if (code := answer.get("status")) is None:  # the bounds fix every variable
+        # scipy gives no status if the bounds fix every variable.
+        if (code := answer.get("status")) is None:
             return None
         if code == self.out_of_iterations == self.out_of_evaluations:
             is_iterations = answer["nit"] >= options["maxiter"]

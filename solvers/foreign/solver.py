@@ -25,11 +25,9 @@ from .scipy_limits import LIMITS
 CONVENTION = ("args", "jac", "hess", "hessp", "bounds", "constraints", "callback", "seed", "rng")
 """The keywords that a custom method is given, as far as it takes them."""
 
-_WITH_BOUNDS = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "L-BFGS-B", "TNC", "SLSQP")
-_WITHOUT_GRADIENT = _WITH_BOUNDS[:4]
+_WITHOUT_GRADIENT = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA")
 _NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
 _WITHOUT_BOUNDS = ("CG", "BFGS", "Newton-CG")
-_SCIPY = (*_WITH_BOUNDS, "trust-constr", *_WITHOUT_BOUNDS, *_NEED_HESSIAN)
 _DENSE = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "SLSQP", "trust-constr", "BFGS")
 _WITH_CONSTRAINTS = ("COBYLA", "COBYQA", "SLSQP", "trust-constr")
 _STOP_KEYS = frozenset(Stop.model_fields)
@@ -37,14 +35,18 @@ _STOP_KEYS = frozenset(Stop.model_fields)
 
 def scipy_name(name: str) -> str:
     """scipy's own spelling of a method's name."""
-    spellings = {method.lower(): method for method in _SCIPY}
+    spellings = {method.lower(): method for method in (*LIMITS, *_NEED_HESSIAN)}
     if name.lower() not in spellings:
         raise InputError(unknown("scipy method", name, spellings))
     return spellings[name.lower()]
 
 
 def check_scipy_options(method: str, options: Mapping[str, Any]) -> None:
-    """scipy only warns of an unknown option, so try the method on a parabola and listen."""
+    """Raise `InputError` for any option that scipy's `method` does not know.
+
+    scipy only warns of an unknown option, so the method is tried on a parabola and its warnings are
+    read.
+    """
     from scipy.optimize import minimize
 
     keywords = dict(options)
@@ -64,7 +66,7 @@ class Foreign(Solver):
 
     takes_values: ClassVar[bool] = True
 
-    # These are fields, though no options, since pydantic's private attributes are slow.
+    # These are not options. They are fields because pydantic's private attributes are slow.
     method: SkipValidation[str | Callable[..., Any] | None] = None
     options: SkipValidation[dict[str, Any]]
     keywords: SkipValidation[tuple[str, ...]] = ()
@@ -74,7 +76,10 @@ class Foreign(Solver):
     def of(
         cls, method: Any, options: Mapping[str, Any], keywords: Collection[str] = ("**",)
     ) -> Self:
-        """`options` has the stop keys too. A user's `method` is None while only planning."""
+        """Make a solver from `options`, which may hold stop keys as well as the method's own.
+
+        A user's `method` is None while a sweep is only being planned.
+        """
         stop = {key: value for key, value in options.items() if key in _STOP_KEYS}
         own = {key: value for key, value in options.items() if key not in _STOP_KEYS}
         own |= {key: getattr(Stop.parse(stop), key) for key in stop if key in keywords}
@@ -99,13 +104,14 @@ class Foreign(Solver):
 
     def footprint(self, problem: Problem) -> int:
         n = problem.n
-        return 8 * n * (80 + 2 * earlier_gradients(n) + 5 * n * (self.method in _DENSE))
+        return 8 * n * (80 + 2 * earlier_gradients(n) + (5 * n if self.method in _DENSE else 0))
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:
         method, options, bounds = self.method, dict(self.options), None
         assert method is not None
         if isinstance(method, str) or problem.bounds or self.max_seconds < np.inf:
-            import scipy.optimize  # only if need be, and before the first run's clock starts
+            # scipy is slow to import, so this is done only if need be, and before any run is timed.
+            import scipy.optimize
 
             bounds = problem.bounds and scipy.optimize.Bounds(*problem.bounds)
 
@@ -130,10 +136,11 @@ class Foreign(Solver):
             named, taken = self.keywords, list(filter(self._takes, CONVENTION[:-2]))
             changeable = (list, dict, set, np.ndarray)
             copied = [key for key, value in options.items() if isinstance(value, changeable)]
-            copied += ["bounds"] if bounds and "bounds" in taken else []
+            if bounds and "bounds" in taken:
+                copied.append("bounds")
 
             def solve(evaluator: Evaluator, x0: Vector, seed: int) -> Any:
-                jac = evaluator.gradient if evaluator.jac else None  # as scipy gives it
+                jac = evaluator.gradient if evaluator.jac else None  # scipy also gives None.
                 given = {"args": (), "jac": jac, "bounds": bounds, "callback": evaluator.count}
                 given["constraints"] = _in_scipys_form(problem, True)
                 keywords: dict[str, Any] = {key: given.get(key) for key in taken}
@@ -142,11 +149,12 @@ class Foreign(Solver):
                 if "rng" in named:
                     keywords["rng"] = np.random.default_rng(seed)
                 keywords |= options
-                for key in copied:  # the method may change them, and later runs must not see it
+                for key in copied:  # The method may change these, and later runs must not see that.
                     keywords[key] = deepcopy(keywords[key])
                 return method(evaluator.value, x0, **keywords)
 
-        from .engine import ForeignEngine  # with scipy.linalg, which most sweeps never need
+        # This module imports scipy.linalg, which most sweeps never need.
+        from .engine import ForeignEngine
 
         feasibility = self.options.get("feasibility_tol")
         return ForeignEngine(self, problem, observers, solve, reached, feasibility)
@@ -161,7 +169,7 @@ def _limit_in_words(answer: Mapping[str, Any]) -> Status | None:
 
 
 def _in_scipys_form(problem: Problem, with_jac: bool) -> Any:
-    """Whichever way the constraints were given, a solver meets scipy's two classes alone."""
+    """The constraints as `LinearConstraint` and `NonlinearConstraint`, however they were given."""
     if not traits.is_constrained(problem):
         return ()
     from scipy.optimize import LinearConstraint, NonlinearConstraint

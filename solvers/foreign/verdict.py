@@ -1,17 +1,17 @@
-"""The certificate of ``hull``, but by scipy, so that a foreign solver needs nothing compiled."""
+"""Judges where a foreign solver ended, by the tests of ``hull`` but with nothing compiled."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.storage import Storage
-from ...problems.interface.box import Box
+from ...problems.interface.box import Box, confined
 from ..certificate import scales
+from ..certificate.least_squares import nonnegative_fit
 from ..certificate.model import inward
 from ..loop.solver import Stop
-from ..steps.bundle_steps import Demand
+from ..steps.bundle_steps import Criteria
 from .evaluator import Evaluator, Point
 
 
@@ -40,42 +40,46 @@ def verdict(seen: Evaluator, point: Point, stop: Stop, box: Box | None) -> tuple
         return certificate, True
     if _length(g := inward(G[0], x, box).copy()) > tolerance:
         return certificate, False
-    there = seen.look_up(np.clip(scales.probe(x, g), *box or (None, None)))
+    there = seen.look_up(confined(scales.probe(x, g), box))
     is_higher = there.f >= point.f
-    return certificate, is_higher and scales.dwarfs(inward(seen.gradient_at(there), x, box), g)
+    return certificate, is_higher and scales.is_far_longer(
+        inward(seen.gradient_at(there), x, box), g
+    )
 
 
 def constrained_verdict(
     seen: Evaluator, point: Point, stop: Stop, box: Box | None
 ) -> tuple[float, bool]:
     """As `verdict`, by the certificate of `bfgs_sqp` with the same tolerance."""
-    from ..constrained.certificate import Record, judge  # with scipy, which others may not need
+    # Only a run with constraints needs this module.
+    from ..constrained.certificate import PointsSeen, judge
 
     assert seen.system
-    demand, first = Demand.of(stop, convex=False), seen.first or point
-    near = [p for p in seen.recent if seen.jac and _length(p.x - point.x) <= demand.radius]
-    record = Record(first.x)
+    criteria, first = Criteria.of(stop, convex=False), seen.first or point
+    near = [p for p in seen.recent if seen.jac and _length(p.x - point.x) <= criteria.radius]
+    record = PointsSeen(first.x)
     for other in (first, *near, point):
         record.add(at := seen.system.point(other.x, other.f, seen.gradient_at(other)))
     if not (at.is_finite and record.first.is_finite):
         return np.nan, False
-    guess = judge(record, seen.system, at, record.multipliers, demand, alone=True).multipliers
+    guess = judge(record, seen.system, at, record.multipliers, criteria, alone=True).multipliers
     for alone in True, False:
-        if (found := judge(record, seen.system, at, guess, demand, alone=alone)).holds:
+        if (found := judge(record, seen.system, at, guess, criteria, alone=alone)).holds:
             break
     certificate = found.stationarity + point.noise
     return certificate, found.holds and certificate <= stop.stationarity_tol
 
 
 def _scales(seen: Evaluator, point: Point, stop: Stop, box: Box | None) -> scales.Scales:
+    """The scales of the run, from the lowest points that it passed on its way."""
     sizes = scales.scales(stop.stationarity_tol, stop.stationarity_radius, point.x.size, Storage())
     passed = [other for other in seen.passed if math.isfinite(other.f)] or [point]
-    course, first = sizes.course, passed[0]
-    course.top, course.path = first.f, _length(point.x - first.x)
+    so_far, first = sizes.so_far, passed[0]
+    so_far.top, so_far.path = first.f, _length(point.x - first.x)
     sizes.first[:] = np.abs(seen.gradient_at(first))
     for other in passed if seen.jac else [first]:
         g = seen.gradient_at(other)
-        course.steepest = max(course.steepest, _length(inward(g, other.x, box)))
+        so_far.steepest = max(so_far.steepest, _length(inward(g, other.x, box)))
         sizes.first[scales.is_exceeded(sizes.first, g)] = 0
     return sizes
 
@@ -88,10 +92,7 @@ def _shortest(G: Matrix) -> Vector:
     """The shortest vector in the hull of the rows."""
     p: Vector = G[np.linalg.norm(G, axis=1).argmin()] if len(G) > 1 else G[0]
     if len(G) > 1 and 0 < (length := _length(p)) < np.inf:
-        from scipy.optimize import nnls
-
-        with suppress(RuntimeError):  # out of iterations
-            A = np.vstack([G.T, np.full(len(G), length)])
-            u = nnls(A, np.append(np.zeros(p.size), length))[0]
+        u = nonnegative_fit(np.vstack([G.T, np.full(len(G), length)]), length, is_patient=False)
+        if u is not None:
             p = min(p, u @ G / u.sum(), key=_length)
     return p

@@ -1,5 +1,6 @@
-"""The one loop, and what surrounds it.
+"""Runs a method: evaluates the objective, counts, and stops.
 
-A ``solver`` declares options and builds an ``engine``, which makes runs. For a ``loop_solver`` that
-is the ``main_loop``, working on the state of a ``run``.
+A ``solver`` declares options and builds an ``engine``, which makes runs. The engine of a
+``loop_solver`` drives the compiled ``main_loop``, whose state is a ``run``. Methods that are
+written in NumPy use the engine in ``search`` instead.
 """

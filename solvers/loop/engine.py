@@ -36,7 +36,7 @@ for _name in RESULT.names or ():
 
 
 def result(status: Status, **known: float) -> Vector:
-    """One row, with NaN or -1 for all that is not `known`."""
+    """One row of type `RESULT`, with NaN or -1 in every field that is not `known`."""
     row = _BLANK.copy()
     for name, value in (known | {"status": status}).items():
         row[name] = value
@@ -54,25 +54,27 @@ class Evaluation(NamedTuple):
     accepted: bool
     """Whether x became the iterate."""
     iterations: int
-    """Iterations finished, this evaluation included."""
+    """How many iterations have finished, counting one that this evaluation ends."""
 
 
 @dataclass(frozen=True)
 class Observers:
-    """Who wants to follow a run. Observing never changes its result."""
+    """The functions that follow a run. Observing never changes its result."""
 
     values: Callable[[Vector], None] | None = None
-    """Given f at every evaluation, many at a time and run after run. This costs little."""
+    """This is given f from every evaluation, many at a time and run after run. It costs little."""
     evaluation: Callable[[Evaluation], None] | None = None
-    """Given each evaluation whole. This brings a compiled run back to Python every time."""
+    """This is given each evaluation whole, which brings a compiled run back to Python each time."""
     singly: bool = False
-    """Whether `values` is given each as it comes, and so may ask for `Engine.moment`. This too
-    brings a compiled run back to Python."""
-    may_start_in_python: bool = False
-    """This gives a short run its answer sooner, but makes its `seconds` meaningless."""
+    """Whether `values` is given each value as it comes, and so may call `Engine.moment`.
 
-    def blind(self) -> "Observers":
-        """For an engine within an engine, whose evaluations the outer one reports."""
+    This too brings a compiled run back to Python for every evaluation.
+    """
+    may_start_in_python: bool = False
+    """Whether a run may begin uncompiled. A short one ends sooner, but `seconds` means nothing."""
+
+    def for_inner_engine(self) -> "Observers":
+        """The observers of an engine within an engine, whose evaluations the outer one reports."""
         return Observers(may_start_in_python=self.may_start_in_python)
 
 
@@ -84,9 +86,9 @@ class Engine(ABC):
     is_compiled = False
     """Whether it makes runs without calling Python."""
     results: Vector
-    """A row of type `RESULT` for each start, from when `advance` counts it to the next `begin`."""
+    """A row of type `RESULT` for each start. It is valid from the run's end to the next `begin`."""
     advice: str | None = None
-    """What it has to say of the run that ended last, beyond the advice of its status."""
+    """Advice on the run that ended last, if the engine has more to say than its status does."""
 
     @abstractmethod
     def begin(self, starts: Matrix, seeds: Vector) -> None:
@@ -105,19 +107,22 @@ class Engine(ABC):
         """The x and the gradient of the run that ended last, valid until the next `begin`."""
 
     def current_f(self) -> float:
-        """At the iterate of the run under way, or NaN. Another thread calls this."""
+        """The f at the iterate of the run under way, or NaN. Another thread calls this."""
         return np.nan
 
     def single_out(self) -> Vector:
-        """Go on as if only the run under way had been begun. Returns the results before it."""
+        """Drop every start but the one under way, and return the results of those before it."""
         return NO_RESULTS
 
     def moment(self) -> tuple[float, Vector]:
-        """The age of the run in seconds, and the x whose value is being told `singly`."""
+        """The age of the run in seconds, and the x whose value `Observers.values` is being given.
+
+        It is only valid during that call, and if `Observers.singly` is set.
+        """
         raise NotImplementedError
 
     def switch(self, problem: Problem) -> bool:
-        """Take up another problem, if this one's arrays and code will serve; say whether it did."""
+        """Change to another problem if the same arrays and code will serve, and say if it did."""
         return False
 
     def recorded(self, name: str) -> Vector:
@@ -125,7 +130,7 @@ class Engine(ABC):
         raise KeyError(name)
 
     def inverse_hessian(self) -> Any:
-        """What the run that ended last had made of it, if anything. It is no copy."""
+        """The last run's approximation of the inverse Hessian, or None. It is not a copy."""
         return None
 
     def save(self, file: BufferedIOBase) -> bool:

@@ -26,7 +26,8 @@ from .machine_code import compiled_loop, loop_at_once
 from .run import Limits, Method, Progress, Run
 from .solver import Solver
 
-_RUN_VECTORS = 7  # the iterate, the trial and the best point, their gradients, and the start
+# A run keeps the iterate, the trial and the best point, their gradients, and the start.
+_RUN_VECTORS = 7
 _LOG_SIZE = 4096
 _IN_PYTHON = Native(0, np.zeros(0))
 
@@ -53,29 +54,33 @@ class LoopSolver(Solver):
         raise KeyError(name)
 
     def inverse_hessian(self, method: Any) -> Any:
+        """The approximation of the inverse Hessian in the state that `method` built, if any."""
         return None
 
     def pairs(self) -> int:
-        """How many pairs (s, y) the method keeps at most, if `changes` lends them to the hull."""
+        """The most pairs (s, y) that the method keeps, or 0 if it does not implement `changes`."""
         return 0
 
     def changes(self, method: Any) -> Matrix:
-        """For long vectors, the matrix in which `method` keeps its y: see `Progress.change`."""
+        """The matrix whose rows hold the method's changes y in the gradient.
+
+        With long vectors, the hull rebuilds its gradients from these in place of copying them. See
+        `Progress.change`.
+        """
         raise NotImplementedError
 
     def footprint(self, problem: Problem) -> int:
         n = problem.n
-        in_python = not isinstance(problem.fun, Formula)  # it takes a copy of x, and makes a g
-        vectors = _RUN_VECTORS + 2 * traits.is_bounded(problem) + 2 * in_python
-        vectors += self.stationarity_tol > 0  # the first gradient
-        # Memory that is never written costs nothing: pairs beyond the limits, and as a rule the
-        # copies of a hull that reconstructs.
+        # A Python objective takes a copy of x, and makes a gradient of its own.
+        in_python = not isinstance(problem.fun, Formula)
+        vectors = _RUN_VECTORS + (2 if traits.is_bounded(problem) else 0) + (2 if in_python else 0)
+        if self.stationarity_tol > 0:
+            vectors += 1  # The test of stationarity keeps the first gradient.
+        # Memory that is never written costs nothing. That holds for the pairs beyond the run's
+        # limits, and as a rule for the copies of a hull that rebuilds its gradients.
         vectors -= 2 * max(self.pairs() - min(self.budget()), 0)
         hull = 0 if self.pairs() and is_long(n) else hull_reals(earlier_gradients(n), n)
         return 8 * (self.reals(n) + hull + vectors * n)
-
-    def flops(self, problem: Problem) -> float:
-        return 4.0 * (self.reals(problem.n) + _RUN_VECTORS * problem.n)
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:
         return LoopEngine(self, problem, observers, Storage())
@@ -85,7 +90,11 @@ class LoopEngine(Engine):
     """Holds the state of a `LoopSolver`, and evaluates for the loop when it cannot itself."""
 
     _is_plain = True
-    """Whether it keeps nothing of a problem or a run but what this class does."""
+    """False in a subclass that evaluates in its own way, with state of its own.
+
+    Such an engine cannot call a compiled objective directly, take many starts at once, or switch
+    problems.
+    """
 
     def __init__(
         self, solver: LoopSolver, problem: Problem, observers: Observers, storage: Storage
@@ -106,20 +115,20 @@ class LoopEngine(Engine):
         )
         self._status = self._single.results["status"]
         self.takes_many = self._is_plain and not (observers.singly or observers.evaluation)
-        self._take_up(problem)
-        self._work_on(self._single)
+        self._set_problem(problem)
+        self._set_group(self._single)
         self._proceed = self._loop()
 
-    def _take_up(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self._problem, self._fun, n = problem, problem.fun, problem.n
         self._python_fun = sparing_the_heap(problem.fun, n)
         is_watched = self._observers.evaluation or self._observers.singly
-        native = None if is_watched else self._native_objective()
+        native = native_form(self._fun) if self._is_plain and not is_watched else None
         tiny = native is not None and not native.fallible and n + native.data.size < 2000
         self._objective, self._stride = native or _IN_PYTHON, 32 if tiny else 1
         self.is_compiled = native is not None
 
-    def _work_on(self, group: main_loop.Group) -> None:
+    def _set_group(self, group: main_loop.Group) -> None:
         self._group, self.results = group, group.results
         self._state = (self.method, self.run, group, self._objective, self._stride)
 
@@ -127,16 +136,13 @@ class LoopEngine(Engine):
         if not (self._is_plain and are_alike(problem, self._problem)):
             return False
         objective = self._objective
-        self._take_up(problem)
+        self._set_problem(problem)
         if self._objective is not objective:
-            self._work_on(self._single)
+            self._set_group(self._single)
         return True
 
     def _method(self, problem: Problem) -> Method:
         return self._solver.method(problem, self._storage)
-
-    def _native_objective(self) -> Native | None:
-        return native_form(self._fun)
 
     def _loop(self) -> Callable[..., int]:
         solver, is_short = self._solver, not is_long(self.run.x.size)
@@ -156,10 +162,12 @@ class LoopEngine(Engine):
         if len(seeds) == 1:
             single.starts[:], single.seeds[:], self._status[0] = starts, seeds, 0
             if self._group is not single:
-                self._work_on(single)
+                self._set_group(single)
         else:
             many = np.ascontiguousarray(starts, float), np.ascontiguousarray(seeds, np.int64)
-            self._work_on(main_loop.Group(*many, np.zeros(len(seeds), RESULT), cursor, single.log))
+            self._set_group(
+                main_loop.Group(*many, np.zeros(len(seeds), RESULT), cursor, single.log)
+            )
 
     def single_out(self) -> Vector:
         starts, seeds, results, cursor, log = self._group
@@ -168,13 +176,13 @@ class LoopEngine(Engine):
         self._empty_log()
         row, cursor.row = int(cursor.row), 0
         rows = slice(row, row + 1)
-        self._work_on(main_loop.Group(starts[rows], seeds[rows], results[rows], cursor, log))
+        self._set_group(main_loop.Group(starts[rows], seeds[rows], results[rows], cursor, log))
         return results[:row]
 
     def advance(self, seconds: float) -> int:
         deadline = clock() + seconds
         state, run, watch = self._state, self.run, self._observers.evaluation
-        self._group.cursor.awaiting_value = False  # it is still set if the objective raised
+        self._group.cursor.awaiting_value = False  # This is still set if the objective raised.
         reason = self._proceed(state, 0.0, deadline)
         while reason != main_loop.FINISHED:
             if reason == main_loop.PAUSED:
@@ -251,7 +259,7 @@ def _new_run(solver: LoopSolver, problem: Problem, storage: Storage) -> Run:
         seconds=float(solver.max_seconds),
         target=float(solver.target),
         stationarity=float(solver.stationarity_tol),
-        flops_per_iteration=solver.flops(problem),
+        flops_per_iteration=4.0 * (solver.reals(problem.n) + _RUN_VECTORS * problem.n),
     )
     kept = earlier_gradients(problem.n)
     recent = hull(x, g, lower, upper, float(solver.stationarity_radius), kept, storage)

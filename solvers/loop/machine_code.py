@@ -1,4 +1,4 @@
-"""The main loop's machine code, and how a run gets by in Python until that is worth the wait."""
+"""Compiles the main loop, and runs it as plain Python until compiling is worth the wait."""
 
 import re
 import time
@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 
 State = tuple[Any, ...]
 
-# The seconds that a process spends on one kind of loop in Python, before it...
-_BEFORE_LOADING = 0.3  # ...imports numba, and takes the machine code if the cache has it
+# These are the seconds that a process may spend on one kind of loop in Python.
+# After this long it imports numba, and takes the machine code if the cache has it.
+_BEFORE_LOADING = 0.3
 _BEFORE_COMPILING = 3.0
 
 _LOOPS: dict[Any, "CompiledLoop"] = {}
@@ -37,7 +38,7 @@ def compiled_loop(solver: type, state: State, may_compile: bool = True) -> Calla
 
 
 def loop_at_once(solver: type, state: State) -> Callable[..., int]:
-    """The same loop with the same bits, which begins in Python and goes on in machine code."""
+    """A loop that begins in Python and later goes on in machine code, with the same results."""
     kind, compiled, has_looked = _kind_of(state), None, False
     if kind in _LOOPS:
         return compiled_loop(solver, state)
@@ -63,9 +64,10 @@ def loop_at_once(solver: type, state: State) -> Callable[..., int]:
 
 
 def _kind_of(state: State) -> Any:
+    """A key that is the same for two states if the same machine code serves both."""
     method, run = state[:2]
     return _kind(method), type(run.stripes), type(run.hull.store)
 
 
-def _kind(part: Any) -> Any:
-    return type(part), *[_kind(field) for field in part if isinstance(field, tuple)]
+def _kind(component: Any) -> Any:
+    return type(component), *[_kind(field) for field in component if isinstance(field, tuple)]

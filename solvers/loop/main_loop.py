@@ -1,4 +1,4 @@
-"""The one loop: evaluate, count, move and stop.
+"""The loop of all compiled solvers, which evaluates, counts, moves and stops.
 
 The loop keeps no state of its own and advances one evaluation at a time. It calls a compiled
 objective directly; for any other it returns to Python, which evaluates and calls it again. So the
@@ -31,12 +31,14 @@ from ..status import (
 from . import stationarity
 from .run import Method, Run, all_finite, trial_is_finite
 
-# Why `proceed` returns.
+# These are the reasons for which `proceed` returns.
 FINISHED, PAUSED, NEEDS_VALUE = range(3)
-_PROBED = -4  # in place of a method's verdict, on a trial that the method did not place
+_PROBED = -4  # This stands in for the method's verdict when the trial was a probe of stationarity.
 
 
 class Cursor(Scalars):
+    """Where the loop is in its `Group`: at which start, and how many values it has logged."""
+
     row: int
     started: bool
     awaiting_value: bool
@@ -51,7 +53,7 @@ class Group(NamedTuple):
     results: Vector
     cursor: Cursor
     log: Vector
-    """Takes every value of f, if it is not empty. The loop pauses whenever it is full."""
+    """Unless this is empty, every value of f is written to it. The loop pauses when it is full."""
 
 
 @inline_kernel
@@ -76,7 +78,7 @@ def proceed(state: tuple[Method, Run, Group, Native, int], f: float, deadline: f
                 return NEEDS_VALUE
         cursor.awaiting_value = False
         pause = False
-        if now.status == RUNNING:  # otherwise the run was ended from outside
+        if now.status == RUNNING:  # Otherwise the run was ended from outside.
             if group.log.size:
                 group.log[cursor.logged] = f
                 cursor.logged += 1
@@ -184,7 +186,7 @@ def move(run: Run, x: Vector, f: float, g: Vector) -> None:
     intercept = now.f - run.stripes.sum(dot, (run.g, run.x)) if run.limits.stationarity else 0.0
     length = sqrt(run.stripes.sum(overwrite, (x, run.x)))
     run.hull.leave(length, intercept, now.change)
-    run.scales.course.path += length
+    run.scales.so_far.path += length
     run.stripes.apply(copy, (g, run.g))
     now.f, now.stationarity, now.confirmed, now.change = f, INFINITY, False, ITERATE
 

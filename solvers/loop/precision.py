@@ -26,7 +26,7 @@ _MPFR = type(gmpy2.mpfr())
 
 
 def _extend(value: Any) -> Number:
-    """A double or an integer is held exactly, and its first operation gives it the run's bits."""
+    """Convert a double to gmpy2 exactly. Its first operation then gives it the run's precision."""
     return value if type(value) is _MPFR else gmpy2.mpfr(float(value), 53)
 
 
@@ -34,11 +34,15 @@ _extend_all = np.frompyfunc(_extend, 1, 1)
 
 
 class _Reals(np.ndarray[Any, Any]):
+    """An array of objects that converts whatever is stored in it to gmpy2 numbers."""
+
     def __setitem__(self, key: Any, value: Any) -> None:
         super().__setitem__(key, value if type(value) is _MPFR else _extend_all(value))
 
 
 class _Record:
+    """A stand-in for `Scalars` that converts each field to its declared type."""
+
     _kinds: dict[str, Callable[[Any], Any]]
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -113,9 +117,6 @@ class ExtendedEngine(LoopEngine):
         self._data = storage.reals(formula.data.size)
         self._data[...] = formula.data
         super().__init__(solver, problem, observers, storage)
-
-    def _native_objective(self) -> None:
-        return None
 
     def _loop(self) -> Callable[..., int]:
         def proceed(*arguments: Any) -> int:

@@ -12,30 +12,32 @@ from ..certificate.scales import Scales
 
 
 class Progress(Scalars):
+    """The scalars of a run. `f` is the value at the iterate, and `trial_f` that at the trial."""
+
     f: float
     trial_f: float
     first_f: float
     t: float
     """The step length of the trial point, for traces."""
     seed: int
-    """For a randomised method: it depends only on the start."""
+    """The seed for a randomised method. It depends only on the start."""
     iterations: int
     evaluations: int
     stationarity: float
     """The best certificate known at the iterate. A method may offer a better one."""
     confirmed: bool
-    """Whether that is within the tolerance, and holds in any units."""
+    """Whether `stationarity` is within the tolerance, and has passed the tests in ``scales``."""
     change: int
-    """A method that accepts a step may name the row of `LoopSolver.changes` with its y."""
+    """The row of `LoopSolver.changes` with the accepted step's y, if the method has named one."""
 
     status: int
     accepted: bool
     best_f: float
     best_was_iterate: bool
     credit: float
-    """Flops that the stationarity test may still spend."""
+    """The flops that the test of stationarity may still spend."""
     probed: int
-    """The evaluation that is or was the run's one `scales.probe`, or 0."""
+    """The number of the evaluation that is the run's one `scales.probe`, or 0 if it has none."""
     began: float
 
 
@@ -59,7 +61,7 @@ class Run(NamedTuple):
     best_x: Vector
     best_g: Vector
     lower: Vector
-    """Empty, like `upper`, where there are no bounds."""
+    """The lower bounds. This and `upper` are empty if the problem has no bounds."""
     upper: Vector
     hull: Hull
     scales: Scales
@@ -68,7 +70,7 @@ class Run(NamedTuple):
 
 
 class Method(Protocol):
-    """A `part` that chooses the points to try. It never calls the objective itself."""
+    """A component that chooses the points to try. It never calls the objective itself."""
 
     def reset(self, run: Run) -> None:
         """Forget any earlier run. The start has been evaluated, and may not be finite."""

@@ -13,17 +13,18 @@ from ...base.status import Status
 from ...kernels.arithmetic import clock
 from ...problems.interface.evaluation import evaluate, sparing_the_heap
 from ...problems.interface.problem import Problem
-from ..certificate.evidence import Evidence, capacity
-from ..certificate.model import Rows, inward
-from ..certificate.weights import Weights
+from ..certificate.evidence import Evidence
+from ..certificate.model import inward
+from ..certificate.weights import Rows, Weights
 from .engine import RESULT, Engine, Evaluation, Observers, result
 from .solver import RADIUS, Solver, Stop
 
-_HULL = 100  # gradients, for the `stationarity` of a run that has no certificate
-_SHAKES = (1e-4, 1e-6, 1e-2)  # of each variable: the moves to try off a start with no gradient
+_HULL = 100  # A run with no certificate takes its `stationarity` from up to this many gradients.
+# If the start has no gradient, these moves are tried in turn, as shares of each variable.
+_SHAKES = (1e-4, 1e-6, 1e-2)
 
 
-class Unitless(Solver):
+class ScaleFreeSolver(Solver):
     """A solver whose certificate needs no tolerance or radius."""
 
     stationarity_tol: Real | None = option(  # type: ignore[assignment]
@@ -34,37 +35,36 @@ class Unitless(Solver):
     )
 
 
-def search_footprint(n: int) -> int:
-    """The bytes in the cuts, in the factors of those that have weight, and in scratch."""
-    m = capacity(n)
-    return 8 * (3 * m * n + 2 * min(m, n) * (n + min(m, n)) + 12 * n)
-
-
 class SearchEngine(Engine):
     """Evaluates, counts and stops. A subclass says where to look, and keeps the rest in `state`."""
 
     state: Any
-    """It is pickled in a checkpoint."""
+    """The method's own state, which is pickled in a checkpoint."""
 
     def __init__(self, stop: Stop, problem: Problem, observers: Observers) -> None:
         self._stop, self._problem, self._observers = stop, problem, observers
         self._fun, self._box = sparing_the_heap(problem.fun, problem.n), problem.bounds
 
     @abstractmethod
-    def _set_out(self) -> None:
+    def _initialise(self) -> None:
         """Make `state`, once the start has been evaluated."""
 
     @abstractmethod
     def _step(self) -> Status | None:
-        """Call `evaluate` once at most, and change nothing first. Return a status to end."""
+        """Take one step, and return a status if that ends the run.
+
+        A step calls `evaluate` at most once. It changes nothing before that call, since the
+        objective may raise an exception.
+        """
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         (x0,), (self.seed,) = starts, seeds.tolist()
-        self.seen = self._blank(x0.clip(*self._box) if self._box else x0.copy())
+        self.seen = self._nothing_seen(x0.clip(*self._box) if self._box else x0.copy())
         self.iterations, self.began, self.state = 0, clock(), None
         self.results, self.advice = np.zeros(1, RESULT), None
 
-    def _blank(self, x0: Vector) -> Evidence:
+    def _nothing_seen(self, x0: Vector) -> Evidence:
+        """An empty record of the evaluations, for a run from `x0`."""
         return Evidence(x0)
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
@@ -79,11 +79,11 @@ class SearchEngine(Engine):
         deadline, self._callers_errors = clock() + seconds, dict[str, Any](np.geterr())
         while not self.results["status"][0]:
             self.latest = None
-            with np.errstate(all="ignore"):  # a trial may be far enough away to overflow
+            with np.errstate(all="ignore"):  # A trial may be far enough away to overflow.
                 status = self._step() if self.state else self._start()
             if status := self._limit() or status:
                 self.halt(status)
-            self._tell()
+            self._notify()
             if clock() >= deadline:
                 break
         return int(self.results["status"][0] != 0)
@@ -94,7 +94,7 @@ class SearchEngine(Engine):
             return self._after_bad_start(self.seen.first_f)
         if not inward(g, self.seen.x, self._box).any():
             return Status.stalled if self._stop.stationarity_tol == 0 else self.certify(0.0)
-        self._set_out()
+        self._initialise()
         return None
 
     def _next_start(self) -> Vector:
@@ -120,6 +120,7 @@ class SearchEngine(Engine):
         return None if may_move else Status.non_finite
 
     def _limit(self) -> Status | None:
+        """The status for the target or the limit that the run has reached, if any."""
         stop, seen = self._stop, self.seen
         if self.latest and (f := self.latest[1]) <= stop.target:
             if f == -np.inf:
@@ -135,7 +136,8 @@ class SearchEngine(Engine):
             return Status.max_evaluations
         return Status.time_limit if clock() - self.began >= stop.max_seconds else None
 
-    def _tell(self) -> None:
+    def _notify(self) -> None:
+        """Tell the observers of this step's evaluation, if it made one."""
         if self.latest:
             x, f, g = self.latest
             if self._observers.values:
@@ -171,7 +173,7 @@ class SearchEngine(Engine):
         )
 
     def _shortest_gradient(self) -> float:
-        """In the hull of the latest gradients within the radius."""
+        """The shortest length in the hull of the latest gradients within the radius."""
         seen, radius = self.seen, self._stop.stationarity_radius
         rows = np.argsort(-seen.used[: seen.count], kind="stable")[:_HULL]
         distances = np.linalg.norm(seen.Y[rows] - seen.x, axis=1)
@@ -192,7 +194,7 @@ class SearchEngine(Engine):
         return self.seen.x, self.seen.g
 
     def save(self, file: BufferedIOBase) -> bool:
-        elapsed = clock() - self.began  # clocks differ between machines
+        elapsed = clock() - self.began  # Clocks differ between machines.
         pickle.dump((self.seen, self.state, self.seed, self.iterations, elapsed), file, 5)
         return True
 

@@ -15,7 +15,7 @@ NEVER = 2**62
 
 
 class Stop(Options):
-    """When a run ends."""
+    """The stop keys: the options that say when a run ends."""
 
     max_iterations: Whole | None = option(None, "Stop after this many iterations.", ge=0)
     max_evaluations: Whole | None = option(
@@ -44,7 +44,7 @@ class Solver(Stop):
     """A named solver: its options, and a docstring with its formula and source."""
 
     records: ClassVar[dict[str, str]] = {}
-    """What it can record beyond a result, each with a description."""
+    """The names of what it can record beyond the usual result, each with a description."""
     takes_bounds: ClassVar[bool] = False
     takes_constraints: ClassVar[bool] = False
     takes_values: ClassVar[bool] = False
@@ -52,7 +52,7 @@ class Solver(Stop):
     revision: ClassVar[int] = 3
 
     def keeps_to(self) -> tuple[bool, bool]:
-        """Whether it takes bounds, and whether general constraints."""
+        """Whether the solver takes bounds, and whether it takes general constraints."""
         return self.takes_bounds, self.takes_constraints
 
     def refusal(self, problem: Problem) -> str | None:
@@ -67,10 +67,6 @@ class Solver(Stop):
     @abstractmethod
     def footprint(self, problem: Problem) -> int:
         """About how many bytes a run holds at most, apart from the problem's own data."""
-
-    def flops(self, problem: Problem) -> float:
-        """About the work of one iteration, apart from evaluations: a few passes over the state."""
-        return self.footprint(problem) / 2
 
     @abstractmethod
     def engine(self, problem: Problem, observers: Observers) -> Engine:

@@ -3,11 +3,12 @@
 from ...kernels.arithmetic import copy, dot, sqrt
 from ...kernels.marks import inline_kernel
 from ..certificate.hull import Hull, confirms, drop_outward, inward_square
-from ..certificate.scales import dwarfs, note_exceeded, note_first, probe
+from ..certificate.scales import is_far_longer, note_exceeded, note_first, probe
 from .run import Run
 
-_TEST_SHARE = 0.25  # of the flops of the iterations, which the test may spend
-_FREE_FLOPS = 20_000.0  # a few microseconds: so small problems are tested at every iteration
+_TEST_SHARE = 0.25  # The test may spend this share of the flops of the iterations.
+# It may always spend a few microseconds, so small problems are tested at every iteration.
+_FREE_FLOPS = 20_000.0
 
 
 @inline_kernel
@@ -28,7 +29,7 @@ def test(run: Run) -> None:
     now.credit = min(now.credit + allowance, allowance)
     earlier = run.hull.window.kept if now.credit > 0 else 0
     certificate, flops = run.hull.measure(earlier) if earlier else (_slope(run), 0.0)
-    now.credit -= flops * (1 + 2 * (certificate <= limits.stationarity))
+    now.credit -= 3 * flops if certificate <= limits.stationarity else flops
     now.stationarity = min(now.stationarity, certificate)
     if certificate > limits.stationarity or confirm(run, run.hull, earlier) or now.probed:
         return
@@ -52,27 +53,30 @@ def confirm(run: Run, hull: Hull, earlier: int) -> bool:
 
 @inline_kernel
 def probe_confirms(run: Run) -> bool:
+    """Whether the probe, which has just been evaluated, shows that the iterate is a minimiser."""
     g = run.trial_x
     copy(run.g, g)
     if run.lower.size:
         drop_outward(run.x, run.lower, run.upper, g)
         drop_outward(run.x, run.lower, run.upper, run.trial_g)
-    return run.now.trial_f >= run.now.f and dwarfs(run.trial_g, g)
+    return run.now.trial_f >= run.now.f and is_far_longer(run.trial_g, g)
 
 
 @inline_kernel
 def _learn(run: Run) -> None:
-    now, course = run.now, run.scales.course
+    """Bring the run's scales up to date with the gradient at the iterate."""
+    now, so_far = run.now, run.scales.so_far
     if now.evaluations == 1:
-        course.top, course.steepest, course.path = now.f, 0.0, 0.0
+        so_far.top, so_far.steepest, so_far.path = now.f, 0.0, 0.0
         note_first(run.g, run.scales.first)
-    if now.f <= course.top:
-        course.steepest = max(course.steepest, _slope(run))
+    if now.f <= so_far.top:
+        so_far.steepest = max(so_far.steepest, _slope(run))
         note_exceeded(run.g, run.scales.first)
 
 
 @inline_kernel
 def _slope(run: Run) -> float:
+    """The length of the iterate's gradient, without the components that push outward at a bound."""
     if run.lower.size:
         return sqrt(run.stripes.sum(inward_square, (run.x, run.lower, run.upper, run.g)))
     return sqrt(run.stripes.sum(dot, (run.g, run.g)))

@@ -9,7 +9,6 @@ from ..constrained.certificate import constrained_footprint
 from ..constrained.engine import Constrained, ConstrainedEngine
 from ..constrained.sqp import SqpSteps, first_length
 from ..loop.engine import Engine, Observers
-from ..steps.bundle_steps import Demand
 
 
 class BfgsSqp(Constrained):
@@ -46,9 +45,9 @@ class BfgsSqp(Constrained):
 class SqpEngine(ConstrainedEngine):
     _stop: BfgsSqp
 
-    def _set_out(self) -> None:
+    def _initialise(self) -> None:
         first = self.seen.first
         self.state = SqpSteps(first, first_length(first), self._stop.lagrangian)
 
     def _step(self) -> Status | None:
-        return self.sqp_step(self.state, Demand.of(self._stop, convex=False))
+        return self.sqp_step(self.state)

@@ -6,20 +6,19 @@ from ...base.arrays import Matrix, Vector
 from ...base.options import Real, option
 from ...kernels.arithmetic import copy, dot, multiply, norm, scale
 from ...kernels.cholesky import factor, forward, solve
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
 from ...kernels.symmetric import add_square, shifted
-from ...problems.interface.problem import Problem
-from ..loop.run import Method
 from ..steps.initial import FORMS, Definite
-from ..steps.trust_region import TrustRegionSolver
+from ..steps.trust_region import Model, TrustRegionSolver
 from ..steps.updates import secant_error
 
-_ETA = 1e-4  # the least ratio of actual to predicted fall that Lewis and Zhang's method accepts
+# Lewis and Zhang accept a step if the actual fall is above this share of the predicted one.
+_ETA = 1e-4
 _NEWTON_STEPS = 100
 
 
-@part
+@component
 class Ball(NamedTuple):
     """The BFGS model, minimised exactly within ‖s‖ <= Δ."""
 
@@ -33,7 +32,8 @@ class Ball(NamedTuple):
         scale(0.0, g, s)
         for _ in range(_NEWTON_STEPS):
             shifted(B, shift, L)
-            if not factor(L, g.size, 0):  # B is positive definite, but for rounding
+            # B is positive definite, so only rounding can make this fail.
+            if not factor(L, g.size, 0):
                 shift = max(4 * shift, 1e-12 * norm(g) / radius)
                 continue
             scale(-1.0, g, s)
@@ -74,6 +74,5 @@ class BfgsTrustRegion(TrustRegionSolver):
     b0: Definite = option(1.0, f"The first B: {FORMS}")
     radius: Real = option(1.0, "The first Δ.", gt=0)
 
-    def method(self, problem: Problem, storage: Storage) -> Method:
-        n = problem.n
-        return self._loop(Ball(self.radius, storage.reals(n, n), storage.reals(n)), n, storage)
+    def model(self, n: int, storage: Storage) -> Model:
+        return Ball(self.radius, storage.reals(n, n), storage.reals(n))

@@ -1,22 +1,21 @@
 """BFGS with no line search."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import NamedTuple
 
 from ...base.arrays import Vector
 from ...kernels.arithmetic import combine, is_finite, rescale
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
-from ...kernels.symmetric import spectrum
 from ...problems.interface.problem import Problem
-from ..loop.loop_solver import LoopSolver
 from ..loop.run import Method, Run, moves, trial_is_finite
 from ..status import ACCEPT, NOT_DESCENT, REJECT, RUNNING, STALLED
-from ..steps.initial import WithH0
-from ..steps.updates import SPECTRUM, InverseHessian, inverse_hessian
+from ..steps.updates import DenseBfgsSolver, InverseHessian, inverse_hessian
 
 
-@part
+@component
 class UnitStep(NamedTuple):
+    """Tries x − Hg once in each iteration, and updates H whether or not it moves there."""
+
     rule: InverseHessian
     d: Vector
 
@@ -38,13 +37,13 @@ class UnitStep(NamedTuple):
         updated = finite and self.rule.learn(run, 1.0, self.d, False)
         if finite and run.now.trial_f < run.now.f:
             return ACCEPT
-        if not updated:  # the same step would be tried for ever
+        if not updated:  # Otherwise the same step would be tried for ever.
             for i in range(self.d.size):
                 rescale(0.5, self.rule.H[i])
         return REJECT
 
 
-class BfgsUnitStep(WithH0, LoopSolver):
+class BfgsUnitStep(DenseBfgsSolver):
     """BFGS with no line search: try x − Hg, update H, and move only if f has fallen.
 
     Each trial counts as an iteration. The method is meant for strictly convex functions, on which
@@ -53,17 +52,6 @@ class BfgsUnitStep(WithH0, LoopSolver):
     Source: Guo, Algorithm 3.3.2.
     """
 
-    records: ClassVar[dict[str, str]] = SPECTRUM
-
     def method(self, problem: Problem, storage: Storage) -> Method:
         rule = inverse_hessian(self.h0, False, problem.n, storage)
         return UnitStep(rule, storage.reals(problem.n))
-
-    def reals(self, n: int) -> int:
-        return n * (n + 5)
-
-    def recorded(self, name: str, method: Any) -> Vector:
-        return spectrum(method.rule.H)
-
-    def inverse_hessian(self, method: Any) -> Any:
-        return method.rule.H

@@ -8,13 +8,14 @@ from ...base.arrays import Matrix, Vector
 from ...base.status import Status
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
+from ..certificate.evidence import capacity
 from ..loop.engine import Engine, Observers
-from ..loop.search import SearchEngine, Unitless, search_footprint
-from ..steps.bundle_steps import BundleSteps, Demand
+from ..loop.search import ScaleFreeSolver, SearchEngine
+from ..steps.bundle_steps import BundleSteps, Criteria
 from ..steps.line_search import FAR
 
 
-class Bundle(Unitless):
+class Bundle(ScaleFreeSolver):
     """The proximal bundle method: step to the least point of a model made of earlier gradients.
 
     It keeps up to 3n + 20 gradients gⱼ, each with the error αⱼ of its linear prediction at the
@@ -32,7 +33,9 @@ class Bundle(Unitless):
     takes_bounds: ClassVar[bool] = True
 
     def footprint(self, problem: Problem) -> int:
-        return search_footprint(problem.n)
+        """The bytes in the cuts, in the factors of those that have weight, and in scratch."""
+        n, m = problem.n, capacity(problem.n)
+        return 8 * (3 * m * n + 2 * min(m, n) * (n + min(m, n)) + 12 * n)
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:
         return BundleEngine(self, problem, observers)
@@ -41,23 +44,23 @@ class Bundle(Unitless):
 class BundleEngine(SearchEngine):
     _stop: Bundle
     support: tuple[Vector, Matrix] | None = None
-    """The weights and the points of the gradients in the bundle's certificate, if that ended it."""
+    """The weights and the points of the certificate's gradients, if the bundle method found one."""
 
-    def _set_out(self) -> None:
+    def _initialise(self) -> None:
         self.state = BundleSteps(self.seen, self._box)
 
     def _step(self) -> Status | None:
-        return self.bundle_step(self.state, self.demand())
+        return self.bundle_step(self.state)
 
-    def demand(self, least: float = 0.0) -> Demand:
-        return Demand.of(self._stop, traits.is_convex(self._problem), least)
+    def _criteria(self) -> Criteria:
+        return Criteria.of(self._stop, traits.is_convex(self._problem))
 
-    def bundle_step(self, steps: BundleSteps, demand: Demand) -> Status | None:
+    def bundle_step(self, steps: BundleSteps) -> Status | None:
         """Evaluate the trial that has been placed, if any, and place the next."""
         if steps.trial is not steps.x:
             steps.learn(*self.evaluate(steps.trial))
             self.iterations += 1
-        certified, seen = steps.plan(demand), self.seen
+        certified, seen = steps.plan(self._criteria()), self.seen
         if certified and self._stop.stationarity_tol != 0:
             seen.x, seen.f, seen.g = steps.x, steps.f, steps.g
             self.support = steps.model.support()

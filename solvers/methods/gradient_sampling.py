@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...base.arrays import Vector
 from ...base.options import Real, option
 from ...kernels.arithmetic import INFINITY, combine, copy, dot, norm, rescale, sqrt
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.random import Stream, stream
 from ...kernels.storage import Scalars, Storage
 from ...problems.interface.problem import Problem
@@ -16,11 +16,14 @@ from ..loop.run import Method, Run, trial_is_finite
 from ..loop.stationarity import confirm
 from ..status import ACCEPT, AGAIN, REJECT, RUNNING, STALLED
 
-_SHORTEST = 1e-6  # step, relative to ε, before the search gives up
-_SMALLEST = 1e-100  # ε, where the iterate is so near 0 that rounding does not end the run
+_SHORTEST = 1e-6  # The search gives up once the step is below this share of ε.
+# x counts as at least this long, so that a shrinking ε ends the run even at x = 0.
+_SMALLEST = 1e-100
 
 
 class Phase(Scalars):
+    """How far an iteration has come. It draws its samples first, and then searches along d."""
+
     epsilon: float
     drawn: int
     t: float
@@ -28,7 +31,7 @@ class Phase(Scalars):
     shortest: float
 
 
-@part
+@component
 class Sampling(NamedTuple):
     radius: float
     shrink: float

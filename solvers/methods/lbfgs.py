@@ -39,7 +39,8 @@ class Lbfgs(DescentSolver):
         return Y
 
     def inverse_hessian(self, method: Any) -> Any:
-        from ..steps.inverse import LimitedInverse  # which a sweep need not import
+        # This imports scipy.sparse, which a sweep does not need.
+        from ..steps.inverse import LimitedInverse
 
         pairs = getattr(method.rule, "pairs", method.rule)
         rows = [pairs.slot(age) for age in range(pairs.ring.kept)]

@@ -6,7 +6,7 @@ from ...base.arrays import Matrix, Vector
 from ...base.options import Flag, Whole, option
 from ...kernels.arithmetic import INFINITY, combine, dot, total
 from ...kernels.cholesky import solve
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Scalars, Storage
 from ...kernels.stripes import TILE, stripe_count
 from ...problems.interface.problem import Problem
@@ -18,12 +18,12 @@ from ..steps.compact import Compact, compact
 from ..steps.descent import LineSearchSolver
 from ..steps.line_search import LineSearch
 
-_FALL = 1e-10  # in f, relative to its size, that makes another recovery worth its cost
-_TIGHTENING = 0.9  # of the certificate, likewise
-_UNMEASURED = 0.0  # the longest step, which most searches never need to know
+_FALL = 1e-10  # Another recovery is worth its cost if f has fallen by this share of its size.
+_TIGHTENING = 0.9  # So it is if the certificate has shrunk below this share of what it was.
+_UNMEASURED = 0.0  # This stands for the longest step in the box until a search needs it, as few do.
 
 
-class Setback(Scalars):
+class LastFailure(Scalars):
     """The latest failure of the line search."""
 
     pending: bool
@@ -31,7 +31,7 @@ class Setback(Scalars):
     certificate: float
 
 
-@part
+@component
 class BoxedDescent(NamedTuple):
     """x ← x + t·d, where x + d nearly minimises the L-BFGS model over the box.
 
@@ -45,20 +45,20 @@ class BoxedDescent(NamedTuple):
     L: Matrix
     search: LineSearch
     d: Vector
-    setback: Setback
+    failure: LastFailure
     no_bounds: Matrix
-    """A tile of −∞ and a tile of ∞."""
+    """A tile of −∞ and a tile of ∞, which stand in for the bounds if there are none."""
     slopes: Vector
-    """g'd on each stripe."""
+    """Each stripe's share of the slope g'd."""
 
     def reset(self, run: Run) -> None:
         self.B.forget()
         self.search.reset()
-        self.setback.pending, self.setback.f = False, INFINITY
-        self.setback.certificate = INFINITY
+        self.failure.pending, self.failure.f = False, INFINITY
+        self.failure.certificate = INFINITY
 
     def prepare(self, run: Run) -> int:
-        recovering = self.setback.pending
+        recovering = self.failure.pending
         while True:
             slope = self.recover(run) if recovering else self.direction(run)
             if slope < 0:
@@ -73,11 +73,11 @@ class BoxedDescent(NamedTuple):
 
         That vector leads along a kink, where the gradient of either side leads across it.
         """
-        setback, d, f = self.setback, self.d, run.now.f
+        failure, d, f = self.failure, self.d, run.now.f
         certificate = run.hull.aggregate(d)
-        if not (f < setback.f - _FALL * abs(f) or certificate < _TIGHTENING * setback.certificate):
+        if not (f < failure.f - _FALL * abs(f) or certificate < _TIGHTENING * failure.certificate):
             return 0.0
-        setback.pending, setback.f, setback.certificate = False, f, certificate
+        failure.pending, failure.f, failure.certificate = False, f, certificate
         for i in range(d.size):
             down, up = room(run, i)
             d[i] = min(max(-d[i], down), up)
@@ -129,7 +129,7 @@ class BoxedDescent(NamedTuple):
         if verdict == ACCEPT and slope - before > -ROUNDING * before:
             self.B.remember(run, self.d)
         if verdict == LINE_SEARCH_FAILED and (self.recovery or self.B.pairs.kept > 0):
-            self.setback.pending = self.recovery
+            self.failure.pending = self.recovery
             self.B.forget()
             return REJECT
         return verdict
@@ -176,7 +176,7 @@ class LbfgsbNs(LineSearchSolver):
             storage.reals(width, width),
             self.search(storage),
             storage.reals(n),
-            storage.scalars(Setback),
+            storage.scalars(LastFailure),
             no_bounds,
             storage.reals(stripe_count(n)),
         )
@@ -192,7 +192,8 @@ class LbfgsbNs(LineSearchSolver):
         return W
 
     def inverse_hessian(self, method: Any) -> Any:
-        from ..steps.inverse import LimitedInverse  # which a sweep need not import
+        # This imports scipy.sparse, which a sweep does not need.
+        from ..steps.inverse import LimitedInverse
 
         W, pairs, m = method.B.W, method.B.pairs, self.memory
         rows = [(pairs.newest - age) % m for age in range(pairs.kept)]

@@ -6,7 +6,7 @@ from ...base.arrays import Vector
 from ...base.options import Flag, option
 from ...kernels.arithmetic import accumulate, combine, copy, dot, multiply, norm, rescale, sqrt
 from ...kernels.cholesky import factor
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
 from ..loop.run import Run
 from ..steps.dilation import Transformation, avert_underflow, transformation
@@ -15,12 +15,12 @@ from ..steps.separation import Guesser, SeparationSolver
 from ..steps.updates import bfgs_update
 
 
-@part
+@component
 class BfgsGuesser(NamedTuple):
     cholesky: bool
     H0: Initial
     space: Transformation
-    """Its matrix is H itself, unless `cholesky`."""
+    """The matrix of this is H itself, or with `cholesky` a factor of H."""
     g: Vector
     y: Vector
 
@@ -46,7 +46,7 @@ class BfgsGuesser(NamedTuple):
         combine(q, -1.0, self.g, y)
         beta = dot(x, y)
         if beta > 0 and self.cholesky:
-            h, a = space.h, self.g  # `guess` left h = Vg
+            h, a = space.h, self.g  # `guess` has left h = Vg.
             multiply(space.V, y, a)
             accumulate(sqrt(beta) / norm(h), h, a)
             space.shear(1 / beta, a, h)

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import combine, copy, dot, multiply, norm, rescale, sqrt
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
 from ...kernels.symmetric import add_square, identity
 from ..loop.run import Run
 from ..steps.separation import Guesser, SeparationSolver
 
 
-@part
+@component
 class EllipsoidGuesser(NamedTuple):
     H: Matrix
     centre: Vector
@@ -32,7 +32,7 @@ class EllipsoidGuesser(NamedTuple):
         if not gHg > 0:
             return False
         combine(self.centre, -1 / ((n + 1) * sqrt(gHg)), s, x)
-        if n == 1:  # the limit of the formula below, which is bisection
+        if n == 1:  # In one variable, the formula below tends to bisection.
             H[0, 0] /= 4
         else:
             add_square(s, -(n + 1) * gHg / 2, H)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...base.arrays import Vector
 from ...base.options import Flag, Real, option
 from ...kernels.arithmetic import copy, norm
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.random import Stream, stream
 from ...kernels.storage import Scalars, Storage
 from ...kernels.symmetric import identity
@@ -19,7 +19,7 @@ class Turn(Scalars):
     """Whether the next evaluation only draws a random point of the set."""
 
 
-@part
+@component
 class ShorGuesser(NamedTuple):
     dilation: float
     randomized: bool

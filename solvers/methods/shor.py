@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 from ...base.arrays import Vector
 from ...base.options import Real, option
 from ...kernels.arithmetic import dot, norm, sqrt
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
 from ...kernels.symmetric import identity, spectrum
 from ..loop.run import Run
@@ -16,9 +16,9 @@ from ..steps.updates import SPECTRUM
 _MARGIN = 2.0**-20
 
 
-@part
+@component
 class Dilated(NamedTuple):
-    """d = −V'Vg."""
+    """The direction rule d = −V'Vg."""
 
     dilation: float
     space: Transformation

@@ -16,7 +16,7 @@ from ...base.errors import InputError, located
 from ...base.options import Real, Whole, option
 from ...base.status import Status
 from ...kernels.arithmetic import clock, copy, is_finite, norm
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Scalars, Storage
 from ...problems.interface import traits
 from ...problems.interface.evaluation import evaluate
@@ -28,15 +28,23 @@ from ..status import ACCEPT, AGAIN, NON_FINITE, REJECT, RUNNING, STALLED, UNBOUN
 from .lbfgs import Lbfgs
 from .lbfgsb_ns import LbfgsbNs
 
-_FIRST_BIAS = 0.1  # of the scale of f at the start
-_PROBE = 1e-8  # of that scale: a mu so small that the bias is still in proportion to it
-_LEAST_MU = 1e-30  # of that scale: a smoothing that has not met f by then never will
-_SETTLED = 0.02  # a stage is over when a window of iterations gains this share of the bias
-_WINDOW, _WINDOW_SHARE = 5, 0.1  # its least length, and its share of all iterations so far
-_GENTLE, _BOLD = 0.3, 0.1  # factors for mu: the second after a stage of a single window
+_FIRST_BIAS = 0.1  # The bias |f − f_mu| is at first this share of the scale of f at the start.
+# The bias is first measured with mu at this share of that scale, where it is still proportional to
+# mu.
+_PROBE = 1e-8
+# A smoothing that has not met f when mu is down to this share of that scale never will.
+_LEAST_MU = 1e-30
+# A stage is over when a window of iterations gains no more than this share of the bias.
+_SETTLED = 0.02
+# A window has _WINDOW iterations, or _WINDOW_SHARE of all so far if that is more.
+_WINDOW, _WINDOW_SHARE = 5, 0.1
+# mu shrinks by the first factor, or by the second after a stage of a single window.
+_GENTLE, _BOLD = 0.3, 0.1
 
 
 class Stage(Scalars):
+    """The progress of the stage with the present mu."""
+
     mu: float
     scale: float
     opening: bool
@@ -45,10 +53,10 @@ class Stage(Scalars):
     due: int
     """The iteration at which the present window closes."""
     f: float
-    """The smoothed value when it opened."""
+    """The smoothed value when the present window opened."""
 
 
-@part
+@component
 class Continuation(NamedTuple):
     """Runs `inner` on the smoothed function, and lowers mu whenever that has settled."""
 
@@ -114,7 +122,7 @@ class Continuation(NamedTuple):
         if not (is_finite(self.smooth.now.trial_f) and all_finite(self.smooth.trial_g)):
             return NON_FINITE
         self.take_trial()
-        # The units of mu are the problem's own affair, so the first one is found by its effect.
+        # The units of mu are unknown, so the first mu is chosen by the bias that it gives.
         excess = abs(run.now.f - self.smooth.now.f) / (_FIRST_BIAS * stage.scale)
         if run.now.evaluations == 2 + (run.now.probed == 2):
             stage.mu /= max(excess, _PROBE / _FIRST_BIAS)
@@ -175,9 +183,8 @@ class SmoothedLbfgs(LoopSolver):
         return super().footprint(problem) + (tracker().footprint if tracker else 0)
 
     def engine(self, problem: Problem, observers: Observers) -> Engine:
-        return (TrackingEngine if traits.tracker(problem) else SmoothedEngine)(
-            self, problem, observers
-        )
+        kind = TrackingEngine if traits.tracker(problem) else SmoothedEngine
+        return kind(self, problem, observers)
 
 
 class SmoothedEngine(LoopEngine):
@@ -199,12 +206,9 @@ class SmoothedEngine(LoopEngine):
         tolerance, stage = self._solver.smoothing_tol, storage.scalars(Stage)
         return Continuation(super()._method(problem), tolerance, stage, smooth)
 
-    def _native_objective(self) -> None:
-        return None
-
     def _evaluate(self) -> float:
         f, smooth = super()._evaluate(), self.method.smooth
-        if self.run.now.evaluations:  # the first mu follows from the first value
+        if self.run.now.evaluations:  # The first mu is not known until f has been evaluated once.
             mu = float(self.method.stage.mu)
             with located(f"smoothing({mu:.3g})"):
                 if not callable(smoothed := self._smoothing(mu)):
@@ -214,7 +218,7 @@ class SmoothedEngine(LoopEngine):
 
 
 class TrackingEngine(SmoothedEngine):
-    """Takes both values from the problem's `Tracker`, and what it reports from `fun` itself.
+    """Estimates f and its smoothing by the problem's `Tracker`, but reports f from `fun` itself.
 
     Estimated gradients certify nothing, so the hull is not used.
     """
@@ -248,10 +252,11 @@ class TrackingEngine(SmoothedEngine):
         self._confirm()
 
     def _confirm(self) -> None:
+        """Replace the estimate of f at the end of the run by its true value."""
         if not self._confirmed and self.results["evaluations"][0] > 1:
             began, row, run = clock(), self.results[0], self.run
             row["f"] = evaluate(self._fun, run.x, run.g)
-            if run.now.trial_f < row["f"]:  # the lowest estimate may have been far too low
+            if run.now.trial_f < row["f"]:  # The lowest estimate may have been far too low.
                 f = evaluate(self._fun, run.trial_x, run.trial_g)
                 if f < row["f"]:
                     row["f"], run.x[:], run.g[:] = f, run.trial_x, run.trial_g

@@ -6,7 +6,7 @@ from ...base.arrays import Matrix, Vector
 from ...base.options import option
 from ...kernels.arithmetic import accumulate, combine, dot, fill, multiply, rescale, scale, sign
 from ...kernels.cholesky import factor
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Scalars, Storage
 from ...kernels.symmetric import diagonalise, shifted, spectrum
 from ..loop.run import Run
@@ -25,7 +25,7 @@ class Eigenstep(Scalars):
     active: bool
 
 
-@part
+@component
 class RankOne(NamedTuple):
     """d = −Hg, mended where an indefinite H could lead uphill."""
 
@@ -50,7 +50,7 @@ class RankOne(NamedTuple):
         self.eigenstep.active = False
         if self.descent == _ABSOLUTE:
             shifted(self.H, 0.0, A)
-            if not factor(A, d.size, 0):  # otherwise |H| = H
+            if not factor(A, d.size, 0):  # If H has a Cholesky factor, then |H| = H already.
                 self.decompose()
                 fill(0.0, d)
                 for i in range(d.size):
@@ -70,7 +70,7 @@ class RankOne(NamedTuple):
         return dot(g, d)
 
     def decompose(self) -> None:
-        """H = Q'AQ, with A diagonal."""
+        """Find Q and a diagonal A with H = Q'AQ."""
         shifted(self.H, 0.0, self.A)
         diagonalise(self.A, self.Q)
 

@@ -5,16 +5,14 @@ from typing import NamedTuple
 from ...base.arrays import Matrix, Vector
 from ...base.options import Real, option
 from ...kernels.arithmetic import accumulate, dot, scale
-from ...kernels.marks import kernel, part
+from ...kernels.marks import component, kernel
 from ...kernels.storage import Storage
 from ...kernels.symmetric import shifted
-from ...problems.interface.problem import Problem
-from ..loop.run import Method
-from ..steps.trust_region import TrustRegionSolver
+from ..steps.trust_region import Model, TrustRegionSolver
 from ..steps.updates import sr1_update
 
 
-@part
+@component
 class Damped(NamedTuple):
     """The SR1 model, with ρI added to B in place of a bound on the step."""
 
@@ -67,6 +65,5 @@ class Sr1TrustRegion(TrustRegionSolver):
 
     rho: Real = option(1.0, "The first ρ.", gt=0)
 
-    def method(self, problem: Problem, storage: Storage) -> Method:
-        n = problem.n
-        return self._loop(Damped(self.rho, storage.reals(n, n), storage.reals(n)), n, storage)
+    def model(self, n: int, storage: Storage) -> Model:
+        return Damped(self.rho, storage.reals(n, n), storage.reals(n))

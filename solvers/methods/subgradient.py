@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...base.arrays import Vector
 from ...base.options import Real, option
 from ...kernels.arithmetic import is_finite
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Scalars, Storage
 from ...problems.interface.problem import Problem
 from ..loop.loop_solver import LoopSolver
@@ -18,7 +18,7 @@ class Counter(Scalars):
     k: float
 
 
-@part
+@component
 class Prescribed(NamedTuple):
     """tₖ = step / k^decay, taken whether or not f falls."""
 

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import INFINITY, choose, clamp
-from ...kernels.marks import inline_kernel, part, streaming
+from ...kernels.marks import component, inline_kernel, streaming
 from ...kernels.stripes import TILE
 from ..loop.run import Run
 from .cauchy import PASSED, ROUNDING, room, set_out
 from .compact import Compact
 
 
-@part
+@component
 class Sides(NamedTuple):
-    """The bounds, a tile at a time, even where there are none."""
+    """Gives the bounds of a tile of variables, which are infinite if the problem has none."""
 
     lower: Vector
     upper: Vector
@@ -51,7 +51,7 @@ def aim(
     v: Vector,
     slopes: Vector,
 ) -> None:
-    """The second pass over W: `project_step` for the step (Wv − g)/θ."""
+    """The second pass over W: write the step (Wv − g)/θ to d, cut to the box."""
     slope = 0.0
     for start in range(first, last, TILE):
         tile = slice(start, min(start + TILE, last))

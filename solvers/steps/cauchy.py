@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import INFINITY, accumulate, choose, copy, dot, fill
 from ...kernels.cholesky import solve
-from ...kernels.marks import inline_kernel, kernel, part, streaming
+from ...kernels.marks import component, inline_kernel, kernel, streaming
 from ..loop.run import Run
 from .compact import Compact
 
@@ -39,12 +39,13 @@ def set_out(
         breakpoints[i], v[i] = t, choose(t > 0, -g[i], 0.0)
 
 
-@part
+@component
 class CauchySearch(NamedTuple):
-    """On a piece of the path with direction v, at time t, the step so far is z + tv.
+    """Finds the Cauchy point, going along the path one piece at a time.
 
-    Here z is the step of the variables that have stopped. With p = W'v and c = W'z, the model is
-    least at t = (v'v/θ + c'J⁻¹p) / (v'v − p'J⁻¹p).
+    On a piece with direction v, at time t, the step so far is z + tv, where z is the step of the
+    variables that have stopped. With p = W'v and c = W'z, the model is least at t = (v'v/θ +
+    c'J⁻¹p) / (v'v − p'J⁻¹p).
     """
 
     p: Vector
@@ -60,7 +61,7 @@ class CauchySearch(NamedTuple):
         k, theta, heap = B.pairs.kept, B.pairs.theta, self.heap
         p, c, w = self.p[: 2 * k], self.c[: 2 * k], self.w[: 2 * k]
         fill(0.0, c)
-        if k == 0:  # B = θI, so the variables do not affect each other
+        if k == 0:  # Then B = θI, so the variables do not affect each other.
             for i in range(breakpoints.size):
                 if 0 < breakpoints[i] <= 1 / theta:
                     breakpoints[i] = PASSED
@@ -95,7 +96,9 @@ def build_heap(breakpoints: Vector, horizon: float, heap: Vector) -> int:
     """Put the variables with breakpoints still ahead, up to `horizon`, on a heap; count them."""
     size = 0
     for i in range(breakpoints.size):
-        heap[size] = i  # kept only if it is counted: a branch here could not be predicted
+        # Every entry is written, but kept only if it is counted. That avoids a branch which the
+        # processor could not predict.
+        heap[size] = i
         size += (breakpoints[i] > 0) & (breakpoints[i] <= horizon)
     for place in range(size // 2 - 1, -1, -1):
         sift(breakpoints, heap, place, size)

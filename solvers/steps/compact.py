@@ -14,14 +14,14 @@ from typing import NamedTuple
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import accumulate, choose, rescale, scale, total
 from ...kernels.cholesky import factor
-from ...kernels.marks import lanewise, part, streaming
+from ...kernels.marks import component, lanewise, streaming
 from ...kernels.storage import Scalars, Storage
 from ...kernels.stripes import TILE, stripe_count
 from ..loop.run import Run
 from .pairs import accumulate_rows, eight_products, new_pair
 
 _V, _S, _S_HELD, _Y_FREE = range(4)
-_GLANCE = 128  # variables checked together for a change of F, which few of them make
+_GLANCE = 128  # Few variables enter or leave F, so this many are checked for that at a time.
 
 
 class Pairs(Scalars):
@@ -32,9 +32,12 @@ class Pairs(Scalars):
     theta: float
 
 
-@part
+@component
 class Compact(NamedTuple):
-    """Short vectors have 2k elements, those for Y first; `row` finds each one's place in W."""
+    """The matrix B in compact form.
+
+    A short vector has 2k elements, those for Y first. `row` gives each element's row of W.
+    """
 
     scaling: bool
     W: Matrix
@@ -43,11 +46,11 @@ class Compact(NamedTuple):
     J: Matrix
     K: Matrix
     free: Vector
-    """The set F for which K holds."""
+    """Which variables are in the set F for which K was computed."""
     tiles: Matrix
     """Scratch for each stripe."""
     sums: Matrix
-    """For each row of W, its products on each stripe; and in a last row, v'v and y'y."""
+    """The products of each row of W on each stripe. A last row holds v'v and y'y."""
     pairs: Pairs
 
     def forget(self) -> None:
@@ -107,7 +110,7 @@ class Compact(NamedTuple):
         rescale(1 / self.pairs.theta, out)
 
     def gather(self, variable: int, w: Vector) -> None:
-        """w = the elements of Y and S for one variable."""
+        """Write the elements of Y and S for one variable to `w`."""
         for i in range(w.size):
             w[i] = self.W[self.row(i), variable]
 
@@ -131,7 +134,7 @@ class Compact(NamedTuple):
             accumulate(weight, w[k:], row[memory : memory + k])
 
     def factor(self, A: Matrix, L: Matrix) -> bool:
-        """Write the factor of J or K to L, and say whether rounding has left it one."""
+        """Factor A, which is J or K, into L. Return False if rounding has made that impossible."""
         k = self.pairs.kept
         for i in range(2 * k):
             for j in range(i + 1):

@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 from ...base.arrays import Vector
 from ...base.options import Real, Whole, option
 from ...kernels.arithmetic import INFINITY, combine, dot, scale
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
 from ...problems.interface.formula import Formula
 from ...problems.interface.problem import Problem
@@ -23,6 +23,8 @@ _DOUBLE = 53
 
 
 class DirectionRule(Protocol):
+    """A component that chooses the direction d of each step."""
+
     def reset(self) -> None:
         """Forget any earlier run."""
 
@@ -34,6 +36,8 @@ class DirectionRule(Protocol):
 
 
 class StepRule(Protocol):
+    """A component that chooses how far to go along a direction."""
+
     def reset(self) -> None:
         """Forget any earlier run."""
 
@@ -50,9 +54,9 @@ class StepRule(Protocol):
         """Given the value and slope at that length, return ACCEPT, AGAIN or a status."""
 
 
-@part
+@component
 class Descent(NamedTuple):
-    """x ← x + t·d."""
+    """The method x ← x + t·d, where `rule` chooses d and `search` chooses t."""
 
     rule: DirectionRule
     search: StepRule
@@ -151,12 +155,12 @@ class DescentSolver(LineSearchSolver):
         return Descent(self.rule(n, storage), self.search(storage), storage.reals(n))
 
 
-@part
+@component
 class Steepest(NamedTuple):
-    """d = −g."""
+    """The direction rule d = −g."""
 
     unused: bool = False
-    """numba calls a method of an empty tuple without its receiver."""
+    """This field is here only because numba leaves out `self` for a method of an empty tuple."""
 
     def reset(self) -> None:
         pass

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import accumulate, combine, dot, fill, multiply, norm, rescale
-from ...kernels.marks import inline_kernel, part
+from ...kernels.marks import component, inline_kernel
 from ...kernels.storage import Storage
 
 
-@part
+@component
 class Transformation(NamedTuple):
     """A matrix V, with H = V'V, and two vectors of scratch."""
 
@@ -55,7 +55,7 @@ _TINY = 2.0**-100
 
 @inline_kernel
 def avert_underflow(space: Transformation) -> None:
-    """The matrix keeps shrinking, and its scale has no effect on the normals' directions."""
+    """Scale the matrix up once it has become tiny, which leaves the normals' directions alone."""
     largest = 0.0
     for i in range(len(space.V)):
         largest = max(largest, norm(space.V[i]))

@@ -11,7 +11,7 @@ from ...base.arrays import Matrix, Vector
 from ...base.options import option
 from ...kernels.arithmetic import copy, fill
 from ...kernels.expressions import value_of
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
 from ...problems.interface.problem import Problem
 from ..loop.solver import Solver
@@ -30,7 +30,8 @@ def _entry(value: Any) -> Entry:
     try:
         if float(value) == value:
             return float(value)
-        return "{}/{}".format(*value.as_integer_ratio())  # it has more digits than a double
+        # The value has more digits than a double, so it is kept as text.
+        return "{}/{}".format(*value.as_integer_ratio())
     except (OverflowError, ValueError):
         raise ValueError("should be finite") from None
 
@@ -90,11 +91,13 @@ class WithH0(Solver):
         return super().refusal(problem) or misfit("h0", self.h0, problem.n)
 
 
-@part
+@component
 class Initial(NamedTuple):
+    """The first matrix of a method, kept so that every run can begin from it."""
+
     diagonal: Vector
     full: Matrix
-    """Empty unless a whole matrix was given."""
+    """The whole matrix if one was given, and otherwise empty."""
 
     def write(self, A: Matrix) -> None:
         for i in range(len(A)):

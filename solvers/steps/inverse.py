@@ -21,7 +21,8 @@ class LimitedInverse(LinearOperator):  # type: ignore[misc]
         for s, y in pairs:
             weights.append(s @ d / (s @ y))
             d -= weights[-1] * y
-        for s, y in pairs[: self._scaling]:
+        if self._scaling and pairs:
+            s, y = pairs[0]
             d *= s @ y / (y @ y)
         for (s, y), weight in zip(pairs[::-1], weights[::-1], strict=True):
             d += (weight - y @ d / (s @ y)) * s

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...base.arrays import Vector
 from ...kernels.arithmetic import INFINITY, is_finite, norm
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Scalars
 from ..status import ACCEPT, AGAIN, LINE_SEARCH_FAILED, STALLED, UNBOUNDED
 
@@ -17,12 +17,15 @@ _WEAK, _STRONG, _EXACT = range(3)
 
 FAR = 2.0**50
 """A step that has grown by this factor, and to this length, shows that f is unbounded below."""
-_LONG = 1e4  # a direction gets one more bisection for each doubling of its length beyond this
-_LEVEL_STEPS = 5  # accepted in a row with no fall in f
-_KINK = 1e-4  # the least jump in the slope, relative to its value at t = 0, that is not rounding
+_LONG = 1e4  # A direction gets one more bisection for each doubling of its length beyond this.
+_LEVEL_STEPS = 5  # This many steps in a row may be accepted with no fall in f.
+# An exact search has stopped on a kink if the slope is still this share of that at t = 0.
+_KINK = 1e-4
 
 
 class Bracket(Scalars):
+    """A search in progress. The step lies between `alpha` and `beta`, and `f` is at t = 0."""
+
     t: float
     alpha: float
     beta: float
@@ -33,7 +36,7 @@ class Bracket(Scalars):
     level_steps: int
 
 
-@part
+@component
 class LineSearch(NamedTuple):
     """With φ(t) = f(x + td), find a t that has
 

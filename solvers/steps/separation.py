@@ -15,7 +15,7 @@ import numpy as np
 
 from ...base.arrays import Vector
 from ...kernels.arithmetic import INFINITY, copy, is_finite, norm
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
 from ...problems.interface import traits
 from ...problems.interface.evaluation import evaluate
@@ -27,6 +27,8 @@ from ..status import ACCEPT, AGAIN, NON_FINITE, REJECT, RUNNING, STALLED
 
 
 class Guesser(Protocol):
+    """A component that proposes normals of a separating hyperplane."""
+
     def reset(self, run: Run) -> None:
         """Forget any earlier run. The gradient at the start is a first point of C."""
 
@@ -37,9 +39,9 @@ class Guesser(Protocol):
         """Take in the point q of C that refutes x, and say whether that ends an iteration."""
 
 
-@part
+@component
 class Separation(NamedTuple):
-    """The iterate is the normal with the least f so far, and plays no part in the guesses."""
+    """Tests the guesser's normals. The iterate is the one with the least f, and steers nothing."""
 
     guesser: Guesser
     x: Vector
@@ -92,7 +94,7 @@ def _could_be_sublinear(problem: Problem) -> bool:
     X, G = np.random.default_rng(0).normal(size=(3, problem.n)), np.empty((3, problem.n))
     try:
         f = np.array([evaluate(problem.fun, x, g) for x, g in zip(X, G, strict=True)])
-    except Exception:  # the run will meet it too, and report it in the usual way
+    except Exception:  # The run will meet this error too, and report it in the usual way.
         return True
     with np.errstate(invalid="ignore"):
         excess, slack = G @ X.T - f, 1e-3 * np.abs(G) @ np.abs(X.T)

@@ -1,11 +1,12 @@
-"""The trust-region loop, for any model. It stalls at kinks, which is why it is here."""
+"""The trust-region loop, for any model. It is here to show how such methods stall at kinks."""
 
+from abc import abstractmethod
 from typing import NamedTuple, Protocol
 
 from ...base.arrays import Matrix, Vector
 from ...base.options import option
 from ...kernels.arithmetic import combine, is_finite, norm
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Scalars, Storage
 from ...problems.interface.problem import Problem
 from ..loop.loop_solver import LoopSolver
@@ -16,13 +17,13 @@ from .line_search import FAR
 
 
 class Model(Protocol):
-    """What differs between the methods. `growth` is the region's size relative to its first."""
+    """The quadratic model of a trust-region method. `growth` is the region's relative size."""
 
     def step(self, B: Matrix, g: Vector, growth: float, s: Vector) -> float:
         """Write the step to `s`, and return the fall that it predicts."""
 
     def rate(self, ratio: float, length: float, growth: float) -> tuple[bool, float]:
-        """Given actual over predicted fall: whether to move, and a factor for the region."""
+        """Given actual over predicted fall, return whether to move and a factor for the region."""
 
     def update(self, B: Matrix, s: Vector, y: Vector) -> None:
         """Learn from the step, whether or not it is taken."""
@@ -33,7 +34,7 @@ class Region(Scalars):
     predicted: float
 
 
-@part
+@component
 class TrustRegion(NamedTuple):
     model: Model
     B0: Initial
@@ -79,7 +80,12 @@ class TrustRegionSolver(LoopSolver):
     def refusal(self, problem: Problem) -> str | None:
         return super().refusal(problem) or misfit("b0", self.b0, problem.n)
 
-    def _loop(self, model: Model, n: int, storage: Storage) -> Method:
+    @abstractmethod
+    def model(self, n: int, storage: Storage) -> Model:
+        """Allocate the model's state."""
+
+    def method(self, problem: Problem, storage: Storage) -> Method:
+        n, model = problem.n, self.model(problem.n, storage)
         B, s, y = storage.reals(n, n), storage.reals(n), storage.reals(n)
         return TrustRegion(model, initial(self.b0, n, storage), B, s, y, storage.scalars(Region))
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import dot, fill, scale, total
-from ...kernels.marks import inline_kernel, lanewise, part
+from ...kernels.marks import component, inline_kernel, lanewise
 from ...kernels.storage import Scalars, Storage
 from ...kernels.stripes import TILE, stripe_count
 from ..loop.run import Run
@@ -17,7 +17,7 @@ class Ring(Scalars):
     gamma: float
 
 
-@part
+@component
 class RecentPairs(NamedTuple):
     """d = −Hg, where H is γI after BFGS updates with the latest pairs (s, y)."""
 
@@ -58,7 +58,7 @@ class RecentPairs(NamedTuple):
         ring, memory = self.ring, len(self.S)
         run.now.change = k = self.slot(memory - 1)
         self.sy[k] = run.stripes.sum(new_pair, (t, d, run.g, run.trial_g, self.S[k], self.Y[k]))
-        if self.sy[k] > 0:  # the Wolfe condition ensures it, but for rounding
+        if self.sy[k] > 0:  # The Wolfe condition ensures this, but for rounding.
             ring.newest, ring.kept = k, min(ring.kept + 1, memory)
         else:
             ring.kept = min(ring.kept, memory - 1)
@@ -92,24 +92,24 @@ def recent_pairs(m: int, n: int, scaling: bool, storage: Storage) -> RecentPairs
 _SG, _YG, _SY, _YY = range(4)
 
 
-@part
+@component
 class LongPairs(NamedTuple):
-    """The same direction for long vectors, in two passes that each read S and Y once.
+    """The direction of `RecentPairs` for long vectors, in two passes that each read S and Y once.
 
     d is a combination of g and the pairs, and the recursion needs only their inner products to find
-    its weights. The first pass finds those that are new, and the second adds up d.
+    its weights. The first pass finds the products that are new, and the second adds up d.
     """
 
     pairs: RecentPairs
     SY: Matrix
-    """sᵢ'yⱼ, where j is no older than i."""
+    """The products sᵢ'yⱼ, which are kept only where pair j is no older than pair i."""
     YY: Matrix
     weights: Matrix
-    """Of each row of S in d, and of each row of Y."""
+    """The weight in d of each row of S, and then of each row of Y."""
     sums: Matrix
     """For each pair and stripe, the products of s and of y with g, and then with the newest y."""
     slopes: Vector
-    """g'd on each stripe."""
+    """Each stripe's share of the slope g'd."""
 
     def reset(self) -> None:
         self.pairs.reset()
@@ -132,7 +132,7 @@ class LongPairs(NamedTuple):
         return total(self.slopes)
 
     def find_weights(self) -> int:
-        """The two loops. Returns how many rows of S and Y it takes to hold the pairs."""
+        """Find the weights by the two loops, and return how many rows of S and Y are in use."""
         pairs, alpha, kept = self.pairs, self.pairs.alpha, self.pairs.ring.kept
         of_s, of_y, rows = self.weights[0], self.weights[1], 0
         fill(0.0, of_s)

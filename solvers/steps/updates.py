@@ -1,19 +1,20 @@
 """The BFGS and SR1 updates of a dense matrix."""
 
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from ...base.arrays import Matrix, Vector
 from ...kernels.arithmetic import dot, multiply, norm, rescale, scale
-from ...kernels.marks import inline_kernel, kernel, lanewise, part
+from ...kernels.marks import component, inline_kernel, kernel, lanewise
 from ...kernels.storage import Scalars, Storage
 from ...kernels.stripes import Stripes, for_rows
-from ...kernels.symmetric import add_square
+from ...kernels.symmetric import add_square, spectrum
+from ..loop.loop_solver import LoopSolver
 from ..loop.run import Run
-from .initial import Given, Initial, initial
+from .initial import Given, Initial, WithH0, initial
 from .pairs import new_pair
 
 SPECTRUM = {"spectrum": "The eigenvalues of H at the end of the run, largest first."}
-_SAFEGUARD = 1e-8  # r in Guo 4.3.4 and in Lewis and Zhang 6
+_SAFEGUARD = 1e-8  # This is r in Guo 4.3.4, and in Lewis and Zhang 6.
 
 
 @kernel
@@ -77,14 +78,14 @@ def correct_rows(
         Hg[i] = correct_row(s[i], w[i], s, w, g, H[i])
 
 
-class Ahead(Scalars):
+class NextProduct(Scalars):
     known: bool
     """Whether the pass that updated H has already found Hg for the next direction."""
 
 
-@part
+@component
 class InverseHessian(NamedTuple):
-    """d = −Hg. An iteration passes over H twice: to find Hy, and to update it."""
+    """The direction rule d = −Hg. An iteration passes over H twice, to find Hy and to update H."""
 
     scaling: bool
     H0: Initial
@@ -93,22 +94,22 @@ class InverseHessian(NamedTuple):
     y: Vector
     w: Vector
     Hg: Vector
-    ahead: Ahead
+    next_product: NextProduct
     stripes: Stripes
 
     def reset(self) -> None:
         self.H0.write(self.H)
-        self.ahead.known = False
+        self.next_product.known = False
 
     def direction(self, run: Run, d: Vector) -> float:
-        if not self.ahead.known:
+        if not self.next_product.known:
             self.stripes.share(multiply_rows, (self.H, run.g, self.Hg))
-        self.ahead.known = False
+        self.next_product.known = False
         scale(-1.0, self.Hg, d)
         return dot(run.g, d)
 
     def update(self, run: Run, t: float, d: Vector) -> None:
-        self.ahead.known = self.learn(run, t, d, self.scaling and run.now.iterations == 0)
+        self.next_product.known = self.learn(run, t, d, self.scaling and run.now.iterations == 0)
 
     def learn(self, run: Run, t: float, d: Vector, rescaling: bool) -> bool:
         """Update H if s'y > 0, which the Wolfe condition ensures but for rounding, and say so."""
@@ -129,4 +130,21 @@ class InverseHessian(NamedTuple):
 def inverse_hessian(h0: Given, scaling: bool, n: int, storage: Storage) -> InverseHessian:
     H0, H = initial(h0, n, storage), storage.reals(n, n)
     s, y, w, Hg = (storage.reals(n) for _ in range(4))
-    return InverseHessian(scaling, H0, H, s, y, w, Hg, storage.scalars(Ahead), for_rows(n, storage))
+    return InverseHessian(
+        scaling, H0, H, s, y, w, Hg, storage.scalars(NextProduct), for_rows(n, storage)
+    )
+
+
+class DenseBfgsSolver(WithH0, LoopSolver):
+    """A solver whose method keeps an `InverseHessian` as its `rule`, and can report that H."""
+
+    records: ClassVar[dict[str, str]] = SPECTRUM
+
+    def reals(self, n: int) -> int:
+        return n * (n + 5)
+
+    def recorded(self, name: str, method: Any) -> Vector:
+        return spectrum(method.rule.H)
+
+    def inverse_hessian(self, method: Any) -> Any:
+        return method.rule.H

@@ -4,8 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wolfepack.solvers.certificate.model import Rows
-from wolfepack.solvers.certificate.weights import Weights
+from wolfepack.solvers.certificate.weights import Rows, Weights
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
