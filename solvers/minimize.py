@@ -119,13 +119,13 @@ def minimize(
     """
     if hess is not None or hessp is not None:
         raise InputError("no solver of wolfepack takes hess or hessp. Leave it out.")
-    solver, scipys = configured(method, options or {}, tol)
+    solver, extras = configured(method, options or {}, tol)
     problem, start = pose(fun, x0, args, jac, bounds)
     if constraints := listed(constraints):
         problem = traits.with_constraints(problem, constraints)
     if reason := solver.refusal(problem):
         raise InputError(f"{method or 'auto'}: {reason}.")
-    result = _solve(solver, problem, start, scipys, callback)
+    result = _solve(solver, problem, start, extras, callback)
     if isinstance(steps := traits.jac(problem), ComplexSteps):
         result.nfev += steps.calls
         if not (check := check_gradient(problem, result.x)):
@@ -136,7 +136,7 @@ def minimize(
     result.update(
         remarks, x=traits.shaped(problem, result.x), jac=traits.shaped(problem, result.jac)
     )
-    if scipys.disp:
+    if extras.disp:
         print(f"{result.message}\nf = {result.fun:.12g} after {result.nfev} evaluations")
     return result
 
@@ -145,21 +145,21 @@ def _solve(
     solver: Solver,
     problem: Problem,
     start: Vector,
-    scipys: ScipyOptions,
+    extras: ScipyOptions,
     callback: Callable[..., Any] | None,
 ) -> OptimizeResult:
-    watchers: list[Watcher] = [print_progress] if scipys.disp else []
+    watchers: list[Watcher] = [print_progress] if extras.disp else []
     if callback is not None:
         watchers.append(callback_watcher(callback, partial(traits.shaped, problem)))
     # A scale-free solver ignores a small ftol. It stops at about that accuracy anyway, and needs
     # the extra iterations to find its certificate.
-    if scipys.ftol > (TOLERANCE if isinstance(solver, ScaleFreeSolver) else 0):
-        watchers.append(ftol_watcher(scipys.ftol))
+    if extras.ftol > (TOLERANCE if isinstance(solver, ScaleFreeSolver) else 0):
+        watchers.append(ftol_watcher(extras.ftol))
     observers = Observers(
         evaluation=Iterations(*watchers) if watchers else None,
         may_start_in_python=solver.max_seconds == np.inf,
     )
-    engine, advice = engine_for(solver, problem, observers, scipys.eps), None
+    engine, advice = engine_for(solver, problem, observers, extras.eps), None
     engine.begin(start[None], Starts().seeds(0, 1))
     try:
         while not engine.advance(_SLICE):

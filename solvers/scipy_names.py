@@ -44,11 +44,11 @@ def configured(
     declaration, values = solver_named(name), {} if tol is None else {"stationarity_tol": tol}
     theirs = ScipyOptions.model_fields.keys() - declaration.model_fields.keys()
     with located("auto" if name is None else name):
-        scipys = ScipyOptions.parse(
+        extras = ScipyOptions.parse(
             {k: v for k, v in options.items() if k in theirs and v is not None}
         )
         for key, ours in _WHERE_TAKEN.items():
-            if getattr(scipys, key) and ours in declaration.model_fields:
-                values[ours] = getattr(scipys, key)
+            if getattr(extras, key) and ours in declaration.model_fields:
+                values[ours] = getattr(extras, key)
         values |= {_STOP_KEYS.get(k, k): v for k, v in options.items() if k not in theirs}
-        return declaration.parse(values), scipys
+        return declaration.parse(values), extras

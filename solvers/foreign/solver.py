@@ -140,7 +140,7 @@ class Foreign(Solver):
                 copied.append("bounds")
 
             def solve(evaluator: Evaluator, x0: Vector, seed: int) -> Any:
-                jac = evaluator.gradient if evaluator.jac else None  # scipy also gives None.
+                jac = evaluator.gradient if evaluator.jac else None  # This is scipy's convention.
                 given = {"args": (), "jac": jac, "bounds": bounds, "callback": evaluator.count}
                 given["constraints"] = _in_scipys_form(problem, True)
                 keywords: dict[str, Any] = {key: given.get(key) for key in taken}

@@ -112,7 +112,7 @@ class BoxedDescent(NamedTuple):
         return Sides(run.lower, run.upper, self.no_bounds)
 
     def place(self, run: Run) -> None:
-        run.now.t = t = self.search.length()
+        run.now.t = t = self.search.at.t
         if run.lower.size:
             run.stripes.apply(step_in_box, (run.x, t, self.d, run.lower, run.upper, run.trial_x))
         else:

@@ -4,43 +4,38 @@ from typing import NamedTuple
 
 from ...base.arrays import Vector
 from ...base.options import Real, option
-from ...kernels.arithmetic import is_finite
+from ...kernels.arithmetic import combine, dot, is_finite
 from ...kernels.marks import component
-from ...kernels.storage import Scalars, Storage
+from ...kernels.storage import Storage
 from ...problems.interface.problem import Problem
 from ..loop.loop_solver import LoopSolver
-from ..loop.run import Method
-from ..status import ACCEPT, NON_FINITE
-from ..steps.descent import Descent, Steepest
-
-
-class Counter(Scalars):
-    k: float
+from ..loop.run import Method, Run
+from ..status import ACCEPT, NON_FINITE, NOT_DESCENT, RUNNING
+from ..steps.descent import Steepest
 
 
 @component
 class Prescribed(NamedTuple):
-    """tₖ = step / k^decay, taken whether or not f falls."""
+    """The method x ← x − tₖg, with tₖ = step / k^decay, which moves whether or not f falls."""
 
+    rule: Steepest
     step: float
     decay: float
-    at: Counter
+    d: Vector
 
-    def reset(self) -> None:
-        self.at.k = 0.0
+    def reset(self, run: Run) -> None:
+        pass
 
-    def begin(self, f: float, slope: float, longest: float) -> None:
-        self.at.k += 1
+    def prepare(self, run: Run) -> int:
+        return RUNNING if self.rule.direction(run, self.d) < 0 else NOT_DESCENT
 
-    def length(self) -> float:
-        t: float = self.step / self.at.k**self.decay
-        return t
+    def place(self, run: Run) -> None:
+        run.now.t = self.step / (run.now.iterations + 1.0) ** self.decay
+        run.stripes.apply(combine, (run.x, run.now.t, self.d, run.trial_x))
 
-    def needs_slope(self, f: float) -> bool:
-        return True
-
-    def judge(self, f: float, slope: float, d: Vector) -> int:
-        return ACCEPT if is_finite(f) and is_finite(slope) else NON_FINITE
+    def judge(self, run: Run) -> int:
+        slope = run.stripes.sum(dot, (run.trial_g, self.d))
+        return ACCEPT if is_finite(run.now.trial_f) and is_finite(slope) else NON_FINITE
 
 
 class Subgradient(LoopSolver):
@@ -55,8 +50,7 @@ class Subgradient(LoopSolver):
     decay: Real = option(1.0, "How fast the steps shrink: 1 gives 1/k, 0 a constant step.", ge=0)
 
     def method(self, problem: Problem, storage: Storage) -> Method:
-        steps = Prescribed(self.step, self.decay, storage.scalars(Counter))
-        return Descent(Steepest(), steps, storage.reals(problem.n))
+        return Prescribed(Steepest(), self.step, self.decay, storage.reals(problem.n))
 
     def reals(self, n: int) -> int:
         return n

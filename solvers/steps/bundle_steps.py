@@ -72,8 +72,7 @@ class BundleSteps:
         steepness = np.linalg.norm(self.g * shape) or np.linalg.norm(seen.steepest * shape)
         self._t = seen.length(shape) * (1e-3 if seen.fall > 0 else 1) / steepness
         self._reach = self._slope = 0.0
-        """The lengths of a probe and of the p that placed the trial. Each is 0 until there is one.
-        """
+        """The length of a probe, and that of the p which placed the trial. Each is 0 if unset."""
         self._shortest, self._futile = np.inf, 0
         """The length of the shortest p of these probes, and how many probes have followed it."""
 

@@ -35,31 +35,12 @@ class DirectionRule(Protocol):
         """Learn from the step t·d, which leads from the iterate to the trial point."""
 
 
-class StepRule(Protocol):
-    """A component that chooses how far to go along a direction."""
-
-    def reset(self) -> None:
-        """Forget any earlier run."""
-
-    def begin(self, f: float, slope: float, longest: float) -> None:
-        """Start along a direction with this value and slope at t = 0; t may go up to `longest`."""
-
-    def length(self) -> float:
-        """The step length to try."""
-
-    def needs_slope(self, f: float) -> bool:
-        """Whether the verdict on this value depends on the slope, which takes a pass to find."""
-
-    def judge(self, f: float, slope: float, d: Vector) -> int:
-        """Given the value and slope at that length, return ACCEPT, AGAIN or a status."""
-
-
 @component
 class Descent(NamedTuple):
     """The method x ← x + t·d, where `rule` chooses d and `search` chooses t."""
 
     rule: DirectionRule
-    search: StepRule
+    search: LineSearch
     d: Vector
 
     def reset(self, run: Run) -> None:
@@ -72,7 +53,7 @@ class Descent(NamedTuple):
         return RUNNING if slope < 0 else NOT_DESCENT
 
     def place(self, run: Run) -> None:
-        run.now.t = self.search.length()
+        run.now.t = self.search.at.t
         run.stripes.apply(combine, (run.x, run.now.t, self.d, run.trial_x))
 
     def judge(self, run: Run) -> int:

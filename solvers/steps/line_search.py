@@ -55,14 +55,13 @@ class LineSearch(NamedTuple):
         self.at.level_steps = 0
 
     def begin(self, f: float, slope: float, longest: float) -> None:
+        """Start along a direction with this value and slope at t = 0; t may go up to `longest`."""
         at = self.at
         at.t, at.alpha, at.beta, at.longest = 1.0, 0.0, INFINITY, longest
         at.f, at.slope, at.bisections = f, slope, 0
 
-    def length(self) -> float:
-        return self.at.t
-
     def needs_slope(self, f: float) -> bool:
+        """Whether the verdict on this value depends on the slope, which takes a pass to find."""
         at = self.at
         return f <= at.f + (0.0 if self.kind == _EXACT else self.c1) * at.t * at.slope or f == at.f
 
@@ -71,6 +70,7 @@ class LineSearch(NamedTuple):
         return slope < (0.0 if self.kind == _EXACT else self.c2) * self.at.slope
 
     def judge(self, f: float, slope: float, d: Vector) -> int:
+        """Given the value and the slope at ``at.t``, return ACCEPT, AGAIN or a status."""
         at, exact = self.at, self.kind == _EXACT
         c1, c2 = (0.0, 0.0) if exact else (self.c1, self.c2)
         # NaN fails every comparison, and so fails Armijo.
