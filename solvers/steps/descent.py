@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 from ...base.arrays import Vector
 from ...base.options import Real, Whole, option
 from ...kernels.arithmetic import INFINITY, combine, dot, scale
-from ...kernels.marks import part
+from ...kernels.marks import component
 from ...kernels.storage import Storage
 from ...problems.interface.formula import Formula
 from ...problems.interface.problem import Problem
@@ -23,6 +23,8 @@ _DOUBLE = 53
 
 
 class DirectionRule(Protocol):
+    """A component that chooses the direction d of each step."""
+
     def reset(self) -> None:
         """Forget any earlier run."""
 
@@ -33,29 +35,12 @@ class DirectionRule(Protocol):
         """Learn from the step t·d, which leads from the iterate to the trial point."""
 
 
-class StepRule(Protocol):
-    def reset(self) -> None:
-        """Forget any earlier run."""
-
-    def begin(self, f: float, slope: float, longest: float) -> None:
-        """Start along a direction with this value and slope at t = 0; t may go up to `longest`."""
-
-    def length(self) -> float:
-        """The step length to try."""
-
-    def needs_slope(self, f: float) -> bool:
-        """Whether the verdict on this value depends on the slope, which takes a pass to find."""
-
-    def judge(self, f: float, slope: float, d: Vector) -> int:
-        """Given the value and slope at that length, return ACCEPT, AGAIN or a status."""
-
-
-@part
+@component
 class Descent(NamedTuple):
-    """x ← x + t·d."""
+    """The method x ← x + t·d, where `rule` chooses d and `search` chooses t."""
 
     rule: DirectionRule
-    search: StepRule
+    search: LineSearch
     d: Vector
 
     def reset(self, run: Run) -> None:
@@ -68,7 +53,7 @@ class Descent(NamedTuple):
         return RUNNING if slope < 0 else NOT_DESCENT
 
     def place(self, run: Run) -> None:
-        run.now.t = self.search.length()
+        run.now.t = self.search.at.t
         run.stripes.apply(combine, (run.x, run.now.t, self.d, run.trial_x))
 
     def judge(self, run: Run) -> int:
@@ -151,12 +136,12 @@ class DescentSolver(LineSearchSolver):
         return Descent(self.rule(n, storage), self.search(storage), storage.reals(n))
 
 
-@part
+@component
 class Steepest(NamedTuple):
-    """d = −g."""
+    """The direction rule d = −g."""
 
     unused: bool = False
-    """numba calls a method of an empty tuple without its receiver."""
+    """This field is here only because numba leaves out `self` for a method of an empty tuple."""
 
     def reset(self) -> None:
         pass
