@@ -57,8 +57,8 @@ def _option_changes(old: Entry, new: Entry, checked: Checked, stored: Manifest) 
         yield change(f"the label stood for {spell(before.name)}.", old_axes == new_axes)
         return
     if before.code != now.code:
-        is_program = not table.pickled and now.code
-        what = "the program" if is_program else "the function's code, or a value that it uses,"
+        is_on_path = now.code and not table.pickled
+        what = "the program" if is_on_path else "the function's code, or a value that it uses,"
         yield change(f"{what} has changed.")
     for key in sorted(old_axes ^ new_axes):
         if key in old_axes:

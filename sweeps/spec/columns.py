@@ -111,20 +111,20 @@ class _Locale:
 
 
 def read_columns(
-    sheet: Sheet, types: Mapping[str, type], is_program: bool = False
+    sheet: Sheet, types: Mapping[str, type], takes_text: bool = False
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """Return the values of each option, with None for unset, and warnings for the user.
 
     `types` has the types of the options that declare one.
     """
     columns = [_Column(sheet, key, types.get(key)) for key in sheet.columns]
-    locale = _locale(columns, sheet.separator, is_program)
+    locale = _locale(columns, sheet.separator, takes_text)
     found, notes = {}, list[str]()
     numeric = []
     for column in columns:
-        values = _values(column, locale, is_program, notes)
+        values = _values(column, locale, takes_text, notes)
         found[column.key] = list(map(values.get, sheet.columns[column.key]))
-        if not (is_program and any(isinstance(value, str) for value in values.values())):
+        if not (takes_text and any(isinstance(value, str) for value in values.values())):
             numeric += [(column, c) for c in column.marks.values() if values[c] != c]
     if len(locale.marks) > 1:
         for column, cell in numeric:
@@ -134,7 +134,7 @@ def read_columns(
     return found, notes
 
 
-def _locale(columns: list[_Column], separator: str, is_program: bool) -> _Locale:
+def _locale(columns: list[_Column], separator: str, takes_text: bool) -> _Locale:
     """Work out the habits of the file's writer from all its columns."""
     # A column of lists, versions or pairs in brackets says nothing about the decimal mark.
     numeric = [
@@ -146,7 +146,7 @@ def _locale(columns: list[_Column], separator: str, is_program: bool) -> _Locale
     commas = _commas_in_doubt(numeric)
     if len(marks) > 1 and separator == "," and commas:
         marks = {"."}
-    elif len(marks) > 1 and is_program:  # A program gets columns with text as typed.
+    elif len(marks) > 1 and takes_text:  # A program gets columns with text as typed.
         without_text = (column for column in numeric if column.words.keys() <= {_UNSET})
         marks = {mark for column in without_text for mark in column.marks} or marks
 
@@ -179,17 +179,17 @@ def _whole_languages(words: Iterable[str]) -> set[str]:
     return {word for pair in cells.LANGUAGES if present.issuperset(pair) for word in pair}
 
 
-def _values(column: _Column, locale: _Locale, is_program: bool, notes: list[str]) -> dict[str, Any]:
+def _values(column: _Column, locale: _Locale, takes_text: bool, notes: list[str]) -> dict[str, Any]:
     """Return the value of each cell that is not empty. Warnings are appended to `notes`."""
     if column.declared is str:
         return {cell: cell for cell in column.cells}
-    values: dict[str, Any] = _booleans(column, locale, is_program)
+    values: dict[str, Any] = _booleans(column, locale, takes_text)
     text = [cell for cell in column.words if cell not in values]
     if text == [_UNSET] and (column.declared or len(column.cells) > 1):
         values[text.pop()] = None
 
     if column.declared is None:
-        if text and not is_program and _has_codes(column):
+        if text and not takes_text and _has_codes(column):
             return {cell: cell for cell in column.cells}
         if refuted := _refuted_numerals(column, locale, bool(text)):
             notes.append(
@@ -197,7 +197,7 @@ def _values(column: _Column, locale: _Locale, is_program: bool, notes: list[str]
                 f"not write numbers so. If that is right, write {column.as_text()}."
             )
             text += refuted
-        if text and is_program:
+        if text and takes_text:
             _refuse_among_numbers(column, text, [_MISSING])
             if locale.decimal == "," and "," in column.marks:
                 notes.append(
@@ -223,7 +223,7 @@ def _values(column: _Column, locale: _Locale, is_program: bool, notes: list[str]
     return values
 
 
-def _booleans(column: _Column, locale: _Locale, is_program: bool) -> dict[str, Any]:
+def _booleans(column: _Column, locale: _Locale, takes_text: bool) -> dict[str, Any]:
     """Return the cells that are booleans, with their values."""
     if column.declared is bool:
         known = cells.BOOLEANS | _ANSWERS
@@ -242,7 +242,7 @@ def _booleans(column: _Column, locale: _Locale, is_program: bool) -> dict[str, A
     foreign = {words[cell] for cell in translated}
     if len(found) < len(words) or not any(map(foreign.issubset, cells.LANGUAGES)):
         # The column has other text too, or words of several languages.
-        if not is_program and _whole_languages(words.values()):
+        if not takes_text and _whole_languages(words.values()):
             raise doubt
         return english
     if len(set(found.values())) == 2 or words[cell] in locale.booleans:

@@ -17,7 +17,7 @@ Listing = tuple[Columns, Cases]
 """The values of the listed cases, and where they came from."""
 
 
-def read_listing(given: Any, folder: Path, types: Mapping[str, type], is_program: bool) -> Listing:
+def read_listing(given: Any, folder: Path, types: Mapping[str, type], takes_text: bool) -> Listing:
     """Read the value `given` for ``cases``. `types` has the declared types of the options."""
     if hasattr(given, "columns") and hasattr(given, "notna"):  # It is a DataFrame.
         if any(given.index.names):
@@ -29,9 +29,9 @@ def read_listing(given: Any, folder: Path, types: Mapping[str, type], is_program
         keys = dict.fromkeys(key for row in given for key in row)
         return _from_values({key: [row.get(key) for row in given] for key in keys})
     if isinstance(given, Mapping):
-        return _from_file(plain(dict(given)), folder, types, is_program)
+        return _from_file(plain(dict(given)), folder, types, takes_text)
     if isinstance(name := single(given), str):
-        return _from_file({"file": name}, folder, types, is_program)
+        return _from_file({"file": name}, folder, types, takes_text)
     raise InputError(
         f'{spell(given)} should be a file, as in "settings.csv", or a list of tables, as in '
         "[{ n = 10, p = 1 }, { n = 20, p = 2 }]."
@@ -39,7 +39,7 @@ def read_listing(given: Any, folder: Path, types: Mapping[str, type], is_program
 
 
 def _from_file(
-    given: dict[str, Any], folder: Path, types: Mapping[str, type], is_program: bool
+    given: dict[str, Any], folder: Path, types: Mapping[str, type], takes_text: bool
 ) -> Listing:
     name, text = given.get("file"), given.get("text", [])
     lists_headings = isinstance(text, list) and all(isinstance(each, str) for each in text)
@@ -56,7 +56,7 @@ def _from_file(
         if key not in sheet.columns:
             raise InputError(f"text: {unknown('column', heading, sheet.names)}")
         types[key] = str
-    columns, notes = read_columns(sheet, types, is_program)
+    columns, notes = read_columns(sheet, types, takes_text)
     renamed = _renamed(sheet.names)
     return columns, Cases(list(columns), sheet.lines, f"{name}, line", sheet.path, renamed, notes)
 

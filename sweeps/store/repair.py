@@ -90,7 +90,7 @@ def repair(store: WritableStore) -> list[str]:
         more = f" and {len(damaged) - 10:,} more" if len(damaged) > 10 else ""
         news.append(
             f"Found damage in {', '.join(damaged[:10])}{more}. What it held will be computed "
-            "again, if the sweep still asks for it."
+            "again. A run that the sweep no longer asks for becomes skipped."
         )
     return news
 

@@ -27,9 +27,9 @@ SAVED = {
 }
 
 
-def listing(tmp_path, text, encoding="utf-8", is_program=False, **kinds):
+def listing(tmp_path, text, encoding="utf-8", takes_text=False, **kinds):
     (tmp_path / "s.csv").write_bytes(text.encode(encoding))
-    return read_listing("s.csv", tmp_path, kinds, is_program)
+    return read_listing("s.csv", tmp_path, kinds, takes_text)
 
 
 def read(*arguments, **keywords):
@@ -109,7 +109,7 @@ def test_what_could_be_misread_is_refused(tmp_path, text, message):
         read(tmp_path, text)
 
 
-@pytest.mark.parametrize("is_program", [False, True])
+@pytest.mark.parametrize("takes_text", [False, True])
 @pytest.mark.parametrize(
     "cells",
     [
@@ -130,8 +130,8 @@ def test_what_could_be_misread_is_refused(tmp_path, text, message):
     ],
     ids=" ".join,
 )
-def test_text_that_some_locale_would_take_for_a_value_stays_text(tmp_path, cells, is_program):
-    found = read(tmp_path, beside(0.1, cells), is_program=is_program)
+def test_text_that_some_locale_would_take_for_a_value_stays_text(tmp_path, cells, takes_text):
+    found = read(tmp_path, beside(0.1, cells), takes_text=takes_text)
     assert found == {"a": cells, "b": [0.1] * len(cells)}
 
 
@@ -182,13 +182,13 @@ def test_a_reading_that_is_only_likely_comes_with_a_warning(tmp_path, text, note
 def test_a_program_gets_a_column_with_text_as_it_was_typed(tmp_path, other, separator):
     cells = ["auto", "0.1", "5", "3.10", "5.0", "1e-3", "1e-06", "1e+16", "-0", "+2", "5%", "1,5"]
     cells += ["TRUE", "true", "inf", "Inf", "007", "1.2.3"]
-    found = read(tmp_path, beside(other, cells, separator), is_program=True)
+    found = read(tmp_path, beside(other, cells, separator), takes_text=True)
     assert [fill("{a}", {"a": value}) for value in found["a"]] == cells
     assert found["a"][:3] == ["auto", 0.1, 5] and found["b"][0] == 0.1
 
 
 def test_a_decimal_comma_that_reaches_a_program_is_warned_of(tmp_path):
-    (note,) = listing(tmp_path, beside("0,1", ["auto", "0,5"], ";"), is_program=True)[1].notes
+    (note,) = listing(tmp_path, beside("0,1", ["auto", "0,5"], ";"), takes_text=True)[1].notes
     assert 'line 3: a = "0,5" reaches the program with its comma' in note
 
 
