@@ -58,10 +58,13 @@ class Sizes:
         """A change in f that may be due to the rounding of f, or of x.
 
         On a very steep wall, the rounding of x could account for all of f. That says nothing of
-        the gentle side, so it counts only up to a small share of f or of its fall.
+        the gentle side, so it counts only up to a small share of f or of its fall. The
+        exception is a start at an exact fit, where f has never been anything but rounding.
         """
-        of_x = 1000 * np.abs(self.g) @ np.abs(self.x)
-        of_x = min(of_x, _COARSEST / _EPS * max(abs(self.f), self.fall))
+        of_x, largest = 1000 * np.abs(self.g) @ np.abs(self.x), max(abs(self.f), self.fall)
+        is_rounding = largest <= 50 * _EPS * np.abs(self.g) @ np.abs(self.x)
+        if not (is_rounding and np.abs(self.x - self.x0).max() <= 1e-12 * np.abs(self.x).max()):
+            of_x = min(of_x, _COARSEST / _EPS * largest)
         return float(_EPS * (16 * abs(self.f) + of_x))
 
     def hidden_gain(self, is_capped: bool = True) -> float:

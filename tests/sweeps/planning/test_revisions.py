@@ -270,10 +270,8 @@ def test_a_lost_default_on_another_tables_axis_is_asked_about(auto, choice):
     auto.run("", choice, other=AXIS)
     first, second = auto.seconds()
     assert first == second != before[0]
-    kept = {"auto (kept)": [1]} if choice == "--keep" else {}
-    assert held(auto)[0] == {"stay": [1], "auto": [2], **kept}
-    if kept:
-        np.testing.assert_array_equal(auto.seconds("auto (kept)"), before)
+    assert held(auto)[0] == {"stay": [1], "auto": [2], "auto (kept)": [1]}
+    np.testing.assert_array_equal(auto.seconds("auto (kept)"), before)
 
 
 UPGRADED = """

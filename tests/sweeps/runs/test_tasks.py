@@ -221,7 +221,7 @@ def test_every_mistake_in_a_sweep_of_tasks_is_named(project):
 @pytest.mark.lengthy
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_the_example_gives_a_profile_and_a_report(project):
-    shutil.copytree(Path(__file__).parents[4] / "examples/program", ".", dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parents[3] / "examples/program", ".", dirs_exist_ok=True)
     subprocess.run(["cc", "-O2", "-o", "solve", "solve.c", "-lm"], check=True)
     project.edit("sweep.toml", "count = 10", "count = 2")
     project("run", "sweep.toml")
