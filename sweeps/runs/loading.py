@@ -63,8 +63,6 @@ class Loader:
         self, table: Table, options: Mapping[str, Any], find: Callable[..., dict[str, Path]]
     ) -> dict[str, Path]:
         """Note and return the files that `options` name. `find` is the kind's `named_files`."""
-        if str not in map(type, options.values()):  # This spares tiny runs the search.
-            return {}
         files = find(table, options, self.folder)
         for path in files.values():
             self.file_log.note(table.owner, path)

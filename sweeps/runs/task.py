@@ -69,7 +69,8 @@ class Task(Kind):
         setting, start = divmod(run, starts.count)
         try:
             options = self.table.options(setting)
-            self.loader.note_files(self.table, options, self.named_files)
+            if str in map(type, options.values()):  # This spares tiny runs the search for files.
+                self.loader.note_files(self.table, options, self.named_files)
             seconds = min(options.get("max_seconds", math.inf), most)
             return self.attempt(options, start, _seed(starts.seed, start), seconds)
         except BaseException as error:

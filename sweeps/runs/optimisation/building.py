@@ -69,9 +69,11 @@ class Builder:
 
     def _options(self, table: Table, setting: int) -> dict[str, Any]:
         options = table.options(setting)
+        if str not in map(type, options.values()):  # This spares tiny runs the search for files.
+            return options
         files = self.loader.note_files(table, options, named_files)
         # A user's code runs in the sweep's folder, and gets its paths as they were written.
-        return options | files if files and declaration(table) else options
+        return options | files if declaration(table) else options
 
 
 def planned_solver(table: Table, options: dict[str, Any], keywords: Collection[str]) -> Solver:

@@ -23,6 +23,7 @@ _START_NUMBERS = 1 << 17  # About this many coordinates of starts are drawn at a
 class SettingCache:
     def __init__(self, work: Work, builder: Builder) -> None:
         self._work, self._builder, self._labels = work, builder, ("", "")
+        self._starts = starts_of(work)
         self.forget()
 
     def forget(self) -> None:
@@ -72,7 +73,7 @@ class SettingCache:
     def starts(self, problem: Problem, first: int, count: int, ahead: int) -> tuple[Matrix, Vector]:
         """Return up to `count` starts from `first` on, with seeds. `ahead` are wanted in all."""
         if not (self._drawn and first in self._drawn[0]):
-            starts, self._drawn = starts_of(self._work), None
+            starts, self._drawn = self._starts, None
             rows = min(max(_START_NUMBERS // problem.n, 1), ahead)
             points = starts.draw(problem, first, rows)
             self._drawn = range(first, first + rows), points, starts.seeds(first, rows)
@@ -87,7 +88,7 @@ class SettingCache:
         if not self._is_light or monotonic() - self._built_at > _BRIEF * len(self._spare):
             self.forget()
         self._problem, self._built_at = None, monotonic()
-        problem = starts_of(self._work).fit(self._build(of_problem))
+        problem = self._starts.fit(self._build(of_problem))
         self._is_light = monotonic() - self._built_at < _QUICK
         plain = None if traits.has_start(problem) or traits.is_bounded(problem) else problem.n
         if plain is None or plain != self._drawn_for:
