@@ -19,7 +19,7 @@ EXAMPLES = {"problem": "ridge", "solver": "bfgs", "task": "file.py:function"}
 
 
 def kind_named(side: Side, name: str, is_object: bool) -> type[Kind]:
-    """`is_object` is true if the table's function came as an object, and not by its name."""
+    """Return the kind of a table. `is_object` is true if its function came as an object."""
     if side in Optimisation.schema.sides:
         return Optimisation
     return Function if is_object else KEYED_TASKS.get(name, Function)
@@ -37,7 +37,10 @@ def kind_for_sections(sections: Collection[str]) -> type[Kind]:
 def identify(
     side: Side, name: str, is_object: bool, given: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
-    """Return the name of a table and its other keys, in which its kind's `unswept` are wrapped."""
+    """Return the name of a table and its other keys.
+
+    The keys that its kind lists as `unswept` are marked as single values, so they make no axis.
+    """
     if side in Optimisation.schema.sides or is_object or ":" in name:
         return name, given
     for key, kind in KEYED_TASKS.items():

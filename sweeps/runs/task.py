@@ -52,7 +52,7 @@ class Outcome:
 
 
 class Task(Kind):
-    """A subclass needs only `attempt`, and a line in the registry."""
+    """The base of every kind of task. A subclass needs only `attempt` and a registration."""
 
     schema, sections, stop = TASKS, ("task",), Limit
     unswept: ClassVar[tuple[str, ...]] = ()

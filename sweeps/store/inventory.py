@@ -32,7 +32,7 @@ class Inventory:
     def __init__(self, store: Path) -> None:
         self.arrays: dict[str, Listed] = {}
         self.is_complete = False
-        """If not, the inventory is lost or was never made, and an array may have no entry."""
+        """False if the inventory is lost or was never made, so that an array may have no entry."""
         self.doubts: list[str] = []
         """The arrays that lacked chunks when the inventory was made, and may have lost them."""
         self._is_changed, self._saved_doubts = False, list[str]()
@@ -81,7 +81,7 @@ def _released_lists(store: Path) -> dict[str, Path]:
 
 
 def damage(store: Path, key: str, fault: str) -> InputError:
-    """The error for a reader that meets a lost or damaged file."""
+    """Return the error for a reader that meets a lost or damaged file."""
     return InputError(
         f"{store / key}: {fault}. Run its sweep again: `wolfepack run` repairs the store, and "
         "recomputes what was there."

@@ -14,7 +14,7 @@ from .writer import Writer
 
 
 def building_site(store: Path) -> Path:
-    """A free path beside `store`, at which a new store or a new layout can be built."""
+    """Return a free path beside `store`, at which a new store or a new layout can be built."""
     return store.with_name(f".{store.name}.{uuid.uuid4().hex[:8]}.new")
 
 
@@ -25,7 +25,8 @@ def swap(writer: Writer, built: Path) -> None:
     a kill falls between those, `locate` makes the second.
 
     A folder cannot move into itself, so the store cannot pass through the writer's own folder. It
-    passes through one beside it, which comes out of the writer's and which `clear_beside` removes.
+    passes through a folder beside it instead. That folder is made inside the writer's own and moved
+    out, and the next driver removes it in `clear_beside`. So a replaced driver cannot swap.
     """
     store, inner, outer = writer.store, writer.spare_name(), building_site(writer.store)
     inner.mkdir()
@@ -34,7 +35,7 @@ def swap(writer: Writer, built: Path) -> None:
     new, old = _halves(outer, store)
     if not _exchange(new, store):
         store.rename(old)
-        with suppress(FileNotFoundError):  # A reader has just done it.
+        with suppress(FileNotFoundError):  # A reader has just made this second rename.
             new.rename(store)
     disk.sync_folder(store.parent)
     shutil.rmtree(outer, ignore_errors=True)
@@ -55,7 +56,7 @@ def is_vacant(path: Path) -> bool:
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
-    """The real folder of the store at `path`."""
+    """Return the real folder of the store at `path`, after finishing any interrupted swap."""
     try:
         folder = Path(path).expanduser().resolve()
         _recover(folder)
@@ -88,7 +89,7 @@ def _sites(store: Path) -> list[Path]:
 
 
 def _halves(folder: Path, store: Path) -> tuple[Path, Path]:
-    """Where the new layout and the old one lie in `folder` during a swap."""
+    """Return where the new layout and the old one lie in `folder` during a swap."""
     return folder / f".{store.name}.next", folder / f".{store.name}.previous"
 
 
