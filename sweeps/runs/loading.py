@@ -14,6 +14,7 @@ from ..user.files import FileLog, Owner, is_library, with_imports
 from ..user.fingerprints import fingerprint
 from ..user.importer import Importer, existing
 from ..user.seeding import Seeder
+from .launcher import Launcher
 
 
 class Loader:
@@ -22,6 +23,7 @@ class Loader:
     def __init__(self, folder: Path, known_files: Iterable[str] = ()) -> None:
         self.folder, self.file_log, self.seeder = folder, FileLog(folder, known_files), Seeder()
         self.loaded: dict[Owner, Any] = {}
+        self.launcher = Launcher()
 
     @cached_property
     def _importer(self) -> Importer:

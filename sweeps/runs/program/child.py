@@ -1,6 +1,5 @@
 """Running a program so that none of its processes outlives the run or the runner."""
 
-import math
 import os
 import selectors
 import signal
@@ -9,11 +8,15 @@ import tempfile
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from queue import SimpleQueue
+from typing import BinaryIO
 
 import psutil
+
+from ..launcher import Launcher
 
 KEPT_BYTES = 16 << 20
 """Only this many bytes are kept from the end of a program's standard output, and of its error."""
@@ -26,6 +29,20 @@ while read -r line; do group=$line; done
 [ -z "$group" ] || kill -s KILL -- "-$group"
 rm -rf -- "$0"
 """
+
+
+@dataclass(frozen=True)
+class Command:
+    """All that is needed to start a program."""
+
+    arguments: list[str]
+    given: bytes
+    """The standard input."""
+    folder: Path
+    environment: dict[str, str] = field(default_factory=dict)
+    """The variables that the user sets. They override all others."""
+    copies: tuple[BinaryIO | None, ...] = (None, None)
+    """The files that get the whole of the standard output and of the standard error."""
 
 
 @dataclass(frozen=True)
@@ -70,34 +87,44 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(folder)
 
 
-def run(arguments: list[str], given: bytes, folder: Path, seconds: float) -> Exit:
-    """Run a program in `folder` for at most `seconds`, with `given` as its standard input."""
+def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQueue[int]) -> Exit:
+    """Run a program for at most `seconds`.
+
+    Each signal that another thread puts in `signals` is passed on to it. SIGKILL ends the run as
+    its time limit would.
+    """
     with tempfile.TemporaryFile() as stdin:
-        stdin.write(given)
+        stdin.write(command.given)
         stdin.seek(0)
         began = time.monotonic()
         process = subprocess.Popen(
-            arguments,
+            command.arguments,
             stdin=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            cwd=folder,
-            env=os.environ | {"PWD": str(folder)},
+            cwd=command.folder,
+            env=os.environ | {"PWD": str(command.folder)} | command.environment,
             start_new_session=True,
         )
     _tell_guard(process.pid)
     out, err, deadline = bytearray(), bytearray(), began + seconds
     with process, selectors.DefaultSelector() as selector:
-        for stream, kept in ((process.stdout, out), (process.stderr, err)):
+        for stream, kept, copy in zip(
+            (process.stdout, process.stderr), (out, err), command.copies, strict=True
+        ):
             assert stream is not None
-            selector.register(stream, selectors.EVENT_READ, kept)
+            selector.register(stream, selectors.EVENT_READ, (kept, copy))
         try:
             while process.poll() is None and (left := deadline - time.monotonic()) > 0:
-                if selector.get_map():
+                if not signals.empty():
+                    if (number := signals.get()) == signal.SIGKILL:
+                        break
+                    os.killpg(process.pid, number)
+                elif selector.get_map():
                     _read(selector, min(left, _POLL))
                 else:
                     with suppress(subprocess.TimeoutExpired):
-                        process.wait(None if left == math.inf else left)
+                        process.wait(min(left, _POLL))
         finally:
             took = time.monotonic() - began
             if (code := process.returncode) is None:
@@ -116,8 +143,11 @@ def _read(selector: selectors.BaseSelector, patience: float) -> bool:
     for key, _ in (ready := selector.select(patience)):
         if not (piece := os.read(key.fd, 1 << 20)):
             selector.unregister(key.fd)
-        key.data.extend(piece)
-        del key.data[: -KEPT_BYTES - 1]
+        kept, copy = key.data
+        kept.extend(piece)
+        del kept[: -KEPT_BYTES - 1]
+        if copy:
+            copy.write(piece)
     return bool(ready)
 
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 from ....base.arrays import Matrix
@@ -26,9 +27,9 @@ from ...user.importer import existing
 from ...wording import signal_name
 from ..checking import SETTINGS_ASSESSED, sample
 from ..findings import Assessment, Checked
-from ..outputs import as_records
 from ..task import Outcome, Task
 from . import child, printed, templates
+from .wanted import Wanted
 
 KEYS = ("command", "input", "outputs")
 SUPPLIED = ("seed", "start")
@@ -125,7 +126,7 @@ class Program(Task):
             for message in templates.mistakes_in(template, known):
                 mistakes.add(message)
         with mistakes.at():
-            _patterns(options)
+            Wanted(options.get("outputs"))
         mistakes.raise_any()
         call = self._prepare(options, dict.fromkeys(SUPPLIED, 0))
         # A new file at an absolute path may be the output of a killed run, so it is no input yet.
@@ -180,16 +181,20 @@ class Program(Task):
 
     def attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
         call = self._prepare(options, {"seed": seed, "start": start})
+        values = {"seed": seed, "start": start, **options}
+        wanted = Wanted(options.get("outputs"), lambda name: templates.fill(name, values))
         for _ in range(_ATTEMPTS):
             with child.scratch_folder() as scratch:
                 try:
                     folder = _make_working_folder(scratch, call.named)
-                    ending = child.run(call.arguments, call.given.encode(), folder, seconds)
+                    command = child.Command(call.arguments, call.given.encode(), folder)
+                    ending = child.run(command, self.loader.launcher, seconds, SimpleQueue())
                 except (OSError, ValueError) as error:
                     cause = f"{getattr(error, 'strerror', error)}."
                     if _is_script(error):
                         cause += f" {_SCRIPT_ADVICE}"
                     return Outcome(Status.error, failure=f"The program cannot be run: {cause}")
+                outcome = _outcome(ending, wanted, folder, seconds)
             if ending.code not in (-signal.SIGKILL, -signal.SIGTERM):
                 break
         for path, before in call.outside.items():
@@ -199,7 +204,7 @@ class Program(Task):
             elif path not in _LEFT_ALONE:
                 self.loader.file_log.note_output(self.table.owner, path)
         self._note(call.inputs)  # This reveals an input that has changed during the run.
-        return replace(_outcome(ending, _patterns(options), seconds), seconds=ending.seconds)
+        return replace(outcome, seconds=ending.seconds)
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -220,19 +225,6 @@ def _is_script(error: Exception) -> bool:
     return getattr(error, "errno", None) in (errno.ENOEXEC, errno.ENOENT)
 
 
-def _patterns(options: Mapping[str, Any]) -> dict[str, re.Pattern[str]] | None:
-    if (given := options.get("outputs")) is None:
-        return None
-    if not (isinstance(given, dict) and all(isinstance(text, str) for text in given.values())):
-        raise InputError(r"outputs should give each a pattern, as in { f = 'f\s*=\s*(\S+)' }.")
-    try:
-        return {name: re.compile(text, re.MULTILINE) for name, text in given.items()}
-    except re.error as error:
-        raise InputError(
-            f"outputs: {error.pattern!s} is no regular expression ({error})."
-        ) from None
-
-
 def _make_working_folder(scratch: Path, named: Mapping[str, Path]) -> Path:
     """Make a folder in `scratch` that has the `named` files under the same relative paths.
 
@@ -251,9 +243,7 @@ def _make_working_folder(scratch: Path, named: Mapping[str, Path]) -> Path:
     return folder
 
 
-def _outcome(
-    ending: child.Exit, patterns: dict[str, re.Pattern[str]] | None, seconds: float
-) -> Outcome:
+def _outcome(ending: child.Exit, wanted: Wanted, folder: Path, seconds: float) -> Outcome:
     """Read the outputs of a program that has ended, or say why it failed."""
     out, err = printed.tidy(ending.out), printed.tidy(ending.err)
     if ending.code is None:
@@ -263,12 +253,7 @@ def _outcome(
         status, cause = Status.crashed, f"The program was killed by {signal_name(-ending.code)}."
     elif ending.code == 0:
         try:
-            found = (
-                printed.by_convention(out)
-                if patterns is None
-                else printed.by_patterns(patterns, out, err, seconds=seconds)
-            )
-            records = {} if patterns == {} else as_records(found)
+            records = wanted.read(out, err, folder, seconds)
             return Outcome(Status.finished, records, printed=out + err)
         except InputError as error:
             cause = str(error)
