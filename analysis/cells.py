@@ -237,6 +237,14 @@ def case_options(ds: xr.Dataset, dim: Hashable) -> list[str]:
     return [str(name) for name, c in ds.coords.items() if c.dims == (dim,) and name != dim]
 
 
+def element_labels(ds: xr.Dataset, name: str | xr.DataArray) -> list[str]:
+    """Return the coordinates that label the elements of a task's array, such as its times."""
+    array = ds[name] if isinstance(name, str) else name
+    along = set(array.dims) - set(grid(ds))
+    found = [str(key) for key, c in array.coords.items() if along & set(c.dims)]
+    return [key for key in found if key != "evaluation"]
+
+
 def dependencies(ds: xr.Dataset, side: str) -> dict[str, list[str]]:
     """Return, for each label of `side`, the axes along which its results differ."""
     found: dict[str, list[str]] = json.loads(ds.attrs.get("depends_on", "{}")).get(side, {})

@@ -15,7 +15,18 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..base.status import Status
-from .cells import blocks, case_options, coded, counted, depends, grid, has_tasks, sides, variable
+from .cells import (
+    blocks,
+    case_options,
+    coded,
+    counted,
+    depends,
+    element_labels,
+    grid,
+    has_tasks,
+    sides,
+    variable,
+)
 from .output import writing
 
 _BLOCK_ROWS = 1 << 18
@@ -31,7 +42,8 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
     """Write a table with a row for each finished run.
 
     The columns are the labels, then the results. An axis on which a run does not depend is empty.
-    In CSV, an apostrophe goes before any text that a spreadsheet would take for a formula.
+    In CSV, an apostrophe goes before any text that a spreadsheet would take for a formula. A
+    complex result has the columns ``NAME_real`` and ``NAME_imag``.
 
     Parameters
     ----------
@@ -41,6 +53,7 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
         A name that ends in ``.csv`` or ``.parquet``, which chooses the format.
     vector : str, optional
         A recorded vector or matrix, such as ``history``, to write with a row for each element.
+        The element's labels, such as its time, are columns too.
 
     Returns
     -------
@@ -82,6 +95,9 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
     row = [str(dim) for dim in ds[names[0]].dims if dim not in cells]
     dims = [*cells, *row]
     wanted = counted(ds, ...) & ds[names[0]].notnull()
+    if row and ds[names[0]].dtype.kind in "OTU":
+        wanted &= ds[names[0]] != ""
+    marks = [name for name in element_labels(ds, names[0]) if name not in row]
     table = ds[names].assign({_IS_ROW: wanted})
     for dim in dims:
         if dim not in table.coords:
@@ -116,12 +132,16 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
             kind: Any = "string" if text else "Int64" if name in whole else None
             choices: Any = pd.array(known.tolist() if text else known, kind)
             columns[name] = choices.take(column(index), allow_fill=True)
-        for name in names:
+        for name in (*marks, *names):
             columns[name] = numbers = column(block[name])
             if name == "status":
                 columns[name] = _STATUSES.take(numbers.astype(int))
             elif name in whole:
                 columns[name] = pd.array(numbers, "Int64")
+            elif numbers.dtype.kind == "c":
+                del columns[name]
+                columns[_free(f"{name}_real", ds)] = numbers.real
+                columns[_free(f"{name}_imag", ds)] = numbers.imag
             elif numbers.dtype.kind in "OTU":
                 columns[name] = pd.array(numbers.tolist(), "string")
         return pd.DataFrame(columns)
@@ -129,6 +149,10 @@ def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:
     table = table.assign_attrs(ds.attrs)
     yield frame(table.isel(dict.fromkeys(dims, slice(0))).compute()).iloc[:0]
     yield from map(frame, blocks(table, dims, _BLOCK_ROWS))
+
+
+def _free(name: str, ds: xr.Dataset) -> str:
+    return _free(f"{name}_", ds) if name in ds.variables else name
 
 
 def _is_whole(array: xr.DataArray) -> bool:

@@ -8,12 +8,14 @@ from matplotlib.axes import Axes
 
 from ...base.errors import InputError
 from ...base.status import Status
-from ..cells import Dims, finite, grid, scalars, stream, values
-from ..tables import QUARTILES, outcomes, pooled_quantiles
+from ..cells import Dims, element_labels, finite, grid, scalars, stream, values
+from ..tables import LEVEL, QUARTILES, outcomes, pooled_quantiles
 from . import style
-from .series import split
+from .series import Curve, split
 
 _MOST_POINTS = 2000
+_MOST_RUNS = 20  # A curve whose runs cannot be pooled shows this many of them.
+_MOST_DOTS = 40  # A series with up to this many points has a dot at each.
 STATUS_LOOKS = {
     Status.stationary: ("#0072B2", ""),
     Status.target: ("#56B4E9", ""),
@@ -221,6 +223,9 @@ def plot_spectrum(
 ) -> Axes:
     """Plot a recorded vector against its index: the median of the runs, and their quartiles.
 
+    A task's output that has labels, such as times, is drawn against those. If the pooled runs
+    differ in their labels, there is no median, and the first 20 runs are drawn one by one.
+
     Parameters
     ----------
     ds : xarray.Dataset
@@ -252,8 +257,15 @@ def plot_spectrum(
     rows = [dim for dim in array.dims if dim not in grid(ds)]
     if len(rows) != 1:
         raise InputError("the result should be one vector a run, such as the eigenvalues.")
-    bands, ax = pooled_quantiles(array, QUARTILES, pooled).compute(), style.canvas(ax)
-    index = np.arange(1, array.sizes[rows[0]] + 1)
+    ax, labels = style.canvas(ax), element_labels(ds, array)
+    if labels and array[labels[0]].dtype.kind in "fmM":
+        drawn = [_draw_series(ax, array, labels[0], curve, pooled) for curve in curves]
+        numbers = np.concatenate([np.empty(0), *drawn])
+        style.set_scale(ax, "y", numbers)
+        unit = " (seconds)" if array[labels[0]].dtype.kind == "m" else ""
+        return style.finish(ax, numbers, xlabel=labels[0] + unit, ylabel=style.title(result))
+    bands = pooled_quantiles(array, QUARTILES, pooled).compute()
+    index = np.arange(array.sizes[rows[0]]) + (0 if labels else 1)
     for number, curve in enumerate(curves):
         low, middle, high = curve.band(bands)
         look, colour = style.marker(number, 0), curve.pen["color"]
@@ -262,4 +274,32 @@ def plot_spectrum(
         ax.plot(index, middle, linestyle="none", color=colour, label=curve.label, **look)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     style.set_scale(ax, "y", bands.values)
-    return style.finish(ax, bands.values, xlabel="index", ylabel=style.title(result))
+    if labels:
+        style.name_ticks(ax.xaxis, array[labels[0]].values.tolist())
+    xlabel = labels[-1] if labels else "index"
+    return style.finish(ax, bands.values, xlabel=xlabel, ylabel=style.title(result))
+
+
+def _draw_series(ax: Axes, array: xr.DataArray, name: str, curve: Curve, pooled: list[str]) -> Any:
+    """Draw the runs of one curve against the coordinate `name`, and return the numbers drawn."""
+    runs, row = array.isel(curve.where), array[name].dims[-1]
+    labels, band = runs[name], None
+    if labels.dtype.kind == "m":
+        labels = labels / np.timedelta64(1, "s")
+    if labels.size > labels.sizes[row]:
+        xs, ys = (
+            each.transpose(*pooled, row).values.reshape(-1, runs.sizes[row])
+            for each in (labels.broadcast_like(runs), runs)
+        )
+        chosen = np.flatnonzero(np.isfinite(ys).any(axis=1))[:_MOST_RUNS]
+        xs, ys = xs[chosen], ys[chosen]
+    else:
+        band = pooled_quantiles(runs, QUARTILES, pooled).transpose(LEVEL, ...).values
+        xs, ys = labels.values.reshape(1, -1), band[1:2]
+    for number, (x, y) in enumerate(zip(xs, ys, strict=True)):
+        order = np.argsort(x, kind="stable")
+        look: dict[str, Any] = {"marker": "."} if np.isfinite(y).sum() <= _MOST_DOTS else {}
+        ax.plot(x[order], y[order], label=None if number else curve.label, **curve.pen | look)
+        if band is not None and (band[0] < band[2]).any():
+            ax.fill_between(x[order], *band[::2, order], color=curve.pen["color"], alpha=0.2, lw=0)
+    return ys.ravel()

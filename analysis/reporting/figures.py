@@ -15,6 +15,7 @@ from ..cells import (
     case_options,
     counted,
     depends,
+    element_labels,
     ended,
     finished,
     grid,
@@ -114,8 +115,7 @@ def sections(runs: Runs) -> Iterator[tuple[str, Iterator[Content]]]:
     whole, ds = runs.whole, runs.sampled
     if runs.test:
         ds = ds.assign({_SOLVED: runs.test.passed()})
-    rows = {str(name): set(a.dims) - set(grid(whole)) for name, a in whole.data_vars.items()}
-    drawn = [n for n, d in rows.items() if len(d) == 1 and not d & {"variable", "evaluation"}]
+    drawn = [str(name) for name in whole.data_vars if _is_drawn_vector(whole, str(name))]
     vectors = {name: vector_sample(whole, name) for name in drawn[:MOST_RECORDS]}
     tables = _tables(ds)
     for number, (where, (name, subset)) in enumerate(zip(tables, problems(ds), strict=False), 1):
@@ -124,6 +124,13 @@ def sections(runs: Runs) -> Iterator[tuple[str, Iterator[Content]]]:
             heading += f" ({number} of {len(tables)}; only the first {_MOST_PROBLEMS} are drawn)"
         its_vectors = {key: _select_problem(vector, where) for key, vector in vectors.items()}
         yield heading, _problem(runs, subset, its_vectors)
+
+
+def _is_drawn_vector(ds: xr.Dataset, name: str) -> bool:
+    """Tell whether `name` is a real vector. A point or a history is drawn only if it has labels."""
+    along = set(ds[name].dims) - set(grid(ds))
+    is_usual = along & {"variable", "evaluation"} and not element_labels(ds, name)
+    return len(along) == 1 and ds[name].dtype.kind == "f" and not is_usual
 
 
 def _problem(runs: Runs, ds: xr.Dataset, vectors: dict[str, xr.Dataset]) -> Iterator[Picture]:
@@ -142,7 +149,10 @@ def _problem(runs: Runs, ds: xr.Dataset, vectors: dict[str, xr.Dataset]) -> Iter
         if np.isfinite(values(subset, name)).any():
             hue = limit_settings(subset, varying(subset, *runs.pooled), FEW_CURVES)
             caption = f"The recorded {name}"
-            if int(counted(subset, ...).sum()) > len(positions(subset, hue)):
+            labels = [subset[label] for label in element_labels(subset, name)[:1]]
+            if any(label.sizes.get(dim, 1) > 1 for label in labels for dim in others(subset, *hue)):
+                caption += f", run by run, since the runs differ in {labels[0].name}"
+            elif int(counted(subset, ...).sum()) > len(positions(subset, hue)):
                 caption += ": median and quartiles"
             caption += f".{pooling_note(subset, hue)} {subset.attrs['caveat']}"
             yield Picture([partial(plot_spectrum, subset, name, hue=hue)], caption.strip())

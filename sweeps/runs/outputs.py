@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from numbers import Number
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from ...base.arrays import Vector
 from ...base.errors import InputError
+from ..store.keys import FORMS, TIMES, Key, identifier
 from ..store.results import TEXT
-from ..store.schema import FORMS
+from .labelled import Labelled, Labels, columns, is_a, labelled, members
 
 BARE = "number:f"
 """A task that returns a number without a name has it stored under this key."""
@@ -19,30 +21,22 @@ MOST_OUTPUTS = 256
 LONGEST_TEXT = 100_000
 COMPARED = ("f", "evaluations")
 """Profiles and reports compare these outputs, so they must not be text."""
+_EXACT = 2**53  # A double would lose the last digits of a larger integer.
 
 
 def as_records(given: Any) -> dict[str, Vector]:
-    """Return each output as an array, under the key FORM:NAME. Raises if there is none.
+    """Return the parts of each output as arrays, each under its `Key`. Raises if there is none.
 
     The items of a dict within a dict get names like ``outer_inner``.
     """
     if type(given) is float:  # The checks below would cost more than a tiny run does.
         return {BARE: np.float64(given)}  # type: ignore[dict-item]
-    if hasattr(given, "_asdict"):
-        given = given._asdict()
-    if not isinstance(given, Mapping):
-        if not isinstance(given, Number | np.bool_) and getattr(given, "shape", None) != ():
-            raise InputError(f"it should return a number or a dict, not {given!r:.40}.")
-        given = {"f": given}
     records: dict[str, Vector] = {}
-    for name, value in _flat(given, ""):
-        array = _array(name, value)
-        form = "text" if array.dtype == TEXT else FORMS[array.ndim]
-        if name in COMPARED and form == "text":
-            raise InputError(f"the output {name} should be a number, not {value!r:.40}.")
-        if records.setdefault(f"{form}:{name}", array) is not array:
-            raise InputError(f"two outputs are named {name}.")
-        if len(records) > MOST_OUTPUTS:
+    for count, (name, value) in enumerate(_flat(_named(given), ""), 1):
+        for key, array in _parts(name, value):
+            if records.setdefault(key, array) is not array:
+                raise InputError(f"two outputs are named {name}.")
+        if count > MOST_OUTPUTS:
             raise InputError(
                 f"there are over {MOST_OUTPUTS} outputs. Give them as an array, or choose among a "
                 "program's with `outputs`."
@@ -52,39 +46,148 @@ def as_records(given: Any) -> dict[str, Vector]:
     return records
 
 
-def _flat(table: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}_")
+def _named(given: Any) -> Iterable[tuple[Any, Any]]:
+    """Return the name and the value of each output in all that a task has returned."""
+    if (found := members(given)) is not None:
+        return found.items()
+    if is_a(given, "pandas", "DataFrame"):
+        return columns(given)
+    if isinstance(given, Number | np.bool_) or getattr(given, "shape", None) == ():
+        return [("f", given)]
+    if labelled(given):
+        return [("output" if given.name is None else given.name, given)]
+    raise InputError(f"it should return a number or a dict, not {given!r:.40}.")
+
+
+def _flat(items: Iterable[tuple[Any, Any]], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in items:
+        name = _encodable(f"{prefix}{key}")
+        if isinstance(value, float | int | str | np.ndarray):
+            yield name, value
+        elif (found := members(value)) is not None:
+            if isinstance(value, tuple):  # Version 0.2.0 stored a named tuple as a list.
+                with suppress(InputError):
+                    _parts(name, value)
+                    yield name, value
+            yield from _flat(found.items(), f"{name}_")
+        elif is_a(value, "pandas", "DataFrame") and _numbers(labelled(value).values) is None:  # type: ignore[union-attr]
+            yield from _flat(columns(value), f"{name}_")
         elif value is not None:
-            yield _encodable(f"{prefix}{key}"), value
+            yield name, value
 
 
-def _array(name: str, value: Any) -> Vector:
-    if isinstance(value, float):
-        return np.array(value)
-    if isinstance(value, int | np.integer) and abs(int(value)) > 2**53:
-        value = str(value)  # A double would lose its last digits.
-    if isinstance(value, os.PathLike | bytes):
+def _parts(name: str, value: Any) -> list[tuple[str, Vector]]:
+    """Return the key and the array of each part of one output."""
+    if isinstance(value, float) or (isinstance(value, int) and abs(value) <= _EXACT):
+        return [(f"number:{name}", np.array(value, float))]
+    source = labelled(value) or Labelled(value, [])
+    if isinstance(value := source.values, os.PathLike | bytes):
         value = os.fsdecode(value)
+    array = None if isinstance(value, str) else _numbers(value)
+    if array is None:
+        if name in COMPARED:
+            raise InputError(f"the output {name} should be a number, not {value!r:.40}.")
+        if not (source.labels and source.is_shared) and all(map(_are_positions, source.labels)):
+            return [(f"text:{name}", _text(name, value))]
+        array = _texts(value)
+    if array.dtype == TEXT and not array.ndim:
+        if name in COMPARED:
+            raise InputError(f"the output {name} should be a float, if it is above 2^53.")
+        return [(f"text:{name}", array)]
+
+    labels = dict(_labels(Key(name, FORMS[array.ndim]), source))
+    text_axes = "".join(key.axis for key in labels if key.part == "words")
+    values = {"text" if array.dtype == TEXT else "": array}
+    if array.dtype.kind == "c":
+        values = {"real": array.real, "imag": array.imag}
+    parts = {Key(name, FORMS[array.ndim], part=part): each for part, each in values.items()}
+    return [(str(key._replace(text_axes=text_axes)), a) for key, a in (parts | labels).items()]
+
+
+def _numbers(value: Any) -> Vector | None:
+    """Return an array of floats or complex numbers, or None if `value` is no array of numbers.
+
+    The array is of text if that is the only way to keep all the digits of an integer.
+    """
+    with suppress(TypeError, ValueError, OverflowError):
+        array = np.ma.asarray(value) if np.ma.isMaskedArray(value) else np.asarray(value)
+        kind = array.dtype.kind
+        if kind not in "biufcO" or array.ndim >= len(FORMS):
+            return None
+        if kind == "O" and any(isinstance(member, str) for member in array.flat):
+            return None
+        if kind == "O" or ((kind in "iu" or not hasattr(value, "dtype")) and _is_huge(array)):
+            exact: Any = np.ma.array(value, object).compressed()
+            if any(isinstance(v, int | np.integer) and abs(int(v)) > _EXACT for v in exact):
+                return _texts(value)
+            if any(isinstance(member, complex) for member in exact):
+                kind = "c"
+        return np.asarray(np.ma.filled(array.astype(complex if kind == "c" else float), np.nan))
+    return None
+
+
+def _is_huge(array: Vector) -> bool:
+    return bool(((array >= float(_EXACT)) | (array <= -float(_EXACT))).any())
+
+
+def _texts(value: Any) -> Vector:
+    """Return an array with the text of each member of `value`. A missing member is empty."""
+    is_time = getattr(value, "dtype", TEXT).kind in "mM"
+    array: Any = np.ma.array(value.astype(str) if is_time else value, object).filled("")
+    words = ["" if member is None else _encodable(str(member)) for member in array.flat]
+    return np.array(words, TEXT).reshape(array.shape)
+
+
+def _text(name: str, value: Any) -> Vector:
+    """Return `value` as one text, which is JSON unless it is text already."""
     if not isinstance(value, str):
-        try:
-            array = np.ma.asarray(value) if np.ma.isMaskedArray(value) else np.asarray(value)
-            has_text = array.dtype.kind == "O" and any(isinstance(v, str) for v in array.flat)
-            if array.dtype.kind in "biufO" and not has_text and array.ndim < len(FORMS):
-                return np.asarray(np.ma.filled(array.astype(float), np.nan))
-        except (TypeError, ValueError, OverflowError):
-            pass
         try:
             value = json.dumps(value, ensure_ascii=False, default=lambda member: member.tolist())
         except (TypeError, ValueError, AttributeError):
             raise InputError(
-                f"the output {name} should be a real number, a boolean, text or an array, not "
+                f"the output {name} should be a number, a boolean, text or an array, not "
                 f"{value!r:.40}."
             ) from None
     if len(value) > LONGEST_TEXT:
         raise InputError(f"the output {name} is a text of over {LONGEST_TEXT:,} characters.")
     return np.array(_encodable(value), TEXT)
+
+
+def _are_positions(labels: Labels) -> bool:
+    return not labels.name and np.array_equal(labels.values, np.arange(len(labels.values)))
+
+
+def _labels(output: Key, source: Labelled) -> Iterator[tuple[Key, Vector]]:
+    """Yield the key and the record of each set of labels.
+
+    If any set along a dimension is of text, then all its sets are joined into one text each.
+    """
+    for axis in sorted({labels.axis for labels in source.labels}):
+        levels = [labels for labels in source.labels if labels.axis == axis]
+        key = output._replace(axis=str(axis), sharing="shared" if source.is_shared else "")
+        names = [identifier(_encodable(level.name)) for level in levels]
+        numeric = [found for level in levels if (found := _numeric(level.values))]
+        if len(numeric) == len(levels):
+            for number, (name, (kind, values)) in enumerate(zip(names, numeric, strict=True)):
+                label = f"{name or 'level'}_{number}" if names.count(name) > 1 else name
+                yield key._replace(part=kind, label=label), values
+        else:
+            rows = zip(*(_texts(level.values).tolist() for level in levels), strict=True)
+            words = json.dumps(list(map(", ".join, rows)), ensure_ascii=False)
+            label = identifier("_".join(names))
+            yield key._replace(part="words", label=label), np.array(words, TEXT)
+
+
+def _numeric(labels: Any) -> tuple[str, Vector] | None:
+    """Return the kind of these labels and their floats, or None if floats cannot stand for them."""
+    for kind, dtype in TIMES.items():
+        if labels.dtype.kind == np.dtype(dtype).kind:
+            floats = labels.astype(dtype).astype(float)
+            return (kind, floats) if (floats.astype(dtype) == labels).all() else None
+    array = _numbers(labels) if labels.dtype.kind in "iuf" or labels.size else None
+    if labels.dtype.kind == "b" or array is None or array.dtype.kind != "f":
+        return None
+    return ("numbers", array) if np.isfinite(array).all() else None
 
 
 def _encodable(text: str) -> str:

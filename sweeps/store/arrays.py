@@ -187,7 +187,7 @@ class Variable:
             values = padded
         plain = np.ascontiguousarray(values, self.dtype)
         if self.dtype.kind == "T":
-            plain = VLenUTF8().encode(plain.astype(object))
+            plain = VLenUTF8().encode(plain.astype(object).ravel())
         return memoryview(_CHECKSUM.encode(_ZSTD.encode(plain)))
 
     def save_or_link(self, writer: Writer, chunk: int, values: Vector, old: "Variable") -> None:
@@ -202,7 +202,7 @@ class Variable:
         self.save(writer, chunk, values)
 
     def write(self, writer: Writer, cells: Vector, values: Vector, rows: Vector) -> None:
-        """Give the sorted `cells` the values ``values[rows]``. A short row is padded with NaN."""
+        """Give the sorted `cells` the values ``values[rows]``. A short row ends in blanks."""
         if (row := tuple(map(max, self.row, values.shape[1:]))) != self.row:
             self._lengthen_rows(writer, row)
         is_blank = values.dtype.kind == "f" and all(
@@ -214,7 +214,7 @@ class Variable:
             is_whole = len(offsets) == math.prod(self.shape_of(chunk))
             block = self.blank(len(offsets)) if is_whole else self.load(chunk)
             if values.shape[1:] != self.row:
-                block[offsets] = np.nan
+                block[offsets] = self._fill
             block[(offsets, *corner(values))] = values[rows[which]]
             self.save(writer, chunk, block)
 

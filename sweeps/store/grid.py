@@ -19,8 +19,9 @@ from ...base.arrays import Vector
 from ..spec.table import Side
 from ..spec.values import labels
 from .combination import Combination, Selection
+from .keys import Key
 from .manifest import CASE, Manifest
-from .schema import free_name
+from .schema import TASKS, free_name
 
 
 class Grid:
@@ -38,6 +39,10 @@ class Grid:
         """Return the name of the variable for each thing that is recorded."""
         coordinates = [*self.dims, *self.columns.values()]
         return self.manifest.schema.variables(self.manifest.recorded, coordinates)
+
+    def output_names(self) -> dict[Key, str]:
+        """Return the name of each output of the tasks, and of each of its parts."""
+        return TASKS.names(self.manifest.recorded, [*self.dims, *self.columns.values()])
 
     def measures(self) -> dict[str, str]:
         """Return the name of the variable for each measure that runs have given."""

@@ -81,11 +81,12 @@ def variable_files(
         about = {**about, "measure": measures[name]}
     taken = [*grid.dims, *grid.columns.values(), *grid.manifest.recorded]
     dims, shape = [*grid.dims, *row_dimensions(name, len(row), taken)], grid.shape
+    budget = _CHUNK_TEXTS if is_text else _CHUNK_NUMBERS if row else CHUNK_CELLS
     if row and room is None:
         # A row gets what a small grid leaves of a chunk, so that it does not need many files.
-        room = int(max(_CHUNK_NUMBERS // grid.size, 32 ** min(len(row), 2)) ** (1 / len(row)))
+        room = int(max(budget // grid.size, 32 ** min(len(row), 2)) ** (1 / len(row)))
     tile = chunk_shape([max(n, room or 1) for n in row], _LONGEST_ROW)
-    cells = _CHUNK_TEXTS if is_text else _CHUNK_NUMBERS // math.prod(tile) if row else CHUNK_CELLS
+    cells = budget // math.prod(tile)
     earlier = [tuple(old) for old in grid.manifest.earlier_chunks if len(old) == len(dims)]
     # With the shape that it had, a growth leaves most files as they are.
     liked = [old[: len(shape)] for old in earlier[::-1] if old[len(shape) :] == tile]

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ...base.public import public
 from ...base.status import Status
+from .assembly import assemble
 from .attributes import revision_attributes
 from .frozen import FrozenStore
 from .grid import Grid
@@ -38,7 +39,8 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     -------
     xarray.Dataset
         The results, with every axis sorted and ``status`` shown by name. A cell that is ``pending``
-        or ``skipped`` is NaN, or empty text, in every other variable.
+        or ``skipped`` is NaN, or empty text, in every other variable. The labels of a task's
+        outputs are coordinates, and values with text labels are lined up by them.
 
     Raises
     ------
@@ -57,7 +59,7 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """
     for last_try in (False, False, True):
         try:
-            ds = _open(locate(os.fspath(path)))
+            ds, grid = _open(locate(os.fspath(path)))
             break
         except (OSError, ValueError):
             if last_try:  # Before that, the layout may just have changed during the reading.
@@ -68,26 +70,29 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
         if name != "status":
             blank = "" if variable.dtype.kind in "TO" else np.nan
             ds[name] = variable.where(finished, blank).assign_attrs(variable.attrs)
+    if grid.manifest.schema.finds_outputs:
+        ds = assemble(ds, grid, ds.status.variable == int(Status.finished))
     ds["status"] = xr.apply_ufunc(
         _NAMES.take, ds.status, dask="parallelized", output_dtypes=[_NAMES.dtype], keep_attrs=False
     )
     if "evaluation" in ds.dims and "evaluation" not in ds.coords:
         ds.coords["evaluation"] = np.arange(1, ds.sizes["evaluation"] + 1)
     for name in dict.fromkeys([*ds.status.dims, *sorted(map(str, ds.coords))]):
+        if ds[name].ndim > 1:  # These labels differ between the runs, and may be many.
+            continue
         dims, labels = ds[name].dims, ds[name].values
         if labels.dtype.kind in "TO":  # Only fixed-width text works with all of xarray.
             labels = np.array(labels.tolist())
         # Assigning the labels loads them, and puts the coordinates in order.
         ds = ds.drop_vars([name]).assign_coords({name: (dims, labels)})
-    along = (str(name) for name in ds.indexes)
-    order: dict[Any, Any] = {name: np.argsort(ds[name].values, kind="stable") for name in along}
+    order: dict[Any, Any] = {dim: np.argsort(ds[dim].values, kind="stable") for dim in grid.dims}
     unsorted = {name: index for name, index in order.items() if (np.diff(index) < 0).any()}
     first = [name for name in ("status", "f", "gap", "stationarity") if name in ds.data_vars]
     names = [*first, *(name for name in ds.data_vars if name not in first)]
     return ds[names].isel(unsorted).drop_encoding()
 
 
-def _open(folder: Path) -> xr.Dataset:
+def _open(folder: Path) -> tuple[xr.Dataset, Grid]:
     read_manifest(folder)  # This raises an error that says what is there, if it is no store.
     frozen, manifest = FrozenStore(folder), read_manifest(folder)
     for name in ("zarr.json", *frozen.lost):
@@ -101,10 +106,11 @@ def _open(folder: Path) -> xr.Dataset:
     if lost := [name for name in frozen.lost if name.startswith("status/")]:
         fault = "is missing, so its runs are shown as pending"
         warnings.warn(str(damage(folder, lost[0], fault)), stacklevel=3)
-    for key, name in Grid(manifest).variables().items():
+    grid = Grid(manifest)
+    for key, name in grid.variables().items():
         if key.startswith(TRACE) and name in ds.data_vars:
             ds[name] = _along_history(ds, name)
-    return ds.assign_attrs(revision_attributes(manifest))  # Format 1 lacks these.
+    return ds.assign_attrs(revision_attributes(manifest)), grid  # Format 1 lacks these.
 
 
 def _along_history(ds: xr.Dataset, name: str) -> xr.DataArray:

@@ -86,7 +86,7 @@ def _narrowed(column: Vector) -> Vector:
 
 
 def stack(columns: Sequence[Matrix], rank: int = 0) -> Matrix:
-    """Join columns of numbers, or of arrays, which are padded with NaN to the largest.
+    """Join columns of numbers, or of arrays, which are padded with blanks to the largest.
 
     Each value gets at least `rank` dimensions.
     """
@@ -95,7 +95,8 @@ def stack(columns: Sequence[Matrix], rank: int = 0) -> Matrix:
     if len({block.shape[1:] for block in blocks}) == 1:
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
     row = np.max([block.shape[1:] for block in blocks], axis=0)
-    joined, at = np.full((sum(map(len, blocks)), *row), np.nan), 0
+    blank = np.array("", TEXT) if blocks[0].dtype == TEXT else np.nan
+    joined, at = np.full((sum(map(len, blocks)), *row), blank), 0
     for block in blocks:
         joined[(slice(at, at + len(block)), *corner(block))] = block
         at += len(block)

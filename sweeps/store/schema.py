@@ -3,7 +3,6 @@
 The kind of a sweep's runs chooses one. Everything else in the store works from what it says.
 """
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 
 from ...base.status import Status
 from .history import TRACE, traced
+from .keys import Key, identifier
 
 PRIVATE = "wolfepack"
 """The subgroup for all that is not a result. xarray ignores it."""
@@ -20,8 +20,6 @@ FAILURE = f"{PRIVATE}/failure"
 """The variable with the number of each failed run's traceback."""
 GENERATION = f"{PRIVATE}/generation"
 """The variable with the generation in which each run was made."""
-FORMS = ("number", "vector", "matrix", *(f"{rank}d" for rank in range(3, 9)))
-"""The forms of an output, by its number of dimensions. An output may also be "text"."""
 
 _SEL_KEYWORDS = {"method", "tolerance", "drop"}  # No dimension can have these names in ``.sel``.
 _TAKEN = {"seconds", "status", "start", "variable", "evaluation", PRIVATE, *_SEL_KEYWORDS}
@@ -108,20 +106,27 @@ class Tasks(Schema):
         return {*_TAKEN, *self.sides}
 
     def variables(self, recorded: Sequence[str], coordinates: Sequence[str]) -> dict[str, str]:
-        """Each output is recorded as FORM:NAME, and gives way to any earlier name."""
+        names = self.names(recorded, coordinates)
+        return {key: names[Key.parse(key)] for key in recorded}
+
+    def names(self, recorded: Sequence[str], coordinates: Sequence[str]) -> dict[Key, str]:
+        """Name each output and each of its parts. Every name gives way to the earlier ones."""
         taken = {name.lower() for name in (*self.reserved(()), *coordinates)} - _SEL_KEYWORDS
-        names, first_forms = {}, dict[str, str]()
-        for key in recorded:
-            form, _, given = key.partition(":")
-            name = re.sub(r"\W+", "_", given).strip("_").encode()[:100].decode(errors="ignore")
-            name = name or "output"
-            if first_forms.setdefault(given, form) != form:
-                name += f"_{form}"
-            rank = FORMS.index(form) if form in FORMS else 0
-            while taken & (words := {name.lower(), *map(str.lower, _row_names(name, rank))}):
+        names, first_forms = dict[Key, str](), dict[str, str]()
+
+        def claim(key: Key, name: str) -> None:
+            while taken & (words := {name.lower(), *map(str.lower, _row_names(name, key.rank))}):
                 name = f"output_{name}"
-            taken |= words
+            taken.update(words)
             names[key] = name
+
+        for key in map(Key.parse, recorded):
+            if key.whole not in names:
+                name = identifier(key.name) or "output"
+                is_first = first_forms.setdefault(key.name, key.form) == key.form
+                claim(key.whole, name if is_first else f"{name}_{key.form}")
+            if key not in names:
+                claim(key, f"{names[key.whole]}_{key.suffix}")
         return names
 
 

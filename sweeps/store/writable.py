@@ -11,8 +11,9 @@ from ...base.errors import InputError
 from ...base.status import Status
 from . import layout
 from .combination import Combination
+from .keys import FORMS, Key
 from .results import Results, stack
-from .schema import FAILURE, FORMS, GENERATION, free_name
+from .schema import FAILURE, GENERATION, free_name
 from .store import Store
 from .writer import Writer
 
@@ -94,7 +95,7 @@ class WritableStore(Store):
                 new.sort(key=lambda key: key != key.lower())  # Of f and F, f keeps its name.
                 definition.record, is_news = [*definition.record, *new], True
                 manifest.recorded = list(dict.fromkeys([*manifest.recorded, *new]))
-        if len(manifest.recorded) > _MOST_OUTPUTS:
+        if is_news and _count_outputs(manifest.recorded) > _MOST_OUTPUTS:
             raise InputError(
                 f"the tasks have given over {_MOST_OUTPUTS:,} different names of outputs, such as "
                 f'"{manifest.recorded[-1].partition(":")[2]}". Use the same names in every run.'
@@ -158,6 +159,10 @@ class WritableStore(Store):
                 if (old[new != old] > Status.skipped).any():
                     self.expire_readers()
         self.sync()
+
+
+def _count_outputs(recorded: Sequence[str]) -> int:
+    return len({Key.parse(key).whole if ":" in key else key for key in recorded})
 
 
 def _portions(finished: Sequence[Finished]) -> Iterator[list[tuple[Finished, slice]]]:

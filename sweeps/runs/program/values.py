@@ -76,8 +76,8 @@ def is_overfull(text: str) -> bool:
 def value_of(text: str) -> Any:
     """Return the number, boolean or array that `text` is, or else the text. None if it is empty."""
     bare = _NUMPY_SCALAR.sub(r"\1", text.rstrip(",;").strip())
-    if (scalar := _scalar(bare)) is not None:
-        return scalar
+    if (single := scalar(bare)) is not None:
+        return single
     if len(bare) > 1 and bare[0] == bare[-1] and bare[0] in "\"'":
         return bare[1:-1]
     if _COMMA_IN_NUMBER.fullmatch(bare):
@@ -106,7 +106,7 @@ def namelist_value(text: str) -> Any:
     members: list[Any] = []
     for word in WORD.findall(text):
         count, _, written = word.rpartition("*")
-        if (member := _scalar(written)) is None or (count and not count.isdecimal()):
+        if (member := scalar(written)) is None or (count and not count.isdecimal()):
             return value_of(text)
         if count and len(members) + float(count) > _MOST_REPEATED:
             raise Unclear(f"repeats over {_MOST_REPEATED:,} values. Write it to a file instead.")
@@ -114,7 +114,8 @@ def namelist_value(text: str) -> Any:
     return members[0] if len(members) == 1 else members or None
 
 
-def _scalar(word: str) -> int | float | None:
+def scalar(word: str) -> int | float | None:
+    """Return the number or the boolean that `word` is, or None."""
     if word in ("T", "F"):
         return word == "T"
     return _BOOLEANS.get(word.lower(), number(word))

@@ -31,7 +31,7 @@ def test_each_output_gets_its_form():
     assert as_records(np.float32(2)) == {"number:f": 2}
 
 
-@pytest.mark.parametrize("given", [None, (1, 2), 1j, {"f": "****"}, {"a": object()}, {"a": [1j]}])
+@pytest.mark.parametrize("given", [None, (1, 2), {"f": "****"}, {"f": 2**60}, {"a": object()}])
 def test_what_cannot_be_stored_is_an_error(given):
     with pytest.raises(InputError, match="should"):
         as_records(given)
