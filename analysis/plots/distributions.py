@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 
 from ...base.errors import InputError
 from ...base.status import Status
@@ -260,10 +261,7 @@ def plot_spectrum(
     ax, labels = style.canvas(ax), element_labels(ds, array)
     if labels and array[labels[0]].dtype.kind in "fmM":
         drawn = [_draw_series(ax, array, labels[0], curve, pooled) for curve in curves]
-        numbers = np.concatenate([np.empty(0), *drawn])
-        style.set_scale(ax, "y", numbers)
-        unit = " (seconds)" if array[labels[0]].dtype.kind == "m" else ""
-        return style.finish(ax, numbers, xlabel=labels[0] + unit, ylabel=style.title(result))
+        return _finish_series(ax, np.concatenate([[], *drawn]), array[labels[0]], result)
     bands = pooled_quantiles(array, QUARTILES, pooled).compute()
     index = np.arange(array.sizes[rows[0]]) + (0 if labels else 1)
     for number, curve in enumerate(curves):
@@ -303,3 +301,14 @@ def _draw_series(ax: Axes, array: xr.DataArray, name: str, curve: Curve, pooled:
         if band is not None and (band[0] < band[2]).any():
             ax.fill_between(x[order], *band[::2, order], color=curve.pen["color"], alpha=0.2, lw=0)
     return ys.ravel()
+
+
+def _finish_series(ax: Axes, numbers: Any, labels: xr.DataArray, result: Any) -> Axes:
+    # A series that only touches zero, as a wave does, is no reason for a logarithmic scale.
+    sizes = abs(numbers[np.isfinite(numbers)])
+    is_wide = sizes.size and np.quantile(sizes, 0.25) < 1e-2 * sizes.max()
+    style.set_scale(ax, "y", numbers if is_wide else np.ones(1))
+    if labels.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    xlabel = f"{labels.name} (seconds)" if labels.dtype.kind == "m" else labels.name
+    return style.finish(ax, numbers, xlabel=xlabel, ylabel=style.title(result))

@@ -143,7 +143,7 @@ def _lined_up(
 
     moved = xr.apply_ufunc(
         move,
-        values.chunk({dim: -1}),
+        values.chunk({dim: -1}) if values.chunks and values.size else values.compute(),
         xr.Variable(lists.dims, numbers.reshape(lists.shape)),
         input_core_dims=[[dim], []],
         output_core_dims=[[dim]],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....base.errors import InputError
-from .values import scalar
+from .values import number, scalar
 
 _COMMENTS = ("#", "@", "%", "!")
 _LEGEND = re.compile(r'@\s*(?:xaxis\s+label|s\d+\s+legend)\s+"(.*)"')  # GROMACS names columns so.
@@ -32,8 +32,10 @@ class Columns:
         self.width = len(first)
         self.remarks = [line for n, line in comments.items() if n < start]
         """The comments above the first row."""
-        is_text = all(scalar(field) is None and "**" not in field for field in first)
-        if is_text or any(name in first for name in wanted):
+        has_numbers = any(number(field) is not None or "**" in field for field in first)
+        if (None in map(scalar, first) and not has_numbers) or any(
+            name in first for name in wanted
+        ):
             self.names = first
             # A restarted program may write its heading again.
             self._rows = {n: row for n, row in self._rows.items() if row != first}
@@ -41,9 +43,8 @@ class Columns:
             self.names = self._names_in(self.remarks)
         self._check_rows(start)
         for n, line in comments.items():
-            names = self._names_in([line])
-            if n > start and names != self.names and sorted(names) == sorted(self.names):
-                raise InputError(f"line {n} puts the columns in another order. Keep to one.")
+            if n > start:
+                self._check_comment(n, line)
 
     def _split(self, line: str) -> list[str]:
         if not self._delimiter:
@@ -76,11 +77,21 @@ class Columns:
         if start in self._rows and len(self._rows) > 1:
             first, second, *_ = self._rows.values()
             for above, below in zip(first, second, strict=True):
-                if scalar(above) is None and "*" not in above and scalar(below) is not None:
+                if number(above) is None and "*" not in above and number(below) is not None:
                     raise InputError(
                         f'line {start} has "{above}" above numbers. If the line is a heading, '
                         "pick the column by its name. If not, write a number there."
                     )
+
+    def _check_comment(self, n: int, line: str) -> None:
+        """Raise if a comment among the rows may be a row itself, or changes what the rows mean."""
+        names = self._names_in([line])
+        if names != self.names and sorted(names) == sorted(self.names):
+            raise InputError(f"line {n} puts the columns in another order. Keep to one.")
+        if self._delimiter and any(number(name) is not None for name in names):
+            raise InputError(
+                f"line {n} may be a comment or a row. Remove it, or put its first field in quotes."
+            )
 
     def read(self, position: int, may_be_text: bool = False) -> Any:
         """Return the numbers of one column, counted from 0, or its words if it `may_be_text`."""

@@ -17,7 +17,7 @@ from ...spec.values import identity
 from ..labelled import Labelled, Labels
 from .columns import Columns
 
-_MOST_TEXT = 1 << 28  # A larger file of text would take gigabytes of memory to read.
+_MOST_TEXT = 1 << 27  # A larger file of text would take gigabytes of memory to read.
 
 
 @dataclass(frozen=True)
@@ -117,14 +117,24 @@ def _from_array(wanted: OutputFile, array: Any) -> Any:
 
 
 def _from_named(wanted: OutputFile, arrays: Any) -> Any:
-    values = arrays[_member(wanted.picked, list(arrays))]
-    if values is None:
-        raise InputError(f'"{wanted.picked}" is null. It should have a value.')
+    values = arrays[name := _member(wanted.picked, list(arrays))]
+    array = _as_array(name, values)
     if wanted.index is None:
         return values
-    labels = np.asarray(arrays[name := _member(wanted.index, list(arrays))])
-    exact = np.array(values, object) if isinstance(values, list) else np.asarray(values)
-    return _indexed(exact, [], Labels(0, name, labels))
+    name = _member(wanted.index, list(arrays))
+    return _indexed(array, [], Labels(0, name, _as_array(name, arrays[name])))
+
+
+def _as_array(name: str, values: Any) -> Any:
+    if values is None:
+        raise InputError(f'"{name}" is null. It should have a value.')
+    if isinstance(values, np.ndarray):
+        return values
+    array = np.array(values, object)
+    if str in (kinds := set(map(type, array.flat))) and kinds & {int, float}:
+        word = next(member for member in array.flat if isinstance(member, str))
+        raise InputError(f'"{name}" has "{word}" among its numbers. Write a number, or NaN.')
+    return array
 
 
 def _from_numpy(wanted: OutputFile, path: Path) -> Any:
@@ -142,7 +152,7 @@ def _from_json(wanted: OutputFile, path: Path) -> Any:
         return _from_named(wanted, found)
     if wanted.column is None and wanted.index is None:
         return _from_named(wanted, {wanted.name: found})
-    return _from_array(wanted, np.array(found, object))
+    return _from_array(wanted, _as_array(wanted.name, found))
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -204,8 +214,8 @@ def _indexed(values: Any, others: list[Labels], index: Labels) -> Labelled:
     firsts: dict[Any, int] = {}
     rows = np.moveaxis(values, axis, 0)
     for row, label in enumerate(labels.tolist()):
-        if label is None or label != label:
-            raise InputError(f"the index has no value in row {row + 1}. Give each row one.")
+        if label in (None, np.inf, -np.inf) or label != label:
+            raise InputError(f"the index is {label} in row {row + 1}. It should be finite.")
         first = firsts.setdefault(label, row)
         if first != row and identity(rows[[first]].tolist()) != identity(rows[[row]].tolist()):
             raise InputError(

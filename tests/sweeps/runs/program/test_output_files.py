@@ -48,6 +48,7 @@ def test_columns_count_from_one(read):
     assert read("s", "5 1 2\n6 3 4\n", column=3, index=1) == {"": [2, 4], "numbers": [5, 6]}
     assert read("s", index=2) == {"": [[5, 2], [6, 4]], "numbers": [1, 3]}
     assert read("s") == {"": [[5, 1, 2], [6, 3, 4]]}
+    assert read("s", "T F0\n300 1\n310 2\n", column=2, index=1) == {"": [1, 2], "T": [300, 310]}
 
 
 def test_one_row_is_a_number_unless_it_has_an_index(read):
@@ -79,7 +80,8 @@ def test_numbers_keep_every_digit(read):
         ("0 1\n", {"column": 3}, "from 1 to 2"),
         ("# t e\n0 1\n# e t\n2 3\n", {}, "another order"),
         ("t,e\n0,1\n1,2\n1,3\n", {"index": "t"}, "rows 2 and 3 both have t = 1"),
-        ("t,e\nnan,1\n", {"index": "t"}, "no value in row 1"),
+        ("t,e\nnan,1\n", {"index": "t"}, "nan in row 1"),
+        ("t,e\n#N/A,1\n1,2\n", {}, "comment or a row"),
         ("t,e\n", {}, "no rows"),
         (None, {}, "no such file"),
     ],
@@ -94,7 +96,7 @@ def test_json(read):
     assert read("a.json", '{"e": [3, 4, 4], "t": [1, 2, 2]}', index="t") == expected
     assert read("a.json", '[{"t": 1, "y": 3}, {"t": 2, "y": 4}]', column="y", index="t") == expected
     assert read("a.json", "[[1, 2]]") == {"": [[1, 2]]}
-    for text in ('{"e": null}', '{"e": 1, "e": 2}', '{"e": [1', '{"g": 1}', "{}"):
+    for text in ('{"e": null}', '{"e": 1, "e": 2}', '{"e": [1', '{"g": 1}', "{}", '[1, "***"]'):
         with pytest.raises(InputError, match=r"from a\.json"):
             read("a.json", text)
 
