@@ -44,7 +44,7 @@ def columns(frame: Any) -> list[tuple[str, Labelled]]:
     """Return each column of a DataFrame with its name."""
     labels = _levels(0, frame.index)
     return [
-        ("_".join(map(str, np.ravel(name))), Labelled(_numpy(column), labels, is_shared=True))
+        ("_".join(map(str, np.ravel(name))), Labelled(table_values(column), labels, is_shared=True))
         for name, column in frame.items()
     ]
 
@@ -55,7 +55,7 @@ def labelled(value: Any) -> Labelled | None:
         return value
     if is_a(value, "pandas", "Series") or is_a(value, "pandas", "DataFrame"):
         labels = [each for axis, index in enumerate(value.axes) for each in _levels(axis, index)]
-        return Labelled(_numpy(value), labels)
+        return Labelled(table_values(value), labels)
     if not is_a(value, "xarray", "DataArray"):
         return None
     labels = []
@@ -78,7 +78,7 @@ def _levels(axis: int, index: Any) -> list[Labels]:
     return found
 
 
-def _numpy(table: Any) -> Any:
+def table_values(table: Any) -> Any:
     """Return the values of a Series or a DataFrame, without rounding any to a common type."""
     dtype, *others = set(table.dtypes) or [None] if table.ndim == 2 else [table.dtype]
     if isinstance(dtype, np.dtype) and dtype.kind != "O" and not others:

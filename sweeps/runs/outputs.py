@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from numbers import Number
 from typing import Any
@@ -13,7 +13,7 @@ from ...base.arrays import Vector
 from ...base.errors import InputError
 from ..store.keys import FORMS, TIMES, Key, identifier
 from ..store.results import TEXT
-from .labelled import Labelled, Labels, columns, is_a, labelled, members
+from .labelled import Labelled, Labels, columns, is_a, labelled, members, table_values
 
 BARE = "number:f"
 """A task that returns a number without a name has it stored under this key."""
@@ -22,6 +22,8 @@ LONGEST_TEXT = 100_000
 COMPARED = ("f", "evaluations")
 """Profiles and reports compare these outputs, so they must not be text."""
 _EXACT = 2**53  # A double would lose the last digits of a larger integer.
+_FLOATS, _INTEGERS = (float, np.floating), (int, np.int64, np.int32, np.bool_)
+_PLAIN = (float, int, list, np.ndarray, np.number, np.bool_)  # These have no fields or labels.
 
 
 def as_records(given: Any) -> dict[str, Vector]:
@@ -46,40 +48,51 @@ def as_records(given: Any) -> dict[str, Vector]:
     return records
 
 
-def _named(given: Any) -> Iterable[tuple[Any, Any]]:
+def _named(given: Any) -> Collection[tuple[Any, Any]]:
     """Return the name and the value of each output in all that a task has returned."""
     if (found := members(given)) is not None:
         return found.items()
     if is_a(given, "pandas", "DataFrame"):
         return columns(given)
-    if isinstance(given, Number | np.bool_) or getattr(given, "shape", None) == ():
+    if isinstance(given, Number) or getattr(given, "shape", None) == ():
         return [("f", given)]
     if labelled(given):
         return [("output" if given.name is None else given.name, given)]
     raise InputError(f"it should return a number or a dict, not {given!r:.40}.")
 
 
-def _flat(items: Iterable[tuple[Any, Any]], prefix: str) -> Iterator[tuple[str, Any]]:
+def _flat(items: Collection[tuple[Any, Any]], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in items:
         name = _encodable(f"{prefix}{key}")
-        if isinstance(value, float | int | str | np.ndarray):
+        if isinstance(value, (_PLAIN, str)):
             yield name, value
         elif (found := members(value)) is not None:
-            if isinstance(value, tuple):  # Version 0.2.0 stored a named tuple as a list.
-                with suppress(InputError):
-                    _parts(name, value)
-                    yield name, value
-            yield from _flat(found.items(), f"{name}_")
-        elif is_a(value, "pandas", "DataFrame") and _numbers(labelled(value).values) is None:  # type: ignore[union-attr]
+            fields = list(found.items())
+            if isinstance(value, tuple) and _can_store(value):
+                # Version 0.2.0 stored a named tuple as a list, so its fields must cause no error.
+                yield name, value
+                taken = {other for other, _ in items}
+                fields = [(k, v) for k, v in fields if f"{key}_{k}" not in taken and _can_store(v)]
+            yield from _flat(fields, f"{name}_")
+        elif is_a(value, "pandas", "DataFrame") and _numbers(table_values(value)) is None:
             yield from _flat(columns(value), f"{name}_")
         elif value is not None:
             yield name, value
 
 
+def _can_store(value: Any) -> bool:
+    with suppress(InputError):
+        return bool(_parts("", value))
+    return False
+
+
 def _parts(name: str, value: Any) -> list[tuple[str, Vector]]:
     """Return the key and the array of each part of one output."""
-    if isinstance(value, float) or (isinstance(value, int) and abs(value) <= _EXACT):
+    if isinstance(value, _FLOATS) or (isinstance(value, _INTEGERS) and -_EXACT <= value <= _EXACT):
         return [(f"number:{name}", np.array(value, float))]
+    plain = _numbers(value) if isinstance(value, _PLAIN) else None
+    if plain is not None and plain.dtype.kind == "f":  # Tiny runs need this case to be quick.
+        return [(f"{FORMS[plain.ndim]}:{name}", plain)]
     source = labelled(value) or Labelled(value, [])
     if isinstance(value := source.values, os.PathLike | bytes):
         value = os.fsdecode(value)
@@ -87,7 +100,8 @@ def _parts(name: str, value: Any) -> list[tuple[str, Vector]]:
     if array is None:
         if name in COMPARED:
             raise InputError(f"the output {name} should be a number, not {value!r:.40}.")
-        if not (source.labels and source.is_shared) and all(map(_are_positions, source.labels)):
+        is_column = source.labels and (source.is_shared or value.dtype.kind in "mM")
+        if not is_column and all(map(_are_positions, source.labels)):
             return [(f"text:{name}", _text(name, value))]
         array = _texts(value)
     if array.dtype == TEXT and not array.ndim:
@@ -110,7 +124,8 @@ def _numbers(value: Any) -> Vector | None:
     The array is of text if that is the only way to keep all the digits of an integer.
     """
     with suppress(TypeError, ValueError, OverflowError):
-        array = np.ma.asarray(value) if np.ma.isMaskedArray(value) else np.asarray(value)
+        is_masked = isinstance(value, np.ma.MaskedArray)
+        array: Any = value if is_masked else np.asarray(value)
         kind = array.dtype.kind
         if kind not in "biufcO" or array.ndim >= len(FORMS):
             return None
@@ -122,12 +137,15 @@ def _numbers(value: Any) -> Vector | None:
                 return _texts(value)
             if any(isinstance(member, complex) for member in exact):
                 kind = "c"
-        return np.asarray(np.ma.filled(array.astype(complex if kind == "c" else float), np.nan))
+        array = array.astype(complex if kind == "c" else float)
+        return np.asarray(array.filled(np.nan) if is_masked else array)
     return None
 
 
 def _is_huge(array: Vector) -> bool:
-    return bool(((array >= float(_EXACT)) | (array <= -float(_EXACT))).any())
+    if array.size < 32 and not np.ma.isMaskedArray(array):  # NumPy would take longer to start.
+        return any(abs(member) >= _EXACT for member in array.ravel().tolist())
+    return bool((np.abs(array * np.float64(1)) >= _EXACT).any())
 
 
 def _texts(value: Any) -> Vector:

@@ -15,6 +15,7 @@ _LEGEND = re.compile(r'@\s*(?:xaxis\s+label|s\d+\s+legend)\s+"(.*)"')  # GROMACS
 # These are neither a number nor a label: nothing, Fortran's stars, and numbers that are misspelt.
 _SPOILT = re.compile(r"|.*\*{2}.*|\*|[-+]?[\d.]*[,.][-+\d.,eEdD\s]*")
 _TWO_NUMBERS = re.compile(r"[-+]?[\d.]++(?:[eEdD][-+]?\d++)?\s+[-+]?[\d.][-+\d.eEdD\s]*")
+_DECIMALS = re.compile(r"(?:[-+]?\d++\.\d*+(?:[eE][-+]?\d++)?(?: |$))++", re.ASCII)
 
 
 class Columns:
@@ -96,6 +97,8 @@ class Columns:
     def read(self, position: int, may_be_text: bool = False) -> Any:
         """Return the numbers of one column, counted from 0, or its words if it `may_be_text`."""
         fields = [row[position] for row in self._rows.values()]
+        if _DECIMALS.fullmatch(" ".join(fields)) and all(fields):  # NumPy reads these much faster.
+            return np.array(fields, float)
         values = list(map(scalar, fields))
         if may_be_text and set(values) == {None} and not any(map(_SPOILT.fullmatch, fields)):
             return np.array(fields, object)

@@ -174,24 +174,34 @@ def _from_netcdf(wanted: OutputFile, path: Path) -> Any:
         if file.data_model.startswith("NETCDF3") and path.stat().st_size < sum(sizes):
             raise InputError("is cut short. The program should close it before it ends.")
         array = arrays[_member(wanted.picked, list(arrays))]
-        dims, index = array.dimensions, None
+        values, index = _netcdf_values(array), None
+        if np.size(values) and np.ma.getmaskarray(values).all():
+            raise InputError(f"{array.name} has only fill values. The program should write it.")
+        dims = array.dimensions[: np.ndim(values)]
         if wanted.index is not None:
             given = arrays[_member(wanted.index, list(arrays))]
             if not (index := _netcdf_labels(given, dims)):
                 raise InputError(f"{given.name} should lie along one dimension of {array.name}.")
         own = (_netcdf_labels(arrays[dim], dims) for dim in dims if dim in arrays)
         labels = [each for each in own if each and not (index and each.axis == index.axis)]
-        return _indexed(array[...], labels, index) if index else Labelled(array[...], labels, True)
+        return _indexed(values, labels, index) if index else Labelled(values, labels, True)
+
+
+def _netcdf_values(array: Any) -> Any:
+    """Read a variable. The classic format has text as a further dimension of letters."""
+    import netCDF4
+
+    values = array[...]
+    is_spelt = np.ndim(values) and values.dtype.kind == "S"
+    return netCDF4.chartostring(values) if is_spelt else values
 
 
 def _netcdf_labels(array: Any, dims: Sequence[str]) -> Labels | None:
     """Return a variable as labels, if it lies along one of `dims`. Times since a date are dates."""
     import netCDF4
 
-    along, values = array.dimensions, array[...]
-    if values.dtype.kind == "S" and values.ndim == 2:  # The classic format has text as letters.
-        values = netCDF4.chartostring(values)
-    if values.ndim != 1 or along[0] not in dims:
+    along, values = array.dimensions, _netcdf_values(array)
+    if np.ndim(values) != 1 or along[0] not in dims:
         return None
     if np.ma.is_masked(values):
         raise InputError(f"some values of {array.name} were never written. Write them all.")

@@ -1,9 +1,11 @@
 """Turning the outputs of a task into the arrays that are stored."""
 
+from collections import namedtuple
 from math import nan
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from wolfepack import InputError
 from wolfepack.sweeps.runs.outputs import as_records
@@ -41,3 +43,10 @@ def test_what_cannot_be_stored_is_an_error(given):
 def test_no_output_is_an_error(given):
     with pytest.raises(InputError, match="no output"):
         as_records(given)
+
+
+def test_the_fields_of_a_named_tuple_give_way():
+    fit = namedtuple("Fit", "a b")(1, 2)
+    found = as_records({"fit": fit, "fit_a": 5, "test": stats.ttest_1samp([1, 3], 0)})
+    assert (found["number:fit_a"], found["number:fit_b"]) == (5, 2)
+    assert found["number:test_statistic"] == found["vector:test"][0] == pytest.approx(2)

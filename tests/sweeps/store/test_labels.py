@@ -161,6 +161,7 @@ PROGRAM = """
 """
 
 
+@pytest.mark.lengthy
 def test_files_of_a_program_grow_replay_export_and_are_drawn(project):
     project.write("solve.py", PROGRAM)
     project.write(

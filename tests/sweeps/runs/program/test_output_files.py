@@ -129,6 +129,9 @@ def test_netcdf_that_was_not_written_whole(read, tmp_path):
     with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format="NETCDF3_CLASSIC") as file:
         file.createDimension("i", 100)
         file.createVariable("e", "f8", "i")[:99] = 1
+        file.createVariable("forgotten", "f8")
+    with pytest.raises(InputError, match="only fill values"):
+        read("a.nc", column="forgotten")
     np.testing.assert_array_equal(read("a.nc")[""], [1] * 99 + [np.nan])
     path.write_bytes(path.read_bytes()[:-400])
     with pytest.raises(InputError, match=r"from a\.nc"):
