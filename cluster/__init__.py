@@ -29,7 +29,7 @@ from .jobs.launch import (
 from .jobs.notices import queue_notices, read_notices
 from .jobs.scripts import job_script
 from .jobs.submission import preflight, require_commands
-from .pools.pool import NO_PAGES, Job, Pages, Pool, client_pool
+from .pools.pool import NO_PAGES, WORKER_IS_LEAVING, Job, Pages, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
 from .schedulers import site_queues
 from .shape import WORKER_OVERHEAD, Shape

@@ -27,10 +27,12 @@ from ..source import source_hash
 from .errors import UNREACHABLE
 from .installation import greet
 from .pools import keys
+from .pools.pool import WORKER_IS_LEAVING
 from .pools.worker import SETTINGS, LightWorker
 
 CHANGED = "wolfepack has been upgraded or changed since the sweep was submitted"
 _MARGIN_SECONDS = 30
+_SAVING_SECONDS = 25
 
 
 def _make_scratch(site_choice: str) -> str:
@@ -63,7 +65,15 @@ def _own_address(driver: str, patience: float) -> str:
 def _leave(scratch: str, status: int) -> NoReturn:
     """End the child processes, remove the scratch folder, and exit without waiting for threads."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    children = psutil.Process().children(recursive=True)
+    WORKER_IS_LEAVING.set()
+    worker = psutil.Process()
+    runners, children = worker.children(), worker.children(recursive=True)
+    # The runners come first, since they tell their programs to save their state, and store it.
+    for runner in runners:
+        with suppress(psutil.Error):
+            runner.terminate()
+    psutil.wait_procs(runners, timeout=_SAVING_SECONDS)
+    children = list({*children, *worker.children(recursive=True)})
     for end in (psutil.Process.terminate, psutil.Process.kill):
         for child in children:
             with suppress(psutil.Error):

@@ -19,6 +19,8 @@ from .schedulers.queues import Queue
 from .shape import WORKER_OVERHEAD, Shape
 from .units import format_walltime, parse_memory, parse_walltime, parse_word
 
+_LAUNCHER_NAMES = ("{ranks}", "{threads}", "{nodes}", "{ranks_per_node}")
+
 
 class Profile(BaseModel):
     """How to ask one cluster for jobs. The site's ``jobqueue.yaml`` fills in what is left out."""
@@ -43,6 +45,9 @@ class Profile(BaseModel):
     setup: tuple[str, ...] = Field((), description="Shell lines that each job runs first.")
     directives: tuple[str, ...] = Field(
         (), description='Further options for the scheduler, such as "--qos=long".'
+    )
+    launcher: tuple[str, ...] | None = Field(
+        None, description="The command that starts MPI ranks, instead of srun or mpirun."
     )
     request_memory: bool = Field(
         True, strict=True, description="False for sites that refuse jobs which ask for memory."
@@ -77,9 +82,16 @@ class Profile(BaseModel):
             "memory": shape.memory > own.memory,
             "gpus": shape.gpus > 0,
             "queue": shape.queue != own.queue,
+            "nodes": shape.nodes > 1,
+            "ranks": shape.ranks > 0 and "ranks" in scheduler.sizes,
         }
         changed = [what for what, differs in differences.items() if differs]
         site = scheduler.site_lines("job-extra-directives", "job-extra")
+        if shape.nodes > 1 and "nodes" not in scheduler.sizes:
+            raise ClusterError(
+                f"wolfepack cannot ask {self.scheduler} for several nodes. Use fewer ranks, or "
+                "raise cores in the profile if a node has more."
+            )
         for what in changed:
             if what not in scheduler.sizes:
                 raise ClusterError(
@@ -165,6 +177,21 @@ class Profile(BaseModel):
             )
         return value
 
+    @field_validator("launcher", mode="before")
+    @classmethod
+    def _launcher_words(cls, words: Any) -> Any:
+        example = 'as in ["mpiexec", "-n", "{ranks}"]'
+        if words is None or words in ([], ()):
+            return words
+        if not (isinstance(words, list | tuple) and all(isinstance(w, str) for w in words)):
+            raise ValueError(f"A list of words in quotes is due, {example}.")
+        for word in words:
+            if re.search("[{}]", re.sub("|".join(map(re.escape, _LAUNCHER_NAMES)), "", word)):
+                raise ValueError(f"{word!r} may have only {', '.join(_LAUNCHER_NAMES)} in braces.")
+        if not any("{ranks}" in word for word in words[1:]):
+            raise ValueError(f"An item after the first must give the number of ranks, {example}.")
+        return words
+
     @field_validator("setup")
     @classmethod
     def _unix_lines(cls, lines: tuple[str, ...]) -> tuple[str, ...]:
@@ -242,6 +269,7 @@ def starter_profile(scheduler: str | None = None, queues: Sequence[Queue] = ()) 
         "host": '"login1"',
         "setup": '["module load gcc"]',
         "directives": f'["{SCHEDULERS[name].example_directive}"]',
+        "launcher": '["mpirun", "-n", "{ranks}"]',
         "request_memory": "false",
         "mail": '"me@example.org"',
         "driver": '"login"',

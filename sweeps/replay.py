@@ -17,6 +17,7 @@ from ..base.status import Status
 from .errors import SweepError
 from .planning.resources import resources_by_setting
 from .runs.kind import Work
+from .runs.launcher import Launcher
 from .runs.registry import kind_named, kind_of
 from .spec.table import Side, Table
 from .spec.values import identity, plain
@@ -88,8 +89,9 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     (need,) = resources_by_setting(
         tables, None, lambda owner: manifest[owner].definition.options, manifest.threads
     ).distinct
+    setup = Setup(folder, need.threads, frozenset(files), Launcher(need.ranks, need.threads))
     try:
-        with Runner(Setup(folder, need.threads, frozenset(files))) as runner:
+        with Runner(setup) as runner:
             dataset, difference = kind.replay(opened, cell, work, runner.ask)
     except (RunnerDied, TimeoutError) as failure:
         raise SweepError(f"The run did not return. {failure}") from None
@@ -133,7 +135,8 @@ def _table(store: Store, side: Side, entry: Entry, index: list[int]) -> Table:
         function, fixed = kept["function"], kept["options"]
     at = {key: [index[store.grid.dimensions(side)[key]]] for key in entry.placement.axes}
     fixed |= {k: v for k, (v,) in store.manifest.values_at(side, at).items() if v is not None}
-    resources = {"threads": entry.request.threads} if entry.request.threads else None
+    sizes = {"threads": entry.request.threads, "ranks": entry.request.ranks}
+    resources = {key: size for key, size in sizes.items() if size} or None
     return Table(
         side, entry.label, definition.name, entry.label, function, fixed, resources=resources
     )

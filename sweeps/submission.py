@@ -101,6 +101,10 @@ def submit(
         # The driver shares a job with workers only if every run leaves it enough memory.
         spare = (shapes[s.resources].room - s.memory for s in backlog.segments)
         launch.shares_job = min(spare) >= launch.memory
+        # A job of several nodes must not be kept for the driver after its own runs are made.
+        used = {shapes[need] for need in needed}
+        if len(used) > 1 and any(shape.nodes > 1 for shape in used):
+            launch.shares_job = False
         return launch_driver(launch, path / PRIVATE)
 
 

@@ -30,7 +30,7 @@ StateSaveLocation={folder}/state
 MailProg={folder}/mail
 # Containers seldom offer cgroups.
 ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
+TaskPlugin=task/{binding}
 MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
@@ -165,7 +165,9 @@ def private_slurm(cores=8):
         folder = _prepare(stack)
         node = socket.gethostname().partition(".")[0]
         facts = {"node": node, "ports": _free_ports(), "admin": pwd.getpwuid(os.geteuid()).pw_name}
-        configuration = (COMMON + ONE_NODE).format(folder=folder, cores=cores, **facts)
+        configuration = (COMMON + ONE_NODE).format(
+            folder=folder, cores=cores, binding="none", **facts
+        )
         (folder / "slurm.conf").write_text(configuration)
         patch = stack.enter_context(pytest.MonkeyPatch.context())
         patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
@@ -193,12 +195,13 @@ class SeveralHosts(Slurm):
 
     Commands run on the login node as an ordinary user. Partition "urgent" preempts the others.
     Node n3 passes for having a GPU. Jobs that ask for the licence "only" run one at a time.
+    With `binding` "affinity", a job step is held to its cores.
     """
 
-    def __init__(self, folder, hosts):
+    def __init__(self, folder, hosts, binding):
         super().__init__(folder)
         self.hosts = hosts
-        facts = {"folder": folder, "addresses": hosts.addresses, "admin": ADMIN}
+        facts = {"folder": folder, "addresses": hosts.addresses, "admin": ADMIN, "binding": binding}
         configuration = (COMMON + SEVERAL_HOSTS).format_map(facts)
         (folder / "slurm.conf").write_text(configuration)
         (folder / "gres.conf").write_text("NodeName=n3 Name=gpu File=/dev/zero\n")
@@ -243,9 +246,16 @@ class SeveralHosts(Slurm):
 
 
 @pytest.fixture
-def several_hosts():
+def binding():
+    return "none"
+
+
+@pytest.fixture
+def several_hosts(binding):
     """A SLURM for one test to mistreat. Mark the test with `cluster`."""
     _give_up(hosts.obstacle() or (not shutil.which("sbatch") and "sbatch is not installed"))
     with ExitStack() as stack:
         folder = _prepare(stack)
-        yield SeveralHosts(folder, stack.enter_context(hosts.Hosts(folder, ["login", *NODES])))
+        yield SeveralHosts(
+            folder, stack.enter_context(hosts.Hosts(folder, ["login", *NODES])), binding
+        )

@@ -57,7 +57,7 @@ class Launch(BaseModel):
         if self.shares_job:
             return [lead]
         memory = max(self.profile.shape().memory, self.memory)
-        least = replace(lead, cores=1, threads=1, gpus=0, memory=memory)
+        least = replace(lead, cores=1, threads=1, gpus=0, ranks=0, nodes=1, memory=memory)
         return list(dict.fromkeys([least, replace(lead, memory=max(lead.memory, memory))]))
 
     def save(self, folder: Path) -> None:

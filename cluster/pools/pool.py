@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
@@ -28,6 +29,9 @@ Pages = Mapping[str, Page]
 """Routes for the dashboard, such as "/sweep". The first is linked from dask's navigation bar."""
 
 NO_PAGES: Pages = MappingProxyType({})
+
+WORKER_IS_LEAVING = threading.Event()
+"""This is set once a job's worker has begun to end its children, so that it starts no more."""
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,8 @@ class BatchScheduler:
     no_mail: ClassVar[tuple[str, ...]] = ()
     after: ClassVar[tuple[str, ...]] = ()
     with_gpus: ClassVar[tuple[str, ...]] = ()
+    with_ranks: ClassVar[tuple[str, ...]] = ()
+    with_nodes: ClassVar[tuple[str, ...]] = ()
 
     # The rest are patterns for the scheduler's messages. `job_id` finds the id in the answer to a
     # submission: dask-jobqueue's own pattern may take the first digits that it sees, even a
@@ -149,6 +151,8 @@ class BatchScheduler:
         own += self.with_mail if request.mail else self.no_mail
         own += self.after if request.after else ()
         own += self.with_gpus if request.shape.gpus else ()
+        own += self.with_ranks if request.shape.ranks else ()
+        own += self.with_nodes if request.shape.nodes > 1 else ()
         site = self.site_lines("job-extra-directives", "job-extra")
         directives = [line for line in site if not self.objection(line)]
         directives += [line.format_map(vars(request)) for line in own]

@@ -85,7 +85,6 @@ class PbsHeader(BatchScheduler):
     }
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
-        memory = [f"mem={mebibytes(request.shape.memory)}mb"] if request.request_memory else []
         # Of the site's own request, keep what is not a size: a node type, say.
         site = re.split(r"[,+]", self.site_setting("resource-spec") or "")[0]
         items = site.split(":")[1:] if site.startswith(("select=", "nodes=")) else []
@@ -93,14 +92,17 @@ class PbsHeader(BatchScheduler):
         if request.shape.gpus:
             sizes += ["ngpus", "gpus"]
         kept = [item for item in items if item.partition("=")[0] not in sizes]
-        node = self._one_node(request.shape, memory, kept)
+        nodes = self._nodes(request.shape, request.request_memory, kept)
         if re.search(r"(-l\s*|,)(select|nodes)=", " ".join(directives)):
-            skip.append(node)
-        return super().options(request, directives, skip) | {"resource_spec": node}
+            skip.append(nodes)
+        return super().options(request, directives, skip) | {"resource_spec": nodes}
 
-    def _one_node(self, shape: Shape, memory: list[str], kept: list[str]) -> str:
+    def _nodes(self, shape: Shape, with_memory: bool, kept: list[str]) -> str:
+        # In this form the memory is that of all nodes together.
+        memory = [f"mem={mebibytes(shape.memory) * shape.nodes}mb"] if with_memory else []
         gpus = [f"gpus={shape.gpus}"] if shape.gpus else []
-        return ",".join([":".join(["nodes=1", f"ppn={shape.cores}", *gpus, *kept]), *memory])
+        nodes = ":".join([f"nodes={shape.nodes}", f"ppn={shape.cores}", *gpus, *kept])
+        return ",".join([nodes, *memory])
 
 
 class Torque(PbsHeader):
@@ -108,6 +110,7 @@ class Torque(PbsHeader):
 
     name, jobqueue_class, known_by = "torque", "PBSCluster", "pbsnodes"
     queue_commands = ("qstat",)
+    sizes: ClassVar = PbsHeader.sizes | {"nodes": "(-l)?(select|nodes)="}
     readable = True
     job_id = r"(?m)^(\d+(?:\.[\w.@-]+)?)\s*$"
     at_limit = "would exceed .*limit|Maximum number of jobs"
@@ -174,10 +177,15 @@ class Torque(PbsHeader):
 
 class Pbs(Torque):
     name, known_by = "pbs", "pbs_rstat"
+    with_nodes = ("-l place=scatter",)
 
-    def _one_node(self, shape: Shape, memory: list[str], kept: list[str]) -> str:
+    def _nodes(self, shape: Shape, with_memory: bool, kept: list[str]) -> str:
+        sizes = [f"select={shape.nodes}", f"ncpus={shape.cores}"]
+        if shape.ranks:
+            sizes += [f"mpiprocs={shape.ranks_per_node}", f"ompthreads={shape.threads}"]
+        memory = [f"mem={mebibytes(shape.memory)}mb"] if with_memory else []
         gpus = [f"ngpus={shape.gpus}"] if shape.gpus else []
-        return ":".join(["select=1", f"ncpus={shape.cores}", *memory, *gpus, *kept])
+        return ":".join([*sizes, *memory, *gpus, *kept])
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         found = super().find(ids)

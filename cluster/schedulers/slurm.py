@@ -57,7 +57,10 @@ class Slurm(BatchScheduler):
     with_mail = ("--mail-user={mail}", "--mail-type=FAIL")
     after = ("--dependency=afterany:{after}",)
     with_gpus = ("--gres=gpu:{shape.gpus}",)
+    with_ranks = ("--nodes={shape.nodes}", "--ntasks-per-node={shape.ranks_per_node}")
     sizes: ClassVar = {
+        "nodes": "-N|--nodes",
+        "ranks": "-n|--ntasks|-c|--cpus-per-",
         "cores": "-c|--cpus-per-",
         "memory": r"--mem(-per-\w+)?[= ]",
         "queue": "-p|--partition",
@@ -88,6 +91,9 @@ class Slurm(BatchScheduler):
         if not request.request_memory or re.search(self.sizes["memory"], " ".join(directives)):
             skip.append("--mem=")
         size = {"job_cpu": request.shape.cores, "job_mem": f"{mebibytes(request.shape.memory)}M"}
+        if request.shape.ranks:
+            skip.append("#SBATCH -n 1")
+            size["job_cpu"] = request.shape.threads
         return super().options(request, directives, skip) | size
 
     def submit(self, job: Any, request: Request, *options: str) -> Answer:

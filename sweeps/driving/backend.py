@@ -1,6 +1,7 @@
 """Where a sweep's runs are made, and whether its plan fits there."""
 
 import os
+import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -11,6 +12,7 @@ from ...base.errors import InputError, located
 from ...base.options import parse
 from ...cluster import ClusterError, Profile, Shape, preflight, profile_path
 from ..planning.plan import Plan
+from ..runs.launcher import Launcher, cores_for_ranks, own_cores, usual_launcher
 from ..spec.document import read_toml
 from ..spec.resources import Resources
 from .shapes import job_shapes
@@ -68,15 +70,40 @@ class Backend:
 
     def slots(self, threads: int) -> int:
         """Return how many runs of `threads` threads this machine makes at a time."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.workers or max((cores or 1) // threads, 1)
+        return self.workers or max(own_cores() // threads, 1)
+
+    def weight(self, need: Resources, threads: int) -> float:
+        """Return how many slots of `threads` threads a run takes up, where there are no jobs."""
+        if need.ranks and self.is_local:
+            return max(self.slots(threads) * need.cores / cores_for_ranks(), 1)
+        return max(need.cores / threads, 1)
+
+    def launcher(self, need: Resources, shape: Shape | None) -> Launcher:
+        """Return how to start a program that has this `need`, in a job of `shape` or in none."""
+        if shape and self.profile:
+            return Launcher(need.ranks, need.threads, shape.nodes, self.profile.launcher)
+        return Launcher(need.ranks, need.threads)
 
     def check(self, plan: Plan) -> None:
         """Refuse a plan that cannot be run here, before anything is written or submitted."""
+        if any(need.ranks for found in plan.resources.values() for need in found.distinct):
+            self._check_launcher()
         if self.is_local:
             plan.check_memory(psutil.virtual_memory().total, "this machine")
         elif self.profile:
             self.check_jobs(plan, preflight)
+
+    def _check_launcher(self) -> None:
+        name, mend = usual_launcher(), "Install an MPI, or load its module."
+        if profile := self.profile:
+            prologue = profile.batch_scheduler.site_lines("job-script-prologue", "env-extra")
+            if profile.setup or prologue or profile.launcher == ():
+                return  # Only a job can tell what those lines put on PATH.
+            name = "srun" if profile.scheduler == "slurm" else "mpirun"
+            name = profile.launcher[0] if profile.launcher else name
+            mend = "Load its module in the profile's setup, or name another as its launcher."
+        if not (self.client or shutil.which(name)):
+            raise InputError(f"Runs that have ranks need {name}, which is not on PATH. {mend}")
 
     def check_jobs(self, plan: Plan, *tests: Callable[[Profile, Shape], None]) -> None:
         """Refuse a plan with runs that no job of the profile can hold.

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import shutil
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +20,7 @@ from ..planning.plan import Plan
 from ..planning.prepare import for_recomputing, planned_growth
 from ..planning.resources import band
 from ..runs.checking import spread
+from ..runs.launcher import Launcher, cores_for_ranks, usual_launcher
 from ..spec.resources import Resources
 from ..store.combination import Combination
 from ..store.grid import Grid
@@ -35,6 +37,7 @@ _TRIALS = 24
 _TRIAL_SECONDS = 1.0
 _ALL_TRIALS_SECONDS = 5.0
 _CELL_BYTES = 49
+_LOGIN_CORES = 4  # The ranks of a trial take at most this many cores of a login node.
 
 
 @dataclass(eq=False)
@@ -78,7 +81,7 @@ class Estimate:
         """Return the core-hours of the jobs of `shape`, including cores idle beside large runs."""
         loads = [load for load in self.loads if load.shape == shape]
         seconds = sum(load.each * load.runs / shape.holds(load.segment.memory) for load in loads)
-        return max([seconds, *(load.each for load in loads)]) * shape.cores / 3600
+        return max([seconds, *(load.each for load in loads)]) * shape.cores * shape.nodes / 3600
 
 
 def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
@@ -154,7 +157,7 @@ def _at_once(load: Load, plan: Plan, backend: Backend) -> int:
     segment = load.segment
     if load.shape and backend.profile:
         return backend.profile.max_jobs * load.shape.holds(segment.memory)
-    slots = backend.slots(plan.threads) // max(segment.resources.threads / plan.threads, 1)
+    slots = backend.slots(plan.threads) / backend.weight(segment.resources, plan.threads) + 1e-6
     return max(min(int(slots), psutil.virtual_memory().total // segment.memory), 1)
 
 
@@ -163,7 +166,7 @@ def _time(plan: Plan, loads: list[Load]) -> None:
     work, spent = plan.work(plan.recording.history_marks), 0.0
     room = psutil.virtual_memory().available / 4  # This may be a login node.
     timings: dict[Load, list[float]] = {load: [] for load in loads}
-    runners: dict[int, Runner] = {}
+    runners: dict[Launcher, Runner] = {}
     for turn, load in itertools.product(range(math.ceil(_TRIALS / max(len(loads), 1))), loads):
         segment, need = load.segment, load.segment.resources
         tables = plan.tables_of(segment.combination.labels)
@@ -171,20 +174,31 @@ def _time(plan: Plan, loads: list[Load]) -> None:
         may_not_fit = any(map(kind.is_users, tables)) and (need.gpus or need.memory > room)
         if may_not_fit or segment.estimate > room or spent > _ALL_TRIALS_SECONDS:
             continue
+        if need.ranks and not _may_try_ranks(load):
+            continue
+        launcher = Launcher(need.ranks, need.threads)
         for run in load.examples[turn : turn + 1]:
-            if need.threads not in runners:
-                runners[need.threads] = Runner(Setup(plan.sweep.folder, need.threads))
+            if launcher not in runners:
+                setup = Setup(plan.sweep.folder, need.threads, launcher=launcher)
+                runners[launcher] = Runner(setup)
             trial, began = (work, tables, run, _TRIAL_SECONDS), time.monotonic()
             try:
-                seconds, ended = runners[need.threads].ask(kind.time_run, *trial, patience=120)
+                seconds, ended = runners[launcher].ask(kind.time_run, *trial, patience=120)
             except (RunnerDied, TimeoutError):
-                runners.pop(need.threads).close()
+                runners.pop(launcher).close()
                 seconds, ended = time.monotonic() - began, False
             timings[load].append(seconds)
             load.is_floor, spent = load.is_floor or not ended, spent + seconds
     for runner in runners.values():
         runner.close()
-    smaller: dict[Combination, float] = {}  # An untried load counts as no quicker.
+    # An untried load counts as no quicker than a smaller one with as many ranks.
+    smaller: dict[tuple[Combination, int], float] = {}
     for load, times in timings.items():
-        load.each = float(np.mean(times)) if times else smaller.get(load.segment.combination, 0.0)
-        load.is_floor, smaller[load.segment.combination] = load.is_floor or not times, load.each
+        key = load.segment.combination, load.segment.resources.ranks
+        load.each = float(np.mean(times)) if times else smaller.get(key, 0.0)
+        load.is_floor, smaller[key] = load.is_floor or not times, load.each
+
+
+def _may_try_ranks(load: Load) -> bool:
+    cores = min(cores_for_ranks(), _LOGIN_CORES) if load.shape else cores_for_ranks()
+    return load.segment.resources.cores <= cores and bool(shutil.which(usual_launcher()))

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import psutil
 
 from ...base.arrays import Vector
 from ...cluster import Pool, Shape
@@ -24,6 +25,7 @@ from ..worker import supervisor
 from ..worker.long_runs import LongRun
 from ..worker.messages import Batch, Notice, Report, Stretches
 from ..worker.supervisor import Session
+from .backend import Backend
 from .backlog import Backlog
 from .committer import Committer
 from .early_failures import EarlyFailures
@@ -87,13 +89,14 @@ class Dispatcher:
         session: Session,
         backlog: Backlog,
         committer: Committer,
-        memory: float,
+        backend: Backend,
         shapes: Mapping[Resources, Shape],
         tell: Callable[[str], None],
     ) -> None:
-        """`memory` limits the bytes of all batches together, if the workers share one machine."""
         self._pool, self._backlog, self._committer, self._tell = pool, backlog, committer, tell
-        self._memory, self._threads = memory, session.setup.threads
+        self._backend, self._threads = backend, session.setup.threads
+        self._memory = psutil.virtual_memory().available if backend.is_local else math.inf
+        """The most bytes for all batches together."""
         self._groups = {shape: _ShapeGroup(shape, {}) for shape in shapes.values() or [None]}
         for segment in backlog.segments:
             group = self._groups[shapes.get(segment.resources)]
@@ -177,7 +180,7 @@ class Dispatcher:
         """Return how many slots one run of `segment` takes up in a job of `shape`, or here."""
         if shape:
             return shape.slots / shape.holds(segment.memory)
-        return max(segment.resources.threads / self._threads, 1)
+        return self._backend.weight(segment.resources, self._threads)
 
     def _hand_out(self, group: _ShapeGroup) -> None:
         slots = self._pool.slots(group.shape)
@@ -201,10 +204,11 @@ class Dispatcher:
         owners = tuple(zip(self._backlog.sides, labels, strict=True))
         # The dashboard groups dask tasks by the words before the first hyphen.
         title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in labels)
+        launcher = self._backend.launcher(largest.resources, group.shape)
         future = self._pool.client.submit(
             supervisor.run_batch,
             self._session,
-            Batch(owners, runs, seconds, largest.resources.threads),
+            Batch(owners, runs, seconds, largest.resources.threads, launcher),
             number,
             key=f"{title}-{number}-{self._name[-8:]}",
             resources=group.shape and {"memory": largest.memory, group.shape.name: 1},

@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import urljoin
 
-import psutil
-
 from ...cluster import Pool, Shape, client_pool, job_pool, local_pool, send_mail
 from ..errors import SweepError
 from ..monitoring.following import cancel_flag
@@ -129,8 +127,7 @@ class _Driver:
                 tell(f"Dashboard: {' and '.join(filter(None, [pool.dashboard, page]))}")
             committer = Committer(self._store, self._lock, self._progress, self._publish)
             stack.callback(committer.close)
-            memory = psutil.virtual_memory().available if backend.is_local else math.inf
-            dispatcher = Dispatcher(pool, session, self._backlog, committer, memory, shapes, tell)
+            dispatcher = Dispatcher(pool, session, self._backlog, committer, backend, shapes, tell)
             stack.callback(dispatcher.close)
             return self._loop(pool, dispatcher, committer, until)
 
@@ -153,8 +150,10 @@ class _Driver:
         if backend.profile is not None:
             name, folder = self._plan.sweep.name, self._path / PRIVATE
             return job_pool(backend.profile, name=name, folder=folder, shapes=shapes, pages=pages)
-        workers = min(backend.slots(threads), self._backlog.waiting)
-        supervisor.start_runners(session, workers)  # They start up while dask is imported.
+        slots = (s.waiting * backend.weight(s.resources, threads) for s in self._backlog.segments)
+        workers = min(backend.slots(threads), math.ceil(sum(slots)))
+        # The runners start up while dask is imported.
+        supervisor.start_runners(session, min(workers, self._backlog.waiting))
         return local_pool(workers, pages=pages)
 
     def _loop(

@@ -1,9 +1,11 @@
 """Choosing the shape of the job in which each run is made, from the run's resources."""
 
+import math
+from collections import Counter
 from dataclasses import replace
 
 from ...cluster import DRIVER_BYTES, WORKER_OVERHEAD, Profile, Shape
-from ..planning.plan import Plan
+from ..planning.plan import RUNNER_BYTES, Plan
 from ..planning.resources import band
 from ..spec.resources import Resources
 
@@ -27,10 +29,11 @@ def job_shapes(plan: Plan, profile: Profile) -> dict[Resources, Shape]:
     """
     own, for_driver = profile.shape(plan.threads), driver_memory(plan)
     shapes, keys = dict[Shape, Shape](), dict[Resources, Shape]()
+    runs = _runs_with_ranks(plan)
     for need in dict.fromkeys(need for found in plan.resources.values() for need in found.distinct):
         queue = need.queue or own.queue
         is_large = bool(need.memory) and need.memory > own.room - for_driver
-        memory = -(-(need.memory + for_driver + WORKER_OVERHEAD) // _MEBIBYTE) * _MEBIBYTE
+        memory = _rounded(need.memory + for_driver + WORKER_OVERHEAD)
         is_timed = bool(need.walltime) and (need.walltime > own.seconds or queue != own.queue)
         shape = Shape(
             cores=need.threads if is_large or need.gpus else max(need.threads, own.cores),
@@ -40,9 +43,49 @@ def job_shapes(plan: Plan, profile: Profile) -> dict[Resources, Shape]:
             gpus=need.gpus,
             threads=need.threads,
         )
+        if need.ranks:
+            shape = _with_ranks(shape, need, runs[need], own, for_driver)
         key = replace(shape, memory=is_large and band(need.memory), seconds=is_timed)
         keys[need], other = key, shapes.get(key, shape)
         memory, seconds = max(shape.memory, other.memory), max(shape.seconds, other.seconds)
         shapes[key] = replace(shape, memory=memory, seconds=seconds)
     chosen = {need: shapes[key] for need, key in keys.items()}
-    return dict(sorted(chosen.items(), key=lambda i: (i[1] != own, i[1].gpus, i[1].memory)))
+    sizes = {s: (s != own, s.gpus, s.nodes, s.memory) for s in chosen.values()}
+    return dict(sorted(chosen.items(), key=lambda item: sizes[item[1]]))
+
+
+def _with_ranks(shape: Shape, need: Resources, runs: int, own: Shape, for_driver: int) -> Shape:
+    """Resize `shape` for `runs` runs that have ranks, so that it has no core that they cannot use.
+
+    The profile's `own` job is the most that is taken of one node, unless one rank needs more.
+    """
+    nodes = math.ceil(need.ranks / max(own.cores // need.threads, 1))
+    cores = math.ceil(need.ranks / nodes) * need.threads
+    each = math.ceil(need.memory / nodes) or RUNNER_BYTES
+    slots = max(min(own.cores // cores, (own.room - for_driver) // each, runs), 1)
+    if nodes > 1 or need.gpus:
+        slots = 1
+    ours = for_driver + WORKER_OVERHEAD
+    memory = min(_rounded(own.memory * slots * cores // own.cores + ours), own.memory)
+    if need.memory:
+        memory = max(memory, _rounded(slots * each + ours))
+    gpus = math.ceil(need.gpus / nodes)
+    return replace(
+        shape, cores=slots * cores, memory=memory, gpus=gpus, ranks=need.ranks, nodes=nodes
+    )
+
+
+def _runs_with_ranks(plan: Plan) -> Counter[Resources]:
+    """Count the plan's runs for each of its resources that have ranks."""
+    runs = Counter[Resources]()
+    for labels, found in plan.resources.items():
+        if any(need.ranks for need in found.distinct):
+            (table,) = plan.tables_of(labels)
+            counts = found.counts(table.size, plan.allowed.get(labels))
+            for need, count in zip(found.distinct, counts, strict=True):
+                runs[need] += count * plan.starts.count
+    return runs
+
+
+def _rounded(memory: int) -> int:
+    return -(-memory // _MEBIBYTE) * _MEBIBYTE

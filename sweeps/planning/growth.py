@@ -148,11 +148,11 @@ def _entry(manifest: Manifest, plan: Plan, checked: Checked, before: Entry | Non
     table = checked.table
     options = {key: describe(value) for key, value in (checked.defaults | table.fixed).items()}
     options = {key: value for key, value in options.items() if key not in table.axes}
-    threads = single((table.resources or {}).get("threads"))
+    sizes = {key: single((table.resources or {}).get(key)) for key in ("threads", "ranks")}
     entry = Entry(
         table.label,
         definition := Definition(table.name, options, code=checked.code),
-        request=Request(design=table.cases.design, where=table.where, threads=threads),
+        request=Request(design=table.cases.design, where=table.where, **sizes),
         provenance=Provenance(dict(checked.files), revisions=[revision_of(table)]),
     )
     if whole := plan.before_where.get(table.owner):

@@ -11,6 +11,7 @@ import numpy as np
 from ...base.arrays import Matrix, Vector
 from ...base.errors import InputError, located, unknown
 from ...base.options import spell
+from ..runs.registry import check_takes_ranks
 from ..spec.resources import ResourceFormula, Resources
 from ..spec.table import Table
 from .where import MOST_COMBINATIONS, Defaults, NamedOptions
@@ -29,6 +30,13 @@ class ResourcesBySetting:
         if self.numbers is None:
             return np.zeros(settings.shape, np.int64)
         return np.asarray(self.numbers.flat[settings.ravel()]).reshape(settings.shape)
+
+    def counts(self, settings: int, allowed: Matrix | None) -> list[int]:
+        """Count for each of `distinct` how many of the `settings` are `allowed` and need it."""
+        if self.numbers is None:
+            return [settings if allowed is None else int(allowed.sum())] * len(self.distinct)
+        numbers = self.numbers.ravel() if allowed is None else self.numbers.flat[allowed.ravel()]
+        return list(map(int, np.bincount(numbers, minlength=len(self.distinct))))
 
 
 def band(amount: float) -> int:
@@ -88,7 +96,10 @@ def resources_by_setting(
 
 def formula_of(table: Table) -> ResourceFormula:
     with located(f"{table.place}: resources"):
-        return ResourceFormula({} if table.resources is None else table.resources)
+        formula = ResourceFormula({} if table.resources is None else table.resources)
+        if "ranks" in (table.resources or {}):
+            check_takes_ranks(table)
+        return formula
 
 
 def _evaluate(

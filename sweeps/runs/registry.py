@@ -8,6 +8,7 @@ from ..spec.table import Side, Table
 from ..spec.values import single
 from .function import Function
 from .kind import Kind
+from .launcher import is_launcher
 from .optimisation.kind import Optimisation
 from .program.kind import Program
 from .task import Task
@@ -57,3 +58,18 @@ def usual_label(side: Side, given: Mapping[str, Any]) -> str:
     """Return the label of a table that has no name, or "" if its keys suggest none."""
     keys = [key for key in KEYED_TASKS if key in given and side in Task.schema.sides]
     return KEYED_TASKS[keys[0]].usual_label(single(given[keys[0]])) if keys else ""
+
+
+def check_takes_ranks(table: Table) -> None:
+    """Raise an `InputError` unless the table's runs can be started as MPI ranks."""
+    if kind_of(table) is not Program:
+        raise InputError(
+            "only a [[task]] with a command can have ranks. Make the code a program, as in "
+            'command = ["python", "solve.py", "{n}"], or give it threads.'
+        )
+    name = Program.usual_label(table.fixed.get("command"))
+    if is_launcher(name):
+        raise InputError(
+            f"with ranks, every rank would start {name} again. Begin the command with the program "
+            "itself. A cluster profile's launcher can say how to start it."
+        )

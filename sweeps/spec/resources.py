@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,6 +24,12 @@ class Resources(NamedTuple):
     walltime: int = 0
     queue: str = ""
     gpus: int = 0
+    ranks: int = 0
+    """The MPI ranks, each of which has `threads`. The memory and the GPUs are for all together."""
+
+    @property
+    def cores(self) -> int:
+        return self.threads * max(self.ranks, 1)
 
     def joined(self, other: "Resources") -> "Resources":
         """Return resources that are enough for both."""
@@ -56,6 +63,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "walltime": partial(_amount, parse_walltime, "seconds"),
     "queue": _queue,
     "gpus": partial(_count, 0),
+    "ranks": partial(_count, 1),
 }
 
 
@@ -70,7 +78,7 @@ def _is_expression(key: str, value: Any) -> bool:
     if key == "queue":
         return bool(re.search("[\"']", value))
     is_amount = re.fullmatch(r"[\d.,:-]*|\s*\d[\w\s.,]*", value) and " if " not in value
-    return key in ("threads", "gpus") or not is_amount
+    return key in ("threads", "gpus", "ranks") or not is_amount
 
 
 class ResourceFormula:
@@ -118,3 +126,10 @@ class ResourceFormula:
                 place = f"{key} = {spell(expression.text)} gives {spell(value)}{at}"
                 raise InputError(f"{place}: {error}") from None
         return Resources(**found)
+
+
+def options_named(resources: Any) -> set[str]:
+    """Return the options that a table's ``resources`` name. Their mistakes are reported apart."""
+    with suppress(InputError):
+        return ResourceFormula(resources).names
+    return set()

@@ -54,7 +54,8 @@ class Request:
     """How a Latin sample was drawn."""
     where: str = ""
     threads: int | str | None = None
-    """The threads that its ``resources`` gave, for a replay."""
+    ranks: int | str | None = None
+    """The threads and the ranks that its ``resources`` gave, for a replay."""
 
     def along(self, key: str) -> list[int]:
         """Return the indices that are asked for along one axis."""

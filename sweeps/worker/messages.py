@@ -10,6 +10,7 @@ import numpy as np
 
 from ...base.arrays import Vector
 from ...source import source_hash
+from ..runs.launcher import Launcher
 from ..runs.outbox import Delivery
 from ..user.files import Owner
 
@@ -26,6 +27,8 @@ class Setup:
     folder: Path
     threads: int
     known_files: frozenset[str] = frozenset()
+    launcher: Launcher = field(default_factory=Launcher)
+    """How to start the programs of a trial or a replay. A batch brings its own."""
     search_path: list[str] = field(default_factory=search_path)
     source: str = field(default_factory=source_hash)
     """The hash of the driver's wolfepack, which the runner's must have too."""
@@ -64,6 +67,7 @@ class Batch:
     """No run but the first is begun after this long; the rest go back to the driver."""
     threads: int = 0
     """The threads for each run, or 0 for those of the sweep's `Setup`."""
+    launcher: Launcher = field(default_factory=Launcher)
 
 
 @dataclass(frozen=True)

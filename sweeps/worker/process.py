@@ -75,11 +75,13 @@ class Runner:
                 f"import sys; {root!r} in sys.path or sys.path.insert(0, {root!r}); "
                 f"from {module} import serve; serve({os.getpid()}, *{descriptors})"
             )
+            # Without this, an srun that a run calls would wait for those of the other slots.
+            environment = {"SLURM_OVERLAP": "1", **os.environ}
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", program],
                 stdin=subprocess.DEVNULL,
                 pass_fds=descriptors,
-                env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(setup.threads)),
+                env=environment | dict.fromkeys(_THREAD_VARIABLES, str(setup.threads)),
                 process_group=0,  # Only the driver should get Ctrl-C.
             )
         self._connection, self._gone = Connection(ours.detach()), False

@@ -52,12 +52,14 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
             os.chdir(setup.folder)
         sys.path += [entry for entry in setup.search_path if entry not in sys.path]
         loader, executor = Loader(setup.folder, setup.known_files), None
+        loader.launcher = setup.launcher
         request = connection.recv()
         _leave_if_upgraded(setup, request, faults)
         while True:
             if isinstance(request, Work):
                 executor = Executor(request, loader, Supervision(shared_cursor(cursor), send))
             elif isinstance(request, Order) and executor:
+                loader.launcher = request.batch.launcher
                 try:
                     executor.carry_out(request)
                 except DrewUnseeded:

@@ -11,6 +11,7 @@ from time import monotonic
 import numpy as np
 
 from ...base.status import Status
+from ...cluster import WORKER_IS_LEAVING
 from ..runs.outbox import Delivery
 from ..store.results import Results
 from .long_runs import LongRun, LongRunTimer
@@ -124,7 +125,7 @@ class Supervisor:
     def _take_runner(self) -> Runner:
         threads = self._batch.threads or self._session.setup.threads
         with _LOCK:
-            if self._runners.stopped:
+            if self._runners.stopped or WORKER_IS_LEAVING.is_set():
                 raise Stopped
             idle = self._runners.idle
             idle.sort(key=lambda runner: runner.threads == threads)

@@ -57,7 +57,8 @@ def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
     )
     if rows := [row for shape in shapes if (row := _job_row(shape, costs))]:
         say()
-        heading = ["job", "threads", "runs", "in a job", "core-hours"]
+        threads = "ranks × threads" if any(shape.ranks for shape in shapes) else "threads"
+        heading = ["job", threads, "runs", "in a job", "core-hours"]
         say_table([heading, *rows], right=range(1, len(heading)))
     notes = [f"Changed: {what}" for what in dict.fromkeys(c.what for c in costs.changes)]
     if notes:
@@ -90,7 +91,7 @@ def _job_row(shape: Shape, costs: Estimate) -> list[str]:
         shown = f"at least {shown}"
     return [
         str(shape),
-        str(shape.threads),
+        f"{shape.ranks} × {shape.threads}" if shape.ranks else str(shape.threads),
         f"{sum(load.runs for load in loads):,}",
         " to ".join(map(str, sorted({min(held), max(held)}))),
         shown if hours else "unknown",

@@ -6,9 +6,9 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from queue import SimpleQueue
@@ -16,17 +16,26 @@ from typing import BinaryIO
 
 import psutil
 
-from ..launcher import Launcher
+from ....base import notices
+from ..launcher import Launcher, is_launcher
+from .ranks import Ranks
 
 KEPT_BYTES = 16 << 20
 """Only this many bytes are kept from the end of a program's standard output, and of its error."""
 _POLL = 0.05
+_GRACE = 2.0  # A process that is being ended has this many seconds between SIGTERM and SIGKILL.
 
-# The guard is a shell that reads the process group of each program from a pipe. The pipe closes
-# when the runner ends, even by SIGKILL. The guard then kills the group and removes the folders.
+# The guard is a shell that reads from a pipe the process group of each program, and a command that
+# sends SIGTERM to its SLURM step. The pipe closes when the runner ends, even by SIGKILL. The guard
+# then ends the step and the group, and removes the folders. Open MPI's mpirun needs two seconds.
 _GUARD = """trap '' HUP INT TERM
-while read -r line; do group=$line; done
-[ -z "$group" ] || kill -s KILL -- "-$group"
+await() { for _ in $(seq "$1"); do kill -s 0 -- "-$group" && sleep 0.1 || break; done; }
+while read -r first rest; do group=$first step=$rest; done
+if [ -n "$group" ]; then
+    eval "${step:-false}" && await 20
+    kill -s TERM -- "-$group" && await 30
+    kill -s KILL -- "-$group"
+fi
 rm -rf -- "$0"
 """
 
@@ -72,10 +81,10 @@ def _guard() -> tuple[subprocess.Popen[bytes], str]:
     return process, folder
 
 
-def _tell_guard(group: int | str) -> None:
+def _tell_guard(group: int | str, step: str = "") -> None:
     with suppress(OSError):
         if pipe := _guard()[0].stdin:
-            pipe.write(f"{group}\n".encode())
+            pipe.write(f"{group} {step}\n".encode())
 
 
 @contextmanager
@@ -91,8 +100,34 @@ def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQue
     """Run a program for at most `seconds`.
 
     Each signal that another thread puts in `signals` is passed on to it. SIGKILL ends the run as
-    its time limit would.
+    its time limit would: with SIGTERM, and SIGKILL for whatever is left a few seconds later.
     """
+    if is_launcher(command.arguments[0]):
+        notices.announce(
+            "A command starts its own MPI ranks, so no cores are set aside for them. Begin it with "
+            "the program itself, and give the table resources = { ranks = N }."
+        )
+    if not launcher.ranks or launcher.words == ():
+        return _run(command, os.environ, None, seconds, signals)
+    with Ranks(launcher, command.arguments[0], _guard()[1]) as ranks:
+        launched = replace(command, arguments=ranks.command(command.arguments, command.environment))
+        ending = _run(launched, ranks.environment, ranks, seconds, signals)
+    if ending.code == 0:
+        ranks.note_copies(ending.out or ending.err)
+    # A launcher exits as a shell does if a rank was killed. Under srun, MPI_Abort kills them too.
+    number = (ending.code or 0) - 128
+    if number in signal.valid_signals() and b"mpi_abort" not in ending.err.lower():
+        return replace(ending, code=-number)
+    return ending
+
+
+def _run(
+    command: Command,
+    inherited: Mapping[str, str],
+    ranks: Ranks | None,
+    seconds: float,
+    signals: SimpleQueue[int],
+) -> Exit:
     with tempfile.TemporaryFile() as stdin:
         stdin.write(command.given)
         stdin.seek(0)
@@ -103,10 +138,10 @@ def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQue
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             cwd=command.folder,
-            env=os.environ | {"PWD": str(command.folder)} | command.environment,
+            env={**inherited, "PWD": str(command.folder), **command.environment},
             start_new_session=True,
         )
-    _tell_guard(process.pid)
+    _tell_guard(process.pid, ranks.step_signal(signal.SIGTERM) if ranks else "")
     out, err, deadline = bytearray(), bytearray(), began + seconds
     with process, selectors.DefaultSelector() as selector:
         for stream, kept, copy in zip(
@@ -119,7 +154,8 @@ def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQue
                 if not signals.empty():
                     if (number := signals.get()) == signal.SIGKILL:
                         break
-                    os.killpg(process.pid, number)
+                    if not (ranks and ranks.signal(number)):
+                        _signal_group(process.pid, number)
                 elif selector.get_map():
                     _read(selector, min(left, _POLL))
                 else:
@@ -127,15 +163,40 @@ def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQue
                         process.wait(min(left, _POLL))
         finally:
             took = time.monotonic() - began
-            if (code := process.returncode) is None:
-                end_descendants(process.pid)
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
+            code = process.returncode
+            _end(process, ranks)
             _tell_guard("")
         deadline = time.monotonic() + 1  # A child that has left the group may print for ever.
         while _read(selector, 0) and time.monotonic() < deadline:
             pass
     return Exit(code, _end_of(out), _end_of(err), took)
+
+
+def _end(process: subprocess.Popen[bytes], ranks: Ranks | None) -> None:
+    """End whatever is left of a program. Only after SIGTERM does an srun end its step."""
+    if process.returncode is None:
+        if ranks and ranks.signal(signal.SIGTERM):
+            _wait_until(lambda: process.poll() is not None)
+        if process.returncode is None:
+            _end_all([psutil.Process(process.pid), *_descendants(process.pid)])
+            process.wait()
+    if _signal_group(process.pid, signal.SIGTERM):
+        _wait_until(lambda: not _signal_group(process.pid, 0))
+        _signal_group(process.pid, signal.SIGKILL)
+
+
+def _signal_group(group: int, number: int) -> bool:
+    """Signal a process group. Return False if it has no process left."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(group, number)
+        return True
+    return False
+
+
+def _wait_until(condition: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + _GRACE
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(_POLL / 5)
 
 
 def _read(selector: selectors.BaseSelector, patience: float) -> bool:
@@ -157,10 +218,28 @@ def _end_of(kept: bytearray) -> bytes:
 
 
 def end_descendants(pid: int) -> None:
-    """Kill every process that `pid` has started, in any process group, except the guard."""
+    """End every process that `pid` has started, in any process group, except the guard."""
+    _end_all(_descendants(pid))
+
+
+def _descendants(pid: int) -> list[psutil.Process]:
     spared: Collection[int] = [_guard()[0].pid] if _guard.cache_info().currsize else []
     with suppress(psutil.Error):
-        for process in psutil.Process(pid).children(recursive=True):
-            with suppress(psutil.Error):
-                if process.pid not in spared:
-                    process.kill()
+        return [p for p in psutil.Process(pid).children(recursive=True) if p.pid not in spared]
+    return []
+
+
+def _end_all(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.terminate()
+    _wait_until(lambda: all(map(_has_ended, processes)))
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def _has_ended(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return bool(process.status() == psutil.STATUS_ZOMBIE)
+    return True

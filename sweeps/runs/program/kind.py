@@ -20,6 +20,7 @@ from ....base.repeats import Repeats
 from ....base.status import Status
 from ....base.text import read_text
 from ...spec.cases import Declared
+from ...spec.resources import options_named
 from ...spec.table import Labels, Table
 from ...spec.values import single
 from ...user.files import file_hash, file_key, with_imports
@@ -75,7 +76,7 @@ class Program(Task):
         return replace(super().declare(), claimed=self._placeholders(given), takes_text=True)
 
     def check_options(self, keys: list[str]) -> Checked:
-        found, used = Checked(self.table, {}), {*KEYS}
+        found, used = Checked(self.table, {}), {*KEYS, *options_named(self.table.resources)}
         for setting in sample(self.table, SETTINGS_ASSESSED):
             used |= self._check_setting(setting)
         if unused := [key for key in keys if key not in used]:
