@@ -181,7 +181,7 @@ class Profile(BaseModel):
     @classmethod
     def _launcher_words(cls, words: Any) -> Any:
         example = 'as in ["mpiexec", "-n", "{ranks}"]'
-        if words is None or words in ([], ()):
+        if words is None:
             return words
         if not (isinstance(words, list | tuple) and all(isinstance(w, str) for w in words)):
             raise ValueError(f"A list of words in quotes is due, {example}.")

@@ -256,6 +256,5 @@ def several_hosts(binding):
     _give_up(hosts.obstacle() or (not shutil.which("sbatch") and "sbatch is not installed"))
     with ExitStack() as stack:
         folder = _prepare(stack)
-        yield SeveralHosts(
-            folder, stack.enter_context(hosts.Hosts(folder, ["login", *NODES])), binding
-        )
+        machines = stack.enter_context(hosts.Hosts(folder, ["login", *NODES]))
+        yield SeveralHosts(folder, machines, binding)

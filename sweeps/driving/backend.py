@@ -97,7 +97,7 @@ class Backend:
         name, mend = usual_launcher(), "Install an MPI, or load its module."
         if profile := self.profile:
             prologue = profile.batch_scheduler.site_lines("job-script-prologue", "env-extra")
-            if profile.setup or prologue or profile.launcher == ():
+            if profile.setup or prologue:
                 return  # Only a job can tell what those lines put on PATH.
             name = "srun" if profile.scheduler == "slurm" else "mpirun"
             name = profile.launcher[0] if profile.launcher else name

@@ -11,18 +11,19 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
 import psutil
 
 from ....base import notices
 from ..launcher import Launcher, is_launcher
-from .ranks import Ranks
+from .ranks import CONTROLLER_IS_DOWN, Ranks
 
 KEPT_BYTES = 16 << 20
 """Only this many bytes are kept from the end of a program's standard output, and of its error."""
 _POLL = 0.05
+_OUTAGE_PAUSE = 10.0  # While SLURM is down, srun is tried again after this many seconds.
 _GRACE = 2.0  # A process that is being ended has this many seconds between SIGTERM and SIGKILL.
 
 # The guard is a shell that reads from a pipe the process group of each program, and a command that
@@ -107,18 +108,19 @@ def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQue
             "A command starts its own MPI ranks, so no cores are set aside for them. Begin it with "
             "the program itself, and give the table resources = { ranks = N }."
         )
-    if not launcher.ranks or launcher.words == ():
+    if not launcher.ranks:
         return _run(command, os.environ, None, seconds, signals)
-    with Ranks(launcher, command.arguments[0], _guard()[1]) as ranks:
-        launched = replace(command, arguments=ranks.command(command.arguments, command.environment))
-        ending = _run(launched, ranks.environment, ranks, seconds, signals)
-    if ending.code == 0:
-        ranks.note_copies(ending.out or ending.err)
-    # A launcher exits as a shell does if a rank was killed. Under srun, MPI_Abort kills them too.
-    number = (ending.code or 0) - 128
-    if number in signal.valid_signals() and b"mpi_abort" not in ending.err.lower():
-        return replace(ending, code=-number)
-    return ending
+    while True:
+        with Ranks(launcher, command.arguments[0], _guard()[1]) as ranks:
+            words = ranks.command(command.arguments, command.folder, command.environment)
+            launched = replace(command, arguments=words)
+            ending = _run(launched, ranks.environment, ranks, seconds, signals)
+        if ending.code == 0:
+            ranks.note_copies(ending.out or ending.err)
+        if not (ending.code and CONTROLLER_IS_DOWN.search(ending.err)):
+            return replace(ending, code=ranks.code(ending.code, ending.err))
+        with suppress(Empty):
+            return replace(ending, code=-signals.get(timeout=_OUTAGE_PAUSE))
 
 
 def _run(
@@ -154,7 +156,7 @@ def _run(
                 if not signals.empty():
                     if (number := signals.get()) == signal.SIGKILL:
                         break
-                    if not (ranks and ranks.signal(number)):
+                    if not (ranks and ranks.send(number)):
                         _signal_group(process.pid, number)
                 elif selector.get_map():
                     _read(selector, min(left, _POLL))
@@ -175,7 +177,7 @@ def _run(
 def _end(process: subprocess.Popen[bytes], ranks: Ranks | None) -> None:
     """End whatever is left of a program. Only after SIGTERM does an srun end its step."""
     if process.returncode is None:
-        if ranks and ranks.signal(signal.SIGTERM):
+        if ranks and ranks.send(signal.SIGTERM):
             _wait_until(lambda: process.poll() is not None)
         if process.returncode is None:
             _end_all([psutil.Process(process.pid), *_descendants(process.pid)])

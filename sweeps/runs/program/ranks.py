@@ -11,6 +11,7 @@ import re
 import secrets
 import shlex
 import shutil
+import signal
 import subprocess
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -21,6 +22,9 @@ import psutil
 
 from ....base import notices
 from ..launcher import Launcher, cores_for_ranks, usual_launcher
+
+CONTROLLER_IS_DOWN = re.compile(rb"(?m)^srun: error: Unable to .*(slurm controller|timed out)")
+"""With this complaint srun has started no rank, and can be tried again."""
 
 _RANK = "${OMPI_COMM_WORLD_RANK:-${PMIX_RANK:-${PMI_RANK:-${PALS_RANKID:-$SLURM_PROCID}}}}"
 _MARK = "WOLFEPACK_RANK"
@@ -43,7 +47,7 @@ class Ranks(ExitStack):
         name = launcher.words[0] if launcher.words else usual_launcher()
         if not shutil.which(name):
             raise ValueError(f"its ranks need {name}, which is not on PATH")
-        self._is_srun = Path(name).name == "srun"
+        self._is_srun, self._is_signalled = Path(name).name == "srun", False
         self.environment = dict(os.environ)
         """The variables for the launcher."""
         if launcher.spans_nodes:
@@ -66,13 +70,17 @@ class Ranks(ExitStack):
                 f"there are {cores_for_ranks()}. Each is made alone, with ranks that share cores."
             )
 
-    def command(self, arguments: list[str], variables: Mapping[str, str]) -> list[str]:
+    def command(
+        self, arguments: list[str], folder: Path, variables: Mapping[str, str]
+    ) -> list[str]:
         """Return the command that runs `arguments` in every rank, with the user's `variables`."""
         carried = {name: value for name, value in os.environ.items() if _CARRIED.fullmatch(name)}
         if self._launcher.ranks > 1:
             carried |= _NEVER_ALONE
         settings = [f"{name}={value}" for name, value in (carried | dict(variables)).items()]
         lines = [f"rank={_RANK}", f"export {_MARK}={self._name}.$rank"]
+        # On a node that cannot see the folder, a launcher would go on in another.
+        lines.append(f"cd {shlex.quote(str(folder))} || exit")
         for rank, cores in enumerate(self._claim_cores()):
             lines.append(f'[ "$rank" != {rank} ] || taskset -pc {cores} $$ >/dev/null')
         # The words are inside the script, since mpirun takes a ":" among them for its own. The last
@@ -108,10 +116,12 @@ class Ranks(ExitStack):
             return "false"
         steps = 'squeue --noheader --steps --jobs="$SLURM_JOB_ID" --format="%i %j"'
         found = f'step=$({steps} | sed -n "s/ {self._name}$//p")'
-        return f'{found}; [ -n "$step" ] && scancel --signal={number:d} "$step"'
+        # scancel reports an error for any node of the job that the step does not use.
+        return f'{found}; [ -n "$step" ] && (scancel --signal={number:d} "$step" || true)'
 
-    def signal(self, number: int) -> bool:
+    def send(self, number: int) -> bool:
         """Send a signal to every process of every rank. Return False if none could be reached."""
+        self._is_signalled = True
         if not self._launcher.spans_nodes:
             reached = False
             for process in psutil.process_iter():
@@ -127,6 +137,19 @@ class Ranks(ExitStack):
             command = [*self._words, *_shell(f"kill -{number:d} $({found}); true")]
         return _output(*command, environment=self.environment) is not None
 
+    def code(self, code: int | None, complaints: bytes) -> int | None:
+        """Turn the launcher's exit status into the program's, which is negative for a signal."""
+        text = complaints.decode(errors="replace")
+        if code == 0 and not self._is_signalled and re.search(r"\* STEP .* CANCELLED AT ", text):
+            return -signal.SIGTERM  # SLURM told the program to stop, so its results may be partial.
+        if code is None or code - 128 not in signal.valid_signals() or "mpi_abort" in text.lower():
+            return code
+        # When one rank fails srun kills the others, and exits with their status. It names it first.
+        if first := re.search(r"(?m)^srun: error: \S+ tasks? \S+ (Exited .* (\d+)|[^(\n]*)", text):
+            numbers = {signal.strsignal(number): -number for number in signal.valid_signals()}
+            return int(first[2]) if first[2] else numbers.get(first[1].strip(), code)
+        return 128 - code
+
     def note_copies(self, printed: bytes) -> None:
         """Warn if what the ranks printed suggests that each took itself for the only one."""
         lines = [line for line in printed.splitlines() if line.strip()]
@@ -140,8 +163,6 @@ class Ranks(ExitStack):
 
 def _srun(launcher: Launcher, program: str) -> list[str]:
     words = ["srun", f"--ntasks={launcher.ranks}", f"--nodes=1-{launcher.most_nodes}"]
-    if launcher.is_oversubscribed:
-        words.append("--overcommit")
     if "SLURM_MPI_TYPE" not in os.environ and not _has_default_mpi():
         protocols = {"Open MPI": ["--mpi=pmix"], "MPICH": ["--mpi=pmi2"], "": []}
         words += protocols[_linked_mpi(program) or _mpirun_kind()]
@@ -154,7 +175,7 @@ def _for_srun(inherited: Mapping[str, str], launcher: Launcher) -> dict[str, str
     variables |= {
         "SRUN_CPUS_PER_TASK": str(launcher.threads),
         "SLURM_CPUS_PER_TASK": str(launcher.threads),
-        "SLURM_EXACT": "1",
+        "SLURM_OVERCOMMIT" if launcher.is_oversubscribed else "SLURM_EXACT": "1",
         "SLURM_MEM_PER_NODE": "0",  # The step may use the job's memory, and reserves none of it.
         "SLURM_KILL_BAD_EXIT": "1",  # Otherwise the ranks would wait for ever for one that died.
         "SLURM_STDINMODE": "0",
@@ -200,7 +221,6 @@ def _mpirun_kind() -> str:
     return "MPICH" if re.search("HYDRA|Intel", version) else ""
 
 
-@cache
 def _has_default_mpi() -> bool:
     """Whether the site has chosen how srun's ranks find each other."""
     settings = _output("scontrol", "show", "config") or ""
