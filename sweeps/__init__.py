@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .store.chunks import chunk_shape
     from .store.disk import replacing
     from .store.entry import Entry
+    from .store.kept import run_folder
     from .store.lock import live_owner
     from .store.manifest import CASE, Manifest, read_manifest
     from .store.reader import open_results

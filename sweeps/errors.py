@@ -22,3 +22,7 @@ class SweepError(RuntimeError):
     ...     print(str(error).splitlines()[0])
     Stopped, because the first ... runs, from all over the grid, failed in the same way:
     """
+
+
+class FolderError(SweepError):
+    """We could not set a run up, or keep its files. That must never be stored as its result."""

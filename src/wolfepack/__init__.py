@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .sweeps.api import submit as submit
     from .sweeps.errors import SweepError as SweepError
     from .sweeps.replay import replay as replay
+    from .sweeps.store.kept import run_folder as run_folder
     from .sweeps.store.reader import open_results as open_results
 
 _load, __all__ = lazy.attach(__name__)

@@ -19,6 +19,7 @@ from ..planning.plan import Plan
 from ..planning.prepare import for_recomputing, planned_growth
 from ..planning.resources import band
 from ..runs.checking import spread
+from ..runs.findings import Trial
 from ..spec.resources import Resources
 from ..store.combination import Combination
 from ..store.grid import Grid
@@ -53,6 +54,7 @@ class Load:
     """The seconds that one run takes, or 0 if that is unknown."""
     is_floor: bool = False
     """True if a trial was cut short or none was made, so that `each` is only a lower bound."""
+    trials: list[Trial] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,13 @@ class Estimate:
         """Return the seconds from the sweep's start to its end, without any wait in a queue."""
         turns = (load.each * math.ceil(load.runs / load.at_once) for load in self.loads)
         return max([sum(load.each * load.runs / load.at_once for load in self.loads), *turns])
+
+    def kept(self) -> tuple[int, float]:
+        """Return how many files and bytes the runs to do will keep, by the mean of the trials."""
+        total = np.zeros(2)
+        for load in (load for load in self.loads if load.trials):
+            total += load.runs * np.mean([(t.kept.files, t.kept.size) for t in load.trials], axis=0)
+        return round(total[0]), total[1]
 
     def core_hours(self, shape: Shape) -> float:
         """Return the core-hours of the jobs of `shape`, including cores idle beside large runs."""
@@ -126,6 +135,10 @@ def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
     for load in loads:
         load.at_once = _at_once(load, plan, backend)
     _time(plan, loads)
+    for load in loads:
+        label = " with ".join(load.segment.combination.labels)
+        obstacles = [trial.obstacle for trial in load.trials if trial.obstacle]
+        notes += [f"No run of {label} was tried, since {why}." for why in obstacles[:1]]
     row = _CELL_BYTES + 8 * sum(plan.recording.widths.values())
     total = sum(combination.count for combination in grid.combinations)
     return Estimate(grid, total, changes, notes, loads, grid.asked_cells * row)
@@ -162,7 +175,6 @@ def _time(plan: Plan, loads: list[Load]) -> None:
     """Time each load by trial runs. The loads take turns until the time for trials is up."""
     work, spent = plan.work(plan.recording.history_marks), 0.0
     room = psutil.virtual_memory().available / 4  # This may be a login node.
-    timings: dict[Load, list[float]] = {load: [] for load in loads}
     runners: dict[int, Runner] = {}
     for turn, load in itertools.product(range(math.ceil(_TRIALS / max(len(loads), 1))), loads):
         segment, need = load.segment, load.segment.resources
@@ -174,17 +186,18 @@ def _time(plan: Plan, loads: list[Load]) -> None:
         for run in load.examples[turn : turn + 1]:
             if need.threads not in runners:
                 runners[need.threads] = Runner(Setup(plan.sweep.folder, need.threads))
-            trial, began = (work, tables, run, _TRIAL_SECONDS), time.monotonic()
+            asked, began = (work, tables, run, _TRIAL_SECONDS), time.monotonic()
             try:
-                seconds, ended = runners[need.threads].ask(kind.time_run, *trial, patience=120)
+                trial = runners[need.threads].ask(kind.time_run, *asked, patience=120)
             except (RunnerDied, TimeoutError):
                 runners.pop(need.threads).close()
-                seconds, ended = time.monotonic() - began, False
-            timings[load].append(seconds)
-            load.is_floor, spent = load.is_floor or not ended, spent + seconds
+                trial = Trial(time.monotonic() - began, has_ended=False)
+            load.trials.append(trial)
+            load.is_floor, spent = load.is_floor or not trial.has_ended, spent + trial.seconds
     for runner in runners.values():
         runner.close()
     smaller: dict[Combination, float] = {}  # An untried load counts as no quicker.
-    for load, times in timings.items():
+    for load in loads:
+        times = [trial.seconds for trial in load.trials]
         load.each = float(np.mean(times)) if times else smaller.get(load.segment.combination, 0.0)
         load.is_floor, smaller[load.segment.combination] = load.is_floor or not times, load.each

@@ -47,6 +47,7 @@ _REASONS = {
     "cancelled": "cancelled",
     "handed over": "no job took over from its driver; `wolfepack logs` may show why",
 }
+_SHARED = f"{PRIVATE}/running"
 _TICK = 0.25  # The driver checks on everything but results this often, in seconds.
 _TICK_A_SLOT = 0.001  # It checks less often with many slots, since it goes over every batch.
 
@@ -97,6 +98,7 @@ class _Driver:
         self._close(_REASONS[ending], mail=finished)
         if finished:
             self._store.writer.remove(CHECKPOINTS)
+            self._store.writer.remove(_SHARED)
         return ending, self._progress.snapshot()
 
     def _publish(self) -> None:
@@ -118,7 +120,7 @@ class _Driver:
 
         However it ends, this stops the runs, commits what has arrived and frees the workers.
         """
-        backend, session, tell = self._backend, self._session(), self._terminal.tell
+        backend, session, tell = self._backend, self._session(until), self._terminal.tell
         with ExitStack() as stack:
             stack.callback(supervisor.stop_runners, session.name)
             shapes = backend.shapes(self._plan)
@@ -134,14 +136,17 @@ class _Driver:
             stack.callback(dispatcher.close)
             return self._loop(pool, dispatcher, committer, until)
 
-    def _session(self) -> Session:
+    def _session(self, until: float) -> Session:
         """Return what the workers must know of the sweep."""
         plan, manifest = self._plan, self._store.manifest
         files = frozenset(file for e in manifest.entries() for file in e.provenance.files)
         setup = Setup(plan.sweep.folder, plan.threads, files)
         writer = self._store.writer
         writer.put_folder(CHECKPOINTS, {})
-        checkpoints = CheckpointFolder(self._path / CHECKPOINTS, writer.folder)
+        writer.remove(_SHARED)
+        writer.put_folder(_SHARED, {})
+        places = self._path / CHECKPOINTS, writer.folder, self._path / _SHARED
+        checkpoints = CheckpointFolder(*places, until)
         work = plan.work(manifest.history_marks, checkpoints)
         return Session(f"wolfepack-{uuid.uuid4().hex}", setup, pickles.dumps(work))
 

@@ -114,7 +114,7 @@ def cancel(path: Path) -> tuple[bool, list[str]]:
 
 @dataclass
 class Failure:
-    """Runs that failed with one traceback."""
+    """Runs that failed with one traceback, but for any addresses in it."""
 
     text: str
     status: Status
@@ -126,7 +126,7 @@ class Failure:
 def failure_groups(path: Path) -> list[Failure]:
     """Group the sweep's failed runs by their traceback, and put the commonest first."""
     store, texts = Store(path), failures.read_texts(path)
-    counts, examples = Counter[int](), dict[int, tuple[Status, int]]()
+    counts, examples = Counter[str](), dict[str, tuple[str, Status, int]]()
     for combination in store.grid.combinations if texts else ():
         for runs in combination.windows():
             cells = combination.cells(runs)[:, 0]
@@ -135,12 +135,13 @@ def failure_groups(path: Path) -> list[Failure]:
             numbers = store.variable(FAILURE).read(cells)
             found = np.unique(numbers, return_index=True, return_counts=True)
             for number, row, count in zip(*(column.tolist() for column in found), strict=True):
-                counts[number] += count
-                examples.setdefault(number, (Status(codes[row]), int(cells[row])))
+                text = texts.get(number, "(lost)")
+                counts[group := failures.likeness(text)] += count
+                examples.setdefault(group, (text, Status(codes[row]), int(cells[row])))
     return [
-        Failure(texts.get(number, "(lost)"), status, runs, store.grid.address(cell))
-        for number, runs in counts.most_common()
-        for status, cell in [examples[number]]
+        Failure(text, status, runs, store.grid.address(cell))
+        for group, runs in counts.most_common()
+        for text, status, cell in [examples[group]]
     ]
 
 

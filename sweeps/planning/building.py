@@ -18,6 +18,9 @@ from .growth import Growth
 from .migration import Origins, carry_over, renamed
 from .plan import Plan
 
+_NOT_CARRIED = ("failure", "generation", "kept", "scratch", "running", "inventory.json")
+"""These parts of the private folder are made anew, or belong to one driver."""
+
 
 def save_growth(writer: Writer, growth: Growth) -> None:
     for name, content in growth.pickles.items():
@@ -81,7 +84,7 @@ def rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Pla
         shutil.copytree(
             old.path / PRIVATE,
             folder / PRIVATE,
-            ignore=shutil.ignore_patterns("failure", "generation", "scratch", "inventory.json"),
+            ignore=lambda inside, _: _NOT_CARRIED if Path(inside) == old.path / PRIVATE else (),
             copy_function=disk.link_or_copy,
         )
         # With the same token, the driver's own folder is there when this becomes the store.

@@ -1,15 +1,16 @@
 """The differences between a sweep and a store that make stored results out of date."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...base.options import spell
 from ..runs.checking import SETTINGS_ASSESSED
 from ..runs.findings import Checked
+from ..runs.registry import kind_of
 from ..spec.table import Side, Table
 from ..spec.values import describe, identity, row_identities
-from ..store.entry import Entry
+from ..store.entry import Entry, Use
 from ..store.manifest import Manifest
 from ..user.sources import CODE
 from .plan import Plan, revision_of
@@ -20,8 +21,8 @@ class Change:
     side: Side
     label: str
     what: str
-    only: tuple[str, int] | None = None
-    """An option and an index, if only the results with its value there are affected."""
+    only: Sequence[Use] = ()
+    """The results that are affected, if not all are."""
     placeable: bool = True
     """Whether the old results could stay under this label."""
 
@@ -51,7 +52,7 @@ def _option_changes(old: Entry, new: Entry, checked: Checked, stored: Manifest) 
     before, now = old.definition, new.definition
 
     def change(what: str, placeable: bool = True) -> Change:
-        return Change(*table.owner, f"{table.place}: {what}", None, placeable)
+        return Change(*table.owner, f"{table.place}: {what}", (), placeable)
 
     if before.name != now.name:
         yield change(f"the label stood for {spell(before.name)}.", old_axes == new_axes)
@@ -60,6 +61,7 @@ def _option_changes(old: Entry, new: Entry, checked: Checked, stored: Manifest) 
         is_on_path = now.code and not table.pickled
         what = "the program" if is_on_path else "the function's code, or a value that it uses,"
         yield change(f"{what} has changed.")
+    yield from map(change, kind_of(table).outdating(before.surroundings, now.surroundings))
     for key in sorted(old_axes ^ new_axes):
         if key in old_axes:
             what = f"{key} was set, and is now unset.{_lost_default(stored, table, key)}"
@@ -98,8 +100,7 @@ def _file_changes(old: Entry, new: Entry, table: Table) -> Iterator[Change]:
             what = f"{table.place}: the file {file} has {'changed' if now else 'gone'}."
             if now and now.startswith(CODE) and not before.startswith(CODE):
                 what += " The store hashed its comments too; if only they differ, keep the results."
-            only = old.provenance.named_by.get(file)
-            yield Change(*table.owner, what, only and (only[0], only[1]))
+            yield Change(*table.owner, what, old.provenance.named_by.get(file, ()))
 
 
 def _new_files(new: Entry, checked: Checked, stored: Manifest, plan: Plan) -> Iterator[Change]:

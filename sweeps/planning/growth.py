@@ -3,18 +3,19 @@
 These are pure functions. They read no file, and change none of their arguments.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 from ..runs.findings import Checked
 from ..runs.registry import kind_named
-from ..spec.table import Labels, Table
+from ..spec.table import Labels
 from ..spec.values import describe, digest, distinct, identity, single
 from ..store.combination import packed
-from ..store.entry import Definition, Entry, Provenance, Request
-from ..store.manifest import CASE, Manifest, stored_side
+from ..store.entry import Definition, Entry, Provenance, Request, Use
+from ..store.manifest import CASE, START, Manifest, stored_side
 from ..user import pickles
 from ..user.files import Hashes, Owner
 from . import placing
@@ -47,6 +48,7 @@ def grow(stored: Manifest, plan: Plan, hashes: Hashes) -> Growth:
     new.recorded = distinct([*old.recorded, *recording.widths])
     if recording.history_marks is not None:
         new.history_marks = max(recording.history_marks, old.history_marks or 0)
+    new.keeps_files |= any("keep" in table.surroundings.get("files", {}) for table in plan.tables)
     refused = {labels: list(plan.estimate(labels).refusals) for labels in plan.resources}
     new.refused = sorted(filter(plan.is_refused, refused))
     new.allowed = {labels: packed(mask) for labels, mask in plan.allowed.items()}
@@ -92,13 +94,13 @@ def set_aside(growth: Growth, owners: Iterable[Owner], keeps_all: bool = False) 
 
 def forget(growth: Growth, plan: Plan, dropped: list[Change]) -> Growth:
     """A label that loses all its old results has no outputs, and only the files it reads now."""
-    emptied = {change.owner for change in dropped if change.only is None}
+    emptied = {change.owner for change in dropped if not change.only}
     if not emptied:
         return growth
     new = deepcopy(growth.new)
     for checked in (checked for checked in plan.checked if checked.table.owner in emptied):
         entry = new[checked.table.owner]
-        named_by = {f: by for f, by in entry.provenance.named_by.items() if f in checked.files}
+        named_by = {f: by for f, by in entry.provenance.named_by.items() if f in checked.uses}
         entry.provenance = replace(entry.provenance, files=dict(checked.files), named_by=named_by)
         if new.schema.finds_outputs:
             entry.definition.record = []
@@ -151,7 +153,9 @@ def _entry(manifest: Manifest, plan: Plan, checked: Checked, before: Entry | Non
     threads = single((table.resources or {}).get("threads"))
     entry = Entry(
         table.label,
-        definition := Definition(table.name, options, code=checked.code),
+        definition := Definition(
+            table.name, options, code=checked.code, surroundings=table.surroundings
+        ),
         request=Request(design=table.cases.design, where=table.where, threads=threads),
         provenance=Provenance(dict(checked.files), revisions=[revision_of(table)]),
     )
@@ -160,13 +164,7 @@ def _entry(manifest: Manifest, plan: Plan, checked: Checked, before: Entry | Non
         placing.place(manifest, whole, unnarrowed := deepcopy(entry), before)
         entry.placement.cases = unnarrowed.placement.cases
     placing.place(manifest, table, entry, before)
-    for key, files in _files_of_one_value(plan, table).items():
-        if key not in options:
-            along = CASE if key in manifest.columns(table.side) else key
-            indices = entry.request.along(along)
-            values = map(identity, manifest.values_at(table.side, {along: indices})[key])
-            index = dict(zip(values, indices, strict=True))
-            entry.provenance.named_by |= {file: (key, index[v]) for file, v in files.items()}
+    entry.provenance.named_by = _partial_uses(manifest, plan, checked, entry)
     if table.pickled or any(describe(value) is not value for value in table.fixed.values()):
         name = digest([stored_side(table.side), table.label, checked.code, options])
         definition.pickle = f"{name[:24]}.pickle"
@@ -182,25 +180,45 @@ def _inherited(planned: Provenance, before: Provenance, hashes: Hashes) -> Prove
     """Add to what the plan has seen the past revisions, and the files that only runs have seen."""
     files, named_by = dict(planned.files), dict(planned.named_by)
     for file, then in before.files.items():
-        only = before.named_by.get(file)
-        if then is None or (only and file not in planned.files):
-            # The file is an output, or belongs to a value that is no longer asked for.
+        uses = before.named_by.get(file, [])
+        is_unasked = bool(uses) and file not in hashes and file not in planned.files
+        if then is None or is_unasked:
+            # The file is an output, or belongs to values that are no longer asked for.
             files[file] = then
-            if only:
-                named_by[file] = only
         elif file not in files and hashes.get(file):
             files[file] = hashes[file]
+        if uses and (is_unasked or file in named_by):
+            named_by[file] = distinct([*uses, *named_by.get(file, [])])
     return replace(before, files=files, named_by=named_by)
 
 
-def _files_of_one_value(plan: Plan, table: Table) -> dict[str, dict[str, Any]]:
-    """Return, by option, each file that one of its values names and that no other value reads."""
-    namers: dict[str, list[tuple[str, Any]]] = {}
-    for file, key, value in plan.named_files(table):
-        namers.setdefault(file, []).append((key, value))
-    found: dict[str, dict[str, Any]] = {}
-    for file, ((key, value), *others) in namers.items():
-        others += ((key, table.options(s).get(key)) for s in plan.readers(table).get(file, ()))
-        if all(other == (key, value) for other in others):
-            found.setdefault(key, {})[file] = value
+def _partial_uses(
+    manifest: Manifest, plan: Plan, checked: Checked, entry: Entry
+) -> dict[str, list[Use]]:
+    """Return the uses of each file that only some values of the options name, or read at all."""
+    table, fixed = checked.table, entry.definition.options
+
+    @cache
+    def indices(key: str) -> dict[Hashable, int]:
+        along = CASE if key in manifest.columns(table.side) else key
+        asked = entry.request.along(along)
+        values = map(identity, manifest.values_at(table.side, {along: asked})[key])
+        return dict(zip(values, asked, strict=True))
+
+    def is_covered(setting: int, uses: list[dict[str, Any]]) -> bool:
+        options = table.options(setting)
+        return any(all(k == START or options.get(k) == v for k, v in u.items()) for u in uses)
+
+    found = {}
+    for file, uses in checked.uses.items():
+        placed = [
+            {
+                k: v if k == START else indices(k)[identity(v)]
+                for k, v in u.items()
+                if k not in fixed
+            }
+            for u in uses
+        ]
+        if all(placed) and all(is_covered(s, uses) for s in plan.readers(table).get(file, ())):
+            found[file] = distinct(placed)
     return found

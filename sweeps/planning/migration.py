@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..spec.values import identity
 from ..store.combination import WINDOW
 from ..store.entry import Entry
 from ..store.grid import Grid
-from ..store.manifest import CASE
+from ..store.manifest import CASE, START
 from ..store.results import corner
 from ..store.store import FAILED, Store
 from ..store.writable import WritableStore
@@ -121,8 +121,15 @@ def _touches(grid: Grid, change: Change, index: tuple[Vector, ...]) -> Vector | 
     """Whether `change` affects the cells with these indices, if they are of its label."""
     if not change.only:
         return True
-    key, indices = grid.manifest.sharing(change.side, *change.only)
-    return np.isin(index[grid.dimensions(change.side)[key]], indices)
+
+    def has(option: str, at: int) -> Vector:
+        if option == START:
+            return np.asarray(index[-1] == at)
+        key, indices = grid.manifest.sharing(change.side, option, at)
+        return np.isin(index[grid.dimensions(change.side)[key]], indices)
+
+    uses = (np.all([has(*pair) for pair in use.items()], axis=0) for use in change.only)
+    return np.asarray(reduce(np.logical_or, uses))
 
 
 def not_made_again(store: Store, growth: Growth) -> dict[Owner, int]:

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from ...base.arrays import Matrix
 from ...base.errors import Mistakes
@@ -16,7 +15,7 @@ from ..runs.registry import kind_for_sections, kind_of
 from ..spec.sweep import Sweep
 from ..spec.table import Labels, Side, Table, labels_of
 from ..spec.values import digest
-from ..user.files import Owner, file_key
+from ..user.files import Owner
 from .resources import ResourcesBySetting
 
 RUNNER_BYTES = 160 << 20
@@ -103,14 +102,6 @@ class Plan:
                 )
         mistakes.raise_any()
 
-    def named_files(self, table: Table) -> Iterator[tuple[str, str, Any]]:
-        """Yield the key of each file that an option names, with the option and its value."""
-        find, folder = kind_of(table).named_files, self.sweep.folder
-        for key in table.keys:
-            for value in dict.fromkeys(v for v in table.values(key) if isinstance(v, str)):
-                for path in find(table, {key: value}, folder).values():
-                    yield file_key(path, folder), key, value
-
     def work(self, history_marks: int | None, checkpoints: CheckpointFolder | None = None) -> Work:
         """Return what a runner must know. A store may have more `history_marks` than the plan."""
         return Work(
@@ -120,11 +111,14 @@ class Plan:
             record=tuple(self.recording.widths),
             history_marks=history_marks or 0,
             checkpoints=checkpoints,
-            signatures={
-                c.table.owner: digest([c.table.name, c.code, c.files, revision_of(c.table)])
-                for c in self.checked
-            },
+            signatures={checked.table.owner: _signature(checked) for checked in self.checked},
         )
+
+
+def _signature(checked: Checked) -> str:
+    """Hash what decides all of a table's runs. A checkpoint notes its own run's other files."""
+    files = {key: content for key, content in checked.files.items() if key not in checked.uses}
+    return digest([checked.table.name, checked.code, files, revision_of(checked.table)])
 
 
 def revision_of(table: Table) -> int:

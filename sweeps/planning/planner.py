@@ -9,16 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError, Mistakes, unknown
-from ...base.options import spell
 from ...base.repeats import Repeats
 from ...source import source_hash
 from ..runs.checking import check_declared
 from ..runs.findings import Assessment, Checked, Recording
-from ..runs.registry import kind_for_sections
+from ..runs.registry import kind_for_sections, kind_of
 from ..spec.sweep import Sweep
 from ..spec.table import Table, labels_of
 from ..spec.values import digest
-from ..user.files import key_hash
+from ..user.files import file_key, key_hash
 from ..worker.messages import Setup
 from .choosing import Choice, choose
 from .plan import RUNNER_BYTES, Plan
@@ -78,15 +77,25 @@ def make_plan(
         sweep, sides, starts, recording, threads, assessments, choice.before_where, choice.allowed
     )
     for checked in plan.checked:
-        for key, option, value in plan.named_files(checked.table):
-            if (content := key_hash(key, sweep.folder)) is None:
-                mistakes.add(f"{checked.table.place}: {option} = {spell(value)} cannot be read.")
-            checked.files.setdefault(key, content)
+        with mistakes.at(checked.table.place):
+            _add_named_files(checked, starts, sweep.folder)
     for tables in plan.combinations():
         with mistakes.at():
             plan.resources[labels_of(tables)] = _resources(plan, tables)
     mistakes.raise_any()
     return plan
+
+
+def _add_named_files(checked: Checked, starts: Repeats, folder: Path) -> None:
+    """Hash the files that the values of a table's options name, and note which runs use each."""
+    mistakes = Mistakes()
+    for named in kind_of(checked.table).files_by_value(checked.table, starts, folder):
+        checked.uses.setdefault(key := file_key(named.path, folder), []).append(named.values)
+        if named.is_input:
+            if (content := key_hash(key, folder)) is None:
+                mistakes.add(f"{named.origin} cannot be read.")
+            checked.files.setdefault(key, content)
+    mistakes.raise_any()
 
 
 def assessments_to_keep(plan: Plan) -> dict[str, str]:

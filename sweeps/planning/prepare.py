@@ -13,7 +13,7 @@ from ..spec.sweep import MAX_CELLS, too_large
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import Manifest, read_manifest
-from ..store.repair import repair, settle_doubts
+from ..store.repair import remove_stray_folders, repair, settle_doubts
 from ..store.schema import GENERATION
 from ..store.store import FAILED, Store
 from ..store.swap import is_vacant
@@ -39,11 +39,10 @@ def planned_growth(plan: Plan, path: Path) -> Growth:
     stored.folder, hashes = os.path.relpath(folder.resolve(), path.parent), Hashes()
     for entry in stored.entries():
         entry.provenance.files = by_code(entry.provenance.files, folder)
-    for found in filter(None, (stored.entry(*table.owner) for table in plan.tables)):
-        files, named_by = found.provenance.files, found.provenance.named_by
-        hashes |= {
-            key: key_hash(key, folder) for key in files if files[key] and key not in named_by
-        }
+    for checked in plan.checked:
+        if found := stored.entry(*checked.table.owner):
+            files, unused = found.provenance.files, found.provenance.named_by.keys() - checked.uses
+            hashes |= {key: key_hash(key, folder) for key in files.keys() - unused if files[key]}
     growth = grow(stored, plan, hashes)
     for entry in growth.new.entries():
         growth.new.byte_hashes |= byte_hashes(entry.provenance.files, folder)
@@ -119,13 +118,14 @@ def prepared(
             revisions.reopen(store, outdated=on_change == "recompute")
             revisions.note_generations(store, store.manifest)
             store.save_manifest()
+        remove_stray_folders(store)
         yield store, lock
 
 
 def _layout(manifest: Manifest) -> object:
     grid = Grid(manifest)
     names = grid.dims, grid.columns, grid.variables(), grid.measures()
-    return names, grid.shape, grid.dependencies(), manifest.history_marks
+    return names, grid.shape, grid.dependencies(), manifest.history_marks, manifest.keeps_files
 
 
 def _asked(manifest: Manifest) -> str:

@@ -111,13 +111,14 @@ def _table(side: Side, entry: dict[str, Any], place: str, stop: Table) -> Table:
     name = _name(source)
     pickled = pickle_for_workers(source) if name and not isinstance(source, str) else None
     label = name or registry.usual_label(side, entry)
+    surroundings = registry.take_surroundings(side, entry)
     name, entry = registry.identify(side, name, bool(pickled), entry)
     if not name:
         raise InputError(f'it needs one name, as in name = "...". Give each {side} its own table.')
     label = entry.pop("label", label or name)
     if not (isinstance(label, str) and label.strip()) or "\0" in label:
         raise InputError(f"label = {spell(label)}: should be some text in quotes.")
-    table = Table(side, label, name, place, pickled)
+    table = Table(side, label, name, place, pickled, surroundings=surroundings)
     if entry.keys() & cases.KEYS:
         return replace(table, unread=entry)
     return with_options(table, entry, stop)

@@ -1,7 +1,8 @@
 """What a kind of run finds out about its tables for the plan, before any run is made."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,38 @@ class Checked:
     files: Hashes = field(default_factory=dict)
     released: dict[str, str] = field(default_factory=dict)
     """For the hash that version 0.1.0 gave each of the table's objects, the present one."""
+    uses: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    """For each file that options name, every `NamedFile.values` that names it."""
+
+
+class NamedFile(NamedTuple):
+    """A file that the runs with certain values read."""
+
+    path: Path
+    values: dict[str, Any]
+    origin: str
+    """The key and the value that name it, for a message."""
+    is_input: bool = True
+    """False if the runs may write it instead, so that only they can tell."""
+
+
+class Kept(NamedTuple):
+    """The files that one run keeps."""
+
+    number: int = 0
+    """The number of their folder, or 0 if they were not put in the store."""
+    files: int = 0
+    size: int = 0
+
+
+class Trial(NamedTuple):
+    """What a run that was made for the plan has shown."""
+
+    seconds: float = 0.0
+    has_ended: bool = True
+    kept: Kept = Kept()
+    obstacle: str = ""
+    """Why the run could not be tried, if it was not."""
 
 
 @dataclass

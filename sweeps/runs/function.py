@@ -2,12 +2,13 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,12 +20,14 @@ from ..spec.table import Table
 from ..user.signatures import Signature
 from . import checking
 from .findings import Checked
+from .folders.inputs import Inputs, add_named
+from .folders.run_folder import RunFolder
 from .limits import Overdue, time_limit
 from .loading import check_callable
 from .outbox import Outbox
 from .outputs import BARE, as_records
 from .program.child import end_descendants
-from .task import ROW, Limit, Outcome, Task, add_outcome
+from .task import ROW, Limit, Outcome, Task, add_outcome, concluded
 from .tracebacks import users_traceback
 
 _SERIES, _SERIES_SECONDS = 1024, 0.01  # A series of tiny calls ends at this count or time.
@@ -49,7 +52,23 @@ class Function(Task):
 
     def check_options(self, keys: list[str]) -> Checked:
         with checking.loading_errors():
-            return checking.check_signature(self.table, self._signature, keys)
+            taken = sorted({*keys} - self._used_in_files(), key=keys.index)
+            return checking.check_signature(self.table, self._signature, taken)
+
+    def _used_in_files(self) -> set[str]:
+        """Return the options that the templates use, which the function need not take."""
+        if not self.table.surroundings:
+            return set()
+        settings = checking.sample(self.table, checking.SETTINGS_ASSESSED)
+        with self.loader.file_log.unlogged():
+            return set().union(*(self._inputs(self.table.options(s), 0, 0).used for s in settings))
+
+    def _inputs(self, options: dict[str, Any], start: int, seed: int) -> Inputs:
+        inputs = self.inputs(options, start, seed)
+        if inputs.keys.has_files:
+            words = [value for value in options.values() if isinstance(value, str)]
+            add_named(inputs, [*words, *inputs.keys.env.values()], self.loader.folder)
+        return inputs
 
     def run_some(self, runs: Vector, starts: Repeats, outbox: Outbox) -> None:
         """Call a tiny function in a bare loop, since `run` costs several times a short formula."""
@@ -85,7 +104,7 @@ class Function(Task):
         columns = {key: table.values(key) for key in table.keys}
         kinds = {kind for column in columns.values() for kind in map(type, column)}
         is_alone = "max_seconds" not in columns and not signature.keywords & {"seed", "rng"}
-        if not (is_alone and kinds <= {bool, int, float}):
+        if table.surroundings or not (is_alone and kinds <= {bool, int, float}):
             return None
         axes = {k: [signature.convert({k: v})[k] for v in columns[k]] for k in table.axes}
         return replace(table.with_columns(axes), fixed=signature.convert(table.fixed))
@@ -95,6 +114,35 @@ class Function(Task):
         return Outcome(Status.finished, as_records(given), seconds=seconds)
 
     def attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
+        if not self.table.surroundings:
+            return self._call(options, seed, seconds)
+        self._load()
+        with self.loader.file_log.unlogged():
+            inputs = self._inputs(options, start, seed)
+        self.note(inputs)
+        named = self._signature.keywords
+        taken = {k: v for k, v in options.items() if {k, "**"} & named}
+        with _environment(inputs.keys.env):
+            if not inputs.keys.has_files:
+                return self._call(taken, seed, seconds)
+            with self.folder(inputs, options, start, seed) as folder:
+                outcome = self._call_in(folder, taken, seed, seconds)
+                self.note(inputs)  # This reveals an input that has changed during the run.
+                return concluded(outcome, folder)
+
+    def _call_in(
+        self, folder: RunFolder, options: dict[str, Any], seed: int, seconds: float
+    ) -> Outcome:
+        with chdir(folder.path), _printing_to(folder.streams), folder.watch() as watch:
+            try:
+                outcome = self._call(options, seed, max(seconds - folder.spent, 1e-3))
+                watch.code = 0 if outcome.status == Status.finished else None
+            except (Exception, SystemExit) as error:
+                outcome = Outcome(Status.error, failure=users_traceback(error))
+                watch.code = 0 if isinstance(error, SystemExit) and not error.code else 1
+        return outcome
+
+    def _call(self, options: dict[str, Any], seed: int, seconds: float) -> Outcome:
         function, signature = self._load(), self._signature
         named, keywords = signature.keywords, signature.convert(options)
         if "max_seconds" not in named:
@@ -127,3 +175,28 @@ class Function(Task):
         finally:
             if self.outbox:
                 self.outbox.claim()
+
+
+@contextmanager
+def _printing_to(files: list[BinaryIO]) -> Iterator[None]:
+    """Send the standard output and error of this process and its children to `files`, if any."""
+    with ExitStack() as stack:
+        for file, stream, descriptor in zip(files, (sys.stdout, sys.stderr), (1, 2), strict=False):
+            stream.flush()
+            stack.callback(os.close, before := os.dup(descriptor))
+            stack.callback(os.dup2, before, descriptor)
+            stack.callback(stream.flush)
+            os.dup2(file.fileno(), descriptor)
+        yield
+
+
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            os.environ.pop(name, None)
+        os.environ.update(before)

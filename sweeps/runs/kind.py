@@ -1,19 +1,19 @@
 """The interface between the sweep engine and a kind of run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...base.arrays import Matrix, Vector
-from ...base.options import Options
+from ...base.options import Options, spell
 from ...base.repeats import Repeats
 from ..spec.cases import Declared
 from ..spec.table import Labels, Side, Table
 from ..store.schema import Schema
 from ..user.files import Owner
-from .findings import Assessment, Checked, Recording
+from .findings import Assessment, Checked, NamedFile, Recording, Trial
 from .loading import Loader, files_in
 from .outbox import Outbox, Supervision
 
@@ -25,11 +25,15 @@ if TYPE_CHECKING:  # A runner imports neither xarray nor zarr.
 
 @dataclass(frozen=True)
 class CheckpointFolder:
-    """Where long runs are saved."""
+    """Where long runs are saved, and the other places in the store at which a runner writes."""
 
     path: Path
     scratch: Path
     """The driver's own folder. Saving through it fails once the driver has lost the store."""
+    shared: Path
+    """A folder that all nodes see, for the runs that span several."""
+    until: float
+    """The time at which the driver will hand over, which breaks off every run."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +134,19 @@ class Kind(ABC):
         return files_in(options, folder)
 
     @classmethod
+    def files_by_value(cls, table: Table, starts: Repeats, folder: Path) -> Iterator[NamedFile]:
+        """Yield each file that a value of the table's options names, alone or with others."""
+        for key in table.keys:
+            for value in dict.fromkeys(v for v in table.values(key) if isinstance(v, str)):
+                for path in cls.named_files(table, {key: value}, folder).values():
+                    yield NamedFile(path, {key: value}, f"{key} = {spell(value)}")
+
+    @classmethod
+    def outdating(cls, before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+        """Describe each difference between two `surroundings` of a table that outdates results."""
+        return iter(())
+
+    @classmethod
     @abstractmethod
     def read_starts(cls, given: Mapping[str, Any]) -> Repeats:
         """Check the keys of [start]."""
@@ -159,8 +176,8 @@ class Kind(ABC):
     @abstractmethod
     def time_run(
         cls, work: Work, tables: Sequence[Table], run: int, seconds: float, loader: Loader
-    ) -> tuple[float, bool]:
-        """Return how long `run` takes, and whether it ended within `seconds`. Runs in a runner."""
+    ) -> Trial:
+        """Make `run` for at most `seconds`, and leave nothing behind. Runs in a runner."""
 
     @classmethod
     @abstractmethod

@@ -14,7 +14,7 @@ from ...base.arrays import Matrix, Vector
 from ...base.status import Status
 from ..store import failures
 from ..store.results import Results, blank_of, stack
-from ..store.schema import FAILURE
+from ..store.schema import FAILURE, KEPT
 from ..user.files import Hashes, Owner
 from .limits import LENIENCE
 from .loading import Loader
@@ -75,6 +75,7 @@ class Outbox:
         self.checkpoints: list[str] = []
         self._rows: list[bytes] = []
         self._seconds: dict[int, float] = {}
+        self._kept: dict[int, int] = {}
         self._failures: list[tuple[slice, str]] = []
         self._records: defaultdict[str, tuple[list[int], list[Any]]] = defaultdict(lambda: ([], []))
         """For each name: the rows that have it, and numbers or arrays with a value for each."""
@@ -105,6 +106,10 @@ class Outbox:
         self._rows.append(self._blanks[status] * count)
         self.position += count
 
+    def add_kept(self, number: int) -> None:
+        """Add the number of the folder with the kept files of the run whose scalars come next."""
+        self._kept[self.position - self.sent] = number
+
     def add_records(self, records: Mapping[str, Vector]) -> None:
         """Add the outputs of the run whose scalars come next."""
         for name, value in records.items():
@@ -133,6 +138,8 @@ class Outbox:
         table["seconds"][list(self._seconds)] = list(self._seconds.values())
         results = Results(len(table), {name: table[name] for name in self._row.names or ()})
         results.scalars[FAILURE] = np.zeros(len(table) if self._failures else 1, np.int64)
+        if self._kept:
+            results.scalars[KEPT] = np.array([self._kept.get(row, 0) for row in range(len(table))])
         for rows, text in self._failures:
             results.scalars[FAILURE][rows] = number = failures.number(text)
             results.tracebacks[number] = text

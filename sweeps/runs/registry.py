@@ -5,7 +5,7 @@ from typing import Any
 
 from ...base.errors import InputError
 from ..spec.table import Side, Table
-from ..spec.values import single
+from ..spec.values import is_wrapped, plain, single
 from .function import Function
 from .kind import Kind
 from .optimisation.kind import Optimisation
@@ -51,6 +51,19 @@ def identify(
         'it needs a function, as in name = "file.py:function", or a program, as in '
         'command = ["./solve", "{n}"].'
     )
+
+
+def take_surroundings(side: Side, given: dict[str, Any]) -> dict[str, Any]:
+    """Remove a task's tables ``files`` and ``env`` from `given`, and return them.
+
+    A key with any other value is an option, and so is one with a range, a choice or a ``value``.
+    """
+    found = {}
+    for key in ("files", "env") if side in Task.schema.sides else ():
+        value = given.get(key)
+        if isinstance(value, Mapping) and not (is_wrapped(value) or {"from", "choice"} & {*value}):
+            found[key] = plain(dict(given.pop(key)))
+    return found
 
 
 def usual_label(side: Side, given: Mapping[str, Any]) -> str:

@@ -2,23 +2,32 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ...base.arrays import Vector
-from ...base.errors import InputError
+from ...base.errors import InputError, located
 from ...base.options import Extended, Options, option
 from ...base.repeats import Repeats
 from ...base.status import Status
+from ..errors import FolderError
 from ..spec.cases import Declared
 from ..spec.table import Table
+from ..spec.values import describe, digest
+from ..store.manifest import START
 from ..store.schema import TASKS
-from . import checking
-from .findings import Checked
+from ..user.files import file_hash
+from . import checking, templates
+from .findings import Checked, Kept, NamedFile, Trial
+from .folders.inputs import Inputs, declared_inputs, source_path
+from .folders.keys import Surroundings, read_surroundings
+from .folders.run_folder import RunFolder
 from .kind import Kind, Maker, Work, replay_patience
 from .loading import Loader
 from .outbox import Outbox, Supervision
@@ -49,6 +58,9 @@ class Outcome:
     failure: str = ""
     printed: str = ""
     seconds: float = math.nan
+    kept: Kept = field(default_factory=Kept)
+    checkpoint: str = ""
+    """The name of the run's saves, which can be removed once it is committed."""
 
 
 class Task(Kind):
@@ -59,6 +71,8 @@ class Task(Kind):
     """The keys whose lists or tables are one value each, and no axis."""
     outbox: Outbox | None = None
     """This is set while the task makes the runs of a sweep, as against a trial or a replay."""
+    work: Work | None = None
+    """This is set along with `outbox`."""
 
     @abstractmethod
     def attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
@@ -73,6 +87,8 @@ class Task(Kind):
                 self.loader.note_files(self.table, options, self.named_files)
             seconds = min(options.get("max_seconds", math.inf), most)
             return self.attempt(options, start, _seed(starts.seed, start), seconds)
+        except FolderError:
+            raise
         except BaseException as error:
             return Outcome(Status.error, failure=users_traceback(error))
 
@@ -80,6 +96,36 @@ class Task(Kind):
         """Make the first of `runs` for a sweep. A subclass may make more, if they are tiny."""
         outbox.claim()
         add_outcome(outbox, self.run(runs.item(0), starts))
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        return read_surroundings(self.table.surroundings)
+
+    def inputs(self, options: Mapping[str, Any], start: int, seed: int) -> Inputs:
+        """Return the inputs that the table's ``files`` lists for one run."""
+        values = {"seed": seed, "start": start} | dict(options)
+        return declared_inputs(self.surroundings, values, self.table.keys, self.loader.folder)
+
+    def folder(self, inputs: Inputs, *identity: Any) -> RunFolder:
+        """Return the folder for a run, whose options, start and seed are its `identity`."""
+        places, name = self.work and self.work.checkpoints, ""
+        if self.work and inputs.keys.restart:
+            with self.loader.file_log.unlogged():
+                read = sorted(file_hash(path) or "" for path in inputs.sources)
+            table = self.work.signatures[self.table.owner], self.table.label
+            given = inputs.keys.fill, inputs.keys.copy, inputs.keys.env, inputs.keys.keep
+            # The last digit makes a save count as progress.
+            name = digest([table, read, given, list(map(describe, identity))])[:32] + "-0"
+        return RunFolder(inputs, self.loader, places or None, name)
+
+    def note(self, inputs: Inputs) -> None:
+        """Record that the table depends on these inputs, as they are now."""
+        for path in inputs.sources:
+            self.loader.file_log.note(self.table.owner, path)
+
+    def obstacle(self, options: dict[str, Any]) -> str:
+        """Return why a trial with these options could spoil the sweep's own runs, if it could."""
+        return ""
 
     def declare(self) -> Declared:
         return checking.with_declared(Declared(), Limit)
@@ -97,6 +143,20 @@ class Task(Kind):
         return ""
 
     @classmethod
+    def files_by_value(cls, table: Table, starts: Repeats, folder: Path) -> Iterator[NamedFile]:
+        yield from super().files_by_value(table, starts, folder)
+        given = read_surroundings(table.surroundings)
+        for key, sources in (("fill", given.fill), ("copy", given.copy)):
+            for source in sources.values():
+                for name, values in each_filled(source, table, starts):
+                    with located(f"files.{key}"):
+                        yield NamedFile(source_path(folder, name), values, f"files.{key}: {name}")
+
+    @classmethod
+    def outdating(cls, before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+        return read_surroundings(now).differences(read_surroundings(before))
+
+    @classmethod
     def read_starts(cls, given: Mapping[str, Any]) -> Repeats:
         if keys := given.keys() - Repeats.model_fields.keys():
             raise InputError(f"a task has no starting point, so {min(keys)} has no meaning here.")
@@ -109,10 +169,14 @@ class Task(Kind):
     @classmethod
     def time_run(
         cls, work: Work, tables: Sequence[Table], run: int, seconds: float, loader: Loader
-    ) -> tuple[float, bool]:
-        outcome = cls(tables[0], loader).run(run, work.starts, seconds)
+    ) -> Trial:
+        task = cls(tables[0], loader)
+        with suppress(InputError):  # The run will meet the same error.
+            if obstacle := task.obstacle(task.table.options(run // work.starts.count)):
+                return Trial(has_ended=False, obstacle=obstacle)
+        outcome = task.run(run, work.starts, seconds)
         is_cut = outcome.status == Status.time_limit and outcome.seconds >= seconds
-        return 0.0 if math.isnan(outcome.seconds) else outcome.seconds, not is_cut
+        return Trial(float(np.nan_to_num(outcome.seconds)), not is_cut, outcome.kept)
 
     @classmethod
     def replay(
@@ -134,22 +198,51 @@ class Task(Kind):
 
 class _TaskMaker(Maker):
     def __init__(self, task_for: Callable[[Table], Task], work: Work, outbox: Outbox) -> None:
-        self.outbox, self._task_for, self._starts = outbox, task_for, work.starts
+        self.outbox, self._task_for, self._work = outbox, task_for, work
         self._label = ""
 
     def begin(self, tables: Sequence[Table], runs: Vector, singly: bool) -> None:
         if self._label != tables[0].label:
             self._label, self._task = tables[0].label, self._task_for(tables[0])
-            self._task.outbox = self.outbox
+            self._task.outbox, self._task.work = self.outbox, self._work
         self._runs = runs
 
     def make(self) -> None:
-        self._task.run_some(self._runs[self.outbox.position :], self._starts, self.outbox)
+        self._task.run_some(self._runs[self.outbox.position :], self._work.starts, self.outbox)
+
+
+def concluded(outcome: Outcome, folder: RunFolder) -> Outcome:
+    """Keep a run's files, and add to its outcome all that its folder knows."""
+    return replace(
+        outcome,
+        failure=folder.anonymous(outcome.failure),
+        seconds=outcome.seconds + folder.spent,
+        kept=folder.keep(),
+        checkpoint=folder.name,
+    )
 
 
 def add_outcome(outbox: Outbox, outcome: Outcome) -> None:
     outbox.add_records(outcome.records)
+    if outcome.kept.number:
+        outbox.add_kept(outcome.kept.number)
+    if outcome.checkpoint:
+        outbox.checkpoints.append(outcome.checkpoint)
     outbox.add_bare(1, outcome.status, outcome.failure, outcome.seconds)
+
+
+def each_filled(
+    template: str, table: Table, starts: Repeats
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield each text that a template gives in the table's runs, with the values that give it."""
+    names = templates.names_in(template)
+    has_start = bool(names & {"seed", "start"} - {*table.keys})
+    for values in table.rows(names):
+        plain = {key: value for key, value in values.items() if describe(value) is value}
+        for start in range(starts.count if has_start else 1):
+            supplied = {"seed": _seed(starts.seed, start), "start": start}
+            text = templates.fill(template, supplied | values)
+            yield text, plain | {START: start} if has_start else plain
 
 
 @lru_cache(1024)

@@ -7,11 +7,12 @@ one row from every factor is a *setting*.
 The tables under one heading are a *side*. A run takes one table from each side of its sweep.
 """
 
+import itertools
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from .values import (
     MAX_AXIS_VALUES,
     Columns,
     as_axis,
+    distinct_rows,
     height,
     length,
     product,
@@ -72,6 +74,8 @@ class Table:
     where: str = ""
     resources: Any = None
     """The value of the key ``resources``, as it was given."""
+    surroundings: dict[str, Any] = field(default_factory=dict)
+    """A task's tables ``files`` and ``env``, as they were given."""
     unread: dict[str, Any] = field(default_factory=dict)
     """All its keys, if they cannot be read until its function is known: see ``cases``."""
 
@@ -132,6 +136,18 @@ class Table:
     def values(self, key: str) -> list[Any]:
         """Return every value that the option `key` takes."""
         return list(self.axes[key]) if key in self.axes else [self.fixed[key]]
+
+    def rows(self, keys: Collection[str]) -> Iterator[dict[str, Any]]:
+        """Yield each choice of values that the options `keys` take together, but for unset ones."""
+        fixed = {key: value for key, value in self.fixed.items() if key in keys}
+        choices = []
+        for factor in self.factors:
+            if group := {key: column for key, column in factor.items() if key in keys}:
+                rows = ({k: column[i] for k, column in group.items()} for i in distinct_rows(group))
+                choices.append(
+                    [[item for item in row.items() if item[1] is not None] for row in rows]
+                )
+        return (fixed | dict(chain(*choice)) for choice in itertools.product(*choices))
 
     def listed_at(self, setting: int) -> str:
         """Say where the case of `setting` was listed. The table must have listed cases."""

@@ -7,6 +7,9 @@ must therefore be true of format 1.
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+Use = dict[str, int]
+"""Some runs of a label: for each of a few options, an index along its axis that has their value."""
+
 
 @dataclass
 class Definition:
@@ -25,6 +28,8 @@ class Definition:
     """The keys of [start] other than count. Only labels of the first side have them."""
     record: list[str] = field(default_factory=list)
     """What was recorded of the runs, or the outputs that they have given. Also first side only."""
+    surroundings: dict[str, Any] = field(default_factory=dict)
+    """A task's tables ``files`` and ``env``."""
 
     @property
     def is_object(self) -> bool:
@@ -66,8 +71,8 @@ class Provenance:
     """Which files and which revisions made the results."""
 
     files: dict[str, str | None] = field(default_factory=dict)
-    named_by: dict[str, tuple[str, int]] = field(default_factory=dict)
-    """For a file that only one value of an option names: the option, and an index with it."""
+    named_by: dict[str, list[Use]] = field(default_factory=dict)
+    """The uses of each file that only some of the runs read."""
     revisions: list[int] = field(default_factory=lambda: [1])
     """The revision in each generation of the store. The last holds for all later ones too."""
     generations: list[int] = field(default_factory=lambda: [0])
@@ -99,4 +104,7 @@ class Entry:
         def read(record: Any) -> Any:
             return record(**{f.name: stored[f.name] for f in fields(record) if f.name in stored})
 
+        for file, uses in stored.get("named_by", {}).items():
+            if isinstance(uses[0], str):  # Formats 1 and 2 had one option and its index.
+                stored["named_by"][file] = [dict([uses])]
         return cls(stored["label"], *map(read, (Definition, Placement, Request, Provenance)))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,13 @@ from .writer import Writer
 
 TEXTS = f"{PRIVATE}/failures.jsonl"
 _LONGEST = 20_000
+_ACCIDENTS = re.compile(
+    r"\b0x[0-9a-fA-F]{6,}\b|\b[0-9A-F]{16}\b"  # Intel's Fortran prints addresses without 0x.
+    r"|\[[\w.-]+:\d+(?::\d+:\d+)?\]|\b(?:PID|pid)[ =:]+\d+(?: on node [\w.-]+)?"
+    r"|\[\[\d+,\d+\],\d+\]|==\d+==|\bStepId=[\d.]+|(?<=^    srun: error: )[\w.-]+:"
+    r"|(?<=\d: ) *\d+(?= (?:Segmentation fault|Aborted|Killed|Floating point|Bus error))",
+    re.MULTILINE,
+)
 
 
 def shorten(text: str) -> str:
@@ -33,6 +41,11 @@ def kind(text: str) -> str:
     frames = [line for line in lines[: last_frame + 1] if line.startswith("  File ")]
     said = (line for line in lines[last_frame + 1 :] if not line.startswith(" "))
     return "\n".join([*frames, next(said, "").partition(":")[0]])
+
+
+def likeness(text: str) -> str:
+    """Return a failure's text without the addresses and process ids, which differ in every run."""
+    return _ACCIDENTS.sub("", text)
 
 
 def headline(text: str) -> str:

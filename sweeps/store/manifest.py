@@ -15,10 +15,12 @@ from ..spec.values import Columns
 from .entry import Definition, Entry, Request
 from .schema import PRIVATE, PROBLEMS_AND_SOLVERS, TASKS, Schema
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NOT_STORED = ("schema", "sides", "allowed")
 CASE = "#case"
 """The key of a side's axis of cases. No option can have this name."""
+START = "#start"
+"""The key that stands for the number of a start, among the keys of options."""
 
 
 @dataclass
@@ -57,6 +59,8 @@ class Manifest:
     """The length of a log-spaced history; 0 for every evaluation, and None for no history."""
     kept: list[str] = field(default_factory=list)
     """Changes after which the user chose to keep the earlier results."""
+    keeps_files: bool = False
+    """Whether any table has ever had ``files.keep``."""
     byte_hashes: dict[str, str] = field(default_factory=dict)
     """By the hash of a Python file's code, the SHA-256 of the latest file with that code."""
     earlier_chunks: list[list[int]] = field(default_factory=list)

@@ -12,7 +12,7 @@ from ...base.errors import InputError
 from ...base.status import Status
 from . import failures, layout
 from .arrays import Variable, open_array
-from .schema import FAILURE
+from .schema import FAILURE, KEPT, KEPT_FOLDERS, kept_name
 from .store import FAILED, Store
 from .writable import WritableStore
 
@@ -32,6 +32,28 @@ def lost_files(store: Store) -> list[str]:
         if name in _ALWAYS_GIVEN:
             lost += _absent_chunks(store, name)
     return lost
+
+
+def _kept_folders(store: Store) -> tuple[dict[str, list[int]], set[str]]:
+    """Return the lost folders of kept files with their cells, and the folders that no run has."""
+    present = {path.name for path in (store.path / KEPT_FOLDERS).glob("*")}
+    lost, stray, variable = dict[str, list[int]](), present.copy(), store.variable(KEPT)
+    for chunk in filter(variable.is_written, variable.chunks):
+        cells, numbers = variable.cells(chunk), variable.load(chunk)
+        has_files = (numbers > 0) & (store.variable("status").read(cells) > Status.skipped)
+        for cell, number in zip(
+            cells[has_files].tolist(), numbers[has_files].tolist(), strict=True
+        ):
+            stray.discard(name := kept_name(number))
+            if name not in present:
+                lost.setdefault(f"{KEPT_FOLDERS}/{name}", []).append(cell)
+    return lost, stray
+
+
+def remove_stray_folders(store: WritableStore) -> None:
+    """Remove the kept files of runs that have been replaced, or that were never committed."""
+    for name in _kept_folders(store)[1] if store.manifest.keeps_files else ():
+        store.writer.remove(f"{KEPT_FOLDERS}/{name}")
 
 
 def _unlisted(store: Store, names: Iterable[str]) -> list[str]:
@@ -80,6 +102,9 @@ def repair(store: WritableStore) -> list[str]:
             damaged += _drop_damaged_chunks(store, store.variable(name))
     if not (store.path / failures.TEXTS).exists() and _withdraw_failed(store):
         damaged.append(failures.TEXTS)
+    if store.manifest.keeps_files and (lost := _kept_folders(store)[0]):
+        store.withdraw(np.sort(np.concatenate(list(lost.values()))))
+        damaged += lost
     # The inventory comes last. With it, a later repair would take what is absent for blank.
     store.sync()
 

@@ -20,6 +20,9 @@ FAILURE = f"{PRIVATE}/failure"
 """The variable with the number of each failed run's traceback."""
 GENERATION = f"{PRIVATE}/generation"
 """The variable with the generation in which each run was made."""
+KEPT = f"{PRIVATE}/kept"
+"""The variable with the number of each run's folder of kept files, if that is positive."""
+KEPT_FOLDERS = f"{PRIVATE}/runs"
 FORMS = ("number", "vector", "matrix", *(f"{rank}d" for rank in range(3, 9)))
 """The forms of an output, by its number of dimensions. An output may also be "text"."""
 
@@ -46,6 +49,7 @@ class Schema(ABC):
         "seconds": Scalar("f8", np.nan),
         FAILURE: Scalar("i8", 0),
         GENERATION: Scalar("i2", 0),
+        KEPT: Scalar("i8", 0),
         "status": Scalar("i1", int(Status.pending), _FLAGS),
     }
     """Every run has these. The status is the last, as it is the last to be written."""
@@ -126,6 +130,11 @@ class Tasks(Schema):
 
 
 PROBLEMS_AND_SOLVERS, TASKS = ProblemsAndSolvers(), Tasks()
+
+
+def kept_name(number: int) -> str:
+    """Return the name of a run's folder among the `KEPT_FOLDERS`."""
+    return f"{number:016x}"
 
 
 def free_name(name: str, taken: Iterable[str]) -> str:

@@ -13,7 +13,7 @@ from .combination import Combination
 from .grid import Grid
 from .inventory import Inventory, damage
 from .manifest import read_manifest
-from .schema import GENERATION
+from .schema import GENERATION, KEPT
 
 FAILED = (Status.error, Status.crashed)
 
@@ -44,9 +44,9 @@ class Store:
         return self.variable(name).read(np.array([cell]))[0, ...]
 
     def scalars(self) -> list[str]:
-        """Return the variables with a number for every run. Generation 0 needs none."""
-        names = self.manifest.schema.scalars
-        return [name for name in names if name != GENERATION or self.manifest.generation]
+        """Return the variables with a number for every run. Two exist only where needed."""
+        needed = {GENERATION: self.manifest.generation, KEPT: self.manifest.keeps_files}
+        return [name for name in self.manifest.schema.scalars if needed.get(name, True)]
 
     def generations(self, cells: Vector) -> Vector:
         """Return the generation in which each of these cells was filled, if it is finished."""

@@ -12,7 +12,7 @@ from ...base.status import Status
 from . import layout
 from .combination import Combination
 from .results import Results, stack
-from .schema import FAILURE, FORMS, GENERATION, free_name
+from .schema import FAILURE, FORMS, GENERATION, KEPT, KEPT_FOLDERS, free_name, kept_name
 from .store import Store
 from .writer import Writer
 
@@ -51,6 +51,7 @@ class WritableStore(Store):
     def commit(self, finished: Sequence[Finished]) -> None:
         """Write the results, and sync them before the statuses that make them count."""
         self._note_outputs(finished)
+        self._admit_files(finished)
         schema, measures = self.manifest.schema, self._measures(finished)
         names = measures | {name: name for name in self.scalars()}
         blanks = {key: each.blank for key, each in (schema.scalars | schema.measures).items()}
@@ -66,6 +67,13 @@ class WritableStore(Store):
                 if name != FAILURE or column.any():
                     self.variable(name).write(self.writer, cells, column, rows)
             self.sync()
+
+    def _admit_files(self, finished: Sequence[Finished]) -> None:
+        """Move the runs' kept files from the driver's own folder, where their workers put them."""
+        for some in (some for some in finished if KEPT in some.results.scalars):
+            self.writer.put_folder(KEPT_FOLDERS, {})
+            for name in (kept_name(n) for n in some.results.column(KEPT).tolist() if n > 0):
+                self.writer.admit(name, f"{KEPT_FOLDERS}/{name}")
 
     def _measures(self, finished: Sequence[Finished]) -> dict[str, str]:
         """Return the variable of each measure that any run has given, and create the new ones."""

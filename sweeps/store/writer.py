@@ -76,6 +76,11 @@ class Writer:
         folder.rename(self.store / name)
         self._unsynced.add((self.store / name).parent)
 
+    def admit(self, arrived: str, name: str) -> None:
+        """Move what a worker has put in this writer's folder, as `arrived`, to its place."""
+        (self.folder / arrived).rename(self.store / name)
+        self._unsynced.add((self.store / name).parent)
+
     def link(self, source: Path, name: str) -> None:
         """Give the file `source` a further name. That is safe, since it is never altered."""
         os.link(source, spare := self.spare_name())

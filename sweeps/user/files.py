@@ -29,9 +29,15 @@ _CHECKPOINTS = "/wolfepack/checkpoints/"  # wolfepack reads these in the midst o
 
 
 def file_hash(path: Path) -> str | None:
-    """Return the SHA-256 of a file, or of the code in a Python file. None means no regular file."""
+    """Return the SHA-256 of a file, of the code in a Python file, or of all that a folder holds.
+
+    None means that `path` is none of these, or cannot be read.
+    """
     try:
-        found = path.stat()
+        if stat.S_ISDIR((found := path.stat()).st_mode):
+            names = sorted(entry.name for entry in path.iterdir() if entry.name != "__pycache__")
+            listing = [(name, file_hash(path / name)) for name in names]
+            return hashlib.sha256(ascii(listing).encode()).hexdigest()
         signature = (found.st_size, found.st_mtime_ns, found.st_ctime_ns, found.st_ino)
         return _hash(path, signature) if stat.S_ISREG(found.st_mode) else None
     except (OSError, ValueError):
@@ -188,6 +194,8 @@ class FileLog:
     def __init__(self, folder: Path, known: Iterable[str]) -> None:
         self.owners: tuple[Owner, ...] = ()
         """The tables whose code is running now."""
+        self.private = "\0"
+        """The files whose paths begin like this are a run's own, and are not noted."""
         self._folder, self._known, self._stopwatch = folder, set(known), Stopwatch()
         self._system = _system_prefixes(folder)
         self.read: set[str] = set()
@@ -207,7 +215,7 @@ class FileLog:
     def note(self, owner: Owner, path: Path) -> None:
         """Record that `owner` depends on `path`, as it is now."""
         key = file_key(path, self._folder)
-        with self._unlogged():
+        with self.unlogged():
             if key not in self._written and (digest := file_hash(self._folder / path)):
                 self._record(owner, key, digest)
                 self.read.add(key)
@@ -218,13 +226,13 @@ class FileLog:
         self._record(owner, key, None)
 
     @contextmanager
-    def _unlogged(self) -> Iterator[None]:
+    def unlogged(self) -> Iterator[None]:
         """Ignore the files that this thread opens in the block, which are not the user's doing."""
-        self._muted.now = True
+        before, self._muted.now = getattr(self._muted, "now", False), True
         try:
             yield
         finally:
-            self._muted.now = False
+            self._muted.now = before
 
     def inputs(self) -> dict[str, str]:
         """Return the hash of every file that the tables in `owners` have been seen to read."""
@@ -233,7 +241,7 @@ class FileLog:
 
     def are_unchanged(self, inputs: Mapping[str, str]) -> bool:
         """True if the files still have the hashes that `inputs` gave, in any process."""
-        with self._unlogged():
+        with self.unlogged():
             return all(key_hash(key, self._folder) == digest for key, digest in inputs.items())
 
     def news(self) -> Mapping[Owner, Hashes]:
@@ -251,7 +259,8 @@ class FileLog:
         with suppress(OSError, TypeError, ValueError):  # It is a descriptor, or no file.
             name, _, flags = arguments
             path = Path(os.fsdecode(name)).absolute()
-            if is_library(path) or _CHECKPOINTS in str(path) or str(path).startswith(self._system):
+            is_ours = _CHECKPOINTS in str(path) or str(path).startswith(self.private)
+            if is_ours or is_library(path) or str(path).startswith(self._system):
                 return
             key = file_key(path, self._folder)
             if flags & (os.O_WRONLY | os.O_RDWR):
@@ -266,7 +275,7 @@ class FileLog:
     def _is_input(self, key: str, path: Path) -> bool:
         if key in self._known or any(key in seen for seen in self._seen.values()):
             return True
-        with self._unlogged():
+        with self.unlogged():
             return path.is_file() and not self._stopwatch.saw_written(path)
 
     def _readers(self) -> Iterable[Owner]:

@@ -17,6 +17,7 @@ from typing import Any
 from ...base import notices
 from ...base.errors import InputError
 from ...source import source_differs
+from ..errors import FolderError
 from ..runs.kind import Work
 from ..runs.loading import Loader
 from ..runs.outbox import DrewUnseeded, Supervision
@@ -62,6 +63,8 @@ def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
                     executor.carry_out(request)
                 except DrewUnseeded:
                     send(Answer(False))
+                except FolderError as error:
+                    send(Answer(error=error))
                 else:
                     send(Answer(True))
             else:
@@ -85,7 +88,7 @@ def _leave_if_upgraded(setup: Setup, request: Any, faults: int) -> None:
 def _answer(call: Call, loader: Loader) -> Answer:
     try:
         return Answer(call.function(*call.arguments, loader=loader))
-    except InputError as error:
+    except (InputError, FolderError) as error:
         return Answer(error=error)
     except Exception:
         return Answer(error=RuntimeError(traceback.format_exc()))

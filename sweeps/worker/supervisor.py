@@ -20,7 +20,7 @@ from .process import LEAVING, Runner, RunnerDied
 _LATE = 0.5  # The driver is told how a batch stands once it is this many seconds late.
 _POLL = 0.1
 _CRASHES = 2  # A run is blamed after this many crashes, or one more if it was killed from outside.
-_SAVING = 10.0  # A runner that is told to stop has this many seconds to save its checkpoint.
+_SAVING = 20.0  # A runner that is told to stop has this many seconds to save its checkpoint.
 
 
 @dataclass(frozen=True)
@@ -169,6 +169,8 @@ class Supervisor:
                     self._report_late(order.last if order.careful else last)
                 if long_run := timer.look(runner.cursor, is_late):
                     self._tell(long_run)
+        if message.error:
+            raise message.error
         if not message.value:  # The driver will hand out again the runs that were not sent.
             self._runners.draws = True
             runner.close(LEAVING)

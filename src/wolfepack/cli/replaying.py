@@ -1,4 +1,4 @@
-"""The command that repeats one run."""
+"""The commands that take one run of a store: replay and files."""
 
 import warnings
 from pathlib import Path
@@ -14,12 +14,27 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 15  # A long trace is cut down to this many rows at each end.
 
+Labels = Annotated[
+    list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="Which run: a=9.33 start=17.")
+]
+
+
+def _by_key(labels: list[str] | None) -> dict[str, str]:
+    if malformed := [label for label in labels or () if "=" not in label]:
+        raise typer.BadParameter(f"{malformed[0]} should have the form KEY=VALUE.")
+    return dict(label.split("=", 1) for label in labels or ())
+
+
+def files(store: Store, labels: Labels = None) -> None:
+    """Print the folder with the files that one run has kept."""
+    from ..sweeps import run_folder
+
+    print(run_folder(store, **_by_key(labels)))
+
 
 def replay(
     store: Store,
-    labels: Annotated[
-        list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="Which run: a=9.33 start=17.")
-    ] = None,
+    labels: Labels = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -31,11 +46,9 @@ def replay(
     """Repeat one run here, bit for bit, and show its trace."""
     from ..sweeps.replay import replay as repeat
 
-    if malformed := [label for label in labels or () if "=" not in label]:
-        raise typer.BadParameter(f"{malformed[0]} should have the form KEY=VALUE.")
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always", UserWarning)
-        trace = repeat(store, **dict(label.split("=", 1) for label in labels or ()))
+        trace = repeat(store, **_by_key(labels))
     result = trace.attrs
     say(result["run"])
     (_say_outputs if "printed" in result else _say_trace)(trace, out, everything)

@@ -47,12 +47,15 @@ def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
         ["memory", f"about {size(plan.memory())} for the largest run, with its process"],
         ["disk", f"up to {size(costs.disk)}"],
     ]
+    files, kept_bytes = costs.kept()
+    kept = [["kept", f"{floor} {size(kept_bytes)} in {plural(files, 'file')}, and a folder a run"]]
     say()
     say_table(
         [
             ["runs", f"{costs.runs:,}, of which {to_do:,} to do"],
             ["time", time if to_do else "none"],
             *(room if plan.kind.foresees_size else []),
+            *(kept if to_do and grid.manifest.keeps_files else []),
         ]
     )
     if rows := [row for shape in shapes if (row := _job_row(shape, costs))]:

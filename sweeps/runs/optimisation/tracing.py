@@ -12,6 +12,7 @@ from ....base.status import Status
 from ....solvers.loop.engine import Evaluation, result
 from ...spec.table import Table
 from ...user.seeding import Seeder
+from ..findings import Trial
 from ..kind import Work
 from ..limits import Overdue, time_limit
 from ..loading import Loader
@@ -84,7 +85,7 @@ def trace(work: Work, start: int, evaluations: int | None, loader: Loader) -> Tr
 
 def time_run(
     work: Work, tables: Sequence[Table], run: int, seconds: float, loader: Loader
-) -> tuple[float, bool]:
+) -> Trial:
     """Return how long `run` takes, and whether it ends within `seconds`. Failing takes no time."""
     builder, (setting, start) = Builder(loader), divmod(run, work.starts.count)
     of_problem, of_solver = divmod(setting, tables[1].size)
@@ -92,7 +93,7 @@ def time_run(
         problem = starts_of(work).fit(builder.problems(tables[0])(of_problem))
         solver = builder.solver(tables[1], of_solver)
         if solver.refusal(problem):
-            return 0.0, True
+            return Trial()
         limit = min(seconds, solver.max_seconds)
         loaded = LoadedSetting(problem, solver.model_copy(update={"max_seconds": limit}), work)
         began = monotonic()
@@ -100,6 +101,6 @@ def time_run(
         if monotonic() - began < 0.01:  # The first call of anything is slow.
             _make(loaded, work, start, limit, theirs=True)
     except Exception:
-        return 0.0, True
+        return Trial()
     row = loaded.engine.results[0]
-    return float(row["seconds"]), row["status"] != Status.time_limit or limit < seconds
+    return Trial(float(row["seconds"]), row["status"] != Status.time_limit or limit < seconds)

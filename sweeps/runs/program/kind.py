@@ -1,13 +1,14 @@
 """A task that is a program."""
 
 import errno
+import itertools
 import os
 import re
 import shutil
 import signal
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from queue import SimpleQueue
@@ -20,26 +21,34 @@ from ....base.repeats import Repeats
 from ....base.status import Status
 from ....base.text import read_text
 from ...spec.cases import Declared
+from ...spec.resources import ResourceFormula
 from ...spec.table import Labels, Table
 from ...spec.values import single
 from ...user.files import file_hash, file_key, with_imports
 from ...user.importer import existing
-from ...wording import signal_name
+from .. import templates
 from ..checking import SETTINGS_ASSESSED, sample
-from ..findings import Assessment, Checked
-from ..task import Outcome, Task
-from . import child, printed, templates
+from ..findings import Assessment, Checked, NamedFile
+from ..folders.inputs import LONGEST_TEMPLATE, Inputs, add_named
+from ..folders.placing import Stamp, stamp
+from ..folders.run_folder import RunFolder, not_done
+from ..loading import files_in
+from ..task import Outcome, Task, concluded, each_filled
+from . import child
+from .ending import outcome_of
 from .wanted import Wanted
 
 KEYS = ("command", "input", "outputs")
 SUPPLIED = ("seed", "start")
 """A template can use these names although the table does not set them."""
-_COPIED_BYTES = 1 << 20
-_LINES_SHOWN, _CHARACTERS_SHOWN = 20, 4000
 _SCRIPT_ADVICE = "A script needs a first line like #!/bin/sh, with a plain line end."
 _ATTEMPTS = 3
 """A program that is killed is tried this often, since the signal may have come from outside."""
-
+_NAMES_TRIED = 10_000
+"""The plan looks for a file under at most this many values of one argument."""
+_ABSOLUTE = re.compile(r"""(?:^|(?<=[\s='"]))/[\w.-]+/[^\s'",;]*""")
+"""This finds an absolute path in the text of an input."""
+_OUR_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.EAGAIN)
 
 _LEFT_ALONE = set[Path]()
 """A whole run has left these files unchanged, so they are inputs even if they change later."""
@@ -52,11 +61,12 @@ class _Call:
     arguments: list[str]
     given: str
     """The standard input."""
-    named: dict[str, Path]
-    """The files and folders that its arguments and options name."""
-    outside: dict[Path, tuple[int, int] | None]
-    """The program may write to these absolute paths. Each has its `_stamp` from before the run."""
-    inputs: set[Path] = field(default_factory=set)
+    inputs: Inputs
+    wanted: Wanted
+    named: set[str]
+    """The arguments and the values of options that name a file or a folder."""
+    outside: dict[Path, Stamp]
+    """The program may write to these absolute paths. Each has its stamp from before the run."""
 
 
 class Program(Task):
@@ -75,15 +85,16 @@ class Program(Task):
         return replace(super().declare(), claimed=self._placeholders(given), takes_text=True)
 
     def check_options(self, keys: list[str]) -> Checked:
-        found, used = Checked(self.table, {}), {*KEYS}
+        found, used = Checked(self.table, {}), {*KEYS, *self._used_in_sizes()}
         for setting in sample(self.table, SETTINGS_ASSESSED):
             used |= self._check_setting(setting)
         if unused := [key for key in keys if key not in used]:
-            advice = "would never reach the program. Put {%s} in its command or input."
+            advice = "would never reach the program. Put {%s} in its command or in a template."
             raise InputError(*(f'the option "{key}" {advice % key}' for key in unused))
         name = str(self.table.fixed["command"][0])
         if (
             not {"/", "{"} & {*name}
+            and name not in self.surroundings.fill | self.surroundings.copy
             and (path := self._executable(name)).parent != self.loader.folder
         ):
             # PATH may lead to another program next time, and leave this one as it is.
@@ -101,6 +112,25 @@ class Program(Task):
             for file in read:
                 found.readers.setdefault(file, []).append(setting)
         return found
+
+    @classmethod
+    def files_by_value(cls, table: Table, starts: Repeats, folder: Path) -> Iterator[NamedFile]:
+        yield from super().files_by_value(table, starts, folder)
+        for word in filter(templates.names_in, map(str, table.fixed["command"])):
+            filled = []
+            with suppress(InputError):  # The runs that cannot fill it in will say so.
+                filled = list(itertools.islice(each_filled(word, table, starts), _NAMES_TRIED + 1))
+            for text, values in filled if len(filled) <= _NAMES_TRIED else ():
+                for path in files_in({name: name for name in _words([text])}, folder).values():
+                    yield NamedFile(path, values, text, is_input=False)
+
+    def obstacle(self, options: dict[str, Any]) -> str:
+        call = self._prepare(options, 0, 0)
+        texts = " ".join([call.given, *call.inputs.texts.values()])
+        mentioned = (path for path in map(Path, _ABSOLUTE.findall(texts)) if stamp(path.parent))
+        folders = (path for path in call.inputs.links.values() if path.is_dir())
+        paths = [*folders, *call.outside, *mentioned]
+        return f"it may write to {paths[0]}" if paths else ""
 
     def _placeholders(self, options: Mapping[str, Any]) -> set[str]:
         """Return the names that the command and the input use. Raises if either is malformed."""
@@ -121,19 +151,28 @@ class Program(Task):
         """Return the options that a setting uses, or raise an error that lists its mistakes."""
         options, keys = self.table.options(setting), self.table.keys
         mistakes, used = Mistakes(), self._placeholders(options)
-        known = {*keys, *SUPPLIED} - ({*KEYS} - used)
-        for template in self._templates(options):
-            for message in templates.mistakes_in(template, known):
-                mistakes.add(message)
+        known, texts = {*keys, *SUPPLIED} - ({*KEYS} - used), self._templates(options)
         with mistakes.at():
-            Wanted(options.get("outputs"))
+            texts += Wanted(options.get("outputs")).files
+        with mistakes.at():
+            used = templates.used_in(texts, known)
+        with mistakes.at():
+            self.inputs(options, 0, 0)
         mistakes.raise_any()
-        call = self._prepare(options, dict.fromkeys(SUPPLIED, 0))
+        call = self._prepare(options, 0, 0)
         # A new file at an absolute path may be the output of a killed run, so it is no input yet.
         self.loader.file_log.read.difference_update(
             file_key(path, self.loader.folder) for path in call.outside
         )
-        return used | {key for key, v in options.items() if isinstance(v, str) and v in call.named}
+        naming = {key for key, v in options.items() if isinstance(v, str) and v in call.named}
+        return used | call.inputs.used | naming
+
+    def _used_in_sizes(self) -> set[str]:
+        """Return the options that set the ranks or the threads, as in a scaling study."""
+        given = self.table.resources if isinstance(self.table.resources, Mapping) else {}
+        with suppress(InputError):  # The planner reports that.
+            return ResourceFormula({k: given[k] for k in ("ranks", "threads") if k in given}).names
+        return set()
 
     def _executable(self, name: str) -> Path:
         """Find a program beside the sweep file, or else on PATH."""
@@ -152,67 +191,83 @@ class Program(Task):
         """Return the template of the input: the file that `input` names, or else its own text."""
         if not isinstance(text := options.get("input", ""), str):
             raise InputError(f'input = {spell(text)}: should be text, as in "{{n}} {{p}}\\n".')
+        if text in self.surroundings.fill:  # `_prepare` takes the filled file.
+            return ""
         path = existing(self.loader.folder, text)
         if os.path.isfile(path):  # noqa: PTH113 - never raises
-            return read_text(path, child.KEPT_BYTES)
+            return read_text(path, LONGEST_TEMPLATE)
         if re.fullmatch(r"[^\s{}]+\.[A-Za-z]\w*", text):
             raise InputError(f"input: there is no file {path}. If it is text, end it with \\n.")
         return text
 
-    def _prepare(self, options: Mapping[str, Any], supplied: Mapping[str, int]) -> _Call:
-        values = {**supplied, **options}
-        name, *arguments = (templates.fill(str(word), values) for word in options["command"])
-        words = [*arguments, *(word.partition("=")[2] for word in arguments)]
-        words += [value for value in options.values() if isinstance(value, str)]
-        paths = {word: existing(self.loader.folder, word) for word in words if word.strip("./")}
-        call = _Call(
-            [str(program := self._executable(name)), *arguments],
-            templates.fill(self._template(options), values),
-            {word: path for word, path in paths.items() if _stamp(path)},
-            {p: _stamp(p) for w, p in paths.items() if w.startswith("/") and p.suffix != ".py"},
-        )
-        call.inputs = {file for path in (program, *call.named.values()) for file in _sources(path)}
-        self._note(call.inputs)
-        return call
+    def _prepare(self, options: Mapping[str, Any], start: int, seed: int) -> _Call:
+        values, folder = {"seed": seed, "start": start, **options}, self.loader.folder
+        inputs = self.inputs(options, start, seed)
+        wanted = Wanted(options.get("outputs"), lambda name: templates.fill(name, values))
+        inputs.written = list(map(os.path.normpath, wanted.files))
+        given, source = templates.fill(self._template(options), values), options.get("input", "")
+        if source in self.surroundings.fill:
+            given = inputs.texts[os.path.normpath(templates.fill(source, values))]
+        elif not source.startswith("/") and os.path.isfile(path := existing(folder, source)):  # noqa: PTH113
+            inputs.texts[os.path.normpath(source)] = given
+            inputs.sources.add(path)
 
-    def _note(self, files: set[Path]) -> None:
-        for file in files:
-            self.loader.file_log.note(self.table.owner, file)
+        name, *arguments = (templates.fill(str(word), values) for word in options["command"])
+        words = [*_words(arguments), *inputs.keys.env.values()]
+        words += [value for value in options.values() if isinstance(value, str)]
+        named = add_named(inputs, words, folder)
+        if (place := os.path.normpath(name)) in inputs.keys.fill:
+            program = f"./{place}"
+        else:
+            inputs.sources.add(path := self._executable(inputs.keys.copy.get(place, name)))
+            program = str(path)
+        inputs.sources = {file for path in inputs.sources for file in _sources(path)}
+        self.note(inputs)
+        absolute = (existing(folder, w) for w in words if w.startswith("/") and w.strip("./"))
+        outside = {path: stamp(path) for path in absolute if path.suffix != ".py"}
+        return _Call([program, *arguments], given, inputs, wanted, named, outside)
 
     def attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
-        call = self._prepare(options, {"seed": seed, "start": start})
-        values = {"seed": seed, "start": start, **options}
-        wanted = Wanted(options.get("outputs"), lambda name: templates.fill(name, values))
-        for _ in range(_ATTEMPTS):
-            with child.scratch_folder() as scratch:
+        call = self._prepare(options, start, seed)
+        if not self.work:  # A replay must leave a folder of the sweep's outputs as it is.
+            for name in [name for name, path in call.inputs.links.items() if path.is_dir()]:
+                call.inputs.copies[name] = call.inputs.links.pop(name)
+        for left in reversed(range(_ATTEMPTS)):
+            with self.folder(call.inputs, options, start, seed) as folder:
                 try:
-                    folder = _make_working_folder(scratch, call.named)
-                    command = child.Command(call.arguments, call.given.encode(), folder)
-                    ending = child.run(command, self.loader.launcher, seconds, SimpleQueue())
+                    ending = self._run_in(folder, call, seconds - folder.spent)
                 except (OSError, ValueError) as error:
+                    if getattr(error, "errno", None) in _OUR_FAULTS:
+                        raise not_done("set up", error) from None
                     cause = f"{getattr(error, 'strerror', error)}."
                     if _is_script(error):
                         cause += f" {_SCRIPT_ADVICE}"
                     return Outcome(Status.error, failure=f"The program cannot be run: {cause}")
-                outcome = _outcome(ending, wanted, folder, seconds)
-            if ending.code not in (-signal.SIGKILL, -signal.SIGTERM):
-                break
+                if not left or ending.code not in (-signal.SIGKILL, -signal.SIGTERM):
+                    outcome = concluded(outcome_of(ending, call.wanted, folder, seconds), folder)
+                    break
         for path, before in call.outside.items():
-            if _stamp(path) == before:
+            if stamp(path) == before:
                 if ending.code == 0 and before:
                     _LEFT_ALONE.add(path)
             elif path not in _LEFT_ALONE:
                 self.loader.file_log.note_output(self.table.owner, path)
-        self._note(call.inputs)  # This reveals an input that has changed during the run.
-        return replace(outcome, seconds=ending.seconds)
+        self.note(call.inputs)  # This reveals an input that has changed during the run.
+        return outcome
+
+    def _run_in(self, folder: RunFolder, call: _Call, seconds: float) -> child.Exit:
+        copies, signals = tuple(folder.streams) or (None, None), SimpleQueue[int]()
+        given, variables = call.given.encode(), call.inputs.keys.env
+        command = child.Command(call.arguments, given, folder.path, variables, copies)
+        with folder.watch(signals.put) as watch:
+            ending = child.run(command, self.loader.launcher, seconds, signals)
+            watch.code = ending.code if (ending.code or 0) >= 0 else None
+        return ending
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    """Return the time of the last change and the size, or None if there is no such path."""
-    with suppress(OSError, ValueError):
-        found = path.stat()
-        return found.st_mtime_ns, found.st_size
-    return None
+def _words(arguments: list[str]) -> list[str]:
+    """Return all that could name a file: each argument, and what follows an = in it."""
+    return [*arguments, *(word.partition("=")[2] for word in arguments)]
 
 
 @lru_cache(1024)
@@ -223,41 +278,3 @@ def _sources(path: Path) -> set[Path]:
 def _is_script(error: Exception) -> bool:
     """Whether a script lacks its interpreter. The program itself was just seen to exist."""
     return getattr(error, "errno", None) in (errno.ENOEXEC, errno.ENOENT)
-
-
-def _make_working_folder(scratch: Path, named: Mapping[str, Path]) -> Path:
-    """Make a folder in `scratch` that has the `named` files under the same relative paths.
-
-    Small files are copied, so that a program which writes to one spoils nothing.
-    """
-    relative = {Path(os.path.normpath(w)): p for w, p in named.items() if not w.startswith("/")}
-    depth = max((name.parts.count("..") for name in relative), default=0)
-    (folder := scratch.joinpath(*["run"] * depth)).mkdir(parents=True, exist_ok=True)
-    for name, path in sorted(relative.items()):
-        if not (place := folder / name).exists():
-            place.parent.mkdir(parents=True, exist_ok=True)
-            if path.is_file() and path.suffix != ".py" and path.stat().st_size <= _COPIED_BYTES:
-                shutil.copy(path, place)
-            else:
-                place.symlink_to(path)
-    return folder
-
-
-def _outcome(ending: child.Exit, wanted: Wanted, folder: Path, seconds: float) -> Outcome:
-    """Read the outputs of a program that has ended, or say why it failed."""
-    out, err = printed.tidy(ending.out), printed.tidy(ending.err)
-    if ending.code is None:
-        return Outcome(Status.time_limit, printed=out + err)
-    status, cause = Status.error, f"The program exited with status {ending.code}."
-    if ending.code < 0:
-        status, cause = Status.crashed, f"The program was killed by {signal_name(-ending.code)}."
-    elif ending.code == 0:
-        try:
-            records = wanted.read(out, err, folder, seconds)
-            return Outcome(Status.finished, records, printed=out + err)
-        except InputError as error:
-            cause = str(error)
-    for stream, text in (("output", out), ("error", err)):
-        if lines := text[-_CHARACTERS_SHOWN:].rstrip().splitlines()[-_LINES_SHOWN:]:
-            cause += f"\nThe end of its standard {stream}:" + "".join(f"\n    {s}" for s in lines)
-    return Outcome(status, failure=cause, printed=out + err)

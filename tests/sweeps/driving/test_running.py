@@ -74,7 +74,7 @@ def test_plain_xarray_opens_the_store_without_a_warning(store):
     assert meanings == {status.name: status.value for status in wp.Status}
     assert ds.status.dtype == np.int8
     assert (ds.status.sel(problem="boxed/../é") == meanings["skipped"]).all()
-    assert ds.format_version == 2
+    assert ds.format_version == 3
     assert json.loads(ds.sweep) == MIXED
     assert json.loads(ds.options)["solver"]["lbfgs"]["max_evaluations"] == 100
     assert json.loads(ds.versions)["numpy"] == np.__version__

@@ -208,7 +208,7 @@ def test_a_store_of_format_1_has_revision_1_and_becomes_format_2(aged):
     assert "from revision 1 of" in trace.earlier_revision
     assert (aged.results().format_version, files()) == (1, before)
     assert NOTICE in aged("run", "sweep.toml", expect=1).out
-    assert (aged.results().format_version, held(aged)) == (2, ({"stay": [1, 2]}, 1))
+    assert (aged.results().format_version, held(aged)) == (3, ({"stay": [1, 2]}, 1))
 
 
 @pytest.fixture

@@ -82,7 +82,7 @@ def test_a_store_path_that_holds_something_else_is_left_alone(project, occupant)
 @pytest.mark.parametrize("command", ["run", "status", "logs", "cancel", "replay"])
 def test_a_newer_format_is_refused(project, command):
     project.write("sweep.toml", RIDGE + BFGS)
-    project.write("sweep.zarr/zarr.json", json.dumps({"attributes": {"format_version": 3}}))
+    project.write("sweep.zarr/zarr.json", json.dumps({"attributes": {"format_version": 4}}))
     said = project(command, "sweep.toml" if command == "run" else "sweep.zarr", expect=2).err
     assert "format 3, which is newer" in said
     with pytest.raises(wp.InputError, match="Upgrade wolfepack"):

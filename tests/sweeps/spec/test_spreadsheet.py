@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wolfepack import InputError
-from wolfepack.sweeps.runs.program.templates import fill
+from wolfepack.sweeps.runs.templates import fill
 from wolfepack.sweeps.spec import spreadsheet
 from wolfepack.sweeps.spec.listing import read_listing
 

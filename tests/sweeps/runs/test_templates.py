@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wolfepack import InputError
-from wolfepack.sweeps.runs.program import templates
+from wolfepack.sweeps.runs import templates
 
 VALUES = {"n": 1e4, "p": 1.5, "on": True, "v": [1, 2], "text": "{n}; $(ls)", "opt_lr": 0.25}
 

@@ -1,4 +1,4 @@
-"""Putting the values of options into a program's arguments and input.
+"""Putting the values of options into templates, such as a program's arguments and input files.
 
 ``{n}`` stands for the value of n. A doubled pair of braces, as in ``{{n}}``, stands for a single
 pair. Braces are paired as they nest, so the ``}}`` that ends ``{"a": {"b": 1}}`` is left alone.
@@ -6,12 +6,12 @@ pair. Braces are paired as they nest, so the ``}}`` that ends ``{"a": {"b": 1}}`
 
 import json
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ....base.errors import InputError, unknown
-from ....base.options import spell
+from ...base.errors import InputError, unknown
+from ...base.options import spell
 
 _BRACE = re.compile("[{}]")
 _FIELD = re.compile(r"\{([^{}:\"'\n]++)(?::([^{}\"']*+))?\}")
@@ -36,6 +36,14 @@ class _Field(NamedTuple):
 def names_in(template: str) -> set[str]:
     """Return the names of the options that a template uses."""
     return {field.name for field in _fields(template) if field.is_placeholder}
+
+
+def used_in(texts: Iterable[str], options: Collection[str]) -> set[str]:
+    """Return the names that some templates use, or raise an error if any is none of `options`."""
+    texts = list(texts)
+    if mistakes := [message for text in texts for message in mistakes_in(text, options)]:
+        raise InputError(*dict.fromkeys(mistakes))
+    return set().union(*map(names_in, texts))
 
 
 def mistakes_in(template: str, options: Collection[str]) -> Iterator[str]:
