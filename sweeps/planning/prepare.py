@@ -13,7 +13,7 @@ from ..spec.sweep import MAX_CELLS, too_large
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import Manifest, read_manifest
-from ..store.repair import remove_stray_folders, repair, settle_doubts
+from ..store.repair import repair, settle_doubts, settle_kept_files
 from ..store.schema import GENERATION
 from ..store.store import FAILED, Store
 from ..store.swap import is_vacant
@@ -114,11 +114,12 @@ def prepared(
             warn(news)
         if retry:
             store.set_statuses(dict.fromkeys(FAILED, Status.pending), asked=True)
+        for news in settle_kept_files(store, keep=on_change == "keep"):
+            warn(news)
         if store.manifest.generation:
             revisions.reopen(store, outdated=on_change == "recompute")
             revisions.note_generations(store, store.manifest)
             store.save_manifest()
-        remove_stray_folders(store)
         yield store, lock
 
 

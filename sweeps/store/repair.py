@@ -10,6 +10,7 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
+from ..wording import plural
 from . import failures, layout
 from .arrays import Variable, open_array
 from .schema import FAILURE, KEPT, KEPT_FOLDERS, kept_name
@@ -32,28 +33,6 @@ def lost_files(store: Store) -> list[str]:
         if name in _ALWAYS_GIVEN:
             lost += _absent_chunks(store, name)
     return lost
-
-
-def _kept_folders(store: Store) -> tuple[dict[str, list[int]], set[str]]:
-    """Return the lost folders of kept files with their cells, and the folders that no run has."""
-    present = {path.name for path in (store.path / KEPT_FOLDERS).glob("*")}
-    lost, stray, variable = dict[str, list[int]](), present.copy(), store.variable(KEPT)
-    for chunk in filter(variable.is_written, variable.chunks):
-        cells, numbers = variable.cells(chunk), variable.load(chunk)
-        has_files = (numbers > 0) & (store.variable("status").read(cells) > Status.skipped)
-        for cell, number in zip(
-            cells[has_files].tolist(), numbers[has_files].tolist(), strict=True
-        ):
-            stray.discard(name := kept_name(number))
-            if name not in present:
-                lost.setdefault(f"{KEPT_FOLDERS}/{name}", []).append(cell)
-    return lost, stray
-
-
-def remove_stray_folders(store: WritableStore) -> None:
-    """Remove the kept files of runs that have been replaced, or that were never committed."""
-    for name in _kept_folders(store)[1] if store.manifest.keeps_files else ():
-        store.writer.remove(f"{KEPT_FOLDERS}/{name}")
 
 
 def _unlisted(store: Store, names: Iterable[str]) -> list[str]:
@@ -102,9 +81,6 @@ def repair(store: WritableStore) -> list[str]:
             damaged += _drop_damaged_chunks(store, store.variable(name))
     if not (store.path / failures.TEXTS).exists() and _withdraw_failed(store):
         damaged.append(failures.TEXTS)
-    if store.manifest.keeps_files and (lost := _kept_folders(store)[0]):
-        store.withdraw(np.sort(np.concatenate(list(lost.values()))))
-        damaged += lost
     # The inventory comes last. With it, a later repair would take what is absent for blank.
     store.sync()
 
@@ -145,6 +121,33 @@ def settle_doubts(store: WritableStore, retry: Collection[str], keep: bool) -> l
             "make the runs again, or --keep if nothing is missing."
         )
     return news
+
+
+def settle_kept_files(store: WritableStore, keep: bool) -> list[str]:
+    """Remove the kept files of replaced runs, deal with lost ones, and return what to tell of those.
+
+    A run that has lost its folder is made again if the sweep asks for it, unless `keep` is given.
+    """
+    if not store.manifest.keeps_files:
+        return []
+    present = {path.name for path in (store.path / KEPT_FOLDERS).glob("*")}
+    variable, used, lost = store.variable(KEPT), set[str](), set[str]()
+    for chunk in filter(variable.is_written, variable.chunks):
+        cells, numbers = variable.cells(chunk), variable.load(chunk)
+        has_files = (numbers > 0) & (store.variable("status").read(cells) > Status.skipped)
+        cells, names = cells[has_files], np.array(list(map(kept_name, numbers[has_files])), str)
+        used.update(names.tolist())
+        if (is_lost := ~np.isin(names, list(present)) & store.grid.asked(cells)).any():
+            lost.update(names[is_lost].tolist())
+            if keep:
+                variable.clear(store.writer, cells[is_lost])
+            else:
+                store.withdraw(cells[is_lost])
+    for name in present - used:
+        store.writer.remove(f"{KEPT_FOLDERS}/{name}")
+    if keep or not lost:
+        return []
+    return [f"The kept files of {plural(len(lost), 'run')} are lost, so those will be made again."]
 
 
 def _restore_metadata(store: WritableStore) -> list[str]:

@@ -102,9 +102,14 @@ def test_kept_files_survive_growth_and_a_lost_folder_is_made_again(project):
     shutil.rmtree(folder)
     with pytest.raises(wp.InputError, match="is missing"):
         wp.run_folder("s.zarr", n=1, p=5)
-    with pytest.warns(UserWarning, match="Found damage"):
+    with pytest.warns(UserWarning, match="kept files of 1 run are lost"):
         run(task)
     assert held(wp.run_folder("s.zarr", n=1, p=5))["kept"] == "1 5\n" and len(kept_folders()) == 4
+
+    shutil.rmtree("s.zarr/wolfepack/runs")
+    before = project.results("s.zarr").seconds
+    run(task, on_change="keep"), run(task)
+    assert (project.results("s.zarr").seconds == before).all() and kept_folders() == []
 
 
 @pytest.mark.lengthy
