@@ -92,3 +92,13 @@ def project(tmp_path, monkeypatch, capfd):
     for process in made.started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def local_mpi(project, monkeypatch):
+    """Let Open MPI start ranks here, whoever runs the tests, with no socket but on loopback."""
+    settings = {"btl": "self,vader", "oob_tcp_if_include": "lo"}
+    for name, value in settings.items():
+        monkeypatch.setenv(f"OMPI_MCA_{name}", value)
+    for name in ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"):
+        monkeypatch.setenv(name, "1")

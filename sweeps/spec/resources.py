@@ -128,8 +128,9 @@ class ResourceFormula:
         return Resources(**found)
 
 
-def options_named(resources: Any) -> set[str]:
-    """Return the options that a table's ``resources`` name. Their mistakes are reported apart."""
-    with suppress(InputError):
-        return ResourceFormula(resources).names
+def options_in_sizes(resources: Any) -> set[str]:
+    """Return the options that set a table's ranks or threads, as in a scaling study."""
+    given = resources if isinstance(resources, Mapping) else {}
+    with suppress(InputError):  # The planner reports that.
+        return ResourceFormula({k: given[k] for k in ("ranks", "threads") if k in given}).names
     return set()

@@ -10,9 +10,10 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
+from ..wording import plural
 from . import failures, layout
 from .arrays import Variable, open_array
-from .schema import FAILURE
+from .schema import FAILURE, KEPT, KEPT_FOLDERS, kept_name
 from .store import FAILED, Store
 from .writable import WritableStore
 
@@ -120,6 +121,33 @@ def settle_doubts(store: WritableStore, retry: Collection[str], keep: bool) -> l
             "make the runs again, or --keep if nothing is missing."
         )
     return news
+
+
+def settle_kept_files(store: WritableStore, keep: bool) -> list[str]:
+    """Remove the kept files of replaced runs, deal with lost ones, and return the news of those.
+
+    A run that has lost its folder is made again if the sweep asks for it, unless `keep` is given.
+    """
+    if not store.manifest.keeps_files:
+        return []
+    present = {path.name for path in (store.path / KEPT_FOLDERS).glob("*")}
+    variable, used, lost = store.variable(KEPT), set[str](), set[str]()
+    for chunk in filter(variable.is_written, variable.chunks):
+        cells, numbers = variable.cells(chunk), variable.load(chunk)
+        has_files = (numbers > 0) & (store.variable("status").read(cells) > Status.skipped)
+        cells, names = cells[has_files], np.array(list(map(kept_name, numbers[has_files])), str)
+        used.update(names.tolist())
+        if (is_lost := ~np.isin(names, list(present)) & store.grid.asked(cells)).any():
+            lost.update(names[is_lost].tolist())
+            if keep:
+                variable.clear(store.writer, cells[is_lost])
+            else:
+                store.withdraw(cells[is_lost])
+    for name in present - used:
+        store.writer.remove(f"{KEPT_FOLDERS}/{name}")
+    if keep or not lost:
+        return []
+    return [f"The kept files of {plural(len(lost), 'run')} are lost, so those will be made again."]
 
 
 def _restore_metadata(store: WritableStore) -> list[str]:

@@ -6,10 +6,9 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import BinaryIO
@@ -17,6 +16,7 @@ from typing import BinaryIO
 import psutil
 
 from ....base import notices
+from .. import guard
 from ..launcher import Launcher, is_launcher
 from .ranks import CONTROLLER_IS_DOWN, Ranks
 
@@ -24,21 +24,6 @@ KEPT_BYTES = 16 << 20
 """Only this many bytes are kept from the end of a program's standard output, and of its error."""
 _POLL = 0.05
 _OUTAGE_PAUSE = 10.0  # While SLURM is down, srun is tried again after this many seconds.
-_GRACE = 2.0  # A process that is being ended has this many seconds between SIGTERM and SIGKILL.
-
-# The guard is a shell that reads from a pipe the process group of each program, and a command that
-# sends SIGTERM to its SLURM step. The pipe closes when the runner ends, even by SIGKILL. The guard
-# then ends the step and the group, and removes the folders. Open MPI's mpirun needs two seconds.
-_GUARD = """trap '' HUP INT TERM
-await() { for _ in $(seq "$1"); do kill -s 0 -- "-$group" && sleep 0.1 || break; done; }
-while read -r first rest; do group=$first step=$rest; done
-if [ -n "$group" ]; then
-    eval "${step:-false}" && await 20
-    kill -s TERM -- "-$group" && await 30
-    kill -s KILL -- "-$group"
-fi
-rm -rf -- "$0"
-"""
 
 
 @dataclass(frozen=True)
@@ -66,37 +51,6 @@ class Exit:
     seconds: float
 
 
-@cache
-def _guard() -> tuple[subprocess.Popen[bytes], str]:
-    """Start the guard, once. Return its process and the folder that it will remove."""
-    folder = tempfile.mkdtemp(prefix="wolfepack-")
-    process = subprocess.Popen(
-        ["/bin/sh", "-c", _GUARD, folder],
-        bufsize=0,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        cwd="/",
-        process_group=0,
-    )
-    return process, folder
-
-
-def _tell_guard(group: int | str, step: str = "") -> None:
-    with suppress(OSError):
-        if pipe := _guard()[0].stdin:
-            pipe.write(f"{group} {step}\n".encode())
-
-
-@contextmanager
-def scratch_folder() -> Iterator[Path]:
-    """Yield an empty folder for one run, and remove it afterwards."""
-    root = Path(_guard()[1])
-    root.mkdir(mode=0o700, exist_ok=True)  # The system may have purged it during a long sweep.
-    with tempfile.TemporaryDirectory(dir=root, ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
-
-
 def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQueue[int]) -> Exit:
     """Run a program for at most `seconds`.
 
@@ -111,7 +65,7 @@ def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQue
     if not launcher.ranks:
         return _run(command, os.environ, None, seconds, signals)
     while True:
-        with Ranks(launcher, command.arguments[0], _guard()[1]) as ranks:
+        with Ranks(launcher, command.arguments[0], guard.own_folder()) as ranks:
             words = ranks.command(command.arguments, command.folder, command.environment)
             launched = replace(command, arguments=words)
             ending = _run(launched, ranks.environment, ranks, seconds, signals)
@@ -143,7 +97,7 @@ def _run(
             env={**inherited, "PWD": str(command.folder), **command.environment},
             start_new_session=True,
         )
-    _tell_guard(process.pid, ranks.step_signal(signal.SIGTERM) if ranks else "")
+    guard.entrust(process.pid, ranks.step_signal(signal.SIGTERM) if ranks else "")
     out, err, deadline = bytearray(), bytearray(), began + seconds
     with process, selectors.DefaultSelector() as selector:
         for stream, kept, copy in zip(
@@ -167,7 +121,7 @@ def _run(
             took = time.monotonic() - began
             code = process.returncode
             _end(process, ranks)
-            _tell_guard("")
+            guard.entrust("")
         deadline = time.monotonic() + 1  # A child that has left the group may print for ever.
         while _read(selector, 0) and time.monotonic() < deadline:
             pass
@@ -178,12 +132,12 @@ def _end(process: subprocess.Popen[bytes], ranks: Ranks | None) -> None:
     """End whatever is left of a program. Only after SIGTERM does an srun end its step."""
     if process.returncode is None:
         if ranks and ranks.send(signal.SIGTERM):
-            _wait_until(lambda: process.poll() is not None)
+            guard.wait_until(lambda: process.poll() is not None)
         if process.returncode is None:
-            _end_all([psutil.Process(process.pid), *_descendants(process.pid)])
+            guard.end_all([psutil.Process(process.pid), *guard.descendants(process.pid)])
             process.wait()
     if _signal_group(process.pid, signal.SIGTERM):
-        _wait_until(lambda: not _signal_group(process.pid, 0))
+        guard.wait_until(lambda: not _signal_group(process.pid, 0))
         _signal_group(process.pid, signal.SIGKILL)
 
 
@@ -193,12 +147,6 @@ def _signal_group(group: int, number: int) -> bool:
         os.killpg(group, number)
         return True
     return False
-
-
-def _wait_until(condition: Callable[[], bool]) -> None:
-    deadline = time.monotonic() + _GRACE
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(_POLL / 5)
 
 
 def _read(selector: selectors.BaseSelector, patience: float) -> bool:
@@ -217,31 +165,3 @@ def _read(selector: selectors.BaseSelector, patience: float) -> bool:
 def _end_of(kept: bytearray) -> bytes:
     """Return what was kept of a stream, without a first line whose beginning was dropped."""
     return bytes(kept.partition(b"\n")[2] if len(kept) > KEPT_BYTES else kept)
-
-
-def end_descendants(pid: int) -> None:
-    """End every process that `pid` has started, in any process group, except the guard."""
-    _end_all(_descendants(pid))
-
-
-def _descendants(pid: int) -> list[psutil.Process]:
-    spared: Collection[int] = [_guard()[0].pid] if _guard.cache_info().currsize else []
-    with suppress(psutil.Error):
-        return [p for p in psutil.Process(pid).children(recursive=True) if p.pid not in spared]
-    return []
-
-
-def _end_all(processes: list[psutil.Process]) -> None:
-    for process in processes:
-        with suppress(psutil.Error):
-            process.terminate()
-    _wait_until(lambda: all(map(_has_ended, processes)))
-    for process in processes:
-        with suppress(psutil.Error):
-            process.kill()
-
-
-def _has_ended(process: psutil.Process) -> bool:
-    with suppress(psutil.Error):
-        return bool(process.status() == psutil.STATUS_ZOMBIE)
-    return True
