@@ -20,6 +20,7 @@ _ACCIDENTS = re.compile(
     r"|(?<=\d: ) *\d+(?= (?:Segmentation fault|Aborted|Killed|Floating point|Bus error))",
     re.MULTILINE,
 )
+_PRINTED = re.compile(r"^The end of its standard output:(?:\n    .*)*", re.MULTILINE)
 
 
 def shorten(text: str) -> str:
@@ -44,8 +45,13 @@ def kind(text: str) -> str:
 
 
 def likeness(text: str) -> str:
-    """Return a failure's text without the addresses and process ids, which differ in every run."""
-    return _ACCIDENTS.sub("", text)
+    """Return a failure's text without what differs in every run.
+
+    That is addresses, process ids, and the numbers that a program printed on its standard output,
+    such as its timings.
+    """
+    text = _ACCIDENTS.sub("", text)
+    return _PRINTED.sub(lambda printed: re.sub(r"[-+. \d]|(?<=\d)[eEdD]", "", printed[0]), text)
 
 
 def headline(text: str) -> str:

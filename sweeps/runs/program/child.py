@@ -1,9 +1,11 @@
 """Running a program so that none of its processes outlives the run or the runner."""
 
+import ctypes
 import os
 import selectors
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Mapping
@@ -23,6 +25,7 @@ from .ranks import CONTROLLER_IS_DOWN, Ranks
 KEPT_BYTES = 16 << 20
 """Only this many bytes are kept from the end of a program's standard output, and of its error."""
 _POLL = 0.05
+_PR_SET_CHILD_SUBREAPER = 36
 _OUTAGE_PAUSE = 10.0  # While SLURM is down, srun is tried again after this many seconds.
 
 
@@ -49,6 +52,40 @@ class Exit:
     out: bytes
     err: bytes
     seconds: float
+
+
+class _Group:
+    """The processes that a run waits for. Until it is told to stop, that is only the first.
+
+    A signal kills a script at once, while the program that it has started may go on to save its
+    state. So the last process to end then stands for the run.
+    """
+
+    def __init__(self, first: subprocess.Popen[bytes]) -> None:
+        self._first = first
+        self.code: int | None = None
+        """The status with which the run has ended, as in `Exit`."""
+        self._orphans_code: int | None = None
+
+    def adopt_orphans(self) -> None:
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1)
+
+    def is_running(self) -> bool:
+        if self._first.poll() is None:
+            return True
+        try:
+            while (ended := os.waitpid(-self._first.pid, os.WNOHANG))[0]:
+                self._orphans_code = os.waitstatus_to_exitcode(ended[1])
+        except ChildProcessError:
+            self.code = self._first.returncode if self._orphans_code is None else self._orphans_code
+        return self.code is None
+
+    def wait(self, seconds: float) -> None:
+        if self._first.returncode is not None:
+            time.sleep(seconds)
+        with suppress(subprocess.TimeoutExpired):
+            self._first.wait(seconds)
 
 
 def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQueue[int]) -> Exit:
@@ -99,6 +136,7 @@ def _run(
         )
     guard.entrust(process.pid, ranks.step_signal(signal.SIGTERM) if ranks else "")
     out, err, deadline = bytearray(), bytearray(), began + seconds
+    group = _Group(process)
     with process, selectors.DefaultSelector() as selector:
         for stream, kept, copy in zip(
             (process.stdout, process.stderr), (out, err), command.copies, strict=True
@@ -106,26 +144,25 @@ def _run(
             assert stream is not None
             selector.register(stream, selectors.EVENT_READ, (kept, copy))
         try:
-            while process.poll() is None and (left := deadline - time.monotonic()) > 0:
+            while group.is_running() and (left := deadline - time.monotonic()) > 0:
                 if not signals.empty():
                     if (number := signals.get()) == signal.SIGKILL:
                         break
+                    group.adopt_orphans()
                     if not (ranks and ranks.send(number)):
                         _signal_group(process.pid, number)
                 elif selector.get_map():
                     _read(selector, min(left, _POLL))
                 else:
-                    with suppress(subprocess.TimeoutExpired):
-                        process.wait(min(left, _POLL))
+                    group.wait(min(left, _POLL))
         finally:
             took = time.monotonic() - began
-            code = process.returncode
             _end(process, ranks)
             guard.entrust("")
         deadline = time.monotonic() + 1  # A child that has left the group may print for ever.
         while _read(selector, 0) and time.monotonic() < deadline:
             pass
-    return Exit(code, _end_of(out), _end_of(err), took)
+    return Exit(group.code, _end_of(out), _end_of(err), took)
 
 
 def _end(process: subprocess.Popen[bytes], ranks: Ranks | None) -> None:

@@ -37,6 +37,7 @@ def work(last, pause_at, marks, by):
             open(marks + "/paused", "w").close()
             while not asked:
                 time.sleep(0.02)
+    time.sleep(float(os.environ.get("SAVING", 0)) if asked else 0)
     save()
     return total
 
@@ -45,6 +46,10 @@ if __name__ == "__main__":
 """
 PROGRAM = (
     f'command = ["{sys.executable}", "task.py", "{{last}}", "{{pause_at}}", "{{marks}}", "{{by}}"]'
+)
+SCRIPT = (
+    f'command = ["sh", "-c", "{sys.executable} $0 $*; true", "task.py", '
+    '"{last}", "{pause_at}", "{marks}", "{by}"]\nenv = { SAVING = "3" }'
 )
 
 
@@ -69,8 +74,8 @@ def check_resumed(project, step):
 @pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("how", "number"),
-    [(PROGRAM, "SIGUSR1"), ('name = "task.py:work"', "SIGTERM")],
-    ids=["program", "function"],
+    [(PROGRAM, "SIGUSR1"), ('name = "task.py:work"', "SIGTERM"), (SCRIPT, "SIGTERM")],
+    ids=["program", "function", "under a script"],
 )
 def test_an_interrupted_run_saves_itself_and_its_half_result_is_not_stored(project, how, number):
     write_sweep(project, how, number, pause_at=4)
