@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .allocation.reading import Allocation, current_allocation, idle_nodes, slurm_cores
 from .errors import ClusterError
 from .jobs.driver_job import (
     become_launched,
@@ -29,7 +30,8 @@ from .jobs.launch import (
 from .jobs.notices import queue_notices, read_notices
 from .jobs.scripts import job_script
 from .jobs.submission import preflight, require_commands
-from .pools.pool import NO_PAGES, WORKER_IS_LEAVING, Job, Pages, Pool, client_pool
+from .machine import allow_open_files, own_cores, own_memory, users_open_files
+from .pools.pool import NO_PAGES, WORKER_IS_LEAVING, Job, Node, Pages, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
 from .schedulers import site_queues
 from .shape import WORKER_OVERHEAD, Shape
@@ -62,6 +64,15 @@ def job_pool(
     from .jobs.scaling import Policy
 
     return JobPool(profile, name, folder, shapes or [profile.shape()], policy=Policy(), pages=pages)
+
+
+def allocation_pool(
+    allocation: Allocation, folder: Path, pages: Pages, tell: Callable[[str], None]
+) -> Pool:
+    """Start an `AllocationPool`, whose workers start at the first `Pool.scale`."""
+    from .allocation.pool import AllocationPool
+
+    return AllocationPool(allocation, folder, pages, tell)
 
 
 def serve_pages(pages: Pages, port: int | None, ready: Callable[[str], None]) -> None:

@@ -26,6 +26,7 @@ from distributed.comm.addressing import get_address_host_port
 from ..source import source_hash
 from .errors import UNREACHABLE
 from .installation import greet
+from .machine import allow_open_files, own_memory
 from .pools import keys
 from .pools.pool import WORKER_IS_LEAVING
 from .pools.worker import SETTINGS, LightWorker
@@ -106,6 +107,7 @@ async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) 
         startup_information={
             "node": lambda _: socket.gethostname(),
             "shape": lambda _: options.shape,
+            "memory": lambda _: own_memory()[0],
         },
         security=keys.security(key),
         local_directory=scratch,
@@ -139,6 +141,7 @@ def main() -> None:
         sys.exit(f"Cannot read the driver's key, so the driver has probably ended: {error}")
     host = _own_address(options.driver, options.patience)
     scratch = _make_scratch(options.scratch)
+    allow_open_files(options.slots)
     # The batch scheduler signals the children too. This handler never returns to the event loop, so
     # the driver sees a lost worker rather than runs whose processes crashed.
     signal.signal(signal.SIGTERM, lambda number, frame: _leave(scratch, 128 + number))

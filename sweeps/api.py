@@ -11,7 +11,7 @@ from ..base.errors import InputError
 from ..base.public import public
 from ..cluster import ClusterError
 from . import submission
-from .driving.backend import Backend, ProfileSource
+from .driving.backend import HERE, Backend, ProfileSource, load_profile
 from .driving.driver import drive
 from .errors import SweepError
 from .handle import Handle, results_of
@@ -52,7 +52,8 @@ def run(
     workers : int, optional
         How many runs to make at a time on this machine; by default, as many as it has cores for.
     cluster : path, name or dict, optional
-        A cluster profile, to make the runs in jobs of a batch system.
+        A cluster profile, to make the runs in jobs of a batch system. Or ``"here"``, to make them
+        on all nodes of the SLURM or PBS job that this process is in.
     client : distributed.Client, optional
         Your own dask client, to make the runs on its workers. It is left open.
     threads : int
@@ -101,6 +102,11 @@ def run(
             ending, snapshot = drive(plan, path, backend, terminal, on_change, retry)
     except ClusterError as error:
         raise SweepError(str(error)) from None
+    if ending == "out of time":
+        raise SweepError(
+            f"The job's walltime is nearly over. The results so far are in {path}, and the same "
+            "call goes on in another job."
+        )
     if ending != "finished":
         raise SweepError(f"The sweep was cancelled. Its results so far are in {path}.")
     return results_of(path, snapshot)
@@ -150,6 +156,8 @@ def submit(
     >>> handle.wait(progress=False).f.squeeze().values.tolist()
     [4.0, 1.0, 0.0]
     """
+    if cluster == HERE:
+        load_profile(HERE)  # This refuses it, unless the user has a profile of that name.
     plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster)
     content = sweep if isinstance(sweep, Mapping) else None
     try:

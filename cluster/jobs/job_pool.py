@@ -1,23 +1,18 @@
 """The pool whose workers are jobs in a cluster's queue."""
 
-import logging
 import math
-import shutil
-import tempfile
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 from ..errors import writing_in
-from ..pools.hosted import HostedPool
 from ..pools.pool import NO_PAGES, Job, Pages
 from ..profile import Profile
 from ..shape import Shape
-from .connections import Connections
-from .job_records import KEYS_PREFIX, JobRecord, cancel_jobs, own_record, remove_keys
+from .job_records import JobRecord, cancel_jobs, own_record, remove_keys
 from .launch import lead_file, own_term, read_launch
 from .listening import listening_options
+from .remote_pool import RemotePool
 from .scaling import Policy, Scaler
 from .scripts import MAIN, NODE, contact_arguments, size_arguments, worker_request
 from .submission import require_commands, submit
@@ -26,7 +21,7 @@ from .terms import write_json
 _UNATTENDED_OUTAGE = 86400.0  # seconds that a submitted driver waits for the scheduler
 
 
-class JobPool(HostedPool):
+class JobPool(RemotePool):
     """A dask scheduler in this process, whose workers are jobs in a cluster's queue.
 
     The caller must ensure that a folder has one pool at a time. The pool of a submitted driver
@@ -53,9 +48,8 @@ class JobPool(HostedPool):
         policy: Policy,
         pages: Pages = NO_PAGES,
     ) -> None:
-        super().__init__()
-        self._folder = folder = folder.absolute()
-        self._patience, self._shapes = policy.answer, shapes
+        super().__init__(folder, policy.answer)
+        folder, self._shapes = self._folder, shapes
         require_commands(profile)
         term = own_term(folder)
         launch = read_launch(folder) if term else None
@@ -91,28 +85,6 @@ class JobPool(HostedPool):
         )
         self._scaler.start()
         self.callback(self._scaler.stop)
-
-    def _prepare(self) -> None:
-        """Open the scheduler's log, and write the file from which workers read the key."""
-        with writing_in(self._folder):
-            (self._folder / "logs").mkdir(parents=True, exist_ok=True)
-            keys = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=self._folder))
-            self.callback(shutil.rmtree, keys, ignore_errors=True)
-            self._key_file = keys / "key.pem"
-            self._key_file.touch(0o600, exist_ok=False)
-            self._key_file.write_text(self.key)
-            log = logging.FileHandler(self._folder / "logs" / "dask.log", encoding="utf-8")
-        log.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-        logger = logging.getLogger("distributed")
-        logger.addHandler(log)
-        self.callback(log.close)
-        self.callback(logger.removeHandler, log)
-
-    async def start_servers(self, listening: dict[str, Any]) -> None:
-        self._prepare()
-        await super().start_servers(listening)
-        self._connections = Connections(self.scheduler, self._patience)
-        self.callback(self.runner.run_sync, self._connections.retire_all)
 
     def slots(self, shape: Shape | None = None) -> int:
         return self._connections.slots[shape.name] if shape else super().slots()

@@ -111,7 +111,11 @@ def hand_over_time(margins: float = 1) -> float:
     end, seconds = (
         float(os.environ.get(f"WOLFEPACK_JOB_{n}") or "inf") for n in ("END", "SECONDS")
     )
-    return end - margins * min(_HAND_OVER_SECONDS, seconds / 4)
+    return end - margins * hand_over_margin(seconds)
+
+
+def hand_over_margin(walltime: float) -> float:
+    return min(_HAND_OVER_SECONDS, walltime / 4)
 
 
 def possible_drivers(folder: Path, jobs: list[Job]) -> list[Job]:

@@ -1,14 +1,13 @@
 """What local and job pools share: a dask scheduler inside this process, behind TLS."""
 
 import logging
-import resource
 import signal
 import sys
 import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -17,6 +16,7 @@ from distributed import Client, Scheduler
 from distributed.utils import LoopRunner
 
 from ..errors import ClusterError
+from ..machine import allow_open_files
 from ..shape import Shape
 from . import dashboard, keys
 from .pool import Pages, Pool
@@ -77,16 +77,6 @@ def _interrupt_put_off() -> Iterator[None]:
         deliver()
 
 
-def _allow_sockets(workers: int) -> None:
-    """Raise the limit on open files, whose usual 256 or 1024 is too few for a large pool."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    needed = 256 + 8 * workers
-    if soft != resource.RLIM_INFINITY and soft < needed:
-        allowed = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
-        with suppress(ValueError, OSError):  # macOS has a ceiling below its hard limit
-            resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
-
-
 class HostedPool(Pool):
     """A pool whose scheduler runs on a thread of this process."""
 
@@ -95,7 +85,7 @@ class HostedPool(Pool):
 
     def start(self, most_workers: int, pages: Pages, listening: dict[str, Any]) -> None:
         """Start the scheduler, the workers and the client; undo everything on an error."""
-        _allow_sockets(most_workers)
+        allow_open_files(most_workers)
         try:
             with _interrupt_put_off():  # dask cannot close what it has half started
                 self._start(pages, listening)

@@ -45,6 +45,22 @@ class Job:
     role: Role = "worker"
 
 
+@dataclass(frozen=True)
+class Node:
+    """What an allocation has on one node."""
+
+    name: str
+    cores: int
+    memory: int  # in bytes
+    kept: int  # The bytes that are kept for the worker, and for the driver if it is on this node.
+    worker: str = ""  # The address of the node's worker, while that is connected.
+
+    @property
+    def room(self) -> int:
+        """The bytes that are left for runs."""
+        return max(self.memory - self.kept, 0)
+
+
 class Pool(ExitStack, ABC):
     """Workers behind a dask client. A *slot* is one thread of one worker.
 
@@ -60,7 +76,7 @@ class Pool(ExitStack, ABC):
         """Count the connected slots, in all jobs or in those of one shape. The call is cheap."""
 
     def scale(self, *slots_wanted: int) -> None:
-        """Ask for a number of slots for each shape, without waiting. Only a pool of jobs scales.
+        """Ask for a number of slots for each shape, without waiting. A local pool ignores it.
 
         Raises
         ------
@@ -71,6 +87,13 @@ class Pool(ExitStack, ABC):
     def jobs(self) -> list[Job]:
         """List the pool's jobs, as the queue last showed them."""
         return []
+
+    def nodes(self) -> list[Node]:
+        """List an allocation's nodes that have a worker, or may soon have one."""
+        return []
+
+    def dismiss(self, worker: str) -> None:
+        """Replace the worker of one of the `nodes`, and so end its runs."""
 
     def is_spent(self) -> bool:
         """Tell whether the driver should hand over, as its job may be blocking those with work."""

@@ -2,25 +2,38 @@
 
 import os
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-import psutil
-
 from ...base.errors import InputError, located
 from ...base.options import parse
-from ...cluster import ClusterError, Profile, Shape, preflight, profile_path
-from ..planning.plan import Plan
-from ..runs.launcher import Launcher, cores_for_ranks, own_cores, usual_launcher
+from ...cluster import (
+    Allocation,
+    ClusterError,
+    Profile,
+    Shape,
+    current_allocation,
+    idle_nodes,
+    own_cores,
+    own_memory,
+    preflight,
+    profile_path,
+)
+from ..planning.plan import RUNNER_BYTES, Plan
+from ..runs.launcher import Launcher, cores_for_ranks, usual_launcher
 from ..spec.document import read_toml
 from ..spec.resources import Resources
+from ..wording import plural, size
+from .seating import Seat, Seating
 from .shapes import job_shapes
 
 if TYPE_CHECKING:
     from distributed import Client
 
 ProfileSource = str | os.PathLike[str] | Mapping[str, Any]
+HERE = "here"
+"""As a cluster, this means the job that we are in, unless the user has a profile of that name."""
 
 
 def load_profile(source: ProfileSource) -> Profile:
@@ -29,6 +42,11 @@ def load_profile(source: ProfileSource) -> Profile:
         with located("the profile"):
             return parse(Profile, source, "key")
     path = profile_path(source)
+    if source == HERE and not path.exists():
+        raise InputError(
+            '"here" is no profile. It means the job that you are in, and submits nothing. In that '
+            'job, use `wolfepack run --cluster here`, or wolfepack.run(..., cluster="here").'
+        )
     if not path.exists():
         raise InputError(
             f"{path}: there is no such profile. `wolfepack cluster init` writes one to start from."
@@ -40,14 +58,18 @@ def load_profile(source: ProfileSource) -> Profile:
 
 @dataclass(frozen=True)
 class Backend:
-    """Where the runs are made: by `workers` on this machine, in jobs, or by a dask client."""
+    """Where the runs are made: on this machine, in jobs, by a dask client, or in an allocation."""
 
     workers: int | None = None
     profile: Profile | None = None
     client: "Client | None" = None
+    allocation: Allocation | None = None
+    is_named_here: bool = False
+    """True if the profile was given as "here"."""
 
     def __post_init__(self) -> None:
-        if sum(choice is not None for choice in (self.workers, self.profile, self.client)) > 1:
+        choices = self.workers, self.profile, self.client, self.allocation
+        if sum(choice is not None for choice in choices) > 1:
             raise InputError("workers, cluster and client each say where to run. Give one.")
         if self.workers is not None and not (isinstance(self.workers, int) and self.workers > 0):
             raise InputError(f"workers = {self.workers}: should be a whole number, at least 1.")
@@ -55,11 +77,31 @@ class Backend:
     @classmethod
     def of(cls, workers: int | None, cluster: ProfileSource | None, client: Any = None) -> Self:
         """Return the backend that the user's arguments ask for, with any profile loaded."""
-        return cls(workers, None if cluster is None else load_profile(cluster), client)
+        if cluster == HERE and not profile_path(HERE).exists():
+            return cls(workers, None, client, current_allocation())
+        profile = None if cluster is None else load_profile(cluster)
+        return cls(workers, profile, client, is_named_here=cluster == HERE)
 
     @property
     def is_local(self) -> bool:
-        return self.profile is None and self.client is None
+        return self.profile is None and self.client is None and self.allocation is None
+
+    def notes(self, plan: Plan) -> list[str]:
+        """Return what the user should know about the job that this process is in, if any."""
+        if self.allocation:
+            return [f"The runs are made in {self.allocation}."]
+        if (idle := idle_nodes()) is not None and self.is_named_here:
+            return [
+                f'"here" is your profile {profile_path(HERE)}, so new jobs are submitted. To use '
+                "the nodes of the job that you are in, rename that file."
+            ]
+        # srun spreads ranks over the job's nodes by itself.
+        is_spread = usual_launcher() == "srun" and all(need.ranks for need in _needs(plan))
+        if idle and self.is_local and not is_spread:
+            return [
+                f"This leaves {plural(idle, 'node')} of your job idle. `--cluster here` uses all."
+            ]
+        return []
 
     def shapes(self, plan: Plan) -> dict[Resources, Shape]:
         """Return the shape of job for each of the plan's resources.
@@ -74,23 +116,29 @@ class Backend:
 
     def weight(self, need: Resources, threads: int) -> float:
         """Return how many slots of `threads` threads a run takes up, where there are no jobs."""
+        if self.allocation:
+            return need.cores  # Its slots are cores.
         if need.ranks and self.is_local:
             return max(self.slots(threads) * need.cores / cores_for_ranks(), 1)
         return max(need.cores / threads, 1)
 
-    def launcher(self, need: Resources, shape: Shape | None) -> Launcher:
-        """Return how to start a program that has this `need`, in a job of `shape` or in none."""
+    def launcher(
+        self, need: Resources, shape: Shape | None, seats: Sequence[Seat] = ()
+    ) -> Launcher:
+        """Return how to start a program with this `need`, in a job of `shape` or on `seats`."""
+        if hosts := tuple(seat.node.name for seat in seats for _ in range(seat.ranks)):
+            return Launcher(need.ranks, need.threads, len(seats), hosts=hosts)
         if shape and self.profile:
             return Launcher(need.ranks, need.threads, shape.nodes, self.profile.launcher)
         return Launcher(need.ranks, need.threads)
 
     def check(self, plan: Plan) -> None:
         """Refuse a plan that cannot be run here, before anything is written or submitted."""
-        if any(need.ranks for found in plan.resources.values() for need in found.distinct):
+        if any(need.ranks for need in _needs(plan)):
             self._check_launcher()
         if self.is_local:
-            plan.check_memory(psutil.virtual_memory().total, "this machine")
-        elif self.profile:
+            plan.check_memory(own_memory()[0], "this machine")
+        else:
             self.check_jobs(plan, preflight)
 
     def _check_launcher(self) -> None:
@@ -108,8 +156,10 @@ class Backend:
     def check_jobs(self, plan: Plan, *tests: Callable[[Profile, Shape], None]) -> None:
         """Refuse a plan with runs that no job of the profile can hold.
 
-        Each of `tests` is also called for each shape of job. Without a profile this does nothing.
+        Each of `tests` is also called for each shape of job. An allocation is checked as it is.
         """
+        if self.allocation:
+            _check_allocation(plan, self.allocation)
         if not (profile := self.profile):
             return
         if plan.threads > (cores := profile.cores):
@@ -130,3 +180,19 @@ class Backend:
                     f"By their resources, runs of {' with '.join(labels)} need a job "
                     f"of {shape}. {error}"
                 ) from None
+
+
+def _needs(plan: Plan) -> list[Resources]:
+    return [need for found in plan.resources.values() for need in found.distinct]
+
+
+def _check_allocation(plan: Plan, allocation: Allocation) -> None:
+    room = max(node.room for node in allocation.nodes)
+    plan.check_memory(room, "the largest node of this job, beside wolfepack itself,")
+    for need in _needs(plan):
+        if not Seating(allocation.nodes).find(need, memory := max(need.memory, RUNNER_BYTES)):
+            where = f"in {plural(need.ranks, 'rank')}" if need.ranks else "on one node"
+            raise InputError(
+                f"Some runs need {plural(need.cores, 'core')} and {size(memory)} {where}, which "
+                f"does not fit {allocation}. Ask for a larger job, or lower their resources."
+            )

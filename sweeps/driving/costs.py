@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from ...base.arrays import Vector
 from ...base.status import Status
-from ...cluster import Shape
+from ...cluster import Shape, own_memory
 from ..planning import revisions
 from ..planning.changes import Change
 from ..planning.migration import Origins, results_affected
@@ -32,6 +31,7 @@ from ..wording import plural
 from ..worker.messages import Setup
 from ..worker.process import Runner, RunnerDied
 from .backend import Backend
+from .seating import Seating
 from .segments import Segment, Segments
 
 _TRIALS = 24
@@ -170,14 +170,19 @@ def _at_once(load: Load, plan: Plan, backend: Backend) -> int:
     segment = load.segment
     if load.shape and backend.profile:
         return backend.profile.max_jobs * load.shape.holds(segment.memory)
+    if backend.allocation:
+        seating, count = Seating(backend.allocation.nodes), 0
+        while seating.take(count, segment.resources, segment.memory, connected=False):
+            count += 1
+        return max(count, 1)
     slots = backend.slots(plan.threads) / backend.weight(segment.resources, plan.threads) + 1e-6
-    return max(min(int(slots), psutil.virtual_memory().total // segment.memory), 1)
+    return max(min(int(slots), own_memory()[0] // segment.memory), 1)
 
 
 def _time(plan: Plan, loads: list[Load]) -> None:
     """Time each load by trial runs. The loads take turns until the time for trials is up."""
     work, spent = plan.work(plan.recording.history_marks), 0.0
-    room = psutil.virtual_memory().available / 4  # This may be a login node.
+    room = own_memory()[1] / 4  # This may be a login node.
     runners: dict[Launcher, Runner] = {}
     for turn, load in itertools.product(range(math.ceil(_TRIALS / max(len(loads), 1))), loads):
         segment, need = load.segment, load.segment.resources

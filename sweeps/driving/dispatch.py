@@ -13,10 +13,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import psutil
 
 from ...base.arrays import Vector
-from ...cluster import Pool, Shape
+from ...cluster import Pool, Shape, own_memory
 from ..errors import SweepError
 from ..spec.resources import Resources
 from ..store.combination import Combination
@@ -29,6 +28,7 @@ from .backend import Backend
 from .backlog import Backlog
 from .committer import Committer
 from .early_failures import EarlyFailures
+from .seating import Seating
 from .segments import Segment
 
 BATCH_SECONDS = 1.0
@@ -95,8 +95,9 @@ class Dispatcher:
     ) -> None:
         self._pool, self._backlog, self._committer, self._tell = pool, backlog, committer, tell
         self._backend, self._threads = backend, session.setup.threads
-        self._memory = psutil.virtual_memory().available if backend.is_local else math.inf
+        self._memory = own_memory()[1] if backend.is_local else math.inf
         """The most bytes for all batches together."""
+        self._seating = Seating(pool.nodes()) if backend.allocation else None
         self._groups = {shape: _ShapeGroup(shape, {}) for shape in shapes.values() or [None]}
         for segment in backlog.segments:
             group = self._groups[shapes.get(segment.resources)]
@@ -122,6 +123,8 @@ class Dispatcher:
 
     def step(self, patience: float) -> None:
         """Hand out what the workers have room for, then wait up to `patience` seconds for news."""
+        for number in self._seating.follow(self._pool) if self._seating else ():
+            self._sent[number].future.cancel()
         for group in self._groups.values():
             self._hand_out(group)
         self.busy = sum(group.busy for group in self._groups.values())
@@ -190,6 +193,8 @@ class Dispatcher:
             if self._sent and not group.shape:  # In jobs, dask holds back what does not fit.
                 room = self._memory - group.memory
                 ready = [s for s in ready if s.memory <= room and group.weights[s] <= free]
+            if self._seating:
+                ready = self._seating.seatable(ready)
             if not ready:
                 return
             most = self.early_failures.most_runs
@@ -204,7 +209,10 @@ class Dispatcher:
         owners = tuple(zip(self._backlog.sides, labels, strict=True))
         # The dashboard groups dask tasks by the words before the first hyphen.
         title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in labels)
-        launcher = self._backend.launcher(largest.resources, group.shape)
+        seats = (
+            self._seating.take(number, largest.resources, largest.memory) if self._seating else []
+        )
+        launcher = self._backend.launcher(largest.resources, group.shape, seats)
         future = self._pool.client.submit(
             supervisor.run_batch,
             self._session,
@@ -212,6 +220,7 @@ class Dispatcher:
             number,
             key=f"{title}-{number}-{self._name[-8:]}",
             resources=group.shape and {"memory": largest.memory, group.shape.name: 1},
+            workers=seats[0].node.worker if seats else None,
             priority=-number,
         )
         self._sent[number] = _SentBatch(largest, runs, future, group)
@@ -240,7 +249,8 @@ class Dispatcher:
             ended.group.busy = max(ended.group.busy - ended.group.weights[ended.largest], 0)
             ended.group.memory -= ended.largest.memory
             self._take_in(ended, news.report)
-            self._count_failure(news.error)
+            if not self._seating or self._seating.release(number):
+                self._count_failure(news.error)
         elif isinstance(news, LongRun):
             if sent := self._sent.get(number):
                 sent.long_run = news, time.monotonic()

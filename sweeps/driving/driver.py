@@ -8,7 +8,16 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import urljoin
 
-from ...cluster import Pool, Shape, client_pool, job_pool, local_pool, send_mail
+from ...cluster import (
+    Pool,
+    Shape,
+    allocation_pool,
+    allow_open_files,
+    client_pool,
+    job_pool,
+    local_pool,
+    send_mail,
+)
 from ..errors import SweepError
 from ..monitoring.following import cancel_flag
 from ..monitoring.pages import driver_pages
@@ -39,11 +48,12 @@ from .backlog import Backlog
 from .committer import CHECKPOINTS, Committer
 from .dispatch import Dispatcher
 
-Ending = Literal["finished", "cancelled", "handed over"]
+Ending = Literal["finished", "cancelled", "handed over", "out of time"]
 _REASONS = {
     "finished": "",
     "cancelled": "cancelled",
     "handed over": "no job took over from its driver; `wolfepack logs` may show why",
+    "out of time": "its job's walltime was nearly over",
 }
 _SHARED = f"{PRIVATE}/running"
 _TICK = 0.25  # The driver checks on everything but results this often, in seconds.
@@ -61,6 +71,10 @@ def drive(
 ) -> tuple[Ending, Snapshot]:
     """Make every pending run of `plan`, or as many as can be made before the time `until`."""
     tell_notes(plan, path, terminal.tell, terminal.warn)
+    for note in backend.notes(plan):
+        terminal.tell(note)
+    if backend.allocation:
+        until = backend.allocation.until
     try:
         with prepared(plan, path, terminal.tell, terminal.warn, on_change, retry) as (store, lock):
             return _Driver(plan, store, lock, backend, terminal).run(until)
@@ -155,8 +169,12 @@ class _Driver:
         if backend.profile is not None:
             name, folder = self._plan.sweep.name, self._path / PRIVATE
             return job_pool(backend.profile, name=name, folder=folder, shapes=shapes, pages=pages)
+        if backend.allocation is not None:
+            folder = self._path / PRIVATE
+            return allocation_pool(backend.allocation, folder, pages, self._terminal.tell)
         slots = (s.waiting * backend.weight(s.resources, threads) for s in self._backlog.segments)
         workers = min(backend.slots(threads), math.ceil(sum(slots)))
+        allow_open_files(workers)
         # The runners start up while dask is imported.
         supervisor.start_runners(session, min(workers, self._backlog.waiting))
         return local_pool(workers, pages=pages)
@@ -171,7 +189,7 @@ class _Driver:
                 if cancel_flag(self._path).exists():
                     return "cancelled"
                 if time.time() >= until or pool.is_spent():
-                    return "handed over"
+                    return "out of time" if self._backend.allocation else "handed over"
                 pool.scale(*dispatcher.slots_wanted())
                 self._progress.update(
                     state="running" if pool.slots() else "queued",

@@ -2,9 +2,10 @@
 
 import math
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
+
+from ...cluster import own_cores, slurm_cores
 
 
 @dataclass(frozen=True)
@@ -15,9 +16,11 @@ class Launcher:
     threads: int = 1
     """The threads of each rank."""
     nodes: int = 0
-    """The nodes of the job that wolfepack submitted for the run, or 0 if it submitted none."""
+    """How many nodes wolfepack has set aside for the run, or 0 if it has set none aside."""
     words: tuple[str, ...] | None = None
     """The profile's ``launcher``, if it has one."""
+    hosts: tuple[str, ...] = ()
+    """The node of each rank, in an allocation whose nodes the driver shares out."""
 
     @property
     def spans_nodes(self) -> bool:
@@ -54,13 +57,6 @@ def is_launcher(program: str) -> bool:
     return Path(program).stem in ("srun", "mpirun", "mpiexec")
 
 
-def own_cores() -> int:
-    """Count the cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def cores_for_ranks() -> int:
     """Count the cores on which this process can start ranks."""
     return sum(_allocation())
@@ -68,6 +64,4 @@ def cores_for_ranks() -> int:
 
 def _allocation() -> list[int]:
     """List the cores on each node of the job that this process is in, or else this machine's."""
-    # SLURM writes "8(x2),4" for two nodes with eight cores and one with four.
-    nodes = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
-    return [int(cores) for cores, count in nodes for _ in range(int(count or 1))] or [own_cores()]
+    return slurm_cores() or [own_cores()]

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...base import notices
 from ...base.arrays import Vector
+from ...cluster import users_open_files
 from ...source import source_differs
 from ..errors import SweepError
 from ..runs.outbox import CURSOR
@@ -73,7 +74,8 @@ class Runner:
             root, module = str(Path(__file__).parents[3]), f"{__package__}.runner"
             program = (
                 f"import sys; {root!r} in sys.path or sys.path.insert(0, {root!r}); "
-                f"from {module} import serve; serve({os.getpid()}, *{descriptors})"
+                f"from {module} import serve; "
+                f"serve({os.getpid()}, {users_open_files()}, *{descriptors})"
             )
             # Without this, an srun that a run calls would wait for those of the other slots.
             environment = {"SLURM_OVERLAP": "1", **os.environ}

@@ -4,6 +4,7 @@ import ctypes
 import faulthandler
 import gc
 import os
+import resource
 import signal
 import sys
 import threading
@@ -27,9 +28,11 @@ from .messages import Answer, Call, Notice, Order, Setup
 from .process import OTHER_SOURCE, shared_cursor
 
 
-def serve(parent: int, socket: int, cursor: int, faults: int) -> None:
-    """Answer requests until the other end closes. The arguments after `parent` are descriptors."""
+def serve(parent: int, most_files: int, socket: int, cursor: int, faults: int) -> None:
+    """Answer requests until the other end closes. The last three arguments are descriptors."""
     _die_with(parent)
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, hard))
     faulthandler.enable(faults, all_threads=False)
     # When memory runs out, the system should end a run and not its supervisor.
     with suppress(OSError):

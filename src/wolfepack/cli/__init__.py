@@ -67,8 +67,8 @@ def _hang_up(*_: object) -> None:
 def main() -> None:
     """Run the command line, and exit.
 
-    The exit status is 0 if all went well, 1 if runs or the sweep failed, 2 for bad input and 130
-    after an interruption.
+    The exit status is 0 if all went well, 1 if runs or the sweep failed, 2 for bad input, 75 if
+    the job's walltime ran out under ``--cluster here``, and 130 after an interruption.
     """
     # A driver does no linear algebra, and a login node may limit its threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -15,7 +15,11 @@ Workers = Annotated[
     Option(metavar="N", min=1, help="Runs at a time on this machine; by default, one a core."),
 ]
 Cluster = Annotated[
-    str | None, Option(metavar="PROFILE", help="Run in jobs: a profile's path or name.")
+    str | None,
+    Option(
+        metavar="PROFILE",
+        help="Run in jobs: a profile's path or name, or `here` for the job that you are in.",
+    ),
 ]
 Threads = Annotated[int, Option(metavar="N", min=1, help="Threads for each run, BLAS included.")]
 Retry = Annotated[bool, Option("--retry", help="Make the failed runs again.")]

@@ -1,5 +1,6 @@
 """The commands that take a sweep file: run, plan and submit."""
 
+import os
 import shlex
 import time
 from typing import Annotated, Literal
@@ -41,6 +42,12 @@ def run(
             ending, snapshot = sweeps.drive(checked, path, backend, terminal, on_change, retry)
     except KeyboardInterrupt:
         ending = "cancelled"
+    if ending == "out of time":
+        complain(
+            f"Stopped, since the job's walltime is nearly over: {progress_line(snapshot)}. The "
+            "finished runs are stored, and the same command goes on in another job."
+        )
+        raise typer.Exit(os.EX_TEMPFAIL)
     if ending != "finished":
         complain("Interrupted. The finished runs are stored, and the same command goes on.")
         raise typer.Exit(130)
@@ -70,6 +77,8 @@ def plan(
     shapes = list(dict.fromkeys(backend.shapes(checked).values()))
     say_plan(checked, sweeps.estimate(checked, path, backend), shapes)
     sweeps.tell_notes(checked, path, say, say)
+    for note in backend.notes(checked):
+        say(note)
     if profile := backend.profile:
         for shape in shapes:
             which = f" of {shape}" if len(shapes) > 1 else ""

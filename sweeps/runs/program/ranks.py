@@ -13,6 +13,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -163,6 +164,8 @@ class Ranks(ExitStack):
 
 def _srun(launcher: Launcher, program: str) -> list[str]:
     words = ["srun", f"--ntasks={launcher.ranks}", f"--nodes=1-{launcher.most_nodes}"]
+    if launcher.hosts:
+        words[2:] = ["--distribution=arbitrary", f"--nodelist={','.join(launcher.hosts)}"]
     if "SLURM_MPI_TYPE" not in os.environ and not _has_default_mpi():
         protocols = {"Open MPI": ["--mpi=pmix"], "MPICH": ["--mpi=pmi2"], "": []}
         words += protocols[_linked_mpi(program) or _mpirun_kind()]
@@ -195,6 +198,10 @@ def _mpirun(launcher: Launcher, program: str) -> list[str]:
             f"it was built with {linked}, and {shutil.which('mpirun')} is {kind}'s, which would "
             "start separate copies of it. Put the right mpirun first on PATH"
         )
+    if hosts := ",".join(f"{host}:{ranks}" for host, ranks in Counter(launcher.hosts).items()):
+        if kind != "Open MPI":
+            return [*words, "-hosts", hosts]
+        return [*words, "--host", hosts, "--map-by", "slot", "--oversubscribe", "--bind-to", "none"]
     if kind != "Open MPI":
         return [*words, "-ppn", str(launcher.ranks_per_node)] if launcher.spans_nodes else words
     if not launcher.spans_nodes:

@@ -1,0 +1,1 @@
+"""An *allocation*: the job that the user already holds, whose nodes ``--cluster here`` uses."""
