@@ -73,10 +73,13 @@ class Hosts(ExitStack):
     """`names`, which all see `folder`, the Python environment and wolfepack's source.
 
     With `debian_names`, each host takes its own name to mean 127.0.1.1, as Debian does.
+    With a `file_server`, the user's home is on that, and a further host serves it.
     """
 
-    def __init__(self, folder, names, debian_names=True):
+    def __init__(self, folder, names, debian_names=True, file_server=None):
         super().__init__()
+        self.file_server = file_server
+        names = [*names, file_server.name] if file_server else names
         self.folder, self.home, self._debian_names = folder, folder / "home", debian_names
         self.addresses = {name: f"192.0.2.{10 + k}" for k, name in enumerate(names)}
         self.environment = {"PATH": SYSTEM_PATH, "LANG": "C.UTF-8"}
@@ -89,8 +92,15 @@ class Hosts(ExitStack):
         self.callback(lambda: [self._end(name) for name in list(self._first_processes)])
         self._make("switch", [], _NEW_ROOT)
         self.root("switch", "ip link add bridge0 type bridge; ip link set bridge0 up")
+        if file_server:
+            try:
+                file_server.start(self)
+            except BaseException:
+                self.close()
+                raise
 
-    def _enter(self, name, *spaces):
+    def enter(self, name, *spaces):
+        """The words that run a command in some of a host's namespaces."""
         return ["nsenter", f"--target={self._first_processes[name][1].pid}", *_AS_ROOT, *spaces]
 
     def _make(self, name, lines, as_root):
@@ -113,18 +123,20 @@ class Hosts(ExitStack):
         files |= {file: self.folder / file for file in ("passwd", "group")}
         shared = {self.folder, SOURCE.parent, *map(Path, (sys.prefix, sys.base_prefix))}
         binds = [f"mount --bind {source} /etc/{file}" for file, source in files.items()]
-        as_root = [] if IS_ROOT else self._enter("switch")
+        as_root = [] if IS_ROOT else self.enter("switch")
         self._make(name, [f"hostname {name}", *binds, *_mounts(shared)], as_root)
         host = self._first_processes[name][1].pid
         for interface, network in [("eth0", "198.51.100"), ("ib0", "192.0.2")]:
             link = f"ip link add {name}-{interface} type veth peer name {interface} netns {host}"
-            command = [*self._enter("switch", "--net"), *link.split()]
+            command = [*self.enter("switch", "--net"), *link.split()]
             subprocess.run(command, env=self.environment, check=True)
             self.root("switch", f"ip link set {name}-{interface} up")
             address = f"{network}.{self.addresses[name].rpartition('.')[2]}/24"
             self.root(name, f"ip addr add {address} dev {interface}; ip link set {interface} up")
         self.root("switch", f"ip link set {name}-ib0 master bridge0")
         self.root(name, "ip link set lo up")
+        if self.file_server and name != self.file_server.name:
+            self.file_server.mount(name)
 
     def cut_power(self, name):
         """End a host, from which no last packet gets out."""
@@ -156,7 +168,7 @@ class Hosts(ExitStack):
     def root(self, name, script, *, expect=0):
         """Run shell commands on a host, and give their output. `expect` may be None."""
         done = subprocess.run(
-            [*self._enter(name, *_SPACES), "bash", "-ec", script],
+            [*self.enter(name, *_SPACES), "bash", "-ec", script],
             env=self.environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,

@@ -208,7 +208,7 @@ class SeveralHosts(Slurm):
         (folder / "bin").mkdir()  # for commands that are to stand in front of SLURM's
         hosts.environment["PATH"] = f"{folder}/bin:{hosts.environment['PATH']}"
         hosts.environment["SLURM_CONF"] = str(folder / "slurm.conf")
-        for name in hosts.addresses:
+        for name in ("login", *NODES):
             self.boot(name)
         self.wait_until(lambda: self.run("sinfo", "-h", "-p", "main", "-o", "%T %D") == "idle 3")
 
@@ -251,10 +251,15 @@ def binding():
 
 
 @pytest.fixture
-def several_hosts(binding):
+def file_server():
+    """By default, the hosts share a local disk."""
+
+
+@pytest.fixture
+def several_hosts(binding, file_server):
     """A SLURM for one test to mistreat. Mark the test with `cluster`."""
     _give_up(hosts.obstacle() or (not shutil.which("sbatch") and "sbatch is not installed"))
     with ExitStack() as stack:
         folder = _prepare(stack)
-        machines = stack.enter_context(hosts.Hosts(folder, ["login", *NODES]))
+        machines = stack.enter_context(hosts.Hosts(folder, ["login", *NODES], file_server=file_server))
         yield SeveralHosts(folder, machines, binding)
