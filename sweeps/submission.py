@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..base import uncached
 from ..base.errors import InputError
 from ..cluster import (
     HANDING_OVER,
@@ -70,7 +71,10 @@ def submit(
     """
     _refuse_if_queued(path)
     tell_notes(plan, path, tell, tell)
-    with prepared(plan, path, tell, tell, on_change, retry) as (store, _):
+    with prepared(plan, path, tell, tell, on_change, retry, backend.profile is not None) as (
+        store,
+        _,
+    ):
         backlog = Backlog(plan, store)
         if not backlog.waiting:
             return None
@@ -118,7 +122,7 @@ def _refuse_if_queued(path: Path) -> None:
 
 def _launch(path: Path) -> Launch:
     """Describe the driver's job, from the request that `submit` saved in the store."""
-    request = json.loads((path / _REQUEST).read_bytes())
+    request = json.loads(uncached.read(path / _REQUEST))
     profile = Profile.model_validate(request["profile"])
     return Launch(
         profile=profile,
@@ -132,7 +136,7 @@ def _launch(path: Path) -> Launch:
 
 def _serve(path: Path) -> int:
     """Run the submitted driver in this process, and return its exit status."""
-    request = json.loads((path / _REQUEST).read_bytes())
+    request = json.loads(uncached.read(path / _REQUEST))
     profile = request["profile"] and Profile.model_validate(request["profile"])
     if profile and not own_term(path / PRIVATE):
         become_launched(_launch(path), path / PRIVATE)

@@ -261,5 +261,7 @@ def several_hosts(binding, file_server):
     _give_up(hosts.obstacle() or (not shutil.which("sbatch") and "sbatch is not installed"))
     with ExitStack() as stack:
         folder = _prepare(stack)
-        machines = stack.enter_context(hosts.Hosts(folder, ["login", *NODES], file_server=file_server))
+        machines = stack.enter_context(
+            hosts.Hosts(folder, ["login", *NODES], file_server=file_server)
+        )
         yield SeveralHosts(folder, machines, binding)

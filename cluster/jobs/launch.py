@@ -11,11 +11,12 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field
 
+from ...base import uncached
 from ..errors import writing_in
 from ..pools.pool import Job
 from ..profile import Profile
 from ..shape import Shape
-from .terms import Term, launch_file, write_json
+from .terms import Term, launch_file, read_json, write_json
 
 DRIVER_BYTES = 512 << 20
 """The memory that a driver needs, apart from the results that it holds."""
@@ -48,7 +49,8 @@ class Launch(BaseModel):
         a driver in a shorter job would cut the longest runs short.
         """
         with suppress(OSError):
-            return Shape(**json.loads(lead_file(folder).read_bytes()))
+            if lead := read_json(lead_file(folder)):
+                return Shape(**lead)
         return self.shape
 
     def driver_shapes(self, folder: Path) -> list[Shape]:
@@ -73,7 +75,7 @@ def lead_file(folder: Path) -> Path:
 def read_launch(folder: Path) -> Launch | None:
     """Give the folder's launch, or None if its sweep has ended."""
     with suppress(FileNotFoundError):
-        return Launch.model_validate(json.loads(launch_file(folder).read_bytes()))
+        return Launch.model_validate(json.loads(uncached.read(launch_file(folder))))
     return None
 
 
@@ -87,6 +89,7 @@ def stop_with_the_job() -> None:
     """Make this driver stop when its job does, by raising KeyboardInterrupt once.
 
     That happens on SIGTERM, and when the job's program is killed, which closes the driver's stdin.
+    Until then, the driver shows that it is not frozen by reading what comes there: see `Pulse`.
     """
 
     def interrupt(*_: object) -> None:
@@ -95,7 +98,8 @@ def stop_with_the_job() -> None:
         raise KeyboardInterrupt
 
     def watch_parent() -> None:
-        os.read(0, 1)
+        while os.read(0, 4096):
+            pass
         os.kill(os.getpid(), signal.SIGTERM)
 
     signal.signal(signal.SIGTERM, interrupt)

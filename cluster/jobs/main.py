@@ -13,6 +13,7 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
+from ...base import uncached
 from ..errors import ClusterError
 from ..installation import greet
 from .job_records import find_jobs, own_record, read_records
@@ -95,6 +96,7 @@ def _work(job: ThisJob, term: Term, contact: list[str]) -> int:
 
 def main(folder: Path) -> int:
     greet()
+    uncached.refresh(folder)  # This node may remember the folders of an earlier submission.
     launch, record = read_launch(folder), own_record(folder)
     if not (launch and record):
         say("Leaving, since the sweep has ended.")

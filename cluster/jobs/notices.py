@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from ...base import uncached
 from ..pools.pool import Job
 from ..schedulers import AT_RUNNING_LIMIT, can_never_run, failed_to_launch
 from .launch import read_launch
@@ -15,7 +16,7 @@ Topic = Literal["workers", "nodes", "successor", "ending"]
 def leave_notice(folder: Path, topic: Topic, text: str) -> None:
     """Replace the notice on a topic. An empty `text` removes the notice."""
     path = folder / "notices" / topic
-    with suppress(OSError):
+    with suppress(OSError), uncached.reaching(path):
         if text:
             path.parent.mkdir(exist_ok=True)
             path.write_text(text, encoding="utf-8", errors="replace")
@@ -27,7 +28,7 @@ def read_notices(folder: Path, *topics: Topic, since: float = 0) -> list[str]:
     """Give the notices on `topics`, unless their files are older than the time `since`."""
     texts = []
     for path in (folder / "notices" / topic for topic in topics):
-        with suppress(OSError):
+        with suppress(OSError), uncached.reaching(path):
             if path.stat().st_mtime >= since:
                 texts.append(path.read_text(encoding="utf-8", errors="replace"))
     return list(filter(None, texts))

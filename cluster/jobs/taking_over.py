@@ -10,12 +10,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn, get_args
 
+from ...base import uncached
 from ..errors import ClusterError
 from ..pools.pool import Role
 from .driver_job import send_mail
 from .job_records import cancel_jobs
 from .launch import HANDING_OVER, STOPPED, TERM_VARIABLE, hand_over_time
 from .notices import leave_notice
+from .pulse import BEAT, Pulse
 from .successor import Successor
 from .terms import RENEWAL, Term, latest_term, launch_file
 from .this_job import ThisJob, has_ended, say
@@ -63,7 +65,7 @@ def _next_term(job: ThisJob, before: Term) -> Term:
     term = Term(job.folder, before.number + 1, job.record.tag, successor=before.successor)
     for pattern in job.launch.progress:
         for name in glob.iglob(pattern, root_dir=job.folder):  # noqa: PTH207 - Path's has no ".."
-            with suppress(OSError):
+            with suppress(OSError), uncached.reaching(job.folder / name):
                 term.progress = max(term.progress, (job.folder / name).stat().st_mtime)
     if before.number and term.progress <= before.progress:
         # A driver without a worker of its own may spend its whole time waiting for others.
@@ -81,7 +83,12 @@ def _drive(job: ThisJob, term: Term, successor: Successor) -> int:
     workers: list[subprocess.Popen[bytes]] = []
     # The pipe closes if this process is killed, and the driver treats that as a SIGTERM.
     with subprocess.Popen(launch.command, stdin=subprocess.PIPE, env=variables) as driver:
-        while not has_ended(driver, RENEWAL / 2):
+        pulse = Pulse(driver)
+        while not has_ended(driver, BEAT):
+            if pulse.has_stopped():
+                # The term is not renewed, so another job takes over if the driver cannot be killed.
+                driver.kill()
+                continue
             term.renew()
             lacks_worker = launch.shares_job and not (workers and workers[-1].poll() is None)
             if job.is_over(term) or successor.was_cancelled:
@@ -93,6 +100,8 @@ def _drive(job: ThisJob, term: Term, successor: Successor) -> int:
                 else:
                     say(f"This job's worker keeps ending. Its log is {worker_log}.")
                     driver.terminate()
+    if pulse.is_lost:
+        say("The driver was frozen, and has been killed.")
     # Workers that still found the contact file would think that the driver had dismissed them.
     term.contact_file.unlink(missing_ok=True)
     for worker in workers:

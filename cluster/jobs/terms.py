@@ -5,12 +5,15 @@ system has no locks. It then renews the term every second. Nothing here needs th
 """
 
 import json
+import math
 import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
+
+from ...base import uncached
 
 RENEWAL = 1.0
 _LEASE = 20.0  # After this many seconds without a renewal, the holder counts as dead.
@@ -23,6 +26,13 @@ Ending = Literal["", "handed over", "terminated", "died"]
 def launch_file(folder: Path) -> Path:
     """The file that describes the sweep to its jobs. Removing it ends the sweep for good."""
     return folder / "drivers" / "launch.json"
+
+
+def read_json(path: Path) -> Any:
+    """Give the latest content of a file that another host may write, or None if there is none."""
+    with suppress(FileNotFoundError):
+        return json.loads(uncached.read(path)) if uncached.is_listed(path) else None
+    return None
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -56,11 +66,11 @@ class Term:
 
     def contact(self) -> list[str] | None:
         with suppress(OSError):
-            return list(json.loads(self.contact_file.read_bytes()))
+            return list(read_json(self.contact_file) or ()) or None
         return None
 
     def is_superseded(self) -> bool:
-        return Term(self.folder, self.number + 1).path.exists()
+        return uncached.is_listed(Term(self.folder, self.number + 1).path)
 
     def last_renewal(self) -> float:
         """Read from the disk when the holder last renewed the term."""
@@ -82,15 +92,17 @@ class Term:
 
 
 def latest_term(folder: Path) -> Term:
-    names = (path.name for path in folder.glob("drivers/*"))
+    names = uncached.names(folder / "drivers")
     return _read(folder, max((int(name) for name in names if name.isdecimal()), default=0))
 
 
 def _read(folder: Path, number: int) -> Term:
     term = Term(folder, number)
     with suppress(OSError, ValueError):
-        term.renewed = term.path.stat().st_mtime  # A term that was just taken has no file yet.
-        vars(term).update(json.loads((term.path / "term.json").read_bytes()), folder=folder)
+        if number:
+            vars(term).update(json.loads(uncached.read(term.path / "term.json")), folder=folder)
+    with suppress(OSError):  # A term that was just taken has no file yet.
+        term.renewed = term.renewed or term.path.stat().st_mtime
     return term
 
 
@@ -103,12 +115,11 @@ def watch(folder: Path, stop: threading.Event, abandoned: int = 0) -> tuple[Term
     if first.number <= abandoned or first.ending:
         return first, False
     silent = min(max(time.time() - first.renewed, 0), _LEASE - _SHORTEST_WATCH)
-    deadline = time.monotonic() + _LEASE - silent
-    while not stop.wait(RENEWAL / 4):
-        # The clock is read first, in case this process is suspended just after it reads the term.
-        late = time.monotonic() > deadline
+    # Only the pauses count. While the file server keeps this job waiting, or the job is suspended,
+    # the holder may be unable to renew too.
+    for _ in range(math.ceil(4 * (_LEASE - silent) / RENEWAL)):
+        if stop.wait(RENEWAL / 4):
+            break
         if (term := latest_term(folder)) != first:
             return term, not term.ending
-        if late:
-            break
     return first, False

@@ -114,17 +114,17 @@ class Committer:
                 self._store.commit(results)
                 for name in checkpoints:
                     self._store.writer.remove(f"{CHECKPOINTS}/{name}")
-                for finished in results:
-                    self._progress.add(finished)
+                written = sum(map(_size, results))
+                while results:  # Nothing may hold on to them through the next pause.
+                    self._progress.add(results.pop(0))
                 self._on_commit()
             except BaseException as error:
                 self._error = error
                 return
             with self._changed:
-                self._bytes -= sum(map(_size, results))
+                self._bytes -= written
 
 
 def _size(finished: Finished) -> int:
     """Return roughly how many bytes the results take in memory."""
-    records = finished.results.records.values()
-    return 64 * len(finished.runs) + sum(values.nbytes for _, values in records)
+    return 64 * len(finished.runs) + finished.results.record_bytes

@@ -29,6 +29,7 @@ from .backend import Backend
 from .backlog import Backlog
 from .committer import Committer
 from .early_failures import EarlyFailures
+from .fetching import Fetcher
 from .segments import Segment
 
 BATCH_SECONDS = 1.0
@@ -104,6 +105,7 @@ class Dispatcher:
         self._name, self.early_failures = session.name, EarlyFailures(backlog)
         self._sent: dict[int, _SentBatch] = {}
         self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+        self._fetcher = Fetcher(self._is_full)
         self._number, self._failures, self._notices = 0, 0, set[str]()
         self.busy = 0.0
         """How many slots had work when batches were last handed out."""
@@ -219,6 +221,9 @@ class Dispatcher:
         group.memory += largest.memory
         future.client.loop.add_callback(self._await, number, future)
 
+    def _is_full(self) -> bool:
+        return bool(self._sent) and (self._committer.is_behind or not self._inbox.empty())
+
     async def _await(self, number: int, future: Any) -> None:
         """Put the batch's end in the inbox.
 
@@ -226,7 +231,7 @@ class Dispatcher:
         lost.
         """
         try:
-            self._inbox.put((number, _Ended(await future)))
+            self._inbox.put((number, _Ended(await self._fetcher.fetch(future))))
         except (Exception, asyncio.CancelledError) as error:
             self._inbox.put((number, _Ended(Report([], 0, 0.0), error)))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import urljoin
 
+from ...base import uncached
 from ...cluster import Pool, Shape, client_pool, job_pool, local_pool, send_mail
 from ..errors import SweepError
 from ..monitoring.following import cancel_flag
@@ -62,7 +63,8 @@ def drive(
     """Make every pending run of `plan`, or as many as can be made before the time `until`."""
     tell_notes(plan, path, terminal.tell, terminal.warn)
     try:
-        with prepared(plan, path, terminal.tell, terminal.warn, on_change, retry) as (store, lock):
+        options = on_change, retry, backend.profile is not None
+        with prepared(plan, path, terminal.tell, terminal.warn, *options) as (store, lock):
             return _Driver(plan, store, lock, backend, terminal).run(until)
     except OSError as error:
         if error.errno is None:
@@ -96,7 +98,7 @@ class _Driver:
         self._close(_REASONS[ending], mail=finished)
         if finished:
             self._store.writer.remove(CHECKPOINTS)
-            self._store.writer.remove(_SHARED)
+            self._store.writer.empty(_SHARED)
         return ending, self._progress.snapshot()
 
     def _publish(self) -> None:
@@ -140,7 +142,7 @@ class _Driver:
         setup = Setup(plan.sweep.folder, plan.threads, files)
         writer = self._store.writer
         writer.put_folder(CHECKPOINTS, {})
-        writer.remove(_SHARED)
+        writer.empty(_SHARED)
         writer.put_folder(_SHARED, {})
         places = self._path / CHECKPOINTS, writer.folder, self._path / _SHARED
         checkpoints = CheckpointFolder(*places, until)
@@ -168,7 +170,7 @@ class _Driver:
         while not dispatcher.is_finished:
             if time.monotonic() >= next_tick:
                 next_tick = time.monotonic() + max(_TICK, pool.slots() * _TICK_A_SLOT)
-                if cancel_flag(self._path).exists():
+                if uncached.is_listed(cancel_flag(self._path)):
                     return "cancelled"
                 if time.time() >= until or pool.is_spent():
                     return "handed over"

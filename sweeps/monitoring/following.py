@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...base import uncached
 from ...base.status import Status
 from ...cluster import (
     ClusterError,
@@ -22,7 +23,7 @@ from ...cluster import (
 from ..errors import SweepError
 from ..store import failures
 from ..store.inventory import damage
-from ..store.lock import Holder, live_owner
+from ..store.lock import Holder, lack_of_room, live_owner
 from ..store.manifest import read_manifest
 from ..store.repair import lost_files
 from ..store.schema import FAILURE, PRIVATE
@@ -36,6 +37,7 @@ REPORTED = (
 """The keys of `wolfepack status --json`."""
 _CANCEL_SECONDS = 30.0
 _QUEUE_SECONDS = 3.0  # `status` waits this long for the scheduler.
+_SILENT = "The driver has died or fallen silent. Another will take over, with no help from you."
 
 
 def cancel_flag(store: Path) -> Path:
@@ -70,6 +72,10 @@ def status(path: Path) -> Snapshot:
         state, reason, queue["notices"] = "stopped", _why_stopped(folder, saved), notices
         if lost:
             reason = str(damage(path, lost[0], "is missing"))
+        elif words := lack_of_room(path):
+            reason = f"{path} could not be written ({words}). Make room"
+    elif not owner and saved.get("state") == "running":
+        queue["notices"] = [*notices, *troubles, _SILENT]
     past = {"errors": saved.get("errors", []), "reason": reason}
     return snapshot | IDLE | past | queue | {"state": state, "rate": 0.0}
 
@@ -88,8 +94,8 @@ def _jobs(folder: Path) -> tuple[list[Job], list[str]]:
 
 def _why_stopped(folder: Path, saved: Snapshot) -> str:
     """Return the reason that a job left after the driver's last snapshot, or else the driver's."""
-    with suppress(OSError):
-        for notice in read_notices(folder, "ending", since=(folder / "state.json").stat().st_mtime):
+    with suppress(OSError), uncached.reaching(state := folder / "state.json"):
+        for notice in read_notices(folder, "ending", since=state.stat().st_mtime):
             return notice
     return saved.get("reason") or "its driver ended without a word"
 
@@ -101,7 +107,8 @@ def cancel(path: Path) -> tuple[bool, list[str]]:
     ids = [job.id for job in _jobs(path / PRIVATE)[0]]
     # The driver is asked first, so that it commits its results and has long runs saved.
     while live_owner(path) and time.monotonic() < deadline:
-        cancel_flag(path).touch()
+        with suppress(OSError):  # Over a quota, the driver is stopped with its job.
+            cancel_flag(path).touch()
         time.sleep(0.1)
     ids += cancel_jobs(path / PRIVATE)
     if owner := live_owner(path):

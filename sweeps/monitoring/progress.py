@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base import uncached
 from ...base.arrays import Vector
 from ...base.status import Status
 from ...cluster import Job
@@ -150,5 +151,5 @@ def publish(writer: Writer, snapshot: Snapshot) -> None:
 def published(store: Path) -> Snapshot:
     """Return the snapshot that was saved last, or an empty one if none can be read."""
     with suppress(OSError, ValueError):
-        return dict(json.loads((store / PRIVATE / "state.json").read_bytes()))
+        return dict(json.loads(uncached.read(store / PRIVATE / "state.json")))
     return {}

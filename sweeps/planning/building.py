@@ -47,7 +47,8 @@ def _build(writer: Writer, growth: Growth, plan: Plan, old: Store | None) -> Wri
         rows["history"] = (growth.new.history_marks,)
     for name, row in rows.items():
         is_text = name in records and records[name].dtype.kind == "T"
-        store.add_variable(name, row, room.get(name), is_text)
+        longest = records[name].longest_text() if is_text else None
+        store.add_variable(name, row, room.get(name), longest)
     return store
 
 
@@ -73,8 +74,11 @@ def create(path: Path, growth: Growth, plan: Plan) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Plan) -> None:
-    """Build the new layout beside the old, which is not touched until the two change places."""
+def rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Plan) -> bool:
+    """Build the new layout beside the old, which is not touched until the two change places.
+
+    Return whether they did so in one step, which no network file system can.
+    """
     folder = building_site(old.path)
     shapes = [list(old.variable(name).chunk_shape) for name in (*old.records(), *old.scalars())]
     growth.new.earlier_chunks = distinct([*growth.new.earlier_chunks, *shapes][::-1])[::-1]
@@ -94,7 +98,7 @@ def rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Pla
         new.set_statuses({Status.pending: Status.skipped}, asked=False)
         _bring_other_files(old, folder)
         disk.sync_folder(folder)
-        swap(old.writer, folder)
+        return swap(old.writer, folder)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

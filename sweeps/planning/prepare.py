@@ -1,23 +1,26 @@
 """Creating a store for a plan, or making an existing one ready for it."""
 
 import os
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from ...base.errors import InputError
 from ...base.status import Status
+from ...base.uncached import CACHE_SECONDS
 from ..spec.sweep import MAX_CELLS, too_large
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import Manifest, read_manifest
 from ..store.repair import repair, settle_doubts, settle_kept_files
-from ..store.schema import GENERATION
+from ..store.schema import GENERATION, PRIVATE
 from ..store.store import FAILED, Store
 from ..store.swap import is_vacant
 from ..store.writable import WritableStore
+from ..user.clocks import file_clock
 from ..user.files import Hashes, by_code, byte_hashes, key_hash
 from ..wording import plural
 from . import revisions
@@ -29,6 +32,7 @@ from .plan import Plan
 
 OnChange = Literal["refuse", "recompute", "keep"]
 Tell = Callable[[str], None]
+_FORGETTING = CACHE_SECONDS + 10  # A job uses the store for a little while after its last word.
 
 
 def planned_growth(plan: Plan, path: Path) -> Growth:
@@ -75,8 +79,12 @@ def prepared(
     warn: Tell,
     on_change: OnChange = "refuse",
     retry: bool = False,
+    for_jobs: bool = False,
 ) -> Iterator[tuple[WritableStore, Lock]]:
-    """Yield the store, in which exactly the runs still to be made are pending, and its lock."""
+    """Yield the store, in which exactly the runs still to be made are pending, and its lock.
+
+    With `for_jobs`, it is ready for a cluster's jobs to start in.
+    """
     try:
         if is_vacant(path):
             create(path, planned_growth(plan, path), plan)
@@ -99,8 +107,10 @@ def prepared(
             warn(f"{path.name}: {news}")
         growth = forget(growth, plan, dropped)
         if dropped or _layout(growth.new) != _layout(growth.old):
-            rebuild(store, growth, dropped, plan)
+            is_local = rebuild(store, growth, dropped, plan)
             lock.follow()
+            if for_jobs and not is_local:
+                _outwait_nodes(lock, tell)
         elif _asked(growth.new) != _asked(growth.old):
             store.grid = Grid(growth.new)
             store.set_statuses({Status.skipped: Status.pending}, asked=True)
@@ -121,6 +131,21 @@ def prepared(
             revisions.note_generations(store, store.manifest)
             store.save_manifest()
         yield store, lock
+
+
+def _outwait_nodes(lock: Lock, tell: Tell) -> None:
+    """Wait until no node remembers the way to the old layout, which has just been removed.
+
+    A job would end there before any code of ours ran, since the scheduler could not open its log.
+    """
+    folder, seconds = lock.writer.store / PRIVATE, 0.0
+    with suppress(OSError):
+        if logs := list(folder.glob("logs/*")):
+            used = max(file.stat().st_mtime for file in (*logs, *folder.glob("state.json")))
+            seconds = _FORGETTING - max(file_clock(lock.writer.folder) - used, 0)
+    if seconds > 0:
+        tell(f"Waiting {seconds:.0f} s, until the nodes of the last jobs see the changed store.")
+        time.sleep(seconds)
 
 
 def _layout(manifest: Manifest) -> object:

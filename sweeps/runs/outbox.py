@@ -67,6 +67,8 @@ class Outbox:
         rows = np.array([blank] * len(Status), row)
         rows["status"] = list(Status)
         self._blanks = [rows[status].tobytes() for status in Status]
+        self.sent_bytes = 0
+        """The size of all the records that have ever been sent."""
         self.open(0)
 
     def open(self, first: int) -> None:
@@ -130,7 +132,8 @@ class Outbox:
             raise DrewUnseeded
         if self.position > self.sent:
             files = dict(self._loader.file_log.news())
-            self._send(Delivery(self.sent, self.results(), files, self.checkpoints))
+            self._send(Delivery(self.sent, results := self.results(), files, self.checkpoints))
+            self.sent_bytes += results.record_bytes
             self.open(self.position)
 
     def results(self) -> Results:

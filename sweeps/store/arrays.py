@@ -20,6 +20,7 @@ from numcodecs.checksum32 import CRC32C
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
+from ...base import uncached
 from ...base.arrays import Vector
 from .chunks import interleaved
 from .grid import stretches
@@ -130,19 +131,38 @@ class Variable:
 
     def load(self, chunk: int) -> Vector:
         """Return the values of `chunk`, or raise `InputError` if a file is lost or damaged."""
-        shape = self.shape_of(chunk)
-        values = self.blank(math.prod(shape))
+        values = self.blank(math.prod(self.shape_of(chunk)))
         for key, share in self.files(chunk).items():
-            target = values.reshape(*shape, *self.row)[share]
-            try:
-                stored = self._decode((self.folder / key).read_bytes())
-                target[...] = stored[tuple(map(slice, target.shape))]
-            except FileNotFoundError:
-                if key in self._inventory.chunks(self.name):
-                    raise damage(self._store, f"{self.name}/{key}", "is missing") from None
-            except (ValueError, RuntimeError) as error:
-                raise damage(self._store, f"{self.name}/{key}", f"is damaged ({error})") from None
+            self._load_file(chunk, key, values[share])
         return values
+
+    def check(self, chunk: int) -> None:
+        """Raise as `load` would, but hold only one file at a time."""
+        for key, share in self.files(chunk).items():
+            self._load_file(chunk, key, self._blank_share(chunk, share))
+
+    def _blank_share(self, chunk: int, share: tuple[Any, ...]) -> Vector:
+        """Return what one file holds of each cell of `chunk`, before it has been written."""
+        lengths = (along.stop - along.start for along in share[1:])
+        return np.full((math.prod(self.shape_of(chunk)), *lengths), self._fill, self.dtype)
+
+    def _load_file(self, chunk: int, key: str, values: Vector) -> None:
+        """Read one file of `chunk` into `values`, which has its share of each cell."""
+        path, target = self.folder / key, values.reshape(*self.shape_of(chunk), *values.shape[1:])
+        is_expected = key in self._inventory.chunks(self.name)
+        try:
+            stored = self._decode(uncached.read(path) if is_expected else path.read_bytes())
+            target[...] = stored[tuple(map(slice, target.shape))]
+        except FileNotFoundError:
+            if is_expected:
+                raise damage(self._store, f"{self.name}/{key}", "is missing") from None
+        except (ValueError, RuntimeError) as error:
+            raise damage(self._store, f"{self.name}/{key}", f"is damaged ({error})") from None
+
+    def longest_text(self) -> int:
+        """Return the length of the longest text that the variable holds."""
+        written = filter(self.is_written, self.chunks)
+        return max((int(np.strings.str_len(self.load(c)).max()) for c in written), default=0)
 
     def _decode(self, content: bytes) -> Vector:
         plain = _ZSTD.decode(_CHECKSUM.decode(content))
@@ -175,10 +195,13 @@ class Variable:
 
     def save(self, writer: Writer, chunk: int, values: Vector) -> None:
         """Replace all the values of `chunk`."""
-        values = values.reshape(*self.shape_of(chunk), *self.row)
         for key, share in self.files(chunk).items():
-            writer.put(f"{self.name}/{key}", self._encode(values[share]))
-            self._inventory.add(self.name, key)
+            self._save_file(writer, chunk, key, values[share])
+
+    def _save_file(self, writer: Writer, chunk: int, key: str, values: Vector) -> None:
+        values = values.reshape(*self.shape_of(chunk), *values.shape[1:])
+        writer.put(f"{self.name}/{key}", self._encode(values))
+        self._inventory.add(self.name, key)
 
     def _encode(self, values: Vector) -> memoryview:
         if values.shape != self.chunk_shape:  # The chunk is at an edge of the array.
@@ -211,12 +234,20 @@ class Variable:
         for chunk, which, offsets in self._split(cells):
             if is_blank and not self.is_written(chunk):  # `gap` is, where no optimum is known.
                 continue
-            is_whole = len(offsets) == math.prod(self.shape_of(chunk))
-            block = self.blank(len(offsets)) if is_whole else self.load(chunk)
-            if values.shape[1:] != self.row:
-                block[offsets] = self._fill
-            block[(offsets, *corner(values))] = values[rows[which]]
-            self.save(writer, chunk, block)
+            self._change(writer, chunk, offsets, values, rows[which])
+
+    def _change(
+        self, writer: Writer, chunk: int, offsets: Vector, values: Vector, rows: Vector
+    ) -> None:
+        """Give some cells of `chunk` the values ``values[rows]``, with one file in memory."""
+        for key, share in self.files(chunk).items():
+            block, given = self._blank_share(chunk, share), values[share]
+            if len(offsets) < len(block):
+                self._load_file(chunk, key, block)
+                if given.shape[1:] != block.shape[1:]:
+                    block[offsets] = self._fill
+            block[(offsets, *corner(given))] = given[rows]
+            self._save_file(writer, chunk, key, block)
 
     def _lengthen_rows(self, writer: Writer, row: tuple[int, ...]) -> None:
         metadata = self.metadata() | {"shape": [*self._shape, *row]}
@@ -231,9 +262,8 @@ class Variable:
         """Return the sorted `cells` to the fill value."""
         for chunk, _, offsets in self._split(cells):
             if self.is_written(chunk):
-                block = self.load(chunk)
-                block[offsets] = self._fill
-                self.save(writer, chunk, block)
+                nothing = np.full((1, *[0] * len(self.row)), self._fill, self.dtype)
+                self._change(writer, chunk, offsets, nothing, np.zeros_like(offsets))
 
 
 def _region(position: Any, extents: Sequence[int], shape: Sequence[int]) -> tuple[slice, ...]:

@@ -5,9 +5,11 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from io import BufferedWriter
 from pathlib import Path
+
+from ...base import uncached
 
 Stamp = tuple[int, int] | None
 
@@ -56,9 +58,10 @@ def sync_folder(folder: Path) -> None:
 
 
 def link_or_copy(source: str, destination: str) -> None:
-    try:
-        os.link(source, destination)
-    except FileNotFoundError:  # A working file has gone since it was listed.
-        pass
-    except OSError:
-        shutil.copy2(source, destination)
+    with nullcontext() if os.path.lexists(source) else uncached.reaching(Path(source)):
+        try:
+            os.link(source, destination)
+        except FileNotFoundError:  # A working file has gone since it was listed.
+            pass
+        except OSError:
+            shutil.copy2(source, destination)

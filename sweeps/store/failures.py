@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from ...base import uncached
 from .schema import PRIVATE
 from .writer import Writer
 
@@ -59,8 +60,8 @@ def headline(text: str) -> str:
 
 def read_texts(store: Path) -> dict[int, str]:
     texts = {}
-    with suppress(FileNotFoundError), (store / TEXTS).open(errors="replace") as file:
-        for line in file:
+    with suppress(FileNotFoundError):
+        for line in uncached.read(store / TEXTS).splitlines():
             with suppress(ValueError):  # A kill may have cut the line short.
                 text = json.loads(line)
                 texts[number(text)] = text
@@ -73,7 +74,7 @@ class FailureLog:
     def __init__(self, writer: Writer) -> None:
         path = writer.store / TEXTS
         self._known = set(read_texts(writer.store))
-        descriptor = writer.reopen(TEXTS, path.read_bytes() if path.exists() else b"")
+        descriptor = writer.reopen(TEXTS, uncached.read(path) if uncached.is_listed(path) else b"")
         self._file = os.fdopen(descriptor, "w")
 
     def add(self, texts: Mapping[int, str]) -> None:

@@ -10,6 +10,7 @@ from zarr.abc.store import ByteRequest
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
+from ...base import uncached
 from ...base.errors import InputError
 from .disk import Stamp, stamp
 from .inventory import damage
@@ -29,7 +30,7 @@ class FrozenStore(LocalStore):
         super().__init__(root, read_only=True)
         self._stamp = self._stamp_now()
         # The inventory is saved before the statuses, so it is complete for those read before it.
-        self._statuses = {f"status/{p.name}": p.read_bytes() for p in root.glob("status/c.*")}
+        self._statuses = {f"status/{p.name}": uncached.read(p) for p in root.glob("status/c.*")}
         store = Store(root)
         self.lost = lost_files(store)
         self._arrays = set(store.arrays())
@@ -57,7 +58,7 @@ class FrozenStore(LocalStore):
     def _read(self, key: str) -> bytes | None:
         try:
             is_kept = key.startswith("status/c.")
-            content = self._statuses.get(key) if is_kept else (self.root / key).read_bytes()
+            content = self._statuses.get(key) if is_kept else uncached.read(self.root / key)
         except (FileNotFoundError, NotADirectoryError):
             content = None
         # This check comes after the reading, so that no change slips between the two.

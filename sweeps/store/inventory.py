@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ...base import uncached
 from ...base.errors import InputError
 from .schema import PRIVATE
 from .writer import Writer
@@ -44,7 +45,7 @@ class Inventory:
         # A list of the statuses means that one of those versions wrote last.
         if "status" not in self.arrays:
             with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
-                stored = json.loads((store / _INVENTORY).read_bytes())
+                stored = json.loads(uncached.read(store / _INVENTORY))
                 found = stored["arrays"].items()
                 self.arrays = {name: Listed(set(keys), about) for name, (keys, about) in found}
                 self.doubts, self._saved_doubts = stored["doubts"], stored["doubts"].copy()

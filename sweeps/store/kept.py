@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ...base import uncached
 from ...base.errors import InputError
 from ...base.public import public
 from ...base.status import Status
@@ -58,6 +59,7 @@ def run_folder(store: str | os.PathLike[str], /, **labels: Any) -> Path:
             f"{place}: the run has kept no file. A task lists them, as in "
             'files = { keep = ["*.nc"] }.'
         )
-    if not (opened.path / (name := f"{KEPT_FOLDERS}/{kept_name(number)}")).is_dir():
+    uncached.refresh(opened.path / (name := f"{KEPT_FOLDERS}/{kept_name(number)}"))
+    if not (opened.path / name).is_dir():
         raise damage(opened.path, name, "is missing")
     return opened.path / name

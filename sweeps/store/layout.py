@@ -20,7 +20,10 @@ from .writer import Writer
 CHUNK_CELLS = 1 << 17
 _CHUNK_NUMBERS = 1 << 19  # A chunk of a variable with rows has about this many numbers.
 _LONGEST_ROW = 1 << 22  # One file has at most this many numbers of one row.
-_CHUNK_TEXTS = 1 << 12
+_CHUNK_TEXTS, _CHUNK_CHARACTERS = 1 << 12, 1 << 22
+_TEXT_CHUNKS = (
+    64  # Later texts may be far longer than the first, so even few are spread this widely.
+)
 # Text that could be missing is read by xarray as objects. On NumPy's StringDType, idxmin raises.
 _TEXT = {"missing_value": "\uffff"}  # This is not a character, so no label has it.
 
@@ -70,9 +73,17 @@ def repair_coordinates(writer: Writer, grid: Grid) -> list[str]:
 
 
 def variable_files(
-    grid: Grid, name: str, row: tuple[int, ...] = (), room: int | None = None, is_text: bool = False
+    grid: Grid,
+    name: str,
+    row: tuple[int, ...] = (),
+    room: int | None = None,
+    longest_text: int | None = None,
 ) -> dict[str, bytes]:
-    """Return the files of an empty variable. Each cell has shape `row`, and may grow to `room`."""
+    """Return the files of an empty variable. Each cell has shape `row`, and may grow to `room`.
+
+    A variable of text must be given the length of the `longest_text` so far.
+    """
+    is_text = longest_text is not None
     schema, measures = grid.manifest.schema, {v: k for k, v in grid.measures().items()}
     other = Scalar("str", "", _TEXT) if is_text else Scalar("f8", np.nan)
     dtype, fill, about = schema.scalars.get(name, other)
@@ -81,7 +92,11 @@ def variable_files(
         about = {**about, "measure": measures[name]}
     taken = [*grid.dims, *grid.columns.values(), *grid.manifest.recorded]
     dims, shape = [*grid.dims, *row_dimensions(name, len(row), taken)], grid.shape
-    budget = _CHUNK_TEXTS if is_text else _CHUNK_NUMBERS if row else CHUNK_CELLS
+    budget = _CHUNK_NUMBERS if row else CHUNK_CELLS
+    if longest_text is not None:
+        budget = min(_CHUNK_TEXTS, _CHUNK_CHARACTERS // max(longest_text, 1))
+        if not row:
+            budget = min(budget, max(grid.size // _TEXT_CHUNKS, _TEXT_CHUNKS))
     if row and room is None:
         # A row gets what a small grid leaves of a chunk, so that it does not need many files.
         room = int(max(budget // grid.size, 32 ** min(len(row), 2)) ** (1 / len(row)))

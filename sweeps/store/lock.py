@@ -1,14 +1,17 @@
 """One driver to a store, across hosts, with no lock that outlives a dead owner.
 
 The holder writes its name in the lock file and renews it every few seconds. A holder on another
-host counts as dead once its renewals have been seen to stop. It may only be frozen, so taking the
-lock also takes away its means of writing: see ``writer``.
+host, or one whose process cannot be found, counts as dead once its renewals have been seen to stop.
+It may only be frozen, so taking the lock also takes away its means of writing: see ``writer``.
 """
 
+import errno
 import fcntl
 import json
+import math
 import os
 import socket
+import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -18,18 +21,20 @@ from typing import Self
 
 import psutil
 
+from ...base import uncached
 from ...base.errors import InputError
 from ..errors import SweepError
 from ..user.clocks import file_clock
 from .failures import TEXTS, FailureLog
 from .schema import PRIVATE
-from .swap import clear_beside
+from .swap import clear_beside, refresh
 from .writer import Writer, scratch
 
 RENEWAL = 2.0
 LEASE = 20.0
 _LOCK = f"{PRIVATE}/lock"
 _RECORD_BYTES = 512  # The record is rewritten whole and in place, so renewal works on a full disk.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
 @dataclass(frozen=True)
@@ -61,56 +66,95 @@ def _born(process: psutil.Process) -> float:
     return process.create_time() - psutil.boot_time()
 
 
+def _contents(store: Path) -> tuple[bytes, os.stat_result]:
+    """Read the lock file. Its date comes from the open file, since that of a path may be cached."""
+    path = store / _LOCK
+    with uncached.reaching(path), path.open("rb") as file:
+        return file.read(), os.fstat(file.fileno())
+
+
 def _read(store: Path) -> Holder | None:
     """The holder that the lock file names, if it names one."""
-    with suppress(OSError, ValueError, TypeError), (store / _LOCK).open("rb") as file:
-        fields = json.load(file)
+    with suppress(OSError, ValueError, TypeError):
+        record, file = _contents(store)
+        fields = json.loads(record)
         # A copy of a store brings the record along, but is not what its holder has locked.
-        if fields.pop("inode") == os.fstat(file.fileno()).st_ino:
+        if fields.pop("inode") == file.st_ino:
             return Holder(**fields)
     return None
 
 
 def live_owner(store: Path) -> Holder | None:
     """The driver that holds `store` now, if there is one."""
-    owner = _read(store)
-    if owner and (owner.is_alive() if owner.is_here else _silence(store, owner) < LEASE):
-        return owner
-    return None
+    if (owner := _read(store)) is None:
+        return None
+    is_alive = _is_alive(store, owner)
+    if is_alive is None:
+        is_alive = _silence(store, owner) < LEASE
+    return owner if is_alive else None
+
+
+def lack_of_room(store: Path) -> str:
+    """Return the system's words if `store` has no room now, or had none for its last driver."""
+    try:
+        with tempfile.TemporaryFile(dir=scratch(store), buffering=0) as probe:
+            probe.write(bytes(_RECORD_BYTES))
+            os.fsync(probe.fileno())
+        number = int(_contents(store)[0].removeprefix(b"errno"))
+    except OSError as error:
+        number = error.errno or 0
+    except ValueError:
+        return ""
+    return os.strerror(number) if number in _NO_ROOM else ""
+
+
+def _is_alive(store: Path, owner: Holder) -> bool | None:
+    """Whether the holder lives, or None if only its renewals can tell.
+
+    A file lock proves nothing, since a file server may keep that of a host that has lost power.
+    """
+    if not owner.is_here:
+        return None
+    if owner.is_alive():
+        return True
+    return None if _has_file_lock(store) else False
 
 
 def _silence(store: Path, owner: Holder) -> float:
     """Seconds since the last renewal, by the file system's clock, which alone is fit to say."""
     try:
-        return file_clock(scratch(store)) - (store / _LOCK).stat().st_mtime
+        return file_clock(scratch(store)) - _contents(store)[1].st_mtime
     except OSError:  # That clock cannot be read without writing, so watch for a renewal.
-        deadline = time.monotonic() + 3 * RENEWAL
-        while time.monotonic() < deadline:
-            if _read(store) != owner:
-                return 0
-            time.sleep(RENEWAL / 10)
-        return LEASE
+        return LEASE if _watch(store, owner, 3 * RENEWAL) == owner else 0
+
+
+def _watch(store: Path, owner: Holder, seconds: float) -> Holder | None:
+    """Return the holder as soon as its record differs from `owner`, or else after `seconds`.
+
+    Only the pauses count. While the file server keeps us waiting, the holder cannot renew either.
+    """
+    for _ in range(math.ceil(10 * seconds / RENEWAL)):
+        time.sleep(RENEWAL / 10)
+        if (latest := _read(store)) != owner:
+            return latest
+    return owner
 
 
 def _outwait_owner(store: Path) -> Holder | None:
-    """Return the holder if it lives, after watching one on another host for a renewal."""
+    """Return the holder if it lives, after watching for a renewal if nothing else can tell."""
     if (owner := _read(store)) is None:
         return None
-    if owner.is_here:
-        return owner if owner.is_alive() or _has_file_lock(store) else None
+    if (is_alive := _is_alive(store, owner)) is not None:
+        return owner if is_alive else None
     silent = min(max(_silence(store, owner), 0), LEASE - 2 * RENEWAL)
-    deadline = time.monotonic() + LEASE - silent
-    while time.monotonic() < deadline and (latest := _read(store)):
-        if latest != owner:
-            return latest
-        time.sleep(RENEWAL / 10)
-    return None
+    latest = _watch(store, owner, LEASE - silent)
+    return None if latest == owner else latest
 
 
 def _has_file_lock(store: Path) -> bool:
-    """The system's file lock shows a holder on this host whose process a container hides."""
+    """The system's file lock may show a holder on this host whose process a container hides."""
     try:
-        with (store / _LOCK).open("rb") as file:
+        with uncached.reaching(store / _LOCK), (store / _LOCK).open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except OSError as error:  # Other errors mean that the file system has no such locks.
         return isinstance(error, BlockingIOError)
@@ -121,6 +165,7 @@ class Lock:
     """Held from construction until `release`. All writing goes through its `writer`."""
 
     def __init__(self, store: Path) -> None:
+        refresh(store)
         # The folder comes first, so that a driver that takes over meanwhile shuts this one out.
         self.writer, me = Writer(store), psutil.Process()
         self._owner = Holder(socket.gethostname(), me.pid, _born(me), self.writer.token, 0)
@@ -129,8 +174,9 @@ class Lock:
             if owner := _outwait_owner(store):
                 raise _refusal(store, owner)
             had_others = self.writer.shut_out_others()
+            refresh(store)  # The last holder may have added folders meanwhile.
             clear_beside(self.writer)
-            if had_others and (store / TEXTS).exists():  # Another may still have that file open.
+            if had_others and uncached.is_listed(store / TEXTS):  # Another may have it open.
                 FailureLog(self.writer).close()
             self._descriptor = self._sign()
         except BaseException as error:
@@ -143,7 +189,7 @@ class Lock:
 
     def _sign(self) -> int:
         """Replace the lock file by one with this driver's name, and return its descriptor."""
-        descriptor = self.writer.reopen(_LOCK, b"")
+        descriptor = self.writer.reopen(_LOCK, b" " * _RECORD_BYTES)
         with suppress(OSError):
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         self._renew(descriptor)
@@ -161,7 +207,7 @@ class Lock:
 
     @property
     def is_held(self) -> bool:
-        return self.writer.folder.is_dir()
+        return uncached.is_listed(self.writer.folder)
 
     def verify(self) -> None:
         """Raise `LockLost` if this driver can no longer write, so that it stops making runs."""
@@ -178,13 +224,13 @@ class Lock:
                 old, self._descriptor = self._descriptor, self._sign()
                 os.close(old)
 
-    def release(self) -> None:
+    def release(self, last_words: str = "") -> None:
         with self._renewing:
             if not self._released.is_set():
                 self._released.set()
                 self.writer.close()
                 with suppress(OSError):
-                    _overwrite(self._descriptor, "")
+                    _overwrite(self._descriptor, last_words)
                 os.close(self._descriptor)
 
     def __enter__(self) -> Self:
@@ -195,7 +241,15 @@ class Lock:
             if isinstance(error, Exception):  # The loss of the store may be its real cause.
                 self.verify()
         finally:
-            self.release()
+            # With no room, the lock file is the one place where a driver can still say so.
+            self.release(_lack_of_room_behind(error))
+
+
+def _lack_of_room_behind(error: BaseException | None) -> str:
+    """Return the last words for `lack_of_room`, if a full disk or a quota has led to `error`."""
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        return f"errno {error.errno}"
+    return _lack_of_room_behind(error.__context__) if error else ""
 
 
 def _overwrite(descriptor: int, text: str) -> None:

@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from ...base import uncached
 from ...base.errors import InputError
 from ..spec.table import Labels, Side
 from ..spec.values import Columns
 from .entry import Definition, Entry, Request
 from .schema import PRIVATE, PROBLEMS_AND_SOLVERS, TASKS, Schema
+from .swap import refresh
 
 FORMAT_VERSION = 3
 _NOT_STORED = ("schema", "sides", "allowed")
@@ -165,11 +167,12 @@ def stored_side(side: Side) -> str:
 
 def read_manifest(store: Path) -> Manifest:
     """Return the manifest of `store`, or raise an `InputError` that says what is there instead."""
+    refresh(store)
     if not store.exists():
         raise InputError(f"{store}: there is no such store.")
     version = None
     try:
-        version = json.loads((store / "zarr.json").read_bytes())["attributes"]["format_version"]
+        version = json.loads(uncached.read(store / "zarr.json"))["attributes"]["format_version"]
     except PermissionError:
         raise InputError(f"{store}: cannot be read (permission denied).") from None
     except (OSError, ValueError, KeyError, TypeError):
@@ -185,7 +188,7 @@ def read_manifest(store: Path) -> Manifest:
             f"{store}: holds something that is not a wolfepack store. Give another path."
         )
     try:
-        return Manifest.from_json(path.read_text(encoding="utf-8"))
+        return Manifest.from_json(uncached.read(path).decode())
     except (OSError, ValueError, TypeError, KeyError) as error:
         raise InputError(
             f"{path}: is missing or damaged ({error}). Restore it from a copy. The results "

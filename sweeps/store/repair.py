@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...base import uncached
 from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
@@ -79,7 +80,7 @@ def repair(store: WritableStore) -> list[str]:
     for name in store.arrays():
         if name != "status":
             damaged += _drop_damaged_chunks(store, store.variable(name))
-    if not (store.path / failures.TEXTS).exists() and _withdraw_failed(store):
+    if not uncached.is_listed(store.path / failures.TEXTS) and _withdraw_failed(store):
         damaged.append(failures.TEXTS)
     # The inventory comes last. With it, a later repair would take what is absent for blank.
     store.sync()
@@ -179,7 +180,7 @@ def _drop_damaged_chunks(store: WritableStore, variable: Variable) -> list[str]:
     store.inventory.enter(name, variable.metadata(), keys)
     for chunk in filter(variable.is_written, variable.chunks):
         try:
-            variable.load(chunk)
+            variable.check(chunk)
         except InputError:
             if name == FAILURE:
                 _withdraw_failed(store)

@@ -48,6 +48,13 @@ class Results:
         tracebacks = {n: text for piece in pieces for n, text in piece.tracebacks.items()}
         return cls(firsts[-1], scalars, records, tracebacks)
 
+    @property
+    def record_bytes(self) -> int:
+        """Roughly the memory that the records take. NumPy's own count leaves out text."""
+        columns = [values for _, values in self.records.values()]
+        texts = (np.strings.str_len(values).sum() for values in columns if values.dtype.kind == "T")
+        return int(sum(texts)) + sum(values.nbytes for values in columns)
+
     def column(self, name: str, blank: Any = np.nan) -> Vector:
         """Return a scalar for every run. It is `blank` if the runs did not give it."""
         found = self.scalars.get(name, blank)

@@ -8,8 +8,10 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
+from ...base import uncached
 from ...base.errors import InputError
 from . import disk
+from .schema import PRIVATE
 from .writer import Writer
 
 
@@ -18,11 +20,17 @@ def building_site(store: Path) -> Path:
     return store.with_name(f".{store.name}.{uuid.uuid4().hex[:8]}.new")
 
 
-def swap(writer: Writer, built: Path) -> None:
+def refresh(store: Path) -> None:
+    """Make this host see the store's present folders, which another may have made or replaced."""
+    uncached.refresh(store)
+    uncached.refresh(store / PRIVATE)
+
+
+def swap(writer: Writer, built: Path) -> bool:
     """Put the folder `built` in the place of the writer's store, and remove the old layout.
 
     Linux exchanges two folders in one step. Network file systems cannot, and take two renames. If
-    a kill falls between those, `locate` makes the second.
+    a kill falls between those, `locate` makes the second. Return whether it took one step.
 
     A folder cannot move into itself, so the store cannot pass through the writer's own folder. It
     passes through a folder beside it instead. That folder is made inside the writer's own and moved
@@ -33,18 +41,19 @@ def swap(writer: Writer, built: Path) -> None:
     built.rename(_halves(inner, store)[0])
     inner.rename(outer)
     new, old = _halves(outer, store)
-    if not _exchange(new, store):
+    if not (is_exchanged := _exchange(new, store)):
         store.rename(old)
         with suppress(FileNotFoundError):  # A reader has just made this second rename.
             new.rename(store)
     disk.sync_folder(store.parent)
     shutil.rmtree(outer, ignore_errors=True)
+    return is_exchanged
 
 
 def clear_beside(writer: Writer) -> None:
     """Remove what earlier drivers have left beside the store, so that none can finish a swap."""
     for folder in (*_sites(writer.store), *_halves(writer.store.parent, writer.store)):
-        is_only_copy = all(half.exists() for half in _halves(folder, writer.store))
+        is_only_copy = all(uncached.is_listed(half) for half in _halves(folder, writer.store))
         if folder.exists() and not is_only_copy:
             writer.remove(folder)
 
@@ -68,15 +77,16 @@ def locate(path: str | os.PathLike[str]) -> Path:
 
 
 def _recover(store: Path) -> None:
+    refresh(store)
     if (store / "status").exists():
         return
     for folder in (*_sites(store), store.parent):  # Versions 0.1.0 and 0.2.0 used the parent.
         new, old = _halves(folder, store)
-        if old.exists():
+        if uncached.is_listed(old):
             try:
                 new.rename(store)
             except FileNotFoundError:  # A reader and the driver may both be doing this.
-                continue
+                refresh(store)
             except OSError as error:
                 raise InputError(
                     f"{store}: was being moved when its driver stopped, and now lies at {new}. It "

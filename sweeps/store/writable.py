@@ -17,7 +17,7 @@ from .schema import FAILURE, GENERATION, KEPT, KEPT_FOLDERS, free_name, kept_nam
 from .store import Store
 from .writer import Writer
 
-_COMMIT_CELLS = 1 << 22
+_COMMIT_CELLS, _COMMIT_BYTES = 1 << 22, 16 << 20
 _MOST_OUTPUTS = 1000
 
 
@@ -42,10 +42,14 @@ class WritableStore(Store):
         layout.write_manifest(self.writer, self.manifest)
 
     def add_variable(
-        self, name: str, row: tuple[int, ...] = (), room: int | None = None, is_text: bool = False
+        self,
+        name: str,
+        row: tuple[int, ...] = (),
+        room: int | None = None,
+        longest_text: int | None = None,
     ) -> None:
         """Create an empty variable. The arguments are those of `layout.variable_files`."""
-        files = layout.variable_files(self.grid, name, row, room, is_text)
+        files = layout.variable_files(self.grid, name, row, room, longest_text)
         self.writer.put_folder(name, files)
         self.inventory.enter(name, json.loads(files["zarr.json"]), set())
 
@@ -127,7 +131,9 @@ class WritableStore(Store):
                 values = stack(columns, len(self.variable(name).row) if exists else 0)
                 if not exists:
                     row = tuple(max(length, 1) for length in values.shape[1:])
-                    self.add_variable(name, row, is_text=values.dtype.kind == "T")
+                    is_text = values.dtype.kind == "T"
+                    longest = int(np.strings.str_len(values).max(initial=0)) if is_text else None
+                    self.add_variable(name, row, longest_text=longest)
                 if values.ndim > (rank := len(self.variable(name).row)) + 1:
                     raise InputError(
                         f'[record]: "{name}" was a {FORMS[rank]} for earlier runs, and is a '
@@ -174,10 +180,19 @@ def _count_outputs(recorded: Sequence[str]) -> int:
 
 
 def _portions(finished: Sequence[Finished]) -> Iterator[list[tuple[Finished, slice]]]:
-    """Group the runs so that the cells of a group, copies included, fit easily in memory."""
-    group, cells = [], 0
+    """Group the runs so that a group's cells, copies included, and its records fit in memory."""
+    group: list[tuple[Finished, slice]] = []
+    cells = runs = widest = 0
     for some in finished:
-        copies = len(some.combination.repeats)
+        copies, row = (
+            len(some.combination.repeats),
+            some.results.record_bytes // max(len(some.runs), 1),
+        )
+        # The records of a group are padded to the largest.
+        if group and (runs + len(some.runs)) * max(widest, row) > _COMMIT_BYTES:
+            yield group
+            group, cells, runs, widest = [], 0, 0, 0
+        runs, widest = runs + len(some.runs), max(widest, row)
         width = max(_COMMIT_CELLS // copies, 1)
         for first in range(0, len(some.runs), width):
             last = min(first + width, len(some.runs))

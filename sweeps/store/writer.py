@@ -12,6 +12,7 @@ import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
+from ...base import uncached
 from . import disk
 from .schema import PRIVATE
 
@@ -58,13 +59,13 @@ class Writer:
     def put_text(self, name: str, text: str) -> None:
         """Replace a file durably and at once, unless it already says this."""
         path = self.store / name
-        if not path.is_file() or path.read_bytes() != text.encode():
+        if not uncached.is_listed(path) or uncached.read(path) != text.encode():
             self.put(name, text.encode())
             self.sync()
 
     def put_folder(self, name: str, files: Mapping[str, bytes]) -> None:
         """Replace `files` in a folder. A new folder appears with all of them at once."""
-        if (self.store / name).is_dir():
+        if uncached.is_listed(self.store / name):
             for key, content in files.items():
                 self.put(f"{name}/{key}", content)
             return
@@ -101,7 +102,8 @@ class Writer:
     def remove(self, name: str | Path) -> None:
         """Remove a file or a folder, if it is there."""
         try:
-            (self.store / name).rename(spare := self.spare_name())
+            with uncached.reaching(self.store / name):
+                (self.store / name).rename(spare := self.spare_name())
         except FileNotFoundError:
             self.folder.stat()  # This raises if it is our own folder that has gone.
             return
@@ -111,6 +113,11 @@ class Writer:
         for _ in range(_REMOVALS):
             if spare.exists():
                 shutil.rmtree(spare, ignore_errors=True)
+
+    def empty(self, name: str) -> None:
+        """Remove all that is in a folder. It stays, since other hosts may know the way to it."""
+        for inner in uncached.names(self.store / name):
+            self.remove(f"{name}/{inner}")
 
     def sync(self) -> None:
         """Make the names of all that has been put durable."""

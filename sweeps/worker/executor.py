@@ -11,6 +11,7 @@ from .messages import Order
 
 _SENDING = 0.05  # Results are sent this often, in seconds. A message costs more than a tiny run.
 _TINY = 50  # With this many runs in one message, seeding them is a cost worth saving.
+_BATCH_BYTES = 16 << 20  # A batch ends early at this size, since the driver takes it in whole.
 
 
 class Executor:
@@ -25,6 +26,7 @@ class Executor:
             self._makers[kind] = kind.maker(self._work, self._loader, self._supervision)
         maker, outbox = self._makers[kind], self._makers[kind].outbox
         outbox.open(order.first)
+        full = outbox.sent_bytes + _BATCH_BYTES
         maker.begin(tables, np.asarray(order.batch.runs)[: order.last], order.careful)
 
         # The supervisor reports a hang or a crash, and cannot tell whether that run drew numbers.
@@ -39,7 +41,7 @@ class Executor:
                 is_due = now >= due or (skips_seeding and outbox.sent == order.first)
                 if order.careful or is_last or is_due:
                     outbox.deliver()
-                    if now >= order.deadline or is_last:
+                    if now >= order.deadline or is_last or outbox.sent_bytes >= full:
                         break
                     if skips_seeding:
                         self._loader.seeder.suspend()

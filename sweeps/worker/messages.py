@@ -14,6 +14,8 @@ from ..runs.launcher import Launcher
 from ..runs.outbox import Delivery
 from ..user.files import Owner
 
+_LARGE_BYTES = 1 << 20
+
 
 def search_path() -> list[str]:
     """Return where this process finds modules, for another that must find the same ones."""
@@ -111,3 +113,13 @@ class Report:
     """The positions from here on will not be run by this supervisor."""
     seconds: float
     """How long the supervisor has been at work."""
+
+
+class LargeReport(Report):
+    """A report for which the driver must have room. Dask tells it the type before it fetches."""
+
+
+def last_report(deliveries: list[Delivery], seconds: float) -> Report:
+    """Return the report with which a batch ends."""
+    size = sum(delivery.results.record_bytes for delivery in deliveries)
+    return (LargeReport if size > _LARGE_BYTES else Report)(deliveries, 0, seconds)

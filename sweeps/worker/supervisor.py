@@ -15,7 +15,7 @@ from ...cluster import WORKER_IS_LEAVING
 from ..runs.outbox import Delivery
 from ..store.results import Results
 from .long_runs import LongRun, LongRunTimer
-from .messages import Answer, Batch, Notice, Order, Report, Setup
+from .messages import Answer, Batch, Notice, Order, Report, Setup, last_report
 from .process import LEAVING, Runner, RunnerDied
 
 _LATE = 0.5  # The driver is told how a batch stands once it is this many seconds late.
@@ -120,7 +120,7 @@ class Supervisor:
                 raise
             finally:
                 self._return_runner(runner)
-        return Report(joined(self._deliveries), 0, monotonic() - self._began)
+        return last_report(joined(self._deliveries), monotonic() - self._began)
 
     def _take_runner(self) -> Runner:
         threads = self._batch.threads or self._session.setup.threads

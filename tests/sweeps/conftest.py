@@ -60,7 +60,8 @@ steps = int(sys.argv.pop())
 
 def count(event, arguments):
     global steps
-    if event in ("os.rename", "os.link", "shutil.rmtree") and matters(*arguments):
+    is_step = event in ("os.rename", "os.link", "shutil.rmtree") and arguments[0] != "/"
+    if is_step and matters(*arguments):
         steps -= 1
         if steps == 0:
             os.kill(os.getpid(), signal.SIGKILL)

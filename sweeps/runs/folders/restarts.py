@@ -14,6 +14,7 @@ import uuid
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from ....base import uncached
 from ...store import disk
 from ...user.files import FileLog
 from ..kind import CheckpointFolder
@@ -56,6 +57,7 @@ class Restarts:
 
     def restore(self) -> None:
         """Bring back the latest save that is whole, if its inputs are as they were."""
+        uncached.refresh(self._saves)  # This node may remember that there was none.
         for save in sorted(self._saves.glob("*"), reverse=True):
             try:
                 about = json.loads((save / _ABOUT).read_bytes())
@@ -119,6 +121,7 @@ class Restarts:
             shutil.copy2(path, draft / name)
 
     def _publish(self, draft: Path) -> None:
+        uncached.refresh(self._saves)
         self._saves.mkdir(exist_ok=True)
         earlier = sorted(self._saves.glob("*"))
         number = int(earlier[-1].name.partition("-")[0]) + 1 if earlier else 0

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from ....base import uncached
 from ...store import disk
 from ...user.files import FileLog
 from .setting import LoadedSetting
@@ -23,7 +24,7 @@ _SEAL = b"whole"
 
 def resume(loaded: LoadedSetting, path: Path, file_log: FileLog) -> bool:
     """Take up the run that has just been begun from `path`. If False, it must be begun again."""
-    with suppress(Exception), path.open("rb") as file:
+    with suppress(Exception), uncached.reaching(path), path.open("rb") as file:
         # Unpickling runs code. Others who may write in the folder could also rename our files.
         if not _is_ours_alone(file) or file.readline() != f"{path.name}\n".encode():
             return False

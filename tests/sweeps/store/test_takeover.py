@@ -34,7 +34,8 @@ def old_driver(filler, plan, step):
     def count(event, arguments):
         nonlocal has_begun
         is_import = event == "open" and str(arguments[0]).endswith((".py", ".pyc", "METADATA"))
-        if has_begun and event in STEPS and not is_import and next(steps) == step:
+        is_step = event in STEPS and not is_import and arguments[:1] != ("/",)  # That only looks.
+        if has_begun and is_step and next(steps) == step:
             os.kill(os.getpid(), signal.SIGSTOP)
         has_begun |= event == "os.mkdir" and str(arguments[0]).startswith(f"{own_folder}/")
 
