@@ -13,6 +13,8 @@ import subprocess
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import pytest
+
 from .hosts import IS_ROOT, SYSTEM_PATH, give_to_user
 
 SERVER = "files"
@@ -30,16 +32,6 @@ MASTER_HOST = {address}
 """
 
 
-def obstacle():
-    """Why there can be no such file system here, if there cannot."""
-    for program in (*_DAEMONS, "mfsmount"):
-        if not shutil.which(program, path=SYSTEM_PATH):
-            return f"{program} is not installed"
-    if not (IS_ROOT and os.access("/dev/fuse", os.W_OK)):
-        return "mounting it needs root and /dev/fuse"
-    return None
-
-
 @dataclass
 class FileServer:
     """Clients cache for `seconds`. Without `shares_locks`, a file lock holds on one host only."""
@@ -47,6 +39,15 @@ class FileServer:
     name = SERVER
     seconds: int = 30
     shares_locks: bool = True
+
+    @staticmethod
+    def require():
+        """Skip the test if there can be no such file system here. CI must have its programs."""
+        if not (IS_ROOT and os.access("/dev/fuse", os.W_OK)):
+            pytest.skip("no network file system: mounting one needs root and /dev/fuse")
+        for program in (*_DAEMONS, "mfsmount"):
+            if not shutil.which(program, path=SYSTEM_PATH):
+                (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is missing")
 
     def start(self, hosts):
         """Serve the home of `hosts` from the host SERVER. This process sees it with no cache."""
@@ -67,7 +68,7 @@ class FileServer:
         give_to_user(hosts.home)
 
     def _run(self, command):
-        """Run a command among this process's files, but on the server's network and for its life."""
+        """Run a command among our own files, but on the server's network. It ends with that."""
         words = [*self._hosts.enter(SERVER, "--net", "--pid"), *command.split()]
         with (self._hosts.folder / SERVER / "log").open("a") as log:
             subprocess.run(words, env=self._hosts.environment, stdout=log, stderr=log, check=True)

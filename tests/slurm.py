@@ -259,6 +259,8 @@ def file_server():
 def several_hosts(binding, file_server):
     """A SLURM for one test to mistreat. Mark the test with `cluster`."""
     _give_up(hosts.obstacle() or (not shutil.which("sbatch") and "sbatch is not installed"))
+    if file_server:
+        file_server.require()
     with ExitStack() as stack:
         folder = _prepare(stack)
         machines = stack.enter_context(

@@ -21,9 +21,7 @@ CHUNK_CELLS = 1 << 17
 _CHUNK_NUMBERS = 1 << 19  # A chunk of a variable with rows has about this many numbers.
 _LONGEST_ROW = 1 << 22  # One file has at most this many numbers of one row.
 _CHUNK_TEXTS, _CHUNK_CHARACTERS = 1 << 12, 1 << 22
-_TEXT_CHUNKS = (
-    64  # Later texts may be far longer than the first, so even few are spread this widely.
-)
+_TEXT_CHUNKS = 64  # Even short texts get this many chunks, since later ones may be far longer.
 # Text that could be missing is read by xarray as objects. On NumPy's StringDType, idxmin raises.
 _TEXT = {"missing_value": "\uffff"}  # This is not a character, so no label has it.
 

@@ -61,9 +61,9 @@ class Site:
         sweep = SWEEP.format(starts=starts, values=list(values), more=more)
         (self.folder / "sweep.toml").write_text(sweep)
 
-    def __call__(self, *arguments, expect=0):
+    def __call__(self, *arguments, expect=0, on="login"):
         command = [sys.executable, "-m", "wolfepack", *arguments]
-        return self.hosts.user("login", *command, folder=self.folder, expect=expect)
+        return self.hosts.user(on, *command, folder=self.folder, expect=expect)
 
     def profile(self, **changes):
         keys = {"scheduler": self.scheduler, "cores": 2, "memory": "2GiB", "walltime": "1h"}
