@@ -72,8 +72,8 @@ def status(path: Path) -> Snapshot:
         state, reason, queue["notices"] = "stopped", _why_stopped(folder, saved), notices
         if lost:
             reason = str(damage(path, lost[0], "is missing"))
-        elif words := lack_of_room(path):
-            reason = f"{path} could not be written ({words}). Make room"
+        elif (lack := lack_of_room(path)) not in reason:
+            reason = f"{reason.rstrip('.')}. The store could not be written ({lack}): make room."
     elif not owner and saved.get("state") == "running":
         queue["notices"] = [*notices, *troubles, _SILENT]
     past = {"errors": saved.get("errors", []), "reason": reason}

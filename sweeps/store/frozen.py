@@ -56,9 +56,13 @@ class FrozenStore(LocalStore):
         return None if content is None else buffer.from_bytes(content)
 
     def _read(self, key: str) -> bytes | None:
+        is_metadata = key.endswith("zarr.json")
+        is_ours = key.partition("/")[0] in self._arrays
+        is_expected = key in self._written or (is_ours and is_metadata)
+        read = uncached.read if is_expected else Path.read_bytes
         try:
             is_kept = key.startswith("status/c.")
-            content = self._statuses.get(key) if is_kept else uncached.read(self.root / key)
+            content = self._statuses.get(key) if is_kept else read(self.root / key)
         except (FileNotFoundError, NotADirectoryError):
             content = None
         # This check comes after the reading, so that no change slips between the two.
@@ -67,10 +71,8 @@ class FrozenStore(LocalStore):
                 f"{self.root}: has grown, been recomputed or moved since this Dataset was opened. "
                 "Open the store again, with wolfepack.open_results."
             )
-        is_metadata = key.endswith("zarr.json")
-        is_ours = key.partition("/")[0] in self._arrays
         if content is None:
-            if key in self._written or (is_ours and is_metadata):
+            if is_expected:
                 raise damage(self.root, key, "is missing")
         elif (is_metadata or is_ours) and not _is_whole(content, is_metadata):
             raise damage(self.root, key, "is damaged")

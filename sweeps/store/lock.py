@@ -5,13 +5,11 @@ host, or one whose process cannot be found, counts as dead once its renewals hav
 It may only be frozen, so taking the lock also takes away its means of writing: see ``writer``.
 """
 
-import errno
 import fcntl
 import json
 import math
 import os
 import socket
-import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -25,6 +23,7 @@ from ...base import uncached
 from ...base.errors import InputError
 from ..errors import SweepError
 from ..user.clocks import file_clock
+from . import disk
 from .failures import TEXTS, FailureLog
 from .schema import PRIVATE
 from .swap import clear_beside, refresh
@@ -34,7 +33,7 @@ RENEWAL = 2.0
 LEASE = 20.0
 _LOCK = f"{PRIVATE}/lock"
 _RECORD_BYTES = 512  # The record is rewritten whole and in place, so renewal works on a full disk.
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
+_NO_ROOM = "No room: "
 
 
 @dataclass(frozen=True)
@@ -92,20 +91,6 @@ def live_owner(store: Path) -> Holder | None:
     if is_alive is None:
         is_alive = _silence(store, owner) < LEASE
     return owner if is_alive else None
-
-
-def lack_of_room(store: Path) -> str:
-    """Return the system's words if `store` has no room now, or had none for its last driver."""
-    try:
-        with tempfile.TemporaryFile(dir=scratch(store), buffering=0) as probe:
-            probe.write(bytes(_RECORD_BYTES))
-            os.fsync(probe.fileno())
-        number = int(_contents(store)[0].removeprefix(b"errno"))
-    except OSError as error:
-        number = error.errno or 0
-    except ValueError:
-        return ""
-    return os.strerror(number) if number in _NO_ROOM else ""
 
 
 def _is_alive(store: Path, owner: Holder) -> bool | None:
@@ -242,14 +227,16 @@ class Lock:
                 self.verify()
         finally:
             # With no room, the lock file is the one place where a driver can still say so.
-            self.release(_lack_of_room_behind(error))
+            lack = disk.lack_of_room(self.writer.folder) if error else ""
+            self.release(lack and _NO_ROOM + lack)
 
 
-def _lack_of_room_behind(error: BaseException | None) -> str:
-    """Return the last words for `lack_of_room`, if a full disk or a quota has led to `error`."""
-    if isinstance(error, OSError) and error.errno in _NO_ROOM:
-        return f"errno {error.errno}"
-    return _lack_of_room_behind(error.__context__) if error else ""
+def lack_of_room(store: Path) -> str:
+    """Return the system's words if `store` has no room now, or had none for its last driver."""
+    with suppress(OSError):
+        if last_words := _contents(store)[0].partition(_NO_ROOM.encode())[2]:
+            return last_words.decode(errors="replace").strip()
+    return disk.lack_of_room(scratch(store))
 
 
 def _overwrite(descriptor: int, text: str) -> None:

@@ -1,5 +1,6 @@
 """Seeded random faults on the SLURM of several hosts, with no command from a person."""
 
+import itertools
 import random
 import time
 from collections import Counter
@@ -8,13 +9,28 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from tests.cluster.sites import Site
+from tests.cluster.simulations import BROKEN, Simulations
+from tests.file_server import FileServer
 from tests.slurm import NODES
 from wolfepack.cluster.jobs.job_records import read_records
+from wolfepack.cluster.jobs.terms import launch_file
 
 pytestmark = [pytest.mark.cluster, pytest.mark.slow]
 
-FAULTS = 26  # for each sweep
+RUNS = 800  # for each sweep
+SHAPES = """{ threads = "a", memory = "a * 1e9" }"""
+SWEEPS = {
+    "shared-locks": (0, FileServer(seconds=30), ""),
+    "host-locks": (1, FileServer(seconds=30, shares_locks=False), SHAPES),
+    "local-disk": (2, None, SHAPES),
+}
+
+
+def until(site, condition):
+    """Wait for `condition`, or for the sweep's end. Return whether the sweep goes on."""
+    launch = launch_file(site.store / "wolfepack")
+    site.until(lambda: not launch.exists() or condition() or time.sleep(1))
+    return launch.exists()
 
 
 class Faults:
@@ -33,10 +49,31 @@ class Faults:
                 return found and not self._chance.choice(found).kill()
             return False
 
-        self._site.until(lambda: killed() or time.sleep(1))
+        until(self._site, killed)
 
     def killed_driver(self):
         self._kill("driver")
+
+    def frozen_driver(self):
+        def frozen():
+            host = self._site.told().get("host")
+            for driver in self._site.processes(host, "driver") if host else ():
+                with suppress(psutil.NoSuchProcess):
+                    # One that has not yet started would be given ten minutes.
+                    if driver.num_threads() > 2:
+                        return not driver.suspend()
+            return False
+
+        until(self._site, frozen)
+
+    def stalled_file_server(self):
+        with self._hosts.file_server.stalled():
+            self._last()
+
+    def bad_node(self):
+        self._hosts.root("n3", f"touch {BROKEN}")
+        self._last()
+        self._hosts.root("n3", f"rm {BROKEN}")
 
     def killed_worker(self):
         self._kill("worker")
@@ -45,10 +82,10 @@ class Faults:
         def has_successor():
             waiting = self._slurm.hosts.user("login", "squeue", "-ht", "PD", "-o%i", expect=None)
             drivers = read_records(self._site.store / "wolfepack", ["driver"])
-            return {record.id for record in drivers} & set(waiting.split()) or time.sleep(1)
+            return {record.id for record in drivers} & set(waiting.split())
 
         # Killing a sweep's last job is how a person ends it.
-        self._site.until(has_successor)
+        until(self._site, has_successor)
         self._kill("job")
 
     def power_cut(self):
@@ -77,33 +114,44 @@ class Faults:
         self._hosts.admin("login", f"sbatch {where} --wrap 'sleep 10'")
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, several_hosts, capsys):
-    slurm, chance = several_hosts, random.Random(seed)
-    shapes = """{ threads = "a", memory = "a * 1e9" }""" if seed % 2 else ""
-    site = Site(slurm.hosts, starts=2000, resources=shapes, pause=2)
-    faults, struck = Faults(site, slurm, chance), Counter()
+def each_in_turn(kinds, order):
+    """Yield the kinds of fault without end, and each as often as the others."""
+    while True:
+        yield from order.sample(kinds, len(kinds))
+
+
+@pytest.mark.parametrize(("seed", "file_server", "shapes"), SWEEPS.values(), ids=SWEEPS)
+def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(
+    seed, file_server, shapes, several_hosts, capsys
+):
+    slurm, site = several_hosts, Simulations(several_hosts.hosts, RUNS // 2, shapes)
+    faults, struck = Faults(site, slurm, random.Random(seed)), Counter()
     kinds = [name for name in vars(Faults) if not name.startswith("_")]
-    order = random.Random(seed)  # apart from `chance`, whose use depends on timing
+    if not file_server:
+        kinds.remove("stalled_file_server")
+    order = random.Random(seed)  # apart from the faults' own, whose use depends on timing
+    coming, done, began = each_in_turn(kinds, order), 0, time.monotonic()
     site.submit(max_jobs=3, walltime="4min")
-    done = 0
-    while struck.total() < FAULTS:
-        # Faults come in bursts. Without any pause, the sweep would be right to give up.
-        site.until(lambda before=done: site.told()["done"] > before, 400)
+    # Faults come in bursts. Without any pause, the sweep would be right to give up.
+    while until(site, lambda before=done: site.told().get("done", 0) > before):
         time.sleep(order.uniform(0, 10))
-        for kind in order.choices(kinds, k=order.randint(1, 3)):
-            print(time.strftime("%X"), kind, flush=True)
-            getattr(faults, kind)()
-            struck[kind] += 1
-            time.sleep(order.uniform(0, 4))
+        for kind in itertools.islice(coming, order.randint(1, 3)):
+            if until(site, lambda: True):
+                done_at_last = site.told()["done"]
+                print(time.strftime("%X"), kind, done_at_last, flush=True)
+                getattr(faults, kind)()
+                struck[kind] += 1
+                time.sleep(order.uniform(0, 4))
         done = site.told()["done"]
-    site.until(lambda: site.told()["done"] > done)
-    under_faults = (site.folder / "runs.log").stat().st_size
-    begun, total = site.finish(slurm.queue)
+    site.until(lambda: not slurm.queue())
+    status = site.status()
+    assert (status["state"], status["jobs"]) == ("finished", []), (status, site.logs())
     drivers = len(list(site.store.glob("wolfepack/drivers/[0-9]*")))
     with capsys.disabled():
         print(
-            f"\nSeed {seed}: {struck.total()} faults {dict(struck)}, {drivers} drivers. "
-            f"{under_faults} runs were begun meanwhile. In all, {begun - total} were made again, "
-            f"for a sweep of {total}."
+            f"\nSeed {seed}, {(time.monotonic() - began) / 60:.0f} min: {struck.total()} faults "
+            f"{dict(struck)}, the last with {done_at_last} of {RUNS} runs stored. {drivers} "
+            f"drivers. {site.attempts('resumed')} attempts went on from restart files, and "
+            f"{site.attempts('begun') - RUNS} began a run again."
         )
+    site.assert_complete()

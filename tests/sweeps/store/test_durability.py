@@ -1,3 +1,5 @@
+import errno
+import fcntl
 import json
 import os
 import random
@@ -7,6 +9,7 @@ import signal
 import threading
 import time
 import warnings
+from pathlib import Path
 
 import psutil
 import pytest
@@ -282,6 +285,34 @@ def foreign_owner(tmp_path, monkeypatch):
             file.write(json.dumps(record | {"inode": path.stat().st_ino}).ljust(512))
 
     return tmp_path, renew
+
+
+def test_a_file_lock_keeps_a_store_only_for_a_holder_that_renews(foreign_owner, monkeypatch):
+    (store, renew), pause = foreign_owner, time.sleep
+    monkeypatch.setattr(lock.socket, "gethostname", lambda: "node7")
+    monkeypatch.setattr(lock.Holder, "is_alive", lambda _: False)  # A container hides it.
+    with (store / "wolfepack/lock").open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        renew()
+        with monkeypatch.context() as patch:
+            patch.setattr(lock, "LEASE", 600)
+            patch.setattr(lock.time, "sleep", lambda seconds: (renew(), pause(seconds)))
+            assert lock.live_owner(store)
+            with pytest.raises(wp.InputError, match="on node7"):
+                lock.Lock(store)
+        os.utime(file.fileno(), (0, 0))
+        assert lock.live_owner(store) is None
+        lock.Lock(store).release()
+
+
+def test_a_driver_without_room_leaves_word_of_that_in_the_lock_file(foreign_owner, monkeypatch):
+    store, _ = foreign_owner
+    with monkeypatch.context() as patch, pytest.raises(wp.SweepError), lock.Lock(store):
+        patch.setattr("tempfile.TemporaryFile", lambda **_: Path("/dev/full").open("wb"))  # noqa: SIM115
+        raise wp.SweepError("The files of a run cannot be kept.")
+    assert lock.lack_of_room(store) == os.strerror(errno.ENOSPC)
+    lock.Lock(store).release()
+    assert lock.lack_of_room(store) == ""
 
 
 @pytest.mark.parametrize("skew", [-3600, 0, 3600])
