@@ -3,11 +3,14 @@
 import errno
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from io import BufferedWriter
 from pathlib import Path
+
+from ...base import uncached
 
 Stamp = tuple[int, int] | None
 
@@ -55,10 +58,24 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def link_or_copy(source: str, destination: str) -> None:
+def lack_of_room(folder: Path) -> str:
+    """Try to write in `folder`, and return the system's words if the disk or a quota is full."""
     try:
-        os.link(source, destination)
-    except FileNotFoundError:  # A working file has gone since it was listed.
-        pass
-    except OSError:
-        shutil.copy2(source, destination)
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(os.urandom(1 << 14))
+            probe.flush()
+            os.fsync(probe.fileno())
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            return os.strerror(error.errno)
+    return ""
+
+
+def link_or_copy(source: str, destination: str) -> None:
+    with nullcontext() if os.path.lexists(source) else uncached.reaching(Path(source)):
+        try:
+            os.link(source, destination)
+        except FileNotFoundError:  # A working file has gone since it was listed.
+            pass
+        except OSError:
+            shutil.copy2(source, destination)

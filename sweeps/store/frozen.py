@@ -10,6 +10,7 @@ from zarr.abc.store import ByteRequest
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
+from ...base import uncached
 from ...base.errors import InputError
 from .disk import Stamp, stamp
 from .inventory import damage
@@ -29,7 +30,7 @@ class FrozenStore(LocalStore):
         super().__init__(root, read_only=True)
         self._stamp = self._stamp_now()
         # The inventory is saved before the statuses, so it is complete for those read before it.
-        self._statuses = {f"status/{p.name}": p.read_bytes() for p in root.glob("status/c.*")}
+        self._statuses = {f"status/{p.name}": uncached.read(p) for p in root.glob("status/c.*")}
         store = Store(root)
         self.lost = lost_files(store)
         self._arrays = set(store.arrays())
@@ -55,9 +56,13 @@ class FrozenStore(LocalStore):
         return None if content is None else buffer.from_bytes(content)
 
     def _read(self, key: str) -> bytes | None:
+        is_metadata = key.endswith("zarr.json")
+        is_ours = key.partition("/")[0] in self._arrays
+        is_expected = key in self._written or (is_ours and is_metadata)
+        read = uncached.read if is_expected else Path.read_bytes
         try:
             is_kept = key.startswith("status/c.")
-            content = self._statuses.get(key) if is_kept else (self.root / key).read_bytes()
+            content = self._statuses.get(key) if is_kept else read(self.root / key)
         except (FileNotFoundError, NotADirectoryError):
             content = None
         # This check comes after the reading, so that no change slips between the two.
@@ -66,10 +71,8 @@ class FrozenStore(LocalStore):
                 f"{self.root}: has grown, been recomputed or moved since this Dataset was opened. "
                 "Open the store again, with wolfepack.open_results."
             )
-        is_metadata = key.endswith("zarr.json")
-        is_ours = key.partition("/")[0] in self._arrays
         if content is None:
-            if key in self._written or (is_ours and is_metadata):
+            if is_expected:
                 raise damage(self.root, key, "is missing")
         elif (is_metadata or is_ours) and not _is_whole(content, is_metadata):
             raise damage(self.root, key, "is damaged")
