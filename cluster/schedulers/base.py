@@ -6,6 +6,7 @@ import importlib
 import os
 import re
 import shlex
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from types import ModuleType
@@ -130,6 +131,10 @@ class BatchScheduler:
             if any(re.fullmatch(pattern, word) for word in words):
                 return f"The directive {directive!r} {reason}"
         return None
+
+    def avoiding(self, nodes: Collection[str]) -> list[str]:
+        """Give the directives that keep a job off `nodes`, or none if the scheduler has none."""
+        return []
 
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
         """Give keywords for the job class, and add the header lines to leave out to `skip`."""

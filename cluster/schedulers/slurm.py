@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 from ..errors import ClusterError
@@ -32,6 +33,7 @@ _OVERRIDES = {
     "CORE_SPEC": "-S.*",
     "DISTRIBUTION": "-m.*",
 }
+_EXCLUDE = r"(?<!\S)(?:--exclude[= ]|-x) *(\S+)"
 
 
 def _overriding(script: str) -> list[str]:
@@ -87,7 +89,14 @@ class Slurm(BatchScheduler):
     )
     launch_failed = "launch.failed|JobHoldMaxRequeue"
 
+    def avoiding(self, nodes: Collection[str]) -> list[str]:
+        # These must be SLURM's own names for the nodes, as in $SLURMD_NODENAME.
+        return [f"--exclude={','.join(sorted(nodes))}"] if nodes else []
+
     def options(self, request: Request, directives: list[str], skip: list[str]) -> dict[str, Any]:
+        # SLURM heeds only the last --exclude, so the site's, the user's and ours are joined.
+        if len(excluded := re.findall(_EXCLUDE, "\n".join(directives))) > 1:
+            directives = [*directives, f"--exclude={','.join(excluded)}"]
         if not request.request_memory or re.search(self.sizes["memory"], " ".join(directives)):
             skip.append("--mem=")
         size = {"job_cpu": request.shape.cores, "job_mem": f"{mebibytes(request.shape.memory)}M"}

@@ -113,3 +113,11 @@ def test_the_profiles_walltime_wins_over_the_sites_directive(profile):
         lines = header(profile())
     assert {"-t 00:10:00", "--qos=a"} <= set(lines)
     assert "--time=2" not in lines
+
+
+@pytest.mark.parametrize("own", ["--exclude=n[1-2]", "-x n[1-2]", "--qos=a --exclude n[1-2]"])
+def test_avoiding_nodes_keeps_those_that_the_user_excludes(own, profile):
+    avoiding = profile().batch_scheduler.avoiding({"n7", "n5"})
+    assert header(profile(directives=[own, *avoiding]))[-1] == "--exclude=n[1-2],n5,n7"
+    assert profile().batch_scheduler.avoiding([]) == []
+    assert profile("pbs").batch_scheduler.avoiding(["n7"]) == []
