@@ -31,7 +31,7 @@ from .jobs.scripts import job_script
 from .jobs.submission import preflight, require_commands
 from .pools.pool import NO_PAGES, WORKER_IS_LEAVING, Job, Pages, Pool, client_pool
 from .profile import Profile, profile_path, starter_profile
-from .schedulers import site_queues
+from .schedulers import site_accounts, site_queues
 from .shape import WORKER_OVERHEAD, Shape
 from .units import parse_memory, parse_walltime, parse_word
 

@@ -17,6 +17,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
+
 from .errors import UNREACHABLE, ClusterError, writing_in
 from .installation import GREETING, versions
 from .jobs.driver_job import launch_record
@@ -24,24 +26,26 @@ from .jobs.job_pool import JobPool
 from .jobs.job_records import cancel_jobs, queued_jobs, read_records
 from .jobs.launch import DRIVER_BYTES, Launch, read_launch, stop_with_the_job
 from .jobs.listening import networks
-from .jobs.notices import never_runs, read_notices
+from .jobs.notices import never_runs, read_notices, vanished
 from .jobs.scaling import Policy
 from .jobs.submission import preflight
 from .jobs.terms import latest_term, write_json
 from .node import CHANGED
 from .pools.pool import Job, Pool
 from .profile import Profile
-from .schedulers import AT_RUNNING_LIMIT, can_never_run
+from .schedulers import AT_RUNNING_LIMIT, can_never_run, is_at_limit, site_queues
+from .schedulers.base import UNLISTED
 
 _ANSWER_SECONDS = 60
 _ONE_TRY = Policy(rounds=1, connected_rounds=1, outage=0, slowest_poll=10)
 _FINDINGS = "findings.json"
+_NODES_ARE_BUSY = re.compile("^Resources|Insufficient amount|Not enough free nodes")
 
 
 class Finding(NamedTuple):
     """The outcome of one step of the probe.
 
-    `name` is "submission", "start", "store", "python", "driver" or "connection".
+    `name` is "submission", "start", "store", "python", "driver", "connection" or "size".
     """
 
     name: str
@@ -136,6 +140,9 @@ def _arrival(job: Job, place: Path, role: str) -> Generator[Finding, None, bool]
     if log is None and can_never_run(job):
         yield Finding("start", False, never_runs(job))
         return False
+    if log is None and job.state == "ending" and job.reason == UNLISTED:
+        yield Finding("start", False, vanished(job))
+        return False
     if log is None and job.state not in ("running", "ending"):
         waits = f"The {role}'s job still waits ({job.reason or 'no reason'})."
         yield Finding("start", False, f"{waits} Try another queue, or a shorter walltime.")
@@ -174,6 +181,11 @@ def _try_worker(pool: Pool, place: Path, launch: Launch, deadline: float) -> Ite
     """Ask the pool for one worker job, and report how far that job gets."""
     job: Job | None = None
     own_slots = launch.profile.cores if launch.shares_job else 0  # in the driver's own job
+    has_one_node = any(
+        queue.name == launch.shape.queue if launch.shape.queue else queue.is_default
+        for queue in site_queues(launch.profile.scheduler)
+        if queue.node_count == 1
+    )
     connected, ended = False, False
     while not (connected or ended or (job and time.monotonic() > deadline)):
         time.sleep(0.1)
@@ -183,22 +195,63 @@ def _try_worker(pool: Pool, place: Path, launch: Launch, deadline: float) -> Ite
         except ClusterError as error:
             trouble = [str(error)]
         job = next(iter(pool.jobs()), job)
+        if own_slots and (obstacle := _no_second_job(job, trouble, has_one_node)):
+            if pool.slots():
+                note = f"No second job can run now ({obstacle}), so the driver's makes the runs."
+                yield Finding("connection", True, note)
+                yield from _size(pool, launch.profile)
+                return
+            if time.monotonic() < deadline:
+                continue
         if trouble and not job:
             yield Finding("submission", False, trouble[0])
             return
         connected = pool.slots() > own_slots
         ended = bool(trouble) or bool(job and can_never_run(job))
-        if job and own_slots and pool.slots() and AT_RUNNING_LIMIT.search(job.reason):
-            note = f"No second job may run now ({job.reason}), so the driver's makes the runs."
-            yield Finding("connection", True, note)
-            return
     assert job is not None and job.log is not None
     log = job.log
     yield Finding("submission", True, f"The scheduler took job {job.id}.")
     if ended and not can_never_run(job):
         job = replace(job, state="ending")
     if (yield from _arrival(replace(job, state="running") if connected else job, place, "worker")):
-        yield _connection(pool, log, connected)
+        connection = _connection(pool, log, connected)
+        yield connection
+        if connection.ok:
+            yield from _size(pool, launch.profile)
+
+
+def _no_second_job(job: Job | None, trouble: list[str], has_one_node: bool) -> str:
+    """Say what will keep a worker job from running beside the driver's, or give "" if nothing."""
+    if job is None:
+        return "you may submit no more" if any(map(is_at_limit, trouble)) else ""
+    if has_one_node and _NODES_ARE_BUSY.search(job.reason) and not can_never_run(job):
+        return "the queue has only one node"
+    return job.reason if AT_RUNNING_LIMIT.search(job.reason) else ""
+
+
+def _size(pool: Pool, profile: Profile) -> Iterator[Finding]:
+    """Compare what a job was granted with what the profile asks for, if the scheduler tells."""
+    answers = pool.client.run(profile.batch_scheduler.granted, callback_timeout=_ANSWER_SECONDS)
+    (cores, memory), asked = max(answers.values()), profile.shape()
+    if not cores:
+        return
+    # A scheduler may count each of a core's hardware threads.
+    threads = max(pool.client.run(_threads_of_a_core, callback_timeout=_ANSWER_SECONDS).values())
+    told = f"A job asked for {asked.cores} cores and holds {cores}."
+    if cores > asked.cores * threads:
+        yield Finding("size", False, f"{told} You may pay for the idle ones. Set cores = {cores}.")
+    elif cores < asked.cores:
+        yield Finding("size", False, f"{told} Lower cores, or remove a directive that sets them.")
+    elif 0 < memory < asked.memory:
+        told = f"A job holds {memory >> 20} MiB, and memory is {profile.memory}."
+        yield Finding("size", False, f"{told} Lower memory, or its runs may be killed.")
+    else:
+        yield Finding("size", True, told)
+
+
+def _threads_of_a_core() -> int:
+    cores = psutil.cpu_count(logical=False)
+    return -(-(psutil.cpu_count() or 1) // cores) if cores else 1
 
 
 def _read_log(path: Path, patience: float) -> str | None:

@@ -6,7 +6,7 @@ import ipaddress
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
@@ -51,6 +51,15 @@ class Profile(BaseModel):
     )
     request_memory: bool = Field(
         True, strict=True, description="False for sites that refuse jobs which ask for memory."
+    )
+    select: bool = Field(
+        True, strict=True, description="False for PBS sites that want plain ncpus and mem."
+    )
+    gpu_directives: tuple[str, ...] | None = Field(
+        None, description="How to ask for {gpus} GPUs, if the site refuses the usual way."
+    )
+    python: str | None = Field(
+        None, description="The shell command that starts Python in a job, as in a container."
     )
     mail: str | None = Field(None, description="Where to send one mail when the sweep ends.")
     driver: Literal["job", "login"] = Field(
@@ -168,7 +177,7 @@ class Profile(BaseModel):
             )
         return value
 
-    @field_validator("setup", "directives", mode="before")
+    @field_validator("setup", "directives", "gpu_directives", mode="before")
     @classmethod
     def _list_of_lines(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str):
@@ -199,6 +208,21 @@ class Profile(BaseModel):
             raise ValueError("A line has a NUL character, which no shell can read. Remove it.")
         return tuple(line.replace("\r\n", "\n") for line in lines)
 
+    @field_validator("python", mode="before")
+    @classmethod
+    def _one_command(cls, line: Any) -> Any:
+        if line is not None and not (isinstance(line, str) and line.strip() and line.isprintable()):
+            raise ValueError('One line of shell is due, as in "apptainer exec env.sif python".')
+        return line
+
+    @field_validator("gpu_directives")
+    @classmethod
+    def _gpu_lines(cls, lines: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for line in lines or ():
+            if re.search("[{}]", line.replace("{gpus}", "")):
+                raise ValueError(f"{line!r} may have only {{gpus}} in braces.")
+        return lines and cls._single_lines(lines)
+
     @field_validator("directives")
     @classmethod
     def _single_lines(cls, lines: tuple[str, ...]) -> tuple[str, ...]:
@@ -218,8 +242,10 @@ class Profile(BaseModel):
             raise ValueError(
                 "interface and host both say where workers reach the driver. Keep one of them."
             )
+        if not self.select and self.scheduler != "pbs":
+            raise ValueError('select = false is only for scheduler = "pbs". Remove it.')
         pattern, form = self.batch_scheduler.directive_form
-        for line in self.directives:
+        for line in (*self.directives, *(self.gpu_directives or ())):
             if not re.fullmatch(pattern, line):
                 raise ValueError(
                     f"The directive {line!r} is not an option: one for {self.scheduler} {form}. "
@@ -246,8 +272,15 @@ def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
     return (home if home.is_absolute() else Path.home() / ".config") / "wolfepack" / f"{text}.toml"
 
 
-def starter_profile(scheduler: str | None = None, queues: Sequence[Queue] = ()) -> str:
-    """Write a commented profile for `scheduler`, by default the one on PATH, to fit its queues."""
+def starter_profile(
+    scheduler: str | None = None,
+    queues: Sequence[Queue] = (),
+    accounts: Mapping[str, Sequence[str]] | None = None,
+) -> str:
+    """Write a commented profile for `scheduler`, by default the one on PATH, to fit its queues.
+
+    `accounts` are the user's, each with its QOS. One is chosen only if there is no other.
+    """
     chosen = scheduler or detect_scheduler()
     try:
         name = Profile._known_scheduler(chosen or "slurm")
@@ -271,9 +304,14 @@ def starter_profile(scheduler: str | None = None, queues: Sequence[Queue] = ()) 
         "directives": f'["{SCHEDULERS[name].example_directive}"]',
         "launcher": '["mpirun", "-n", "{ranks}"]',
         "request_memory": "false",
+        "select": "false",
+        "gpu_directives": "[]",
+        "python": '"apptainer exec env.sif python"',
         "mail": '"me@example.org"',
         "driver": '"login"',
     }
+    if name != "pbs":
+        del optional["select"]
     lines = ["# A wolfepack profile. Try it with `wolfepack cluster check`."]
     if chosen is None:
         lines.append("# No scheduler was found on PATH, so slurm is a guess.")
@@ -282,6 +320,15 @@ def starter_profile(scheduler: str | None = None, queues: Sequence[Queue] = ()) 
         lines += ["#", "# The site's queues:", *(f"#   {queue}" for queue in queues)]
     else:
         lines.append("# The site's queues could not be read, so the sizes are guesses.")
+    if accounts:
+        lines += ["#", "# Your accounts, each with its QOS:"]
+        lines += [f"#   {account}: {', '.join(qos) or 'none'}" for account, qos in accounts.items()]
+        account, qos = next(iter(accounts.items()))
+        optional["account"] = json.dumps(account)
+        if qos:
+            optional["directives"] = json.dumps([f"--qos={qos[0]}"])
+        if len(accounts) == 1:
+            required["account"] = optional.pop("account")
     for prefix, keys in (("", required), ("# ", optional)):
         lines.append("")
         for key, value in keys.items():

@@ -88,7 +88,10 @@ def submit(
         }
         store.writer.put_text(_REQUEST, json.dumps(request))
         store.writer.remove(cancel_flag(path))
-        reason = "its driver never started; `wolfepack logs` may show why"
+        reason = (
+            "its driver never started; `wolfepack logs` may show why. If there is no log, the "
+            "scheduler dropped the job, and `wolfepack cluster check` tells more"
+        )
         publish(store.writer, tally(store.grid, backlog.counts) | {"reason": reason})
         # This is checked again under the lock, so that two submissions at once make one driver.
         _refuse_if_queued(path)

@@ -7,8 +7,10 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from email.message import EmailMessage
 from pathlib import Path
 from typing import NoReturn
@@ -18,11 +20,14 @@ from ..errors import ClusterError, writing_in
 from ..profile import Profile
 from ..schedulers.commands import call, environment
 from ..schedulers.login import Login
-from .job_records import JobRecord, cancel_jobs, own_record
-from .launch import Launch
+from .job_records import JobRecord, cancel_jobs, find_jobs, own_record
+from .launch import Launch, hand_over_time
 from .scripts import MAIN, job_request, python_line, remove_record_on_exit, setup_lines
 from .submission import Refusal, require_commands, submit
 from .terms import launch_file
+
+_MAIL_SECONDS = 3600.0  # The last job waits this long for a scheduler that is down, to send mail.
+_MAIL_PAUSE = 10.0
 
 
 def launch_driver(launch: Launch, folder: Path) -> str:
@@ -41,7 +46,7 @@ def launch_record(launch: Launch, folder: Path) -> JobRecord:
     _clear_earlier(folder)
     on_login = profile.driver == "login"
     # The site's own `python` command is for worker jobs only, so it rules out sharing a job too.
-    if on_login or profile.batch_scheduler.site_setting("python"):
+    if on_login or (profile.batch_scheduler.site_setting("python") and not profile.python):
         launch = launch.model_copy(update={"shares_job": False})
     launch.save(folder)
     record = JobRecord.new(
@@ -75,13 +80,16 @@ def _clear_earlier(folder: Path) -> None:
         shutil.rmtree(folder / earlier, ignore_errors=True)
 
 
-def submit_driver(launch: Launch, record: JobRecord, after: str | None = None) -> None:
-    """Submit a job that will run the driver. If `after` is a job's id, it waits for that job."""
-    line = python_line([MAIN, str(record.folder)])
+def submit_driver(
+    launch: Launch, record: JobRecord, after: str | None = None, start: datetime | None = None
+) -> None:
+    """Submit a job that will run the driver. It waits for the job `after`, or the time `start`."""
+    line = python_line([MAIN, str(record.folder)], launch.profile.python)
     shapes = launch.driver_shapes(record.folder)
     for record.shape in shapes:
         try:
-            submit(record, replace(job_request(launch.profile, record, line), after=after))
+            request = job_request(launch.profile, record, line)
+            submit(record, replace(request, after=after, start=start))
             return
         except Refusal as refusal:  # The queue may take only larger jobs, so try the next shape.
             if refusal.temporary or record.shape == shapes[-1]:
@@ -141,6 +149,7 @@ def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> boo
         return False
     with suppress(ClusterError):
         if record := own_record(folder):
+            _await_scheduler(record)
             record.find_id()
             if record.queue.set_mail(record.id, profile.mail):
                 return True
@@ -154,6 +163,16 @@ def send_mail(profile: Profile, subject: str, body: str, *, folder: Path) -> boo
             call([sendmail, "-t", "-i"], stdin=bytes(message))
             return True
     return False
+
+
+def _await_scheduler(record: JobRecord) -> None:
+    """Wait until the scheduler answers, for as long as this job can afford."""
+    deadline = min(time.time() + _MAIL_SECONDS, hand_over_time(margins=0.5))
+    while time.time() < deadline:
+        with suppress(ClusterError):
+            find_jobs([record])
+            return
+        time.sleep(_MAIL_PAUSE)
 
 
 def tunnel_command(dashboard_url: str, driver_host: str, login_host: str, user: str) -> str:

@@ -123,7 +123,9 @@ class JobPool(HostedPool):
         counts = zip(self._shapes, slots_wanted, strict=True)
         wanted = {shape: math.ceil(slots / shape.slots) for shape, slots in counts if slots > 0}
         if self._lead and wanted:
-            lead = max(wanted, key=lambda shape: (shape.seconds, shape == self._lead))
+            # A successor of a shape that can never run would leave the other shapes undone.
+            hopeful = [shape for shape in wanted if not self._scaler.is_hopeless(shape)]
+            lead = max(hopeful or wanted, key=lambda shape: (shape.seconds, shape == self._lead))
             if lead != self._lead:
                 with writing_in(self._folder):
                     write_json(lead_file(self._folder), asdict(lead))

@@ -2,11 +2,11 @@
 
 Each job has a file in ``jobs/``, written *before* it is submitted and named by a random tag that
 is also the job's name. So a job is found even if its id was never recorded, and an id that has
-passed to someone else's job is left alone.
+passed to someone else's job is left alone. Where the queue's listing may lag, a second file marks
+the job until the listing has shown it.
 """
 
 import dataclasses
-import getpass
 import json
 import os
 import re
@@ -22,7 +22,7 @@ from pathlib import Path
 from ..errors import ClusterError, writing_in
 from ..pools.pool import Job, Role
 from ..schedulers import SCHEDULERS
-from ..schedulers.base import BatchScheduler
+from ..schedulers.base import UNLISTED, BatchScheduler, user_name
 from ..schedulers.commands import TIMEOUT_SECONDS
 from ..shape import Shape
 from .terms import latest_term, launch_file
@@ -31,15 +31,6 @@ KEYS_PREFIX = "keys-"
 _UNANSWERED_SECONDS = 600  # A submission that got no answer may reach the queue for this long.
 _CANCEL_SECONDS = 60
 _FORCE_SECONDS = 30  # SLURM's default time between SIGTERM and SIGKILL.
-
-
-def _user() -> str:
-    import pwd
-
-    try:
-        return pwd.getpwuid(os.getuid()).pw_name
-    except KeyError:  # some nodes have no directory service
-        return getpass.getuser()
 
 
 @dataclass
@@ -53,7 +44,7 @@ class JobRecord:
     shape: Shape | None = None  # Release 0.1.0 did not record the shape.
     id: str = ""
     cluster: str = ""
-    user: str = field(default_factory=_user)
+    user: str = field(default_factory=user_name)
     # This time is by the file system's clock, since the clocks of two hosts may differ.
     submitted: float = 0.0
 
@@ -75,6 +66,10 @@ class JobRecord:
     @property
     def path(self) -> Path:
         return self.folder / "jobs" / f"{self.tag}.json"
+
+    @property
+    def unlisted_mark(self) -> Path:
+        return self.path.with_suffix(".unlisted")
 
     @property
     def log(self) -> Path:
@@ -118,6 +113,7 @@ class JobRecord:
         """Delete the record of a job that has left the queue. Its log stays."""
         with suppress(OSError):
             self.path.unlink(missing_ok=True)
+            self.unlisted_mark.unlink(missing_ok=True)
             if self.scheduler_log.stat().st_size == 0:
                 self.scheduler_log.unlink()
 
@@ -131,12 +127,30 @@ class JobRecord:
     @property
     def awaits_answer(self) -> bool:
         """Whether the submission got no answer, and so recently that the job may still appear."""
-        if self.id:
-            return False
+        return not self.id and self._age(self.path) < _UNANSWERED_SECONDS
+
+    @property
+    def awaits_listing(self) -> bool:
+        """Whether the queue has never shown the job, which is so new that it yet may."""
+        is_marked = bool(self.id) and self.unlisted_mark.exists()
+        return is_marked and self._age(self.unlisted_mark) < self.queue.listing_lag
+
+    def end_wait_for_listing(self) -> None:
+        """From now on, take the job for gone whenever the queue does not show it."""
+        if self.queue.listing_lag:
+            with suppress(OSError):
+                self.unlisted_mark.unlink()
+
+    @staticmethod
+    def _age(file: Path) -> float:
+        """Give the seconds since `file` was written, by the file system's clock."""
         with suppress(OSError):
-            os.utime(self.path.parent)  # Touching the folder shows the file system's time.
-            return self.path.parent.stat().st_mtime - self.submitted < _UNANSWERED_SECONDS
-        return True
+            os.utime(file.parent)  # Touching the folder shows the file system's time.
+            return file.parent.stat().st_mtime - file.stat().st_mtime
+        # Someone who may not write in the folder has only their own clock.
+        with suppress(OSError):
+            return time.time() - file.stat().st_mtime
+        return 0
 
 
 def read_records(folder: Path, roles: Collection[Role] = ("driver", "worker")) -> list[JobRecord]:
@@ -175,8 +189,15 @@ def find_jobs(records: Iterable[JobRecord], timeout: float = TIMEOUT_SECONDS) ->
     found: dict[str, Job] = {}
     for queue, group in _by_queue(records).items():
         ids = {tag: record.id for tag, record in group.items()}
+        # This is read first, since another process may see a job while we wait for the queue.
+        awaited = {tag for tag, record in group.items() if record.awaits_listing}
         listed = dataclasses.replace(queue, timeout=timeout).find(ids)
-        found |= {tag: group[tag].describe(listed[tag]) for tag in group if tag in listed}
+        for tag, record in group.items():
+            if tag in listed:
+                record.end_wait_for_listing()
+                found[tag] = record.describe(listed[tag])
+            elif tag in awaited:
+                found[tag] = record.describe(Job(record.id, "unknown", UNLISTED))
     return found
 
 
@@ -188,8 +209,9 @@ def cancel_once(
     for queue, group in _by_queue(alive).items():
         # The newest job goes first. Otherwise the end of a job would let its successor start.
         queue.cancel([found[tag].id for tag in reversed(group)], force=force)
-        if not queue.readable:
-            for record in group.values():
+        for record in group.values():
+            record.end_wait_for_listing()
+            if not queue.readable:
                 record.remove()
 
 
@@ -215,7 +237,7 @@ def cancel_jobs(folder: Path, roles: Collection[Role] = ("driver", "worker")) ->
     Raises
     ------
     ClusterError
-        If a job is still there after a minute, with the scheduler's words.
+        If a job is still there after a minute or three, with the scheduler's words.
     """
     if "driver" not in roles:
         return _clear(folder, roles)
@@ -258,7 +280,7 @@ def _clear(folder: Path, roles: Collection[Role]) -> list[str]:
             failures += 1
             if failures > 3:
                 raise
-        if waited > _CANCEL_SECONDS:
+        if waited > _CANCEL_SECONDS + max(record.queue.listing_lag for record in records):
             if left := [job.id for job in found.values() if job.state != "ending"]:
                 raise ClusterError(
                     f"These jobs were cancelled but are still in the queue: {', '.join(left)}. "

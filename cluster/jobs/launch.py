@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import socket
+import sys
 import threading
 from contextlib import suppress
 from dataclasses import replace
@@ -40,6 +41,10 @@ class Launch(BaseModel):
     # Glob patterns, relative to the folder, for the files whose change shows progress.
     progress: list[str] = []
     host: str = Field(default_factory=socket.gethostname)  # The host that submitted the sweep.
+
+    def command_here(self) -> list[str]:
+        """Give `command` for this job, which the profile's ``python`` may put in a container."""
+        return [sys.executable, *self.command[1:]] if self.profile.python else self.command
 
     def lead(self, folder: Path) -> Shape:
         """Give the *lead* shape: of the shapes that have work left, the one with most walltime.

@@ -6,9 +6,9 @@ from typing import Literal
 
 from ..pools.pool import Job
 from ..schedulers import AT_RUNNING_LIMIT, can_never_run, failed_to_launch
+from ..schedulers.refusals import SIZES
 from .launch import read_launch
 
-SIZES = "Check queue, account, cores, memory, walltime and directives."
 Topic = Literal["workers", "nodes", "successor", "ending"]
 
 
@@ -35,6 +35,13 @@ def read_notices(folder: Path, *topics: Topic, since: float = 0) -> list[str]:
 
 def never_runs(job: Job) -> str:
     return f"Job {job.id} can never run. The queue says: {job.reason}\n{SIZES}"
+
+
+def vanished(job: Job) -> str:
+    return (
+        f"The scheduler took job {job.id}, but never listed it, and it wrote no log. A routing "
+        f"queue drops a job that none of its destinations takes. {SIZES}"
+    )
 
 
 def queue_notices(folder: Path, jobs: list[Job]) -> list[str]:

@@ -17,10 +17,11 @@ from pathlib import Path
 from ..errors import UNREACHABLE, ClusterError
 from ..pools.pool import Job
 from ..schedulers import can_never_run, failed_to_launch
+from ..schedulers.base import UNLISTED
 from ..shape import Shape
 from .connections import Connections
 from .job_records import JobRecord, cancel_once, find_jobs, read_records
-from .notices import leave_notice, never_runs
+from .notices import leave_notice, never_runs, vanished
 from .submission import Refusal
 
 
@@ -113,6 +114,9 @@ class Scaler(threading.Thread):
         self.join()
         self.jobs = []
         self._withdraw_notices()
+
+    def is_hopeless(self, shape: Shape) -> bool:
+        return self._states[shape].hopeless
 
     def _withdraw_notices(self) -> None:
         leave_notice(self._folder, "workers", "")
@@ -259,6 +263,8 @@ class Scaler(threading.Thread):
             )
         if tail := worker.record.log_tail():
             return f"{opening}, whose log {worker.record.log} ends:\n{tail}"
+        if worker.job.reason == UNLISTED:
+            return vanished(worker.job)
         if failed_to_launch(worker.job):
             opening += f" ({worker.job.reason})"
         return (

@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from ...source import source_hash
@@ -79,8 +80,8 @@ def python_line(words: list[str], python: str | None = None) -> str:
 
 def worker_request(profile: Profile, record: JobRecord, words: list[str]) -> Request:
     """Describe a worker job that runs `words`: a module and its arguments."""
-    # The site's python may be a whole command, such as one that enters a container.
-    line = python_line(words, profile.batch_scheduler.site_setting("python"))
+    # Either may be a whole command, such as one that enters a container.
+    line = python_line(words, profile.python or profile.batch_scheduler.site_setting("python"))
     return job_request(profile, record, line)
 
 
@@ -122,14 +123,21 @@ def job_request(profile: Profile, record: JobRecord, command: str) -> Request:
         *setup_lines(profile, shape.threads),
         f"exec {command}" if readable else command,
     ]
-    output = str(record.scheduler_log)
+    output, directives = str(record.scheduler_log), profile.directives
+    if shape.gpus and profile.gpu_directives is not None:
+        directives += tuple(d.replace("{gpus}", str(shape.gpus)) for d in profile.gpu_directives)
+        shape = replace(shape, gpus=0)
+    own = profile.shape()
+    larger = replace(shape, cores=max(shape.cores, own.cores), memory=max(shape.memory, own.memory))
     return Request(
         name=record.tag,
         body=body,
         shape=shape,
         request_memory=profile.request_memory,
         account=profile.account,
-        directives=profile.directives,
+        directives=directives,
+        select=profile.select,
+        larger=larger if larger != shape else None,
         # The scheduler's remarks are discarded if it could misread their path.
         output=output if re.fullmatch(r"[\w./+-]+", output, flags=re.ASCII) else os.devnull,
         # We replace worker jobs ourselves, and a restart under the same name would confuse that.

@@ -2,17 +2,21 @@
 
 import os
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from ..errors import ClusterError
+from ..errors import ClusterError, writing_in
 from ..profile import Profile
-from ..schedulers import AT_LIMIT, REFUSED, detect_scheduler
+from ..schedulers import REFUSED, detect_scheduler, is_at_limit
 from ..schedulers.base import Request
+from ..schedulers.refusals import SIZES, mend_for
 from ..shape import Shape
-from .job_records import JobRecord
-from .notices import SIZES
+from .job_records import JobRecord, find_jobs
 from .scripts import job_request
+
+_LOOK_SECONDS = 10.0
 
 
 class Refusal(ClusterError):
@@ -24,7 +28,20 @@ class Refusal(ClusterError):
 
         Outages have too many wordings to list, so every unknown message counts as temporary.
         """
-        return bool(AT_LIMIT.search(str(self)) or not REFUSED.search(str(self)))
+        return is_at_limit(str(self)) or not REFUSED.search(str(self))
+
+
+def _ask(send: Callable[[Request], None], request: Request) -> None:
+    """Send `request`, or else a larger one, since a queue may have a least size for its jobs."""
+    refusals = []
+    for shape in filter(None, [request.shape, request.larger]):
+        try:
+            return send(replace(request, shape=shape))
+        except Refusal as refusal:
+            if refusal.temporary:
+                raise
+            refusals.append(str(refusal))
+    raise Refusal(f"{refusals[0]}\n{mend_for(refusals[0])}")
 
 
 def submit(record: JobRecord, request: Request) -> None:
@@ -33,14 +50,22 @@ def submit(record: JobRecord, request: Request) -> None:
     Raises
     ------
     Refusal
-        With the scheduler's own words.
+        With the scheduler's own words, and what to change if waiting will not help.
     """
+    _ask(lambda request: _submit(record, request), request)
+    if record.queue.listing_lag:
+        # Most sites list the job at once. It then counts as gone as soon as it has ended.
+        with suppress(ClusterError):
+            find_jobs([record], _LOOK_SECONDS)
+
+
+def _submit(record: JobRecord, request: Request) -> None:
     job = record.queue.build(request)
     record.save()
     try:
         answer, record.id, record.cluster = record.queue.submit(job, request)
     except ClusterError as error:
-        if AT_LIMIT.search(str(error)) or REFUSED.search(str(error)):
+        if is_at_limit(str(error)) or REFUSED.search(str(error)):
             record.remove()
             raise Refusal(f"The scheduler refused a job. {error}") from None
         # The job may have been taken all the same, so it stays on record.
@@ -50,6 +75,9 @@ def submit(record: JobRecord, request: Request) -> None:
             record.find_id()
     if not record.id:
         raise Refusal(f"{job.submit_command} gave no job id. It said:\n{answer.strip()}")
+    if record.queue.listing_lag:
+        with writing_in(record.folder):
+            record.unlisted_mark.touch()
     record.save()
 
 
@@ -75,15 +103,20 @@ def require_commands(profile: Profile) -> None:
 def preflight(profile: Profile, shape: Shape | None = None) -> None:
     """Raise a ClusterError if jobs of this profile are bound to be refused. Submits nothing.
 
-    Only SLURM can be asked beforehand. For the others, this checks that their commands exist.
+    SLURM is asked, and PBS's queues and nodes are compared with the job. For the others, this
+    checks that their commands exist.
     """
     require_commands(profile)
     record = JobRecord.new(Path(os.devnull), "preflight", "worker", profile.scheduler, shape)
-    try:
-        record.queue.test_submission(job_request(profile, record, "true"))
-    except ClusterError as error:
-        if not AT_LIMIT.search(str(error)):
-            mend = SIZES
-            if not REFUSED.search(str(error)):
-                mend = f"If the scheduler is down, try again later. {mend}"
-            raise Refusal(f"{error}\n{mend}") from None
+
+    def test(request: Request) -> None:
+        try:
+            record.queue.test_submission(request)
+        except ClusterError as error:
+            if is_at_limit(str(error)):
+                return
+            if REFUSED.search(str(error)):
+                raise Refusal(str(error)) from None
+            raise Refusal(f"{error}\nIf the scheduler is down, try again later. {SIZES}") from None
+
+    _ask(test, job_request(profile, record, "true"))

@@ -1,18 +1,29 @@
-"""Keeping a job in the queue that starts when the driver's job ends, however it ends."""
+"""Keeping a job in the queue that starts when the driver's job ends, however it ends.
+
+The successor usually waits for the driver's job. PBS registers that only once the successor has
+left its routing queue, and drops it if the driver's job has gone by then. So one that is stuck
+there, as at a limit on jobs, is replaced by one that waits for nothing. If that one then starts too
+soon, it is replaced by one that waits for the time of the hand-over.
+"""
 
 import threading
 import time
 from contextlib import suppress
+from datetime import datetime
+from typing import Literal
 
 from ..errors import ClusterError
 from ..pools.pool import Job
+from ..schedulers.base import UNLISTED, UNROUTED
 from .driver_job import submit_driver
 from .job_records import JobRecord, cancel_once, find_jobs, read_records
+from .launch import hand_over_time
 from .notices import leave_notice
 from .terms import Term
 from .this_job import ThisJob
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
+_DOUBTFUL_PAUSE = 2.0  # A successor that the scheduler might drop is looked at again this soon.
 
 
 class Successor(threading.Thread):
@@ -35,6 +46,8 @@ class Successor(threading.Thread):
         # A holder that fell silent may be suspended, and still have the store's lock.
         self._silent = "" if before.ending else before.tag
         self._stopping = threading.Event()
+        self._waits_for: Literal["job", "nothing", "time"] = "job"
+        self._reason = ""  # Why the successor waits, as the queue last showed it.
 
     def stop(self) -> None:
         """Stop the thread, and wait for it, so that no job is submitted after this returns."""
@@ -47,7 +60,8 @@ class Successor(threading.Thread):
         while not (self.was_cancelled or self._term.is_superseded()):
             try:
                 self._check_queue()
-                self.trouble, pause = "", _LONGEST_PAUSE
+                is_doubtful = self._waits_for == "job" and self._reason in (UNLISTED, UNROUTED)
+                self.trouble, pause = "", _DOUBTFUL_PAUSE if is_doubtful else _LONGEST_PAUSE
             # The driver waits for `tried`, so no error may end the thread before that is set.
             except Exception as error:
                 pause = min(2 * pause, _LONGEST_PAUSE)
@@ -90,7 +104,8 @@ class Successor(threading.Thread):
                 self.was_cancelled = True
                 return
         for record in (record for record in others if record.tag == self._tag):
-            if record.shape not in self._launch.driver_shapes(folder):
+            must_change = record.tag in alive and self._change_wait(alive[record.tag])
+            if must_change or record.shape not in self._launch.driver_shapes(folder):
                 # The old successor is cancelled first, since a limit on jobs may leave no room for
                 # the new one.
                 self._tag = self._term.successor = ""
@@ -102,6 +117,16 @@ class Successor(threading.Thread):
         finally:
             self._clear(others, found)
 
+    def _change_wait(self, successor: Job) -> bool:
+        """Choose anew what a successor waits for, and tell whether this one must be replaced."""
+        before, self._reason = self._waits_for, successor.reason
+        is_early = time.time() < hand_over_time(margins=2) and not self._term.ending
+        if before == "job" and successor.reason == UNROUTED:
+            self._waits_for = "nothing"
+        elif before == "nothing" and successor.state == "running" and is_early:
+            self._waits_for = "time"
+        return self._waits_for != before
+
     def _keep_queued(self, alive: dict[str, Job]) -> None:
         own = self._own
         own.find_id()
@@ -110,8 +135,10 @@ class Successor(threading.Thread):
             record = JobRecord.new(own.folder, self._launch.name, "driver", own.scheduler)
             # If the scheduler's answer is lost, the next check may find the job by this tag.
             self._tag = record.tag
+            after = own.id if self._waits_for == "job" else None
+            start = datetime.fromtimestamp(hand_over_time()) if self._waits_for == "time" else None
             try:
-                submit_driver(self._launch, record, after=own.id)
+                submit_driver(self._launch, record, after, start)
             finally:
                 is_late = self._withdraw_if_late(record)
             if is_late:
@@ -134,6 +161,7 @@ class Successor(threading.Thread):
         with suppress(ClusterError):
             found = find_jobs([self._own, record])
             own = found.get(self._own.tag)
+            self._reason = found[record.tag].reason if record.tag in found else ""
             if is_late := self._terminated.is_set() or bool(own and own.state == "ending"):
                 cancel_once([record], found)
         return is_late

@@ -80,7 +80,7 @@ def _drive(job: ThisJob, term: Term, successor: Successor) -> int:
     variables = os.environ | {TERM_VARIABLE: str(term.number)}
     workers: list[subprocess.Popen[bytes]] = []
     # The pipe closes if this process is killed, and the driver treats that as a SIGTERM.
-    with subprocess.Popen(launch.command, stdin=subprocess.PIPE, env=variables) as driver:
+    with subprocess.Popen(launch.command_here(), stdin=subprocess.PIPE, env=variables) as driver:
         while not has_ended(driver, RENEWAL / 2):
             term.renew()
             lacks_worker = launch.shares_job and not (workers and workers[-1].poll() is None)

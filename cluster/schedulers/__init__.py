@@ -12,7 +12,7 @@ from typing import Literal
 
 from ..errors import ClusterError
 from ..pools.pool import Job
-from .base import BatchScheduler
+from .base import NO_ACCOUNT, BatchScheduler, user_name
 from .htcondor import HTCondor
 from .login import Login
 from .lsf import Lsf
@@ -37,11 +37,22 @@ def detect_scheduler() -> str | None:
     return next((name for command, name in commands.items() if shutil.which(command)), None)
 
 
+def _named(scheduler: str | None) -> BatchScheduler:
+    return SCHEDULERS[(scheduler or detect_scheduler() or "").strip().lower()](user=user_name())
+
+
 def site_queues(scheduler: str | None) -> list[Queue]:
     """List the queues of `scheduler`, by default the one on PATH, or none if it does not answer."""
     with suppress(ClusterError, KeyError, ValueError):
-        return SCHEDULERS[(scheduler or detect_scheduler() or "").strip().lower()]().queues()
+        return _named(scheduler).queues()
     return []
+
+
+def site_accounts(scheduler: str | None) -> dict[str, list[str]]:
+    """Give the user's accounts, each with its QOS, or none if `scheduler` does not tell them."""
+    with suppress(ClusterError, KeyError):
+        return _named(scheduler).accounts()
+    return {}
 
 
 def _any_of(patterns: Iterable[str]) -> re.Pattern[str]:
@@ -49,11 +60,16 @@ def _any_of(patterns: Iterable[str]) -> re.Pattern[str]:
 
 
 # These patterns join those of all schedulers, since one's commands often wrap another's.
-AT_LIMIT = _any_of(kind.at_limit for kind in SCHEDULERS.values())
+_AT_LIMIT = _any_of(kind.at_limit for kind in SCHEDULERS.values())
 AT_RUNNING_LIMIT = _any_of(kind.at_running_limit for kind in SCHEDULERS.values())
-REFUSED = _any_of(kind.refused for kind in SCHEDULERS.values())
+REFUSED = _any_of([NO_ACCOUNT, *(kind.refused for kind in SCHEDULERS.values())])
 _NEVER_RUNS = _any_of(kind.never_runs for kind in SCHEDULERS.values())
 _LAUNCH_FAILED = _any_of(kind.launch_failed for kind in SCHEDULERS.values())
+
+
+def is_at_limit(refusal: str) -> bool:
+    """Tell whether a job was refused only because the user has too many."""
+    return bool(_AT_LIMIT.search(refusal)) and NO_ACCOUNT not in refusal
 
 
 def can_never_run(job: Job) -> bool:

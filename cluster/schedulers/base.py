@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import getpass
 import importlib
 import os
 import re
@@ -9,6 +10,7 @@ import shlex
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from datetime import datetime
 from types import ModuleType
 from typing import Any, ClassVar, NamedTuple
 
@@ -26,6 +28,12 @@ MAKES_ARRAY = (
 )
 WAITS = "makes the submission wait for the job to end. Remove it."
 
+# These are reasons for a job's state that we give ourselves.
+UNLISTED = "submitted, but not yet listed"
+UNROUTED = "waits in a routing queue"
+
+NO_ACCOUNT = "You have no jobs in the queue, so that is no limit: the job has no account."
+
 
 @dataclass(frozen=True)
 class Request:
@@ -41,6 +49,9 @@ class Request:
     rerun: bool  # Whether the scheduler may start the job a second time.
     mail: str | None  # The address to mail if the job fails.
     after: str | None = None  # The id of a job that must end before this one starts.
+    start: datetime | None = None  # The local time before which the job must not start.
+    select: bool = True  # Whether PBS is asked with select=.
+    larger: Shape | None = None  # The shape to ask for if the queue refuses one so small.
 
 
 class Answer(NamedTuple):
@@ -49,6 +60,15 @@ class Answer(NamedTuple):
     text: str
     id: str = ""
     cluster: str = ""
+
+
+def user_name() -> str:
+    import pwd
+
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:  # some nodes have no directory service
+        return getpass.getuser()
 
 
 @functools.cache
@@ -77,6 +97,7 @@ class BatchScheduler:
     known_by = ""
     queue_commands: ClassVar[tuple[str, ...]] = ()
     readable = False  # Whether the queue can be read. If not, jobs delete their own records.
+    listing_lag = 0.0  # For this many seconds, the queue's listing may be out of date.
     appends_output = False  # Whether the scheduler can add to a job's log rather than replace it.
     name_length = 15  # Older versions of PBS allow at most this length for a job's name.
     account_option = "project"
@@ -94,6 +115,7 @@ class BatchScheduler:
     with_mail: ClassVar[tuple[str, ...]] = ()
     no_mail: ClassVar[tuple[str, ...]] = ()
     after: ClassVar[tuple[str, ...]] = ()
+    start: ClassVar[tuple[str, ...]] = ()
     with_gpus: ClassVar[tuple[str, ...]] = ()
     with_ranks: ClassVar[tuple[str, ...]] = ()
     with_nodes: ClassVar[tuple[str, ...]] = ()
@@ -155,9 +177,10 @@ class BatchScheduler:
         own = self.always + (() if request.rerun else self.no_rerun)
         own += self.with_mail if request.mail else self.no_mail
         own += self.after if request.after else ()
+        own += self.start if request.start else ()
         own += self.with_gpus if request.shape.gpus else ()
         own += self.with_ranks if request.shape.ranks else ()
-        own += self.with_nodes if request.shape.nodes > 1 else ()
+        own += self.with_nodes if request.shape.nodes > 1 and request.select else ()
         site = self.site_lines("job-extra-directives", "job-extra")
         directives = [line for line in site if not self.objection(line)]
         directives += [line.format_map(vars(request)) for line in own]
@@ -199,6 +222,14 @@ class BatchScheduler:
     def queues(self) -> list[Queue]:
         """List the queues that take jobs. The list is empty if the scheduler cannot be asked."""
         return []
+
+    def accounts(self) -> dict[str, list[str]]:
+        """Give the user's accounts, each with its QOS. Most schedulers cannot be asked."""
+        return {}
+
+    def granted(self) -> tuple[int, int]:
+        """Give the cores and bytes that this process's job holds on its node, or 0 if unknown."""
+        return 0, 0
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         """Give those of the jobs `ids` that are still in the queue.

@@ -1,17 +1,19 @@
 """PBS Pro and OpenPBS, and Torque, which differs from them only in how it asks for a node."""
 
+import os
 import re
-from collections import Counter
+import socket
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, ClassVar
 
 from ..errors import ClusterError
 from ..pools.pool import Job, State
-from ..shape import Shape
-from ..units import mebibytes, parse_walltime
-from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
+from ..units import mebibytes
+from . import pbs_server
+from .base import MAKES_ARRAY, SETS_TIME, UNROUTED, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
+from .pbs_server import Sizes, blocks
 from .queues import Queue
 
 _SUCCESS = (0, 35, 153)  # 35 means "Job has finished", and 153 "Unknown Job Id".
@@ -26,41 +28,10 @@ _STATES: dict[str, State] = {
 _MOVED_AND_FINISHED = "92"  # The substate of a job that moved to another server and ended there.
 
 
-def _blocks(listing: str, heading: str) -> dict[str, dict[str, str]]:
-    """Read the fields under each heading of a full listing."""
-    blocks = {}
-    for block in re.split(f"(?m)^{heading}", listing)[1:]:
-        # PBS indents a field with spaces and folds a long one with a tab.
-        # SLURM's imitation indents with a tab and never folds.
-        if "\n    " in block:
-            block = block.replace("\n\t", "")
-        fields = re.findall(r"(?m)^[ \t]+([\w.]+) = (.*)$", block)
-        blocks[block.partition("\n")[0].strip()] = dict(fields)
-    return blocks
-
-
-def _bytes(size: str) -> int:
-    """Read a size such as "16gb", which to PBS is 2^34 bytes, or else give 0."""
-    found = re.fullmatch(r"(\d+)([kmgt]?)b", size.lower())
-    return int(found[1]) << 10 * " kmgt".index(found[2] or " ") if found else 0
-
-
-def _commonest_node() -> tuple[int, int]:
-    """Give the cores and bytes of the commonest kind of node, or zeros if users may not ask."""
-    sizes = Counter[tuple[int, int]]()
-    with suppress(ClusterError):
-        for node in call(["pbsnodes", "-a"]).split("\n\n"):
-            if cores := re.search(r"(?:resources_available\.ncpus|\bnp) = ([1-9]\d*)", node):
-                memory = re.search(r"(?:resources_available\.mem = |physmem=)(\w+)", node)
-                sizes[int(cores[1]), _bytes(memory[1]) if memory else 0] += 1
-    return max(sizes, key=sizes.__getitem__, default=(0, 0))
-
-
-def _limits(fields: dict[str, str], kind: str) -> tuple[int, int, int]:
-    """Give a queue's seconds, cores and bytes under `kind`: "resources_max" or "resources_min"."""
-    walltime, cores, memory = (fields.get(f"{kind}.{key}") for key in ("walltime", "ncpus", "mem"))
-    seconds = parse_walltime(walltime) if walltime and walltime.strip("0:") else 0
-    return seconds, int(cores or 0), _bytes(memory or "")
+def _is_unrouted(fields: pbs_server.Fields) -> bool:
+    """Tell whether a job has yet to enter an execution queue, which gives it a hold or an etime."""
+    is_free = (fields.get("job_state"), fields.get("Hold_Types")) == ("Q", "n")
+    return is_free and "etime" not in fields and "comment" not in fields
 
 
 class PbsHeader(BatchScheduler):
@@ -72,8 +43,9 @@ class PbsHeader(BatchScheduler):
     with_mail = ("-M {mail}", "-m a")
     no_mail = ("-m n",)  # By default PBS sends a mail for each aborted job.
     after = ("-W depend=afterany:{after}",)
+    start = ("-a {start:%Y%m%d%H%M.%S}",)
     sizes: ClassVar = {
-        "cores": "(-l)?(select|nodes)=",
+        "cores": "(-l)?(select|nodes|ncpus)=",
         "memory": "(-l)?(select|nodes|mem)=",
         "queue": "-q",
         "gpus": "(-l)?(select|nodes)=",
@@ -92,12 +64,13 @@ class PbsHeader(BatchScheduler):
         if request.shape.gpus:
             sizes += ["ngpus", "gpus"]
         kept = [item for item in items if item.partition("=")[0] not in sizes]
-        nodes = self._nodes(request.shape, request.request_memory, kept)
+        nodes = self._nodes(request, kept)
         if re.search(r"(-l\s*|,)(select|nodes)=", " ".join(directives)):
             skip.append(nodes)
         return super().options(request, directives, skip) | {"resource_spec": nodes}
 
-    def _nodes(self, shape: Shape, with_memory: bool, kept: list[str]) -> str:
+    def _nodes(self, request: Request, kept: list[str]) -> str:
+        shape, with_memory = request.shape, request.request_memory
         # In this form the memory is that of all nodes together.
         memory = [f"mem={mebibytes(shape.memory) * shape.nodes}mb"] if with_memory else []
         gpus = [f"gpus={shape.gpus}"] if shape.gpus else []
@@ -112,38 +85,47 @@ class Torque(PbsHeader):
     queue_commands = ("qstat",)
     sizes: ClassVar = PbsHeader.sizes | {"nodes": "(-l)?(select|nodes)="}
     readable = True
+    listing_lag = 120.0  # At some centres qstat answers from a cache, which is a minute old.
+    limited: ClassVar = ["nodect", "mem"]  # A queue's limits on these are compared with a request.
     job_id = r"(?m)^(\d+(?:\.[\w.@-]+)?)\s*$"
     at_limit = "would exceed .*limit|Maximum number of jobs"
-    at_running_limit = "running job limit"
+    at_running_limit = f"running job limit|{UNROUTED}"
     refused = (
         "Unknown (queue|resource)|violates queue|exceeds queue resource|Illegal attribute"
         "|illegal -|directive error|usage: qsub|Unauthorized Request|Bad UID|is denied"
-        "|not allowed from this host|No default queue"
+        "|not allowed from this host|No default queue|cannot be used with|fits no queue"
+        "|rejected by all possible destinations"
+        # A site's own filter is a hook, whose refusals have the status 32.
+        "|status 32:|is required to be set|Request rejected\\.|qsub: Error: "
     )
     never_runs = "Can Never Run"
     launch_failed = "too many failed attempts"
 
     def submit(self, job: Any, request: Request) -> Answer:
+        # A routing queue would take a job that fits none of its destinations, and then drop it.
+        pbs_server.check_limits(*self._asked(job, request))
         # The name and the output are repeated on the command line, where no directive overrides
         # them.
         command = [job.submit_command, "-N", request.name, "-j", "oe", "-o", request.output]
         return self.read_answer(send_script(command, job.job_script()))
 
+    def test_submission(self, request: Request) -> None:
+        queue, sizes = self._asked(self.build(request), request)
+        pbs_server.check_limits(queue, sizes)
+        pbs_server.check_nodes(queue, sizes)
+
+    def _asked(self, job: Any, request: Request) -> tuple[str | None, Sizes]:
+        """Give the queue that a job names, and those of its sizes that no directive overrides."""
+        queue = [None, *re.findall(r"(?m)^#PBS(?: .*)? -q *(\S+)", job.job_script())][-1]
+        shape, sizes = request.shape, {"walltime": request.shape.seconds}
+        if not re.search(r"(select|nodes|ncpus|mem|gpus)=", " ".join(job.job_extra_directives)):
+            each = {"ncpus": shape.cores, "nodect": 1, "ngpus": shape.gpus}
+            each["mem"] = mebibytes(shape.memory) << 20 if request.request_memory else 0
+            sizes |= {key: each[key] * shape.nodes for key in self.limited if each[key]}
+        return queue, sizes
+
     def queues(self) -> list[Queue]:
-        listed, node = _blocks(call(["qstat", "-Q", "-f"]), "Queue:"), _commonest_node()
-        server: dict[str, str] = {}
-        with suppress(ClusterError):
-            server = next(iter(_blocks(call(["qstat", "-B", "-f"]), "Server:").values()), {})
-        queues = []
-        for name, own in listed.items():
-            if all(own.get(key) != "False" for key in ("enabled", "started")):
-                # A routing queue passes a job on, so it should fit the first destination too.
-                destination = own.get("route_destinations", "").partition(",")[0]
-                fields = server | listed.get(destination, {}) | own
-                limits = *_limits(fields, "resources_max"), *_limits(fields, "resources_min")
-                if own.get("from_route_only") != "True":
-                    queues.append(Queue(name, name == server.get("default_queue"), *node, *limits))
-        return queues
+        return pbs_server.site_queues()
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # Listing the whole server is costly, but only that finds a job whose id was lost.
@@ -153,13 +135,15 @@ class Torque(PbsHeader):
         for name, job_id, fields in self._ours(listing, ids):
             if fields.get("Hold_Types") == "s" and "depend" in fields and "comment" not in fields:
                 found[name] = Job(job_id, "queued", "Dependency")
+            elif _is_unrouted(fields):
+                found[name] = Job(job_id, "queued", UNROUTED)
             elif state := _STATES.get(fields.get("job_state", "")):
                 found[name] = Job(job_id, state, fields.get("comment", ""))
         return found
 
     def _ours(self, listing: str, ids: dict[str, str]) -> Iterator[tuple[str, str, dict[str, str]]]:
         """Give the name, id and fields of each job in `listing` that is one of `ids`."""
-        for job_id, fields in _blocks(listing, "Job Id:").items():
+        for job_id, fields in blocks(listing, "Job Id:").items():
             if (name := fields.get("Job_Name", "")) in ids:
                 # qsub and qstat may spell the server's part of an id differently.
                 same_number = ids[name].partition(".")[0] == job_id.partition(".")[0]
@@ -178,14 +162,30 @@ class Torque(PbsHeader):
 class Pbs(Torque):
     name, known_by = "pbs", "pbs_rstat"
     with_nodes = ("-l place=scatter",)
+    limited: ClassVar = ["nodect", "mem", "ncpus", "ngpus"]
 
-    def _nodes(self, shape: Shape, with_memory: bool, kept: list[str]) -> str:
-        sizes = [f"select={shape.nodes}", f"ncpus={shape.cores}"]
-        if shape.ranks:
+    def _nodes(self, request: Request, kept: list[str]) -> str:
+        shape = request.shape
+        count = 1 if request.select else shape.nodes  # Plain sizes are those of all nodes together.
+        sizes = [f"ncpus={shape.cores * count}"]
+        if shape.ranks and request.select:
             sizes += [f"mpiprocs={shape.ranks_per_node}", f"ompthreads={shape.threads}"]
-        memory = [f"mem={mebibytes(shape.memory)}mb"] if with_memory else []
-        gpus = [f"ngpus={shape.gpus}"] if shape.gpus else []
-        return ":".join([*sizes, *memory, *gpus, *kept])
+        if request.request_memory:
+            sizes.append(f"mem={mebibytes(shape.memory) * count}mb")
+        if shape.gpus:
+            sizes.append(f"ngpus={shape.gpus * count}")
+        if not request.select:
+            return ",".join([*sizes, *kept])
+        return ":".join([f"select={shape.nodes}", *sizes, *kept])
+
+    def granted(self) -> tuple[int, int]:
+        # The node is asked rather than the job, since qstat may not list the job yet.
+        with suppress(ClusterError):
+            node = call(["pbsnodes", socket.gethostname().partition(".")[0]])
+            cores = re.search(r"resources_available\.ncpus = (\d+)", node)
+            if cores and "job-exclusive" in node:
+                return int(cores[1]), 0
+        return int(os.environ.get("NCPUS") or 0), 0
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         found = super().find(ids)

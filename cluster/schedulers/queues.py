@@ -21,6 +21,8 @@ class Queue:
     least_seconds: int = 0
     least_cores: int = 0
     least_memory: int = 0
+    node_count: int = 0
+    whole_nodes: bool = False  # Whether a job gets whole nodes, and so pays for all their cores.
 
     def __str__(self) -> str:
         facts = [self.name]
@@ -32,11 +34,14 @@ class Queue:
             facts.append(f"{self.node_cores} cores a node")
         if self.node_memory:
             facts.append(f"{self.node_memory / 2**30:.1f} GiB a node")
+        if self.whole_nodes:
+            facts.append("whole nodes only")
         return ", ".join(facts)
 
     def job(self) -> tuple[int, int, int]:
         """Give the cores, bytes and seconds of a modest job that this queue accepts."""
-        cores = max(min(filter(None, [_CORES, self.node_cores, self.most_cores])), self.least_cores)
+        cores = self.node_cores if self.whole_nodes and self.node_cores else _CORES
+        cores = max(min(filter(None, [cores, self.node_cores, self.most_cores])), self.least_cores)
         memory = cores * 2 * 2**30
         # The job takes its cores' share of the node's memory, less a tenth for the system.
         if self.node_cores and self.node_memory:

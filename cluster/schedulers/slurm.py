@@ -3,12 +3,13 @@
 import os
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any, ClassVar
 
 from ..errors import ClusterError
 from ..pools.pool import Job, State
 from ..units import mebibytes, parse_walltime
-from .base import MAKES_ARRAY, SETS_TIME, WAITS, Answer, BatchScheduler, Request
+from .base import MAKES_ARRAY, NO_ACCOUNT, SETS_TIME, WAITS, Answer, BatchScheduler, Request
 from .commands import call, send_script
 from .queues import Queue
 
@@ -82,12 +83,15 @@ class Slurm(BatchScheduler):
         r"|unrecognized option|invalid option|time limit is invalid|can not be satisfied"
         r"|node configuration is not available|More processors requested|violates accounting"
         r"|permission denied|not permitted to use|No partition specified"
+        # A site's own filter ends with one of the first two, whatever else it says.
+        r"|Unspecified error|cli_filter plugin terminated|Submission error|supported policy"
+        r"|not available on compute nodes|(Node|CPU) count specification invalid"
     )
     never_runs = (
         r"^(PartitionConfig|PartitionTimeLimit|BadConstraints|Invalid(Account|QOS)"
         r"|(Account|QOS)NotAllowed|MaxMemPerLimit|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)\w*)$"
     )
-    launch_failed = "launch.failed|JobHoldMaxRequeue"
+    launch_failed = "launch.fail|env.retrieval.failed|JobHoldMaxRequeue"
 
     def avoiding(self, nodes: Collection[str]) -> list[str]:
         # These must be SLURM's own names for the nodes, as in $SLURMD_NODENAME.
@@ -103,13 +107,31 @@ class Slurm(BatchScheduler):
         if request.shape.ranks:
             skip.append("#SBATCH -n 1")
             size["job_cpu"] = request.shape.threads
+        elif not re.search(r"(?<!\S)(-[Nn]|--nodes|--ntasks)", " ".join(directives)):
+            directives = [
+                "-N 1",
+                *directives,
+            ]  # One task implies it, but some centres want it said.
         return super().options(request, directives, skip) | size
 
     def submit(self, job: Any, request: Request, *options: str) -> Answer:
         # The name is repeated here, where no directive can override it.
         command = [job.submit_command, *options, "--parsable", f"--job-name={request.name}"]
         script = job.job_script()
-        return self.read_answer(send_script(command, script, without=_overriding(script)))
+        try:
+            return self.read_answer(send_script(command, script, without=_overriding(script)))
+        except ClusterError as error:
+            # Some centres give everyone a default account that may submit no jobs.
+            if "AssocMaxSubmitJobLimit" in str(error) and self._lacks_account_and_jobs(script):
+                raise ClusterError(f"{error}\n{NO_ACCOUNT}") from None
+            raise
+
+    def _lacks_account_and_jobs(self, script: str) -> bool:
+        if "SBATCH_ACCOUNT" in os.environ or re.search(r"(?m)^#SBATCH(.*) (-A|--account)", script):
+            return False
+        with suppress(ClusterError):
+            return not self._call("squeue", "--noheader", "--all", f"--user={self.user}").strip()
+        return False
 
     def test_submission(self, request: Request) -> None:
         try:
@@ -125,6 +147,10 @@ class Slurm(BatchScheduler):
         listing = self._call("sinfo", "--noheader", "--exact", "--format=%D|%P|%a|%l|%c|%m|%B|%h")
         rows = [line.split("|") for line in listing.splitlines() if line.count("|") == 7]
         queues: dict[str, Queue] = {}
+        partitions = ""
+        with suppress(ClusterError):  # From 26.05 on, only this shows which give whole nodes.
+            partitions = self._call("scontrol", "--oneliner", "show", "partition")
+        whole = re.findall(r"PartitionName=(\S+).* Exclusive=(?:NODE|TOPO)", partitions)
         for row in sorted(rows, key=lambda row: -int(row[0])):  # the commonest nodes first
             _, name, state, limit, cores, memory, most_cores, sharing = row
             if state == "up" and name not in queues:
@@ -137,10 +163,25 @@ class Slurm(BatchScheduler):
                     node_memory=int(memory) * 2**20 if int(memory) > 1 else 0,
                     most_seconds=parse_walltime(clock) if ":" in limit else 0,
                     most_cores=int(most_cores) if most_cores.isdecimal() else 0,
-                    # A job that gets a whole node is charged for all its cores anyway.
-                    least_cores=int(cores) if sharing == "EXCLUSIVE" else 0,
+                    node_count=sum(int(other[0]) for other in rows if other[1] == name),
+                    whole_nodes=sharing == "EXCLUSIVE" or name.removesuffix("*") in whole,
                 )
         return list(queues.values())
+
+    def accounts(self) -> dict[str, list[str]]:
+        asked = ["show", "associations", f"user={self.user}", "format=account,qos,maxsubmitjobs"]
+        listing = call(["sacctmgr", "--noheader", "--parsable2", *asked], timeout=self.timeout)
+        accounts: dict[str, list[str]] = {}
+        for account, qos, most_jobs in re.findall(r"(?m)^([^|\s]+)\|(\S*)\|(\d*)$", listing):
+            if most_jobs != "0":
+                known = [*accounts.get(account, []), *filter(None, qos.split(","))]
+                accounts[account] = list(dict.fromkeys(known))
+        return accounts
+
+    def granted(self) -> tuple[int, int]:
+        names = ("CPUS_ON_NODE", "MEM_PER_NODE", "MEM_PER_CPU")
+        cores, memory, for_each = (int(os.environ.get(f"SLURM_{name}") or 0) for name in names)
+        return cores, (memory or for_each * cores) << 20
 
     def find(self, ids: dict[str, str]) -> dict[str, Job]:
         # Jobs are listed by user, since asking for an id that has gone is an error.

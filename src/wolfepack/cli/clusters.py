@@ -21,9 +21,10 @@ def init(
 ) -> None:
     """Write a profile that fits the site's default queue."""
     from ..base.errors import InputError
-    from ..cluster import profile_path, site_queues, starter_profile
+    from ..cluster import profile_path, site_accounts, site_queues, starter_profile
 
-    path, text = profile_path(profile), starter_profile(scheduler, site_queues(scheduler))
+    path = profile_path(profile)
+    text = starter_profile(scheduler, site_queues(scheduler), site_accounts(scheduler))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:

@@ -15,11 +15,14 @@ printf 'Project 2024 has 10 hours left\\n%s.head\\n' "$id"
 """
 QSTAT = """
 if [ "$1" = -x ]; then echo "qstat: PBS is not configured to maintain job history" >&2; exit; fi
+if [ "$1" = -Q ] || [ "$1" = -B ]; then cat "settings$1"; exit; fi
 echo qstat >> calls
 if [ -e down ]; then echo "qstat: cannot connect to server head (errno=15010)" >&2; exit 255; fi
 shift; status=0
 for id in ${@:-$(ls jobs)}; do
-    if [ -e "jobs/${id%%.*}" ]; then cat "jobs/${id%%.*}" state
+    if [ -e "cache/${id%%.*}" ]; then cat "cache/${id%%.*}" state
+    elif [ -e cache ]; then echo "qstat: Unknown Job Id $id"; status=153
+    elif [ -e "jobs/${id%%.*}" ]; then cat "jobs/${id%%.*}" state
     else echo "qstat: $id Job has finished, use -x or -H" >&2; status=35; fi
 done
 exit $status
@@ -50,6 +53,11 @@ class Pbs:
 
 @pytest.fixture
 def pbs(program, tmp_path):
-    for name, script in {"qsub": QSUB, "qstat": QSTAT, "qdel": QDEL}.items():
+    for name, script in {
+        "qsub": QSUB,
+        "qstat": QSTAT,
+        "qdel": QDEL,
+        "pbsnodes": "cat nodes",
+    }.items():
         program(name, f"cd {tmp_path}/pbs\n{script}")
     return Pbs(tmp_path / "pbs")
