@@ -19,7 +19,7 @@ import numpy as np
 
 import wolfepack as wp
 from tests.slurm import obstacle, private_slurm
-from wolfepack.sweeps.driving import backlog, dispatch
+from wolfepack.sweeps.driving import backlog, batches, dispatch
 
 from .measure import print_table
 
@@ -50,7 +50,7 @@ def measure(sweep: dict, batch: int, jobs: int = 1, cores: int = 2) -> Use:
     profile |= {"max_jobs": jobs, "host": "127.0.0.1"}
     with (
         mock.patch.object(backlog, "_BATCH_RUNS", batch),
-        mock.patch.object(dispatch, "_WORTH_A_SLOT", 1e-3),
+        mock.patch.object(batches, "_WORTH_A_SLOT", 1e-3),
         mock.patch.object(dispatch.Dispatcher, "_take_in", noting),
         mock.patch("wolfepack.sweeps.handle._LOADED_BYTES", 0),
         tempfile.TemporaryDirectory() as folder,

@@ -22,12 +22,13 @@ from .jobs.launch import (
     HANDING_OVER,
     STOPPED,
     Launch,
+    hand_over_margin,
     hand_over_time,
     own_term,
     possible_drivers,
     stop_with_the_job,
 )
-from .jobs.notices import queue_notices, read_notices
+from .jobs.notices import leave_notice, queue_notices, read_notices
 from .jobs.scripts import job_script
 from .jobs.submission import preflight, require_commands
 from .machine import allow_open_files, own_cores, own_memory, users_open_files

@@ -102,11 +102,12 @@ async def _work(options: argparse.Namespace, host: str, key: str, scratch: str) 
         options.driver,
         name=os.environ.get("WOLFEPACK_JOB_NAME"),
         nthreads=options.slots,
-        resources={"memory": options.memory, options.shape: options.slots},
         host=host,
         startup_information={
-            "node": lambda _: socket.gethostname(),
+            "node": lambda _: os.environ.get("SLURM_JOB_NODELIST") or socket.gethostname(),
             "shape": lambda _: options.shape,
+            "room": lambda _: options.memory,
+            "seconds_left": lambda _: end - time.time(),  # The driver's clock may differ.
             "memory": lambda _: own_memory()[0],
         },
         security=keys.security(key),

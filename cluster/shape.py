@@ -48,7 +48,7 @@ class Shape:
 
     @property
     def name(self) -> str:
-        """The name of a dask resource that only the workers of this shape have."""
+        """The name by which a worker tells the driver the shape of its job."""
         name = f"shape-{zlib.crc32(repr(self).encode()):08x}"
         return f"{name}-{self.ranks}-{self.nodes}" if self.ranks else name
 

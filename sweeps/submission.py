@@ -25,6 +25,7 @@ from ..cluster import (
     hand_over_time,
     launch_driver,
     launch_here,
+    leave_notice,
     own_term,
     possible_drivers,
     queued_jobs,
@@ -92,6 +93,7 @@ def submit(
         }
         store.writer.put_text(_REQUEST, json.dumps(request))
         store.writer.remove(cancel_flag(path))
+        leave_notice(path / PRIVATE, "avoided", "")
         reason = (
             "its driver never started; `wolfepack logs` may show why. If there is no log, the "
             "scheduler dropped the job, and `wolfepack cluster check` tells more"

@@ -79,6 +79,9 @@ class AllocationPool(RemotePool):
                 nodes.append(worker.node)
         return nodes
 
+    def expects_other_nodes(self) -> bool:
+        return not all(node.worker for node in self.nodes())
+
     def dismiss(self, worker: str) -> None:
         self.runner.run_sync(self.scheduler.remove_worker, worker, stimulus_id="dismissed")
 

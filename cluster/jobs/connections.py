@@ -1,6 +1,7 @@
 """What the dask scheduler knows of each job's worker."""
 
 import asyncio
+import math
 import time
 from collections import Counter
 from contextlib import suppress
@@ -11,6 +12,8 @@ from distributed import Scheduler, SchedulerPlugin
 from distributed.core import rpc
 from distributed.utils import sync
 
+from ..pools.pool import Node
+
 _TRIES = 2  # A worker is removed after this many pings in a row get no answer.
 
 
@@ -18,14 +21,15 @@ _TRIES = 2  # A worker is removed after this many pings in a row get no answer.
 class Connection:
     """One worker's connection to the dask scheduler. Times are from ``time.monotonic``."""
 
-    address: str
-    node: str
-    shape: str
-    slots: int
+    node: Node
     joined: float
     left: float | None = None
     gave_a_result: bool = False
     reached: bool | None = None  # Whether the worker answered the driver's latest pings.
+
+    @property
+    def address(self) -> str:
+        return self.node.worker
 
     @property
     def seconds(self) -> float:
@@ -50,9 +54,17 @@ class Connections(SchedulerPlugin):
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
         state = scheduler.workers[worker]
-        node, shape = state.extra.get("node", state.host), state.extra.get("shape", "")
-        connection = Connection(worker, node, shape, slots=state.nthreads, joined=time.monotonic())
-        self.slots[shape] += connection.slots
+        node = Node(
+            name=state.extra.get("node", state.host),
+            cores=state.nthreads,
+            memory=state.extra.get("room", 0),
+            kept=0,
+            worker=worker,
+            shape=state.extra.get("shape", ""),
+            ends=time.time() + state.extra.get("seconds_left", math.inf),
+        )
+        connection = Connection(node, joined=time.monotonic())
+        self.slots[node.shape] += node.cores
         self.by_tag[str(state.name)] = self._present[worker] = connection
         scheduler._ongoing_background_tasks.call_soon(self._keep_in_reach, connection)
 
@@ -79,11 +91,14 @@ class Connections(SchedulerPlugin):
     def remove_worker(self, scheduler: Scheduler, worker: str, **details: Any) -> None:
         if connection := self._present.pop(worker, None):
             connection.left = time.monotonic()
-            self.slots[connection.shape] -= connection.slots
+            self.slots[connection.node.shape] -= connection.node.cores
 
     def transition(self, key: Any, start: Any, finish: Any, *more: Any, **details: Any) -> None:
         if finish == "memory" and (connection := self._present.get(details.get("worker", ""))):
             connection.gave_a_result = True
+
+    def nodes(self) -> list[Node]:
+        return [connection.node for connection in list(self._present.values())]
 
     def present(self, tag: str) -> bool:
         """Tell whether a job's worker is connected."""

@@ -1,12 +1,12 @@
 """The pool whose workers are jobs in a cluster's queue."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..errors import writing_in
-from ..pools.pool import NO_PAGES, Job, Pages
+from ..pools.pool import NO_PAGES, Job, Node, Pages
 from ..profile import Profile
 from ..shape import Shape
 from .job_records import JobRecord, cancel_jobs, own_record, remove_keys
@@ -35,8 +35,7 @@ class JobPool(RemotePool):
     folder
         A folder that the nodes can see too. It holds ``logs/``, the records of jobs and the keys.
     shapes
-        The sizes of the jobs. A job runs one worker, whose dask resources are "memory" and the
-        name of its shape.
+        The sizes of the jobs. A job runs one worker, and the caller says where each task goes.
     """
 
     def __init__(
@@ -49,7 +48,7 @@ class JobPool(RemotePool):
         pages: Pages = NO_PAGES,
     ) -> None:
         super().__init__(folder, policy.answer)
-        folder, self._shapes = self._folder, shapes
+        folder, self._shapes = self._folder, list(shapes)
         require_commands(profile)
         term = own_term(folder)
         launch = read_launch(folder) if term else None
@@ -72,10 +71,12 @@ class JobPool(RemotePool):
             self.callback(term.contact_file.unlink, missing_ok=True)
             policy = replace(policy, outage=policy.outage and _UNATTENDED_OUTAGE)
 
-        def submit_worker(shape: Shape) -> JobRecord:
+        def submit_worker(shape: Shape, shunned: Collection[str]) -> JobRecord:
             record = JobRecord.new(folder, name, "worker", profile.scheduler, shape)
             words = [MAIN, str(folder)] if term else [NODE, *contact, *size_arguments(shape)]
-            submit(record, worker_request(profile, record, words))
+            request = worker_request(profile, record, words)
+            directives = (*request.directives, *profile.batch_scheduler.avoiding(shunned))
+            submit(record, replace(request, directives=directives))
             return record
 
         policy = replace(policy, worked=min(policy.worked, *(s.seconds / 2 for s in shapes)))
@@ -83,6 +84,7 @@ class JobPool(RemotePool):
         self._scaler = Scaler(
             folder, submit_worker, self._connections, policy, profile.max_jobs, own_shape=own_shape
         )
+        self._scaler.can_shun &= bool(profile.batch_scheduler.avoiding(["any"]))
         self._scaler.start()
         self.callback(self._scaler.stop)
 
@@ -103,6 +105,19 @@ class JobPool(RemotePool):
                     write_json(lead_file(self._folder), asdict(lead))
                 self._lead = lead
         self._scaler.wanted = wanted
+
+    def nodes(self) -> list[Node]:
+        return self._connections.nodes()
+
+    def add_shape(self, shape: Shape) -> None:
+        if shape not in self._shapes:
+            self._shapes.append(shape)
+
+    def shun(self, nodes: Collection[str], workers: Collection[str]) -> None:
+        self._scaler.shunned, self._scaler.unwanted = nodes, workers
+
+    def expects_other_nodes(self) -> bool:
+        return self._scaler.can_shun or self._scaler.is_waiting
 
     def is_spent(self) -> bool:
         return self._scaler.is_spent

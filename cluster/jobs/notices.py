@@ -10,7 +10,7 @@ from ..schedulers import AT_RUNNING_LIMIT, can_never_run, failed_to_launch
 from ..schedulers.refusals import SIZES
 from .launch import read_launch
 
-Topic = Literal["workers", "nodes", "successor", "ending"]
+Topic = Literal["workers", "nodes", "avoided", "successor", "ending"]
 
 
 def leave_notice(folder: Path, topic: Topic, text: str) -> None:

@@ -9,7 +9,7 @@ import os
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -56,6 +56,7 @@ class _WorkerJob:
     worked: bool = False
     # A released job is no longer counted, and is followed only until it leaves the queue.
     released: bool = False
+    shuns: bool = False  # Whether the job was asked to keep off some nodes.
 
 
 @dataclass
@@ -76,7 +77,7 @@ class Scaler(threading.Thread):
     def __init__(
         self,
         folder: Path,
-        submit_worker: Callable[[Shape], JobRecord],
+        submit_worker: Callable[[Shape, Collection[str]], JobRecord],
         connections: Connections,
         policy: Policy,
         max_jobs: int,
@@ -84,11 +85,14 @@ class Scaler(threading.Thread):
     ) -> None:
         """`own_shape` is the shape of the driver's job, if that job runs a worker too.
 
-        Such a job counts towards `max_jobs`.
+        Such a job counts towards `max_jobs`. `submit_worker` takes the nodes to keep off.
         """
         super().__init__(name="wolfepack-scaler", daemon=True)
         # Any thread may set how many jobs of each shape to keep.
         self.wanted: dict[Shape, int] | None = None
+        self.shunned: Collection[str] = ()  # These two are as in `Pool.shun`.
+        self.unwanted: Collection[str] = ()
+        self.can_shun = max_jobs > bool(own_shape)  # This turns false if the scheduler refuses.
         self.jobs: list[Job] = []  # The active jobs, as the queue last showed them.
         self.is_spent = False  # See `Pool.is_spent`.
         self.error: Exception | None = None  # The error that stopped the scaler, if one did.
@@ -115,6 +119,12 @@ class Scaler(threading.Thread):
         self.jobs = []
         self._withdraw_notices()
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether some job has yet to connect."""
+        workers = list(self._workers.items())
+        return any(not (w.released or tag in self._connections.by_tag) for tag, w in workers)
+
     def is_hopeless(self, shape: Shape) -> bool:
         return self._states[shape].hopeless
 
@@ -132,6 +142,7 @@ class Scaler(threading.Thread):
                 self._notice_workers()
                 if time.monotonic() >= self._poll_at:
                     self._poll()
+                self._release_unwanted()
                 targets = self._targets(wanted := self.wanted)
                 for shape in {worker.record.shape for worker in self._active()}:
                     self._shrink(shape, targets[shape])
@@ -210,7 +221,7 @@ class Scaler(threading.Thread):
                     self._reset_failures(worker.record.shape)
                 if connection.left is not None:
                     if connection.reached is False:
-                        self._note_bad_node(connection.node)
+                        self._note_bad_node(connection.node.name)
                     self._note_loss(worker)
                     self._poll_soon()
 
@@ -258,8 +269,8 @@ class Scaler(threading.Thread):
         connection = self._connections.by_tag.get(worker.record.tag)
         if connection and connection.reached is False:
             return (
-                f"{opening}, on {connection.node}, which the driver could not reach. A firewall "
-                "may stand between them: set interface in the profile to another network."
+                f"{opening}, on {connection.node.name}, which the driver could not reach. A "
+                "firewall may stand between them: set interface in the profile to another network."
             )
         if tail := worker.record.log_tail():
             return f"{opening}, whose log {worker.record.log} ends:\n{tail}"
@@ -321,6 +332,9 @@ class Scaler(threading.Thread):
         before, worker.job = worker.job, job
         # Two polls in a row must agree, since SLURM may give such a reason for a moment.
         if can_never_run(job) and can_never_run(before):
+            if worker.shuns:
+                worker.released, self.can_shun = True, False
+                return
             self._give_up(worker.record.shape, ClusterError(never_runs(job)))
         now = time.monotonic()
         if job.state == "running" or (job.state == "unknown" and worker.record.log.exists()):
@@ -342,9 +356,13 @@ class Scaler(threading.Thread):
         if not due or having.total() >= self._most:
             return False
         state = self._states[shape := min(due, key=having.__getitem__)]
+        shunned = self.shunned if self.can_shun else ()
         try:
-            record = self._submit_worker(shape)
+            record = self._submit_worker(shape, shunned)
         except Refusal as refusal:
+            if shunned and not refusal.temporary:  # The queue may have no other node.
+                self.can_shun = False
+                return False
             taken = {self._own_shape, *(w.record.shape for w in self._workers.values())} - {None}
             # If jobs of this shape were accepted before, the request is sound and this is a limit.
             if not (refusal.temporary or shape in taken):
@@ -362,7 +380,9 @@ class Scaler(threading.Thread):
         if state.failed_rounds < self._policy.rounds:
             state.notice, state.hopeless = "", False
         job = record.describe(Job(record.id, "queued"))
-        self._workers[record.tag] = _WorkerJob(record, job, state.failed_rounds)
+        self._workers[record.tag] = _WorkerJob(
+            record, job, state.failed_rounds, shuns=bool(shunned)
+        )
         self._poll_soon()
         return True
 
@@ -382,7 +402,16 @@ class Scaler(threading.Thread):
         if surplus > len(leaving):
             connected = [tag for tag in reversed(tags) if self._connections.present(tag)]
             leaving += self._connections.retire_idle(connected, surplus - len(leaving))
-        for tag in leaving:
+        self._release(leaving)
+
+    def _release_unwanted(self) -> None:
+        connections = self._connections
+        tags = [w.record.tag for w in self._active() if connections.present(w.record.tag)]
+        if tags := [tag for tag in tags if connections.by_tag[tag].address in self.unwanted]:
+            self._release(connections.retire_idle(tags, len(tags)))
+
+    def _release(self, tags: list[str]) -> None:
+        for tag in tags:
             self._workers[tag].released = True
-        if leaving:
+        if tags:
             self._poll_soon()

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,13 +48,15 @@ class Job:
 
 @dataclass(frozen=True)
 class Node:
-    """What an allocation has on one node."""
+    """What an allocation has on one node, or what one job has."""
 
-    name: str
-    cores: int
+    name: str  # A job of several nodes has a list of them here, in the scheduler's notation.
+    cores: int  # For a job, this counts its slots.
     memory: int  # in bytes
     kept: int  # The bytes that are kept for the worker, and for the driver if it is on this node.
     worker: str = ""  # The address of the node's worker, while that is connected.
+    shape: str = ""  # The name of the job's shape.
+    ends: float = math.inf  # The time at which the job's worker will leave.
 
     @property
     def room(self) -> int:
@@ -89,8 +92,18 @@ class Pool(ExitStack, ABC):
         return []
 
     def nodes(self) -> list[Node]:
-        """List an allocation's nodes that have a worker, or may soon have one."""
+        """List the nodes that have a worker, and those of an allocation that may soon have one."""
         return []
+
+    def add_shape(self, shape: Shape) -> None:
+        """Add a shape to those for which `scale` takes a number."""
+
+    def shun(self, nodes: Collection[str], workers: Collection[str]) -> None:
+        """Keep new jobs off `nodes`, and give back the jobs of `workers` once they are idle."""
+
+    def expects_other_nodes(self) -> bool:
+        """Tell whether a worker may yet come from a node that has none now."""
+        return False
 
     def dismiss(self, worker: str) -> None:
         """Replace the worker of one of the `nodes`, and so end its runs."""

@@ -26,7 +26,7 @@ from ..spec.document import read_toml
 from ..spec.resources import Resources
 from ..wording import plural, size
 from .seating import Seat, Seating
-from .shapes import job_shapes
+from .shapes import JobShapes
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -103,12 +103,12 @@ class Backend:
             ]
         return []
 
-    def shapes(self, plan: Plan) -> dict[Resources, Shape]:
+    def shapes(self, plan: Plan) -> JobShapes:
         """Return the shape of job for each of the plan's resources.
 
         It is empty without a profile.
         """
-        return job_shapes(plan, self.profile) if self.profile else {}
+        return JobShapes(plan, self.profile, self.allocation)
 
     def slots(self, threads: int) -> int:
         """Return how many runs of `threads` threads this machine makes at a time."""
@@ -168,7 +168,11 @@ class Backend:
             )
         own = profile.shape(plan.threads)
         plan.check_memory(own.room, "a job of this profile", unless_given=True)
-        for shape, resources in {v: k for k, v in self.shapes(plan).items()}.items():
+        shapes, users = self.shapes(plan), dict[Shape, Resources]()
+        for need in list(shapes):
+            largest = shapes.enlarged(need, need.max_memory, need.max_walltime)
+            users |= {shapes[need]: need, shapes[largest]: need}
+        for shape, resources in users.items():
             try:
                 for test in (Profile.check_shape, *tests):
                     test(profile, shape)
@@ -176,8 +180,9 @@ class Backend:
                 if shape == own:
                     raise
                 labels = next(k for k, v in plan.resources.items() if resources in v.distinct)
+                verb = "need" if shape == shapes[resources] else "may need"
                 raise ClusterError(
-                    f"By their resources, runs of {' with '.join(labels)} need a job "
+                    f"By their resources, runs of {' with '.join(labels)} {verb} a job "
                     f"of {shape}. {error}"
                 ) from None
 
@@ -190,7 +195,8 @@ def _check_allocation(plan: Plan, allocation: Allocation) -> None:
     room = max(node.room for node in allocation.nodes)
     plan.check_memory(room, "the largest node of this job, beside wolfepack itself,")
     for need in _needs(plan):
-        if not Seating(allocation.nodes).find(need, memory := max(need.memory, RUNNER_BYTES)):
+        memory = max(need.memory, RUNNER_BYTES)
+        if not Seating(allocation.nodes).find(need, memory, allocation.nodes):
             where = f"in {plural(need.ranks, 'rank')}" if need.ranks else "on one node"
             raise InputError(
                 f"Some runs need {plural(need.cores, 'core')} and {size(memory)} {where}, which "

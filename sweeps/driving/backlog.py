@@ -13,8 +13,10 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.status import Status
 from ..planning.plan import Plan
+from ..spec.resources import Resources
 from ..store.combination import Combination
-from ..store.store import Store
+from ..store.store import FAILED, Store
+from ..store.writable import Finished
 from .segments import Segment, Segments
 
 _BATCH_RUNS = 1 << 18
@@ -22,6 +24,7 @@ _BATCH_BYTES = 16 << 20
 _FIRST_WINDOW = 256  # A segment looks up this many runs at first, to save memory.
 _SHORTEST = 0.05  # Fewer seconds of work are not worth a batch of their own.
 _BRIEF = 0.001  # A run of fewer seconds holds nothing up, wherever it comes.
+_GOOD = [status for status in Status if status > Status.skipped and status not in FAILED]
 
 
 class Backlog:
@@ -38,10 +41,13 @@ class Backlog:
                 self.counts[combination] += np.bincount(statuses, minlength=len(Status))
                 for segment, which in segments.split(runs):
                     segment.waiting += int(np.count_nonzero(statuses[which] == Status.pending))
+        self.succeeded = {c for c, counts in self.counts.items() if counts[_GOOD].any()}
+        """The combinations of which some run has ended without failing, now or earlier."""
         self.segments = [s for segments in self._segments.values() for s in segments if s.waiting]
         self.segments.sort(key=lambda segment: -segment.memory)
         for segment in self.segments:
             segment.not_looked_up = self._pending(segment)
+        self._apart: dict[tuple[Combination, int], Segment] = {}
         self._row_bytes = 64 + 8 * sum(store.variable(name).width for name in store.records())
 
     def _pending(self, segment: Segment) -> Iterator[Vector]:
@@ -69,14 +75,33 @@ class Backlog:
 
     def give_back(self, combination: Combination, runs: Vector) -> None:
         """Make `runs` wait again, because their batch did not finish them."""
+        if self._apart and len(runs) == 1 and (own := self._apart.get((combination, runs.item()))):
+            own.put_back(runs)
+            return
         for segment, which in self._segments[combination].split(runs):
-            segment.looked_up.appendleft(runs[which])
-            segment.waiting += len(segment.looked_up[0])
-            segment.probed = segment.probed and bool(segment.seconds)
+            segment.put_back(runs[which])
 
-    def time(self, combination: Combination, runs: Vector, seconds: Vector) -> None:
-        """Note how long the finished `runs` took. Each call halves the weight of older timings."""
-        for segment, which in self._segments[combination].split(runs):
+    def split(
+        self, combination: Combination, runs: Vector
+    ) -> Iterator[tuple[Segment, Vector | slice]]:
+        """Yield each segment that has some of `runs`, and where among `runs` those are."""
+        return self._segments[combination].split(runs)
+
+    def set_apart(self, home: Segment, run: int, need: Resources, seconds: float) -> None:
+        """Make a run wait in a segment of its own, with this `need` and this expected time."""
+        segment = Segment(home.combination, run, run + 1, need, home.estimate, is_apart=True)
+        segment.timed_runs, segment.timed_seconds = 1, max(seconds, home.seconds)
+        segment.put_back(np.array([run]))
+        self._apart[home.combination, run] = segment
+        self.segments.append(segment)
+
+    def note(self, finished: Finished) -> None:
+        """Note how the runs went, and their times. Each call halves the weight of older timings."""
+        combination, runs, results = finished
+        if combination not in self.succeeded and np.isin(results.column("status"), _GOOD).any():
+            self.succeeded.add(combination)
+        seconds = results.column("seconds")
+        for segment, which in self.split(combination, runs):
             segment.timed_runs = segment.timed_runs / 2 + len(runs[which])
             segment.timed_seconds = segment.timed_seconds / 2 + float(np.nansum(seconds[which]))
 
@@ -119,8 +144,12 @@ class Backlog:
 def _can_share_batch(segments: list[Segment]) -> list[Segment]:
     """Return the first of `segments`, and those that are enough like it to share its batch."""
     first, memory = segments[0], segments[0].memory
+    if first.is_apart:
+        return [first]
     same = (
-        s for s in segments if s.combination is first.combination and s.resources is first.resources
+        s
+        for s in segments
+        if s.combination is first.combination and s.resources is first.resources and not s.is_apart
     )
     return [segment for segment in same if memory / 2 <= segment.memory <= memory * 1.1]
 

@@ -172,7 +172,8 @@ def _at_once(load: Load, plan: Plan, backend: Backend) -> int:
         return backend.profile.max_jobs * load.shape.holds(segment.memory)
     if backend.allocation:
         seating, count = Seating(backend.allocation.nodes), 0
-        while seating.take(count, segment.resources, segment.memory, connected=False):
+        while seats := seating.find(segment.resources, segment.memory, seating.nodes):
+            seating.take(count, seats)
             count += 1
         return max(count, 1)
     slots = backend.slots(plan.threads) / backend.weight(segment.resources, plan.threads) + 1e-6

@@ -6,10 +6,9 @@ import pickle
 import queue
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,60 +16,28 @@ import numpy as np
 from ...base.arrays import Vector
 from ...cluster import Pool, Shape, own_memory
 from ..errors import SweepError
-from ..spec.resources import Resources
+from ..planning.plan import Plan
 from ..store.combination import Combination
-from ..store.writable import Finished
+from ..store.writable import Finished, WritableStore
 from ..worker import supervisor
 from ..worker.long_runs import LongRun
-from ..worker.messages import Batch, Notice, Report, Stretches
-from ..worker.supervisor import Session
+from ..worker.messages import Batch, News, Notice, Report, Stretches
+from ..worker.supervisor import RunnerFailed, Session
+from . import rests
 from .backend import Backend
 from .backlog import Backlog
+from .batches import SentBatch, ShapeGroup
 from .committer import Committer
 from .early_failures import EarlyFailures
 from .fetching import Fetcher
-from .seating import Seating
+from .places import Places
 from .segments import Segment
 
 BATCH_SECONDS = 1.0
 DRIVER_SECONDS = 0.02
 """Each slot lengthens the batches by this much, so that the driver has this long for a batch."""
-_WORTH_A_SLOT = 30.0  # This many seconds of waiting work justify one more slot.
 _INLINE_BYTES = 64 << 10
 _BATCH_FAILURES = 10  # So many failed batches in a row, plus one a slot, stop the sweep.
-
-
-@dataclass
-class _ShapeGroup:
-    """The segments that go to jobs of one shape, or to a pool that has no jobs."""
-
-    shape: Shape | None
-    weights: dict[Segment, float]
-    """For each segment, the slots that one run takes up: more than 1 if it is too large for one."""
-    busy: float = 0.0
-    """The slots that the group's batches take up now."""
-    memory: int = 0
-    """The bytes that the group's batches take up now."""
-
-
-@dataclass
-class _SentBatch:
-    """A batch that a worker has been given, and that has not ended."""
-
-    largest: Segment
-    """Of the segments that it has runs from, the one that needs the most memory."""
-    runs: Stretches
-    future: Any
-    group: _ShapeGroup
-    late_since: float | None = None
-    """When the run began that holds the batch up, if the worker has reported one."""
-    long_run: tuple[LongRun, float] | None = None
-    """The latest news of a long run in the batch, and when that news came."""
-
-    @cached_property
-    def outstanding(self) -> Vector:
-        """A mask of the batch's runs that have been neither delivered nor given back."""
-        return np.ones(len(self.runs), bool)
 
 
 @dataclass(frozen=True)
@@ -88,23 +55,30 @@ class Dispatcher:
         self,
         pool: Pool,
         session: Session,
+        plan: Plan,
+        store: WritableStore,
         backlog: Backlog,
         committer: Committer,
         backend: Backend,
-        shapes: Mapping[Resources, Shape],
         tell: Callable[[str], None],
+        until: float,
     ) -> None:
         self._pool, self._backlog, self._committer, self._tell = pool, backlog, committer, tell
         self._backend, self._threads = backend, session.setup.threads
         self._memory = own_memory()[1] if backend.is_local else math.inf
         """The most bytes for all batches together."""
-        self._seating = Seating(pool.nodes()) if backend.allocation else None
-        self._groups = {shape: _ShapeGroup(shape, {}) for shape in shapes.values() or [None]}
-        for segment in backlog.segments:
-            group = self._groups[shapes.get(segment.resources)]
-            group.weights[segment] = self._weight(group.shape, segment)
         self._name, self.early_failures = session.name, EarlyFailures(backlog)
-        self._sent: dict[int, _SentBatch] = {}
+        self._shapes = shapes = backend.shapes(plan)
+        self._groups = {shape: ShapeGroup(shape) for shape in shapes.values() or [None]}
+        self._grouped = 0
+        """How many of the backlog's segments are in a group. A setback adds a segment."""
+        self._rests = rests.Rests(rests.CLUSTER_PATIENCE if shapes else rests.LOCAL_PATIENCE, tell)
+        self._places = None
+        if backend.profile or backend.allocation:
+            self._places = Places(
+                pool, plan, store, backlog, shapes, self._rests, self._accept, tell, until
+            )
+        self._sent: dict[int, SentBatch] = {}
         self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
         self._fetcher = Fetcher(self._is_full)
         self._number, self._failures, self._notices = 0, 0, set[str]()
@@ -121,12 +95,26 @@ class Dispatcher:
 
     @property
     def is_finished(self) -> bool:
-        return not self._sent and not self._backlog.waiting
+        return not (self._is_busy or self._backlog.waiting)
+
+    @property
+    def _is_busy(self) -> bool:
+        return bool(self._sent or (self._places and self._places.bad_nodes))
+
+    def is_out_of_time(self) -> bool:
+        """Tell whether no run is under way, and none could end before the driver hands over."""
+        return self._places is not None and self._places.is_out_of_time(self._is_busy)
 
     def step(self, patience: float) -> None:
         """Hand out what the workers have room for, then wait up to `patience` seconds for news."""
-        for number in self._seating.follow(self._pool) if self._seating else ():
-            self._sent[number].future.cancel()
+        self._group_new_segments()
+        if self._places:
+            for number in self._places.follow():
+                self._sent[number].future.cancel()
+            for doubt, seats in self._places.trials():
+                group = self._groups[self._shapes.get(doubt.segment.resources)]
+                runs = Stretches(doubt.finished.runs)
+                self._submit(SentBatch(doubt.segment, runs, group, seats, doubt))
         for group in self._groups.values():
             self._hand_out(group)
         self.busy = sum(group.busy for group in self._groups.values())
@@ -143,25 +131,12 @@ class Dispatcher:
 
     def slots_wanted(self) -> list[int]:
         """Return for each shape how many slots would be busy long enough to be worth a job."""
-        now = time.monotonic()
+        self._group_new_segments()
         for sent in self._sent.values():
             if sent.late_since is not None:
                 running = np.asarray(sent.runs)[sent.outstanding]
-                self._backlog.still_running(
-                    sent.largest.combination, running, now - sent.late_since
-                )
-        return list(map(self._wanted, self._groups.values()))
-
-    def _wanted(self, group: _ShapeGroup) -> int:
-        wanted, batches = 0.0, [sent for sent in self._sent.values() if sent.group is group]
-        for segment, weight in group.weights.items():
-            busy = min(segment.seconds / _WORTH_A_SLOT, 1) if segment.timed_runs else 1
-            wanted += segment.waiting * busy * weight
-        # Short batches are out only because the slots are there, and hold none for long.
-        wanted += sum(
-            group.weights[sent.largest] for sent in batches if sent.late_since is not None
-        )
-        return max(math.ceil(wanted), 1 if batches else 0)
+                self._backlog.still_running(sent.largest.combination, running, sent.seconds_late)
+        return self._places.steer(list(self._groups.values())) if self._places else []
 
     def seconds_left(self) -> float | None:
         """Estimate the time until the sweep ends, or return None if that cannot be told.
@@ -181,54 +156,61 @@ class Dispatcher:
             return None
         return seconds + BATCH_SECONDS if self._sent else seconds
 
+    def _group_new_segments(self) -> None:
+        for segment in self._backlog.segments[self._grouped :]:
+            if shape := self._shapes.get(segment.resources):
+                self._pool.add_shape(shape)
+            group = self._groups.setdefault(shape, ShapeGroup(shape))
+            group.weights[segment] = self._weight(shape, segment)
+            self._grouped += 1
+
     def _weight(self, shape: Shape | None, segment: Segment) -> float:
         """Return how many slots one run of `segment` takes up in a job of `shape`, or here."""
         if shape:
             return shape.slots / shape.holds(segment.memory)
         return self._backend.weight(segment.resources, self._threads)
 
-    def _hand_out(self, group: _ShapeGroup) -> None:
+    @property
+    def _batch_seconds(self) -> float:
+        return max(BATCH_SECONDS, self._pool.slots() * DRIVER_SECONDS)
+
+    def _hand_out(self, group: ShapeGroup) -> None:
         slots = self._pool.slots(group.shape)
-        seconds = max(BATCH_SECONDS, self._pool.slots() * DRIVER_SECONDS)
         while (free := slots + 1e-6 - group.busy) >= 1 and not self._committer.is_behind:
-            ready = [segment for segment in group.weights if segment.waiting]
-            if self._sent and not group.shape:  # In jobs, dask holds back what does not fit.
+            ready, seats = group.waiting(), {}
+            if self._places:
+                ready = list(seats := self._places.seatable(ready))
+            elif self._rests.is_resting(""):
+                return
+            elif self._sent:
                 room = self._memory - group.memory
                 ready = [s for s in ready if s.memory <= room and group.weights[s] <= free]
-            if self._seating:
-                ready = self._seating.seatable(ready)
             if not ready:
                 return
             most = self.early_failures.most_runs
-            largest, runs = self._backlog.next_batch(ready, seconds, slots, most)
-            self._submit(group, largest, Stretches(runs), seconds)
+            largest, runs = self._backlog.next_batch(ready, self._batch_seconds, slots, most)
+            self._submit(SentBatch(largest, Stretches(runs), group, seats.get(largest, [])))
 
-    def _submit(
-        self, group: _ShapeGroup, largest: Segment, runs: Stretches, seconds: float
-    ) -> None:
+    def _submit(self, sent: SentBatch) -> None:
         self._number = number = self._number + 1
-        labels = largest.combination.labels
+        labels, need = sent.largest.combination.labels, sent.largest.resources
         owners = tuple(zip(self._backlog.sides, labels, strict=True))
         # The dashboard groups dask tasks by the words before the first hyphen.
         title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in labels)
-        seats = (
-            self._seating.take(number, largest.resources, largest.memory) if self._seating else []
-        )
-        launcher = self._backend.launcher(largest.resources, group.shape, seats)
-        future = self._pool.client.submit(
+        launcher = self._backend.launcher(need, sent.group.shape, sent.seats)
+        share = self._places.take(number, sent) if self._places else None
+        sent.future = self._pool.client.submit(
             supervisor.run_batch,
             self._session,
-            Batch(owners, runs, seconds, largest.resources.threads, launcher),
+            Batch(owners, sent.runs, self._batch_seconds, need.threads, launcher, share),
             number,
             key=f"{title}-{number}-{self._name[-8:]}",
-            resources=group.shape and {"memory": largest.memory, group.shape.name: 1},
-            workers=seats[0].node.worker if seats else None,
+            workers=sent.seats[0].node.worker if sent.seats else None,
             priority=-number,
         )
-        self._sent[number] = _SentBatch(largest, runs, future, group)
-        group.busy += group.weights[largest]
-        group.memory += largest.memory
-        future.client.loop.add_callback(self._await, number, future)
+        self._sent[number] = sent
+        sent.group.add(sent)
+        sent.future.client.loop.add_callback(self._await, number, sent.future)
 
     def _is_full(self) -> bool:
         return bool(self._sent) and (self._committer.is_behind or not self._inbox.empty())
@@ -244,52 +226,80 @@ class Dispatcher:
         except (Exception, asyncio.CancelledError) as error:
             self._inbox.put((number, _Ended(Report([], 0, 0.0), error)))
 
-    def _receive(self, number: int, news: Report | Notice | LongRun | _Ended) -> None:
+    def _receive(self, number: int, news: News | _Ended) -> None:
         if isinstance(news, Notice):
             if news.text not in self._notices:
                 self._notices.add(news.text)
                 self._tell(news.text)
+        elif not (sent := self._sent.get(number)):
+            return
         elif isinstance(news, _Ended):
-            ended = self._sent.pop(number)
-            ended.group.busy = max(ended.group.busy - ended.group.weights[ended.largest], 0)
-            ended.group.memory -= ended.largest.memory
-            self._take_in(ended, news.report)
-            if not self._seating or self._seating.release(number):
-                self._count_failure(news.error)
+            self._end(number, news.report, news.error)
         elif isinstance(news, LongRun):
-            if sent := self._sent.get(number):
-                sent.long_run = news, time.monotonic()
-        elif sent := self._sent.get(number):
+            sent.long_run = news, time.monotonic()
+        elif isinstance(news, Report):
             sent.late_since = time.monotonic() - news.seconds
             self._take_in(sent, news)
+            self._give_back(sent, news.held)
+        elif self._places:
+            self._places.warn(sent, news)
+
+    def _end(self, number: int, report: Report, error: BaseException | None) -> None:
+        sent = self._sent.pop(number)
+        sent.group.remove(sent)
+        self._take_in(sent, report)
+        if isinstance(error, SweepError):  # The supervisor knows that trying again cannot help.
+            raise SweepError(str(error))
+        if self._places and isinstance(error, RunnerFailed):  # It may start on another node.
+            report, error = replace(report, setback=str(error)), None
+        if isinstance(report.setback, str):
+            self._rests.note_failure(sent.place, report.setback, is_busy=bool(self._sent))
+        # The pool deals with jobs that keep dying.
+        if not self._places or self._places.end(number, sent, report):
+            self._count_failure(error)
+        self._give_back(sent, 0)
 
     def _count_failure(self, error: BaseException | None) -> None:
         """Stop the sweep if many batches fail in a row. The runs of a lost one are made again."""
         from distributed import KilledWorker
 
-        if isinstance(error, SweepError):  # The supervisor knows that trying again cannot help.
-            raise SweepError(str(error))
-        if not isinstance(error, KilledWorker):  # The pool deals with jobs that keep dying.
+        if not isinstance(error, KilledWorker):
             self._failures = self._failures + 1 if error else 0
         if self._failures >= _BATCH_FAILURES + self._pool.slots():
             raise SweepError(f"The workers cannot run batches: {error!r}") from error
 
-    def _take_in(self, sent: _SentBatch, report: Report) -> None:
-        """Pass a report's results to the committer, and give back the runs that it gave up."""
-        combination, outstanding = sent.largest.combination, sent.outstanding
+    def _take_in(self, sent: SentBatch, report: Report) -> None:
+        """Pass on the results of a report that have not come before."""
         runs = np.asarray(sent.runs)
         for delivery in report.deliveries:
             self._committer.note_files(delivery.files)
             positions = slice(delivery.first, delivery.last)
-            if (wanted := outstanding[positions].copy()).any():
-                outstanding[positions] = False
-                made, results = runs[positions][wanted], delivery.results.selected(wanted)
-                self._backlog.time(combination, made, results.column("seconds"))
-                self._committer.put(Finished(combination, made, results), delivery.checkpoints)
-                self.early_failures.observe(results)
-        released = report.held + np.flatnonzero(outstanding[report.held :])
-        outstanding[released] = False
-        self._backlog.give_back(combination, runs[released])
+            if (wanted := sent.outstanding[positions].copy()).any():
+                sent.outstanding[positions] = False
+                delivered = Finished(sent.largest.combination, runs[positions], delivery.results)
+                finished = delivered.selected(wanted)
+                self._rests.note_results(sent.place)
+                if self._places:
+                    self._places.take_in(sent, finished, delivery.checkpoints, report.seconds)
+                else:
+                    self._accept(finished, delivery.checkpoints)
+
+    def _accept(self, finished: Finished, checkpoints: list[str]) -> None:
+        self._backlog.note(finished)
+        self._committer.put(finished, checkpoints)
+        self.early_failures.observe(finished.results)
+
+    def _give_back(self, sent: SentBatch, first: int) -> None:
+        """Make the batch's outstanding runs wait again, from the position `first` on."""
+        released = first + np.flatnonzero(sent.outstanding[first:])
+        sent.outstanding[released] = False
+        self._backlog.give_back(sent.largest.combination, np.asarray(sent.runs)[released])
+
+    def break_off(self) -> None:
+        """Note that the driver's time is up for the runs under way."""
+        if self._places:
+            for sent in self._sent.values():
+                self._places.break_off(sent)
 
     def close(self) -> None:
         """Take in what has already arrived, and end all work on the workers."""

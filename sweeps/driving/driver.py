@@ -16,7 +16,9 @@ from ...cluster import (
     allow_open_files,
     client_pool,
     job_pool,
+    leave_notice,
     local_pool,
+    own_term,
     send_mail,
 )
 from ..errors import SweepError
@@ -96,6 +98,8 @@ class _Driver:
         self._plan, self._store, self._lock, self._path = plan, store, lock, store.path
         self._backend, self._terminal = backend, terminal
         store.writer.remove(cancel_flag(store.path))
+        if not own_term(store.path / PRIVATE):  # Later drivers of one submission add to it.
+            leave_notice(store.path / PRIVATE, "avoided", "")
         self._backlog = Backlog(plan, store)
         self._progress = Progress(store.grid, self._backlog.counts, published(store.path))
 
@@ -145,7 +149,8 @@ class _Driver:
                 tell(f"Dashboard: {' and '.join(filter(None, [pool.dashboard, page]))}")
             committer = Committer(self._store, self._lock, self._progress, self._publish)
             stack.callback(committer.close)
-            dispatcher = Dispatcher(pool, session, self._backlog, committer, backend, shapes, tell)
+            work = self._plan, self._store, self._backlog, committer
+            dispatcher = Dispatcher(pool, session, *work, backend, tell, until)
             stack.callback(dispatcher.close)
             return self._loop(pool, dispatcher, committer, until)
 
@@ -190,7 +195,8 @@ class _Driver:
                 next_tick = time.monotonic() + max(_TICK, pool.slots() * _TICK_A_SLOT)
                 if uncached.is_listed(cancel_flag(self._path)):
                     return "cancelled"
-                if time.time() >= until or pool.is_spent():
+                if time.time() >= until or pool.is_spent() or dispatcher.is_out_of_time():
+                    dispatcher.break_off()
                     return "out of time" if self._backend.allocation else "handed over"
                 pool.scale(*dispatcher.slots_wanted())
                 self._progress.update(

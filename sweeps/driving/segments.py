@@ -31,6 +31,8 @@ class Segment:
     resources: Resources
     estimate: int
     """wolfepack's own estimate of the bytes that one run needs."""
+    is_apart: bool = False
+    """True if it has a single run, which has been given more than the others of its range."""
     waiting: int = 0
     """How many of its runs are pending and in no batch."""
     probed: bool = False
@@ -66,6 +68,17 @@ class Segment:
                 self.looked_up.appendleft(piece[count:])
             count -= len(pieces[-1])
         return np.concatenate(pieces)
+
+    def put_back(self, runs: Vector) -> None:
+        self.looked_up.appendleft(runs)
+        self.waiting += len(runs)
+        self.probed = self.probed and bool(self.seconds)
+
+    def withdraw(self, run: int) -> bool:
+        """Remove one run from those that wait, and tell whether it was among them."""
+        runs = self.take(self.waiting) if self.waiting else np.zeros(0, np.int64)
+        self.put_back(runs[runs != run])
+        return run in runs
 
 
 class Segments(list[Segment]):

@@ -58,6 +58,7 @@ def status(path: Path) -> Snapshot:
     owner, saved = live_owner(path), published(path)
     troubles = read_notices(folder, "successor") if jobs else []
     troubles += read_notices(folder, "workers", "nodes") + queue_notices(folder, jobs)
+    troubles += (avoided := read_notices(folder, "avoided"))
     queue = {"jobs": [job_fields(job) for job in jobs], "notices": notices + troubles}
     if is_from(owner, saved):
         return saved | queue
@@ -67,9 +68,9 @@ def status(path: Path) -> Snapshot:
     state, reason = "running" if owner else "queued", ""
     lost = [] if owner else lost_files(store)
     if not (owner or lost) and snapshot["done"] == snapshot["total"]:
-        state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": []}
+        state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": avoided}
     elif not (owner or possible_drivers(folder, jobs)):
-        state, reason, queue["notices"] = "stopped", _why_stopped(folder, saved), notices
+        state, reason, queue["notices"] = "stopped", _why_stopped(folder, saved), notices + avoided
         if lost:
             reason = str(damage(path, lost[0], "is missing"))
         elif (lack := lack_of_room(path)) not in reason:

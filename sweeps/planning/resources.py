@@ -116,5 +116,10 @@ def _evaluate(
 
 def _likeness(need: Resources, threads: int) -> Resources:
     """Return a key that alike needs share. All under 256 MiB, or under a minute, are alike."""
-    memory, walltime = band(need.memory / 2**28), band(need.walltime / 60)
-    return need._replace(threads=need.threads or threads, memory=memory, walltime=walltime)
+    return need._replace(
+        threads=need.threads or threads,
+        memory=band(need.memory / 2**28),
+        walltime=band(need.walltime / 60),
+        max_memory=band(need.max_memory / 2**28),
+        max_walltime=band(need.max_walltime / 60),
+    )

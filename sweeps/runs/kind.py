@@ -119,6 +119,11 @@ class Kind(ABC):
         return cls.is_users(table)
 
     @classmethod
+    def can_restart(cls, table: Table) -> bool:
+        """Whether a run goes on in the next job, if `table` is the last of its tables."""
+        return False
+
+    @classmethod
     def revision(cls, side: Side, name: str, is_object: bool) -> int:
         """Return a number that rises whenever a release changes the results under this name."""
         return 1

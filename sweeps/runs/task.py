@@ -138,6 +138,10 @@ class Task(Kind):
         return Checked(self.table, {})
 
     @classmethod
+    def can_restart(cls, table: Table) -> bool:
+        return bool(read_surroundings(table.surroundings).restart)
+
+    @classmethod
     def usual_label(cls, value: Any) -> str:
         """Return the label that this value of the kind's key suggests, if it suggests one."""
         return ""

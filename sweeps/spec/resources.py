@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,6 +26,9 @@ class Resources(NamedTuple):
     gpus: int = 0
     ranks: int = 0
     """The MPI ranks, each of which has `threads`. The memory and the GPUs are for all together."""
+    max_memory: int = 0
+    max_walltime: int = 0
+    """A run that runs out of memory or of walltime gets twice as much, up to these."""
 
     @property
     def cores(self) -> int:
@@ -64,6 +67,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "queue": _queue,
     "gpus": partial(_count, 0),
     "ranks": partial(_count, 1),
+    "max_memory": partial(_amount, parse_memory, "bytes"),
+    "max_walltime": partial(_amount, parse_walltime, "seconds"),
 }
 
 
@@ -106,7 +111,7 @@ class ResourceFormula:
                 raise InputError("in an expression, an amount goes in quotes, as in '64GiB'.")
             self._expressions[key] = Expression(value)
             return
-        if key in ("memory", "walltime") and type(value) in (int, float):
+        if key.removeprefix("max_") in ("memory", "walltime") and type(value) in (int, float):
             value = str(value)  # As text it is refused, for want of a unit.
         try:
             self._fixed[key] = _READERS[key](value)
@@ -121,11 +126,19 @@ class ResourceFormula:
             except InputError as error:
                 raise InputError(f"{key} = {spell(expression.text)}: {error}") from None
             except ValueError as error:
-                named = sorted(expression.names & options.keys())
-                at = "".join(f" for {name} = {spell(options[name])}" for name in named)
+                at = _at(expression.names, options)
                 place = f"{key} = {spell(expression.text)} gives {spell(value)}{at}"
                 raise InputError(f"{place}: {error}") from None
+        for key in ("memory", "walltime"):
+            if found.get(f"max_{key}", math.inf) < found.get(key, 0):
+                at = _at(self.names, options)
+                raise InputError(f"max_{key} is less than {key}{at}. Raise it, or leave it out.")
         return Resources(**found)
+
+
+def _at(names: Set[str], options: Mapping[str, Any]) -> str:
+    named = sorted(names & options.keys())
+    return "".join(f" for {name} = {spell(options[name])}" for name in named)
 
 
 def options_in_sizes(resources: Any) -> set[str]:

@@ -28,6 +28,10 @@ class Finished(NamedTuple):
     runs: Vector
     results: Results
 
+    def selected(self, wanted: Vector) -> "Finished":
+        """Return those of the runs that the mask `wanted` picks."""
+        return Finished(self.combination, self.runs[wanted], self.results.selected(wanted))
+
 
 class WritableStore(Store):
     def __init__(self, writer: Writer) -> None:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...source import source_hash
 from ..runs.launcher import Launcher
 from ..runs.outbox import Delivery
 from ..user.files import Owner
+from .long_runs import LongRun
 
 _LARGE_BYTES = 1 << 20
 
@@ -59,6 +60,15 @@ class Stretches:
         return np.asarray(np.arange(self._count) + shifts, dtype)
 
 
+class MemoryShare(NamedTuple):
+    """The bytes that each run of a batch is given, of the `room` that all runs of its job have."""
+
+    given: int
+    room: int
+    is_enforced: bool
+    """If true, the run that is furthest over its share is ended when the room is used up."""
+
+
 @dataclass(frozen=True)
 class Batch:
     """Runs of one combination of tables. A run's *position* is its index in `runs`."""
@@ -70,6 +80,7 @@ class Batch:
     threads: int = 0
     """The threads for each run, or 0 for those of the sweep's `Setup`."""
     launcher: Launcher = field(default_factory=Launcher)
+    share: MemoryShare | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,15 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class Strain:
+    """The run at `position` uses more than its share in a job that is nearly out of memory."""
+
+    position: int
+    used: int
+    """The bytes that it uses, or 0 if the danger has passed."""
+
+
+@dataclass(frozen=True)
 class Answer:
     """The message with which a runner ends its work on a request."""
 
@@ -113,13 +133,19 @@ class Report:
     """The positions from here on will not be run by this supervisor."""
     seconds: float
     """How long the supervisor has been at work."""
+    setback: Strain | str | None = None
+    """What ended the batch early: a run that was ended for its memory, or a fault of our own."""
 
 
 class LargeReport(Report):
     """A report for which the driver must have room. Dask tells it the type before it fetches."""
 
 
-def last_report(deliveries: list[Delivery], seconds: float) -> Report:
+News = Report | Notice | LongRun | Strain
+"""What a supervisor tells the driver before its batch has ended."""
+
+
+def last_report(deliveries: list[Delivery], seconds: float, setback: Strain | str | None) -> Report:
     """Return the report with which a batch ends."""
     size = sum(delivery.results.record_bytes for delivery in deliveries)
-    return (LargeReport if size > _LARGE_BYTES else Report)(deliveries, 0, seconds)
+    return (LargeReport if size > _LARGE_BYTES else Report)(deliveries, 0, seconds, setback)

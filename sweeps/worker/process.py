@@ -87,7 +87,7 @@ class Runner:
                 process_group=0,  # Only the driver should get Ctrl-C.
             )
         self._connection, self._gone = Connection(ours.detach()), False
-        self._source, self.threads = setup.source, setup.threads
+        self._source, self.threads, self.pid = setup.source, setup.threads, self._process.pid
         self.send(setup)
 
     def send(self, message: Any) -> None:

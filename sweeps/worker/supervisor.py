@@ -12,10 +12,12 @@ import numpy as np
 
 from ...base.status import Status
 from ...cluster import WORKER_IS_LEAVING
+from ..errors import FolderError
 from ..runs.outbox import Delivery
 from ..store.results import Results
-from .long_runs import LongRun, LongRunTimer
-from .messages import Answer, Batch, Notice, Order, Report, Setup, last_report
+from .long_runs import LongRunTimer
+from .memory import MemoryWatch
+from .messages import Answer, Batch, News, Notice, Order, Report, Setup, Strain, last_report
 from .process import LEAVING, Runner, RunnerDied
 
 _LATE = 0.5  # The driver is told how a batch stands once it is this many seconds late.
@@ -47,10 +49,15 @@ class _Runners:
 
 _RUNNERS: dict[str, _Runners] = {}
 _LOCK = threading.Lock()
+_MEMORY = MemoryWatch()
 
 
 class Stopped(Exception):
     """The sweep has stopped."""
+
+
+class RunnerFailed(RuntimeError):
+    """Runners die as they start."""
 
 
 def _runners_of(name: str) -> _Runners:
@@ -89,23 +96,32 @@ def run_batch(session: Session, batch: Batch, number: int) -> Report:
     """This is the dask task. What cannot wait for its end goes to the driver as a dask event."""
     from distributed import get_worker
 
-    def tell(news: Report | Notice | LongRun) -> None:
+    def tell(news: News) -> None:
         get_worker().log_event(session.name, pickle.dumps((number, news)))
 
     return Supervisor(session, batch, tell).supervise()
 
 
 class Supervisor:
-    def __init__(
-        self, session: Session, batch: Batch, tell: Callable[[Report | Notice | LongRun], None]
-    ) -> None:
+    def __init__(self, session: Session, batch: Batch, tell: Callable[[News], None]) -> None:
         self._session, self._batch, self._tell = session, batch, tell
         self._runners, self._began = _runners_of(session.name), monotonic()
         self._deliveries: list[Delivery] = []
         self._told: tuple[int, int] | None = None
         self._deaths: Counter[int] = Counter()
+        self._strain = Strain(0, 0)
+        self._setback: Strain | str | None = None
 
     def supervise(self) -> Report:
+        try:
+            self._make_runs()
+        except FolderError as error:
+            self._setback = str(error)
+        except OSError as error:
+            self._setback = f"A process to make the runs cannot be started: {error}."
+        return last_report(joined(self._deliveries), monotonic() - self._began, self._setback)
+
+    def _make_runs(self) -> None:
         batch, deadline = self._batch, self._began + self._batch.seconds
         order: Order | None = Order(batch, 0, len(batch.runs), deadline, seeded=self._runners.draws)
         while order is not None:
@@ -119,8 +135,8 @@ class Supervisor:
                 runner.end()
                 raise
             finally:
+                _MEMORY.forget(runner.pid)
                 self._return_runner(runner)
-        return last_report(joined(self._deliveries), monotonic() - self._began)
 
     def _take_runner(self) -> Runner:
         threads = self._batch.threads or self._session.setup.threads
@@ -166,6 +182,10 @@ class Supervisor:
                     runner.end()
                     self._deliveries.append(Delivery(first, Results.of_lost_run(Status.time_limit)))
                     return
+                if first >= 0 and last == first + 1 and self._is_out_of_memory(runner, first):
+                    runner.end()
+                    self._setback = self._strain
+                    return
                 if is_late := monotonic() > self._began + self._batch.seconds + _LATE:
                     self._report_late(order.last if order.careful else last)
                 if long_run := timer.look(runner.cursor, is_late):
@@ -175,6 +195,19 @@ class Supervisor:
         if not message.value:  # The driver will hand out again the runs that were not sent.
             self._runners.draws = True
             runner.close(LEAVING)
+
+    def _is_out_of_memory(self, runner: Runner, position: int) -> bool:
+        """Warn the driver if the run may cost it this job, and tell whether to end the run now."""
+        if not (share := self._batch.share):
+            return False
+        used, is_over = _MEMORY.strain(runner.pid, share.given, share.room)
+        strain, told = Strain(position, used), self._strain
+        must_end = is_over and share.is_enforced
+        has_moved = used and position != told.position
+        if must_end or has_moved or not 0.9 * told.used <= used <= 1.1 * told.used:
+            self._strain = strain
+            self._tell(strain)
+        return must_end
 
     def _report_late(self, held: int) -> None:
         """Send the finished results and give back the waiting runs, which a long run holds up."""
@@ -195,7 +228,7 @@ class Supervisor:
             self._deaths[first] += 1
         if self._deaths[first] >= _CRASHES + death.killed:
             if first < 0:
-                raise RuntimeError(f"A process to make the runs cannot be started. {death}")
+                raise RunnerFailed(f"A process to make the runs cannot be started. {death}")
             self._deliveries.append(
                 Delivery(first, Results.of_lost_run(Status.crashed, str(death)))
             )

@@ -7,7 +7,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -26,13 +26,22 @@ from .restarts import Restarts
 from .watch import Interrupted, Watch, hold, stopping_time
 
 _RUNNER = uuid.uuid4().hex
+_FULL, _CLEARED = (
+    64 << 10,
+    1 << 20,
+)  # A disk is full below the first size, and fit above the second.
 
 
-def not_done(deed: str, error: Exception) -> FolderError:
-    return FolderError(
-        f"The files of a run cannot be {deed} on {os.uname().nodename}: {error}. Every stored "
-        "result is safe. Make room or mend that, and run the sweep again."
-    )
+def not_done(deed: str, cause: object) -> FolderError:
+    return FolderError(f"The files of a run cannot be {deed} on {os.uname().nodename}: {cause}.")
+
+
+def _has_room(folder: Path, least: int) -> bool:
+    """Whether the disk of `folder` has so many bytes free. Some file systems tell no size."""
+    with suppress(OSError):
+        disk = os.statvfs(folder)
+        return not disk.f_blocks or disk.f_bavail * disk.f_frsize >= least
+    return True
 
 
 @dataclass
@@ -55,6 +64,7 @@ class RunFolder:
         """The files for the standard output and error, if they will be kept."""
         with ExitStack() as stack, self._our_own("set up"):
             scratch = stack.enter_context(self._scratch()).resolve()
+            self._disk = scratch.parent
             self.loader.file_log.private = f"{scratch}/"
             self.path = stack.enter_context(placed(self.inputs, scratch, keys.has_files))
             self._unwritten = {name: stamp(self.path / name) for name in self.inputs.written}
@@ -69,10 +79,14 @@ class RunFolder:
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
+        was_full = not _has_room(self._disk, _FULL)
         with self.loader.file_log.unlogged():
             self._stack.close()
         if kind is Interrupted:  # The signal came from outside, and is no failure of the run.
             hold(is_terminated=True)
+        # The run may have lost what it wrote. That is its own fault only if it filled the disk.
+        if was_full and not _has_room(self._disk, _CLEARED):
+            raise not_done("written", f"the disk of {self._disk.parent} is full")
 
     @contextmanager
     def _our_own(self, deed: str) -> Iterator[None]:

@@ -45,6 +45,10 @@ class Optimisation(Kind):
     maker = staticmethod(SolverMaker)
     time_run = staticmethod(tracing.time_run)
 
+    @classmethod
+    def can_restart(cls, table: Table) -> bool:
+        return names.declaration(table) is not None
+
     def _model(self) -> type[Options]:
         """Return the class that declares those of the table's options that are ours to check."""
         return names.declaration(self.table) or (Stop if self.table.side == "solver" else Options)

@@ -41,12 +41,14 @@ def test_a_job_works_from_an_awkward_folder_and_leaves_only_logs(
         assert (pool.slots(), pool.jobs()) == (0, [])
         scale(pool, 100, pool.slots)
         assert pool.slots() == 2
-        all_of_it = {"memory": asked.shape().room}
-        task = pool.client.submit(lambda: (os.getpid(), dict(os.environ)), resources=all_of_it)
+        (node,) = pool.nodes()
+        assert (node.cores, node.room, node.shape) == (2, asked.shape().room, asked.shape(2).name)
+        task = pool.client.submit(lambda: (os.getpid(), dict(os.environ)), workers=node.worker)
         pid, there = task.result(60)
         assert there["FROM_SETUP"] == "yes"
         assert there["OMP_NUM_THREADS"] == there["NUMBA_NUM_THREADS"] == "2"
         assert int(there["WOLFEPACK_JOB_END"]) <= time.time() + 570
+        assert node.ends == pytest.approx(int(there["WOLFEPACK_JOB_END"]), abs=30)
         assert Path(there["TMPDIR"]).is_dir()
         (job,) = queued_jobs(awkward)
         assert (job.id, job.state, job.role) == (there["SLURM_JOB_ID"], "running", "worker")

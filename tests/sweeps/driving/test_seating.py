@@ -1,19 +1,17 @@
-"""Sharing out the nodes of an allocation."""
+"""Sharing out the nodes of an allocation, and the slots of jobs."""
 
 from types import SimpleNamespace
 
-import pytest
-
 from wolfepack.cluster import Node
 from wolfepack.sweeps.driving.seating import Seating
-from wolfepack.sweeps.errors import SweepError
 from wolfepack.sweeps.spec.resources import Resources
 
 A, B, C = Node("a", 4, 110, 10, "at a"), Node("b", 4, 50, 10, "at b"), Node("c", 2, 50, 10, "at c")
 
 
 def take(seating, number, memory=1, threads=1, ranks=0):
-    seats = seating.take(number, Resources(threads=threads, ranks=ranks), memory)
+    seats = seating.find(Resources(threads=threads, ranks=ranks), memory, seating.nodes)
+    seating.take(number, seats)
     return {seat.node.name: seat.ranks for seat in seats}
 
 
@@ -36,7 +34,7 @@ def test_ranks_span_only_idle_nodes_and_only_if_no_node_could_hold_them():
     assert take(Seating([A, B, C]), 1, memory=160, ranks=4) == {"a": 2, "b": 1, "c": 1}
 
 
-def test_a_run_that_loses_a_node_is_ended_and_one_that_no_longer_fits_stops_the_sweep():
+def test_a_run_that_loses_a_node_is_ended():
     nodes, seating = [A, C], Seating([A, B, C])
     take(seating, 1)
     take(seating, 2, ranks=8)
@@ -44,5 +42,9 @@ def test_a_run_that_loses_a_node_is_ended_and_one_that_no_longer_fits_stops_the_
     assert seating.follow(pool) == [2]
     assert nodes == [C]
     assert [seating.release(number) for number in (1, 2)] == [True, False]
-    with pytest.raises(SweepError, match="more cores or memory"):
-        seating.seatable([SimpleNamespace(resources=Resources(threads=4), memory=1)])
+
+
+def test_two_jobs_on_one_node_are_counted_apart_and_a_run_takes_one_slot():
+    jobs = [Node("a", 1, 100, 0, worker, "shape") for worker in ("first", "second")]
+    seating = Seating(jobs)
+    assert [len(take(seating, number, threads=8)) for number in (1, 2, 3)] == [1, 1, 0]
