@@ -12,6 +12,7 @@ from pathlib import Path
 from ..errors import ClusterError
 from ..jobs.launch import DRIVER_BYTES, hand_over_margin
 from ..pools.pool import Node
+from ..schedulers import SchedulerName
 from ..schedulers.commands import call
 from ..schedulers.pbs_server import amount, blocks
 from ..shape import WORKER_OVERHEAD
@@ -22,7 +23,7 @@ _QSTAT_SECONDS = 90  # Where qstat is a cache, it may take a minute to show that
 
 @dataclass(frozen=True)
 class Allocation:
-    scheduler: str
+    scheduler: SchedulerName
     id: str
     nodes: tuple[Node, ...]
     seconds: float  # The walltime, which may be infinite.

@@ -141,10 +141,13 @@ def _broken_limit(fields: Fields, asked: Sizes) -> str:
 
 
 def check_limits(queue: str | None, asked: Sizes) -> None:
-    """Raise a ClusterError if a job of `asked` in all fits no destination of `queue`."""
-    places = _destinations(queue or _server().get("default_queue", ""))
-    broken = {name: _broken_limit(fields, asked) for name, fields in places}
-    if broken and all(broken.values()):
+    """Raise a ClusterError if `queue` routes jobs, and one of `asked` in all fits no destination.
+
+    Any other queue is left to refuse a job itself, since a site's hook may first move the job.
+    """
+    queue = queue or _server().get("default_queue", "")
+    broken = {name: _broken_limit(fields, asked) for name, fields in _destinations(queue)}
+    if broken and all(broken.values()) and queue not in broken:
         limits = ", and ".join(f"{name} has {limit}" for name, limit in broken.items())
         raise ClusterError(f"The job fits no queue that it could go to: {limits}.")
 

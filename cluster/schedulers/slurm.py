@@ -108,10 +108,8 @@ class Slurm(BatchScheduler):
             skip.append("#SBATCH -n 1")
             size["job_cpu"] = request.shape.threads
         elif not re.search(r"(?<!\S)(-[Nn]|--nodes|--ntasks)", " ".join(directives)):
-            directives = [
-                "-N 1",
-                *directives,
-            ]  # One task implies it, but some centres want it said.
+            # One task implies one node, but some centres want it said.
+            directives = ["-N 1", *directives]
         return super().options(request, directives, skip) | size
 
     def submit(self, job: Any, request: Request, *options: str) -> Answer:

@@ -145,8 +145,8 @@ class Backend:
         name, mend = usual_launcher(), "Install an MPI, or load its module."
         if profile := self.profile:
             prologue = profile.batch_scheduler.site_lines("job-script-prologue", "env-extra")
-            if profile.setup or prologue:
-                return  # Only a job can tell what those lines put on PATH.
+            if profile.setup or profile.python or prologue:
+                return  # Only a job can tell what those put on PATH.
             name = "srun" if profile.scheduler == "slurm" else "mpirun"
             name = profile.launcher[0] if profile.launcher else name
             mend = "Load its module in the profile's setup, or name another as its launcher."

@@ -143,7 +143,8 @@ def test_the_starter_is_valid_and_so_is_each_line_that_it_suggests(scheduler):
     suggestions = [tomllib.loads(line) for line in re.findall(r"(?m)^# (\w+ = .*)", text)]
     for suggestion in suggestions:
         Profile(**keys | suggestion)
-    assert set(keys).union(*suggestions) == set(Profile.model_fields)
+    left_out = set(Profile.model_fields) - set(keys).union(*suggestions)
+    assert left_out == (set() if scheduler == "pbs" else {"select"})
 
 
 @pytest.mark.parametrize(
