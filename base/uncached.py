@@ -6,6 +6,7 @@ that has since been replaced. Only two things are taken to be up to date: the li
 names, and the content of a file that has just been opened.
 """
 
+import errno
 import os
 import time
 from collections.abc import Iterator
@@ -18,10 +19,16 @@ _LOOK_SECONDS = 0.25
 
 
 def names(folder: Path) -> list[str]:
-    """Return the names in a folder, or none if it cannot be listed."""
-    with suppress(OSError):
+    """Return the names in a folder, or none if it has gone or is closed to this user.
+
+    Any other error is raised, so that a failing disk does not make its files look absent.
+    """
+    try:
         return os.listdir(folder)  # noqa: PTH208 - Paths would cost more than the listing.
-    return []
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE, errno.EACCES):
+            raise
+        return []
 
 
 def is_listed(path: Path) -> bool:

@@ -71,10 +71,8 @@ def submit(
     """
     _refuse_if_queued(path)
     tell_notes(plan, path, tell, tell)
-    with prepared(plan, path, tell, tell, on_change, retry, backend.profile is not None) as (
-        store,
-        _,
-    ):
+    for_jobs = backend.profile is not None
+    with prepared(plan, path, tell, tell, on_change, retry, for_jobs) as (store, _):
         backlog = Backlog(plan, store)
         if not backlog.waiting:
             return None

@@ -82,7 +82,10 @@ class FileServer:
         return f"mfsmount {self._hosts.home} -H {address} -o {','.join(options)}"
 
     def mount(self, name):
-        self._hosts.root(name, f"{self._mount(self.seconds)} >/run/mfsmount.log 2>&1")
+        """Give a host its own client, in place of this process's, which it has inherited."""
+        log, home = "/run/mfsmount.log", self._hosts.home
+        mount = f"{self._mount(self.seconds)} >{log} 2>&1 || ! cat {log}"
+        self._hosts.root(name, f"umount --lazy {home}; {mount}")
 
     @contextmanager
     def stalled(self):

@@ -37,7 +37,6 @@ REPORTED = (
 """The keys of `wolfepack status --json`."""
 _CANCEL_SECONDS = 30.0
 _QUEUE_SECONDS = 3.0  # `status` waits this long for the scheduler.
-_SILENT = "The driver has died or fallen silent. Another will take over, with no help from you."
 
 
 def cancel_flag(store: Path) -> Path:
@@ -75,7 +74,7 @@ def status(path: Path) -> Snapshot:
         elif (lack := lack_of_room(path)) not in reason:
             reason = f"{reason.rstrip('.')}. The store could not be written ({lack}): make room."
     elif not owner and saved.get("state") == "running":
-        queue["notices"] = [*notices, *troubles, _SILENT]
+        queue["notices"] = [*notices, *troubles, _of_silent_driver(folder, jobs)]
     past = {"errors": saved.get("errors", []), "reason": reason}
     return snapshot | IDLE | past | queue | {"state": state, "rate": 0.0}
 
@@ -90,6 +89,14 @@ def _jobs(folder: Path) -> tuple[list[Job], list[str]]:
     except ClusterError as error:
         notice = f"The queue cannot be read, so these jobs may have ended. {error}"
         return recorded_jobs(folder), [notice]
+
+
+def _of_silent_driver(folder: Path, jobs: list[Job]) -> str:
+    """Say that the driver is silent, and promise another only if the queue shows a job for it."""
+    news = "The driver has died or fallen silent."
+    if any(job.state != "unknown" for job in possible_drivers(folder, jobs)):
+        return f"{news} Another will take over, with no help from you."
+    return f"{news} If no other takes over, cancel the sweep and submit it again."
 
 
 def _why_stopped(folder: Path, saved: Snapshot) -> str:

@@ -184,10 +184,8 @@ def _portions(finished: Sequence[Finished]) -> Iterator[list[tuple[Finished, sli
     group: list[tuple[Finished, slice]] = []
     cells = runs = widest = 0
     for some in finished:
-        copies, row = (
-            len(some.combination.repeats),
-            some.results.record_bytes // max(len(some.runs), 1),
-        )
+        copies = len(some.combination.repeats)
+        row = some.results.record_bytes // max(len(some.runs), 1)
         # The records of a group are padded to the largest.
         if group and (runs + len(some.runs)) * max(widest, row) > _COMMIT_BYTES:
             yield group

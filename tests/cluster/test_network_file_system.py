@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from tests.cluster.simulations import Simulations
 from tests.file_server import FileServer
 from tests.slurm import NODES
+from wolfepack.sweeps.store.lock import live_owner
 
 pytestmark = pytest.mark.cluster
 
@@ -35,28 +37,46 @@ def finish(site, slurm):
     site.assert_complete()
 
 
-def test_a_sweep_is_seen_as_it_is_through_a_change_of_driver_and_a_growth(slurm):
-    site = Simulations(slurm.hosts, 4, long=600)
-    site.submit(max_jobs=2)
+def submit_without_a_cluster(site, host, workers=1):
+    script = f"import wolfepack; wolfepack.submit('sweep.toml', workers={workers})"
+    site.hosts.user(host, sys.executable, "-Pc", script, folder=site.folder)
+
+
+def test_a_sweep_is_seen_as_it_is_through_a_stall_and_a_frozen_driver(slurm, file_server):
+    site = Simulations(slurm.hosts, 2, long=600)
+    site.submit(max_jobs=1)
     site.status()  # The login node now remembers what the store lacks.
-    site.until(lambda: [*site.store.glob("wolfepack/checkpoints/*/*")])
-    site.processes(site.told()["host"], "driver")[0].kill()
+    site.until(lambda: len([*site.store.glob("wolfepack/checkpoints/*/*")]) > 1)
+    with file_server.stalled():
+        time.sleep(3)
+    site.processes(site.told()["host"], "driver")[0].suspend()
+    site.until(lambda: not live_owner(site.store) or time.sleep(1))
+    assert "fallen silent. Another will take over" in "".join(site.status()["notices"])
     site.until(lambda: site.attempts("resumed"))
     site.gate.touch()
+    site.until(lambda: not slurm.queue() or time.sleep(1))
+    assert counts(site) == ("finished", 4), site.logs()
+    assert "The driver was frozen" in site.logs()
+    site.assert_complete()
+
+
+@pytest.mark.slow
+def test_a_node_that_made_runs_finds_their_kept_files_when_it_grows_the_store(slurm):
+    site = Simulations(slurm.hosts, 4)
+    site.gate.touch()
+    site.submit(max_jobs=2)
     site.until(lambda: not slurm.queue())
-    assert counts(site) == ("finished", 8), site.logs()
-    ended = site.attempts("ended")
     site.resize(5)
     site("run", "sweep.toml", "--workers", "1", on="n1")
     assert counts(site) == ("finished", 10)
-    assert site.attempts("ended") == ended + 2  # No kept file was taken for lost.
+    assert site.attempts("ended") == 10
     site.assert_complete()
 
 
 @pytest.mark.slow
 def test_a_finished_sweep_is_finished_on_a_host_that_saw_it_empty(slurm):
     site = Simulations(slurm.hosts, 1, long=600)
-    site("submit", "sweep.toml", "--workers", "1", on="n1")
+    submit_without_a_cluster(site, "n1")
     assert counts(site)[1] == 0
     site.gate.touch()
     site.until(lambda: not site.processes("n1", "driver"))
@@ -97,7 +117,7 @@ def test_a_run_finds_its_restart_files_on_a_host_that_remembers_none(slurm):
     code.write_text(code.read_text().replace("for step", idle))
 
     def attempt(host, is_far_enough):
-        site("submit", "sweep.toml", "--workers", "2", on=host)
+        submit_without_a_cluster(site, host, workers=2)
         site.until(is_far_enough, 100)
         site("cancel", "sweep.zarr", on=host)
 
@@ -110,27 +130,16 @@ def test_a_run_finds_its_restart_files_on_a_host_that_remembers_none(slurm):
 @pytest.mark.slow
 def test_a_file_lock_that_outlives_a_power_cut_stops_nobody(slurm):
     site = Simulations(slurm.hosts, 2, long=600)
-    site("submit", "sweep.toml", "--workers", "1", on="n1")
+    submit_without_a_cluster(site, "n1")
     site.until(lambda: site.attempts("begun"))
     slurm.hosts.cut_power("n1")
     slurm.boot("n1")
     slurm.hosts.user("n1", "flock", "-n", site.store / "wolfepack/lock", "true", expect=1)
+    site.until(lambda: not live_owner(site.store))
+    assert "cancel the sweep and submit it again" in "".join(site.status()["notices"])
     site.gate.touch()
     site("run", "sweep.toml", "--workers", "1", on="n1")
     site.assert_complete()
-
-
-@pytest.mark.slow
-def test_a_frozen_driver_is_replaced_and_status_says_so(slurm):
-    site = Simulations(slurm.hosts, 1000)
-    site.submit(max_jobs=2)
-    first = site.until_working(4)
-    site.processes(first["host"], "driver")[0].suspend()
-    site.until(lambda: "fallen silent" in "".join(site.status()["notices"]), 100)
-    site.until_working(4, after=first)
-    assert "The driver was frozen" in site.logs()
-    site("cancel", "sweep.zarr")
-    assert not slurm.queue()
 
 
 @pytest.mark.slow

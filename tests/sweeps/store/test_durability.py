@@ -16,7 +16,7 @@ import pytest
 import xarray as xr
 
 import wolfepack as wp
-from wolfepack.sweeps.store import layout, lock
+from wolfepack.sweeps.store import failures, layout, lock
 
 RECORD = "[record]\nx = true\nnorm = true\n"
 
@@ -313,6 +313,20 @@ def test_a_driver_without_room_leaves_word_of_that_in_the_lock_file(foreign_owne
     assert lock.lack_of_room(store) == os.strerror(errno.ENOSPC)
     lock.Lock(store).release()
     assert lock.lack_of_room(store) == ""
+
+
+def test_tracebacks_are_not_taken_for_absent_while_their_folder_cannot_be_listed(
+    foreign_owner, monkeypatch
+):
+    def failing(_):
+        raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    store, _ = foreign_owner
+    (store / failures.TEXTS).write_text('"ValueError: no"\n')
+    with lock.Lock(store) as held, monkeypatch.context() as patch, pytest.raises(OSError):
+        patch.setattr(os, "listdir", failing)
+        failures.FailureLog(held.writer)
+    assert list(failures.read_texts(store).values()) == ["ValueError: no"]
 
 
 @pytest.mark.parametrize("skew", [-3600, 0, 3600])
