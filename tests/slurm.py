@@ -198,11 +198,11 @@ class SeveralHosts(Slurm):
     With `binding` "affinity", a job step is held to its cores.
     """
 
-    def __init__(self, folder, hosts, binding):
+    def __init__(self, folder, hosts, binding, settings=""):
         super().__init__(folder)
         self.hosts = hosts
         facts = {"folder": folder, "addresses": hosts.addresses, "admin": ADMIN, "binding": binding}
-        configuration = (COMMON + SEVERAL_HOSTS).format_map(facts)
+        configuration = (COMMON + SEVERAL_HOSTS).format_map(facts) + settings
         (folder / "slurm.conf").write_text(configuration)
         (folder / "gres.conf").write_text("NodeName=n3 Name=gpu File=/dev/zero\n")
         (folder / "bin").mkdir()  # for commands that are to stand in front of SLURM's
@@ -251,12 +251,18 @@ def binding():
 
 
 @pytest.fixture
+def settings():
+    """Further lines for slurm.conf."""
+    return ""
+
+
+@pytest.fixture
 def file_server():
     """By default, the hosts share a local disk."""
 
 
 @pytest.fixture
-def several_hosts(binding, file_server):
+def several_hosts(binding, settings, file_server):
     """A SLURM for one test to mistreat. Mark the test with `cluster`."""
     _give_up(hosts.obstacle() or (not shutil.which("sbatch") and "sbatch is not installed"))
     if file_server:
@@ -266,4 +272,4 @@ def several_hosts(binding, file_server):
         machines = stack.enter_context(
             hosts.Hosts(folder, ["login", *NODES], file_server=file_server)
         )
-        yield SeveralHosts(folder, machines, binding)
+        yield SeveralHosts(folder, machines, binding, settings)

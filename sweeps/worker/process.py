@@ -67,7 +67,7 @@ class Runner:
         ours, theirs = socket.socketpair()
         self._faults = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the runner
         with theirs, tempfile.TemporaryFile() as shared:
-            shared.truncate(CURSOR.itemsize)
+            os.write(shared.fileno(), bytes(CURSOR.itemsize))  # A hole would be a SIGBUS if full.
             self.cursor = shared_cursor(shared.fileno())
             descriptors = (theirs.fileno(), shared.fileno(), self._faults.fileno())
             # The same wolfepack as ours, wherever it was found; -P keeps the user's files out.
