@@ -45,6 +45,7 @@ class TestOnSlurm:
     @pytest.mark.parametrize(("scheduler", "driver"), [("pbs", "job"), ("slurm", "login")])
     def test_a_healthy_cluster_passes(self, scheduler, driver, profile, tmp_path):
         steps = ["submission", "start", "store", "python", "driver", "connection"]
+        steps += ["size"] if scheduler == "slurm" else []  # Its qsub sets no PBS variables.
         assert run(profile(scheduler, driver=driver), tmp_path) == (dict.fromkeys(steps, True), "")
 
     @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
@@ -108,3 +109,26 @@ class TestOnSlurm:
         verdicts, detail = run(profile(), tmp_path)
         assert verdicts == {"submission": True, "start": True, "store": False}
         assert "shared file system" in detail
+
+    @pytest.mark.slow
+    def test_two_jobs_are_enough(self, profile, program, tmp_path):
+        refuse = "echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1"
+        program("sbatch", f'(($(squeue -h | wc -l) < 2)) || {{ {refuse}; }}; /usr/bin/sbatch "$@"')
+        findings = list(probe(profile(setup=[f"PATH={tmp_path}/bin:$PATH"]), tmp_path / "stores"))
+        assert all(finding.ok for finding in findings), findings
+        assert "you may submit no more" in findings[-2].detail
+
+    def test_a_job_that_fills_the_only_node_passes_but_for_its_idle_cores(self, profile, tmp_path):
+        verdicts, detail = run(profile(cores=1, directives=["--exclusive"]), tmp_path)
+        assert (verdicts["connection"], failed(verdicts)) == (True, ["size"])
+        assert "asked for 1 core and holds 8" in detail
+        assert "Set cores = 8." in detail
+
+    @pytest.mark.slow
+    def test_the_profiles_python_starts_every_job(self, profile, program, tmp_path):
+        # With the PYTHONHOME of the setup, Python can start only inside this container.
+        inside = f'unset PYTHONHOME; exec {sys.executable} "${{@:2}}"'
+        program("box", f"echo $1 >> {tmp_path}/entered; {inside}")
+        asked = profile(python="box $IMAGE", setup=["IMAGE=env.sif", "export PYTHONHOME=/nowhere"])
+        assert failed(run(asked, tmp_path)[0]) == []
+        assert (tmp_path / "entered").read_text().split() == ["env.sif"] * 2

@@ -10,6 +10,7 @@ fi
 id=$(wc -l < calls | tr -d ' ')
 printf 'Job Id: %s.head.example.org\\n    Job_Name = %s\\n    Job_Owner = %s@login\\n' \\
     "$id" "$2" "$(id -un)" > "jobs/$id"
+cp "${@: -1}" "script$id"
 if [ -e lost ]; then cat lost >&2; rm lost; exit 1; fi
 printf 'Project 2024 has 10 hours left\\n%s.head\\n' "$id"
 """
@@ -22,7 +23,7 @@ shift; status=0
 for id in ${@:-$(ls jobs)}; do
     if [ -e "cache/${id%%.*}" ]; then cat "cache/${id%%.*}" state
     elif [ -e cache ]; then echo "qstat: Unknown Job Id $id"; status=153
-    elif [ -e "jobs/${id%%.*}" ]; then cat "jobs/${id%%.*}" state
+    elif [ -e "jobs/${id%%.*}" ]; then cat "jobs/${id%%.*}"; cat "state${id%%.*}" 2>/dev/null || cat state
     else echo "qstat: $id Job has finished, use -x or -H" >&2; status=35; fi
 done
 exit $status
@@ -43,6 +44,9 @@ class Pbs:
 
     def show(self, state, comment):
         self.set("state", f"    job_state = {state}\n    comment = {comment}\n\n")
+
+    def script(self, number):
+        return (self.folder / f"script{number}").read_text()
 
     def jobs(self):
         return {path.name for path in (self.folder / "jobs").iterdir()}

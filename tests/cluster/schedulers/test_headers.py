@@ -121,3 +121,30 @@ def test_avoiding_nodes_keeps_those_that_the_user_excludes(own, profile):
     assert header(profile(directives=[own, *avoiding]))[-1] == "--exclude=n[1-2],n5,n7"
     assert profile().batch_scheduler.avoiding([]) == []
     assert profile("pbs").batch_scheduler.avoiding(["n7"]) == []
+
+
+def test_without_select_pbs_is_asked_for_the_plain_sizes_of_all_nodes(profile):
+    shape = Shape(4, 2**30, 60, gpus=1, ranks=8, nodes=2)
+    script = job_script(profile("pbs", select=False), name="x", folder=Path("/a"), shape=shape)
+    assert "#PBS -l ncpus=8,mem=2048mb,ngpus=2\n" in script
+    assert "select" not in script and "place" not in script
+
+
+@pytest.mark.parametrize(("directives", "said"), [([], True), (["--nodes=1"], False)])
+def test_slurm_is_told_of_one_node_unless_a_directive_counts_them(directives, said, profile):
+    assert ("-N 1" in header(profile(directives=directives))) == said
+
+
+@pytest.mark.parametrize("own", [[], ["--gpus-per-node={gpus}", "-C gpu"]])
+def test_a_sites_own_request_for_gpus_is_made_only_by_jobs_that_need_them(own, profile):
+    asked, shape = profile(gpu_directives=own), Shape(1, 2**30, 60, gpus=2)
+    lines = job_script(asked, name="x", folder=Path("/a"), shape=shape).splitlines()
+    expected = ["#SBATCH --gpus-per-node=2", "#SBATCH -C gpu"][: len(own)]
+    assert [line for line in lines if line.startswith("#") and "gpu" in line] == expected
+    assert not any("gpu" in line for line in header(asked))
+
+
+def test_the_profiles_python_wins_over_the_sites(profile):
+    with dask.config.set({"jobqueue.slurm.python": "site-python"}):
+        script = job_script(profile(python="box exec $IMAGE python"), name="x", folder=Path("/a"))
+    assert "\nexec box exec $IMAGE python -P -m wolfepack.cluster.node " in script

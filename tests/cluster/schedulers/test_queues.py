@@ -52,3 +52,27 @@ def test_no_list_from_grid_engine_is_not_an_empty_one(said, program):
     program("qstat", f"echo '{said}'")
     with pytest.raises(ClusterError, match="no list of jobs"):
         Sge().find({"x": "7"})
+
+
+@pytest.mark.parametrize(
+    ("reason", "failed"),
+    [
+        ("launch failed requeued held", True),
+        ("launch failure limit exceeded requeued held", True),  # from SLURM 23.11
+        ("user env retrieval failed requeued held", True),  # from SLURM 25.05
+        ("JobHeldUser", False),
+    ],
+)
+def test_slurms_holds_after_a_failed_launch_are_told_from_the_users(reason, failed, program):
+    program("squeue", f"echo '7|PD|x|{reason}|main'")
+    job = Slurm().find({"x": "7"})["x"]
+    assert (job.state, failed_to_launch(job)) == ("held", failed)
+
+
+@pytest.mark.parametrize(("state", "cores"), [("job-exclusive", 128), ("job-busy", 8)])
+def test_a_pbs_job_that_has_its_node_to_itself_holds_all_its_cores(
+    state, cores, program, monkeypatch
+):
+    monkeypatch.setenv("NCPUS", "8")
+    program("pbsnodes", f"echo 'n\n     state = {state}\n     resources_available.ncpus = 128'")
+    assert Pbs().granted() == (cores, 0)

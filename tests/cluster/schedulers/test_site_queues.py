@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from wolfepack.cluster import Profile, site_queues, starter_profile
+from wolfepack.cluster import Profile, site_accounts, site_queues, starter_profile
 
 PBS_QUEUES = """\
 Queue: off
@@ -61,3 +61,41 @@ def test_without_an_answer_the_sizes_are_called_guesses(program):
     program("sinfo", "exit 1")
     assert written("slurm") == (None, 8, "16GiB", "04:00:00")
     assert "sizes are guesses" in starter_profile("slurm", site_queues("slurm"))
+
+
+@pytest.mark.parametrize(("exclusive", "cores"), [("NODE", 128), ("USER", 8), ("NO", 8)])
+def test_whole_nodes_are_found_in_slurm_26_05(exclusive, cores, program):
+    program("sinfo", "echo '9|a*|up|1:00:00|128|256000|UNLIMITED|NO'")
+    partitions = f"PartitionName=b Exclusive=NODE\nPartitionName=a Default=YES Exclusive={exclusive}"
+    program("scontrol", f"echo '{partitions} OverSubscribe=NO'")
+    assert written("slurm")[1] == cores
+
+
+@pytest.mark.parametrize(
+    ("of_queue", "of_node"),
+    [("resources_default.place = scatter:exclhost", ""), ("", "sharing = force_exclhost")],
+)
+def test_whole_nodes_are_found_in_pbs(of_queue, of_node, program):
+    program("qstat", f"[ $1 = -Q ] && echo 'Queue: main\n    {of_queue}'")
+    program("pbsnodes", f"echo '{PBS_NODE}     {of_node}'")
+    assert written("pbs")[:3] == ("main", 32, "115GiB")
+
+
+@pytest.mark.parametrize(
+    ("associations", "chosen", "listed"),
+    [
+        ("default|normal|0\ne1|short,long|\ne1|long|20", "e1", ["e1: short, long"]),
+        ("e1|short|\ne2||", None, ["e1: short", "e2: none"]),
+    ],
+)
+def test_accounts_are_listed_and_only_a_sole_one_is_chosen(associations, chosen, listed, program):
+    program("sacctmgr", f"echo '{associations}'")
+    text = starter_profile("slurm", [], site_accounts("slurm"))
+    assert tomllib.loads(text).get("account") == chosen
+    assert [line[4:] for line in text.splitlines() if line.startswith("#   ")] == listed
+    assert '# directives = ["--qos=short"]' in text
+
+
+def test_a_slurm_without_accounting_has_no_accounts(program):
+    program("sacctmgr", "echo 'You are not running a supported accounting_storage plugin'; exit 1")
+    assert site_accounts("slurm") == {}
