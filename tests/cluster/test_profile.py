@@ -70,6 +70,12 @@ def test_memory_sizes(written, size):
         ('host = "0.0.0.0"', "cannot connect"),
         ('host = "tcp://login1:8786"', "without a protocol"),
         ('host = "login1"\ninterface = "ib0"', "Keep one"),
+        ("select = false", 'only for scheduler = "pbs"'),
+        ('python = ["apptainer", "exec"]', "One line of shell"),
+        ('python = "python\\n#SBATCH --hold"', "One line of shell"),
+        ('gpu_directives = "--gpus=1"', "A list is due"),
+        ('gpu_directives = ["--gpus={count}"]', "only {gpus} in braces"),
+        ('gpu_directives = ["--gpus={gpus} --time=5"]', "Set walltime"),
         ("partition = 'a'", "Extra inputs"),
     ],
 )

@@ -206,6 +206,8 @@ def _mpirun(launcher: Launcher, program: str) -> list[str]:
         return [*words, "-ppn", str(launcher.ranks_per_node)] if launcher.spans_nodes else words
     if not launcher.spans_nodes:
         return [*words, "--oversubscribe", "--bind-to", "none"]
+    if nodes := os.environ.get("PBS_NODEFILE"):
+        words += ["--hostfile", nodes]  # Open MPI reads it unasked only if it was built for PBS.
     places = f"ppr:{launcher.ranks_per_node}:node:PE={launcher.threads}"
     return [*words, "--map-by", places, "--bind-to", "core:overload-allowed"]
 
