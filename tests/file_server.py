@@ -105,4 +105,4 @@ class FileServer:
         """The user may make no more files, and lengthen none."""
         self._run(f"mfssetquota -I 1 -L 1 {self._hosts.home}")
         yield
-        self._run(f"mfsdelquota -a {self._hosts.home}")
+        self._run(f"mfsdelquota -A {self._hosts.home}")

@@ -6,7 +6,7 @@ import wolfepack as wp
 from tests.cluster.sites import Site
 
 BROKEN = "/tmp/broken"
-"""On a host that has this file, every run fails at once."""
+"""On a host that has this file, every run fails at once, until the time of the file's date."""
 CODE = """
 import os, time
 from pathlib import Path
@@ -18,7 +18,8 @@ def note(*words):
 
 
 def simulate(a, k):
-    if os.path.exists("{broken}"):
+    if os.path.exists("{broken}") and os.path.getmtime("{broken}") > time.time():
+        note("failed", a, k)
         raise ImportError("libheat.so: cannot open shared object file")
     state = Path("state")
     done = state.read_text().split() if state.exists() else []
@@ -60,7 +61,7 @@ class Simulations(Site):
         (self.folder / "sweep.toml").write_text(sweep)
 
     def attempts(self, word):
-        """How many attempts at runs have "begun" afresh, "resumed" or "ended"."""
+        """How many attempts at runs have "begun" afresh, "resumed", "ended" or "failed"."""
         return self._log.read_text().split().count(word)
 
     def assert_complete(self):

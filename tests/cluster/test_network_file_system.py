@@ -189,3 +189,31 @@ def test_the_losers_of_simultaneous_submits_are_told_of_the_winner(slurm):
     lost = [text for text in said if "another driver" in text or "already has a driver" in text]
     assert len(lost) == 2, said
     finish(site, slurm)
+
+
+BESIDE = """
+import threading
+from pathlib import Path
+from wolfepack.base import uncached
+
+def look():
+    uncached.refresh(Path.cwd() / "new")
+    with uncached.reaching(Path.cwd() / "new/absent"):
+        pass
+
+look()
+looking, misses = threading.Thread(target=lambda: [look() for _ in range(200)]), 0
+looking.start()
+while looking.is_alive():
+    misses += not Path("new/file").exists()
+print(misses)
+"""
+
+
+@pytest.mark.slow
+def test_looking_afresh_never_hides_a_new_folder_from_others_on_the_host(slurm):
+    slurm.hosts.user("n1", "test", "-e", "new", expect=1)
+    (slurm.hosts.home / "new").mkdir()
+    (slurm.hosts.home / "new/file").touch()
+    slurm.hosts.user("n1", "test", "-e", "new", expect=1)
+    assert slurm.hosts.user("n1", sys.executable, "-Pc", BESIDE) == "0"

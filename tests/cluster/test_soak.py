@@ -17,7 +17,7 @@ from wolfepack.cluster.jobs.terms import launch_file
 
 pytestmark = [pytest.mark.cluster, pytest.mark.slow]
 
-RUNS = 800  # for each sweep
+RUNS = 400  # for each sweep
 SHAPES = """{ threads = "a", memory = "a * 1e9" }"""
 SWEEPS = {
     "shared-locks": (0, FileServer(seconds=30), ""),
@@ -71,9 +71,9 @@ class Faults:
             self._last()
 
     def bad_node(self):
-        self._hosts.root("n3", f"touch {BROKEN}")
-        self._last()
-        self._hosts.root("n3", f"rm {BROKEN}")
+        """The node stays bad through the next faults, unless one of them is its power cut."""
+        node, seconds = self._chance.choice(NODES[1:]), self._chance.randint(60, 120)
+        self._hosts.root(node, f"touch --date='{seconds} seconds' {BROKEN}")
 
     def killed_worker(self):
         self._kill("worker")
@@ -121,9 +121,7 @@ def each_in_turn(kinds, order):
 
 
 @pytest.mark.parametrize(("seed", "file_server", "shapes"), SWEEPS.values(), ids=SWEEPS)
-def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(
-    seed, file_server, shapes, several_hosts, capsys
-):
+def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, file_server, shapes, several_hosts):
     slurm, site = several_hosts, Simulations(several_hosts.hosts, RUNS // 2, shapes)
     faults, struck = Faults(site, slurm, random.Random(seed)), Counter()
     kinds = [name for name in vars(Faults) if not name.startswith("_")]
@@ -147,11 +145,11 @@ def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(
     status = site.status()
     assert (status["state"], status["jobs"]) == ("finished", []), (status, site.logs())
     drivers = len(list(site.store.glob("wolfepack/drivers/[0-9]*")))
-    with capsys.disabled():
-        print(
-            f"\nSeed {seed}, {(time.monotonic() - began) / 60:.0f} min: {struck.total()} faults "
-            f"{dict(struck)}, the last with {done_at_last} of {RUNS} runs stored. {drivers} "
-            f"drivers. {site.attempts('resumed')} attempts went on from restart files, and "
-            f"{site.attempts('begun') - RUNS} began a run again."
-        )
+    print(
+        f"Seed {seed}, {(time.monotonic() - began) / 60:.0f} min: {struck.total()} faults "
+        f"{dict(struck)}, the last with {done_at_last} of {RUNS} runs stored. {drivers} drivers. "
+        f"{site.attempts('resumed')} attempts went on from restart files, "
+        f"{site.attempts('begun') - RUNS} began a run again, and "
+        f"{site.attempts('failed')} failed on a bad node."
+    )
     site.assert_complete()

@@ -44,11 +44,11 @@ def test_the_example_gives_the_exact_solution_and_a_figure(project, local_mpi):
 
 @pytest.mark.slow
 @pytest.mark.cluster
-@pytest.mark.timeout(1800)
+@pytest.mark.timeout(3600)
 def test_a_run_of_ten_walltimes_survives_a_killed_driver_and_a_lost_node(several_hosts):
-    slurm, site, walltime = several_hosts, Site(several_hosts.hosts), 40
+    slurm, site, walltime = several_hosts, Site(several_hosts.hosts), 90
     # Each step waits for its share of ten walltimes, until the gate opens. The sums are the same.
-    pause = f'if (access("{site.folder}/gate", " ") /= 0 .and. mod(step, 10_8) == 0) call sleep(1)'
+    pause = f'if (access("{site.folder}/gate", " ") /= 0 .and. mod(step, 10_8) == 0) call sleep(2)'
     build(
         site.folder,
         ("    step = step + 1\n", f"    step = step + 1\n{pause}\n".replace(" .and.", " &\n.and.")),
@@ -75,7 +75,7 @@ def test_a_run_of_ten_walltimes_survives_a_killed_driver_and_a_lost_node(several
     host = working_after(latest_term(private).number + 1)
     slurm.hosts.cut_power(host)
     slurm.boot(host)
-    site.until(lambda: not slurm.queue(), 1500)
+    site.until(lambda: not slurm.queue() or time.sleep(2), 3000)
     assert site.status()["state"] == "finished", site.logs()
     print(f"{latest_term(private).number} drivers in {time.monotonic() - began:.0f} s")
 

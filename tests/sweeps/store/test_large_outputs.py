@@ -15,10 +15,6 @@ from wolfepack.sweeps.store.results import TEXT, Results
 from wolfepack.sweeps.worker.messages import last_report
 
 
-def text(k):
-    return {"t": f"{k:05d}" * 100_000}
-
-
 def texts_in_a_chunk():
     metadata = json.loads(Path("a.zarr/t/zarr.json").read_text())
     return math.prod(metadata["chunk_grid"]["configuration"]["chunk_shape"])
@@ -26,6 +22,9 @@ def texts_in_a_chunk():
 
 @pytest.mark.lengthy
 def test_a_chunk_holds_few_long_texts_before_a_growth_and_after(project):
+    def text(k):
+        return {"t": f"{k:05d}" * 100_000}
+
     for count in (20, 50):
         task = {"name": text, "k": range(count)}
         ds = wp.run({"task": task}, "a.zarr", workers=1, progress=False)
