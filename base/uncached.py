@@ -46,20 +46,26 @@ def read(path: Path) -> bytes:
 
 
 def refresh(folder: Path) -> None:
-    """Bring up to date the way to a folder, and to each folder in it."""
-    with reaching(folder), suppress(OSError), os.scandir(folder) as entries:
-        for inner in [entry.path for entry in entries if entry.is_dir(follow_symlinks=False)]:
-            with ExitStack() as stack:
-                _reach(Path(inner), stack)
+    """Bring up to date the way to a folder, and to each folder in it.
+
+    The listings come first. Without one, a client that remembers a folder's absence would drop the
+    good way that it has to it, and so hide it for a moment from every process on the host.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError):
+            _open_listing(folder.parent, stack)
+        with suppress(OSError):
+            if _reach(folder, stack):
+                for entry in list(os.scandir(_open_listing(folder, stack))):
+                    if entry.is_dir(follow_symlinks=False):
+                        _reach(folder / entry.name, stack)
 
 
 @contextmanager
 def reaching(path: Path) -> Iterator[None]:
     """Within the block, `path` leads to what the file server has there."""
     with ExitStack() as stack:
-        for step in (*reversed(path.parents[:-1]), path):
-            if not _reach(step, stack):
-                break
+        _reach(path, stack)
         yield
 
 
@@ -73,14 +79,23 @@ def _reach(path: Path, stack: ExitStack) -> bool:
     if os.path.lexists(path):
         return True
     with suppress(OSError):
-        stack.callback(os.close, listing := os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY))
-        deadline = time.monotonic() + CACHE_SECONDS
+        listing, deadline = _open_listing(path.parent, stack), time.monotonic() + CACHE_SECONDS
         while path.name in os.listdir(listing) and time.monotonic() < deadline:  # noqa: PTH208
             _look_up_again(path)
             with suppress(FileNotFoundError):
                 return bool(path.lstat())
             time.sleep(_LOOK_SECONDS)
     return False
+
+
+def _open_listing(folder: Path, stack: ExitStack) -> int:
+    """List a folder, and return its descriptor, which stays open on `stack`."""
+    # A folder that has been replaced looks absent or empty.
+    if not names(folder) and folder != folder.parent:
+        _reach(folder, stack)
+    stack.callback(os.close, listing := os.open(folder, os.O_RDONLY | os.O_DIRECTORY))
+    os.listdir(listing)  # noqa: PTH208
+    return listing
 
 
 def _look_up_again(path: Path) -> None:

@@ -96,7 +96,8 @@ def _work(job: ThisJob, term: Term, contact: list[str]) -> int:
 
 def main(folder: Path) -> int:
     greet()
-    uncached.refresh(folder)  # This node may remember the folders of an earlier submission.
+    for each in (folder.parent, folder):  # This node may remember those of an earlier submission.
+        uncached.refresh(each)
     launch, record = read_launch(folder), own_record(folder)
     if not (launch and record):
         say("Leaving, since the sweep has ended.")

@@ -59,7 +59,8 @@ def run_folder(store: str | os.PathLike[str], /, **labels: Any) -> Path:
             f"{place}: the run has kept no file. A task lists them, as in "
             'files = { keep = ["*.nc"] }.'
         )
-    uncached.refresh(opened.path / (name := f"{KEPT_FOLDERS}/{kept_name(number)}"))
-    if not (opened.path / name).is_dir():
-        raise damage(opened.path, name, "is missing")
-    return opened.path / name
+    name = f"{KEPT_FOLDERS}/{kept_name(number)}"
+    with uncached.reaching(folder := opened.path / name):
+        if not folder.is_dir():
+            raise damage(opened.path, name, "is missing")
+    return folder
