@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .store.schema import PRIVATE
     from .store.store import Store
     from .store.swap import locate
+    from .store.usage import open_usage
     from .submission import submit
 else:
     __getattr__, __all__ = lazy.attach(__name__)

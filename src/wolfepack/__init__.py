@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .sweeps.replay import replay as replay
     from .sweeps.store.kept import run_folder as run_folder
     from .sweeps.store.reader import open_results as open_results
+    from .sweeps.store.usage import open_usage as open_usage
 
 _load, __all__ = lazy.attach(__name__)
 

@@ -5,14 +5,17 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 
+from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
 from ..monitoring.progress import Progress
+from ..store.combination import Combination
 from ..store.failures import FailureLog
 from ..store.lock import Lock
 from ..store.schema import PRIVATE
 from ..store.writable import Finished, WritableStore
 from ..user.files import Hashes, Owner
+from .accounting import Books
 
 _EVERY = 1.0  # This many seconds pass between commits.
 _MOST_BYTES = 128 << 20  # While more than this is unwritten, no work is handed out.
@@ -23,8 +26,15 @@ class Committer:
     """Collects finished runs, and writes them to the store once a second."""
 
     def __init__(
-        self, store: WritableStore, lock: Lock, progress: Progress, on_commit: Callable[[], None]
+        self,
+        store: WritableStore,
+        lock: Lock,
+        progress: Progress,
+        on_commit: Callable[[], None],
+        books: Books,
     ) -> None:
+        self.books = books
+        self._broken_off: list[tuple[Combination, Vector]] = []
         self._store, self._lock, self._progress, self._on_commit = store, lock, progress, on_commit
         self._failures = FailureLog(store.writer)
         self._waiting: list[Finished] = []
@@ -49,6 +59,11 @@ class Committer:
             self._bytes += _size(finished)
             if self.is_behind:
                 self._changed.notify()
+
+    def count_attempt(self, combination: Combination, runs: Vector) -> None:
+        """Note that `runs` were begun, and broken off without a result."""
+        with self._changed:
+            self._broken_off.append((combination, runs))
 
     def _note_generation(self, finished: Finished) -> None:
         """Record in the manifest that the tables of these runs have results of this generation.
@@ -104,6 +119,7 @@ class Committer:
                 closing, began = self._closing, time.monotonic()
                 results, checkpoints = self._waiting, self._checkpoints
                 manifest_changed = self._manifest_changed
+                broken_off, self._broken_off = self._broken_off, []
                 self._waiting, self._checkpoints, self._manifest_changed = [], [], False
             try:
                 self._lock.verify()
@@ -111,6 +127,8 @@ class Committer:
                     self._store.save_manifest()
                 texts = (each.results.tracebacks.items() for each in results)
                 self._failures.add(dict(itertools.chain.from_iterable(texts)))
+                self.books.save(self._store.writer, closing)
+                self._store.count_attempts(broken_off)
                 self._store.commit(results)
                 for name in checkpoints:
                     self._store.writer.remove(f"{CHECKPOINTS}/{name}")

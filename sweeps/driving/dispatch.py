@@ -253,6 +253,8 @@ class Dispatcher:
             ended = self._sent.pop(number)
             ended.group.busy = max(ended.group.busy - ended.group.weights[ended.largest], 0)
             ended.group.memory -= ended.largest.memory
+            if news.error:
+                self._count_attempt(ended)
             self._take_in(ended, news.report)
             if not self._seating or self._seating.release(number):
                 self._count_failure(news.error)
@@ -262,6 +264,11 @@ class Dispatcher:
         elif sent := self._sent.get(number):
             sent.late_since = time.monotonic() - news.seconds
             self._take_in(sent, news)
+
+    def _count_attempt(self, sent: _SentBatch) -> None:
+        """Of a batch that is broken off, the first run without a result counts as begun."""
+        begun = np.asarray(sent.runs)[sent.outstanding][:1]
+        self._committer.count_attempt(sent.largest.combination, begun)
 
     def _count_failure(self, error: BaseException | None) -> None:
         """Stop the sweep if many batches fail in a row. The runs of a lost one are made again."""
@@ -284,6 +291,7 @@ class Dispatcher:
             if (wanted := outstanding[positions].copy()).any():
                 outstanding[positions] = False
                 made, results = runs[positions][wanted], delivery.results.selected(wanted)
+                results = self._committer.books.entered(results, report.place)
                 self._backlog.time(combination, made, results.column("seconds"))
                 self._committer.put(Finished(combination, made, results), delivery.checkpoints)
                 self.early_failures.observe(results)
@@ -297,6 +305,8 @@ class Dispatcher:
         with suppress(Exception):
             while True:
                 self._receive(*self._inbox.get_nowait())
+        for sent in self._sent.values():
+            self._count_attempt(sent)
         with suppress(Exception):  # The cluster may be what failed.
             client.unsubscribe_topic(self._name)
             if self._sent:

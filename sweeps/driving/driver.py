@@ -44,6 +44,7 @@ from ..wording import progress_line
 from ..worker import supervisor
 from ..worker.messages import Setup
 from ..worker.supervisor import Session
+from .accounting import Books, commit_of
 from .backend import Backend
 from .backlog import Backlog
 from .committer import CHECKPOINTS, Committer
@@ -143,8 +144,11 @@ class _Driver:
                 page = None if backend.client else urljoin(pool.dashboard, "sweep")
                 self._progress.update(dashboard=pool.dashboard, page=page)
                 tell(f"Dashboard: {' and '.join(filter(None, [pool.dashboard, page]))}")
-            committer = Committer(self._store, self._lock, self._progress, self._publish)
+            commit = commit_of(self._plan.sweep.folder, session.setup.known_files)
+            books = Books(commit, self._plan.threads, pool, set(shapes.values()))
+            committer = Committer(self._store, self._lock, self._progress, self._publish, books)
             stack.callback(committer.close)
+            stack.callback(books.count_cores)
             dispatcher = Dispatcher(pool, session, self._backlog, committer, backend, shapes, tell)
             stack.callback(dispatcher.close)
             return self._loop(pool, dispatcher, committer, until)
@@ -192,6 +196,7 @@ class _Driver:
                     return "cancelled"
                 if time.time() >= until or pool.is_spent():
                     return "out of time" if self._backend.allocation else "handed over"
+                committer.books.count_cores()
                 pool.scale(*dispatcher.slots_wanted())
                 self._progress.update(
                     state="running" if pool.slots() else "queued",

@@ -8,7 +8,7 @@ from ...base.status import Status
 from ..spec.values import distinct
 from ..store import disk, layout
 from ..store.grid import Grid
-from ..store.schema import PRIVATE
+from ..store.schema import PRIVATE, Schema
 from ..store.store import Store
 from ..store.swap import building_site, is_vacant, swap
 from ..store.writable import WritableStore
@@ -18,7 +18,7 @@ from .growth import Growth
 from .migration import Origins, carry_over, renamed
 from .plan import Plan
 
-_NOT_CARRIED = ("failure", "generation", "kept", "scratch", "running", "inventory.json")
+_NOT_CARRIED = ("scratch", "running", "inventory.json", *(Path(n).name for n in Schema.scalars))
 """These parts of the private folder are made anew, or belong to one driver."""
 
 
@@ -36,8 +36,7 @@ def _build(writer: Writer, growth: Growth, plan: Plan, old: Store | None) -> Wri
     layout.repair_coordinates(writer, grid)
     save_growth(writer, growth)
     store = WritableStore(writer)
-    for name in store.scalars():
-        store.add_variable(name)
+    store.require([*store.scalars(), *(old.scalars() if old else ())])
 
     rows = {name: variable.row for name, variable in records.items()}
     room = {name: most for name, (_, most) in plan.recording.vectors.items()}

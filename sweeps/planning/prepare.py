@@ -12,6 +12,7 @@ from ...base.errors import InputError
 from ...base.status import Status
 from ...base.uncached import CACHE_SECONDS
 from ..spec.sweep import MAX_CELLS, too_large
+from ..store.attributes import all_versions
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import Manifest, read_manifest
@@ -41,6 +42,7 @@ def planned_growth(plan: Plan, path: Path) -> Growth:
     stored = Manifest.empty(plan.kind.schema) if is_new else read_manifest(path)
     _check_fits(plan, stored, path)
     stored.folder, hashes = os.path.relpath(folder.resolve(), path.parent), Hashes()
+    stored.versions = all_versions(stored, path)
     for entry in stored.entries():
         entry.provenance.files = by_code(entry.provenance.files, folder)
     for checked in plan.checked:

@@ -1,7 +1,7 @@
 """What a runner tells its supervisor: which run it is at, and the results that it has made."""
 
 import struct
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from math import inf, nan
@@ -14,10 +14,11 @@ from ...base.arrays import Matrix, Vector
 from ...base.status import Status
 from ..store import failures
 from ..store.results import Results, blank_of, stack
-from ..store.schema import FAILURE, KEPT
+from ..store.schema import ATTEMPTS, FAILURE, KEPT
 from ..user.files import Hashes, Owner
 from .limits import LENIENCE
 from .loading import Loader
+from .meter import Meter
 
 CURSOR = np.dtype([("first", "i8"), ("last", "i8"), ("overdue", "f8"), ("f", "f8")])
 """In this shared memory a runner shows the positions that it is at, when to give up, and its f."""
@@ -67,6 +68,7 @@ class Outbox:
         rows = np.array([blank] * len(Status), row)
         rows["status"] = list(Status)
         self._blanks = [rows[status].tobytes() for status in Status]
+        self.meter = Meter()
         self.sent_bytes = 0
         """The size of all the records that have ever been sent."""
         self.open(0)
@@ -78,6 +80,7 @@ class Outbox:
         self._rows: list[bytes] = []
         self._seconds: dict[int, float] = {}
         self._kept: dict[int, int] = {}
+        self._repeats = Counter[int]()
         self._failures: list[tuple[slice, str]] = []
         self._records: defaultdict[str, tuple[list[int], list[Any]]] = defaultdict(lambda: ([], []))
         """For each name: the rows that have it, and numbers or arrays with a value for each."""
@@ -112,6 +115,10 @@ class Outbox:
         """Add the number of the folder with the kept files of the run whose scalars come next."""
         self._kept[self.position - self.sent] = number
 
+    def count_repeat(self) -> None:
+        """Note that the run whose scalars come next is being begun once more."""
+        self._repeats[self.position - self.sent] += 1
+
     def add_records(self, records: Mapping[str, Vector]) -> None:
         """Add the outputs of the run whose scalars come next."""
         for name, value in records.items():
@@ -141,6 +148,10 @@ class Outbox:
         table["seconds"][list(self._seconds)] = list(self._seconds.values())
         results = Results(len(table), {name: table[name] for name in self._row.names or ()})
         results.scalars[FAILURE] = np.zeros(len(table) if self._failures else 1, np.int64)
+        results.scalars |= self.meter.columns(self.sent, table["seconds"])
+        if self._repeats:
+            counts = [1 + self._repeats[row] for row in range(len(table))]
+            results.scalars[ATTEMPTS] = np.array(counts)
         if self._kept:
             results.scalars[KEPT] = np.array([self._kept.get(row, 0) for row in range(len(table))])
         for rows, text in self._failures:

@@ -3,10 +3,13 @@
 import json
 import platform
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
+from ...base import uncached
 from .entry import Entry
 from .grid import Grid
 from .manifest import FORMAT_VERSION, Manifest
@@ -31,6 +34,7 @@ def attributes(manifest: Manifest) -> dict[str, Any]:
         "kept": _text(manifest.kept),
         **revision_attributes(manifest),
         "versions": _text(_versions()),
+        "all_versions": _text(manifest.versions),
         "depends_on": _text(grid.dependencies()),
     }
     if grid.columns:  # By this attribute xarray tells the options of cases from results.
@@ -59,6 +63,16 @@ def _by_label(manifest: Manifest, value: Callable[[Entry], Any]) -> dict[str, di
 
 def _text(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
+
+
+def all_versions(manifest: Manifest, store: Path) -> list[dict[str, str]]:
+    """Return the versions that have written to `store`, once this process has too."""
+    earlier = manifest.versions
+    if not earlier:  # Formats 1 and 2 kept only the last, as an attribute.
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            stored = json.loads(uncached.read(store / "zarr.json"))["attributes"]
+            earlier = [json.loads(stored["versions"])]
+    return earlier if _versions() in earlier else [*earlier, _versions()]
 
 
 @cache

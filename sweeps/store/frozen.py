@@ -33,11 +33,11 @@ class FrozenStore(LocalStore):
         self._statuses = {f"status/{p.name}": uncached.read(p) for p in root.glob("status/c.*")}
         store = Store(root)
         self.lost = lost_files(store)
-        self._arrays = set(store.arrays())
-        listed = (f"{name}/{key}" for name in self._arrays for key in store.inventory.chunks(name))
+        self.arrays = set(store.arrays())
+        listed = (f"{name}/{key}" for name in self.arrays for key in store.inventory.chunks(name))
         self._written = {key for key in (*listed, *self.lost) if not key.startswith("status/")}
         self.coordinates = list(coordinates(store.grid))
-        self._arrays.update(self.coordinates)
+        self.arrays.update(self.coordinates)
         self._written.update(f"{name}/c.0" for name in self.coordinates)
 
     def _stamp_now(self) -> Stamp:
@@ -57,7 +57,7 @@ class FrozenStore(LocalStore):
 
     def _read(self, key: str) -> bytes | None:
         is_metadata = key.endswith("zarr.json")
-        is_ours = key.partition("/")[0] in self._arrays
+        is_ours = key.partition("/")[0] in self.arrays
         is_expected = key in self._written or (is_ours and is_metadata)
         read = uncached.read if is_expected else Path.read_bytes
         try:

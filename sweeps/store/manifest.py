@@ -67,6 +67,8 @@ class Manifest:
     """By the hash of a Python file's code, the SHA-256 of the latest file with that code."""
     earlier_chunks: list[list[int]] = field(default_factory=list)
     """The shapes of the chunks of its earlier layouts, which a reader may still expect."""
+    versions: list[dict[str, str]] = field(default_factory=list)
+    """Each set of versions of Python and the packages that has written to the store."""
 
     @classmethod
     def empty(cls, schema: Schema) -> Self:

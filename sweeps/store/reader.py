@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -57,14 +58,7 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> ds.a.values.tolist(), ds.f.squeeze().values.tolist()
     ([0, 1, 2], [4.0, 1.0, 0.0])
     """
-    for last_try in (False, False, True):
-        try:
-            ds, grid = _open(locate(os.fspath(path)))
-            break
-        except (OSError, ValueError):
-            if last_try:  # Before that, the layout may just have changed during the reading.
-                raise
-
+    ds, grid, _ = open_raw(path)
     finished = ds.status > int(Status.skipped)
     for name, variable in ds.data_vars.items():
         if name != "status":
@@ -77,7 +71,13 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     )
     if "evaluation" in ds.dims and "evaluation" not in ds.coords:
         ds.coords["evaluation"] = np.arange(1, ds.sizes["evaluation"] + 1)
-    for name in dict.fromkeys([*ds.status.dims, *sorted(map(str, ds.coords))]):
+    first = [name for name in ("status", "f", "gap", "stationarity") if name in ds.data_vars]
+    return in_order(ds[[*first, *(name for name in ds.data_vars if name not in first)]], grid)
+
+
+def in_order(ds: xr.Dataset, grid: Grid) -> xr.Dataset:
+    """Load the labels of a Dataset over `grid`, and sort it along every axis."""
+    for name in dict.fromkeys([*grid.dims, *sorted(map(str, ds.coords))]):
         if ds[name].ndim > 1:  # These labels differ between the runs, and may be many.
             continue
         dims, labels = ds[name].dims, ds[name].values
@@ -87,12 +87,18 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
         ds = ds.drop_vars([name]).assign_coords({name: (dims, labels)})
     order: dict[Any, Any] = {dim: np.argsort(ds[dim].values, kind="stable") for dim in grid.dims}
     unsorted = {name: index for name, index in order.items() if (np.diff(index) < 0).any()}
-    first = [name for name in ("status", "f", "gap", "stationarity") if name in ds.data_vars]
-    names = [*first, *(name for name in ds.data_vars if name not in first)]
-    return ds[names].isel(unsorted).drop_encoding()
+    return ds.isel(unsorted).drop_encoding()
 
 
-def _open(folder: Path) -> tuple[xr.Dataset, Grid]:
+def open_raw(path: str | os.PathLike[str]) -> tuple[xr.Dataset, Grid, FrozenStore]:
+    """Open the arrays of a store as they are, unsorted and with values in pending cells."""
+    for _ in range(2):
+        with suppress(OSError, ValueError):  # The layout may just have changed during the reading.
+            return _open(locate(os.fspath(path)))
+    return _open(locate(os.fspath(path)))
+
+
+def _open(folder: Path) -> tuple[xr.Dataset, Grid, FrozenStore]:
     read_manifest(folder)  # This raises an error that says what is there, if it is no store.
     frozen, manifest = FrozenStore(folder), read_manifest(folder)
     for name in ("zarr.json", *frozen.lost):
@@ -110,7 +116,7 @@ def _open(folder: Path) -> tuple[xr.Dataset, Grid]:
     for key, name in grid.variables().items():
         if key.startswith(TRACE) and name in ds.data_vars:
             ds[name] = _along_history(ds, name)
-    return ds.assign_attrs(revision_attributes(manifest)), grid  # Format 1 lacks these.
+    return ds.assign_attrs(revision_attributes(manifest)), grid, frozen  # Format 1 lacks these.
 
 
 def _along_history(ds: xr.Dataset, name: str) -> xr.DataArray:

@@ -14,7 +14,7 @@ from ...base.status import Status
 from ..wording import plural
 from . import failures, layout
 from .arrays import Variable, open_array
-from .schema import FAILURE, KEPT, KEPT_FOLDERS, kept_name
+from .schema import FAILURE, KEPT, KEPT_FOLDERS, USAGE, kept_name
 from .store import FAILED, Store
 from .writable import WritableStore
 
@@ -26,7 +26,7 @@ _WITHOUT_VALUES = (Status.pending, Status.skipped, Status.time_limit, Status.non
 def lost_files(store: Store) -> list[str]:
     """Return the files of results that should be there and are not. No file of values is read."""
     lost = []
-    for name in store.arrays():
+    for name in (name for name in store.arrays() if name not in USAGE):
         present = {path.name for path in (store.path / name).glob("*")}
         expected = {"zarr.json", *store.inventory.chunks(name)}
         lost += [f"{name}/{key}" for key in sorted(expected - present)]
@@ -77,8 +77,11 @@ def repair(store: WritableStore) -> list[str]:
         for file, cells in _absent_chunks(store, name).items():
             store.withdraw(cells)
             damaged.append(file)
+    lost_usage = []
     for name in store.arrays():
-        if name != "status":
+        if name in USAGE:
+            lost_usage += _drop_damaged_chunks(store, store.variable(name))
+        elif name != "status":
             damaged += _drop_damaged_chunks(store, store.variable(name))
     if not uncached.is_listed(store.path / failures.TEXTS) and _withdraw_failed(store):
         damaged.append(failures.TEXTS)
@@ -88,6 +91,8 @@ def repair(store: WritableStore) -> list[str]:
     news = []
     if restored:
         news.append(f"Found damage in {', '.join(restored)}, and restored it.")
+    if lost_usage:
+        news.append(f"Found damage in {lost_usage[0]}. The usage of some runs is now blank.")
     if damaged:
         more = f" and {len(damaged) - 10:,} more" if len(damaged) > 10 else ""
         news.append(
@@ -186,7 +191,7 @@ def _drop_damaged_chunks(store: WritableStore, variable: Variable) -> list[str]:
                 _withdraw_failed(store)
             elif name == "status":
                 store.expire_readers()
-            else:
+            elif name not in USAGE:
                 store.withdraw(variable.cells(chunk))
             for key in variable.files(chunk):
                 store.writer.remove(f"{name}/{key}")

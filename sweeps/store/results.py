@@ -9,7 +9,7 @@ import numpy as np
 from ...base.arrays import Matrix, Vector
 from ...base.status import Status
 from . import failures
-from .schema import FAILURE
+from .schema import ATTEMPTS, FAILURE
 
 TEXT = np.dtypes.StringDType()
 
@@ -37,7 +37,7 @@ class Results:
     def joined(cls, pieces: Sequence["Results"]) -> Self:
         scalars, records = {}, {}
         for name, some in {k: v for piece in pieces for k, v in piece.scalars.items()}.items():
-            blank = blank_of(some.dtype)
+            blank = 1 if name == ATTEMPTS else blank_of(some.dtype)
             scalars[name] = np.concatenate([piece.column(name, blank) for piece in pieces])
         firsts = np.cumsum([0, *(piece.count for piece in pieces)]).tolist()
         for name in dict.fromkeys(name for piece in pieces for name in piece.records):

@@ -23,6 +23,10 @@ GENERATION = f"{PRIVATE}/generation"
 KEPT = f"{PRIVATE}/kept"
 """The variable with the number of each run's folder of kept files, if that is positive."""
 KEPT_FOLDERS = f"{PRIVATE}/runs"
+ORIGIN = f"{PRIVATE}/origin"
+"""The variable with the number of each run's host, job and commit, which the ledger lists."""
+BEGAN, ATTEMPTS = f"{PRIVATE}/began", f"{PRIVATE}/attempts"
+CPU_SECONDS, PEAK_MEMORY = f"{PRIVATE}/cpu_seconds", f"{PRIVATE}/peak_memory"
 
 _SEL_KEYWORDS = {"method", "tolerance", "drop"}  # No dimension can have these names in ``.sel``.
 _TAKEN = {"seconds", "status", "start", "variable", "evaluation", PRIVATE, *_SEL_KEYWORDS}
@@ -38,6 +42,16 @@ class Scalar(NamedTuple):
     attributes: Mapping[str, Any] = {}
 
 
+USAGE = {
+    ORIGIN: Scalar("i8", 0),
+    BEGAN: Scalar("f8", np.nan),
+    CPU_SECONDS: Scalar("f4", np.nan),
+    PEAK_MEMORY: Scalar("f4", np.nan),
+    ATTEMPTS: Scalar("i4", 0),
+}
+"""What each run cost. The first commit creates these variables, and their loss costs no run."""
+
+
 @dataclass(frozen=True)
 class Schema(ABC):
     contents: ClassVar[str]
@@ -48,6 +62,7 @@ class Schema(ABC):
         FAILURE: Scalar("i8", 0),
         GENERATION: Scalar("i2", 0),
         KEPT: Scalar("i8", 0),
+        **USAGE,
         "status": Scalar("i1", int(Status.pending), _FLAGS),
     }
     """Every run has these. The status is the last, as it is the last to be written."""

@@ -13,7 +13,7 @@ from .combination import Combination
 from .grid import Grid
 from .inventory import Inventory, damage
 from .manifest import read_manifest
-from .schema import GENERATION, KEPT
+from .schema import GENERATION, KEPT, USAGE
 
 FAILED = (Status.error, Status.crashed)
 
@@ -43,9 +43,17 @@ class Store:
         """Return what one variable has in one cell, as an array."""
         return self.variable(name).read(np.array([cell]))[0, ...]
 
+    def read(self, name: str, cells: Vector) -> Vector:
+        """Return one of the schema's scalars in these cells. It is blank if the store lacks it."""
+        if self.has(name):
+            return self.variable(name).read(cells)
+        dtype, blank, _ = self.manifest.schema.scalars[name]
+        return np.full(cells.shape, blank, dtype)
+
     def scalars(self) -> list[str]:
-        """Return the variables with a number for every run. Two exist only where needed."""
+        """Return the variables with a number for every run. Some exist only where needed."""
         needed = {GENERATION: self.manifest.generation, KEPT: self.manifest.keeps_files}
+        needed |= {name: self.has(name) for name in USAGE}
         return [name for name in self.manifest.schema.scalars if needed.get(name, True)]
 
     def generations(self, cells: Vector) -> Vector:

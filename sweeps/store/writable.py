@@ -1,7 +1,7 @@
 """A store in the hands of its driver, which alone commits results and changes statuses."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from . import layout
 from .combination import Combination
 from .keys import FORMS, Key
 from .results import Results, stack
-from .schema import FAILURE, GENERATION, KEPT, KEPT_FOLDERS, free_name, kept_name
+from .schema import ATTEMPTS, FAILURE, GENERATION, KEPT, KEPT_FOLDERS, USAGE, free_name, kept_name
 from .store import Store
 from .writer import Writer
 
@@ -53,14 +53,22 @@ class WritableStore(Store):
         self.writer.put_folder(name, files)
         self.inventory.enter(name, json.loads(files["zarr.json"]), set())
 
+    def require(self, names: Iterable[str]) -> None:
+        """Create those of the variables `names` that the store lacks."""
+        for name in names:
+            if not self.has(name):
+                self.add_variable(name)
+
     def commit(self, finished: Sequence[Finished]) -> None:
         """Write the results, and sync them before the statuses that make them count."""
         self._note_outputs(finished)
         self._admit_files(finished)
+        self.require(USAGE if finished else ())
         schema, measures = self.manifest.schema, self._measures(finished)
         names = measures | {name: name for name in self.scalars()}
         blanks = {key: each.blank for key, each in (schema.scalars | schema.measures).items()}
         blanks[GENERATION] = self.manifest.generation  # No run reports it.
+        blanks[ATTEMPTS] = 1
         for pieces in _portions(finished):
             cells, rows = _addresses([(some.combination, some.runs[at]) for some, at in pieces])
             self._write_records(pieces, cells)
@@ -69,9 +77,22 @@ class WritableStore(Store):
                 column = np.concatenate(columns)
                 if name == "status":
                     self.sync()
-                if name != FAILURE or column.any():
+                if name == ATTEMPTS:
+                    self._add_attempts(cells, column[rows])
+                elif name != FAILURE or column.any():
                     self.variable(name).write(self.writer, cells, column, rows)
             self.sync()
+
+    def count_attempts(self, broken_off: Sequence[tuple[Combination, Vector]]) -> None:
+        """Count an attempt at each of these runs, which were begun and gave no result."""
+        if broken_off:
+            self.require([ATTEMPTS])
+            self._add_attempts(*np.unique(_addresses(broken_off)[0], return_counts=True))
+            self.sync()
+
+    def _add_attempts(self, cells: Vector, counts: Vector) -> None:
+        variable = self.variable(ATTEMPTS)
+        variable.write(self.writer, cells, variable.read(cells) + counts, np.arange(len(cells)))
 
     def _admit_files(self, finished: Sequence[Finished]) -> None:
         """Move the runs' kept files from the driver's own folder, where their workers put them."""
@@ -93,9 +114,7 @@ class WritableStore(Store):
                 manifest.measures = manifest.measures | {key: name}
                 self.save_manifest()
         measures = self.grid.measures()
-        for name in measures.values():
-            if not self.has(name):
-                self.add_variable(name)
+        self.require(measures.values())
         return measures
 
     def _note_outputs(self, finished: Sequence[Finished]) -> None:

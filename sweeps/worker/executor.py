@@ -6,6 +6,7 @@ import numpy as np
 
 from ..runs.kind import Kind, Maker, Work
 from ..runs.loading import Loader
+from ..runs.meter import TINY
 from ..runs.outbox import Supervision
 from .messages import Order
 
@@ -32,14 +33,18 @@ class Executor:
         # The supervisor reports a hang or a crash, and cannot tell whether that run drew numbers.
         may_fail_unseen = order.careful or "max_seconds" in tables[-1].keys
         may_skip_seeding = any(map(kind.is_users, tables)) and not (may_fail_unseen or order.seeded)
-        due = min(monotonic() + _SENDING, order.deadline)
+        due = min((now := monotonic()) + _SENDING, order.deadline)
+        outbox.meter.start()
         with self._loader.running(filter(kind.runs_python, tables)):
             while outbox.position < order.last:
                 maker.make()
-                now, is_last = monotonic(), outbox.position == order.last
+                began, now, is_last = now, monotonic(), outbox.position == order.last
                 skips_seeding = may_skip_seeding and outbox.position - outbox.sent >= _TINY
                 is_due = now >= due or (skips_seeding and outbox.sent == order.first)
-                if order.careful or is_last or is_due:
+                sends = order.careful or is_last or is_due
+                if sends or now - began >= TINY:
+                    outbox.meter.read(outbox.position)
+                if sends:
                     outbox.deliver()
                     if now >= order.deadline or is_last or outbox.sent_bytes >= full:
                         break

@@ -1,5 +1,7 @@
 """What the driver, a supervisor and its runner say to each other."""
 
+import os
+import socket
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,11 +17,17 @@ from ..runs.outbox import Delivery
 from ..user.files import Owner
 
 _LARGE_BYTES = 1 << 20
+_JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "OAR_JOB_ID", "MOAB_JOBID", "JOB_ID")
 
 
 def search_path() -> list[str]:
     """Return where this process finds modules, for another that must find the same ones."""
     return [str(Path(entry).absolute()) for entry in sys.path]
+
+
+def this_place() -> tuple[str, str]:
+    """Return this process's host, and the id of its job if it is in one."""
+    return socket.gethostname(), next(filter(None, map(os.environ.get, _JOB_VARIABLES)), "")
 
 
 @dataclass(frozen=True)
@@ -113,6 +121,7 @@ class Report:
     """The positions from here on will not be run by this supervisor."""
     seconds: float
     """How long the supervisor has been at work."""
+    place: tuple[str, str] = field(default_factory=this_place)
 
 
 class LargeReport(Report):

@@ -14,6 +14,7 @@ from ...base.status import Status
 from ...cluster import WORKER_IS_LEAVING
 from ..runs.outbox import Delivery
 from ..store.results import Results
+from ..store.schema import ATTEMPTS
 from .long_runs import LongRun, LongRunTimer
 from .messages import Answer, Batch, Notice, Order, Report, Setup, last_report
 from .process import LEAVING, Runner, RunnerDied
@@ -155,7 +156,7 @@ class Supervisor:
         runner.send(order)
         while not isinstance(message := runner.receive(_POLL), Answer):
             if isinstance(message, Delivery):
-                self._deliveries.append(message)
+                self._deliveries.append(self._counted(message))
             elif isinstance(message, Notice):
                 self._tell(message)
             else:
@@ -164,7 +165,8 @@ class Supervisor:
                     raise Stopped
                 if monotonic() > overdue:
                     runner.end()
-                    self._deliveries.append(Delivery(first, Results.of_lost_run(Status.time_limit)))
+                    lost = Delivery(first, Results.of_lost_run(Status.time_limit))
+                    self._deliveries.append(self._counted(lost))
                     return
                 if is_late := monotonic() > self._began + self._batch.seconds + _LATE:
                     self._report_late(order.last if order.careful else last)
@@ -175,6 +177,14 @@ class Supervisor:
         if not message.value:  # The driver will hand out again the runs that were not sent.
             self._runners.draws = True
             runner.close(LEAVING)
+
+    def _counted(self, delivery: Delivery, is_crash: bool = False) -> Delivery:
+        """Add to the attempts of some runs those that killed a runner. A crash is one of them."""
+        if self._deaths:
+            deaths = np.array([self._deaths[at] for at in range(delivery.first, delivery.last)])
+            own = 0 if is_crash else delivery.results.column(ATTEMPTS, 1)
+            delivery.results.scalars[ATTEMPTS] = own + deaths
+        return delivery
 
     def _report_late(self, held: int) -> None:
         """Send the finished results and give back the waiting runs, which a long run holds up."""
@@ -196,9 +206,8 @@ class Supervisor:
         if self._deaths[first] >= _CRASHES + death.killed:
             if first < 0:
                 raise RuntimeError(f"A process to make the runs cannot be started. {death}")
-            self._deliveries.append(
-                Delivery(first, Results.of_lost_run(Status.crashed, str(death)))
-            )
+            lost = Delivery(first, Results.of_lost_run(Status.crashed, str(death)))
+            self._deliveries.append(self._counted(lost, is_crash=True))
             return None
         if first < 0:
             return order

@@ -18,13 +18,13 @@ from typing import BinaryIO
 import psutil
 
 from ....base import notices
-from .. import guard
+from .. import guard, meter
 from ..launcher import Launcher, is_launcher
 from .ranks import CONTROLLER_IS_DOWN, Ranks
 
 KEPT_BYTES = 16 << 20
 """Only this many bytes are kept from the end of a program's standard output, and of its error."""
-_POLL = 0.05
+_POLL, _FIRST_PAUSE = 0.05, 0.0002
 _PR_SET_CHILD_SUBREAPER = 36
 _OUTAGE_PAUSE = 10.0  # While SLURM is down, srun is tried again after this many seconds.
 
@@ -71,8 +71,17 @@ class _Group:
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1)
 
+    def _first_has_ended(self) -> bool:
+        """This is `Popen.poll`, except that it learns the program's peak of memory too."""
+        if self._first.returncode is None:
+            pid, status, usage = os.wait4(self._first.pid, os.WNOHANG)
+            if pid:
+                self._first.returncode = os.waitstatus_to_exitcode(status)
+                meter.note_child(usage)
+        return self._first.returncode is not None
+
     def is_running(self) -> bool:
-        if self._first.poll() is None:
+        if not self._first_has_ended():
             return True
         try:
             while (ended := os.waitpid(-self._first.pid, os.WNOHANG))[0]:
@@ -84,8 +93,9 @@ class _Group:
     def wait(self, seconds: float) -> None:
         if self._first.returncode is not None:
             time.sleep(seconds)
-        with suppress(subprocess.TimeoutExpired):
-            self._first.wait(seconds)
+        deadline, pause = time.monotonic() + seconds, _FIRST_PAUSE
+        while not self._first_has_ended() and (left := deadline - time.monotonic()) > 0:
+            time.sleep(min(pause := 2 * pause, left))
 
 
 def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQueue[int]) -> Exit:

@@ -239,6 +239,8 @@ class Program(Task):
                 if not left or ending.code not in (-signal.SIGKILL, -signal.SIGTERM):
                     outcome = concluded(outcome_of(ending, call.wanted, folder, seconds), folder)
                     break
+            if self.outbox:
+                self.outbox.count_repeat()
         for path, before in call.outside.items():
             if stamp(path) == before:
                 if ending.code == 0 and before:
