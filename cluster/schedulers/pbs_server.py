@@ -33,7 +33,7 @@ def blocks(listing: str, heading: str) -> dict[str, Fields]:
     return found
 
 
-def _amount(text: str) -> int:
+def amount(text: str) -> int:
     """Read a count, a time, or a size such as "16gb", which is 2^34 bytes. Otherwise give 0."""
     if size := re.fullmatch(r"(\d+)(?:([kmgt]?)b)?", text.lower()):
         return int(size[1]) << 10 * " kmgt".index(size[2] or " ")
@@ -75,7 +75,7 @@ def _nodes() -> list[tuple[Counter[str], bool]]:
         memory = re.search(r"physmem=(\w+)", fields.get("status", ""))
         usual = {"ncpus": fields.get("np", ""), "mem": memory[1] if memory else "", "ngpus": ""}
         for key, text in usual.items():
-            sizes[host][key] += _amount(fields.get(f"resources_available.{key}", text))
+            sizes[host][key] += amount(fields.get(f"resources_available.{key}", text))
         if fields.get("sharing", "").startswith(("default_excl", "force_excl")):
             whole.add(host)
     return [(size, host in whole) for host, size in sizes.items() if size["ncpus"]]
@@ -101,7 +101,7 @@ def _limits(fields: Fields, kind: str) -> tuple[int, int, int]:
     walltime, cores, memory = (
         fields.get(f"{kind}.{key}", "") for key in ("walltime", "ncpus", "mem")
     )
-    return _amount(walltime), _amount(cores), _amount(memory)
+    return amount(walltime), amount(cores), amount(memory)
 
 
 def site_queues() -> list[Queue]:
@@ -133,9 +133,9 @@ def _broken_limit(fields: Fields, asked: Sizes) -> str:
     """Name a limit among a queue's `fields` that a job of `asked` breaks, or give "" if none."""
     for key, amount in asked.items():
         least, most = f"resources_min.{key}", f"resources_max.{key}"
-        if amount < _amount(fields.get(least, "")):
+        if amount < amount(fields.get(least, "")):
             return f"{least} = {fields[least]}"
-        if 0 < _amount(fields.get(most, "")) < amount:
+        if 0 < amount(fields.get(most, "")) < amount:
             return f"{most} = {fields[most]}"
     return ""
 
