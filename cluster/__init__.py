@@ -35,7 +35,7 @@ from .pools.pool import NO_PAGES, WORKER_IS_LEAVING, Job, Node, Pages, Pool, cli
 from .profile import Profile, profile_path, starter_profile
 from .schedulers import site_accounts, site_queues
 from .shape import WORKER_OVERHEAD, Shape
-from .units import parse_memory, parse_walltime, parse_word
+from .units import format_walltime, parse_memory, parse_walltime, parse_word
 
 if TYPE_CHECKING:
     from .check import Finding

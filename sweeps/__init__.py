@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from .driving.driver import drive
     from .monitoring.following import REPORTED, cancel, failure_groups, job_logs, status
     from .monitoring.pages import store_pages
+    from .monitoring.spending import spending, suggestions
     from .monitoring.summary import Outcome, summarise
     from .monitoring.terminal import Terminal
     from .planning.notes import tell_notes
     from .planning.plan import Plan
     from .planning.planner import make_plan
     from .planning.reading import load_sweep
+    from .planning.steering import Steering
     from .runs.optimisation.names import CATALOGUES, entry_points, is_built_in
     from .spec.table import Side
     from .store.chunks import chunk_shape

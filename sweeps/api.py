@@ -20,6 +20,7 @@ from .planning.plan import Plan
 from .planning.planner import make_plan
 from .planning.prepare import OnChange
 from .planning.reading import load_sweep
+from .planning.steering import Steering
 from .store.swap import locate
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ def run(
     client: "Client | None" = None,
     threads: int = 1,
     retry: bool = False,
+    only: str | None = None,
+    redo: str | None = None,
     on_change: OnChange = "refuse",
     progress: bool = True,
 ) -> xr.Dataset:
@@ -60,6 +63,12 @@ def run(
         How many threads each run may use, including those of BLAS.
     retry : bool
         Make the runs that ended in ``error`` or ``crashed`` again.
+    only : str, optional
+        A condition on options and ``start``, in the language of ``where``. Only the runs that meet
+        it are made, and the others stay pending.
+    redo : str, optional
+        A condition that may name results and usage too, such as ``"status == 'time_limit'"``. The
+        finished runs that meet it are made again. Each keeps its result until it has a new one.
     on_change : {"refuse", "recompute", "keep"}
         What to do with results from before a change to a fixed option, code or data.
     progress : bool
@@ -96,10 +105,13 @@ def run(
     >>> ds.f.sel(a=5).item()
     9.0
     """
+    steering = Steering(only, redo)
     plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster, client)
     try:
         with Terminal(quiet=not progress) as terminal:
-            ending, snapshot = drive(plan, path, backend, terminal, on_change, retry)
+            ending, snapshot = drive(
+                plan, path, backend, terminal, on_change, retry, steering=steering
+            )
     except ClusterError as error:
         raise SweepError(str(error)) from None
     if ending == "out of time":
@@ -121,6 +133,8 @@ def submit(
     cluster: ProfileSource | None = None,
     threads: int = 1,
     retry: bool = False,
+    only: str | None = None,
+    redo: str | None = None,
     on_change: OnChange = "refuse",
 ) -> Handle:
     """Check a sweep, start it, and return without waiting. It goes on if this process ends.
@@ -129,7 +143,7 @@ def submit(
     ----------
     sweep : path or dict
         A sweep file, or a dict of the same form, in which a table's ``name`` may be a function.
-    store, workers, threads, retry, on_change
+    store, workers, threads, retry, only, redo, on_change
         These are as for `run`.
     cluster : path, name or dict, optional
         A cluster profile. Without one, the runs are made on this machine, in the background.
@@ -159,9 +173,10 @@ def submit(
     if cluster == HERE:
         load_profile(HERE)  # This refuses it, unless the user has a profile of that name.
     plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster)
+    steering = Steering(only, redo)
     content = sweep if isinstance(sweep, Mapping) else None
     try:
-        submission.submit(plan, path, backend, Terminal().tell, on_change, retry, content)
+        submission.submit(plan, path, backend, Terminal().tell, on_change, retry, content, steering)
     except ClusterError as error:
         raise SweepError(str(error)) from None
     return Handle(path)

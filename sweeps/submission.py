@@ -42,6 +42,7 @@ from .planning.notes import tell_notes
 from .planning.plan import Plan
 from .planning.planner import assessments_to_keep, make_plan
 from .planning.prepare import OnChange, Tell, prepared
+from .planning.steering import EVERY_RUN, Steering, conclude
 from .planning.submitted import freeze, thaw
 from .store.lock import Lock, LockLost
 from .store.schema import PRIVATE
@@ -62,6 +63,7 @@ def submit(
     on_change: OnChange,
     retry: bool,
     content: Mapping[str, Any] | None = None,
+    steering: Steering = EVERY_RUN,
 ) -> str | None:
     """Make the store ready and launch its driver.
 
@@ -71,12 +73,11 @@ def submit(
     """
     _refuse_if_queued(path)
     tell_notes(plan, path, tell, tell)
-    with prepared(plan, path, tell, tell, on_change, retry, backend.profile is not None) as (
-        store,
-        _,
-    ):
+    options = on_change, retry, backend.profile is not None, steering
+    with prepared(plan, path, tell, tell, *options) as (store, _):
         backlog = Backlog(plan, store)
         if not backlog.waiting:
+            conclude(store)
             return None
         sweep, profile = plan.sweep, backend.profile
         request = {
@@ -85,6 +86,7 @@ def submit(
             "folder": str(sweep.folder),
             "threads": plan.threads,
             "profile": profile and profile.model_dump(mode="json"),
+            "only": steering.only,  # The runs to redo are already marked in the store.
             "workers": backend.workers,
             "memory": driver_memory(plan),
             # The driver's job may be too small to set the problems up again.
@@ -154,7 +156,8 @@ def _serve(path: Path) -> int:
         sweep = thaw(request["sweep"], Path(request["folder"]))
         plan = make_plan(sweep, request["threads"], path, request.get("assessed"))
         _wait_for_lock(path)
-        ending, snapshot = drive(plan, path, backend, terminal, until=until)
+        steering = Steering(request.get("only"))
+        ending, snapshot = drive(plan, path, backend, terminal, until=until, steering=steering)
         terminal.tell(f"{ending.capitalize()}: {progress_line(snapshot)}.")
     except KeyboardInterrupt:
         return 130

@@ -32,6 +32,16 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
 
 
+def waiting_note(only: str | None, snapshot: Mapping[str, Any]) -> list[str]:
+    """Say that --only leaves runs out, if it was given and any are not done."""
+    if not only or snapshot["done"] == snapshot["total"]:
+        return []
+    return [
+        f"Only the runs with {only} were asked for. The others wait until the sweep is run or "
+        "submitted without --only."
+    ]
+
+
 def progress_line(snapshot: Mapping[str, Any]) -> str:
     """Describe a snapshot of a sweep's progress, as in "5 of 20 runs done, about 3 s left"."""
     phrases = [f"{snapshot['done']:,} of {plural(snapshot['total'], 'run')} done"]

@@ -9,7 +9,15 @@ from typing import Any
 
 from ...base.errors import InputError
 from ...base.status import Status
-from ...sweeps import failure_groups, live_owner, locate, open_results, read_manifest
+from ...sweeps import (
+    Store,
+    failure_groups,
+    live_owner,
+    locate,
+    open_results,
+    read_manifest,
+    spending,
+)
 from ...sweeps.wording import duration
 from ..cells import FAULTS, Dims, coded, sides, values
 from ..criterion import TOLERANCE
@@ -126,6 +134,7 @@ def _contents(folder: Path, runs: Runs, running: bool) -> dict[str, Any]:
         "runs": runs,
         "failures": failures[:_FAILURES_SHOWN],
         "unshown": len(failures[_FAILURES_SHOWN:]),
+        "spending": spending(Store(folder)),
         "recipe": text.recipe(manifest, folder),
         **{key: json.loads(ds.attrs[key]) for key in ("versions", "hashes", "kept")},
     }

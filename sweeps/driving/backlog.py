@@ -36,8 +36,9 @@ class Backlog:
             for runs in combination.windows():
                 statuses = store.statuses(combination, runs)
                 self.counts[combination] += np.bincount(statuses, minlength=len(Status))
+                is_due = store.is_due(combination, runs, statuses)
                 for segment, which in segments.split(runs):
-                    segment.waiting += int(np.count_nonzero(statuses[which] == Status.pending))
+                    segment.waiting += int(np.count_nonzero(is_due[which]))
         self.segments = [s for segments in self._segments.values() for s in segments if s.waiting]
         self.segments.sort(key=lambda segment: -segment.memory)
         for segment in self.segments:
@@ -52,7 +53,8 @@ class Backlog:
         windows = self._segments[segment.combination].windows(segment, _FIRST_WINDOW)
         if segment.waiting == segment.last - segment.first:
             return windows
-        return (runs[self._store.statuses(segment.combination, runs) == 0] for runs in windows)
+        store, its = self._store, segment.combination
+        return (runs[store.is_due(its, runs, store.statuses(its, runs))] for runs in windows)
 
     @property
     def waiting(self) -> int:

@@ -35,6 +35,7 @@ from ..monitoring.terminal import Terminal
 from ..planning.notes import tell_notes
 from ..planning.plan import Plan
 from ..planning.prepare import OnChange, prepared
+from ..planning.steering import EVERY_RUN, Steering, conclude
 from ..runs.kind import CheckpointFolder
 from ..store.lock import Lock
 from ..store.schema import PRIVATE
@@ -70,15 +71,16 @@ def drive(
     on_change: OnChange = "refuse",
     retry: bool = False,
     until: float = math.inf,
+    steering: Steering = EVERY_RUN,
 ) -> tuple[Ending, Snapshot]:
-    """Make every pending run of `plan`, or as many as can be made before the time `until`."""
+    """Make every run of `plan` that is due, or as many as can be before the time `until`."""
     tell_notes(plan, path, terminal.tell, terminal.warn)
     for note in backend.notes(plan):
         terminal.tell(note)
     if backend.allocation:
         until = backend.allocation.until
     try:
-        options = on_change, retry, backend.profile is not None
+        options = on_change, retry, backend.profile is not None, steering
         with prepared(plan, path, terminal.tell, terminal.warn, *options) as (store, lock):
             return _Driver(plan, store, lock, backend, terminal).run(until)
     except OSError as error:
@@ -112,7 +114,9 @@ class _Driver:
         finished = ending == "finished"
         self._close(_REASONS[ending], mail=finished)
         if finished:
-            self._store.writer.remove(CHECKPOINTS)
+            conclude(self._store)
+            if not self._store.manifest.only:  # Otherwise the runs that wait may need theirs.
+                self._store.writer.remove(CHECKPOINTS)
             self._store.writer.empty(_SHARED)
         return ending, self._progress.snapshot()
 

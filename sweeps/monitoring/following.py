@@ -28,11 +28,13 @@ from ..store.manifest import read_manifest
 from ..store.repair import lost_files
 from ..store.schema import FAILURE, PRIVATE
 from ..store.store import FAILED, Store
+from ..wording import waiting_note
 from .progress import IDLE, Snapshot, job_fields, published, tally
+from .spending import core_hours
 
 REPORTED = (
     *("name", "state", "done", "total", "failed", "counts", "pairs", "errors"),
-    *("rate", "seconds_left", "jobs", "dashboard", "reason", "notices"),
+    *("rate", "seconds_left", "jobs", "dashboard", "reason", "notices", "core_hours"),
 )
 """The keys of `wolfepack status --json`."""
 _CANCEL_SECONDS = 30.0
@@ -52,7 +54,13 @@ def is_from(driver: Holder | None, saved: Snapshot) -> bool:
 
 def status(path: Path) -> Snapshot:
     """Return the live driver's snapshot, or else make one from the store and the queue."""
-    read_manifest(path)
+    only = read_manifest(path).only
+    found = _status(path)
+    notices = found["notices"] + waiting_note(only, found)
+    return found | {"notices": notices, "core_hours": core_hours(path)}
+
+
+def _status(path: Path) -> Snapshot:
     folder = path / PRIVATE
     jobs, notices = _jobs(folder)
     owner, saved = live_owner(path), published(path)
@@ -66,7 +74,8 @@ def status(path: Path) -> Snapshot:
     snapshot = tally(store.grid, {each: store.count(each) for each in store.grid.combinations})
     state, reason = "running" if owner else "queued", ""
     lost = [] if owner else lost_files(store)
-    if not (owner or lost) and snapshot["done"] == snapshot["total"]:
+    is_whole = snapshot["done"] == snapshot["total"]
+    if not (owner or lost) and (is_whole or (store.manifest.only and not store.has_due_runs())):
         state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": []}
     elif not (owner or possible_drivers(folder, jobs)):
         state, reason, queue["notices"] = "stopped", _why_stopped(folder, saved), notices

@@ -93,7 +93,7 @@ def rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Pla
         # With the same token, the driver's own folder is there when this becomes the store.
         new = _build(Writer(folder, old.writer.token), growth, plan, old)
         new.inventory.doubts = old.inventory.doubts
-        carry_over(old, new, Origins(growth, dropped))
+        carry_over(old, new, Origins(growth, dropped, old))
         new.set_statuses({Status.pending: Status.skipped}, asked=False)
         _bring_other_files(old, folder)
         disk.sync_folder(folder)

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...base.options import spell
 from ..runs.checking import SETTINGS_ASSESSED
-from ..runs.findings import Checked
+from ..runs.findings import Checked, MovedLimit
 from ..runs.registry import kind_of
 from ..spec.table import Side, Table
 from ..spec.values import describe, identity, row_identities
 from ..store.entry import Entry, Use
+from ..store.history import MARKS
 from ..store.manifest import Manifest
 from ..user.sources import CODE
 from .plan import Plan, revision_of
@@ -25,6 +26,12 @@ class Change:
     """The results that are affected, if not all are."""
     placeable: bool = True
     """Whether the old results could stay under this label."""
+    limits: Sequence[MovedLimit] = ()
+    """If only limits have moved, these tell which results are affected."""
+
+    @property
+    def is_partial(self) -> bool:
+        return bool(self.only or self.limits)
 
     @property
     def owner(self) -> tuple[Side, str]:
@@ -34,7 +41,7 @@ class Change:
 def changes(old: Entry, new: Entry, checked: Checked, stored: Manifest, plan: Plan) -> list[Change]:
     """Compare two entries that stand on the same axes. `stored` is the store's own manifest."""
     return [
-        *_option_changes(old, new, checked, stored),
+        *(_with_history(c, stored, plan) for c in _option_changes(old, new, checked, stored)),
         *_file_changes(old, new, checked.table),
         *_new_files(new, checked, stored, plan),
         *_section_changes(old, new, checked.table, plan.sweep.origin),
@@ -68,12 +75,26 @@ def _option_changes(old: Entry, new: Entry, checked: Checked, stored: Manifest) 
         else:
             what = f"{key} was unset, and is now set along an axis."
         yield change(what, placeable=False)
-    for key in sorted({*before.options, *now.options} - old_axes - new_axes):
-        # An option that a later release added had, in effect, its default all along.
-        default = describe(checked.defaults.get(key))
-        was, value = before.options.get(key, default), now.options.get(key, default)
-        if identity(was) != identity(value):
-            yield change(f"{key} was {spell(was)}, and is now {spell(value)}.")
+    # An option that a later release added had, in effect, its default all along.
+    keys = sorted({*before.options, *now.options} - old_axes - new_axes)
+    defaults = {key: describe(checked.defaults.get(key)) for key in keys}
+    were, are = ({k: each.options.get(k, defaults[k]) for k in keys} for each in (before, now))
+    for key in (key for key in keys if identity(were[key]) != identity(are[key])):
+        what = f"{key} was {spell(were[key])}, and is now {spell(are[key])}."
+        if (limits := kind_of(table).moved_limits(checked, key, were, are)) is None:
+            yield change(what)
+        elif limits:
+            what += " That outdates only the runs that it could have changed."
+            yield replace(change(what), limits=limits)
+
+
+def _with_history(change: Change, stored: Manifest, plan: Plan) -> Change:
+    """A higher limit may lengthen the history. A run that outlasted the old one lacks the rest."""
+    held = stored.history_marks
+    if not (change.limits and held and (plan.recording.history_marks or 0) > held):
+        return change
+    beyond = MovedLimit("evaluations", None, MARKS[held - 1] + 1, math.inf)
+    return replace(change, limits=[*change.limits, beyond])
 
 
 def _lost_default(stored: Manifest, table: Table, key: str) -> str:

@@ -94,7 +94,7 @@ def set_aside(growth: Growth, owners: Iterable[Owner], keeps_all: bool = False) 
 
 def forget(growth: Growth, plan: Plan, dropped: list[Change]) -> Growth:
     """A label that loses all its old results has no outputs, and only the files it reads now."""
-    emptied = {change.owner for change in dropped if not change.only}
+    emptied = {change.owner for change in dropped if not change.is_partial}
     if not emptied:
         return growth
     new = deepcopy(growth.new)

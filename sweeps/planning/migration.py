@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
@@ -28,9 +28,9 @@ _NOWHERE = -(2**55)  # This stays negative whatever offsets are added to it.
 class Origins:
     """Finds, for each cell of the new layout, the old cell that has its result."""
 
-    def __init__(self, growth: Growth, dropped: Sequence[Change]) -> None:
+    def __init__(self, growth: Growth, dropped: Sequence[Change], store: Store) -> None:
         """The results that the changes in `dropped` outdate are not carried to their own cells."""
-        self._growth, self._dropped = growth, dropped
+        self._growth, self._dropped, self._store = growth, dropped, store
         self._old, self._new = Grid(growth.old), Grid(growth.new)
         self._tables = {side: self._offsets(side) for side in self._new.sides}
 
@@ -60,7 +60,7 @@ class Origins:
         return labels, axes
 
     def _has_old_results(self, side: Side, entry: Entry) -> bool:
-        return all(c.only for c in self._dropped if c.owner == (side, entry.label))
+        return all(c.is_partial for c in self._dropped if c.owner == (side, entry.label))
 
     def _along(self, side: Side, key: str, before: Entry, now: Entry) -> Vector:
         values = self._new.values(self._new.dimensions(side)[key])
@@ -84,10 +84,10 @@ class Origins:
             total += labels[label]
             for d, offsets in axes.items():
                 total += offsets[label, index[d]]
-        return np.where(self._is_home(index), total, _NOWHERE) if self._dropped else total
+        return np.where(self._is_home(index, total), total, _NOWHERE) if self._dropped else total
 
-    def _is_home(self, index: tuple[Vector, ...]) -> Vector:
-        """Whether each cell is where its old result belongs.
+    def _is_home(self, index: tuple[Vector, ...], old: Vector) -> Vector:
+        """Whether each cell is where the result in its `old` cell belongs.
 
         An outdated result leaves its label. It goes to the label that has been set aside for it,
         unless the sweep will make it again.
@@ -102,7 +102,7 @@ class Origins:
                     continue
                 rows, is_outdated = index[s] == i, np.zeros(is_home.shape, bool)
                 for change in changes:
-                    is_outdated |= _touches(new, change, index)
+                    is_outdated |= _touches(new, change, index) & _reaches(self._store, change, old)
                 is_home &= ~rows | (is_outdated == (label != entry.label))
                 number = new.manifest.labels(side).index(label)
                 # If an option has become set or unset, no new run has the settings of an old one.
@@ -132,10 +132,19 @@ def _touches(grid: Grid, change: Change, index: tuple[Vector, ...]) -> Vector | 
     return np.asarray(reduce(np.logical_or, uses))
 
 
+def _reaches(store: Store, change: Change, cells: Vector) -> Vector:
+    """Whether the limits that `change` moves could have changed these cells, if it moves any."""
+    if not change.limits:
+        return np.ones(cells.shape, bool)
+    statuses = store.variable("status").read(cells := np.maximum(cells, 0))
+    masks = [each.reaches(statuses, store.read(each.scalar, cells)) for each in change.limits]
+    return np.asarray(np.any(masks, axis=0))
+
+
 def not_made_again(store: Store, growth: Growth) -> dict[Owner, int]:
     """Count, for each changed label, its outdated results that the sweep no longer asks for."""
     trial = set_aside(growth, dict.fromkeys(change.owner for change in growth.changes))
-    grid, origins, counts = Grid(trial.new), Origins(trial, trial.changes), Counter[Owner]()
+    grid, origins, counts = Grid(trial.new), Origins(trial, trial.changes, store), Counter[Owner]()
     size = grid.strides[len(grid.sides) - 1]
     for number, labels in enumerate(itertools.product(*map(trial.new.labels, grid.sides))):
         aside = trial.origins.keys() & zip(grid.sides, labels, strict=True)
@@ -177,11 +186,15 @@ def carry_over(old: Store, new: WritableStore, origins: Origins) -> None:
 
 def results_affected(store: Store, change: Change) -> bool:
     """Whether `change` touches any run that did not fail. If not, there is nothing to lose."""
+    return any(cells.size for cells in outdated_cells(store, change))
+
+
+def outdated_cells(store: Store, change: Change) -> Iterator[Vector]:
+    """Yield the cells of the runs that `change` touches and that did not fail, in pieces."""
     grid, status = store.grid, store.variable("status")
     labels = store.manifest.labels(change.side)
     for chunk in status.chunks:
-        index = np.unravel_index(status.cells(chunk)[_has_result(status.load(chunk))], grid.shape)
+        cells = status.cells(chunk)[_has_result(status.load(chunk))]
+        index = np.unravel_index(cells, grid.shape)
         touched = index[grid.sides.index(change.side)] == labels.index(change.label)
-        if (touched & _touches(grid, change, index)).any():
-            return True
-    return False
+        yield cells[touched & _touches(grid, change, index) & _reaches(store, change, cells)]

@@ -12,13 +12,14 @@ from ...base.errors import InputError
 from ...base.status import Status
 from ...base.uncached import CACHE_SECONDS
 from ..spec.sweep import MAX_CELLS, too_large
+from ..store import undo
 from ..store.attributes import all_versions
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import Manifest, read_manifest
 from ..store.repair import repair, settle_doubts, settle_kept_files
 from ..store.schema import GENERATION, PRIVATE
-from ..store.store import FAILED, Store
+from ..store.store import Store
 from ..store.swap import is_vacant
 from ..store.writable import WritableStore
 from ..user.clocks import file_clock
@@ -30,6 +31,7 @@ from .changes import Change
 from .growth import Growth, forget, grow, set_aside
 from .migration import not_made_again, results_affected
 from .plan import Plan
+from .steering import EVERY_RUN, Chosen, Steering
 
 OnChange = Literal["refuse", "recompute", "keep"]
 Tell = Callable[[str], None]
@@ -82,14 +84,15 @@ def prepared(
     on_change: OnChange = "refuse",
     retry: bool = False,
     for_jobs: bool = False,
+    steering: Steering = EVERY_RUN,
 ) -> Iterator[tuple[WritableStore, Lock]]:
-    """Yield the store, in which exactly the runs still to be made are pending, and its lock.
+    """Yield the store, in which exactly the runs still to be made are due, and its lock.
 
     With `for_jobs`, it is ready for a cluster's jobs to start in.
     """
     try:
         if is_vacant(path):
-            create(path, planned_growth(plan, path), plan)
+            create(path, Chosen(steering, plan, planned_growth(plan, path), None).growth, plan)
         read_manifest(path)
         lock = Lock(path)
     except OSError as error:
@@ -101,9 +104,12 @@ def prepared(
         retried = list(store.inventory.doubts) if retry else []
         for news in repair(store):
             warn(news)
+        undo.restore(store)
+        growth = (chosen := Chosen(steering, plan, growth, store)).growth
         if is_revised := growth.new.generation > growth.old.generation:
             revisions.note_generations(store, growth.new)
         growth, dropped = _decide(store, growth, on_change, tell)
+        chosen.mark_redone(store, tell)
         # The notice comes before the generation is saved, so a kill may repeat it but not lose it.
         if is_revised and on_change != "recompute" and (news := revisions.notice(growth.new)):
             warn(f"{path.name}: {news}")
@@ -124,8 +130,9 @@ def prepared(
         store.set_statuses({Status.pending: Status.skipped}, asked=False)
         for news in settle_doubts(store, retried, keep=on_change == "keep"):
             warn(news)
+        chosen.mark_waiting(store)
         if retry:
-            store.set_statuses(dict.fromkeys(FAILED, Status.pending), asked=True)
+            store.retry()
         for news in settle_kept_files(store, keep=on_change == "keep"):
             warn(news)
         if store.manifest.generation:

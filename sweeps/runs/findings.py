@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.arrays import Vector
+from ...base.status import Status
 from ..spec.table import Labels, Table
 from ..user.files import Hashes
 
@@ -19,7 +20,7 @@ class Checked:
     defaults: dict[str, Any]
     is_built_in: bool = False
     keywords: frozenset[str] = frozenset()
-    """The parameters of the table's function, if it has one."""
+    """The parameters of the table's function, if it has one, and the options in its templates."""
     code: str | None = None
     """A hash of a function that came as an object, or of a program that PATH led to."""
     files: Hashes = field(default_factory=dict)
@@ -38,6 +39,27 @@ class NamedFile(NamedTuple):
     """The key and the value that name it, for a message."""
     is_input: bool = True
     """False if the runs may write it instead, so that only they can tell."""
+
+
+class MovedLimit(NamedTuple):
+    """A limit that has been raised or lowered."""
+
+    scalar: str
+    """The variable that it limits."""
+    status: Status | None
+    """The status of a run that it ends."""
+    was: float
+    now: float
+
+    def reaches(self, statuses: Vector, values: Vector) -> Vector:
+        """Return a mask of the runs that the move could have changed.
+
+        A run that has no value, such as one that failed, may have gone beyond a lowered limit.
+        """
+        is_beyond = values >= self.was
+        if self.now < self.was:
+            is_beyond = ~((values >= 0) & (values < self.now))
+        return np.asarray(is_beyond | (statuses == self.status))
 
 
 class Kept(NamedTuple):

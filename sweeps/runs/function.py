@@ -52,8 +52,9 @@ class Function(Task):
 
     def check_options(self, keys: list[str]) -> Checked:
         with checking.loading_errors():
-            taken = sorted({*keys} - self._used_in_files(), key=keys.index)
-            return checking.check_signature(self.table, self._signature, taken)
+            taken = sorted({*keys} - (used := self._used_in_files()), key=keys.index)
+            found = checking.check_signature(self.table, self._signature, taken)
+        return replace(found, keywords=found.keywords | used)
 
     def _used_in_files(self) -> set[str]:
         """Return the options that the templates use, which the function need not take."""

@@ -13,7 +13,7 @@ from ..spec.cases import Declared
 from ..spec.table import Labels, Side, Table
 from ..store.schema import Schema
 from ..user.files import Owner
-from .findings import Assessment, Checked, NamedFile, Recording, Trial
+from .findings import Assessment, Checked, MovedLimit, NamedFile, Recording, Trial
 from .loading import Loader, files_in
 from .outbox import Outbox, Supervision
 
@@ -145,6 +145,16 @@ class Kind(ABC):
     def outdating(cls, before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
         """Describe each difference between two `surroundings` of a table that outdates results."""
         return iter(())
+
+    @classmethod
+    def moved_limits(
+        cls, checked: Checked, key: str, before: Mapping[str, Any], now: Mapping[str, Any]
+    ) -> list[MovedLimit] | None:
+        """Return the limits that a change of the option `key` moves, given all fixed options.
+
+        The answer is None if the option does more than end runs, so that any could have changed.
+        """
+        return None
 
     @classmethod
     @abstractmethod

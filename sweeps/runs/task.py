@@ -24,7 +24,7 @@ from ..store.manifest import START
 from ..store.schema import TASKS
 from ..user.files import file_hash
 from . import checking, templates
-from .findings import Checked, Kept, NamedFile, Trial
+from .findings import Checked, Kept, MovedLimit, NamedFile, Trial
 from .folders.inputs import Inputs, declared_inputs, source_path
 from .folders.keys import Surroundings, read_surroundings
 from .folders.run_folder import RunFolder
@@ -155,6 +155,14 @@ class Task(Kind):
     @classmethod
     def outdating(cls, before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
         return read_surroundings(now).differences(read_surroundings(before))
+
+    @classmethod
+    def moved_limits(
+        cls, checked: Checked, key: str, before: Mapping[str, Any], now: Mapping[str, Any]
+    ) -> list[MovedLimit] | None:
+        if key != "max_seconds" or key in checked.keywords:  # The task may plan its work by it.
+            return None
+        return [MovedLimit("seconds", Status.time_limit, before[key], now[key])]
 
     @classmethod
     def read_starts(cls, given: Mapping[str, Any]) -> Repeats:

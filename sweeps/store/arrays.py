@@ -118,6 +118,11 @@ class Variable:
             for tile in itertools.product(*map(range, counts))
         }
 
+    def files_of(self, cells: Vector) -> list[str]:
+        """Return the files that hold any of `cells`."""
+        chunks = filter(self.is_written, (chunk for chunk, *_ in self._split(cells)))
+        return [key for chunk in chunks for key in self.files(chunk)]
+
     def first_file(self, chunk: int) -> Path:
         return self.folder / next(iter(self.files(chunk)))
 

@@ -69,6 +69,10 @@ class Manifest:
     """The shapes of the chunks of its earlier layouts, which a reader may still expect."""
     versions: list[dict[str, str]] = field(default_factory=list)
     """Each set of versions of Python and the packages that has written to the store."""
+    only: str = ""
+    """The condition of the latest command's --only."""
+    redo: list[str] = field(default_factory=list)
+    """The conditions of an unfinished --redo and of the --only beside it."""
 
     @classmethod
     def empty(cls, schema: Schema) -> Self:

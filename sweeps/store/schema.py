@@ -23,6 +23,8 @@ GENERATION = f"{PRIVATE}/generation"
 KEPT = f"{PRIVATE}/kept"
 """The variable with the number of each run's folder of kept files, if that is positive."""
 KEPT_FOLDERS = f"{PRIVATE}/runs"
+MARKS = f"{PRIVATE}/marks"
+"""The variable with each run's `Mark`. It is absent until a run is marked."""
 ORIGIN = f"{PRIVATE}/origin"
 """The variable with the number of each run's host, job and commit, which the ledger lists."""
 BEGAN, ATTEMPTS = f"{PRIVATE}/began", f"{PRIVATE}/attempts"
@@ -63,6 +65,7 @@ class Schema(ABC):
         GENERATION: Scalar("i2", 0),
         KEPT: Scalar("i8", 0),
         **USAGE,
+        MARKS: Scalar("i1", 0),
         "status": Scalar("i1", int(Status.pending), _FLAGS),
     }
     """Every run has these. The status is the last, as it is the last to be written."""

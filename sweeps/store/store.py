@@ -13,7 +13,8 @@ from .combination import Combination
 from .grid import Grid
 from .inventory import Inventory, damage
 from .manifest import read_manifest
-from .schema import GENERATION, KEPT, USAGE
+from .marks import AGAIN, Mark
+from .schema import GENERATION, KEPT, MARKS, USAGE
 
 FAILED = (Status.error, Status.crashed)
 
@@ -53,7 +54,7 @@ class Store:
     def scalars(self) -> list[str]:
         """Return the variables with a number for every run. Some exist only where needed."""
         needed = {GENERATION: self.manifest.generation, KEPT: self.manifest.keeps_files}
-        needed |= {name: self.has(name) for name in USAGE}
+        needed |= {name: self.has(name) for name in (*USAGE, MARKS)}
         return [name for name in self.manifest.schema.scalars if needed.get(name, True)]
 
     def generations(self, cells: Vector) -> Vector:
@@ -76,9 +77,27 @@ class Store:
         return name in self.inventory.arrays or (self.path / name).is_dir()
 
     def statuses(self, combination: Combination, runs: Vector) -> Vector:
-        """Return the status of each run. It is pending until all its copies are committed."""
+        """Return the status of each run.
+
+        It is pending until all its copies are committed, and while it is to be made again.
+        """
         statuses: Vector = self.variable("status").read(combination.cells(runs)).min(axis=1)
+        statuses[self._is_marked(combination, runs, AGAIN)] = Status.pending
         return statuses
+
+    def is_due(self, combination: Combination, runs: Vector, statuses: Vector) -> Vector:
+        """Return a mask of the `runs` that a driver is to make, given their `statuses`."""
+        is_waiting = self._is_marked(combination, runs, Mark.WAIT)
+        return np.asarray((statuses == Status.pending) & ~is_waiting)
+
+    def has_due_runs(self) -> bool:
+        windows = ((each, runs) for each in self.grid.combinations for runs in each.windows())
+        return any(self.is_due(*some, self.statuses(*some)).any() for some in windows)
+
+    def _is_marked(self, combination: Combination, runs: Vector, marks: Mark) -> Vector:
+        if not self.has(MARKS):
+            return np.zeros(len(runs), bool)
+        return np.asarray((self.read(MARKS, combination.cells(runs)) & marks).any(axis=1))
 
     def count(self, combination: Combination) -> Vector:
         """Return how many of the runs of `combination` have each status."""

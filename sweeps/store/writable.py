@@ -9,12 +9,23 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
-from . import layout
+from . import layout, undo
 from .combination import Combination
 from .keys import FORMS, Key
+from .marks import Mark
 from .results import Results, stack
-from .schema import ATTEMPTS, FAILURE, GENERATION, KEPT, KEPT_FOLDERS, USAGE, free_name, kept_name
-from .store import Store
+from .schema import (
+    ATTEMPTS,
+    FAILURE,
+    GENERATION,
+    KEPT,
+    KEPT_FOLDERS,
+    MARKS,
+    USAGE,
+    free_name,
+    kept_name,
+)
+from .store import FAILED, Store
 from .writer import Writer
 
 _COMMIT_CELLS, _COMMIT_BYTES = 1 << 22, 16 << 20
@@ -71,17 +82,18 @@ class WritableStore(Store):
         blanks[ATTEMPTS] = 1
         for pieces in _portions(finished):
             cells, rows = _addresses([(some.combination, some.runs[at]) for some, at in pieces])
-            self._write_records(pieces, cells)
-            for key, name in names.items():
-                columns = [some.results.column(key, blanks[key])[at] for some, at in pieces]
-                column = np.concatenate(columns)
-                if name == "status":
-                    self.sync()
-                if name == ATTEMPTS:
-                    self._add_attempts(cells, column[rows])
-                elif name != FAILURE or column.any():
-                    self.variable(name).write(self.writer, cells, column, rows)
-            self.sync()
+            with undo.replacing(self, cells):
+                self._write_records(pieces, cells)
+                for key, name in names.items():
+                    columns = [some.results.column(key, blanks[key])[at] for some, at in pieces]
+                    column = np.concatenate(columns)
+                    if name == "status":
+                        self.sync()
+                    if name == ATTEMPTS:
+                        self._add_attempts(cells, column[rows])
+                    elif name != FAILURE or column.any():
+                        self.variable(name).write(self.writer, cells, column, rows)
+                self.sync()
 
     def count_attempts(self, broken_off: Sequence[tuple[Combination, Vector]]) -> None:
         """Count an attempt at each of these runs, which were begun and gave no result."""
@@ -174,6 +186,30 @@ class WritableStore(Store):
         self.variable("status").clear(self.writer, cells)
         self.writer.sync()
         self.expire_readers()
+
+    def mark(self, cells: Vector, mark: Mark) -> None:
+        """Add a mark to the sorted `cells`."""
+        if cells.size:
+            self.require([MARKS])
+            marks = self.read(MARKS, cells) | int(mark)
+            self.variable(MARKS).write(self.writer, cells, marks, np.arange(len(cells)))
+            self.sync()
+
+    def unmark(self, mark: Mark) -> None:
+        """Take a mark from every cell."""
+        for chunk in self.variable(MARKS).chunks if self.has(MARKS) else ():
+            if ((marks := self.variable(MARKS).load(chunk)) & int(mark)).any():
+                self.variable(MARKS).save(self.writer, chunk, marks & ~int(mark))
+        self.sync()
+
+    def retry(self) -> None:
+        """Return to pending the failed runs that the sweep asks for, unless they are to wait."""
+        status = self.variable("status")
+        for chunk in status.chunks:
+            cells = status.cells(chunk)[np.isin(status.load(chunk), FAILED)]
+            is_waiting = (self.read(MARKS, cells) & Mark.WAIT) > 0
+            if (cells := cells[self.grid.asked(cells) & ~is_waiting]).size:
+                self.withdraw(cells)
 
     def expire_readers(self) -> None:
         """Tell open Datasets that finished runs have changed, by replacing a file they watch."""

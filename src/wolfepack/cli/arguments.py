@@ -23,6 +23,14 @@ Cluster = Annotated[
 ]
 Threads = Annotated[int, Option(metavar="N", min=1, help="Threads for each run, BLAS included.")]
 Retry = Annotated[bool, Option("--retry", help="Make the failed runs again.")]
+Only = Annotated[
+    str | None,
+    Option(metavar="CONDITION", help='Make only the runs that meet it, as in "start < 2".'),
+]
+Redo = Annotated[
+    str | None,
+    Option(metavar="CONDITION", help='Make again the finished runs that meet it, as in "f > 1".'),
+]
 Recompute = Annotated[
     bool,
     Option("--recompute", help="Replace results from before a change of option, code or data."),

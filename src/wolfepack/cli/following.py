@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from .. import sweeps
+from ..base.errors import InputError
 from ..sweeps.wording import plural, progress_line
 from .arguments import Store
 from .output import complain, say, say_table
@@ -41,6 +42,9 @@ def status(
         say_table([job["id"], job["role"], job["state"], job["reason"]] for job in snapshot["jobs"])
     for notice in snapshot["notices"]:
         say(notice)
+    with suppress(InputError, OSError):  # The store may be damaged, or be growing just now.
+        for sentence in sweeps.spending(sweeps.Store(sweeps.locate(store))):
+            say(sentence)
     if snapshot["dashboard"]:
         say(f"Dashboard: {snapshot['dashboard']} on {snapshot['host']}")
 

@@ -8,8 +8,19 @@ from typing import Annotated, Literal
 import typer
 
 from .. import sweeps
-from ..sweeps.wording import duration, progress_line
-from .arguments import Cluster, Keep, Recompute, Retry, StoreOption, Sweep, Threads, Workers
+from ..sweeps.wording import duration, progress_line, waiting_note
+from .arguments import (
+    Cluster,
+    Keep,
+    Only,
+    Recompute,
+    Redo,
+    Retry,
+    StoreOption,
+    Sweep,
+    Threads,
+    Workers,
+)
 from .output import complain, say
 
 
@@ -26,6 +37,8 @@ def run(
     cluster: Cluster = None,
     threads: Threads = 1,
     retry: Retry = False,
+    only: Only = None,
+    redo: Redo = None,
     recompute: Recompute = False,
     keep: Keep = False,
 ) -> None:
@@ -39,7 +52,15 @@ def run(
     backend.check(checked := sweeps.make_plan(given, threads, path))
     try:
         with sweeps.Terminal() as terminal:
-            ending, snapshot = sweeps.drive(checked, path, backend, terminal, on_change, retry)
+            ending, snapshot = sweeps.drive(
+                checked,
+                path,
+                backend,
+                terminal,
+                on_change,
+                retry,
+                steering=sweeps.Steering(only, redo),
+            )
     except KeyboardInterrupt:
         ending = "cancelled"
     if ending == "out of time":
@@ -53,6 +74,8 @@ def run(
         raise typer.Exit(130)
     say_summary(sweeps.Store(path))
     say(f"{progress_line(snapshot)}, in {duration(time.monotonic() - began)}. Results: {named}")
+    for note in waiting_note(only, snapshot):
+        say(note)
     if snapshot["failed"]:
         logs = shlex.join(["wolfepack", "logs", str(named)])
         say(f"`{logs}` shows why runs failed; --retry makes them again.")
@@ -65,6 +88,8 @@ def plan(
     workers: Workers = None,
     cluster: Cluster = None,
     threads: Threads = 1,
+    only: Only = None,
+    redo: Redo = None,
 ) -> None:
     """Show a sweep's axes, runs and costs, without running it."""
     given = sweeps.load_sweep(sweep)
@@ -75,7 +100,8 @@ def plan(
     path = sweeps.locate(store or given.default_store)
     backend.check_jobs(checked := sweeps.make_plan(given, threads, path))
     shapes = list(dict.fromkeys(backend.shapes(checked).values()))
-    say_plan(checked, sweeps.estimate(checked, path, backend), shapes)
+    costs = sweeps.estimate(checked, path, backend, sweeps.Steering(only, redo))
+    say_plan(checked, costs, shapes)
     sweeps.tell_notes(checked, path, say, say)
     for note in backend.notes(checked):
         say(note)
@@ -92,6 +118,8 @@ def submit(
     store: StoreOption = None,
     threads: Threads = 1,
     retry: Retry = False,
+    only: Only = None,
+    redo: Redo = None,
     recompute: Recompute = False,
     keep: Keep = False,
 ) -> None:
@@ -101,9 +129,11 @@ def submit(
     path = sweeps.locate(named := store or given.default_store)
     checked = sweeps.make_plan(given, threads, path)
     (backend := sweeps.Backend(profile=profile)).check(checked)
-    driver = sweeps.submit(checked, path, backend, say, on_change, retry)
+    steering = sweeps.Steering(only, redo)
+    driver = sweeps.submit(checked, path, backend, say, on_change, retry, steering=steering)
     if driver is None:
-        say(f"Nothing to submit: {named} has every run.")
+        which = "run" if only is None else "run that --only chooses"
+        say(f"Nothing to submit: {named} has every {which}.")
         return
     say(f"Submitted. The driver is {'job' if profile.driver == 'job' else 'process'} {driver}.")
     for command in ("status", "dashboard", "logs", "cancel"):

@@ -39,10 +39,15 @@ def say_plan(plan: Plan, costs: Estimate, shapes: Sequence[Shape]) -> None:
     to_do, seconds = sum(load.runs for load in loads), sum(load.each * load.runs for load in loads)
     floor = "at least" if any(load.is_floor for load in loads) else "about"
     time = f"{floor} {duration(seconds)} of computing"
+    if any(load.is_measured for load in loads):
+        time += ", going by the stored runs"
     together = sorted({min(load.at_once, to_do) for load in loads})
     if together and together[-1] > 1:
         workers = " to ".join(f"{count:,}" for count in sorted({together[0], together[-1]}))
         time += f"; {duration(costs.elapsed())} on {workers} workers"
+    else:
+        time += f"; {duration(costs.elapsed())} in all"
+    time += f", with {duration(costs.start)} to start"
     room = [
         ["memory", f"about {size(plan.memory())} for the largest run, with its process"],
         ["disk", f"up to {size(costs.disk)}"],

@@ -23,6 +23,7 @@ from .assessing import assess
 from .building import Builder
 from .maker import SolverMaker
 from .recording import recording
+from .stopping import moved_limits
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -42,6 +43,7 @@ class Optimisation(Kind):
     revision = staticmethod(names.revision)
     named_files = staticmethod(names.named_files)
     recording = staticmethod(recording)
+    moved_limits = staticmethod(moved_limits)
     maker = staticmethod(SolverMaker)
     time_run = staticmethod(tracing.time_run)
 

@@ -88,6 +88,7 @@ class Program(Task):
         found, used = Checked(self.table, {}), {*KEYS, *options_in_sizes(self.table.resources)}
         for setting in sample(self.table, SETTINGS_ASSESSED):
             used |= self._check_setting(setting)
+        found.keywords = frozenset(used)
         if unused := [key for key in keys if key not in used]:
             advice = "would never reach the program. Put {%s} in its command or in a template."
             raise InputError(*(f'the option "{key}" {advice % key}' for key in unused))
