@@ -90,9 +90,9 @@ def test_tiny_runs_do_not_get_the_figures_of_a_long_one_that_follows():
 @pytest.mark.lengthy
 def test_attempts_count_crashes_and_retries(project):
     def fragile(crashes):
-        with open(f"{crashes}.log", "a") as log:
+        with Path(f"{crashes}.log").open("a") as log:
             log.write("x")
-        if os.path.getsize(f"{crashes}.log") <= crashes:
+        if Path(f"{crashes}.log").stat().st_size <= crashes:
             os._exit(1)
         return 0
 
@@ -121,6 +121,7 @@ def test_a_commit_is_marked_if_the_folder_has_changes_or_new_code(project):
     assert commit_of(folder, []) == f"{head}-dirty"
 
 
+@pytest.mark.filterwarnings("ignore:.*runs failed", "ignore:Found damage")
 def test_a_released_store_has_blank_usage_and_keeps_its_versions(project):
     shutil.copytree(Path(__file__).parent / "format-2-program", project.folder, dirs_exist_ok=True)
     old = project.results()
@@ -128,7 +129,7 @@ def test_a_released_store_has_blank_usage_and_keeps_its_versions(project):
     assert (wp.open_usage("sweep.zarr").host == "").all()
     assert wp.open_usage("sweep.zarr").began.isnull().all()
     wp.run("sweep.toml", redo="start == 0 and status == 'finished'", progress=False)
-    is_measured = wp.open_usage("sweep.zarr").peak_memory.notnull()
+    is_measured = wp.open_usage("sweep.zarr").peak_memory.notnull().load()
     assert (is_measured == ((old.start == 0) & (old.status == "finished"))).all()
     new = project.results()
     assert new.f.equals(old.f)
