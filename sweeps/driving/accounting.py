@@ -3,7 +3,6 @@
 import subprocess
 import time
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ...cluster import Pool, Shape
 from ..store.ledger import Account, Origin
 from ..store.results import Results
-from ..store.schema import CPU_SECONDS, ORIGIN
+from ..store.schema import CPU_SECONDS
 from ..store.writer import Writer
 
 _SAVING = 30.0  # The totals are saved this often, in seconds.
@@ -28,14 +27,13 @@ class Books:
         self._saved_origins, self._saved_at = 0, time.monotonic()
         self._cores, self._counted_at = 0.0, time.monotonic()
 
-    def entered(self, results: Results, place: tuple[str, str]) -> Results:
-        """Note that these runs were made on this host and job. Return them with their origin."""
+    def enter(self, results: Results, place: tuple[str, str]) -> int:
+        """Note that runs were made on this host and job, and return their origin's number."""
         if place not in self._numbers:
             self._account.origins.append(origin := Origin(*place, self._commit))
             self._numbers[place] = origin.number
         self._account.used += float(np.nansum(results.column(CPU_SECONDS)))
-        origin_column = {ORIGIN: np.array([self._numbers[place]])}
-        return replace(results, scalars=results.scalars | origin_column)
+        return self._numbers[place]
 
     def count_cores(self) -> None:
         """Add the cores that have been held since the last call."""

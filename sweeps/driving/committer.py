@@ -4,6 +4,9 @@ import itertools
 import threading
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from ...base.arrays import Vector
 from ...base.errors import InputError
@@ -12,7 +15,7 @@ from ..monitoring.progress import Progress
 from ..store.combination import Combination
 from ..store.failures import FailureLog
 from ..store.lock import Lock
-from ..store.schema import PRIVATE
+from ..store.schema import ATTEMPTS, FAILURE, ORIGIN, PRIVATE
 from ..store.writable import Finished, WritableStore
 from ..user.files import Hashes, Owner
 from .accounting import Books
@@ -60,8 +63,23 @@ class Committer:
             if self.is_behind:
                 self._changed.notify()
 
+    def entered(self, finished: Finished, place: tuple[str, str]) -> Finished:
+        """Enter in the books what a worker has delivered, and return it ready for `put`.
+
+        The attempts of failed runs are counted at once, since those may be tried elsewhere.
+        """
+        combination, runs, results = finished
+        attempts = results.scalars.get(ATTEMPTS, np.ones(1, np.int32))
+        if results.tracebacks:
+            attempts = results.column(ATTEMPTS, 1)
+            failed = np.where(results.column(FAILURE), attempts, 0)
+            self.count_attempt(combination, runs.repeat(failed))
+            attempts = attempts - failed
+        added = {ATTEMPTS: attempts, ORIGIN: np.array([self.books.enter(results, place)])}
+        return finished._replace(results=replace(results, scalars=results.scalars | added))
+
     def count_attempt(self, combination: Combination, runs: Vector) -> None:
-        """Note that `runs` were begun, and broken off without a result."""
+        """Note that `runs` were begun, for an attempt that no stored result will count."""
         with self._changed:
             self._broken_off.append((combination, runs))
 

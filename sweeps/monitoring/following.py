@@ -39,7 +39,6 @@ REPORTED = (
 """The keys of `wolfepack status --json`."""
 _CANCEL_SECONDS = 30.0
 _QUEUE_SECONDS = 3.0  # `status` waits this long for the scheduler.
-_SILENT = "The driver has died or fallen silent. Another will take over, with no help from you."
 
 
 def cancel_flag(store: Path) -> Path:
@@ -66,6 +65,7 @@ def _status(path: Path) -> Snapshot:
     owner, saved = live_owner(path), published(path)
     troubles = read_notices(folder, "successor") if jobs else []
     troubles += read_notices(folder, "workers", "nodes") + queue_notices(folder, jobs)
+    troubles += (avoided := read_notices(folder, "avoided"))
     queue = {"jobs": [job_fields(job) for job in jobs], "notices": notices + troubles}
     if is_from(owner, saved):
         return saved | queue
@@ -76,15 +76,15 @@ def _status(path: Path) -> Snapshot:
     lost = [] if owner else lost_files(store)
     is_whole = snapshot["done"] == snapshot["total"]
     if not (owner or lost) and (is_whole or (store.manifest.only and not store.has_due_runs())):
-        state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": []}
+        state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": avoided}
     elif not (owner or possible_drivers(folder, jobs)):
-        state, reason, queue["notices"] = "stopped", _why_stopped(folder, saved), notices
+        state, reason, queue["notices"] = "stopped", _why_stopped(folder, saved), notices + avoided
         if lost:
             reason = str(damage(path, lost[0], "is missing"))
         elif (lack := lack_of_room(path)) not in reason:
             reason = f"{reason.rstrip('.')}. The store could not be written ({lack}): make room."
     elif not owner and saved.get("state") == "running":
-        queue["notices"] = [*notices, *troubles, _SILENT]
+        queue["notices"] = [*notices, *troubles, _of_silent_driver(folder, jobs)]
     past = {"errors": saved.get("errors", []), "reason": reason}
     return snapshot | IDLE | past | queue | {"state": state, "rate": 0.0}
 
@@ -99,6 +99,14 @@ def _jobs(folder: Path) -> tuple[list[Job], list[str]]:
     except ClusterError as error:
         notice = f"The queue cannot be read, so these jobs may have ended. {error}"
         return recorded_jobs(folder), [notice]
+
+
+def _of_silent_driver(folder: Path, jobs: list[Job]) -> str:
+    """Say that the driver is silent, and promise another only if the queue shows a job for it."""
+    news = "The driver has died or fallen silent."
+    if any(job.state != "unknown" for job in possible_drivers(folder, jobs)):
+        return f"{news} Another will take over, with no help from you."
+    return f"{news} If no other takes over, cancel the sweep and submit it again."
 
 
 def _why_stopped(folder: Path, saved: Snapshot) -> str:

@@ -38,7 +38,7 @@ class Account:
     held: float = 0.0
     """The core-seconds of its workers, busy or not."""
     used: float = 0.0
-    """The CPU seconds of the runs that it has stored."""
+    """The CPU seconds of the runs that were delivered to it."""
 
     def save(self, writer: Writer) -> None:
         writer.put_folder(LEDGER, {f"{writer.token}.json": json.dumps(asdict(self)).encode()})

@@ -39,6 +39,10 @@ class Finished(NamedTuple):
     runs: Vector
     results: Results
 
+    def selected(self, wanted: Vector) -> "Finished":
+        """Return those of the runs that the mask `wanted` picks."""
+        return Finished(self.combination, self.runs[wanted], self.results.selected(wanted))
+
 
 class WritableStore(Store):
     def __init__(self, writer: Writer) -> None:
@@ -79,7 +83,6 @@ class WritableStore(Store):
         names = measures | {name: name for name in self.scalars()}
         blanks = {key: each.blank for key, each in (schema.scalars | schema.measures).items()}
         blanks[GENERATION] = self.manifest.generation  # No run reports it.
-        blanks[ATTEMPTS] = 1
         for pieces in _portions(finished):
             cells, rows = _addresses([(some.combination, some.runs[at]) for some, at in pieces])
             with undo.replacing(self, cells):
@@ -96,7 +99,7 @@ class WritableStore(Store):
                 self.sync()
 
     def count_attempts(self, broken_off: Sequence[tuple[Combination, Vector]]) -> None:
-        """Count an attempt at each of these runs, which were begun and gave no result."""
+        """Count an attempt at each of these runs, beside those that their results will bring."""
         if broken_off:
             self.require([ATTEMPTS])
             self._add_attempts(*np.unique(_addresses(broken_off)[0], return_counts=True))
@@ -239,10 +242,8 @@ def _portions(finished: Sequence[Finished]) -> Iterator[list[tuple[Finished, sli
     group: list[tuple[Finished, slice]] = []
     cells = runs = widest = 0
     for some in finished:
-        copies, row = (
-            len(some.combination.repeats),
-            some.results.record_bytes // max(len(some.runs), 1),
-        )
+        copies = len(some.combination.repeats)
+        row = some.results.record_bytes // max(len(some.runs), 1)
         # The records of a group are padded to the largest.
         if group and (runs + len(some.runs)) * max(widest, row) > _COMMIT_BYTES:
             yield group

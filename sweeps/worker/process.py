@@ -67,7 +67,7 @@ class Runner:
         ours, theirs = socket.socketpair()
         self._faults = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the runner
         with theirs, tempfile.TemporaryFile() as shared:
-            shared.truncate(CURSOR.itemsize)
+            os.write(shared.fileno(), bytes(CURSOR.itemsize))  # A hole would be a SIGBUS if full.
             self.cursor = shared_cursor(shared.fileno())
             descriptors = (theirs.fileno(), shared.fileno(), self._faults.fileno())
             # The same wolfepack as ours, wherever it was found; -P keeps the user's files out.
@@ -87,7 +87,7 @@ class Runner:
                 process_group=0,  # Only the driver should get Ctrl-C.
             )
         self._connection, self._gone = Connection(ours.detach()), False
-        self._source, self.threads = setup.source, setup.threads
+        self._source, self.threads, self.pid = setup.source, setup.threads, self._process.pid
         self.send(setup)
 
     def send(self, message: Any) -> None:
