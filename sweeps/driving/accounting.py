@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...cluster import Pool, Shape
+from ...cluster import Pool
 from ..store.ledger import Account, Origin
 from ..store.results import Results
 from ..store.schema import CPU_SECONDS
 from ..store.writer import Writer
+from .shapes import JobShapes
 
 _SAVING = 30.0  # The totals are saved this often, in seconds.
 _GIT_SECONDS = 20.0
@@ -20,8 +21,7 @@ _GIT_SECONDS = 20.0
 class Books:
     """The driver's thread makes the entries, and the committer's thread saves them."""
 
-    def __init__(self, commit: str, threads: int, pool: Pool, shapes: set[Shape]) -> None:
-        self._pool, self._shapes = pool, shapes
+    def __init__(self, commit: str, threads: int) -> None:
         self._commit, self._threads, self._account = commit, threads, Account()
         self._numbers: dict[tuple[str, str], int] = {}
         self._saved_origins, self._saved_at = 0, time.monotonic()
@@ -35,13 +35,12 @@ class Books:
         self._account.used += float(np.nansum(results.column(CPU_SECONDS)))
         return self._numbers[place]
 
-    def count_cores(self) -> None:
+    def count_cores(self, pool: Pool, shapes: JobShapes) -> None:
         """Add the cores that have been held since the last call."""
-        pool = self._pool
-        in_jobs = sum(pool.slots(s) / s.slots * s.cores * s.nodes for s in self._shapes)
+        in_jobs = sum(pool.slots(s) / s.slots * s.cores * s.nodes for s in set(shapes.values()))
         cores = in_jobs or sum(node.cores for node in pool.nodes()) or pool.slots() * self._threads
         now = time.monotonic()
-        self._account.held += self._cores * (now - self._counted_at)
+        self._account.held += max(self._cores, cores) * (now - self._counted_at)
         self._cores, self._counted_at = cores, now
 
     def save(self, writer: Writer, is_last: bool) -> None:

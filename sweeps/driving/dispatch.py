@@ -68,7 +68,7 @@ class Dispatcher:
         self._memory = own_memory()[1] if backend.is_local else math.inf
         """The most bytes for all batches together."""
         self._name, self.early_failures = session.name, EarlyFailures(backlog)
-        self._shapes = shapes = backend.shapes(plan)
+        self.shapes = shapes = backend.shapes(plan)
         self._groups = {shape: ShapeGroup(shape) for shape in shapes.values() or [None]}
         self._grouped = 0
         """How many of the backlog's segments are in a group. A setback adds a segment."""
@@ -112,7 +112,7 @@ class Dispatcher:
             for number in self._places.follow():
                 self._sent[number].future.cancel()
             for doubt, seats in self._places.trials():
-                group = self._groups[self._shapes.get(doubt.segment.resources)]
+                group = self._groups[self.shapes.get(doubt.segment.resources)]
                 runs = Stretches(doubt.finished.runs)
                 self._submit(SentBatch(doubt.segment, runs, group, seats, doubt))
         for group in self._groups.values():
@@ -158,7 +158,7 @@ class Dispatcher:
 
     def _group_new_segments(self) -> None:
         for segment in self._backlog.segments[self._grouped :]:
-            if shape := self._shapes.get(segment.resources):
+            if shape := self.shapes.get(segment.resources):
                 self._pool.add_shape(shape)
             group = self._groups.setdefault(shape, ShapeGroup(shape))
             group.weights[segment] = self._weight(shape, segment)

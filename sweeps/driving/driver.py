@@ -153,12 +153,12 @@ class _Driver:
                 self._progress.update(dashboard=pool.dashboard, page=page)
                 tell(f"Dashboard: {' and '.join(filter(None, [pool.dashboard, page]))}")
             commit = commit_of(self._plan.sweep.folder, session.setup.known_files)
-            books = Books(commit, self._plan.threads, pool, set(shapes.values()))
+            books = Books(commit, self._plan.threads)
             committer = Committer(self._store, self._lock, self._progress, self._publish, books)
             stack.callback(committer.close)
-            stack.callback(books.count_cores)
             work = self._plan, self._store, self._backlog, committer
             dispatcher = Dispatcher(pool, session, *work, backend, tell, until)
+            stack.callback(books.count_cores, pool, dispatcher.shapes)
             stack.callback(dispatcher.close)
             return self._loop(pool, dispatcher, committer, until)
 
@@ -206,7 +206,7 @@ class _Driver:
                 if time.time() >= until or pool.is_spent() or dispatcher.is_out_of_time():
                     dispatcher.break_off()
                     return "out of time" if self._backend.allocation else "handed over"
-                committer.books.count_cores()
+                committer.books.count_cores(pool, dispatcher.shapes)
                 pool.scale(*dispatcher.slots_wanted())
                 self._progress.update(
                     state="running" if pool.slots() else "queued",
