@@ -43,6 +43,7 @@ from .planning.notes import tell_notes
 from .planning.plan import Plan
 from .planning.planner import assessments_to_keep, make_plan
 from .planning.prepare import OnChange, Tell, prepared
+from .planning.steering import EVERY_RUN, Steering, conclude
 from .planning.submitted import freeze, thaw
 from .store.lock import Lock, LockLost
 from .store.schema import PRIVATE
@@ -63,6 +64,7 @@ def submit(
     on_change: OnChange,
     retry: bool,
     content: Mapping[str, Any] | None = None,
+    steering: Steering = EVERY_RUN,
 ) -> str | None:
     """Make the store ready and launch its driver.
 
@@ -72,10 +74,11 @@ def submit(
     """
     _refuse_if_queued(path)
     tell_notes(plan, path, tell, tell)
-    for_jobs = backend.profile is not None
-    with prepared(plan, path, tell, tell, on_change, retry, for_jobs) as (store, _):
+    options = on_change, retry, backend.profile is not None, steering
+    with prepared(plan, path, tell, tell, *options) as (store, _):
         backlog = Backlog(plan, store)
         if not backlog.waiting:
+            conclude(store)
             return None
         sweep, profile = plan.sweep, backend.profile
         request = {
@@ -84,6 +87,7 @@ def submit(
             "folder": str(sweep.folder),
             "threads": plan.threads,
             "profile": profile and profile.model_dump(mode="json"),
+            "only": steering.only,  # The runs to redo are already marked in the store.
             "workers": backend.workers,
             "memory": driver_memory(plan),
             # The driver's job may be too small to set the problems up again.
@@ -154,7 +158,8 @@ def _serve(path: Path) -> int:
         sweep = thaw(request["sweep"], Path(request["folder"]))
         plan = make_plan(sweep, request["threads"], path, request.get("assessed"))
         _wait_for_lock(path)
-        ending, snapshot = drive(plan, path, backend, terminal, until=until)
+        steering = Steering(request.get("only"))
+        ending, snapshot = drive(plan, path, backend, terminal, until=until, steering=steering)
         terminal.tell(f"{ending.capitalize()}: {progress_line(snapshot)}.")
     except KeyboardInterrupt:
         return 130

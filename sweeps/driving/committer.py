@@ -4,15 +4,21 @@ import itertools
 import threading
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
+import numpy as np
+
+from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
 from ..monitoring.progress import Progress
+from ..store.combination import Combination
 from ..store.failures import FailureLog
 from ..store.lock import Lock
-from ..store.schema import PRIVATE
+from ..store.schema import ATTEMPTS, FAILURE, ORIGIN, PRIVATE
 from ..store.writable import Finished, WritableStore
 from ..user.files import Hashes, Owner
+from .accounting import Books
 
 _EVERY = 1.0  # This many seconds pass between commits.
 _MOST_BYTES = 128 << 20  # While more than this is unwritten, no work is handed out.
@@ -23,8 +29,15 @@ class Committer:
     """Collects finished runs, and writes them to the store once a second."""
 
     def __init__(
-        self, store: WritableStore, lock: Lock, progress: Progress, on_commit: Callable[[], None]
+        self,
+        store: WritableStore,
+        lock: Lock,
+        progress: Progress,
+        on_commit: Callable[[], None],
+        books: Books,
     ) -> None:
+        self.books = books
+        self._broken_off: list[tuple[Combination, Vector]] = []
         self._store, self._lock, self._progress, self._on_commit = store, lock, progress, on_commit
         self._failures = FailureLog(store.writer)
         self._waiting: list[Finished] = []
@@ -49,6 +62,26 @@ class Committer:
             self._bytes += _size(finished)
             if self.is_behind:
                 self._changed.notify()
+
+    def entered(self, finished: Finished, place: tuple[str, str]) -> Finished:
+        """Enter in the books what a worker has delivered, and return it ready for `put`.
+
+        The attempts of failed runs are counted at once, since those may be tried elsewhere.
+        """
+        combination, runs, results = finished
+        attempts = results.scalars.get(ATTEMPTS, np.ones(1, np.int32))
+        if results.tracebacks:
+            attempts = results.column(ATTEMPTS, 1)
+            failed = np.where(results.column(FAILURE), attempts, 0)
+            self.count_attempt(combination, runs.repeat(failed))
+            attempts = attempts - failed
+        added = {ATTEMPTS: attempts, ORIGIN: np.array([self.books.enter(results, place)])}
+        return finished._replace(results=replace(results, scalars=results.scalars | added))
+
+    def count_attempt(self, combination: Combination, runs: Vector) -> None:
+        """Note that `runs` were begun, for an attempt that no stored result will count."""
+        with self._changed:
+            self._broken_off.append((combination, runs))
 
     def _note_generation(self, finished: Finished) -> None:
         """Record in the manifest that the tables of these runs have results of this generation.
@@ -104,6 +137,7 @@ class Committer:
                 closing, began = self._closing, time.monotonic()
                 results, checkpoints = self._waiting, self._checkpoints
                 manifest_changed = self._manifest_changed
+                broken_off, self._broken_off = self._broken_off, []
                 self._waiting, self._checkpoints, self._manifest_changed = [], [], False
             try:
                 self._lock.verify()
@@ -111,6 +145,8 @@ class Committer:
                     self._store.save_manifest()
                 texts = (each.results.tracebacks.items() for each in results)
                 self._failures.add(dict(itertools.chain.from_iterable(texts)))
+                self.books.save(self._store.writer, closing)
+                self._store.count_attempts(broken_off)
                 self._store.commit(results)
                 for name in checkpoints:
                     self._store.writer.remove(f"{CHECKPOINTS}/{name}")

@@ -21,7 +21,7 @@ from ..store.combination import Combination
 from ..store.writable import Finished, WritableStore
 from ..worker import supervisor
 from ..worker.long_runs import LongRun
-from ..worker.messages import Batch, News, Notice, Report, Stretches
+from ..worker.messages import Batch, News, Notice, Report, Strain, Stretches
 from ..worker.supervisor import RunnerFailed, Session
 from . import rests
 from .backend import Backend
@@ -68,7 +68,7 @@ class Dispatcher:
         self._memory = own_memory()[1] if backend.is_local else math.inf
         """The most bytes for all batches together."""
         self._name, self.early_failures = session.name, EarlyFailures(backlog)
-        self._shapes = shapes = backend.shapes(plan)
+        self.shapes = shapes = backend.shapes(plan)
         self._groups = {shape: ShapeGroup(shape) for shape in shapes.values() or [None]}
         self._grouped = 0
         """How many of the backlog's segments are in a group. A setback adds a segment."""
@@ -112,7 +112,7 @@ class Dispatcher:
             for number in self._places.follow():
                 self._sent[number].future.cancel()
             for doubt, seats in self._places.trials():
-                group = self._groups[self._shapes.get(doubt.segment.resources)]
+                group = self._groups[self.shapes.get(doubt.segment.resources)]
                 runs = Stretches(doubt.finished.runs)
                 self._submit(SentBatch(doubt.segment, runs, group, seats, doubt))
         for group in self._groups.values():
@@ -158,7 +158,7 @@ class Dispatcher:
 
     def _group_new_segments(self) -> None:
         for segment in self._backlog.segments[self._grouped :]:
-            if shape := self._shapes.get(segment.resources):
+            if shape := self.shapes.get(segment.resources):
                 self._pool.add_shape(shape)
             group = self._groups.setdefault(shape, ShapeGroup(shape))
             group.weights[segment] = self._weight(shape, segment)
@@ -248,6 +248,8 @@ class Dispatcher:
         sent = self._sent.pop(number)
         sent.group.remove(sent)
         self._take_in(sent, report)
+        if error or isinstance(report.setback, Strain):
+            self._count_attempt(sent)
         if isinstance(error, SweepError):  # The supervisor knows that trying again cannot help.
             raise SweepError(str(error))
         if self._places and isinstance(error, RunnerFailed):  # It may start on another node.
@@ -258,6 +260,11 @@ class Dispatcher:
         if not self._places or self._places.end(number, sent, report):
             self._count_failure(error)
         self._give_back(sent, 0)
+
+    def _count_attempt(self, sent: SentBatch) -> None:
+        """Of a batch that is broken off, the first run without a result counts as begun."""
+        begun = np.asarray(sent.runs)[sent.outstanding][:1]
+        self._committer.count_attempt(sent.largest.combination, begun)
 
     def _count_failure(self, error: BaseException | None) -> None:
         """Stop the sweep if many batches fail in a row. The runs of a lost one are made again."""
@@ -277,7 +284,7 @@ class Dispatcher:
             if (wanted := sent.outstanding[positions].copy()).any():
                 sent.outstanding[positions] = False
                 delivered = Finished(sent.largest.combination, runs[positions], delivery.results)
-                finished = delivered.selected(wanted)
+                finished = self._committer.entered(delivered.selected(wanted), report.place)
                 self._rests.note_results(sent.place)
                 if self._places:
                     self._places.take_in(sent, finished, delivery.checkpoints, report.seconds)
@@ -307,6 +314,8 @@ class Dispatcher:
         with suppress(Exception):
             while True:
                 self._receive(*self._inbox.get_nowait())
+        for sent in self._sent.values():
+            self._count_attempt(sent)
         with suppress(Exception):  # The cluster may be what failed.
             client.unsubscribe_topic(self._name)
             if self._sent:

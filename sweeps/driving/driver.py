@@ -37,6 +37,7 @@ from ..monitoring.terminal import Terminal
 from ..planning.notes import tell_notes
 from ..planning.plan import Plan
 from ..planning.prepare import OnChange, prepared
+from ..planning.steering import EVERY_RUN, Steering, conclude
 from ..runs.kind import CheckpointFolder
 from ..store.lock import Lock
 from ..store.schema import PRIVATE
@@ -46,6 +47,7 @@ from ..wording import progress_line
 from ..worker import supervisor
 from ..worker.messages import Setup
 from ..worker.supervisor import Session
+from .accounting import Books, commit_of
 from .backend import Backend
 from .backlog import Backlog
 from .committer import CHECKPOINTS, Committer
@@ -71,15 +73,16 @@ def drive(
     on_change: OnChange = "refuse",
     retry: bool = False,
     until: float = math.inf,
+    steering: Steering = EVERY_RUN,
 ) -> tuple[Ending, Snapshot]:
-    """Make every pending run of `plan`, or as many as can be made before the time `until`."""
+    """Make every run of `plan` that is due, or as many as can be before the time `until`."""
     tell_notes(plan, path, terminal.tell, terminal.warn)
     for note in backend.notes(plan):
         terminal.tell(note)
     if backend.allocation:
         until = backend.allocation.until
     try:
-        options = on_change, retry, backend.profile is not None
+        options = on_change, retry, backend.profile is not None, steering
         with prepared(plan, path, terminal.tell, terminal.warn, *options) as (store, lock):
             return _Driver(plan, store, lock, backend, terminal).run(until)
     except OSError as error:
@@ -115,7 +118,9 @@ class _Driver:
         finished = ending == "finished"
         self._close(_REASONS[ending], mail=finished)
         if finished:
-            self._store.writer.remove(CHECKPOINTS)
+            conclude(self._store)
+            if not self._store.manifest.only:  # Otherwise the runs that wait may need theirs.
+                self._store.writer.remove(CHECKPOINTS)
             self._store.writer.empty(_SHARED)
         return ending, self._progress.snapshot()
 
@@ -147,10 +152,13 @@ class _Driver:
                 page = None if backend.client else urljoin(pool.dashboard, "sweep")
                 self._progress.update(dashboard=pool.dashboard, page=page)
                 tell(f"Dashboard: {' and '.join(filter(None, [pool.dashboard, page]))}")
-            committer = Committer(self._store, self._lock, self._progress, self._publish)
+            commit = commit_of(self._plan.sweep.folder, session.setup.known_files)
+            books = Books(commit, self._plan.threads)
+            committer = Committer(self._store, self._lock, self._progress, self._publish, books)
             stack.callback(committer.close)
             work = self._plan, self._store, self._backlog, committer
             dispatcher = Dispatcher(pool, session, *work, backend, tell, until)
+            stack.callback(books.count_cores, pool, dispatcher.shapes)
             stack.callback(dispatcher.close)
             return self._loop(pool, dispatcher, committer, until)
 
@@ -198,6 +206,7 @@ class _Driver:
                 if time.time() >= until or pool.is_spent() or dispatcher.is_out_of_time():
                     dispatcher.break_off()
                     return "out of time" if self._backend.allocation else "handed over"
+                committer.books.count_cores(pool, dispatcher.shapes)
                 pool.scale(*dispatcher.slots_wanted())
                 self._progress.update(
                     state="running" if pool.slots() else "queued",

@@ -1,7 +1,7 @@
 """A store in the hands of its driver, which alone commits results and changes statuses."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,23 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.errors import InputError
 from ...base.status import Status
-from . import layout
+from . import layout, undo
 from .combination import Combination
 from .keys import FORMS, Key
+from .marks import Mark
 from .results import Results, stack
-from .schema import FAILURE, GENERATION, KEPT, KEPT_FOLDERS, free_name, kept_name
-from .store import Store
+from .schema import (
+    ATTEMPTS,
+    FAILURE,
+    GENERATION,
+    KEPT,
+    KEPT_FOLDERS,
+    MARKS,
+    USAGE,
+    free_name,
+    kept_name,
+)
+from .store import FAILED, Store
 from .writer import Writer
 
 _COMMIT_CELLS, _COMMIT_BYTES = 1 << 22, 16 << 20
@@ -57,25 +68,46 @@ class WritableStore(Store):
         self.writer.put_folder(name, files)
         self.inventory.enter(name, json.loads(files["zarr.json"]), set())
 
+    def require(self, names: Iterable[str]) -> None:
+        """Create those of the variables `names` that the store lacks."""
+        for name in names:
+            if not self.has(name):
+                self.add_variable(name)
+
     def commit(self, finished: Sequence[Finished]) -> None:
         """Write the results, and sync them before the statuses that make them count."""
         self._note_outputs(finished)
         self._admit_files(finished)
+        self.require(USAGE if finished else ())
         schema, measures = self.manifest.schema, self._measures(finished)
         names = measures | {name: name for name in self.scalars()}
         blanks = {key: each.blank for key, each in (schema.scalars | schema.measures).items()}
         blanks[GENERATION] = self.manifest.generation  # No run reports it.
         for pieces in _portions(finished):
             cells, rows = _addresses([(some.combination, some.runs[at]) for some, at in pieces])
-            self._write_records(pieces, cells)
-            for key, name in names.items():
-                columns = [some.results.column(key, blanks[key])[at] for some, at in pieces]
-                column = np.concatenate(columns)
-                if name == "status":
-                    self.sync()
-                if name != FAILURE or column.any():
-                    self.variable(name).write(self.writer, cells, column, rows)
+            with undo.replacing(self, cells):
+                self._write_records(pieces, cells)
+                for key, name in names.items():
+                    columns = [some.results.column(key, blanks[key])[at] for some, at in pieces]
+                    column = np.concatenate(columns)
+                    if name == "status":
+                        self.sync()
+                    if name == ATTEMPTS:
+                        self._add_attempts(cells, column[rows])
+                    elif name != FAILURE or column.any():
+                        self.variable(name).write(self.writer, cells, column, rows)
+                self.sync()
+
+    def count_attempts(self, broken_off: Sequence[tuple[Combination, Vector]]) -> None:
+        """Count an attempt at each of these runs, beside those that their results will bring."""
+        if broken_off:
+            self.require([ATTEMPTS])
+            self._add_attempts(*np.unique(_addresses(broken_off)[0], return_counts=True))
             self.sync()
+
+    def _add_attempts(self, cells: Vector, counts: Vector) -> None:
+        variable = self.variable(ATTEMPTS)
+        variable.write(self.writer, cells, variable.read(cells) + counts, np.arange(len(cells)))
 
     def _admit_files(self, finished: Sequence[Finished]) -> None:
         """Move the runs' kept files from the driver's own folder, where their workers put them."""
@@ -97,9 +129,7 @@ class WritableStore(Store):
                 manifest.measures = manifest.measures | {key: name}
                 self.save_manifest()
         measures = self.grid.measures()
-        for name in measures.values():
-            if not self.has(name):
-                self.add_variable(name)
+        self.require(measures.values())
         return measures
 
     def _note_outputs(self, finished: Sequence[Finished]) -> None:
@@ -159,6 +189,30 @@ class WritableStore(Store):
         self.variable("status").clear(self.writer, cells)
         self.writer.sync()
         self.expire_readers()
+
+    def mark(self, cells: Vector, mark: Mark) -> None:
+        """Add a mark to the sorted `cells`."""
+        if cells.size:
+            self.require([MARKS])
+            marks = self.read(MARKS, cells) | int(mark)
+            self.variable(MARKS).write(self.writer, cells, marks, np.arange(len(cells)))
+            self.sync()
+
+    def unmark(self, mark: Mark) -> None:
+        """Take a mark from every cell."""
+        for chunk in self.variable(MARKS).chunks if self.has(MARKS) else ():
+            if ((marks := self.variable(MARKS).load(chunk)) & int(mark)).any():
+                self.variable(MARKS).save(self.writer, chunk, marks & ~int(mark))
+        self.sync()
+
+    def retry(self) -> None:
+        """Return to pending the failed runs that the sweep asks for, unless they are to wait."""
+        status = self.variable("status")
+        for chunk in status.chunks:
+            cells = status.cells(chunk)[np.isin(status.load(chunk), FAILED)]
+            is_waiting = (self.read(MARKS, cells) & Mark.WAIT) > 0
+            if (cells := cells[self.grid.asked(cells) & ~is_waiting]).size:
+                self.withdraw(cells)
 
     def expire_readers(self) -> None:
         """Tell open Datasets that finished runs have changed, by replacing a file they watch."""

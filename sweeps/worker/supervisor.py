@@ -15,6 +15,7 @@ from ...cluster import WORKER_IS_LEAVING
 from ..errors import FolderError
 from ..runs.outbox import Delivery
 from ..store.results import Results
+from ..store.schema import ATTEMPTS
 from .long_runs import LongRunTimer
 from .memory import MemoryWatch
 from .messages import Answer, Batch, News, Notice, Order, Report, Setup, Strain, last_report
@@ -171,7 +172,7 @@ class Supervisor:
         runner.send(order)
         while not isinstance(message := runner.receive(_POLL), Answer):
             if isinstance(message, Delivery):
-                self._deliveries.append(message)
+                self._deliveries.append(self._counted(message))
             elif isinstance(message, Notice):
                 self._tell(message)
             else:
@@ -180,7 +181,8 @@ class Supervisor:
                     raise Stopped
                 if monotonic() > overdue:
                     runner.end()
-                    self._deliveries.append(Delivery(first, Results.of_lost_run(Status.time_limit)))
+                    lost = Delivery(first, Results.of_lost_run(Status.time_limit))
+                    self._deliveries.append(self._counted(lost))
                     return
                 if first >= 0 and last == first + 1 and self._is_out_of_memory(runner, first):
                     runner.end()
@@ -195,6 +197,14 @@ class Supervisor:
         if not message.value:  # The driver will hand out again the runs that were not sent.
             self._runners.draws = True
             runner.close(LEAVING)
+
+    def _counted(self, delivery: Delivery, is_crash: bool = False) -> Delivery:
+        """Add to the attempts of some runs those that killed a runner. A crash is one of them."""
+        if self._deaths:
+            deaths = np.array([self._deaths[at] for at in range(delivery.first, delivery.last)])
+            own = 0 if is_crash else delivery.results.column(ATTEMPTS, 1)
+            delivery.results.scalars[ATTEMPTS] = own + deaths
+        return delivery
 
     def _is_out_of_memory(self, runner: Runner, position: int) -> bool:
         """Warn the driver if the run may cost it this job, and tell whether to end the run now."""
@@ -229,9 +239,8 @@ class Supervisor:
         if self._deaths[first] >= _CRASHES + death.killed:
             if first < 0:
                 raise RunnerFailed(f"A process to make the runs cannot be started. {death}")
-            self._deliveries.append(
-                Delivery(first, Results.of_lost_run(Status.crashed, str(death)))
-            )
+            lost = Delivery(first, Results.of_lost_run(Status.crashed, str(death)))
+            self._deliveries.append(self._counted(lost, is_crash=True))
             return None
         if first < 0:
             return order
