@@ -20,6 +20,7 @@ from ..user import pickles
 from ..user.files import Hashes, Owner
 from . import placing
 from .changes import Change, changes, is_revised
+from .own_axes import own_axes
 from .plan import Plan, revision_of
 
 
@@ -37,13 +38,14 @@ class Growth:
     """Whether those labels take even the results that will be made again."""
 
 
-def grow(stored: Manifest, plan: Plan, hashes: Hashes) -> Growth:
+def grow(stored: Manifest, plan: Plan, hashes: Hashes, layout: str = "") -> Growth:
     """Return the manifest that has room for everything in `stored` and everything in `plan`.
 
     `hashes` has the present hash of each file that `stored` lists for the plan's labels.
     """
     old, sweep, recording = _in_todays_terms(stored, plan), plan.sweep, plan.recording
     new = replace(deepcopy(old), name=sweep.name, sweep=sweep.text, threads=plan.threads)
+    new.layout = layout
     new.asked_starts, new.starts = plan.starts.count, max(old.starts, plan.starts.count)
     new.recorded = distinct([*old.recorded, *recording.widths])
     if recording.history_marks is not None:
@@ -57,7 +59,8 @@ def grow(stored: Manifest, plan: Plan, hashes: Hashes) -> Growth:
     for side, tables in plan.sides.items():
         for entry in new.sides[side]:
             entry.request.asked = None
-        placing.make_homes(new, side, [checked.table for checked in tables])
+        own = own_axes(plan, side) if layout else ()
+        placing.make_homes(new, side, [checked.table for checked in tables], own)
         for checked in tables:
             table, before = checked.table, new.entry(side, checked.table.label)
             entry = _entry(new, plan, checked, before)

@@ -15,10 +15,13 @@ from ..store.entry import Entry
 from ..store.manifest import CASE, Axis, Manifest
 
 
-def make_homes(manifest: Manifest, side: Side, tables: list[Table]) -> None:
-    """Add the axes and columns that `tables` need, and place the earlier entries on them."""
-    columns = manifest.columns(side)
-    cased = {key for table in tables for key in table.cases.keys if not manifest.axis(side, key)}
+def make_homes(manifest: Manifest, side: Side, tables: list[Table], own: Iterable[str]) -> None:
+    """Add the axes and columns that `tables` need, and place the earlier entries on them.
+
+    The axes in `own` become columns, as the options of listed cases do.
+    """
+    columns, listed = manifest.columns(side), (key for table in tables for key in table.cases.keys)
+    cased = {key for key in (*listed, *own) if not manifest.axis(side, key)}
     if cased and not columns:
         manifest.axes.append(Axis(side, CASE, [], columns))
     for key in {key for table in tables for key in table.axes} - cased - columns.keys():

@@ -12,6 +12,7 @@ from ...base.errors import InputError
 from ...base.status import Status
 from ...base.uncached import CACHE_SECONDS
 from ..spec.sweep import MAX_CELLS, too_large
+from ..spec.values import MAX_AXIS_VALUES
 from ..store.grid import Grid
 from ..store.lock import Lock
 from ..store.manifest import Manifest, read_manifest
@@ -28,6 +29,7 @@ from .building import create, rebuild, save_growth
 from .changes import Change
 from .growth import Growth, forget, grow, set_aside
 from .migration import not_made_again, results_affected
+from .own_axes import crowded_table, layout_note
 from .plan import Plan
 
 OnChange = Literal["refuse", "recompute", "keep"]
@@ -47,12 +49,27 @@ def planned_growth(plan: Plan, path: Path) -> Growth:
         if found := stored.entry(*checked.table.owner):
             files, unused = found.provenance.files, found.provenance.named_by.keys() - checked.uses
             hashes |= {key: key_hash(key, folder) for key in files.keys() - unused if files[key]}
-    growth = grow(stored, plan, hashes)
+    growth = _grown_within_limit(stored, plan, hashes)
     for entry in growth.new.entries():
         growth.new.byte_hashes |= byte_hashes(entry.provenance.files, folder)
+    return growth
+
+
+def _grown_within_limit(stored: Manifest, plan: Plan, hashes: Hashes) -> Growth:
+    """Grow in the layout that the sweep or the store has, or as cases if a grid is too large."""
+    layout = plan.sweep.layout or stored.layout
+    if layout and (table := crowded_table(plan)):
+        raise InputError(
+            f'{table.place}: with layout = "cases" its axes are cases, and a table can have at '
+            f"most {MAX_AXIS_VALUES:,} of those. Use fewer values, or a grid in a store of its own."
+        )
+    growth = grow(stored, plan, hashes, layout)
+    if not layout and Grid(growth.new).size > MAX_CELLS and not crowded_table(plan):
+        growth = grow(stored, plan, hashes, "cases")
     if (cells := Grid(growth.new).size) > MAX_CELLS:
-        other = "" if is_new else " That is with what the store holds: another --store may do."
-        raise InputError(f"{plan.sweep.origin}: {too_large(cells, plan.tables)}{other}")
+        held = stored.entries()
+        other = " That is with what the store holds: another --store may do." if held else ""
+        raise InputError(f"{plan.sweep.origin}: {too_large(cells)}{other}")
     return growth
 
 
@@ -86,14 +103,14 @@ def prepared(
     With `for_jobs`, it is ready for a cluster's jobs to start in.
     """
     try:
-        if is_vacant(path):
-            create(path, planned_growth(plan, path), plan)
+        if is_new := is_vacant(path):
+            create(path, _announced_growth(plan, path, warn), plan)
         read_manifest(path)
         lock = Lock(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
     with lock:
-        growth = planned_growth(plan, path)
+        growth = planned_growth(plan, path) if is_new else _announced_growth(plan, path, warn)
         store = WritableStore(lock.writer)
         # A --retry covers only the doubts of which the user has already been warned.
         retried = list(store.inventory.doubts) if retry else []
@@ -131,6 +148,14 @@ def prepared(
             revisions.note_generations(store, store.manifest)
             store.save_manifest()
         yield store, lock
+
+
+def _announced_growth(plan: Plan, path: Path, warn: Tell) -> Growth:
+    """Return the `planned_growth`, and speak of its layout before a wasteful store is built."""
+    growth = planned_growth(plan, path)
+    if note := layout_note(plan, growth.old, growth.new):
+        warn(note)
+    return growth
 
 
 def _outwait_nodes(lock: Lock, tell: Tell) -> None:

@@ -22,7 +22,7 @@ from ..spec.sweep import Sweep, expanded, with_lists
 from ..spec.table import Side, Table, as_factors, pickle_for_workers, split_options, with_options
 from ..spec.values import describe, plain, single
 
-_SECTIONS = ("name", *registry.EXAMPLES, "start", "stop", "record")
+_SECTIONS = ("name", "layout", *registry.EXAMPLES, "start", "stop", "record")
 _CASES_SHOWN = 1000  # The text of a sweep that was a dict lists at most this many cases.
 
 
@@ -48,6 +48,9 @@ def parse_sweep(content: Mapping[str, Any], text: str, origin: str, folder: Path
     name = content.get("name", "sweep")
     if not isinstance(name, str):
         mistakes.add(f"{origin}: name = {spell(name)}: should be text in quotes.")
+    if "layout" in content and plain(content["layout"]) != "cases":
+        shown = spell(content["layout"])
+        mistakes.add(f'{origin}: layout = {shown}: should be "cases". For a grid, leave it out.')
 
     start, given_stop, record = (
         _section(content, key, origin, mistakes) for key in ("start", "stop", "record")
@@ -69,7 +72,8 @@ def parse_sweep(content: Mapping[str, Any], text: str, origin: str, folder: Path
     except InputError as error:
         raise InputError(*mistakes.messages, *error.messages) from None
     stop, record = with_lists(stop), plain(record)
-    return Sweep(str(name), origin, text, folder, sides, start, stop, record, mistakes.messages)
+    sweep = Sweep(str(name), origin, text, folder, sides, start, stop, record, mistakes.messages)
+    return replace(sweep, layout=content.get("layout", ""))
 
 
 def _section(content: Mapping[str, Any], key: str, origin: str, mistakes: Mistakes) -> Any:

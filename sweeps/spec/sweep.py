@@ -2,14 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError
 from .table import Side, Table
-from .values import height, length
 
 MAX_CELLS = 1_000_000_000
 Sides = dict[Side, list[Table]]
@@ -30,6 +29,8 @@ class Sweep:
     record: dict[str, Any]
     mistakes: tuple[str, ...]
     """The errors of form. They are kept to be reported together with whatever else is wrong."""
+    layout: str = ""
+    """This is "cases" if the sweep asks for that layout."""
 
     @property
     def default_store(self) -> Path:
@@ -44,8 +45,7 @@ def expanded(origin: str, start: Mapping[str, Any], sides: Sides) -> Sides:
     cells = min(math.prod(map(_least_cells, sides.values())), 10**30)
     cells *= count if type(count) in (int, float) else 1
     if cells > MAX_CELLS:
-        tables = [table for side in sides.values() for table in side]
-        raise InputError(f"{origin}: {too_large(cells, tables)}")
+        raise InputError(f"{origin}: {too_large(cells)}")
     return {side: list(map(with_lists, tables)) for side, tables in sides.items()}
 
 
@@ -54,32 +54,15 @@ def with_lists(table: Table) -> Table:
     return table.with_columns({key: list(column) for key, column in table.axes.items()})
 
 
-def too_large(cells: float, tables: Iterable[Table]) -> str:
+def too_large(cells: float) -> str:
     """Return the message for a grid that has too many `cells`."""
     shown = f"{cells:,.0f}" if cells < 1e18 else "over 1e18"
-    advice = "Use fewer values or starts, or split it into several sweeps."
-    if any(map(_has_zip, tables)):
-        advice = (
-            "Each zipped axis has a dimension of its own: list the settings as `cases`, which "
-            f"share one. Or {advice.lower()}"
-        )
-    return f"the grid has {shown} cells, and the limit is {MAX_CELLS:,}. {advice}"
-
-
-def _has_zip(table: Table) -> bool:
-    joined = (factor for factor in table.factors if len(factor) > 1)
-    return not table.where and any(factor.keys().isdisjoint(table.cases.keys) for factor in joined)
+    return (
+        f"the grid has {shown} cells, and the limit is {MAX_CELLS:,}. Use fewer values or starts, "
+        "or split it into several sweeps."
+    )
 
 
 def _least_cells(tables: list[Table]) -> int:
-    """Return how many cells one side needs at least, without expanding any range."""
-    cased, cases, longest = {key for t in tables for key in t.cases.keys}, 1, dict[str, int]()
-    for table in tables:
-        cases = max(cases, math.prod(height(f) for f in table.factors if cased & f.keys()))
-        for factor in table.factors:
-            for key in factor.keys() - cased:
-                # A zipped list may repeat its values, and the store counts each once.
-                may_repeat = len(factor) > 1 and isinstance(factor[key], list)
-                count = len(set(map(repr, factor[key]))) if may_repeat else length(factor[key])
-                longest[key] = max(longest.get(key, 1), count)
-    return max(len(tables), 1) * cases * math.prod(longest.values())
+    """Return how many cells one side needs at least, in any layout, without expanding a range."""
+    return max(len(tables), 1) * max((table.size for table in tables), default=1)

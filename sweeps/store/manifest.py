@@ -46,6 +46,8 @@ class Manifest:
     sweep: str = ""
     folder: str = ""
     """The sweep file's folder, relative to the store's parent."""
+    layout: str = ""
+    """This is "cases" once the axes that tables have of their own go to the axis of cases."""
     threads: int = 1
     starts: int = 0
     asked_starts: int = 0
