@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .planning.planner import make_plan
     from .planning.reading import load_sweep
     from .runs.optimisation.names import CATALOGUES, entry_points, is_built_in
+    from .sharing.merging import merge
     from .spec.table import Side
     from .store.chunks import chunk_shape
     from .store.disk import replacing

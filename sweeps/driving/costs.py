@@ -15,6 +15,7 @@ from ...cluster import Shape, own_memory
 from ..planning import revisions
 from ..planning.changes import Change
 from ..planning.migration import Origins, results_affected
+from ..planning.own_axes import layout_note
 from ..planning.plan import Plan
 from ..planning.prepare import for_recomputing, planned_growth
 from ..planning.resources import band
@@ -96,7 +97,8 @@ class Estimate:
 def estimate(plan: Plan, path: Path, backend: Backend) -> Estimate:
     """Count and time the runs of `plan` that the store at `path` lacks. Nothing is written."""
     growth = planned_growth(plan, path)
-    grid, changes, notes = Grid(growth.new), [], []
+    grid, changes = Grid(growth.new), []
+    notes = list(filter(None, [layout_note(plan, growth.old, growth.new)]))
     store, origins = None if is_vacant(path) else Store(path), None
     if store:
         changes = [change for change in growth.changes if results_affected(store, change)]

@@ -1,6 +1,8 @@
 """Building a new store, or the next layout of one, beside the place where it will stand."""
 
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ...base.errors import InputError
@@ -51,26 +53,34 @@ def _build(writer: Writer, growth: Growth, plan: Plan, old: Store | None) -> Wri
     return store
 
 
-def create(path: Path, growth: Growth, plan: Plan) -> None:
-    """Make a store, which appears whole or not at all. Of two drivers that race, one makes it."""
+@contextmanager
+def new_store(path: Path) -> Iterator[Writer]:
+    """Yield the writer of a store that appears at `path` when the block ends, and not before."""
     if path == Path.cwd():
         raise InputError(f"{path}: a store needs a folder of its own. Give a name inside this one.")
     path.parent.mkdir(parents=True, exist_ok=True)
     folder = building_site(path)
     try:
         (folder / PRIVATE).mkdir(parents=True)
-        store = _build(Writer(folder), growth, plan, None)
-        if store.grid.asked_cells < store.grid.size:
-            store.set_statuses({Status.pending: Status.skipped}, asked=False)
-        store.sync()
-        store.writer.close()
+        yield (writer := Writer(folder))
+        writer.close()
         folder.rename(path)
         disk.sync_folder(path.parent)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def create(path: Path, growth: Growth, plan: Plan) -> None:
+    """Make a store, which appears whole or not at all. Of two drivers that race, one makes it."""
+    try:
+        with new_store(path) as writer:
+            store = _build(writer, growth, plan, None)
+            if store.grid.asked_cells < store.grid.size:
+                store.set_statuses({Status.pending: Status.skipped}, asked=False)
+            store.sync()
     except (OSError, InputError):
         if is_vacant(path):
             raise
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def rebuild(old: WritableStore, growth: Growth, dropped: list[Change], plan: Plan) -> bool:

@@ -45,7 +45,7 @@ def grow(stored: Manifest, plan: Plan, hashes: Hashes, layout: str = "") -> Grow
     """
     old, sweep, recording = _in_todays_terms(stored, plan), plan.sweep, plan.recording
     new = replace(deepcopy(old), name=sweep.name, sweep=sweep.text, threads=plan.threads)
-    new.layout = layout
+    new.layout, new.asks_too_much = layout, False
     new.asked_starts, new.starts = plan.starts.count, max(old.starts, plan.starts.count)
     new.recorded = distinct([*old.recorded, *recording.widths])
     if recording.history_marks is not None:

@@ -22,7 +22,19 @@ from ..user.files import Owner
 from .changes import Change
 from .growth import Growth, set_aside
 
-_NOWHERE = -(2**55)  # This stays negative whatever offsets are added to it.
+NOWHERE = -(2**55)  # This stays negative whatever offsets are added to it.
+Offsets = tuple[Vector, dict[int, Matrix]]
+"""For one side: the old offset of each label, and of its values along each dimension."""
+
+
+def old_cells(index: Sequence[Vector], sides: Sequence[Offsets], starts: int) -> Vector:
+    """Return the old cell at these new indices, or a negative number where there is none."""
+    total = np.where(index[-1] < starts, index[-1], NOWHERE)
+    for label, (labels, axes) in zip(index, sides, strict=False):
+        total += labels[label]
+        for d, offsets in axes.items():
+            total += offsets[label, index[d]]
+    return total
 
 
 class Origins:
@@ -32,7 +44,7 @@ class Origins:
         """The results that the changes in `dropped` outdate are not carried to their own cells."""
         self._growth, self._dropped = growth, dropped
         self._old, self._new = Grid(growth.old), Grid(growth.new)
-        self._tables = {side: self._offsets(side) for side in self._new.sides}
+        self._tables = list(map(self._offsets, self._new.sides))
 
     @cached_property
     def _refused(self) -> Vector:
@@ -43,12 +55,11 @@ class Origins:
             cells.append(each.cells(settings * each.starts).ravel())
         return np.concatenate(cells)
 
-    def _offsets(self, side: Side) -> tuple[Vector, dict[int, Matrix]]:
-        """Return the old offset of each label, and of its values along each dimension."""
+    def _offsets(self, side: Side) -> Offsets:
         old, new = self._old, self._new
         entries, dims = new.manifest.sides[side], new.dimensions(side)
         old_labels = old.manifest.labels(side)
-        labels = np.full(len(entries), _NOWHERE)
+        labels = np.full(len(entries), NOWHERE)
         axes = {d: np.zeros((len(entries), new.shape[d]), np.int64) for d in dims.values()}
         for i, entry in enumerate(entries):
             label = self._growth.origins.get((side, entry.label), entry.label)
@@ -65,26 +76,21 @@ class Origins:
     def _along(self, side: Side, key: str, before: Entry, now: Entry) -> Vector:
         values = self._new.values(self._new.dimensions(side)[key])
         if key == CASE:  # A label's cases keep their order, though one may have been split.
-            d, offsets = self._old.dimensions(side).get(CASE, 0), np.full(len(values), _NOWHERE)
+            d, offsets = self._old.dimensions(side).get(CASE, 0), np.full(len(values), NOWHERE)
             held = np.array(before.placement.cases or [0]) * self._old.strides[d]
             offsets[now.placement.cases[: len(held)]] = held
             return offsets
         if key not in before.placement.axes:  # It was fixed, and its results belong at that value.
             here = identity(before.definition.options.get(key))
-            return np.array([0 if identity(value) == here else _NOWHERE for value in values])
+            return np.array([0 if identity(value) == here else NOWHERE for value in values])
         d, index = self._old.dimensions(side)[key], np.arange(len(values))
-        return np.where(index < self._old.shape[d], index * self._old.strides[d], _NOWHERE)
+        return np.where(index < self._old.shape[d], index * self._old.strides[d], NOWHERE)
 
     def of(self, cells: Vector) -> Vector:
         """Return the old cell for each of `cells`, or a negative number if none has its result."""
         index = np.unravel_index(cells, self._new.shape)
-        total = np.where(index[-1] < self._old.shape[-1], index[-1], _NOWHERE)
-        for label, side in zip(index, self._new.sides, strict=False):
-            labels, axes = self._tables[side]
-            total += labels[label]
-            for d, offsets in axes.items():
-                total += offsets[label, index[d]]
-        return np.where(self._is_home(index), total, _NOWHERE) if self._dropped else total
+        total = old_cells(index, self._tables, self._old.shape[-1])
+        return np.where(self._is_home(index), total, NOWHERE) if self._dropped else total
 
     def _is_home(self, index: tuple[Vector, ...]) -> Vector:
         """Whether each cell is where its old result belongs.

@@ -17,16 +17,16 @@ _WASTEFUL = 100  # A sweep with this many cells for each run is told of the othe
 
 
 def own_axes(plan: Plan, side: Side) -> set[str]:
-    """Return the options that vary on one side, but for the axes along which all tables are run.
+    """Return the options that vary on one side, but for the axes on which all its tables meet.
 
     A lone solver or task shares only the axes of [stop], so that rivals can be added later.
     """
     tables, stop = _whole_tables(plan, side), plan.sweep.stop
-    plain = [
-        {(k, frozenset(map(identity, f[k]))) for f in table.factors if len(f) == 1 for k in f}
+    points = [
+        {(k, identity(value)) for f in table.factors if len(f) == 1 for k in f for value in f[k]}
         for table in tables
     ]
-    shared = {key for key, _ in set.intersection(*plain)}
+    shared = {key for key, _ in set.intersection(*points)}
     if side == stop.side and len(tables) == 1:
         shared &= stop.axes.keys()
     return {key for table in tables for key in table.axes} - shared

@@ -59,7 +59,7 @@ def spread(manifest: Manifest, side: Side, entries: Iterable[Entry]) -> None:
             if placed.cases or any(column != [None] for column in own.values()):
                 held = manifest.values_at(side, {CASE: placed.cases}) if placed.cases else {}
                 held = {key: column for key, column in held.items() if key not in own}
-                placed.cases = _case_positions(cases, product([held, own]))
+                placed.cases = case_positions(cases, product([held, own]))
                 placed.axes = sorted({*placed.axes, CASE})
 
 
@@ -72,7 +72,7 @@ def positions(axis: Axis, values: list[Any]) -> list[int]:
     return [index[identity(value)] for value in values]
 
 
-def _case_positions(axis: Axis, cases: Columns) -> list[int]:
+def case_positions(axis: Axis, cases: Columns) -> list[int]:
     """Return the index of each case along `axis`, appending new ones. Absent options are unset."""
     columns = [cases.get(key) or [None] * height(cases) for key in axis.columns]
     index = {row: i for i, row in enumerate(row_identities(axis.columns.values()))}
@@ -112,9 +112,9 @@ def place(manifest: Manifest, table: Table, entry: Entry, before: Entry | None) 
         indices = {}
         if cases := {key: values for key, values in group.items() if key in columns}:
             if before and not before.placement.cases:  # Its results have every column unset.
-                before.placement.cases = _case_positions(axes[CASE], {})
+                before.placement.cases = case_positions(axes[CASE], {})
                 before.placement.axes = sorted([*before.placement.axes, CASE])
-            indices[CASE] = _case_positions(axes[CASE], cases)
+            indices[CASE] = case_positions(axes[CASE], cases)
             held = entry.placement.cases or (before.placement.cases if before else [])
             entry.placement.cases = list(dict.fromkeys([*held, *indices[CASE]]))
         for key in sorted(group.keys() - cases):

@@ -51,6 +51,8 @@ class Manifest:
     threads: int = 1
     starts: int = 0
     asked_starts: int = 0
+    asks_too_much: bool = False
+    """True after a merge of different sweeps, whose entries may ask for runs that neither did."""
     refused: list[Labels] = field(default_factory=list)
     """The combinations of tables that cannot go together."""
     allowed: dict[Labels, str] = field(default_factory=dict)

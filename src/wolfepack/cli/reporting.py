@@ -1,4 +1,4 @@
-"""The commands that turn a store into a file for others: report and export."""
+"""The commands that make something of stores for others: report, export and merge."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,9 +7,10 @@ from typer import Argument, Option
 
 import wolfepack
 
-from ..sweeps.wording import plural
+from .. import sweeps
+from ..sweeps.wording import plural, progress_line
 from .arguments import Store
-from .output import say
+from .output import complain, say
 
 
 def report(
@@ -48,3 +49,13 @@ def export(
     """Write a table with a row for each finished run."""
     rows = wolfepack.analysis.export(wolfepack.open_results(store), file, vector=vector)
     say(f"Wrote {plural(rows, 'row')} to {file}")
+
+
+def merge(
+    stores: Annotated[list[Path], Argument(metavar="STORE...", help="Stores of one sweep.")],
+    out: Annotated[Path, Option(metavar="PATH", help="The new store.")],
+) -> None:
+    """Join the stores of a sweep that was run in several places."""
+    for line in sweeps.merge(stores, out):
+        complain(line)
+    say(f"Wrote {out}: {progress_line(sweeps.status(sweeps.locate(out)))}.")
