@@ -18,6 +18,7 @@ import xarray as xr
 from ..base.errors import InputError, unknown
 from ..base.status import Status
 from ..sweeps import chunk_shape
+from ..sweeps.comparing import OBJECTIVES, UNUSABLE
 
 Dims = str | Sequence[str] | EllipsisType
 """One dimension, several, or ``...`` for all."""
@@ -25,11 +26,6 @@ Event = str | Sequence[str] | xr.DataArray
 """One status, several, or a condition such as ``ds.gap < 1e-8``."""
 
 SUCCESS = tuple(status.name for status in Status if status.success or status is Status.finished)
-FAULTS = (Status.error.name, Status.crashed.name)
-UNUSABLE = (*FAULTS, Status.infeasible.name)
-"""No comparison counts the values of a run that has one of these statuses."""
-OBJECTIVES = ("f", "gap")
-"""These results do not compare between problems, and mean nothing at an infeasible point."""
 BLOCK_NUMBERS = 1 << 19
 """How many numbers of one variable are in memory at a time, when a Dataset is read in blocks."""
 _NO_EVENT = "expected statuses, or a condition such as ds.gap < 1e-8."

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from ..base.errors import InputError
+from ..sweeps.comparing import UNUSABLE, Contest
 from . import cells
-from .cells import UNUSABLE, Dims, counted, ended, finite, grid, least, measure, values
+from .cells import Dims, counted, ended, finite, grid, least, measure, values
 from .convergence import Optimum, labelled_history, optimal_values, traces
+from .settings import collections
 
 TOLERANCE = 1e-3
-COSTS = ("evaluations", "gradient_evaluations", "iterations", "seconds")
-"""The results that measure effort. They are small for a run that gives up early."""
 _OPTIMUM_ERROR = 1e-6
 
 
@@ -74,18 +74,24 @@ def solved(
     return Criterion(ds, tolerance, optimum, contenders).passed().rename("solved")
 
 
+def contest(ds: xr.Dataset) -> Contest:
+    """Return the division of a Dataset's dimensions between the contenders and the problems."""
+    side = cells.sides(ds)[-1]
+    axes = cells.axes_of(ds, side)
+    shared = [axis for axis in axes if cells.depends(ds, axis).all()]
+    return Contest({dim: ds.sizes[dim] for dim in grid(ds)}, side, axes, shared, collections(ds))
+
+
 def contender_dims(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
     """Return the dimensions that tell contenders apart. The user may have `named` the axes."""
-    side = cells.sides(ds)[-1]
-    axes = cells.axes_of(ds, side) if named is None else cells.dimensions(ds, named)
-    if side == "task" and named is None:
-        axes = [a for a in axes if a in ("solver", "task_method") or not cells.depends(ds, a).all()]
-    return [dim for dim in grid(ds) if dim in (side, *axes)]
+    if named is None:
+        return contest(ds).contenders
+    return [dim for dim in grid(ds) if dim in (cells.sides(ds)[-1], *cells.dimensions(ds, named))]
 
 
-def problem_dims(ds: xr.Dataset, named: Dims | None = None) -> list[str]:
+def problem_dims(ds: xr.Dataset) -> list[str]:
     """Return the dimensions that tell problems apart. Values of f do not compare along them."""
-    return cells.others(ds, *contender_dims(ds, named), "start")
+    return contest(ds).problems
 
 
 def common_instances(

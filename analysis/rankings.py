@@ -5,11 +5,13 @@ import pandas as pd
 import xarray as xr
 
 from ..base.errors import InputError, unknown
+from ..sweeps import comparing
+from ..sweeps.comparing import OBJECTIVES, UNUSABLE
 from . import cells
-from .cells import OBJECTIVES, Dims, counted, dimensions, others, scalars
+from .cells import Dims, counted, dimensions, others, scalars
 from .convergence import Optimum
-from .criterion import COSTS, TOLERANCE, Criterion, contender_dims, problem_dims, solved
-from .settings import collections, is_set, labels_of, positions, varying
+from .criterion import TOLERANCE, Criterion, contender_dims, contest, problem_dims, solved
+from .settings import is_set, labels_of, positions, varying
 from .tables import pooled_means, quantiles
 
 
@@ -79,8 +81,7 @@ def best(
     group = np.zeros(mean.size, int)
     for dim in groups:
         group = group * ds.sizes[dim] + index[dim]
-    order = np.lexsort((-mean if maximize else mean, -runs / wanted, group))
-    order = order[np.arange(order.size) - group[order].searchsorted(group[order]) < top]
+    order = comparing.ranking(group, mean, runs / wanted, maximize, top)
 
     name = str((metric if isinstance(metric, str) else metric.name) or "value")
     figures = {"standard_error": error, "runs": runs, "missing": wanted - runs}
@@ -108,24 +109,18 @@ def metric_values(ds: xr.Dataset, metric: str | xr.DataArray, tolerance: float) 
         if metric not in ds.data_vars:
             raise InputError(unknown("metric", metric, cells.numbers(ds)))
         raise InputError(f"{metric} is not one number a run, so it cannot be the metric.")
-    array = scalars(ds, metric, ()).where(~cells.ended(ds, cells.UNUSABLE))
+    array = scalars(ds, metric, ()).where(~cells.ended(ds, UNUSABLE))
     return array.where(solved(ds, tolerance)) if is_cost(ds, metric) else array
 
 
 def is_cost(ds: xr.Dataset, metric: str | xr.DataArray) -> bool:
     """Tell whether `metric` measures the effort of minimising f, as ``evaluations`` does."""
-    return isinstance(metric, str) and metric in COSTS and "f" in cells.numbers(ds)
+    return isinstance(metric, str) and comparing.is_cost(metric, cells.numbers(ds))
 
 
 def ranked_apart(ds: xr.Dataset, metric: str | xr.DataArray) -> list[str]:
-    """Return the dimensions whose values get a ranking each, unless the user names others.
-
-    A single task has one ranking, because its axes are the settings that are being tuned.
-    """
-    if cells.has_tasks(ds) and len(positions(ds, contender_dims(ds))) < 2:
-        return []
-    is_ours = isinstance(metric, str) and metric in (*OBJECTIVES, *COSTS)
-    return problem_dims(ds) if is_ours else ["problem", *collections(ds)]
+    """Return the dimensions whose values get a ranking each, unless the user names others."""
+    return contest(ds).apart(metric if isinstance(metric, str) else None)
 
 
 def _label_columns(

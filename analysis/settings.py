@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..sweeps.comparing import MEMBER
 from .cells import case_options, counted, depends, ended, grid, others, sides
 
 _OPTIONS_NAMED = 4
-_MEMBER = "problem_problem"  # the option that names a problem of a collection
 
 
 def spelled(label: Any) -> str:
@@ -49,7 +49,7 @@ def names(
         keys = [key for key in cased[dim] if is_set(labels[key][i])]
         keys = keys if 0 < len(keys) <= options else [dim]
         texts = {key: spelled(labels[key][i]) for key in keys}
-        return ", ".join(text if k == _MEMBER else f"{k} = {text}" for k, text in texts.items())
+        return ", ".join(text if k == MEMBER else f"{k} = {text}" for k, text in texts.items())
 
     def name(where: Mapping[str, int]) -> str:
         used = (dim for dim in where if differs[dim].isel(where, missing_dims="ignore").any())
@@ -74,7 +74,7 @@ def labels_of(
 
 def collections(ds: xr.Dataset) -> list[str]:
     """List the dimension along which the problems of a collection such as CUTEst lie, if any."""
-    return [str(dim) for dim in ds[_MEMBER].dims] if _MEMBER in ds.coords else []
+    return [str(dim) for dim in ds[MEMBER].dims] if MEMBER in ds.coords else []
 
 
 def trimmed(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:

@@ -10,8 +10,9 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..base.status import Status
+from ..sweeps.comparing import FAULTS
 from . import cells
-from .cells import FAULTS, SUCCESS, Dims, Event, counted, dimensions, ended, values
+from .cells import SUCCESS, Dims, Event, counted, dimensions, ended, values
 
 LEVEL = "quantile level"
 """The dimension along which `pooled_quantiles` lie. No axis can have this name."""

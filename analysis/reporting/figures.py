@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ...sweeps.comparing import OBJECTIVES
 from ..cells import (
-    OBJECTIVES,
     SUCCESS,
     case_options,
     counted,

@@ -10,8 +10,9 @@ from typing import Any
 from ...base.errors import InputError
 from ...base.status import Status
 from ...sweeps import failure_groups, live_owner, locate, open_results, read_manifest
+from ...sweeps.comparing import FAULTS
 from ...sweeps.wording import duration
-from ..cells import FAULTS, Dims, coded, sides, values
+from ..cells import Dims, coded, sides, values
 from ..criterion import TOLERANCE
 from ..output import render, spare_other_page, writing
 from ..plots.distributions import STATUS_LOOKS

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ...base.errors import InputError
+from ...sweeps.comparing import OBJECTIVES
 from .. import cells
-from ..cells import OBJECTIVES, Dims, counted, ended, numbers, values
+from ..cells import Dims, counted, ended, numbers, values
 from ..convergence import traces
 from ..criterion import TOLERANCE, Criterion, check_tolerance, contender_dims
 from ..rankings import metric_values, pooled_dimensions

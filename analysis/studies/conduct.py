@@ -12,8 +12,9 @@ from ...base.errors import InputError, Mistakes
 from ...cluster import ClusterError
 from ...sweeps import read_manifest
 from ...sweeps.api import attach, run, submit
+from ...sweeps.comparing import FAULTS
 from ...sweeps.errors import SweepError
-from ..cells import FAULTS, ended
+from ..cells import ended
 from ..output import writing
 from . import public_data
 from .figure import save_figure

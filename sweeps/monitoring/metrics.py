@@ -1,4 +1,4 @@
-"""The *metrics* that the page can show, and the settings among which each can be compared."""
+"""The *metrics* that the page can show, and the one that its reader has chosen."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,14 +7,12 @@ import numpy as np
 
 from ...base.arrays import Vector
 from ...base.status import Status
+from ..comparing import COSTS, UNUSABLE, is_cost
 from ..store.store import Store
 from .settings import Settings
 
 _SHARE = "status:"
-_VALUES = ("f", "gap")
-_COSTS = ("evaluations", "iterations", "seconds")
-_NO_RESULT = ("pending", "skipped", "error", "crashed", "infeasible")
-_HAS_RESULT = np.array([status.name not in _NO_RESULT for status in Status])
+_HAS_RESULT = np.array([s > Status.skipped and s.name not in UNUSABLE for s in Status])
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ def offered(store: Store) -> list[str]:
     theirs = [n for n in store.grid.variables().values() if store.has(n) and _is_number(store, n)]
     objectives = [n for n in schema.objectives if n == "f" or store.inventory.chunks(n)]
     names = dict.fromkeys([*objectives, *theirs, *schema.costs, "seconds"])
-    return sorted(names, key=lambda name: (name != "f", name in _COSTS))
+    return sorted(names, key=lambda name: (name != "f", name in COSTS))
 
 
 def _is_number(store: Store, name: str) -> bool:
@@ -59,18 +57,13 @@ def chosen(store: Store, settings: Settings, names: list[str], query: Mapping[st
     """Return the metric that a page's `query` asks for, or the default if the store lacks it."""
     shares = [f"{_SHARE}{status.name}" for status in Status]
     name = query["metric"] if query.get("metric") in (*names, *shares) else names[0]
-    schema, dims = store.manifest.schema, settings.grid.dims
-    of_problems = tuple(d for d, side in enumerate(settings.sides) if side == 0)
-    if name in shares or name in schema.costs:
+    # To tell which runs solved their problem takes every contender's history, which is more than
+    # a driver can spare the time to read.
+    if name in shares or is_cost(name, names):
         return Metric(name)
-    if name in schema.objectives:
-        return Metric(name, of_problems)
-
-    apart = settings.naming_problems
-    if len(schema.sides) == 1:
-        # Several tasks are compared at equal options. With one task, the options are compared.
-        has_rivals = len(settings.grid.combinations) > 1
-        apart = of_problems[1:] if has_rivals and name in (*_VALUES, *_COSTS) else ()
-    if "apart" in query:
-        apart = tuple(d for d in of_problems if dims[d] in query["apart"].split(","))
-    return Metric(name, apart, query.get("best") == "highest", is_users=True)
+    schema, dims = store.manifest.schema, settings.grid.dims
+    is_users, apart = name not in (*schema.objectives, *schema.costs), settings.contest.apart(name)
+    if is_users and "apart" in query:
+        apart = query["apart"].split(",")
+    numbers = tuple(d for d, dim in enumerate(dims[:-1]) if dim in apart)
+    return Metric(name, numbers, is_users and query.get("best") == "highest", is_users)

@@ -18,7 +18,7 @@ from ..store.store import Store
 from . import metrics
 from .metrics import Metric
 from .settings import Settings
-from .standings import MOST_GROUPS, MOST_PLACES, Standings, lacking, means
+from .standings import MOST_GROUPS, MOST_PLACES, Standings, means
 
 _SECONDS = 1.0  # One answer reads the store for about this long at most.
 _KEPT = 8  # The latest answers are kept for this many metrics.
@@ -103,9 +103,9 @@ class LiveResults:
 
     def _excess(self, metric: Metric, points: Vector) -> list[float] | None:
         """Return how far each mean of f is above the lowest among `points` for the same problem."""
-        if metric.name != "f" or metric.is_users:
+        if metric.name != "f" or metric.highest or not metric.apart:
             return None
-        problems = self._settings.groups(self._settings.index(points["row"]), metric.apart or ())
+        problems = self._settings.groups(self._settings.index(points["row"]), metric.apart)
         numbers, lowest = np.unique(problems, return_inverse=True)[1], np.full(len(points), np.inf)
         np.minimum.at(lowest, numbers, means(points))
         with np.errstate(over="ignore"):
@@ -131,7 +131,7 @@ class LiveResults:
 
 def _places(group: Vector, words: Callable[[int], str]) -> list[dict[str, Any]]:
     """Return the table's rows for one group. `words` describes a setting."""
-    scores = list(zip(lacking(group), (f"{mean:.9g}" for mean in means(group)), strict=True))
+    scores = list(zip(group["counted"], (f"{mean:.9g}" for mean in means(group)), strict=True))
     return [
         {
             "place": 1 + scores.index(score),  # Settings that look tied share a place.

@@ -10,6 +10,8 @@ import numpy as np
 
 from ...base.arrays import Matrix, Vector
 from ...base.options import spell
+from ..colours import table_colours
+from ..comparing import MEMBER, Contest
 from ..store.grid import Grid
 from ..store.manifest import Manifest
 
@@ -37,16 +39,24 @@ class Settings:
         self._columns = [
             _Column(side, d, manifest.labels(side)) for d, side in enumerate(grid.sides)
         ]
-        self.naming_problems: tuple[int, ...] = (0,)
-        """The dimensions of the problems' tables, and of the members of a collection."""
         for d, axis in enumerate(manifest.axes, len(grid.sides)):
-            if axis.side == "problem" and "problem" in (axis.key, *axis.columns):
-                self.naming_problems += (d,)
             entries = manifest.sides[axis.side]
             self._depends.append(np.array([axis.key in entry.placement.axes for entry in entries]))
             options = {grid.columns[axis.side, key]: v for key, v in axis.columns.items()}
             for name, values in (options or {grid.dims[d]: axis.values}).items():
                 self._columns.append(_Column(name, d, values))
+
+    @cached_property
+    def contest(self) -> Contest:
+        """What may be compared among the tables of the latest sweep."""
+        grid = self.grid
+        side, tables = grid.sides[-1], {each.selections[-1] for each in grid.combinations}
+        swept = [grid.dependencies()[side][table.entry.label] for table in tables]
+        axes = {axis for its_axes in swept for axis in its_axes}
+        shared = [axis for axis in axes if all(axis in its_axes for its_axes in swept)]
+        sizes = dict(zip(grid.dims, grid.shape, strict=True)) | {side: len(tables)}
+        members = [grid.dims[c.dimension] for c in self._columns if c.name == MEMBER]
+        return Contest(sizes, side, axes, shared, members)
 
     def index(self, rows: Vector) -> Matrix:
         """Return for each dimension the position of each row along it."""
@@ -56,6 +66,11 @@ class Settings:
         """Return for each dimension whether each row's run depends on it, or is copied along it."""
         both = zip(self._depends, self.sides, strict=True)
         return np.array([by_label[index[side]] for by_label, side in both])
+
+    def is_original(self, rows: Vector) -> Vector:
+        """Return whether each row is the first of its run's copies."""
+        index = self.index(rows)
+        return np.asarray((self.depends(index) | (index == 0)).all(axis=0))
 
     def groups(self, index: Matrix, apart: Collection[int]) -> Vector:
         """Return a number for each row, shared by those at the same place along `apart`."""
@@ -95,8 +110,10 @@ class Settings:
         for column in self._columns:
             places = zip(*(a[column.dimension].tolist() for a in (index, depends)), strict=True)
             values = [column.values[i] if is_own else None for i, is_own in places]
-            is_problems = self.sides[column.dimension] == 0
+            is_problems = self.grid.dims[column.dimension] in self.contest.problems
             found.append({"name": column.name, "is_problems": is_problems, **_for_plotting(values)})
+            if column.name == self.contest.side:
+                found[-1]["colours"] = list(table_colours(column.values).items())
         varying = [column for column in found if len(set(column["values"]) - {None}) > 1]
         return varying or found[:1]
 

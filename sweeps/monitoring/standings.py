@@ -11,6 +11,7 @@ import numpy as np
 
 from ...base.arrays import Vector
 from ...base.status import Status
+from ..comparing import ranking
 from ..store.disk import Stamp, stamp
 from ..store.store import Store
 from .metrics import Metric
@@ -33,15 +34,9 @@ def means(totals: Vector) -> Vector:
         return np.asarray(totals["sum"] / totals["counted"])
 
 
-def lacking(totals: Vector) -> Vector:
-    """Return for each setting the share of its finished runs that have no value."""
-    return np.asarray(1 - totals["counted"] / totals["done"])
-
-
 class Standings:
     def __init__(self, store: Store, settings: Settings, metric: Metric) -> None:
         self._store, self._settings, self._metric = store, settings, metric
-        self._sign = -1 if metric.highest else 1
         self._best_of: np.ufunc = np.fmax if metric.highest else np.fmin
         self._chunks: dict[int, _Chunk] = {}
         self.totals = np.zeros(0, _TOTALS)
@@ -82,9 +77,8 @@ class Standings:
         totals["top"] = self._best_of.reduce(values, axis=1, initial=np.nan)
         totals = totals[(totals["done"] > 0) & settings.grid.asked(rows)]
 
-        index = settings.index(totals["row"])
-        own = totals[(settings.depends(index) | (index == 0)).all(axis=0)]
-        if len(totals) > 1:
+        own = totals[settings.is_original(totals["row"])]
+        if width == starts:  # Otherwise, other chunks have a say in which settings are the best.
             kept = np.isin(totals["row"], settings.drawn)
             kept[self.leaders(totals)[0]] = True
             totals = totals[kept]
@@ -105,19 +99,18 @@ class Standings:
         """Return where in `totals` the best settings of each group are, and their groups.
 
         A *group* is a set of settings that can be compared. One group more than `MOST_GROUPS` is
-        returned, so that the caller can tell that some are left out. As in `analysis.best`, a
-        setting that lacks more values ranks lower, whatever its mean.
+        returned, so that the caller can tell that some are left out.
         """
         settings, apart = self._settings, self._metric.apart
         if apart is None:
             return np.zeros(0, int), np.zeros(0, int)
-        index, scores = settings.index(totals["row"]), self._sign * means(totals)
+        index = settings.index(totals["row"])
         is_copy = ~settings.depends(index) & (index > 0)
         if 0 not in apart:  # A task that ignores an option competes at every value of it.
             is_copy[list(apart)] = False
-        groups = settings.groups(index, apart)
-        order = np.flatnonzero(~is_copy.any(axis=0) & (scores == scores))
-        order = order[np.lexsort((scores[order], lacking(totals)[order], groups[order]))]
-        _, firsts, numbers = np.unique(groups[order], return_index=True, return_inverse=True)
-        kept = (np.arange(len(order)) - firsts[numbers] < MOST_PLACES) & (numbers <= MOST_GROUPS)
-        return order[kept], numbers[kept]
+        able = np.flatnonzero(~is_copy.any(axis=0) & (totals["counted"] > 0))
+        groups, totals = settings.groups(index, apart)[able], totals[able]
+        shares = totals["counted"] / self._store.manifest.asked_starts
+        order = ranking(groups, means(totals), shares, self._metric.highest, MOST_PLACES)
+        numbers = np.unique(groups[order], return_inverse=True)[1]
+        return able[order][numbers <= MOST_GROUPS], numbers[numbers <= MOST_GROUPS]
