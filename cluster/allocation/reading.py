@@ -13,7 +13,7 @@ from ..errors import ClusterError
 from ..jobs.launch import DRIVER_BYTES, hand_over_margin
 from ..pools.pool import Node
 from ..schedulers.commands import call
-from ..schedulers.pbs import _blocks, _bytes
+from ..schedulers.pbs_server import _amount, blocks
 from ..shape import WORKER_OVERHEAD
 from ..units import parse_walltime
 
@@ -113,10 +113,10 @@ def _pbs(job: str, hosts: list[str]) -> Allocation:
         for place, chunk in zip(fields["exec_host"].split("+"), chunks, strict=True):
             name = names.get(re.split("[./:]", place)[0], "")
             cores[name] += sum(map(int, re.findall(r":ncpus=(\d+)", chunk)))
-            memory[name] += sum(map(_bytes, re.findall(r":mem=(\w+)", chunk)))
+            memory[name] += sum(map(_amount, re.findall(r":mem=(\w+)", chunk)))
     else:  # Torque's has a line for each core. Its mem is for all nodes, and its pmem for a core.
         cores.update(hosts)
-        whole, each = (_bytes(fields.get(f"Resource_List.{key}", "")) for key in ("mem", "pmem"))
+        whole, each = (_amount(fields.get(f"Resource_List.{key}", "")) for key in ("mem", "pmem"))
         memory.update({name: whole // len(cores) or each * cores[name] for name in cores})
     nodes = tuple(_node(name, cores[name], memory[name], hosts[0]) for name in dict.fromkeys(hosts))
     seconds = _seconds(fields.get("Resource_List.walltime", "")) or math.inf
@@ -129,7 +129,7 @@ def _running_pbs_job(job: str) -> dict[str, str]:
     deadline = time.monotonic() + _QSTAT_SECONDS
     while time.monotonic() < deadline:
         # The status 153 means "Unknown Job Id".
-        for fields in _blocks(call(["qstat", "-f", job], accept=(0, 153)), "Job Id:").values():
+        for fields in blocks(call(["qstat", "-f", job], accept=(0, 153)), "Job Id:").values():
             if "exec_host" in fields:
                 return fields
         time.sleep(2)
