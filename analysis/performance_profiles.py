@@ -1,5 +1,6 @@
 """Performance profiles and data profiles, over the instances that every contender has run."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from . import cells
 from .cells import Dims, Event, values
 from .convergence import Optimum
 from .criterion import TOLERANCE, Criterion, common_instances, contender_dims
-from .settings import labels_of, positions
+from .settings import colours_of, labels_of, positions
 from .sizes import problem_sizes
 
 _MOST_STEPS = 10_000
@@ -205,7 +206,9 @@ def _profile(
         np.append(0, counts.cumsum())[where.searchsorted(at, "right")] for where, counts in steps
     ]
     attributes = {"instances": instances, "left_out": left_out}
-    coordinates = [(side, labels_of(ds, contenders, side)), (axis, at, described)]
+    names = labels_of(ds, contenders, side)
+    colours = {"colours": json.dumps(dict(zip(names, colours_of(ds, contenders), strict=False)))}
+    coordinates = [(side, names, colours), (axis, at, described)]
     return xr.DataArray(np.array(solved) / instances, coordinates, name="solved", attrs=attributes)
 
 

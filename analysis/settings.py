@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..sweeps.colours import table_colours
 from ..sweeps.comparing import MEMBER
-from .cells import case_options, counted, depends, ended, grid, others, sides
+from .cells import case_options, counted, dependencies, depends, ended, grid, others, sides
 
 _OPTIONS_NAMED = 4
 
@@ -70,6 +71,22 @@ def labels_of(
     if side in ds.coords and side not in ds.dims:
         return [", ".join(filter(None, [spelled(ds[side].values), name])) for name in found]
     return found
+
+
+def colours_of(ds: xr.Dataset, settings: Sequence[Mapping[str, int]]) -> list[str]:
+    """Return the colour that the solver or task of each setting has on the sweep's page.
+
+    The list is empty if these colours would tell nothing, as when all settings are of one solver.
+    """
+    side = sides(ds)[-1]
+    if side not in ds.coords or (
+        ds.sizes.get(side, 1) > 1 and not all(side in s for s in settings)
+    ):
+        return []
+    labels = [spelled(label) for label in np.ravel(ds[side].values)]
+    colours = table_colours({*dependencies(ds, side), *labels})
+    found = [colours[labels[where.get(side, 0)]] for where in settings]
+    return found if len(found) == 1 or len(set(found)) > 1 else []
 
 
 def collections(ds: xr.Dataset) -> list[str]:

@@ -40,7 +40,7 @@ def serve(store: Path, addresses, ended, figures) -> None:
     began, parent = time.process_time(), psutil.Process().parent()
     progress = SimpleNamespace(snapshot=lambda: published(store), total=published(store)["total"])
     with mock.patch.object(pages, "process_time", lambda: sum(parent.cpu_times()[:2])):
-        routes = pages.driver_pages(store, progress)
+        routes = pages.DriverPages(store, progress).routes
     threading.Thread(target=serve_pages, args=(routes, 0, addresses.put), daemon=True).start()
     ended.wait()
     figures.put(time.process_time() - began)

@@ -31,7 +31,16 @@ from .jobs.notices import queue_notices, read_notices
 from .jobs.scripts import job_script
 from .jobs.submission import preflight, require_commands
 from .machine import allow_open_files, own_cores, own_memory, users_open_files
-from .pools.pool import NO_PAGES, WORKER_IS_LEAVING, Job, Node, Pages, Pool, client_pool
+from .pools.pool import (
+    NO_PAGES,
+    PROGRESS_ROUTE,
+    WORKER_IS_LEAVING,
+    Job,
+    Node,
+    Pages,
+    Pool,
+    client_pool,
+)
 from .profile import Profile, profile_path, starter_profile
 from .schedulers import site_accounts, site_queues
 from .shape import WORKER_OVERHEAD, Shape

@@ -32,6 +32,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
 
 
+def _pace(rate: float) -> str:
+    if rate < 1:
+        return f"{rate * 3600:,.0f} an hour"
+    return f"{rate:.2g} a second" if rate < 10 else f"{rate:,.0f} a second"
+
+
 def progress_line(snapshot: Mapping[str, Any]) -> str:
     """Describe a snapshot of a sweep's progress, as in "5 of 20 runs done, about 3 s left"."""
     phrases = [f"{snapshot['done']:,} of {plural(snapshot['total'], 'run')} done"]
@@ -41,7 +47,9 @@ def progress_line(snapshot: Mapping[str, Any]) -> str:
         is_starting = {job["state"] for job in snapshot["jobs"]} == {"running"}
         phrases.append("starting" if is_starting else "waiting in the queue")
     if snapshot["state"] == "running" and (rate := snapshot["rate"]):
-        phrases.append(f"{rate:,.0f} a second" if rate >= 2 else f"{rate * 3600:,.0f} an hour")
+        phrases.append(_pace(rate))
     if snapshot["seconds_left"] is not None:
         phrases.append(f"about {duration(snapshot['seconds_left'])} left")
+        if expected := snapshot.get("expected_rate"):
+            phrases[-1] += f" at {_pace(expected)}"
     return ", ".join(phrases)

@@ -26,7 +26,7 @@ def test_an_installed_copy_runs_a_sweep_outside_the_checkout(tmp_path, source):
         sys.executable, "-c", "import wolfepack.solvers as s; print(s.__file__)", PYTHONPATH=site
     )
     assert found.startswith(site)
-    for name in ("page.html", "page.js", "plots.js"):
+    for name in ("page.html", "page.js", "plots.js", "elements.js", "runs.js"):
         assert (tmp_path / "site/wolfepack/sweeps/monitoring" / name).is_file()
     said = run(
         "site/bin/wolfepack", "run", ROOT / "examples/regression/sweep.toml", PYTHONPATH=site

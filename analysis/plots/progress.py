@@ -1,5 +1,6 @@
 """Progress against effort: convergence curves and profiles."""
 
+import json
 from typing import Literal
 
 import numpy as np
@@ -169,9 +170,11 @@ def plot_profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     steps = at[at > 0] if at.any() else np.ones(1)
     left, right = 1 if axis == "ratio" else steps[0] / 1.3, max(steps[-1] * 1.3, 2)
     corners = np.append(np.maximum(at, left), right)
-    for number, label in enumerate(style.literal(str(name)) for name in profile[side].values):
-        shares = profile.isel({side: number}).values
-        pen = style.pen(number, profile.sizes[side])
+    names = [str(name) for name in profile[side].values]
+    known = json.loads(profile[side].attrs.get("colours", "{}"))
+    colours = [known[name] for name in names] if set(names) <= set(known) else []
+    for number, pen in enumerate(style.pens_for(len(names), colours)):
+        shares, label = profile.isel({side: number}).values, style.literal(names[number])
         ax.step(corners, np.append(shares, shares[-1]), where="post", label=label, **pen)
     ax.set_xscale("log", base=2 if right < 300 * left else 10)
     if right < 8 * left:

@@ -7,9 +7,9 @@ import xarray as xr
 
 from ...base.errors import InputError
 from ..cells import Dims, dimensions, others
-from ..settings import names, positions, varying
+from ..settings import colours_of, names, positions, varying
 from ..tables import LEVEL
-from .style import literal, pen
+from .style import literal, pens_for
 
 MOST_CURVES = 42
 
@@ -40,8 +40,6 @@ def split(ds: xr.Dataset, hue: Dims | None, *along: str) -> tuple[list[Curve], l
             f"{', '.join(dims)} would make {len(settings):,} curves, more than {MOST_CURVES}. "
             "Select some with .sel, or name fewer dimensions in hue to pool the others."
         )
-    curves = [
-        Curve(where, literal(name), pen(number, len(settings)))
-        for number, (where, name) in enumerate(zip(settings, names(ds, settings), strict=True))
-    ]
+    pens = pens_for(len(settings), colours_of(ds, settings))
+    curves = list(map(Curve, settings, map(literal, names(ds, settings)), pens))
     return curves, others(ds, *dims, *along)

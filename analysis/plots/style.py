@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from ...sweeps.colours import COLOURS
 from ...sweeps.wording import printable
 from ..settings import spelled
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
-"""Okabe and Ito's palette. A dark red replaces their yellow, which is too faint on white."""
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^DvPX<"
 _MOST_TICKS = 12
@@ -74,6 +74,18 @@ def pen(number: int, count: int) -> dict[str, Any]:
         colour = mpl.colormaps["viridis"](0.9 * number / (count - 1))
     dashes = _DASHES[_shape_number(number) % len(_DASHES)]
     return {"color": colour, "linestyle": dashes, "linewidth": 1.6}
+
+
+def pens_for(count: int, colours: Sequence[str]) -> list[dict[str, Any]]:
+    """Return the styles of `count` curves. `colours` has those of their solvers, or is empty.
+
+    The curves of one solver get ever lighter shades of its colour.
+    """
+    pens = [pen(number, count) for number in range(count)]
+    for number, colour in enumerate(colours):
+        white = 0.6 * colours[:number].count(colour) / max(colours.count(colour) - 1, 2)
+        pens[number]["color"] = to_hex(tuple(white + (1 - white) * np.array(to_rgb(colour))))
+    return pens
 
 
 def marker(number: int, points: int) -> dict[str, Any]:

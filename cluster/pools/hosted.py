@@ -112,7 +112,8 @@ class HostedPool(Pool):
             finally:
                 # Each dask server puts its scratch folder on the path, and few take it off.
                 sys.path[:] = [entry for entry in sys.path if self.scratch not in str(entry)]
-            self.dashboard = dashboard.serve(self.scheduler, pages)
+            waiting = dashboard.Waiting()
+            self.dashboard = dashboard.serve(self.scheduler, pages, waiting)
             self.client = Client(
                 self.scheduler.address,
                 loop=self.runner.loop,
@@ -121,6 +122,7 @@ class HostedPool(Pool):
                 direct_to_workers=True,
             )
         self.callback(self.client.close)
+        self.callback(self.runner.run_sync, waiting.answer)
 
     async def start_servers(self, listening: dict[str, Any]) -> None:
         """Start the scheduler, on its own loop. A subclass adds what its workers need."""

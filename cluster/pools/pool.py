@@ -26,7 +26,13 @@ Page = Callable[[Mapping[str, str]], tuple[str, str]]
 """A function from a URL's query to a content type and a body. It runs in a thread of its own."""
 
 Pages = Mapping[str, Page]
-"""Routes for the dashboard, such as "/sweep". The first is linked from dask's navigation bar."""
+"""Routes for the dashboard, such as "/sweep". The first is linked from dask's navigation bar.
+
+A request with ``at_end`` in its query is answered only as the pool closes.
+"""
+
+PROGRESS_ROUTE = "/progress.html"
+"""If the pages have this route, its HTML takes the place of the bars on dask's status page."""
 
 NO_PAGES: Pages = MappingProxyType({})
 

@@ -21,7 +21,7 @@ from ...cluster import (
 )
 from ..errors import SweepError
 from ..monitoring.following import cancel_flag
-from ..monitoring.pages import driver_pages
+from ..monitoring.pages import DriverPages
 from ..monitoring.progress import (
     IDLE,
     Progress,
@@ -98,6 +98,7 @@ class _Driver:
         store.writer.remove(cancel_flag(store.path))
         self._backlog = Backlog(plan, store)
         self._progress = Progress(store.grid, self._backlog.counts, published(store.path))
+        self._pages = DriverPages(store.path, self._progress)
 
     def run(self, until: float) -> tuple[Ending, Snapshot]:
         self._progress.update(state="queued" if self._backend.profile else "running")
@@ -139,6 +140,7 @@ class _Driver:
             stack.callback(supervisor.stop_runners, session.name)
             shapes = backend.shapes(self._plan)
             pool = stack.enter_context(self._pool(session, list(dict.fromkeys(shapes.values()))))
+            stack.push(self._pages.note_error)
             if pool.dashboard:
                 page = None if backend.client else urljoin(pool.dashboard, "sweep")
                 self._progress.update(dashboard=pool.dashboard, page=page)
@@ -147,7 +149,8 @@ class _Driver:
             stack.callback(committer.close)
             dispatcher = Dispatcher(pool, session, self._backlog, committer, backend, shapes, tell)
             stack.callback(dispatcher.close)
-            return self._loop(pool, dispatcher, committer, until)
+            self._pages.ending = ending = self._loop(pool, dispatcher, committer, until)
+            return ending
 
     def _session(self, until: float) -> Session:
         """Return what the workers must know of the sweep."""
@@ -165,7 +168,7 @@ class _Driver:
 
     def _pool(self, session: Session, shapes: list[Shape]) -> Pool:
         backend, threads = self._backend, self._plan.threads
-        pages = driver_pages(self._path, self._progress)
+        pages = self._pages.routes
         if backend.client is not None:
             return client_pool(backend.client)
         if backend.profile is not None:

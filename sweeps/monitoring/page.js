@@ -1,61 +1,4 @@
-// Fetches the sweep's figures and fills the page. Text enters it only by append() and textContent,
-// so a label is never read as HTML.
-
-const byId = (id) => document.getElementById(id);
-const whole = (n) => n.toLocaleString("en-US");
-const plural = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
-
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-const bar = (done, total) => element("progress", { max: total || 1, value: done });
-const unbroken = (text) => element("span", {}, text);
-
-function duration(seconds) {
-  if (seconds < 90) return `${Math.ceil(seconds)} s`;
-  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
-}
-
-function rate(perSecond) {
-  if (perSecond >= 1 || perSecond === 0) return `${whole(Math.round(perSecond))} / s`;
-  return `${whole(Number((perSecond * 3600).toPrecision(2)))} / h`;
-}
-
-// isNew says whether content has changed since it was last drawn. What has not is left alone, so
-// that a menu stays open and text stays selected.
-const contents = new Map();
-function isNew(key, content) {
-  const text = JSON.stringify(content);
-  return contents.get(key) !== text && Boolean(contents.set(key, text));
-}
-
-// Fills the table with this id, and leaves out any column that is empty.
-function fill(id, headings, rows) {
-  const used = headings.map((_, i) => rows.some((row) => row[i] !== ""));
-  const line = (tag, cells) => element("tr", {}, ...cells.filter((_, i) => used[i]).map((c) => element(tag, {}, c)));
-  const table = element("table", { id }, line("th", headings), ...rows.map((cells) => line("td", cells)));
-  if (!table.isEqualNode(byId(id))) byId(id).replaceChildren(...table.children);
-}
-
-function fillSection(id, headings, rows) {
-  fill(id, headings, rows);
-  byId(id).closest("section").hidden = rows.length === 0;
-}
-
-function setTexts(texts) {
-  for (const [id, text] of Object.entries(texts)) {
-    if (byId(id).textContent !== text) byId(id).textContent = text;
-  }
-}
-
-function setMenu(id, options, value) {
-  if (isNew(id, [options, value])) {
-    byId(id).replaceChildren(...options.map(([key, text]) => new Option(text, key, false, key === value)));
-  }
-}
+// Fetches the sweep's figures, and shows its progress and its results.
 
 // Progress
 
@@ -65,21 +8,28 @@ function showProgress() {
   const isRunning = sweep.state === "running";
   const runs = sweep.under_way ?? [];
   // The estimate leaves long runs out.
-  const onlyStragglers = runs.length >= sweep.total - sweep.done;
+  const isKnown = sweep.seconds_left !== null && runs.length < sweep.total - sweep.done;
   const busy = Math.round(sweep.busy ?? sweep.slots);
   setTexts({
     name: sweep.name,
     state: sweep.state,
-    notices: [sweep.state === "stopped" && `Stopped: ${sweep.reason}`, ...(sweep.notices ?? [])].filter(Boolean).join("\n"),
+    notices: [
+      sweep.state === "stopped" && `Stopped: ${sweep.reason}`,
+      sweep.state === "handed over" && "The sweep goes on in another job, and this page stays as it is.",
+      ...(sweep.notices ?? []),
+    ].filter(Boolean).join("\n"),
+    farewell: hasLeft() ? `The driver has left. For other quantities and single runs, use ${serving()}.` : "",
     done: `${whole(sweep.done)} of ${whole(sweep.total)}`,
     rate: rate(sweep.rate),
-    left: sweep.seconds_left === null || onlyStragglers ? "unknown" : duration(sweep.seconds_left),
+    left: isKnown ? duration(sweep.seconds_left) : "unknown",
+    expected: isKnown && sweep.expected_rate ? `at an expected ${rate(sweep.expected_rate)}` : "",
     failed: whole(sweep.failed),
     slots: `${whole(busy)} of ${whole(sweep.slots)}`,
   });
   for (const id of ["rate", "left", "slots"]) byId(id).parentElement.hidden = !isRunning;
   document.title = `${sweep.name} · wolfepack`;
-  byId("dask").hidden = "has_ended" in sweep;  // Only --serve sends this key, and has no dask.
+  byId("dask").hidden = !sweep.driver || hasLeft();
+  byId("metric").disabled = byId("rules").disabled = hasLeft();
   byId("overall").value = sweep.done / (sweep.total || 1);
 
   byId("timeline").hidden = !sweep.timeline?.length;
@@ -91,7 +41,7 @@ function showProgress() {
   byId("working").hidden = !(isRunning && sweep.under_way);
   fill("under-way", ["Run", "Node", "Current f", "Age", ""], runs.map((run) => [
     run.run, run.node, run.f && unbroken(run.f), unbroken(duration(run.seconds)), bar(run.seconds, runs[0].seconds),
-  ]));
+  ]), runs.map((run) => run.place));
   const which = runs.length ? "The oldest are first. Brief runs are not listed." : "No run has been going for long.";
   setTexts({ "under-way-note": which });
 
@@ -101,7 +51,6 @@ function showProgress() {
   fillSection("pairs", [side, "Solver", "Done", "Failed", "Progress"], sweep.pairs.map((p) => [
     p.problem ?? p.task, p.solver ?? "", unbroken(`${whole(p.done)} of ${whole(p.total)}`), whole(p.failed), bar(p.done, p.total),
   ]));
-  fillSection("errors", ["Run", "Error"], sweep.errors.map((error) => [error.run, error.message]));
   fillSection("jobs", ["Job", "Role", "State", "Reason for waiting"], sweep.jobs.map((job) => [job.id, job.role, job.state, job.reason]));
 }
 
@@ -121,12 +70,13 @@ function showResults() {
   const shares = Object.keys(sweep.counts).filter((s) => s !== "pending" && s !== "skipped").map((s) => `status:${s}`);
   setMenu("metric", [...new Set([...results.metrics, ...shares, metric])].map((name) => [name, title(name)]), metric);
   byId("results").hidden = false;
+  setTexts({ "best-title": sweep.state === "finished" && results.done === sweep.done ? "Best" : "Best so far" });
   if (!isNew("results", [results, location.hash])) return;
 
-  const few = columns.filter((column) => levelsOf(column).length <= PALETTE.length);
+  const few = columns.filter((column) => levelsOf(column).length <= results.colours.length);
   const usual = few.find((column) => ["solver", "task"].includes(column.name)) ?? few.at(-1);
   const colourBy = choices().has("colour") ? columns.find((c) => c.name === choices().get("colour")) : usual;
-  const colours = colouring(colourBy);
+  const colours = colouring(colourBy, results.colours);
   setMenu("colour", [["", "nothing"], ...columns.map((c) => [c.name, c.name])], colourBy?.name ?? "");
   const key = ([level, colour]) => element("span", {}, element("i", { style: `background: ${colour}` }), String(level));
   const hasGrey = colourBy?.values.includes(null);
@@ -152,13 +102,14 @@ function showResults() {
     for (const panel of panels) panel.remove();
     const places = columns.map(() => element("div"));
     byId("panels").replaceChildren(...columns.map((c, i) => element("figure", {}, places[i], element("figcaption", {}, c.name))));
-    panels = columns.map((column, i) => new Panel(places[i], column, isLog));
+    panels = columns.map((column, i) => new Panel(places[i], column, isLog, showRun));
   }
 
   const isBelow = heights.map((v) => isLog && v <= 0);
   const labels = (row) => columns.filter((c) => c.values[row] !== null).map((c) => `${c.name} = ${c.values[row]}`);
   const dots = {
     y: heights.map((v, i) => (isBelow[i] ? floor : v)),
+    row: points.row,
     marker: isBelow.map((below) => (below ? "inverted_triangle" : "circle")),
     colour: points.at.map(colours.of),
     fill: points.done.map((done) => (done < starts ? 0 : 0.7)),
@@ -176,6 +127,7 @@ function showResults() {
     caption: [
       `Each dot is ${what} at one setting${isExcess ? ", minus the lowest that is drawn for the same problem" : ""}.`,
       dots.fill.includes(0) && "It is hollow until all its starts are done.",
+      results.done < sweep.done && sweep.state === "finished" && "Not all results have been read yet.",
       `From ${plural(results.counted, "run")}.`,
       results.done > results.counted && `Left out: ${plural(results.done - results.counted, "run")} that failed, ended infeasible or gave no value.`,
       drawn < results.settings && `A sample of ${whole(drawn)} of the ${whole(results.settings)} settings is drawn.`,
@@ -188,7 +140,7 @@ function showResults() {
 
 function showBest() {
   const { best, metric, starts, highest } = results;
-  byId("ranking").hidden = best === null;
+  byId("ranking").hidden = metric.startsWith("status:");
   byId("direction").parentElement.hidden = highest === null;
   byId("direction").value = highest ? "highest" : "lowest";
   if (isNew("apart", results.choices)) {
@@ -206,29 +158,20 @@ function showBest() {
     starts > 1 ? unbroken(p.top) : "",
     starts > 1 ? unbroken(`${whole(p.counted)} of ${whole(starts)}`) : "",
     p.lacking ? whole(p.lacking) : "",
-  ])));
+  ])), best?.flatMap(({ places }) => places.map((p) => [p.row, 0])));
   setTexts({
     "best-note": [
-      !best?.length && "No run has a value yet.",
-      highest === null && `The lowest ${metric} for each problem. Different problems are never compared.`,
-      results.done > results.counted && starts > 1 && "A setting with more of its runs left out comes later, whatever its mean.",
+      !best && `A run that gave up early would win here. \`wolfepack report ${sweep.store} --metric ${metric}\` ranks the runs that solved their problem.`,
+      best?.length === 0 && "No run has a value yet.",
+      best && highest === null && `The lowest ${metric} for each problem. Different problems are never compared.`,
+      best?.some(({ places }) => places.some((p) => p.counted < starts)) && "A setting with fewer runs counted comes later, whatever its mean.",
       results.choices.length && "Tick what changes the problem. Settings that differ in that are not compared.",
       results.has_more ? `Only the first ${best.length} are listed.` : best?.length > 6 && `${best.length} are listed: scroll for more.`,
     ].filter(Boolean).join(" "),
   });
 }
 
-async function get(address) {
-  const response = await fetch(address);
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
-
-async function refreshResults() {
-  const asked = location.hash;
-  const query = [...choices()].filter(([key]) => ["metric", "best", "apart"].includes(key));
-  const answer = await get(`sweep/results.json?${new URLSearchParams(query)}`);
-  if (asked !== location.hash) return;
+function showAnswer(answer) {
   setTexts({ trouble: answer.trouble ?? "" });
   if (answer.trouble) {
     byId("results").hidden = byId("ranking").hidden = true;
@@ -236,29 +179,70 @@ async function refreshResults() {
   } else if (answer.metric) {
     results = answer;
     showResults();
+    showCauses(results);
   }
+}
+
+const query = () => new URLSearchParams([...choices()].filter(([key]) => ["metric", "best", "apart"].includes(key)));
+
+async function refreshResults() {
+  const asked = String(query());
+  const answer = hasLeft() ? results : await get(`sweep/results.json?${asked}`);
+  if (asked === String(query())) showAnswer(hasLeft() ? results : answer);
+}
+
+// The end. A driver takes its server with it, so one request waits there for its last answer.
+
+let lastDriver, waiting;
+const hasLeft = () => Boolean(lastDriver) && sweep.driver === lastDriver;
+const serving = () => `\`wolfepack dashboard ${sweep?.store ?? "STORE"} --serve\``;
+
+async function awaitEnd() {
+  waiting?.abort();
+  const mine = (waiting = new AbortController());
+  const last = await get(`sweep/last.json?at_end&${query()}`, mine.signal).catch(() => null);
+  if (waiting === mine) waiting = null;
+  if (!last) return;
+  [sweep, lastDriver] = [last.sweep, last.sweep.driver];
+  showProgress();
+  showAnswer(last.results);
+}
+
+function showSilence(error) {
+  const isGone = error instanceof TypeError && /fetch|load/i.test(error.message);
+  const advice = `The driver or the server has ended, or the tunnel has closed. ${serving()} shows this page at any time.`;
+  const why = isGone ? advice : error.message;
+  setTexts(sweep ? { state: "no answer", notices: `This page is out of date. ${why}` } : { state: "waiting", notices: why });
 }
 
 async function refresh() {
   try {
-    sweep = await get("sweep.json");
-    showProgress();
-    await refreshResults();
+    const now = await get("sweep.json");
+    if (!lastDriver || now.driver !== lastDriver) {
+      sweep = now;
+      if (sweep.driver && !waiting) awaitEnd();
+      showProgress();
+      await refreshResults();
+    }
   } catch (error) {
-    console.error(error);
-    const isGone = error instanceof TypeError && /fetch|load/i.test(error.message);
-    const advice = "The driver or the server has ended, or the tunnel has closed. " +
-      "`wolfepack dashboard STORE --serve` shows this page at any time.";
-    setTexts({ state: "no answer", notices: `This page is out of date. ${isGone ? advice : error.message}` });
+    if (!hasLeft()) {
+      console.error(error);
+      showSilence(error);
+    }
   }
   setTimeout(refresh, sweep?.total >= 100000 ? 5000 : 2000);
 }
 
-byId("metric").onchange = (event) => choose({ metric: event.target.value, best: null, apart: null, log: null });
+// A quantity keeps the direction that was chosen for it. Until then it takes the present one.
+byId("metric").onchange = ({ target: { value } }) =>
+  choose({ metric: value, best: choices().get(`best.${value}`) ?? choices().get("best"), apart: null, log: null });
+byId("direction").onchange = ({ target: { value } }) => choose({ best: value, [`best.${results.metric}`]: value });
 byId("colour").onchange = (event) => choose({ colour: event.target.value });
 byId("excess").onchange = (event) => choose({ excess: event.target.checked, log: null });
 byId("log").onchange = (event) => choose({ log: event.target.checked });
-byId("direction").onchange = (event) => choose({ best: event.target.value });
 byId("apart").onchange = () => choose({ apart: [...byId("apart").querySelectorAll(":checked")].map((box) => box.value) });
-window.onhashchange = refreshResults;
+window.onhashchange = () => {
+  if (waiting) awaitEnd();
+  refreshResults();
+};
 refresh();

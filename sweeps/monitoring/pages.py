@@ -4,43 +4,95 @@ The page is fixed text, and draws with the BokehJS that is installed. So no serv
 or does anything for the page while nobody looks at it.
 """
 
+import html
 import json
-from collections.abc import Callable
+import shlex
+import uuid
+from collections.abc import Callable, Mapping
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from time import process_time
 
-from ...cluster import Pages
+from ...base.errors import InputError
+from ...cluster import PROGRESS_ROUTE, Pages
+from ..store.manifest import read_manifest
+from ..store.swap import is_vacant
+from ..wording import progress_line
 from .follower import Follower
-from .progress import Progress, Snapshot
+from .progress import IDLE, Progress, Snapshot
 from .results import LiveResults
 
 _LARGE = 100_000  # A sweep of this many runs is large. page.js has the same limit.
+_SCRIPTS = ("plots.js", "elements.js", "runs.js", "page.js")
+_HTML, _JSON = "text/html; charset=utf-8", "application/json"
 _SCRIPT = "text/javascript; charset=utf-8"
 
 
-def driver_pages(store: Path, progress: Progress) -> Pages:
-    """Return the pages for a driver to serve.
+class DriverPages:
+    """The pages that a driver serves.
 
     Reading the results may take 1% of a core, or for a large sweep 1.5% of the driver's CPU time.
+    An open page keeps a request for last.json waiting, which the pool answers as it closes.
     """
-    is_large = progress.total >= _LARGE
-    results = LiveResults(store, 0.015, process_time) if is_large else LiveResults(store, 0.01)
-    return _pages(progress.snapshot, results)
+
+    def __init__(self, store: Path, progress: Progress) -> None:
+        is_large = progress.total >= _LARGE
+        results = LiveResults(store, 0.015, process_time) if is_large else LiveResults(store, 0.01)
+        self._progress, self._results = progress, results
+        self._about = {"driver": uuid.uuid4().hex, "store": shlex.quote(str(store))}
+        self.ending = "interrupted"
+        """How the driver's work ended: "finished", "handed over", or why it stopped."""
+        self.routes: Pages = {
+            **_pages(self._snapshot, results),
+            "/sweep/last.json": self._last,
+            PROGRESS_ROUTE: self._bar,
+        }
+
+    def note_error(self, _: object, error: BaseException | None, __: object) -> None:
+        """As an exit callback, make any `error` the `ending`."""
+        if error:
+            self.ending = str(error) or "interrupted"
+
+    def _snapshot(self) -> Snapshot:
+        return self._progress.snapshot() | self._about
+
+    def _last(self, query: Mapping[str, str]) -> tuple[str, str]:
+        state = self.ending if self.ending in ("finished", "handed over") else "stopped"
+        sweep = self._snapshot() | IDLE | {"state": state, "reason": self.ending}
+        return _JSON, json.dumps({"sweep": sweep, "results": json.loads(self._results.last(query))})
+
+    def _bar(self, _: Mapping[str, str]) -> tuple[str, str]:
+        now = self._progress.snapshot()
+        bar = f'<progress value="{now["done"]}" max="{now["total"]}" style="width: 100%">'
+        words = html.escape(f"{now['name']}: {progress_line(now)}")
+        return _HTML, f'<p><a href="sweep">{words}</a></p>{bar}</progress>'
 
 
 def store_pages(store: Path) -> Pages:
-    """Return the pages for `wolfepack dashboard --serve`, which has only the store to go by."""
-    return _pages(Follower(store).snapshot, LiveResults(store, 0.25))
+    """Return the pages for `wolfepack dashboard --serve`, which has only the store to go by.
+
+    The store need not exist yet, as long as its folder does.
+    """
+    if not (store.parent.is_dir() and is_vacant(store)):
+        read_manifest(store)
+    follower = cache(lambda: Follower(store))
+
+    def snapshot() -> Snapshot:
+        if is_vacant(store):
+            raise InputError(f"{store}: there is no such store yet. The page will wait for it.")
+        return follower().snapshot() | {"store": shlex.quote(str(store))}
+
+    return _pages(snapshot, LiveResults(store, 0.25))
 
 
 def _pages(snapshot: Callable[[], Snapshot], results: LiveResults) -> Pages:
     here = Path(__file__).parent
     return {
-        "/sweep": lambda _: ("text/html; charset=utf-8", _text(here, "page.html")),
-        "/sweep.json": lambda _: ("application/json", json.dumps(snapshot())),
-        "/sweep/results.json": lambda query: ("application/json", results.answer(query)),
-        "/sweep/page.js": lambda _: (_SCRIPT, _text(here, "plots.js", "page.js")),
+        "/sweep": lambda _: (_HTML, _text(here, "page.html")),
+        "/sweep.json": lambda _: (_JSON, json.dumps(snapshot())),
+        "/sweep/results.json": lambda query: (_JSON, results.answer(query)),
+        "/sweep/page.js": lambda _: (_SCRIPT, _text(here, *_SCRIPTS)),
         "/sweep/bokeh.js": lambda _: (_SCRIPT, _text(_bokeh(), "bokeh.min.js", "bokeh-api.min.js")),
     }
 

@@ -2,7 +2,7 @@
 
 Bokeh.set_log_level("warn");
 
-const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#785ef0", "#8c6d31"];
+const BLUE = "#0072b2";
 const GREY = "#808080";
 const field = (name) => ({ field: name });
 
@@ -30,8 +30,8 @@ class TimePlots {
     const frame = () => ({ height: 150, x_range: [0, 1], y_range: [0, 1] });
     const [done, slots] = (this.plots = [figure(frame()), figure(frame())]);
     const time = field("time");
-    done.line({ x: time, y: field("done"), source: this.done, color: PALETTE[0], line_width: 2 });
-    slots.varea({ x: time, y1: 0, y2: field("busy"), source: this.slots, color: PALETTE[0], alpha: 0.35 });
+    done.line({ x: time, y: field("done"), source: this.done, color: BLUE, line_width: 2 });
+    slots.varea({ x: time, y1: 0, y2: field("busy"), source: this.slots, color: BLUE, alpha: 0.35 });
     slots.line({ x: time, y: field("slots"), source: this.slots, color: GREY, line_width: 1.5 });
     for (const plot of this.plots) {
       plot.left[0].ticker.setv({ min_interval: 1, desired_num_ticks: 4 });
@@ -67,14 +67,14 @@ const levelsOf = (column) =>
   column.categories ?? [...new Set(column.values)].filter((v) => v !== null).sort((a, b) => a - b);
 
 // Returns the colour of each value of a column, and the values to show in a legend.
-function colouring(column) {
+function colouring(column, palette) {
   const levels = column ? levelsOf(column) : [];
   const shade = (i) => `hsl(${Math.round(265 - (230 * i) / (levels.length - 1))}, 70%, 46%)`;
-  const isFew = levels.length <= PALETTE.length;
-  const colours = new Map(levels.map((level, i) => [level, isFew ? PALETTE[i] : shade(i)]));
+  const isFew = levels.length <= palette.length || Boolean(column.colours);
+  const colours = new Map(column?.colours ?? levels.map((level, i) => [level, isFew ? palette[i] : shade(i)]));
   const some = [0, 1, 2, 3, 4].map((k) => levels[Math.round((k * (levels.length - 1)) / 4)]);
   return {
-    of: (row) => (column ? colours.get(column.values[row]) ?? GREY : PALETTE[0]),
+    of: (row) => (column ? colours.get(column.values[row]) ?? GREY : BLUE),
     legend: (isFew ? levels : some).map((level) => [level, colours.get(level)]),
     isFew,
   };
@@ -82,9 +82,10 @@ function colouring(column) {
 
 const shortened = (label) => (label.length > 22 ? `${label.slice(0, 10)}…${label.slice(-10)}` : label);
 
-// Plots the results against one column. Its axis spans the whole sweep from the start.
+// Plots the results against one column. Its axis spans the whole sweep from the start. A click on a
+// dot calls `onPick` with the dot's row.
 class Panel {
-  constructor(element, column, isLog) {
+  constructor(element, column, isLog, onPick) {
     this.column = column;
     const levels = levelsOf(column);
     const [low, high] = [levels[0], levels.at(-1)];
@@ -113,13 +114,18 @@ class Panel {
       axis.ticker.min_interval = 1;
     }
     this.source = new Bokeh.ColumnDataSource({
-      data: { x: [], y: [], colour: [], fill: [], marker: [], size: [], text: [] },
+      data: { x: [], y: [], colour: [], fill: [], marker: [], size: [], text: [], row: [] },
     });
     const dots = plot.scatter({
       x: field("x"), y: field("y"), marker: field("marker"), size: field("size"), source: this.source,
       line_color: field("colour"), fill_color: field("colour"), fill_alpha: field("fill"),
     });
     plot.add_tools(new Bokeh.HoverTool({ renderers: [dots], tooltips: [["", "@text"]] }));
+    const execute = (_, { source }) => {
+      onPick(source.data.row[source.selected.indices[0]], 0);
+      source.selected.clear();
+    };
+    plot.add_tools(new Bokeh.TapTool({ renderers: [dots], callback: { execute } }));
     this.view = Bokeh.Plotting.show(plot, element);
   }
 

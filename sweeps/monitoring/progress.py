@@ -67,6 +67,8 @@ class Progress:
         self._latest = dict(IDLE)
         now = tally(grid, counts)
         self.total: int = now["total"]
+        if earlier.get("failed") == now["failed"]:
+            self._errors.extend(earlier.get("errors", []))
         goes_on = earlier.get("total") == self.total and earlier["done"] <= now["done"]
         self._timeline = Timeline(earlier.get("timeline", []) if goes_on else [])
 
@@ -111,10 +113,22 @@ class Progress:
             return found | {
                 "timeline": list(self._timeline.points),
                 "rate": rate,
+                "expected_rate": _expected_rate(found, rate),
                 "errors": list(self._errors),
                 "host": socket.gethostname(),
                 "pid": os.getpid(),
             }
+
+
+def _expected_rate(snapshot: Snapshot, rate: float) -> float | None:
+    """Return the rate that the time left assumes, if that is far from the recent `rate`.
+
+    The two can differ, because the time left goes by what each setting's runs have taken.
+    """
+    if not snapshot["seconds_left"]:
+        return None
+    expected: float = (snapshot["total"] - snapshot["done"]) / snapshot["seconds_left"]
+    return None if 0.8 * rate <= expected <= 1.25 * rate else expected
 
 
 def long_runs(
@@ -131,6 +145,7 @@ def long_runs(
             f = "" if math.isnan(seen.f) else f"{seen.f:.9g}"
             seconds = seen.seconds + now - when
             found.append({"run": grid.address(cell), "node": seen.node, "seconds": seconds, "f": f})
+            found[-1]["place"] = divmod(int(cell), grid.shape[-1])
     return found
 
 

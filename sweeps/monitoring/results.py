@@ -11,16 +11,18 @@ import numpy as np
 
 from ...base.arrays import Vector
 from ...base.errors import InputError
+from ..colours import COLOURS
 from ..store.disk import stamp
 from ..store.grid import stretches
 from ..store.schema import PRIVATE
 from ..store.store import Store
-from . import metrics
+from . import metrics, setbacks
 from .metrics import Metric
 from .settings import Settings
 from .standings import MOST_GROUPS, MOST_PLACES, Standings, means
 
 _SECONDS = 1.0  # One answer reads the store for about this long at most.
+_LAST_SECONDS = 20.0  # A driver's last answer may take this long.
 _KEPT = 8  # The latest answers are kept for this many metrics.
 _ROWS = 12  # The table of best settings has about this many rows, if the groups are few.
 
@@ -45,11 +47,16 @@ class LiveResults:
         with self._lock:
             if question not in self._answers or self._clock() >= self._due:
                 began = time.process_time()  # This counts all threads, zarr's among them.
-                _remember(self._answers, question, self._fresh(query))
+                _remember(self._answers, question, self._fresh(query, _SECONDS))
                 self._due += (time.process_time() - began) / self._share
             return self._answers[question]
 
-    def _fresh(self, query: Mapping[str, str]) -> str:
+    def last(self, query: Mapping[str, str]) -> str:
+        """Return the JSON for `query` from all that the store now has, even if it is not due."""
+        with self._lock:
+            return self._fresh(query, _LAST_SECONDS)
+
+    def _fresh(self, query: Mapping[str, str], seconds: float) -> str:
         try:
             if (layout := self._layout_now()) != self._layout:
                 self._store = Store(self._path)
@@ -59,7 +66,7 @@ class LiveResults:
             metric = metrics.chosen(self._store, self._settings, names, query)
             standings, text = self._latest.pop(metric, (None, ""))
             standings = standings or Standings(self._store, self._settings, metric)
-            if standings.catch_up(_SECONDS) or not text:
+            if standings.catch_up(seconds) or not text:
                 text = json.dumps({"metrics": names, **self._shown(metric, standings)})
             _remember(self._latest, metric, (standings, text))
         except (InputError, OSError) as error:
@@ -92,13 +99,16 @@ class LiveResults:
             "columns": settings.drawn_labels,
             "points": {
                 "at": settings.drawn.searchsorted(points["row"]).tolist(),
+                "row": points["row"].tolist(),
                 "mean": means(points).tolist(),
                 "excess": self._excess(metric, points),
                 "done": points["done"].tolist(),
                 "counted": points["counted"].tolist(),
             },
             "infinite": int(np.count_nonzero(drawn["counted"][~is_finite])),
+            "colours": COLOURS,
             **self._best(metric, standings),
+            **setbacks.by_cause(self._store, settings, standings.setbacks),
         }
 
     def _excess(self, metric: Metric, points: Vector) -> list[float] | None:
@@ -136,6 +146,7 @@ def _places(group: Vector, words: Callable[[int], str]) -> list[dict[str, Any]]:
         {
             "place": 1 + scores.index(score),  # Settings that look tied share a place.
             "setting": words(totals["row"]),
+            "row": int(totals["row"]),
             "mean": score[1],
             "top": f"{totals['top']:.9g}",
             "counted": int(totals["counted"]),

@@ -1,7 +1,7 @@
 """The mean of one metric at each setting, and the best settings, kept fresh as a store fills.
 
 Of each chunk, only the totals of the settings that are drawn or among the best are kept. A chunk is
-read again only if its file changes.
+read again only if its file changes. Its failures are tallied in the same reading.
 """
 
 import time
@@ -14,6 +14,7 @@ from ...base.status import Status
 from ..comparing import ranking
 from ..store.disk import Stamp, stamp
 from ..store.store import Store
+from . import setbacks
 from .metrics import Metric
 from .settings import Settings
 
@@ -27,6 +28,7 @@ class _Chunk(NamedTuple):
     totals: Vector
     done: int
     counted: int
+    setbacks: Vector
 
 
 def means(totals: Vector) -> Vector:
@@ -40,6 +42,7 @@ class Standings:
         self._best_of: np.ufunc = np.fmax if metric.highest else np.fmin
         self._chunks: dict[int, _Chunk] = {}
         self.totals = np.zeros(0, _TOTALS)
+        self.setbacks = np.zeros(0, setbacks.TALLY)
         self.done, self.counted = 0, 0
         """How many finished runs have been read, and how many of those have a value."""
 
@@ -55,8 +58,9 @@ class Standings:
                 if time.monotonic() > deadline:
                     break
         if changed:
-            _, totals, done, counted = zip(*self._chunks.values(), strict=True)
+            _, totals, done, counted, tallies = zip(*self._chunks.values(), strict=True)
             self.totals = self._joined(np.concatenate(totals))
+            self.setbacks = np.concatenate(tallies)
             self.done, self.counted = sum(done), sum(counted)
         return changed
 
@@ -68,21 +72,23 @@ class Standings:
         statuses = status.load(chunk)  # It is written last, so it must be read first.
         values = self._metric.read(store, cells, statuses)
         asked = store.manifest.asked_starts - cells[0] % starts
-        statuses, values = (a.reshape(-1, width)[:, : max(asked, 0)] for a in (statuses, values))
+        arrays = cells, statuses, values
+        cells, statuses, values = (a.reshape(-1, width)[:, : max(asked, 0)] for a in arrays)
 
         totals, counts = np.zeros(len(values), _TOTALS), values == values
-        totals["row"] = rows = cells[::width] // starts
+        totals["row"] = rows = arrays[0][::width] // starts
         totals["done"] = (statuses > int(Status.skipped)).sum(axis=1)
         totals["counted"], totals["sum"] = counts.sum(axis=1), values.sum(axis=1, where=counts)
         totals["top"] = self._best_of.reduce(values, axis=1, initial=np.nan)
-        totals = totals[(totals["done"] > 0) & settings.grid.asked(rows)]
-
-        own = totals[settings.is_original(totals["row"])]
+        is_shown = (totals["done"] > 0) & settings.grid.asked(rows)
+        is_own = is_shown & settings.is_original(rows)
+        tallies = setbacks.tallied(store, cells[is_own], statuses[is_own])
+        own, totals = totals[is_own], totals[is_shown]
         if width == starts:  # Otherwise, other chunks have a say in which settings are the best.
             kept = np.isin(totals["row"], settings.drawn)
             kept[self.leaders(totals)[0]] = True
             totals = totals[kept]
-        return _Chunk(now, totals, int(own["done"].sum()), int(own["counted"].sum()))
+        return _Chunk(now, totals, int(own["done"].sum()), int(own["counted"].sum()), tallies)
 
     def _joined(self, pieces: Vector) -> Vector:
         """Add up the totals that several chunks have for the same setting."""

@@ -22,6 +22,7 @@ _ACCIDENTS = re.compile(
     re.MULTILINE,
 )
 _PRINTED = re.compile(r"^The end of its standard output:(?:\n    .*)*", re.MULTILINE)
+_NUMBER = re.compile(r"[-+. \d]|(?<=\d)[eEdD]")
 
 
 def shorten(text: str) -> str:
@@ -52,16 +53,31 @@ def likeness(text: str) -> str:
     such as its timings.
     """
     text = _ACCIDENTS.sub("", text)
-    return _PRINTED.sub(lambda printed: re.sub(r"[-+. \d]|(?<=\d)[eEdD]", "", printed[0]), text)
+    return _PRINTED.sub(lambda printed: _NUMBER.sub("", printed[0]), text)
+
+
+def cause(text: str) -> str:
+    """Return what failures have in common if they went wrong in one way, at whatever values."""
+    if text.startswith("Traceback"):
+        return kind(text)
+    ending, _, printed = likeness(text).partition("\n")
+    return ending + _NUMBER.sub("", printed)
 
 
 def headline(text: str) -> str:
-    """Return the line that names the exception, or says how the process died."""
+    """Return the line that names the exception, or says how the process died.
+
+    An exception with no message, as from a plain ``assert``, is given the line that raised it.
+    """
     lines = text.splitlines() or [""]
     if not text.startswith("Traceback"):
         return lines[0]
     last_frame = max((i for i, line in enumerate(lines) if line.startswith("  File ")), default=0)
-    return next((line for line in lines[last_frame + 1 :] if not line.startswith(" ")), lines[-1])
+    after = lines[last_frame + 1 :]
+    said = next((line for line in after if not line.startswith(" ")), lines[-1])
+    if ":" not in said and after and after[0].startswith(" "):
+        return f"{said}: {after[0].strip()}"
+    return said
 
 
 def read_texts(store: Path) -> dict[int, str]:

@@ -48,5 +48,5 @@ def draw(results: Results, panel: Panel) -> None:
         failed = broke_down(runs).sel(max_iterations=50).values
         for number, (label, chosen) in enumerate({"succeeds": ~failed, "fails": failed}.items()):
             u, v = starts[chosen].T
-            ax.scatter(u, v, s=4, color=style.COLOURS[number], label=label)
+            ax.scatter(u, v, s=4, color=style.pen(number, 1)["color"], label=label)
         style.finish(ax, xlabel="x₁", ylabel="x₂")

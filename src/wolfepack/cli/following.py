@@ -91,6 +91,8 @@ def dashboard(
     def ready(address: str) -> None:
         say(f"The sweep's page: {address}")
         _say_tunnel("It is", address, socket.gethostname())
+        if not sweeps.locate(store).exists():
+            say(f"There is no store at {store} yet. The page will wait for it.")
 
     if serve:
         with suppress(KeyboardInterrupt):
