@@ -20,6 +20,7 @@ from ..store.manifest import read_manifest
 from ..store.swap import is_vacant
 from ..wording import progress_line
 from .follower import Follower
+from .one_run import describe_run
 from .progress import IDLE, Progress, Snapshot
 from .results import LiveResults
 
@@ -44,7 +45,7 @@ class DriverPages:
         self.ending = "interrupted"
         """How the driver's work ended: "finished", "handed over", or why it stopped."""
         self.routes: Pages = {
-            **_pages(self._snapshot, results),
+            **_pages(store, self._snapshot, results),
             "/sweep/last.json": self._last,
             PROGRESS_ROUTE: self._bar,
         }
@@ -83,15 +84,16 @@ def store_pages(store: Path) -> Pages:
             raise InputError(f"{store}: there is no such store yet. The page will wait for it.")
         return follower().snapshot() | {"store": shlex.quote(str(store))}
 
-    return _pages(snapshot, LiveResults(store, 0.25))
+    return _pages(store, snapshot, LiveResults(store, 0.25))
 
 
-def _pages(snapshot: Callable[[], Snapshot], results: LiveResults) -> Pages:
+def _pages(store: Path, snapshot: Callable[[], Snapshot], results: LiveResults) -> Pages:
     here = Path(__file__).parent
     return {
         "/sweep": lambda _: (_HTML, _text(here, "page.html")),
         "/sweep.json": lambda _: (_JSON, json.dumps(snapshot())),
         "/sweep/results.json": lambda query: (_JSON, results.answer(query)),
+        "/sweep/run.json": lambda query: (_JSON, json.dumps(describe_run(store, query))),
         "/sweep/page.js": lambda _: (_SCRIPT, _text(here, *_SCRIPTS)),
         "/sweep/bokeh.js": lambda _: (_SCRIPT, _text(_bokeh(), "bokeh.min.js", "bokeh-api.min.js")),
     }
