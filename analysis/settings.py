@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .cells import case_options, counted, depends, ended, grid, others, sides
+from ..sweeps.colours import table_colours
+from ..sweeps.comparing import MEMBER
+from .cells import case_options, counted, dependencies, depends, ended, grid, others, sides
 
 _OPTIONS_NAMED = 4
-_MEMBER = "problem_problem"  # the option that names a problem of a collection
 
 
 def spelled(label: Any) -> str:
@@ -49,7 +50,7 @@ def names(
         keys = [key for key in cased[dim] if is_set(labels[key][i])]
         keys = keys if 0 < len(keys) <= options else [dim]
         texts = {key: spelled(labels[key][i]) for key in keys}
-        return ", ".join(text if k == _MEMBER else f"{k} = {text}" for k, text in texts.items())
+        return ", ".join(text if k == MEMBER else f"{k} = {text}" for k, text in texts.items())
 
     def name(where: Mapping[str, int]) -> str:
         used = (dim for dim in where if differs[dim].isel(where, missing_dims="ignore").any())
@@ -72,9 +73,25 @@ def labels_of(
     return found
 
 
+def colours_of(ds: xr.Dataset, settings: Sequence[Mapping[str, int]]) -> list[str]:
+    """Return the colour that the solver or task of each setting has on the sweep's page.
+
+    The list is empty if these colours would tell nothing, as when all settings are of one solver.
+    """
+    side = sides(ds)[-1]
+    if side not in ds.coords or (
+        ds.sizes.get(side, 1) > 1 and not all(side in s for s in settings)
+    ):
+        return []
+    labels = [spelled(label) for label in np.ravel(ds[side].values)]
+    colours = table_colours({*dependencies(ds, side), *labels})
+    found = [colours[labels[where.get(side, 0)]] for where in settings]
+    return found if len(found) == 1 or len(set(found)) > 1 else []
+
+
 def collections(ds: xr.Dataset) -> list[str]:
     """List the dimension along which the problems of a collection such as CUTEst lie, if any."""
-    return [str(dim) for dim in ds[_MEMBER].dims] if _MEMBER in ds.coords else []
+    return [str(dim) for dim in ds[MEMBER].dims] if MEMBER in ds.coords else []
 
 
 def trimmed(ds: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
