@@ -78,7 +78,9 @@ def contest(ds: xr.Dataset) -> Contest:
     """Return the division of a Dataset's dimensions between the contenders and the problems."""
     side = cells.sides(ds)[-1]
     axes = cells.axes_of(ds, side)
-    shared = [axis for axis in axes if cells.depends(ds, axis).all()]
+    shared = {axis for axis in axes if cells.depends(ds, axis).all()} - {
+        ds.attrs.get("own_cases", "")
+    }
     return Contest({dim: ds.sizes[dim] for dim in grid(ds)}, side, axes, shared, collections(ds))
 
 

@@ -1,4 +1,4 @@
-"""A Dataset as a tidy table, written a block at a time."""
+"""A Dataset as a tidy table, written a block at a time, or as a file for an archive."""
 
 import csv
 import json
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .. import sweeps
 from ..base.errors import InputError
 from ..base.status import Status
 from .cells import (
@@ -38,19 +39,26 @@ _IS_ROW = "is a row"
 _STATUSES = pd.array(list(Status.__members__), "string")
 
 
-def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None = None) -> int:
-    """Write a table with a row for each finished run.
+def export(
+    ds: xr.Dataset | str | os.PathLike[str],
+    file: str | os.PathLike[str],
+    *,
+    vector: str | None = None,
+) -> int:
+    """Write a table with a row for each finished run, or all the results in one file.
 
-    The columns are the labels, then the results. An axis on which a run does not depend is empty.
+    A table's columns are the labels, then the results. An axis on which a run does not depend is empty.
     In CSV, an apostrophe goes before any text that a spreadsheet would take for a formula. A
     complex result has the columns ``NAME_real`` and ``NAME_imag``.
 
     Parameters
     ----------
-    ds : xarray.Dataset
-        A sweep's results.
+    ds : xarray.Dataset or path
+        A sweep's results, or whatever `open_results` takes.
     file : path
-        A name that ends in ``.csv`` or ``.parquet``, which chooses the format.
+        A name that ends in ``.csv`` or ``.parquet`` for a table, or in ``.nc`` or ``.zip`` for a
+        file that `open_results` reads. The zip of a store's folder has the whole store, with its
+        usage, tracebacks and kept files. Any other file has only the Dataset.
     vector : str, optional
         A recorded vector or matrix, such as ``history``, to write with a row for each element.
         The element's labels, such as its time, are columns too.
@@ -58,7 +66,7 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
     Returns
     -------
     int
-        The number of rows that were written.
+        The number of rows that were written, or of finished runs if the file is no table.
 
     Examples
     --------
@@ -72,21 +80,44 @@ def export(ds: xr.Dataset, file: str | os.PathLike[str], *, vector: str | None =
     >>> pd.read_csv("runs.csv")["f"].tolist()
     [4.0, 1.0, 0.0, 1.0]
     """
-    path, dims = Path(file).expanduser(), grid(ds)
-    write = {".csv": _write_csv, ".parquet": _write_parquet}.get(path.suffix.lower())
-    if write is None:
-        raise InputError(f"{path}: the name should end in .csv or .parquet, to choose the format.")
+    path, store = Path(file).expanduser(), None
+    if (suffix := path.suffix.lower()) not in (".csv", ".parquet", ".nc", ".zip"):
+        raise InputError(
+            f"{path}: the name should end in .csv, .parquet, .nc or .zip, to choose the format."
+        )
+    if isinstance(ds, str | os.PathLike):
+        ds = sweeps.open_results(place := sweeps.reach(ds))
+        store = place if isinstance(place, Path) and place.is_dir() else None
+        if path.resolve() == Path(getattr(place, "address", place)).resolve():
+            raise InputError(f"{path}: is what you are exporting. Name another file.")
+    dims = grid(ds)
     inputs = {Path(name).name for name in json.loads(ds.attrs.get("hashes", "{}"))}
     inputs |= {Path(name).name for name in _CASES.findall(ds.attrs.get("sweep", ""))}
     if os.path.exists(path) and inputs & {path.name, path.resolve().name}:  # noqa: PTH110 - Path's may raise
         raise InputError(f"{path}: the sweep reads a file of this name. Name another.")
+    if suffix in (".nc", ".zip"):
+        if vector is not None:
+            raise InputError(f"{path}: has every vector. Name one only for .csv or .parquet.")
+        return _archive(ds, store, path)
     scalars = [str(name) for name, array in ds.data_vars.items() if set(array.dims) <= set(dims)]
     if vector is not None and variable(ds, vector).name in scalars:
         raise InputError(f"{vector} is one number a run, and a column of the ordinary table.")
     first = [name for name in ("status", "f", "gap", "stationarity", *_COUNTS) if name in scalars]
     names = [vector] if vector else [*first, *sorted(set(scalars) - set(first))]
     with writing(path) as opened:
+        write = _write_csv if suffix == ".csv" else _write_parquet
         return write(_frames(coded(ds), names), opened)
+
+
+def _archive(ds: xr.Dataset, store: Path | None, path: Path) -> int:
+    with writing(path) as opened:
+        if path.suffix.lower() == ".nc":
+            sweeps.write_netcdf(ds, opened)
+        elif store:
+            sweeps.zip_store(store, opened)
+        else:
+            sweeps.zip_dataset(ds, opened)
+    return int(counted(ds, ...).sum())
 
 
 def _frames(ds: xr.Dataset, names: list[str]) -> Iterator[pd.DataFrame]:

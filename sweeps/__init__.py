@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .driving.backend import Backend, load_profile
     from .driving.costs import Estimate, estimate
     from .driving.driver import drive
-    from .monitoring.following import REPORTED, cancel, failure_groups, job_logs, status
+    from .monitoring.following import REPORTED, Failure, cancel, failure_groups, job_logs, status
     from .monitoring.pages import store_pages
     from .monitoring.summary import Outcome, summarise
     from .monitoring.terminal import Terminal
@@ -25,14 +25,18 @@ if TYPE_CHECKING:
     from .planning.reading import load_sweep
     from .runs.optimisation.names import CATALOGUES, entry_points, is_built_in
     from .sharing.merging import merge
+    from .spec.sweep import store_name
     from .spec.table import Side
+    from .store.archives import write_netcdf, zip_dataset, zip_store
     from .store.chunks import chunk_shape
+    from .store.described import described
     from .store.disk import replacing
     from .store.entry import Entry
     from .store.kept import run_folder
     from .store.lock import live_owner
     from .store.manifest import CASE, Manifest, read_manifest
     from .store.reader import open_results
+    from .store.remote import Mirror, reach
     from .store.schema import PRIVATE
     from .store.store import Store
     from .store.swap import locate

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from ...base.errors import InputError
 from ...base.status import Status
-from ...sweeps import failure_groups, live_owner, locate, open_results, read_manifest
+from ...sweeps import live_owner
 from ...sweeps.comparing import FAULTS
 from ...sweeps.wording import duration
 from ..cells import Dims, coded, sides, values
@@ -23,12 +25,13 @@ from .histories import histories
 from .metric import metric_section
 from .runs import Runs
 from .sample import caveat
+from .source import Source, source_of
 
 _FAILURES_SHOWN = 10
 
 
 def report(
-    store: str | os.PathLike[str],
+    store: str | os.PathLike[str] | xr.Dataset,
     file: str | os.PathLike[str] | None = None,
     *,
     metric: str | None = None,
@@ -40,8 +43,8 @@ def report(
 
     Parameters
     ----------
-    store : path
-        The folder that holds the sweep's results.
+    store : path or xarray.Dataset
+        Whatever `open_results` takes; or a Dataset from it, which may be a selection.
     file : path, optional
         The page to write. By default it goes in the current folder under the store's name, where
         it replaces an earlier report but no other file.
@@ -68,17 +71,16 @@ def report(
     >>> print(wp.analysis.report("a.zarr", metric="f"))
     a.html
     """
-    folder = locate(os.fspath(store))
-    read_manifest(folder)
-    path = Path(f"{folder.name.removesuffix('.zarr')}.html" if file is None else file).expanduser()
+    source = source_of(store)
+    path = Path(f"{source.name.removesuffix('.zarr')}.html" if file is None else file).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the name of a report should end in .html.")
     if file is None:
         spare_other_page(path)
     with writing(path) as opened:
-        running = live_owner(folder) is not None
-        runs = Runs(coded(open_results(folder)), metric, maximize, pool, tolerance)
-        opened.write(render("reporting/page.html", _contents(folder, runs, running)))
+        running = bool(source.folder and live_owner(source.folder))
+        runs = Runs(coded(source.ds), metric, maximize, pool, tolerance)
+        opened.write(render("reporting/page.html", _contents(source, runs, running)))
     return path
 
 
@@ -98,13 +100,13 @@ def _nonempty(runs: Runs, sections: Iterator[tuple[str, Iterator[Content]]]) -> 
     return [(heading, items) for heading, items in listed if items]
 
 
-def _contents(folder: Path, runs: Runs, running: bool) -> dict[str, Any]:
+def _contents(source: Source, runs: Runs, running: bool) -> dict[str, Any]:
     """Gather the variables of the template ``page.html``."""
-    ds, sampled, manifest = runs.whole, runs.sampled, read_manifest(folder)
+    ds, sampled, manifest = runs.whole, runs.sampled, source.manifest
     tables = [(side, entry) for side in manifest.sides for entry in manifest.sides[side]]
     rows = text.outcome_rows(ds, sampled, runs.records)
     counts = sum((Counter(row["counts"]) for row in rows), Counter[str]())
-    failures = failure_groups(folder) if any(counts[name] for name in FAULTS) else []
+    failures = source.failures() if any(counts[name] for name in FAULTS) else []
     seconds = float(values(ds, "seconds", ...).sum())
     return {
         "name": manifest.name,
@@ -127,7 +129,7 @@ def _contents(folder: Path, runs: Runs, running: bool) -> dict[str, Any]:
         "runs": runs,
         "failures": failures[:_FAILURES_SHOWN],
         "unshown": len(failures[_FAILURES_SHOWN:]),
-        "recipe": text.recipe(manifest, folder),
+        "recipe": text.recipe(manifest, Path(source.name)),
         **{key: json.loads(ds.attrs[key]) for key in ("versions", "hashes", "kept")},
     }
 

@@ -53,7 +53,7 @@ class Settings:
         side, tables = grid.sides[-1], {each.selections[-1] for each in grid.combinations}
         swept = [grid.dependencies()[side][table.entry.label] for table in tables]
         axes = {axis for its_axes in swept for axis in its_axes}
-        shared = [axis for axis in axes if all(axis in its_axes for its_axes in swept)]
+        shared = axes.intersection(*swept) - {grid.own_cases}
         sizes = dict(zip(grid.dims, grid.shape, strict=True)) | {side: len(tables)}
         members = [grid.dims[c.dimension] for c in self._columns if c.name == MEMBER]
         return Contest(sizes, side, axes, shared, members)

@@ -34,9 +34,13 @@ class Sweep:
 
     @property
     def default_store(self) -> Path:
-        """NAME.zarr, without any characters that cannot be in a file's name."""
-        name = re.sub(r"[/\\\x00-\x1f\x7f]", "_", self.name).strip(". ") or "sweep"
-        return Path(name.encode()[:200].decode(errors="ignore") + ".zarr")
+        return Path(store_name(self.name))
+
+
+def store_name(name: str) -> str:
+    """Return NAME.zarr, without any characters that cannot be in a file's name."""
+    name = re.sub(r"[/\\\x00-\x1f\x7f]", "_", name).strip(". ") or "sweep"
+    return name.encode()[:200].decode(errors="ignore") + ".zarr"
 
 
 def expanded(origin: str, start: Mapping[str, Any], sides: Sides) -> Sides:

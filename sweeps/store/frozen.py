@@ -15,6 +15,7 @@ from ...base.errors import InputError
 from .disk import Stamp, stamp
 from .inventory import damage
 from .layout import coordinates
+from .remote import Mirror
 from .repair import lost_files
 from .store import Store
 
@@ -26,8 +27,10 @@ class FrozenStore(LocalStore):
     long as ``status/zarr.json`` is the same file.
     """
 
-    def __init__(self, root: Path) -> None:
-        super().__init__(root, read_only=True)
+    def __init__(self, place: Path | Mirror) -> None:
+        super().__init__(root := Path(place), read_only=True)
+        self._mirror = place if isinstance(place, Mirror) else None
+        self.address = self._mirror.address if self._mirror else str(root)
         self._stamp = self._stamp_now()
         # The inventory is saved before the statuses, so it is complete for those read before it.
         self._statuses = {f"status/{p.name}": uncached.read(p) for p in root.glob("status/c.*")}
@@ -64,7 +67,7 @@ class FrozenStore(LocalStore):
             is_kept = key.startswith("status/c.")
             content = self._statuses.get(key) if is_kept else read(self.root / key)
         except (FileNotFoundError, NotADirectoryError):
-            content = None
+            content = self._mirror.read(key) if self._mirror and is_ours else None
         # This check comes after the reading, so that no change slips between the two.
         if self._stamp_now() != self._stamp:
             raise InputError(
@@ -73,9 +76,9 @@ class FrozenStore(LocalStore):
             )
         if content is None:
             if is_expected:
-                raise damage(self.root, key, "is missing")
+                raise damage(self.address, key, "is missing")
         elif (is_metadata or is_ours) and not _is_whole(content, is_metadata):
-            raise damage(self.root, key, "is damaged")
+            raise damage(self.address, key, "is damaged")
         return content
 
 

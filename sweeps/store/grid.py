@@ -74,6 +74,18 @@ class Grid:
             for (side, key), name in self.columns.items()
         }
 
+    @property
+    def own_cases(self) -> str:
+        """The dimension of the solvers' or tasks' cases, if those are settings of their own.
+
+        They are not if every case sets some option, since that may be the size of a problem.
+        """
+        side = self.sides[-1]
+        columns = self.manifest.columns(side).values()
+        if self.manifest.layout and columns and all(None in column for column in columns):
+            return self.dims[self.dimensions(side)[CASE]]
+        return ""
+
     def dependencies(self) -> dict[str, dict[str, list[str]]]:
         """Return, for each label, the dimensions along which its results differ."""
         return {

@@ -16,8 +16,8 @@ from ...base.errors import InputError
 from .schema import PRIVATE
 from .writer import Writer
 
-_INVENTORY = f"{PRIVATE}/inventory.json"
-_RELEASED_LIST = "written.txt"
+INVENTORY = f"{PRIVATE}/inventory.json"
+RELEASED_LIST = "written.txt"
 """Versions 0.1.0 and 0.2.0 listed an array's chunks in this file of its folder, as ``KEY;``."""
 
 
@@ -45,7 +45,7 @@ class Inventory:
         # A list of the statuses means that one of those versions wrote last.
         if "status" not in self.arrays:
             with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
-                stored = json.loads(uncached.read(store / _INVENTORY))
+                stored = json.loads(uncached.read(store / INVENTORY))
                 found = stored["arrays"].items()
                 self.arrays = {name: Listed(set(keys), about) for name, (keys, about) in found}
                 self.doubts, self._saved_doubts = stored["doubts"], stored["doubts"].copy()
@@ -69,7 +69,7 @@ class Inventory:
         writer.sync()
         if self._is_changed or self.doubts != self._saved_doubts:
             arrays = {name: [sorted(a.chunks), a.metadata] for name, a in self.arrays.items()}
-            writer.put_text(_INVENTORY, json.dumps({"arrays": arrays, "doubts": self.doubts}))
+            writer.put_text(INVENTORY, json.dumps({"arrays": arrays, "doubts": self.doubts}))
             self._saved_doubts = self.doubts.copy()
             self._is_changed, self.is_complete = False, True
         for name in sorted(self._released_lists, key=lambda name: name != "status"):
@@ -77,13 +77,13 @@ class Inventory:
 
 
 def _released_lists(store: Path) -> dict[str, Path]:
-    paths = (*store.glob(f"*/{_RELEASED_LIST}"), *store.glob(f"{PRIVATE}/*/{_RELEASED_LIST}"))
+    paths = (*store.glob(f"*/{RELEASED_LIST}"), *store.glob(f"{PRIVATE}/*/{RELEASED_LIST}"))
     return {str(path.parent.relative_to(store)): path for path in paths}
 
 
-def damage(store: Path, key: str, fault: str) -> InputError:
+def damage(store: Path | str, key: str, fault: str) -> InputError:
     """Return the error for a reader that meets a lost or damaged file."""
     return InputError(
-        f"{store / key}: {fault}. Run its sweep again: `wolfepack run` repairs the store, and "
+        f"{store}/{key}: {fault}. Run its sweep again: `wolfepack run` repairs the store, and "
         "recomputes what was there."
     )

@@ -12,7 +12,7 @@ from .attributes import attributes
 from .chunks import chunk_shape
 from .grid import Grid
 from .history import MARKS
-from .manifest import Manifest
+from .manifest import MANIFEST, Manifest
 from .results import TEXT
 from .schema import PRIVATE, Scalar, row_dimensions
 from .writer import Writer
@@ -35,7 +35,7 @@ def write_manifest(writer: Writer, manifest: Manifest) -> None:
     for name, kept in (("zarr.json", attributes(manifest)), (f"{PRIVATE}/zarr.json", {})):
         group = {"zarr_format": 3, "node_type": "group", "attributes": kept}
         writer.put_text(name, json.dumps(group, indent=1))
-    writer.put_text(f"{PRIVATE}/manifest.json", manifest.to_json())
+    writer.put_text(MANIFEST, manifest.to_json())
 
 
 def coordinates(grid: Grid) -> dict[str, tuple[str, Any]]:

@@ -18,6 +18,7 @@ from .schema import PRIVATE, PROBLEMS_AND_SOLVERS, TASKS, Schema
 from .swap import refresh
 
 FORMAT_VERSION = 3
+MANIFEST = f"{PRIVATE}/manifest.json"
 _NOT_STORED = ("schema", "sides", "allowed")
 CASE = "#case"
 """The key of a side's axis of cases. No option can have this name."""
@@ -188,7 +189,7 @@ def read_manifest(store: Path) -> Manifest:
             f"{store}: has store format {version}, which is newer than the format "
             f"{FORMAT_VERSION} that this wolfepack knows. Upgrade wolfepack."
         )
-    path = store / PRIVATE / "manifest.json"
+    path = store / MANIFEST
     if not (path.is_file() or version or (store / "status").is_dir()):
         raise InputError(
             f"{store}: holds something that is not a wolfepack store. Give another path."

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ...base.public import public
 from ...base.status import Status
+from .archives import is_exported, open_exported
 from .assembly import assemble
 from .attributes import revision_attributes
 from .frozen import FrozenStore
@@ -18,6 +19,7 @@ from .grid import Grid
 from .history import TRACE
 from .inventory import damage
 from .manifest import read_manifest
+from .remote import Mirror, reach
 from .swap import locate
 
 _NAMES = np.array([status.name for status in Status])
@@ -34,7 +36,8 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     Parameters
     ----------
     path : path
-        The store, such as ``"example.zarr"``.
+        The store, such as ``"example.zarr"``, or a ``.zip`` or ``.nc`` from `analysis.export`.
+        Any of them may be at an address that fsspec knows, such as ``https://`` or ``s3://``.
 
     Returns
     -------
@@ -58,7 +61,9 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> ds.a.values.tolist(), ds.f.squeeze().values.tolist()
     ([0, 1, 2], [4.0, 1.0, 0.0])
     """
-    ds, grid, _ = open_raw(path)
+    if is_exported(place := reach(path)):
+        return open_exported(Path(place))
+    ds, grid, _ = open_raw(place)
     finished = ds.status > int(Status.skipped)
     for name, variable in ds.data_vars.items():
         if name != "status":
@@ -92,26 +97,29 @@ def in_order(ds: xr.Dataset, grid: Grid) -> xr.Dataset:
 
 def open_raw(path: str | os.PathLike[str]) -> tuple[xr.Dataset, Grid, FrozenStore]:
     """Open the arrays of a store as they are, unsorted and with values in pending cells."""
+    if isinstance(place := reach(path), Mirror):
+        return _open(place)
     for _ in range(2):
         with suppress(OSError, ValueError):  # The layout may just have changed during the reading.
-            return _open(locate(os.fspath(path)))
-    return _open(locate(os.fspath(path)))
+            return _open(locate(place))
+    return _open(locate(place))
 
 
-def _open(folder: Path) -> tuple[xr.Dataset, Grid, FrozenStore]:
+def _open(place: Path | Mirror) -> tuple[xr.Dataset, Grid, FrozenStore]:
+    folder = Path(place)
     read_manifest(folder)  # This raises an error that says what is there, if it is no store.
-    frozen, manifest = FrozenStore(folder), read_manifest(folder)
+    frozen, manifest = FrozenStore(place), read_manifest(folder)
     for name in ("zarr.json", *frozen.lost):
         is_needed = name.endswith("zarr.json") or not (folder / name).parent.is_dir()
         if is_needed and not (folder / name).is_file():
-            raise damage(folder, name, "is missing")
+            raise damage(frozen.address, name, "is missing")
     ds: xr.Dataset = xr.open_zarr(frozen, consolidated=False, decode_timedelta=False)
     for name in frozen.coordinates:
         if name not in ds.coords:  # Without it, xarray would take a label for a position.
-            raise damage(folder, name, "is missing")
+            raise damage(frozen.address, name, "is missing")
     if lost := [name for name in frozen.lost if name.startswith("status/")]:
         fault = "is missing, so its runs are shown as pending"
-        warnings.warn(str(damage(folder, lost[0], fault)), stacklevel=3)
+        warnings.warn(str(damage(frozen.address, lost[0], fault)), stacklevel=3)
     grid = Grid(manifest)
     for key, name in grid.variables().items():
         if key.startswith(TRACE) and name in ds.data_vars:

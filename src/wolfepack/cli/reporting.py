@@ -9,12 +9,15 @@ import wolfepack
 
 from .. import sweeps
 from ..sweeps.wording import plural, progress_line
-from .arguments import Store
 from .output import complain, say
+
+Results = Annotated[
+    str, Argument(metavar="STORE", help="A store, an exported .zip or .nc, or an address of one.")
+]
 
 
 def report(
-    store: Store,
+    store: Results,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="The page; NAME.html for NAME.zarr by default.")
     ] = None,
@@ -39,16 +42,19 @@ def report(
 
 
 def export(
-    store: Store,
-    file: Annotated[Path, Argument(metavar="FILE", help="A name that ends in .csv or .parquet.")],
+    store: Results,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A name that ends in .csv, .parquet, .nc or .zip.")
+    ],
     vector: Annotated[
         str | None,
         Option(metavar="NAME", help="Write a vector or matrix, such as history, an element a row."),
     ] = None,
 ) -> None:
-    """Write a table with a row for each finished run."""
-    rows = wolfepack.analysis.export(wolfepack.open_results(store), file, vector=vector)
-    say(f"Wrote {plural(rows, 'row')} to {file}")
+    """Write a table with a row for each finished run, or one file for an archive."""
+    count = wolfepack.analysis.export(store, file, vector=vector)
+    unit = "run" if file.suffix.lower() in (".nc", ".zip") else "row"
+    say(f"Wrote {plural(count, unit)} to {file}")
 
 
 def merge(
