@@ -47,7 +47,7 @@ def export(
 ) -> int:
     """Write a table with a row for each finished run, or all the results in one file.
 
-    A table's columns are the labels, then the results. An axis on which a run does not depend is empty.
+    A table has the labels, then the results. An axis on which a run does not depend is empty.
     In CSV, an apostrophe goes before any text that a spreadsheet would take for a formula. A
     complex result has the columns ``NAME_real`` and ``NAME_imag``.
 

@@ -1,5 +1,5 @@
 """Merging the stores of a sweep that was run in several places.
 
-``joining`` makes the manifest that has room for all, ``differences`` finds why results cannot share
-a label, and ``merging`` copies them.
+``joining`` and ``generations`` make the manifest that has room for all, ``differences`` finds why
+results cannot share a label, and ``merging`` copies them.
 """

@@ -29,10 +29,6 @@ def differences(manifest: Manifest, side: Side, a: Entry, b: Entry, names: Names
     if one.name != other.name:
         yield _both("the label stands for", spell(one.name), spell(other.name), names)
         return
-    if (revisions := [entry.provenance.revisions for entry in (a, b)])[0] != revisions[1]:
-        what = _both("wolfepack's code is of revision", revisions[0][0], revisions[1][0], names)
-        yield f"{what} Run the older with --recompute."
-        return  # Its defaults may have changed with it.
     if one.code != other.code:
         yield f"the code of the function or program differs between {' and '.join(names)}."
     for file, digest in a.provenance.files.items():
@@ -49,8 +45,10 @@ def differences(manifest: Manifest, side: Side, a: Entry, b: Entry, names: Names
     for key in sorted(swept):
         first, second = ("set" if key in entry.placement.axes else "unset" for entry in (a, b))
         yield _both(f"{key} is", first, second, names)
-    # An option that only a later release has had, in effect, its default in the earlier one.
-    compared = (one.options.keys() & other.options.keys()) | {*one.given, *other.given}
+    # A later release may have more options, and a later revision other defaults.
+    compared = {*one.given, *other.given}
+    if {*a.provenance.revisions} == {*b.provenance.revisions}:
+        compared |= one.options.keys() & other.options.keys()
     yield from _values(sorted(compared - swept), one.options, other.options, "", names)
     shared = sorted(one.start.keys() & other.start.keys())
     yield from _values(shared, one.start, other.start, "[start] ", names)

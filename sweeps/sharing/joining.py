@@ -26,6 +26,7 @@ from ..store.manifest import CASE, START, Axis, Manifest
 from ..store.store import Store
 from ..user.files import Owner, by_code
 from .differences import differences, store_differences
+from .generations import join_generations
 
 Places = dict[str, dict[int, int]]
 """For each axis of a label in the joined store: the offset in its own store of each index."""
@@ -38,10 +39,12 @@ class Source:
     name: str
     store: Store
     places: dict[Owner, Places] = field(default_factory=dict)
+    generations: list[int] = field(default_factory=list)
+    """The number that each of its generations has in the joined store."""
 
 
 def join(sources: Sequence[Source]) -> Manifest:
-    """Return the joined manifest, and fill in the `places` of each source.
+    """Return the joined manifest, and fill in the `places` and `generations` of each source.
 
     The first source gives the name and the text of the sweep.
     """
@@ -76,6 +79,8 @@ def join(sources: Sequence[Source]) -> Manifest:
             with mistakes.at(f'{side} "{label}"'):
                 manifest.sides[side].append(_joined_entry(manifest, (side, label), sources))
     mistakes.raise_any()
+    for source, numbers in zip(sources, join_generations(manifest, all_of), strict=True):
+        source.generations = numbers
 
     if any(_requests(each) != _requests(all_of[0]) for each in all_of):
         return replace(manifest, allowed={}, asks_too_much=True)
@@ -126,7 +131,6 @@ def _joined_entry(manifest: Manifest, owner: Owner, sources: Sequence[Source]) -
         definition.options = other.definition.options | definition.options
         definition.record = distinct([*definition.record, *other.definition.record])
         entry.placement.cases = distinct([*entry.placement.cases, *other.placement.cases])
-        provenance.generations = provenance.generations or other.provenance.generations
         for file, digest in other.provenance.files.items():
             uses = other.provenance.named_by.get(file)
             if uses and (file in provenance.named_by or file not in provenance.files):
@@ -196,14 +200,8 @@ def _held_cases(store: Store, owner: Owner, keys: set[str]) -> dict[str, list[in
 
 
 def _move_provenance(manifest: Manifest, side: Side, source: Source, entry: Entry) -> None:
-    """Give `entry` one revision, hashes of today's form, and its files' uses in `manifest`."""
+    """Give `entry` hashes of today's form, and the uses of its files in `manifest`."""
     old, record = source.store.manifest, entry.provenance
-    if len(held := record.revisions_held() or record.revisions[-1:]) > 1:
-        raise InputError(
-            f"{source.name} mixes revisions {' and '.join(map(str, held))} of wolfepack's code. "
-            "Run it with --recompute."
-        )
-    record.revisions, record.generations = held, [0] if record.generations else []
     codes = {digest: code for code, digest in manifest.byte_hashes.items()}
     files = by_code(record.files, source.store.path.parent / old.folder)
     record.files = {file: digest and codes.get(digest, digest) for file, digest in files.items()}

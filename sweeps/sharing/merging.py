@@ -13,6 +13,7 @@ import numpy as np
 from ...base.arrays import Matrix, Vector
 from ...base.errors import InputError
 from ...base.status import Status
+from ..planning import revisions
 from ..planning.building import new_store
 from ..planning.migration import NOWHERE, Offsets, old_cells
 from ..runs.folders.carrying import make_durable
@@ -36,15 +37,16 @@ from .joining import Source, join
 
 _WORTH = np.full(len(Status), 4)
 _WORTH[[Status.skipped, Status.pending, *FAILED, Status.time_limit]] = 0, 1, 2, 2, 3
-"""Of several stores' versions of a run, the first of the greatest worth is taken."""
-_CIRCUMSTANCES = ("seconds", "number:seconds", f"{TRACE}seconds", FAILURE, KEPT, *USAGE)
+"""Of several stores' versions of a run, one of the greatest worth is taken: the newest
+revision's, and of those the first."""
+_CIRCUMSTANCES = ("seconds", "number:seconds", f"{TRACE}seconds", FAILURE, GENERATION, KEPT, *USAGE)
 """These may differ between two makings of one run."""
 _MEASURE = "measure of "  # This begins the key of a measure. No name has a space.
 _DISPUTES_SHOWN = 20
 
 
 def merge(stores: Sequence[Path], out: Path) -> list[str]:
-    """Join `stores` into a new one at `out`. Return the news of runs on which they disagree."""
+    """Join `stores` into a new one at `out`. Return warnings, as of runs on which they disagree."""
     sources, path = [_source(store) for store in stores], locate(out)
     if not is_vacant(path) or any(path.is_relative_to(each.store.path) for each in sources):
         raise InputError(f"{out}: exists, or is inside one of the stores. Give --out a new name.")
@@ -63,7 +65,7 @@ def merge(stores: Sequence[Path], out: Path) -> list[str]:
                     raise InputError(f"{source.name}: has changed during the merge. Try again.")
     except OSError as error:
         raise InputError(f"{out}: was not written ({error}).") from None
-    return merger.news(str(out))
+    return list(filter(None, [*merger.disputes(str(out)), revisions.notice(manifest)]))
 
 
 def _source(path: Path) -> Source:
@@ -122,7 +124,7 @@ class _Merger:
                     target.inventory.doubts.append(name)
                 if theirs and store.has(theirs):
                     found[number] = store.variable(theirs)
-            if found and key != GENERATION:
+            if target.has(name) or (found and key != GENERATION):
                 variable = self._variable(name, list(found.values()))
                 for chunk in variable.chunks:
                     self._copy_chunk(key, variable, chunk, found)
@@ -141,10 +143,11 @@ class _Merger:
     def _copy_chunk(
         self, key: str, target: Variable, chunk: int, found: Mapping[int, Variable]
     ) -> None:
-        cells, statuses = self._origins(target.cells(chunk))
-        taken, has_ended = _WORTH[statuses].argmax(axis=0), statuses > Status.skipped
-        if key == "status":
-            versions = statuses
+        cells, statuses, generations = self._origins(target.cells(chunk))
+        taken = (_WORTH[statuses] * (generations.max() + 1) + generations).argmax(axis=0)
+        has_ended = statuses > Status.skipped
+        if key in ("status", GENERATION):
+            versions = statuses if key == "status" else generations
         elif any(has_ended[number].any() for number in found):
             versions = np.stack([target.blank(len(taken))] * len(cells))
             for number, variable in found.items():
@@ -162,14 +165,17 @@ class _Merger:
             for disputes, theirs, mask in zip(self._disputes, cells, is_disputed, strict=True):
                 disputes[target.name].append(np.unique(theirs[mask]))
 
-    def _origins(self, cells: Vector) -> tuple[Matrix, Matrix]:
-        """Return which cells `cells` are in each source, and their statuses there."""
-        index, theirs = np.unravel_index(cells, self._target.grid.shape), []
-        statuses = np.full((len(self._sources), len(cells)), Status.skipped, np.int8)
-        for source, offsets, row in zip(self._sources, self._offsets, statuses, strict=True):
-            theirs.append(found := old_cells(index, offsets, source.store.manifest.starts))
-            row[found >= 0] = source.store.variable("status").read(found[found >= 0])
-        return np.array(theirs), statuses
+    def _origins(self, cells: Vector) -> tuple[Matrix, Matrix, Matrix]:
+        """Return which cells `cells` are in each source, with their statuses and generations."""
+        index = np.unravel_index(cells, self._target.grid.shape)
+        theirs, generations = np.zeros((2, len(self._sources), len(cells)), np.int64)
+        statuses = np.full(theirs.shape, Status.skipped, np.int8)
+        for i, source in enumerate(self._sources):
+            theirs[i] = old_cells(index, self._offsets[i], source.store.manifest.starts)
+            found = theirs[i, is_there := theirs[i] >= 0]
+            statuses[i, is_there] = source.store.variable("status").read(found)
+            generations[i, is_there] = np.take(source.generations, source.store.generations(found))
+        return theirs, statuses, generations
 
     def _fill(self, block: Vector, rows: Vector, target: Variable, values: Vector) -> None:
         """Put `values` in some `rows` of a chunk of `target`, whose rows may be larger."""
@@ -189,7 +195,7 @@ class _Merger:
             writer.admit(name, f"{KEPT_FOLDERS}/{name}")
         self._kept.update(numbers.tolist())
 
-    def news(self, out: str) -> list[str]:
+    def disputes(self, out: str) -> list[str]:
         """Describe the runs of each source whose results are not those that were taken."""
         lines = []
         for source, disputes in zip(self._sources, self._disputes, strict=True):

@@ -63,6 +63,7 @@ def _zip(folder: Path, paths: Iterable[Path], file: BufferedWriter) -> None:
 def zip_dataset(ds: xr.Dataset, file: BufferedWriter) -> None:
     """Write `ds` as a zarr group. zarr's own zip store would list some of its files twice."""
     ds, encoding = _storable(ds)
+    ds["status"].load()
     with tempfile.TemporaryDirectory(dir=Path(file.name).parent, prefix=".") as folder:
         ds = ds.chunk({dim: max(sizes) or 1 for dim, sizes in ds.unify_chunks().chunks.items()})
         ds.to_zarr(folder, mode="w", consolidated=False, encoding=encoding)
@@ -91,6 +92,8 @@ def _storable(ds: xr.Dataset) -> tuple[xr.Dataset, dict[Any, dict[str, Any]]]:
         if variable.dtype.kind in "OTU":  # ``.where`` leaves NaN among text.
             blank = Status.skipped.name if name == "status" else ""
             ds[name] = variable.astype(object).to_base_variable().fillna(blank)
+            if name != "status":  # xarray would warn, and load it to learn its type.
+                ds.variables[name].load()
     return ds, encoding
 
 

@@ -60,7 +60,7 @@ class FrozenStore(LocalStore):
 
     def _read(self, key: str) -> bytes | None:
         is_metadata = key.endswith("zarr.json")
-        is_ours = key.partition("/")[0] in self.arrays
+        is_ours = key.rpartition("/")[0] in self.arrays
         is_expected = key in self._written or (is_ours and is_metadata)
         read = uncached.read if is_expected else Path.read_bytes
         try:
