@@ -62,10 +62,10 @@ def _zip(folder: Path, paths: Iterable[Path], file: BufferedWriter) -> None:
 
 def zip_dataset(ds: xr.Dataset, file: BufferedWriter) -> None:
     """Write `ds` as a zarr group. zarr's own zip store would list some of its files twice."""
-    ds, encoding = _storable(ds)
+    even = {dim: max(*sizes, 1) for dim, sizes in ds.unify_chunks().chunks.items()}
+    ds, encoding = _storable(ds.chunk(even))
     ds["status"].load()
     with tempfile.TemporaryDirectory(dir=Path(file.name).parent, prefix=".") as folder:
-        ds = ds.chunk({dim: max(sizes) or 1 for dim, sizes in ds.unify_chunks().chunks.items()})
         ds.to_zarr(folder, mode="w", consolidated=False, encoding=encoding)
         _zip(Path(folder), sorted(Path(folder).rglob("*")), file)
 
