@@ -11,7 +11,7 @@ import xarray as xr
 
 from ...base.errors import InputError
 from ...base.status import Status
-from ...sweeps import live_owner
+from ...sweeps import Store, live_owner, spending
 from ...sweeps.comparing import FAULTS
 from ...sweeps.wording import duration
 from ..cells import Dims, coded, sides, values
@@ -129,6 +129,7 @@ def _contents(source: Source, runs: Runs, running: bool) -> dict[str, Any]:
         "runs": runs,
         "failures": failures[:_FAILURES_SHOWN],
         "unshown": len(failures[_FAILURES_SHOWN:]),
+        "spending": spending(Store(source.folder)) if source.folder else [],
         "recipe": text.recipe(manifest, Path(source.name)),
         **{key: json.loads(ds.attrs[key]) for key in ("versions", "hashes", "kept")},
     }

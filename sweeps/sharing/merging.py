@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import zip_longest
 from pathlib import Path
@@ -25,9 +25,10 @@ from ..store.history import TRACE
 from ..store.inventory import damage
 from ..store.ledger import LEDGER
 from ..store.lock import live_owner
+from ..store.marks import Mark
 from ..store.repair import lost_files
 from ..store.results import blank_of, corner, stack
-from ..store.schema import FAILURE, GENERATION, KEPT, KEPT_FOLDERS, PRIVATE, USAGE, kept_name
+from ..store.schema import FAILURE, GENERATION, KEPT, KEPT_FOLDERS, MARKS, PRIVATE, USAGE, kept_name
 from ..store.store import FAILED, Store
 from ..store.swap import is_vacant, locate
 from ..store.writable import WritableStore
@@ -74,11 +75,16 @@ def _source(path: Path) -> Source:
         raise InputError(f"{path}: its sweep is running. Wait for it, or cancel it.")
     if lost := lost_files(store):
         raise damage(store.path, lost[0], "is missing")
-    status = store.variable("status")
-    has_failed = any(np.isin(status.load(chunk), FAILED).any() for chunk in status.chunks)
+    has_failed = any(np.isin(codes, FAILED).any() for codes in _chunks(store, "status"))
     if has_failed and not (store.path / failures.TEXTS).is_file():
         raise damage(store.path, failures.TEXTS, "is missing")
+    if store.has(MARKS) and any((marks & Mark.OUTDATED).any() for marks in _chunks(store, MARKS)):
+        raise InputError(f"{path}: has results from before a limit changed. Finish its --redo.")
     return Source(str(path), store)
+
+
+def _chunks(store: Store, name: str) -> Iterator[Vector]:
+    return map(store.variable(name).load, store.variable(name).chunks)
 
 
 def _stamp(source: Source) -> list[disk.Stamp]:
@@ -124,7 +130,7 @@ class _Merger:
                     target.inventory.doubts.append(name)
                 if theirs and store.has(theirs):
                     found[number] = store.variable(theirs)
-            if target.has(name) or (found and key != GENERATION):
+            if target.has(name) or (found and key not in (GENERATION, MARKS)):
                 variable = self._variable(name, list(found.values()))
                 for chunk in variable.chunks:
                     self._copy_chunk(key, variable, chunk, found)

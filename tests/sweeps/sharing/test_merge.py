@@ -69,6 +69,19 @@ def test_a_merge_resumes_with_only_what_no_store_had(places):
 
 
 @pytest.mark.slow
+def test_parts_of_one_file_made_with_only_join_into_the_whole(places):
+    options = 'a = [0, 1, 2]\nflag = [true, false]\nwhere = "flag or a > 0"'
+    for folder, only in (("p", "a < 2"), ("q", "a > 0 and start == 0")):
+        sweep = places.write_sweep(folder, options, 2, 'layout = "cases"')
+        places("run", sweep, "--only", only, "--store", f"{folder}/s.zarr")
+    merged = places("merge", "p/s.zarr", "q/s.zarr", "--out", "c.zarr")
+    assert ("8 of 10" in merged.out, merged.err) == (True, "")
+    new_runs("q")
+    assert "10 of 10" in places("run", "q/sweep.toml", "--store", "c.zarr").out
+    assert new_runs("q") == 2
+
+
+@pytest.mark.slow
 def test_axes_join_cases_and_different_results_are_reported(places, monkeypatch):
     monkeypatch.setenv("DRIFT", "1")
     cases = "cases = [{ a = 5, flag = false }, { a = 2, flag = true }]"
@@ -148,7 +161,7 @@ def test_a_store_of_format_1_joins_a_new_one_and_each_run_keeps_its_revision(pro
         for name in ("status", "seconds", "history", "pair"):
             theirs = project.results(store)[name].sel(problem="line é", slope=slope)
             xr.testing.assert_equal(merged[name].sel(slope=slope), theirs)
-    assert "of which 0 to do" in project("plan", "a/sweep.toml", "--store", "c.zarr").out
+    assert "of which 0 to do" in project("plan", "b/sweep.toml", "--store", "c.zarr").out
     project("run", "a/sweep.toml", "--store", "c.zarr", "--recompute", expect=1)
     again = project.results("c.zarr").sel(problem="line é")
     is_kept = (again.seconds == merged.seconds).sel(shape="flat")
