@@ -18,6 +18,7 @@ from ..monitoring.spending import suggestions
 from ..planning import revisions
 from ..planning.changes import Change
 from ..planning.migration import Origins, results_affected
+from ..planning.own_axes import layout_note
 from ..planning.plan import Plan
 from ..planning.prepare import for_recomputing, planned_growth
 from ..planning.resources import band
@@ -109,6 +110,7 @@ def estimate(plan: Plan, path: Path, backend: Backend, steering: Steering = EVER
     store, origins = None if is_vacant(path) else Store(path), None
     chosen = Chosen(steering, plan, planned_growth(plan, path), store)
     growth, notes = chosen.growth, list(chosen.notes)
+    notes += filter(None, [layout_note(plan, growth.old, growth.new)])
     grid, changes = Grid(growth.new), []
     if store:
         changes = [change for change in growth.changes if results_affected(store, change)]

@@ -1,7 +1,7 @@
 """The mean of one metric at each setting, and the best settings, kept fresh as a store fills.
 
 Of each chunk, only the totals of the settings that are drawn or among the best are kept. A chunk is
-read again only if its file changes.
+read again only if its file changes. Its failures are tallied in the same reading.
 """
 
 import time
@@ -11,8 +11,10 @@ import numpy as np
 
 from ...base.arrays import Vector
 from ...base.status import Status
+from ..comparing import ranking
 from ..store.disk import Stamp, stamp
 from ..store.store import Store
+from . import setbacks
 from .metrics import Metric
 from .settings import Settings
 
@@ -26,6 +28,7 @@ class _Chunk(NamedTuple):
     totals: Vector
     done: int
     counted: int
+    setbacks: Vector
 
 
 def means(totals: Vector) -> Vector:
@@ -33,18 +36,13 @@ def means(totals: Vector) -> Vector:
         return np.asarray(totals["sum"] / totals["counted"])
 
 
-def lacking(totals: Vector) -> Vector:
-    """Return for each setting the share of its finished runs that have no value."""
-    return np.asarray(1 - totals["counted"] / totals["done"])
-
-
 class Standings:
     def __init__(self, store: Store, settings: Settings, metric: Metric) -> None:
         self._store, self._settings, self._metric = store, settings, metric
-        self._sign = -1 if metric.highest else 1
         self._best_of: np.ufunc = np.fmax if metric.highest else np.fmin
         self._chunks: dict[int, _Chunk] = {}
         self.totals = np.zeros(0, _TOTALS)
+        self.setbacks = np.zeros(0, setbacks.TALLY)
         self.done, self.counted = 0, 0
         """How many finished runs have been read, and how many of those have a value."""
 
@@ -60,8 +58,9 @@ class Standings:
                 if time.monotonic() > deadline:
                     break
         if changed:
-            _, totals, done, counted = zip(*self._chunks.values(), strict=True)
+            _, totals, done, counted, tallies = zip(*self._chunks.values(), strict=True)
             self.totals = self._joined(np.concatenate(totals))
+            self.setbacks = np.concatenate(tallies)
             self.done, self.counted = sum(done), sum(counted)
         return changed
 
@@ -73,22 +72,23 @@ class Standings:
         statuses = status.load(chunk)  # It is written last, so it must be read first.
         values = self._metric.read(store, cells, statuses)
         asked = store.manifest.asked_starts - cells[0] % starts
-        statuses, values = (a.reshape(-1, width)[:, : max(asked, 0)] for a in (statuses, values))
+        arrays = cells, statuses, values
+        cells, statuses, values = (a.reshape(-1, width)[:, : max(asked, 0)] for a in arrays)
 
         totals, counts = np.zeros(len(values), _TOTALS), values == values
-        totals["row"] = rows = cells[::width] // starts
+        totals["row"] = rows = arrays[0][::width] // starts
         totals["done"] = (statuses > int(Status.skipped)).sum(axis=1)
         totals["counted"], totals["sum"] = counts.sum(axis=1), values.sum(axis=1, where=counts)
         totals["top"] = self._best_of.reduce(values, axis=1, initial=np.nan)
-        totals = totals[(totals["done"] > 0) & settings.grid.asked(rows)]
-
-        index = settings.index(totals["row"])
-        own = totals[(settings.depends(index) | (index == 0)).all(axis=0)]
-        if len(totals) > 1:
+        is_shown = (totals["done"] > 0) & settings.grid.asked(rows)
+        is_own = is_shown & settings.is_original(rows)
+        tallies = setbacks.tallied(store, cells[is_own], statuses[is_own])
+        own, totals = totals[is_own], totals[is_shown]
+        if width == starts:  # Otherwise, other chunks have a say in which settings are the best.
             kept = np.isin(totals["row"], settings.drawn)
             kept[self.leaders(totals)[0]] = True
             totals = totals[kept]
-        return _Chunk(now, totals, int(own["done"].sum()), int(own["counted"].sum()))
+        return _Chunk(now, totals, int(own["done"].sum()), int(own["counted"].sum()), tallies)
 
     def _joined(self, pieces: Vector) -> Vector:
         """Add up the totals that several chunks have for the same setting."""
@@ -105,19 +105,18 @@ class Standings:
         """Return where in `totals` the best settings of each group are, and their groups.
 
         A *group* is a set of settings that can be compared. One group more than `MOST_GROUPS` is
-        returned, so that the caller can tell that some are left out. As in `analysis.best`, a
-        setting that lacks more values ranks lower, whatever its mean.
+        returned, so that the caller can tell that some are left out.
         """
         settings, apart = self._settings, self._metric.apart
         if apart is None:
             return np.zeros(0, int), np.zeros(0, int)
-        index, scores = settings.index(totals["row"]), self._sign * means(totals)
+        index = settings.index(totals["row"])
         is_copy = ~settings.depends(index) & (index > 0)
         if 0 not in apart:  # A task that ignores an option competes at every value of it.
             is_copy[list(apart)] = False
-        groups = settings.groups(index, apart)
-        order = np.flatnonzero(~is_copy.any(axis=0) & (scores == scores))
-        order = order[np.lexsort((scores[order], lacking(totals)[order], groups[order]))]
-        _, firsts, numbers = np.unique(groups[order], return_index=True, return_inverse=True)
-        kept = (np.arange(len(order)) - firsts[numbers] < MOST_PLACES) & (numbers <= MOST_GROUPS)
-        return order[kept], numbers[kept]
+        able = np.flatnonzero(~is_copy.any(axis=0) & (totals["counted"] > 0))
+        groups, totals = settings.groups(index, apart)[able], totals[able]
+        shares = totals["counted"] / self._store.manifest.asked_starts
+        order = ranking(groups, means(totals), shares, self._metric.highest, MOST_PLACES)
+        numbers = np.unique(groups[order], return_inverse=True)[1]
+        return able[order][numbers <= MOST_GROUPS], numbers[numbers <= MOST_GROUPS]

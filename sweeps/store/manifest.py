@@ -18,6 +18,7 @@ from .schema import PRIVATE, PROBLEMS_AND_SOLVERS, TASKS, Schema
 from .swap import refresh
 
 FORMAT_VERSION = 3
+MANIFEST = f"{PRIVATE}/manifest.json"
 _NOT_STORED = ("schema", "sides", "allowed")
 CASE = "#case"
 """The key of a side's axis of cases. No option can have this name."""
@@ -46,9 +47,13 @@ class Manifest:
     sweep: str = ""
     folder: str = ""
     """The sweep file's folder, relative to the store's parent."""
+    layout: str = ""
+    """This is "cases" once the axes that tables have of their own go to the axis of cases."""
     threads: int = 1
     starts: int = 0
     asked_starts: int = 0
+    asks_too_much: bool = False
+    """True after a merge of different sweeps, whose entries may ask for runs that neither did."""
     refused: list[Labels] = field(default_factory=list)
     """The combinations of tables that cannot go together."""
     allowed: dict[Labels, str] = field(default_factory=dict)
@@ -188,7 +193,7 @@ def read_manifest(store: Path) -> Manifest:
             f"{store}: has store format {version}, which is newer than the format "
             f"{FORMAT_VERSION} that this wolfepack knows. Upgrade wolfepack."
         )
-    path = store / PRIVATE / "manifest.json"
+    path = store / MANIFEST
     if not (path.is_file() or version or (store / "status").is_dir()):
         raise InputError(
             f"{store}: holds something that is not a wolfepack store. Give another path."

@@ -1,4 +1,4 @@
-"""The commands that turn a store into a file for others: report and export."""
+"""The commands that make something of stores for others: report, export and merge."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,13 +7,17 @@ from typer import Argument, Option
 
 import wolfepack
 
-from ..sweeps.wording import plural
-from .arguments import Store
-from .output import say
+from .. import sweeps
+from ..sweeps.wording import plural, progress_line
+from .output import complain, say
+
+Results = Annotated[
+    str, Argument(metavar="STORE", help="A store, an exported .zip or .nc, or an address of one.")
+]
 
 
 def report(
-    store: Store,
+    store: Results,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="The page; NAME.html for NAME.zarr by default.")
     ] = None,
@@ -38,13 +42,26 @@ def report(
 
 
 def export(
-    store: Store,
-    file: Annotated[Path, Argument(metavar="FILE", help="A name that ends in .csv or .parquet.")],
+    store: Results,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A name that ends in .csv, .parquet, .nc or .zip.")
+    ],
     vector: Annotated[
         str | None,
         Option(metavar="NAME", help="Write a vector or matrix, such as history, an element a row."),
     ] = None,
 ) -> None:
-    """Write a table with a row for each finished run."""
-    rows = wolfepack.analysis.export(wolfepack.open_results(store), file, vector=vector)
-    say(f"Wrote {plural(rows, 'row')} to {file}")
+    """Write a table with a row for each finished run, or one file for an archive."""
+    count = wolfepack.analysis.export(store, file, vector=vector)
+    unit = "run" if file.suffix.lower() in (".nc", ".zip") else "row"
+    say(f"Wrote {plural(count, unit)} to {file}")
+
+
+def merge(
+    stores: Annotated[list[Path], Argument(metavar="STORE...", help="Stores of one sweep.")],
+    out: Annotated[Path, Option(metavar="PATH", help="The new store.")],
+) -> None:
+    """Join the stores of a sweep that was run in several places."""
+    for line in sweeps.merge(stores, out):
+        complain(line)
+    say(f"Wrote {out}: {progress_line(sweeps.status(sweeps.locate(out)))}.")
