@@ -79,9 +79,8 @@ def colours_of(ds: xr.Dataset, settings: Sequence[Mapping[str, int]]) -> list[st
     The list is empty if these colours would tell nothing, as when all settings are of one solver.
     """
     side = sides(ds)[-1]
-    if side not in ds.coords or (
-        ds.sizes.get(side, 1) > 1 and not all(side in s for s in settings)
-    ):
+    is_pooled = ds.sizes.get(side, 1) > 1 and not all(side in where for where in settings)
+    if is_pooled or side not in ds.coords:
         return []
     labels = [spelled(label) for label in np.ravel(ds[side].values)]
     colours = table_colours({*dependencies(ds, side), *labels})

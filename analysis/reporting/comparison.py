@@ -150,11 +150,8 @@ def _by_problem(
         text = formatted(spent, ".3g" if name == "seconds" else ",.0f")
         text = "unsolved" if spent == np.inf else text
         if 0 < solved < made:
-            text = (
-                f"{solved} of {made} solved"
-                if spent == np.inf
-                else f"{text} ({solved} of {made} solved)"
-            )
+            share = f"{solved} of {made} solved"
+            text = share if spent == np.inf else f"{text} ({share})"
         note = "no f" if np.isnan(f) else f"f = {formatted(f, '.7g')}"
         return Cell(text, note, len(shown) > 1 and spent == least < np.inf)
 

@@ -60,6 +60,18 @@ class Browser:
         menu = f"document.getElementById({name!r})"
         self.until(f"{menu}.value = {value!r}; {menu}.dispatchEvent(new Event('change'))")
 
+    def text(self, name):
+        """Of the element with this id, once it has some."""
+        return self.until(f"document.getElementById({name!r}).textContent")
+
+    def click(self, x, y):
+        for kind in ("mouseMoved", "mousePressed", "mouseReleased"):
+            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+
+    def resize(self, width, height=1400):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500}
+        self.call("Emulation.setDeviceMetricsOverride", **size)
+
     def requests(self):
         sent = (e for e in self.events if e["method"] == "Network.requestWillBeSent")
         return {e["params"]["request"]["url"] for e in sent}

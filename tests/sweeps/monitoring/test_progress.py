@@ -8,6 +8,7 @@ from wolfepack.sweeps.monitoring import progress
 from wolfepack.sweeps.store.results import Results
 from wolfepack.sweeps.store.schema import FAILURE
 from wolfepack.sweeps.store.writable import Finished
+from wolfepack.sweeps.wording import progress_line
 
 
 class Pair:
@@ -29,3 +30,10 @@ def test_the_rate_of_long_runs_counts_their_time_and_not_the_queues(monkeypatch,
             account.add(Finished(pair, np.zeros(1, int), Results(1, scalars)))
         rate = account.snapshot()["rate"]
     assert rate == pytest.approx(1 / 600)
+
+    left = 100 - runs
+    account.update(state="running", seconds_left=600 * left)
+    assert progress_line(account.snapshot()).endswith(" h left")
+    account.update(seconds_left=60 * left)
+    assert ", 6 an hour, " in (line := progress_line(account.snapshot()))
+    assert line.endswith(" left at 60 an hour")

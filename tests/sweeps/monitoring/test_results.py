@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import wolfepack as wp
 from wolfepack.solvers.loop.engine import result
@@ -17,6 +18,7 @@ from wolfepack.sweeps.store import layout, schema
 from wolfepack.sweeps.store.entry import Definition, Entry, Placement
 from wolfepack.sweeps.store.manifest import Axis, Manifest
 from wolfepack.sweeps.store.results import Results
+from wolfepack.sweeps.store.store import Store
 from wolfepack.sweeps.store.writable import Finished
 
 STORE = Path("sweep.zarr")
@@ -94,8 +96,7 @@ def check_against_xarray(answer, a=(2, 1, 3), starts=4):
             if count := int(runs.count()):
                 means[name] = expected[frozenset((problem | solver).items())] = float(runs.mean())
                 counted += count
-                done = ds.status.sel({"a": 2, "memory": 1} | problem | solver) != "pending"
-                means[name] = -count / int(done.sum()), means[name]
+                means[name] = -count, means[name]
         best[group] = sorted(means, key=means.get)[: min(12 // (len(a) + 1), 5)]
     found = {frozenset(labels): mean for labels, mean in dots(answer).items()}
     assert found and found == pytest.approx({labels: expected[labels] for labels in found})
@@ -210,16 +211,107 @@ def test_tasks_are_compared_on_f_only_at_the_same_options_unless_the_reader_says
     ]
     commit({"task": tasks}, outcome)
     assert ask()["metrics"] == ["f", "score", "seconds"] and len(dots(ask())) == 6
-    assert winners(ask()) == {
-        f"m = {m}, n = {n}": ["two", "one"] if m else ["one", "two"]
-        for m in (0, 1)
-        for n in (10, 20)
-    }
-    assert winners(ask(apart="n"))["n = 20"] == ["one, m = 0", "two", "one, m = 1"]
+    assert winners(ask()) == {f"n = {n}": ["one, m = 0", "two", "one, m = 1"] for n in (10, 20)}
+    assert winners(ask(apart="m,n"))["m = 1, n = 20"] == ["two", "one"]
     assert winners(ask(metric="score", best="highest"))[""][:2] == [
         "one, m = 1, n = 20",
         "two, n = 20",
     ]
+
+
+SOLVERS = sweep(a=[2, 1], starts=3)
+SOLVERS["solver"][0] |= {"memory": [3, 1, 2], "where": "memory != 2"}
+PROGRAM = {"command": ["./solve"], "n": [20, 10]}
+RIVALS = [
+    PROGRAM | {"label": "one", "m": [0, 1], "where": "m < 1 or n < 20"},
+    PROGRAM | {"label": "two"},
+]
+METHODS = PROGRAM | {"label": "one", "method": ["b", "a"]}
+
+
+@pytest.mark.parametrize(
+    "given",
+    [SOLVERS, {"task": RIVALS}, {"task": METHODS}, {"task": RIVALS[0]}],
+    ids=["solvers", "rival tasks", "rival methods", "one task"],
+)
+def test_the_page_and_best_agree_despite_failed_skipped_and_pending_runs(ask, project, given):
+    generator, ends_well = np.random.default_rng(2), "finished" if "task" in given else "stalled"
+
+    def outcome(_):
+        status = generator.choice([ends_well] * 4 + ["error", "crashed"])
+        return status, dict(zip(("f", "score", "evaluations"), generator.random(3), strict=True))
+
+    project.write("solve", "#!/bin/sh\n").chmod(0o755)
+    commit(given | {"start": {"count": 5}}, outcome, share=0.8)
+    ds = wp.open_results(STORE).load()
+    assert {"pending", "error", ends_well} <= set(ds.status.values.ravel())
+    for metric, highest in [("f", False), ("score", True)][: 1 + ("task" in given)]:
+        groups = ask(metric=metric, best="highest" if highest else "lowest")["best"]
+        shown = [
+            [
+                (
+                    set(f"{group['group']}, {p['setting']}".split(", ")) - {""},
+                    float(p["mean"]),
+                    p["counted"],
+                )
+                for p in group["places"]
+            ]
+            for group in groups
+        ]
+        table = wp.analysis.best(ds, metric, maximize=highest, top=max(map(len, shown)))
+        expected = [
+            (words(row, table.columns[:-4]), pytest.approx(row[metric]), row["runs"])
+            for row in table.to_dict("records")
+        ]
+        assert table.runs.nunique() > 1 and len(expected) == sum(map(len, shown))
+        for places in shown:
+            first = expected.index(places[0])
+            assert expected[first : first + len(places)] == places
+    # `best` counts only the runs that solved their problem, which the page cannot tell.
+    assert ask(metric="evaluations")["best"] is None and ask(metric="seconds")["best"] is None
+
+
+def words(row, labels):
+    sides, known = ("problem", "solver", "task"), (key for key in labels if row[key] is not None)
+    return {row[key] if key in sides else f"{key} = {row[key]}" for key in known}
+
+
+def test_the_best_is_right_where_chunks_have_a_few_starts_of_many_settings(ask, monkeypatch):
+    monkeypatch.setattr(settings, "_MOST_DRAWN", 1)
+    given = {"problem": {"name": "rose"}, "solver": {"name": "lbfgs", "memory": MEMORIES}}
+    for starts in (1, 2):
+        f = lambda at: at["memory"] * (-2 if at["start"] else 1)  # noqa: E731
+        commit(given | {"start": {"count": starts}}, lambda at: ("stalled", {"f": f(at)}))  # noqa: B023
+    assert len(Store(STORE).variable("status").chunks) == 2
+    assert [p["mean"] for p in ask()["best"][0]["places"]] == [
+        "-10.5",
+        "-6.5",
+        "-4",
+        "-2.5",
+        "-1.5",
+    ]
+
+
+def test_a_solver_has_one_colour_on_the_page_and_in_figures(ask):
+    from matplotlib.colors import to_hex
+    from matplotlib.figure import Figure
+
+    solvers = [{"name": "lbfgs", "memory": [1, 2]}, {"name": "gradient"}, {"name": "bfgs"}]
+    commit(
+        {"problem": {"name": "ridge", "a": [1, 2]}, "solver": solvers},
+        lambda _: ("target", {"f": 1}),
+    )
+    (on_page,) = (dict(c["colours"]) for c in ask()["columns"] if c["name"] == "solver")
+    ds = wp.open_results(STORE).load()
+    for chosen in (ds, ds.sel(solver=["lbfgs", "gradient"])):
+        profile = wp.analysis.performance_profile(chosen, xr.ones_like(ds.f), success="target")
+        for ax in (
+            wp.analysis.plot_result(chosen, "f", "a", ax=Figure().subplots()),
+            wp.analysis.plot_profile(profile, ax=Figure().subplots()),
+        ):
+            firsts = {line.get_label().split(",")[0]: line.get_color() for line in ax.lines[::-1]}
+            assert firsts == {name: to_hex(on_page[name]) for name in chosen.solver.values}
+            assert len({line.get_color() for line in ax.lines}) == len(ax.lines)
 
 
 def test_a_lone_task_is_ranked_over_its_options(ask, project):
@@ -233,6 +325,7 @@ def test_what_is_recorded_on_a_collection_is_ranked_for_each_of_its_problems():
     axes = [Axis("problem", "problem", ["A", "B"]), Axis("problem", "weight", [1, 2])]
     problem = Entry("mine", Definition("mine"), Placement(["problem", "weight"]))
     sides = {"problem": [problem], "solver": [Entry("s", Definition("s"))]}
+    problem.request.asked, sides["solver"][0].request.asked = [{"problem": [0], "weight": [0]}], []
     manifest = Manifest(schema.PROBLEMS_AND_SOLVERS, sides, axes)
     found = settings.Settings(manifest)
     metric = metrics.chosen(SimpleNamespace(manifest=manifest), found, ["test_error"], {})

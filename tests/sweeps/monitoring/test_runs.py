@@ -25,6 +25,7 @@ def trial(a, b, scale=3):
 SWEEP = """
 [[task]]
 name = "code.py:trial"
+label = "trial"
 cases = [{ b = "x" }, { b = "y" }]
 a = [0, 1, 2, 3, 4, 5, 6, 7, 8]
 max_seconds = 2
@@ -77,7 +78,10 @@ def test_a_run_of_a_released_store_is_shown_without_usage():
     best = json.loads(pages["/sweep/results.json"]({})[1])["best"][0]["places"][0]
     run = json.loads(pages["/sweep/run.json"]({"row": str(best["row"]), "start": "0"})[1])
     parts = dict(run["parts"])
-    assert "Usage" not in parts and float(dict(parts["Outputs"])["f"]) in wp.open_results(store).f
+    assert (
+        "Usage" not in parts
+        and float(dict(parts["Outputs"])["f"]) in wp.open_results(store).f.values
+    )
 
 
 def test_programs_fail_for_one_cause_if_only_the_numbers_that_they_print_differ():
