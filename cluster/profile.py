@@ -32,38 +32,45 @@ class Profile(BaseModel):
     memory: str = Field(description='Memory for each job, such as "16GiB".')
     walltime: str = Field(description='Time limit of each job, such as "48:00:00" or "48h".')
     max_jobs: int = Field(
-        10, ge=1, strict=True, description="The most jobs that make runs at one time."
+        default=10, ge=1, strict=True, description="The most jobs that make runs at one time."
     )
-    queue: str | None = Field(None, description="The queue, or SLURM partition.")
-    account: str | None = Field(None, description="The account or project to charge.")
+    queue: str | None = Field(default=None, description="The queue, or SLURM partition.")
+    account: str | None = Field(default=None, description="The account or project to charge.")
     interface: str | None = Field(
-        None, description='The network on which workers reach the driver, such as "ib0".'
+        default=None, description='The network on which workers reach the driver, such as "ib0".'
     )
     host: str | None = Field(
-        None, description="The address at which workers reach the driver, instead of interface."
+        default=None,
+        description="The address at which workers reach the driver, instead of interface.",
     )
-    setup: tuple[str, ...] = Field((), description="Shell lines that each job runs first.")
+    setup: tuple[str, ...] = Field(default=(), description="Shell lines that each job runs first.")
     directives: tuple[str, ...] = Field(
-        (), description='Further options for the scheduler, such as "--qos=long".'
+        default=(), description='Further options for the scheduler, such as "--qos=long".'
     )
     launcher: tuple[str, ...] | None = Field(
-        None, description="The command that starts MPI ranks, instead of srun or mpirun."
+        default=None, description="The command that starts MPI ranks, instead of srun or mpirun."
     )
     request_memory: bool = Field(
-        True, strict=True, description="False for sites that refuse jobs which ask for memory."
+        default=True,
+        strict=True,
+        description="False for sites that refuse jobs which ask for memory.",
     )
     select: bool = Field(
-        True, strict=True, description="False for PBS sites that want plain ncpus and mem."
+        default=True, strict=True, description="False for PBS sites that want plain ncpus and mem."
     )
     gpu_directives: tuple[str, ...] | None = Field(
-        None, description="How to ask for {gpus} GPUs, if the site refuses the usual way."
+        default=None, description="How to ask for {gpus} GPUs, if the site refuses the usual way."
     )
     python: str | None = Field(
-        None, description="The shell command that starts Python in a job, as in a container."
+        default=None,
+        description="The shell command that starts Python in a job, as in a container.",
     )
-    mail: str | None = Field(None, description="Where to send one mail when the sweep ends.")
+    mail: str | None = Field(
+        default=None, description="Where to send one mail when the sweep ends."
+    )
     driver: Literal["job", "login"] = Field(
-        "job", description='Where submit puts the driver; "login" if jobs may not submit jobs.'
+        default="job",
+        description='Where submit puts the driver; "login" if jobs may not submit jobs.',
     )
 
     @property

@@ -44,7 +44,7 @@ class Source:
 
 
 def source_of(given: str | os.PathLike[str] | xr.Dataset) -> Source:
-    if isinstance(given, xr.Dataset | xr.DataArray):
+    if not isinstance(given, str | os.PathLike):
         return _of_dataset(given)
     place = sweeps.reach(given)
     ds, folder = sweeps.open_results(place), Path(place)  # A mirror lasts as long as `ds`.

@@ -81,7 +81,7 @@ def _status_page(progress: Page, scheduler: "Scheduler", extra: Any, document: A
 
     Those count the dask tasks that are out at the moment, which says nothing of the whole work.
     """
-    from bokeh.models import Div
+    from bokeh.models.widgets.markups import Div
     from distributed.dashboard.components.scheduler import status_doc
 
     status_doc(scheduler, extra, document)

@@ -91,7 +91,7 @@ def _storable(ds: xr.Dataset) -> tuple[xr.Dataset, dict[Any, dict[str, Any]]]:
         encoding[name] = {"units": units, "dtype": "i8"} if units else {}
         if variable.dtype.kind in "OTU":  # ``.where`` leaves NaN among text.
             blank = Status.skipped.name if name == "status" else ""
-            ds[name] = variable.astype(object).to_base_variable().fillna(blank)
+            ds[name] = xr.DataArray(variable.astype(object)).fillna(blank).variable
             if name != "status":  # xarray would warn, and load it to learn its type.
                 ds.variables[name].load()
     return ds, encoding

@@ -7,7 +7,6 @@ files further names, and makes the runs pending. If it is killed, the next drive
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,17 +16,15 @@ from ...base.errors import InputError
 from ...base.status import Status
 from . import disk
 from .arrays import Variable
+from .held import HeldStore
 from .inventory import Inventory
 from .schema import KEPT, KEPT_FOLDERS, MARKS, PRIVATE, kept_name
-
-if TYPE_CHECKING:
-    from .writable import WritableStore
 
 _UNDO, _CELLS = f"{PRIVATE}/undo", "the cells.npy"  # No array has a space in its name.
 
 
 @contextmanager
-def replacing(store: "WritableStore", cells: Vector) -> Iterator[None]:
+def replacing(store: HeldStore, cells: Vector) -> Iterator[None]:
     """Within the block, those of the sorted `cells` that had results are pending."""
     if store.has(MARKS):
         cells = cells[store.variable("status").read(cells) > Status.skipped]
@@ -47,7 +44,7 @@ def _folder_of(name: str) -> str:
     return name.replace("/", ".")
 
 
-def _save(store: "WritableStore", cells: Vector) -> None:
+def _save(store: HeldStore, cells: Vector) -> None:
     (draft := store.writer.spare_name()).mkdir()
     for name in store.arrays():
         variable = store.variable(name)
@@ -62,12 +59,12 @@ def _save(store: "WritableStore", cells: Vector) -> None:
     store.writer.sync()
 
 
-def _discard(store: "WritableStore") -> None:
+def _discard(store: HeldStore) -> None:
     store.writer.remove(_UNDO)
     disk.sync_folder(store.path / PRIVATE)
 
 
-def restore(store: "WritableStore") -> None:
+def restore(store: HeldStore) -> None:
     """Bring back the results that a killed commit was replacing, with their marks."""
     if not uncached.is_listed(folder := store.path / _UNDO):
         return

@@ -83,7 +83,7 @@ def open_usage(path: str | os.PathLike[str]) -> xr.Dataset:
 def read_usage(store: Store, name: str, cells: Vector) -> Vector:
     """Return a variable of `open_usage` in some cells, whose runs must have ended."""
     origins = read_origins(store.path) if ARRAYS[name] == ORIGIN else {}
-    return _shown(name, origins, store.read(ARRAYS[name], cells))
+    return np.asarray(_shown(name, origins, store.read(ARRAYS[name], cells)))
 
 
 def _shown(name: str, origins: Mapping[int, Origin], stored: Vector) -> Any:

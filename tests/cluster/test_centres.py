@@ -52,7 +52,9 @@ def hours(most):
 SLURM_ACCOUNT = account(failed("Invalid account or account/partition combination specified"))
 CSC_ACCOUNT = account(
     "sbatch: error: AssocMaxSubmitJobLimit\n"
-    + failed("Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)")
+    + failed(
+        "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
+    )
 )
 POLICY = "sbatch: error: Job request does not match any supported policy.\n"
 POLICY += failed("Unspecified error")

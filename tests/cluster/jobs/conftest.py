@@ -23,7 +23,8 @@ shift; status=0
 for id in ${@:-$(ls jobs)}; do
     if [ -e "cache/${id%%.*}" ]; then cat "cache/${id%%.*}" state
     elif [ -e cache ]; then echo "qstat: Unknown Job Id $id"; status=153
-    elif [ -e "jobs/${id%%.*}" ]; then cat "jobs/${id%%.*}"; cat "state${id%%.*}" 2>/dev/null || cat state
+    elif [ -e "jobs/${id%%.*}" ]; then
+        cat "jobs/${id%%.*}"; cat "state${id%%.*}" 2>/dev/null || cat state
     else echo "qstat: $id Job has finished, use -x or -H" >&2; status=35; fi
 done
 exit $status

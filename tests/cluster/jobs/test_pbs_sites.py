@@ -193,7 +193,7 @@ def test_the_next_driver_does_not_take_a_shape_that_can_never_run(
 
 @pytest.fixture
 def driving(pbs, profile, monkeypatch, tmp_path):
-    """Be the driver's job, number 1, whose walltime ends in an hour. Give its successor's keeper."""
+    """Be the driver's job, number 1, whose walltime ends in an hour. Give a successor keeper."""
     for pause in ("_FIRST_PAUSE", "_DOUBTFUL_PAUSE", "_LONGEST_PAUSE"):
         monkeypatch.setattr(successor, pause, 0.02)
     launch_driver(launch := launch_of(profile("pbs")), tmp_path)

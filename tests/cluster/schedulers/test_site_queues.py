@@ -66,7 +66,9 @@ def test_without_an_answer_the_sizes_are_called_guesses(program):
 @pytest.mark.parametrize(("exclusive", "cores"), [("NODE", 128), ("USER", 8), ("NO", 8)])
 def test_whole_nodes_are_found_in_slurm_26_05(exclusive, cores, program):
     program("sinfo", "echo '9|a*|up|1:00:00|128|256000|UNLIMITED|NO'")
-    partitions = f"PartitionName=b Exclusive=NODE\nPartitionName=a Default=YES Exclusive={exclusive}"
+    partitions = (
+        f"PartitionName=b Exclusive=NODE\nPartitionName=a Default=YES Exclusive={exclusive}"
+    )
     program("scontrol", f"echo '{partitions} OverSubscribe=NO'")
     assert written("slurm")[1] == cores
 
