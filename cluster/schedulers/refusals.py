@@ -18,6 +18,9 @@ _MENDS = {
     r"--mem\b|memory (option|specification).* not (supported|allowed)": (
         "Set request_memory = false."
     ),
+    "Memory specification can ?not be satisfied": (
+        "Lower memory, or set request_memory = false if the site gives out whole nodes."
+    ),
     r"\bgres\b": (
         'Set gpu_directives to the site\'s own way, such as ["--gpus-per-node={gpus}"], or to [] '
         "if the queue alone decides."

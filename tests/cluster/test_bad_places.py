@@ -65,7 +65,7 @@ class Sweep(Site):
     def results(self):
         self.until(lambda: not self.slurm.queue())
         assert self.status()["state"] == "finished", (self.status(), self.logs())
-        return wp.open_results(self.store).squeeze()
+        return wp.open_results(self.store).squeeze().load()
 
     def begun(self):
         lines = (self.folder / "begun.log").read_text().splitlines()

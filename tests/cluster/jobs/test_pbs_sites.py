@@ -19,12 +19,12 @@ from wolfepack.cluster import (
     preflight,
     probe,
     queued_jobs,
-    read_notices,
     send_mail,
 )
 from wolfepack.cluster.jobs import driver_job, successor
 from wolfepack.cluster.jobs.job_records import JobRecord, read_records
 from wolfepack.cluster.jobs.launch import TERM_VARIABLE
+from wolfepack.cluster.jobs.notices import queue_notices
 from wolfepack.cluster.jobs.scripts import job_request
 from wolfepack.cluster.jobs.submission import submit
 from wolfepack.cluster.jobs.terms import Term
@@ -188,7 +188,7 @@ def test_the_next_driver_does_not_take_a_shape_that_can_never_run(
     with pool_of(asked, tmp_path, QUICK, longest) as pool:
         scale(pool, (0, 1), lambda: pbs.jobs() and pool.scale(1, 1) is None)
         scale(pool, (1, 1), lambda: launch.lead(folder) == asked.shape())
-        assert "can never run" in scale(pool, (1, 1), lambda: read_notices(folder, "workers"))[0]
+        assert "can never run" in queue_notices(folder, pool.jobs())[0]
 
 
 @pytest.fixture

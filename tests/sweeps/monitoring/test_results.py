@@ -221,12 +221,22 @@ def test_tasks_are_compared_on_f_only_at_the_same_options_unless_the_reader_says
 
 SOLVERS = sweep(a=[2, 1], starts=3)
 SOLVERS["solver"][0] |= {"memory": [3, 1, 2], "where": "memory != 2"}
-PROGRAM = {"command": ["./solve"], "n": [20, 10]}
+PROGRAM = {"command": ["./solve", "{n}"], "n": [20, 10]}
 RIVALS = [
-    PROGRAM | {"label": "one", "m": [0, 1], "where": "m < 1 or n < 20"},
+    PROGRAM
+    | {
+        "label": "one",
+        "command": ["./solve", "{n}", "{m}"],
+        "m": [0, 1],
+        "where": "m < 1 or n < 20",
+    },
     PROGRAM | {"label": "two"},
 ]
-METHODS = PROGRAM | {"label": "one", "method": ["b", "a"]}
+METHODS = PROGRAM | {
+    "label": "one",
+    "command": ["./solve", "{n}", "{method}"],
+    "method": ["b", "a"],
+}
 
 
 @pytest.mark.parametrize(
@@ -242,7 +252,7 @@ def test_the_page_and_best_agree_despite_failed_skipped_and_pending_runs(ask, pr
         return status, dict(zip(("f", "score", "evaluations"), generator.random(3), strict=True))
 
     project.write("solve", "#!/bin/sh\n").chmod(0o755)
-    commit(given | {"start": {"count": 5}}, outcome, share=0.8)
+    commit(given | {"start": {"count": 9}}, outcome, share=0.8)
     ds = wp.open_results(STORE).load()
     assert {"pending", "error", ends_well} <= set(ds.status.values.ravel())
     for metric, highest in [("f", False), ("score", True)][: 1 + ("task" in given)]:
@@ -281,7 +291,8 @@ def test_the_best_is_right_where_chunks_have_a_few_starts_of_many_settings(ask, 
     given = {"problem": {"name": "rose"}, "solver": {"name": "lbfgs", "memory": MEMORIES}}
     for starts in (1, 2):
         f = lambda at: at["memory"] * (-2 if at["start"] else 1)  # noqa: E731
-        commit(given | {"start": {"count": starts}}, lambda at: ("stalled", {"f": f(at)}))  # noqa: B023
+        start = {"count": starts, "distribution": "normal"}
+        commit(given | {"start": start}, lambda at: ("stalled", {"f": f(at)}))  # noqa: B023
     assert len(Store(STORE).variable("status").chunks) == 2
     assert [p["mean"] for p in ask()["best"][0]["places"]] == [
         "-10.5",

@@ -48,9 +48,10 @@ def test_a_job_has_the_nodes_and_cores_that_its_runs_use(resources, starts, expe
 
 
 def test_a_scaling_study_holds_only_what_each_point_needs(tmp_path, monkeypatch):
-    def an_hour_each(plan, loads):
+    def an_hour_each(plan, loads, keeps_files):
         for load in loads:
             load.each = HOUR
+        return 0.0
 
     monkeypatch.setattr(costs, "_time", an_hour_each)
     plan = planned({"ranks": "p"}, p=[1, 2, 3, 4, 8, 32], where="p != 3")
@@ -60,9 +61,8 @@ def test_a_scaling_study_holds_only_what_each_point_needs(tmp_path, monkeypatch)
 
 def test_no_trial_swamps_a_login_node(tmp_path, monkeypatch):
     monkeypatch.setattr(costs, "cores_for_ranks", lambda: 128)
-    monkeypatch.setattr(costs, "Runner", None)
     (load,) = costs.estimate(planned({"ranks": 8}), tmp_path, Backend.of(None, PROFILE)).loads
-    assert (load.each, load.is_floor) == (0, True)
+    assert (load.trials, load.each, load.is_floor) == ([], 0, True)
 
 
 @pytest.mark.parametrize(

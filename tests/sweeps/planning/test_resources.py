@@ -135,9 +135,10 @@ def test_every_run_is_in_one_segment_with_its_own_resources(tmp_path):
 
 
 def test_the_estimate_allows_for_how_few_large_runs_fit_in_a_job(tmp_path, monkeypatch):
-    def an_hour_each(plan, loads):
+    def an_hour_each(plan, loads, keeps_files):
         for load in loads:
             load.each = HOUR
+        return 0.0
 
     monkeypatch.setattr(costs, "_time", an_hour_each)
     memory = "'1GiB' if n == 10 else '7GiB' if n == 100 else '64GiB'"

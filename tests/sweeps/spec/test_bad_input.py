@@ -84,7 +84,7 @@ def test_a_newer_format_is_refused(project, command):
     project.write("sweep.toml", RIDGE + BFGS)
     project.write("sweep.zarr/zarr.json", json.dumps({"attributes": {"format_version": 4}}))
     said = project(command, "sweep.toml" if command == "run" else "sweep.zarr", expect=2).err
-    assert "format 3, which is newer" in said
+    assert "format 4, which is newer" in said
     with pytest.raises(wp.InputError, match="Upgrade wolfepack"):
         wp.open_results("sweep.zarr")
 

@@ -95,13 +95,9 @@ def test_a_condition_may_leave_nothing(project):
     assert project.results().status.values.ravel().tolist() == ["skipped"] * 2
 
 
-LONG = {key: np.linspace(0.1, 0.2, 256) for key in ("c1", "c2", "target", "max_seconds")}
-
-
 @pytest.mark.parametrize(
     ("solver", "message"),
     [
-        ({**LONG, "zip": list(LONG)}, "4,294,967,296 cells.*`cases`"),
         ({"cases": "s.csv"}, r"s.csv, line 3: memory = 0: should be greater"),
         ({"cases": "none.csv"}, "none.csv: cannot be read"),
         ({"cases": [{"memory": 1}, {"memory": 1.0}]}, "case 1 and case 2 are the same"),

@@ -34,7 +34,7 @@ def test_a_chunk_holds_few_long_texts_before_a_growth_and_after(project):
 
 def report(length):
     records = {"text:t": (np.arange(1), np.array(["x" * length], TEXT))}
-    return last_report([Delivery(0, Results(1, {}, records))], 0.0)
+    return last_report([Delivery(0, Results(1, {}, records))], 0.0, None)
 
 
 def test_a_large_report_stays_on_its_worker_while_the_driver_is_full():
