@@ -237,7 +237,7 @@ def _size(pool: Pool, profile: Profile) -> Iterator[Finding]:
         return
     # A scheduler may count each of a core's hardware threads.
     threads = max(pool.client.run(_threads_of_a_core, callback_timeout=_ANSWER_SECONDS).values())
-    told = f"A job asked for {asked.cores} cores and holds {cores}."
+    told = f"A job asked for {asked.cores} core{'s' if asked.cores > 1 else ''} and holds {cores}."
     if cores > asked.cores * threads:
         yield Finding("size", False, f"{told} You may pay for the idle ones. Set cores = {cores}.")
     elif cores < asked.cores:

@@ -128,7 +128,7 @@ def test_init_writes_a_profile_that_works_and_check_names_the_key_when_not(site,
     written = tomllib.loads((site.folder / "site.toml").read_text())
     sizes = {"queue": "main", "cores": 2, "memory": "3600MiB", "walltime": "02:00:00"}
     assert sizes.items() <= written.items()
-    assert site("cluster", "check", "site.toml").count("ok  ") == 6
+    assert site("cluster", "check", "site.toml").count("ok  ") == 7
     with slurm.refusing("Access/permission denied", "n?"):
         said = site("cluster", "check", "site.toml", expect=1)
     assert "FAILED  driver" in said and 'driver = "login"' in said
