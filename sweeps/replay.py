@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..base.errors import InputError
 from ..base.public import public
 from ..base.status import Status
 from .errors import SweepError
@@ -17,10 +18,12 @@ from .planning.resources import resources_by_setting
 from .runs.kind import Work
 from .runs.launcher import Launcher
 from .runs.registry import kind_named, kind_of
+from .spec.needs import Handed, needs_of
 from .spec.table import Side, Table
 from .store.entry import Entry
 from .store.finding import find_cell
 from .store.inventory import damage
+from .store.links import Links
 from .store.schema import PRIVATE
 from .store.store import Store
 from .store.swap import locate
@@ -82,6 +85,8 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     files = {key: v for entry in entries.values() for key, v in entry.provenance.files.items()}
     starts = kind.read_starts(entries[manifest.first_side].definition.start)
     work = Work({table.owner: table for table in tables}, {}, starts)
+    if any(map(needs_of, tables)):
+        work = replace(work, handed=_handed(opened, cell))
     (need,) = resources_by_setting(
         tables, None, lambda owner: manifest[owner].definition.options, manifest.threads
     ).distinct
@@ -103,6 +108,24 @@ def replay(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
     dataset.attrs = {"run": opened.grid.address(cell), **dataset.attrs}
     verdict = {"earlier_revision": " ".join(earlier), "reproduced": int(difference is None)}
     return dataset.assign_attrs(verdict, stored_status=status.name)
+
+
+def _handed(store: Store, cell: int) -> Handed:
+    """Return what the run in `cell` is handed, under the number of its start."""
+    links, start = Links(store), cell % store.manifest.starts
+    place = f"{store.path}, {store.grid.address(cell)}"
+    for own in links.of if store.grid.asked(np.array([cell])).item() else ():
+        firsts = own.offsets(np.arange(own.settings))
+        if (runs := np.flatnonzero(np.isin(cell - start - firsts, own.repeats))).size:
+            runs = runs[:1] * own.starts + start
+            for source, needed in links.needed(own, runs):
+                if needed >= 0 and links.read("status", source, needed) == Status.pending:
+                    raise InputError(f"{place}: a run that it needs has not been made yet.")
+            return {start: links.handed(own, runs)[runs.item()]}
+    raise InputError(
+        f"{place}: it needs other runs, and the store knows which only for its latest sweep. "
+        "Run a sweep that has it into this store first."
+    )
 
 
 def _earlier_revisions(store: Store, cell: int, entries: Mapping[Side, Entry]) -> list[str]:

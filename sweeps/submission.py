@@ -77,7 +77,7 @@ def submit(
     options = on_change, retry, backend.profile is not None, steering
     with prepared(plan, path, tell, tell, *options) as (store, _):
         backlog = Backlog(plan, store)
-        if not backlog.waiting:
+        if not backlog.left:
             conclude(store)
             return None
         sweep, profile = plan.sweep, backend.profile

@@ -5,8 +5,9 @@ that the slowest segments go first, so that no long run is left for the end. Bri
 grid's order, so that a chunk of the store is filled at one time.
 """
 
+import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..spec.resources import Resources
 from ..store.combination import Combination
 from ..store.store import FAILED, Store
 from ..store.writable import Finished
+from .gate import Gate
 from .segments import Segment, Segments
 
 _BATCH_RUNS = 1 << 18
@@ -35,19 +37,25 @@ class Backlog:
         self.counts = {combination: np.zeros(len(Status), np.int64) for combination in combinations}
         """How many runs of each combination had each status at the start."""
         self._segments = {c: Segments(plan, c, len(combinations)) for c in combinations}
+        self.gate = Gate(store)
         for combination, segments in self._segments.items():
             for runs in combination.windows():
                 statuses = store.statuses(combination, runs)
                 self.counts[combination] += np.bincount(statuses, minlength=len(Status))
                 is_due = store.is_due(combination, runs, statuses)
+                is_held = self.gate.holds(combination, runs[is_due])
                 for segment, which in segments.split(runs):
-                    segment.waiting += int(np.count_nonzero(is_due[which]))
+                    count = int(np.count_nonzero(is_due[which]))
+                    segment.waiting += 0 if is_held else count
+                    segment.held += count if is_held else 0
         self.succeeded = {c for c, counts in self.counts.items() if counts[_GOOD].any()}
         """The combinations of which some run has ended without failing, now or earlier."""
-        self.segments = [s for segments in self._segments.values() for s in segments if s.waiting]
+        every = itertools.chain(*self._segments.values())
+        self.segments = [segment for segment in every if segment.waiting or segment.held]
         self.segments.sort(key=lambda segment: -segment.memory)
-        for segment in self.segments:
+        for segment in (segment for segment in self.segments if segment.waiting):
             segment.not_looked_up = self._pending(segment)
+        self.admit(self.gate.opened())
         self._apart: dict[tuple[Combination, int], Segment] = {}
         self._row_bytes = 64 + 8 * sum(store.variable(name).width for name in store.records())
 
@@ -62,9 +70,24 @@ class Backlog:
         store, its = self._store, segment.combination
         return (runs[store.is_due(its, runs, store.statuses(its, runs))] for runs in windows)
 
+    def admit(self, leaving: Iterable[tuple[Combination, Vector, Vector]]) -> None:
+        """Take up the runs that the gate lets out."""
+        for combination, runs, can_run in leaving:
+            for segment, which in self.split(combination, runs):
+                segment.held -= len(its := runs[which])
+                if (ready := its[can_run[which]]).size:
+                    segment.put_back(ready)
+
     @property
     def waiting(self) -> int:
+        """How many runs could be begun now."""
         return sum(segment.waiting for segment in self.segments)
+
+    @property
+    def left(self) -> int:
+        """How many runs are in no batch, and have no result yet."""
+        failed = sum(len(finished.runs) for finished in self.gate.failed)
+        return failed + sum(segment.waiting + segment.held for segment in self.segments)
 
     def seconds(self, weights: Mapping[Segment, float]) -> float:
         """Return how long one slot would need for the waiting runs of the segments in `weights`.
@@ -73,7 +96,8 @@ class Backlog:
         """
         known = [segment.seconds for segment in self.segments if segment.seconds]
         typical = float(np.mean(known)) if known else math.inf
-        return sum(s.waiting * (s.seconds or typical) * w for s, w in weights.items() if s.waiting)
+        counts = ((s, (s.waiting + s.held) * weight) for s, weight in weights.items())
+        return sum(count * (segment.seconds or typical) for segment, count in counts if count)
 
     def give_back(self, combination: Combination, runs: Vector) -> None:
         """Make `runs` wait again, because their batch did not finish them."""

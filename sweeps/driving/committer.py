@@ -44,7 +44,10 @@ class Committer:
         self._checkpoints: list[str] = []
         self._bytes, self._manifest_changed, self._closing = 0, False, False
         self._error: BaseException | None = None
-        self._changed = threading.Condition()
+        self._changed, self._is_hurried = threading.Condition(), False
+        self.pause = threading.Lock()
+        """No commit is under way while this is held."""
+        self.on_stored: Callable[[Combination, Vector], None] = lambda *_: None
         self._thread = threading.Thread(target=self._keep_committing, daemon=True)
         self._thread.start()
 
@@ -62,6 +65,12 @@ class Committer:
             self._bytes += _size(finished)
             if self.is_behind:
                 self._changed.notify()
+
+    def hurry(self) -> None:
+        """Commit at once whatever is waiting, since slots are idle until it is stored."""
+        with self._changed:
+            self._is_hurried = bool(self._waiting)
+            self._changed.notify()
 
     def entered(self, finished: Finished, place: tuple[str, str]) -> Finished:
         """Enter in the books what a worker has delivered, and return it ready for `put`.
@@ -133,8 +142,10 @@ class Committer:
         while not closing:
             with self._changed:
                 pause = began + _EVERY - time.monotonic()
-                self._changed.wait_for(lambda: self._closing or self.is_behind, pause)
-                closing, began = self._closing, time.monotonic()
+                self._changed.wait_for(
+                    lambda: self._closing or self.is_behind or self._is_hurried, pause
+                )
+                closing, began, self._is_hurried = self._closing, time.monotonic(), False
                 results, checkpoints = self._waiting, self._checkpoints
                 manifest_changed = self._manifest_changed
                 broken_off, self._broken_off = self._broken_off, []
@@ -146,12 +157,14 @@ class Committer:
                 texts = (each.results.tracebacks.items() for each in results)
                 self._failures.add(dict(itertools.chain.from_iterable(texts)))
                 self.books.save(self._store.writer, closing)
-                self._store.count_attempts(broken_off)
-                self._store.commit(results)
+                with self.pause:
+                    self._store.count_attempts(broken_off)
+                    self._store.commit(results)
                 for name in checkpoints:
                     self._store.writer.remove(f"{CHECKPOINTS}/{name}")
                 written = sum(map(_size, results))
                 while results:  # Nothing may hold on to them through the next pause.
+                    self.on_stored(results[0].combination, results[0].runs)
                     self._progress.add(results.pop(0))
                 self._on_commit()
             except BaseException as error:

@@ -152,7 +152,7 @@ def estimate(plan: Plan, path: Path, backend: Backend, steering: Steering = EVER
     for combination in grid.combinations:
         segments = Segments(plan, combination, len(grid.combinations))
         needs_alike = len(plan.resources[combination.labels].distinct) == 1
-        if store or steering.only or combination.allowed is not None or not needs_alike:
+        if store or steering.only or combination.counts is not None or not needs_alike:
             for runs in (to_do(segments, combination, runs) for runs in combination.windows()):
                 for segment, which in segments.split(runs):
                     segment.waiting += len(runs[which])

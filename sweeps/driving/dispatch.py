@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,13 @@ class _Ended:
     error: BaseException | None = None
 
 
+class _Stored(NamedTuple):
+    """The news that runs have been committed."""
+
+    combination: Combination
+    runs: Vector
+
+
 class Dispatcher:
     """Sends out batches. At most one is out for each slot, so none waits behind a long run."""
 
@@ -84,6 +91,8 @@ class Dispatcher:
         self._number, self._failures, self._notices = 0, 0, set[str]()
         self.busy = 0.0
         """How many slots had work when batches were last handed out."""
+        if backlog.gate.links.of:
+            committer.on_stored = lambda *runs: self._inbox.put((0, _Stored(*runs)))
         client = pool.client
         pool.subscribe(session.name, lambda news: self._inbox.put(pickle.loads(news)))
         # A large session travels to each worker once, as a dask task that is redone if lost.
@@ -95,7 +104,7 @@ class Dispatcher:
 
     @property
     def is_finished(self) -> bool:
-        return not (self._is_busy or self._backlog.waiting)
+        return not (self._is_busy or self._backlog.left)
 
     @property
     def _is_busy(self) -> bool:
@@ -118,6 +127,10 @@ class Dispatcher:
         for group in self._groups.values():
             self._hand_out(group)
         self.busy = sum(group.busy for group in self._groups.values())
+        while failed := self._backlog.gate.failed:
+            self._committer.put(self._backlog.gate.stamped(failed.pop()), [])
+        if not self._backlog.waiting and self._backlog.left:
+            self._committer.hurry()
         with suppress(queue.Empty):
             self._receive(*self._inbox.get(timeout=patience))
             while True:
@@ -199,10 +212,14 @@ class Dispatcher:
         title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in labels)
         launcher = self._backend.launcher(need, sent.group.shape, sent.seats)
         share = self._places.take(number, sent) if self._places else None
+        batch = Batch(owners, sent.runs, self._batch_seconds, need.threads, launcher, share)
+        if (combination := sent.largest.combination) in (links := self._backlog.gate.links).of:
+            with self._committer.pause:
+                batch = replace(batch, handed=links.handed(combination, np.asarray(sent.runs)))
         sent.future = self._pool.client.submit(
             supervisor.run_batch,
             self._session,
-            Batch(owners, sent.runs, self._batch_seconds, need.threads, launcher, share),
+            batch,
             number,
             key=f"{title}-{number}-{self._name[-8:]}",
             workers=sent.seats[0].node.worker if sent.seats else None,
@@ -226,8 +243,11 @@ class Dispatcher:
         except (Exception, asyncio.CancelledError) as error:
             self._inbox.put((number, _Ended(Report([], 0, 0.0), error)))
 
-    def _receive(self, number: int, news: News | _Ended) -> None:
-        if isinstance(news, Notice):
+    def _receive(self, number: int, news: News | _Ended | _Stored) -> None:
+        if isinstance(news, _Stored):
+            with self._committer.pause:
+                self._backlog.admit(self._backlog.gate.stored(*news))
+        elif isinstance(news, Notice):
             if news.text not in self._notices:
                 self._notices.add(news.text)
                 self._tell(news.text)
@@ -293,7 +313,7 @@ class Dispatcher:
 
     def _accept(self, finished: Finished, checkpoints: list[str]) -> None:
         self._backlog.note(finished)
-        self._committer.put(finished, checkpoints)
+        self._committer.put(self._backlog.gate.stamped(finished), checkpoints)
         self.early_failures.observe(finished.results)
 
     def _give_back(self, sent: SentBatch, first: int) -> None:

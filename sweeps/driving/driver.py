@@ -111,7 +111,7 @@ class _Driver:
         self._progress.update(state="queued" if self._backend.profile else "running")
         self._publish()
         try:
-            ending = self._work(until) if self._backlog.waiting else "finished"
+            ending = self._work(until) if self._backlog.left else "finished"
         except BaseException as error:
             if self._lock.is_held:
                 self._close(str(error) or "interrupted", mail=isinstance(error, Exception))
@@ -190,8 +190,9 @@ class _Driver:
         if backend.allocation is not None:
             folder = self._path / PRIVATE
             return allocation_pool(backend.allocation, folder, pages, self._terminal.tell)
-        slots = (s.waiting * backend.weight(s.resources, threads) for s in self._backlog.segments)
-        workers = min(backend.slots(threads), math.ceil(sum(slots)))
+        counts = ((s.waiting + s.held, s.resources) for s in self._backlog.segments)
+        slots = sum(count * backend.weight(need, threads) for count, need in counts)
+        workers = min(backend.slots(threads), max(math.ceil(slots), 1))
         allow_open_files(workers)
         # The runners start up while dask is imported.
         supervisor.start_runners(session, min(workers, self._backlog.waiting))

@@ -48,7 +48,9 @@ class EarlyFailures:
         if not self._watching or self._failed < EARLY_RUNS:
             return
         segments = self._backlog.segments
-        if self._backlog.waiting and all(segment.timed_runs for segment in segments):
+        if self._backlog.waiting and all(
+            segment.timed_runs or segment.held for segment in segments
+        ):
             raise SweepError(
                 f"Stopped, because the first {self._failed} runs, from all over the grid, failed "
                 f"in the same way:\n\n{self._example}\n\nMend it and run the sweep again; with "

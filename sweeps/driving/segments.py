@@ -35,6 +35,8 @@ class Segment:
     """True if it has a single run, which has been given more than the others of its range."""
     waiting: int = 0
     """How many of its runs are pending and in no batch."""
+    held: int = 0
+    """How many more must first wait for runs that they need."""
     probed: bool = False
     """True once a first run has been sent out, to time the segment."""
     timed_runs: float = 0.0

@@ -97,8 +97,8 @@ class Settings:
         for combination in self.grid.combinations:
             wanted = min(math.ceil(combination.count * _MOST_DRAWN / self.count), combination.count)
             chosen = generator.choice(combination.count, wanted, replace=False)
-            if combination.allowed is not None:
-                chosen = np.flatnonzero(combination.allowed)[chosen]
+            if combination.counts is not None:
+                chosen = np.flatnonzero(combination.counts)[chosen]
             rows.append(combination.offsets(chosen))
         return np.sort(np.concatenate(rows))
 

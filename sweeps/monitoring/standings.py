@@ -116,7 +116,7 @@ class Standings:
             is_copy[list(apart)] = False
         able = np.flatnonzero(~is_copy.any(axis=0) & (totals["counted"] > 0))
         groups, totals = settings.groups(index, apart)[able], totals[able]
-        shares = totals["counted"] / self._store.manifest.asked_starts
+        shares = totals["counted"] / np.maximum(self._store.grid.asked_starts(totals["row"]), 1)
         order = ranking(groups, means(totals), shares, self._metric.highest, MOST_PLACES)
         numbers = np.unique(groups[order], return_inverse=True)[1]
         return able[order][numbers <= MOST_GROUPS], numbers[numbers <= MOST_GROUPS]

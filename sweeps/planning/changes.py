@@ -1,18 +1,20 @@
 """The differences between a sweep and a store that make stored results out of date."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ...base.options import spell
 from ..runs.checking import SETTINGS_ASSESSED
 from ..runs.findings import Checked, MovedLimit
 from ..runs.registry import kind_of
+from ..spec.needs import needs_of
 from ..spec.table import Side, Table
 from ..spec.values import describe, identity, row_identities
 from ..store.entry import Entry, Use
 from ..store.history import MARKS
-from ..store.manifest import Manifest
+from ..store.manifest import CASE, Manifest
 from ..user.sources import CODE
 from .plan import Plan, revision_of
 
@@ -42,6 +44,7 @@ def changes(old: Entry, new: Entry, checked: Checked, stored: Manifest, plan: Pl
     """Compare two entries that stand on the same axes. `stored` is the store's own manifest."""
     return [
         *(_with_history(c, stored, plan) for c in _option_changes(old, new, checked, stored)),
+        *_need_changes(old, new, checked.table, stored),
         *_file_changes(old, new, checked.table),
         *_new_files(new, checked, stored, plan),
         *_section_changes(old, new, checked.table, plan.sweep.origin),
@@ -111,6 +114,32 @@ def _lost_default(stored: Manifest, table: Table, key: str) -> str:
         f"{revision_of(table)} of {table.name} has no default there. To go on as before, set "
         f"{key} = {value}."
     )
+
+
+def _need_changes(old: Entry, new: Entry, table: Table, stored: Manifest) -> Iterator[Change]:
+    """Find a change in the table's needs, and the values on a path that now follow another."""
+    before, now = (each.definition.surroundings.get("needs", {}) for each in (old, new))
+    if before != now:
+        what = "[start] along" if table.side != "task" else "needs"
+        yield Change(*table.owner, f"{table.place}: {what} has changed.")
+        return
+    for key in sorted({need.along for need in needs_of(table).values()} & {*table.axes}):
+        axis = CASE if key in stored.columns(table.side) else key
+        indices = stored[table.owner].request.along(axis)
+        values = stored.values_at(table.side, {axis: indices}).get(key, [])
+        was, are = _previous(values), _previous(table.axes[key])
+        pairs = zip(map(identity, values), indices, strict=True)
+        if moved := {value: i for value, i in pairs if are.get(value, was[value]) != was[value]}:
+            first = spell(values[indices.index(next(iter(moved.values())))])
+            what = (
+                f"{table.place}: the value before {key} = {first} is another, so its path changes."
+            )
+            yield Change(*table.owner, what, [{key: i} for i in moved.values()])
+
+
+def _previous(values: list[Any]) -> dict[Hashable, Hashable]:
+    path = list(dict.fromkeys(map(identity, values)))
+    return dict(zip(path, [None, *path], strict=False))
 
 
 def _file_changes(old: Entry, new: Entry, table: Table) -> Iterator[Change]:

@@ -13,7 +13,7 @@ from ..runs.findings import Checked
 from ..runs.registry import kind_named
 from ..spec.table import Labels
 from ..spec.values import describe, digest, distinct, identity, single
-from ..store.combination import packed
+from ..store.combination import packed, packed_numbers
 from ..store.entry import Definition, Entry, Provenance, Request, Use
 from ..store.manifest import CASE, START, Manifest, stored_side
 from ..user import pickles
@@ -54,6 +54,8 @@ def grow(stored: Manifest, plan: Plan, hashes: Hashes, layout: str = "") -> Grow
     refused = {labels: list(plan.estimate(labels).refusals) for labels in plan.resources}
     new.refused = sorted(filter(plan.is_refused, refused))
     new.allowed = {labels: packed(mask) for labels, mask in plan.allowed.items()}
+    new.counts = [[*labels, packed_numbers(counts)] for labels, counts in plan.counts.items()]
+    new.links = [link.to_json() for link in plan.links]
 
     found, files = list[Change](), {}
     for side, tables in plan.sides.items():

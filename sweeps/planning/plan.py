@@ -5,7 +5,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ...base.arrays import Matrix
+import numpy as np
+
+from ...base.arrays import Matrix, Vector
 from ...base.errors import Mistakes
 from ...base.options import spell
 from ...base.repeats import Repeats
@@ -15,6 +17,7 @@ from ..runs.registry import kind_for_sections, kind_of
 from ..spec.sweep import Sweep
 from ..spec.table import Labels, Side, Table, labels_of
 from ..spec.values import digest
+from ..store.links import Link
 from ..user.files import Owner
 from .resources import ResourcesBySetting
 
@@ -36,6 +39,9 @@ class Plan:
     allowed: dict[Labels, Matrix]
     """A mask of the settings, for each combination of which ``where`` leaves some out."""
     resources: dict[Labels, ResourcesBySetting] = field(default_factory=dict)
+    counts: dict[Labels, Vector] = field(default_factory=dict)
+    """The starts of each setting, for each combination in which some have fewer than `starts`."""
+    links: list[Link] = field(default_factory=list)
 
     @property
     def kind(self) -> type[Kind]:
@@ -55,6 +61,17 @@ class Plan:
     def tables_of(self, labels: Labels) -> list[Table]:
         sides = zip(self.sides.values(), labels, strict=True)
         return [next(c.table for c in side if c.table.label == label) for side, label in sides]
+
+    def starts_of(self, labels: Labels) -> Vector:
+        """Return how many starts each setting of a combination has."""
+        if labels in self.counts:
+            return self.counts[labels]
+        settings = math.prod(table.size for table in self.tables_of(labels))
+        return self.allowed.get(labels, np.ones(settings, bool)).ravel() * self.starts.count
+
+    def has_runs(self, labels: Labels) -> bool:
+        """Whether ``where`` leaves a combination any setting."""
+        return labels not in self.allowed or bool(self.allowed[labels].any())
 
     def estimate(self, labels: Labels) -> MemoryEstimate:
         return self.assessments[labels[0]].estimates.get(labels) or MemoryEstimate()

@@ -20,6 +20,7 @@ from ..spec.values import digest
 from ..user.files import file_key, key_hash
 from ..worker.messages import Setup
 from .choosing import Choice, choose
+from .linking import linked, with_warm_starts
 from .plan import RUNNER_BYTES, Plan
 from .resources import ResourcesBySetting, formula_of, resources_by_setting
 from .surveyor import surveyor
@@ -47,6 +48,9 @@ def make_plan(
 
     setup = Setup(sweep.folder, threads)
     choice = choose(_with_checked_stop(sweep, mistakes), setup, store, mistakes)
+    if sum(map(len, choice.sides.values())) == sum(map(len, sweep.sides.values())):
+        with mistakes.at():
+            choice.sides = with_warm_starts(choice.sides, sweep)
     sides: dict[str, list[Checked]] = {side: [] for side in sweep.sides}
     (first, *others), partners, assessments = sides, [], {}
     for table in (table for side in (*others, first) for table in choice.sides[side]):
@@ -83,7 +87,7 @@ def make_plan(
         with mistakes.at():
             plan.resources[labels_of(tables)] = _resources(plan, tables)
     mistakes.raise_any()
-    return plan
+    return linked(plan)
 
 
 def _add_named_files(checked: Checked, starts: Repeats, folder: Path) -> None:

@@ -29,6 +29,7 @@ from ..wording import plural
 from . import revisions
 from .building import create, rebuild, save_growth
 from .changes import Change
+from .dependents import settle_needs
 from .growth import Growth, forget, grow, set_aside
 from .migration import not_made_again, results_affected
 from .own_axes import crowded_table, layout_note
@@ -126,6 +127,7 @@ def prepared(
         growth = (chosen := Chosen(steering, plan, growth, store)).growth
         if is_revised := growth.new.generation > growth.old.generation:
             revisions.note_generations(store, growth.new)
+        kept = {change.owner for change in growth.changes if on_change == "keep"}
         growth, dropped = _decide(store, growth, on_change, tell)
         chosen.mark_redone(store, tell)
         # The notice comes before the generation is saved, so a kill may repeat it but not lose it.
@@ -157,6 +159,7 @@ def prepared(
             revisions.reopen(store, outdated=on_change == "recompute")
             revisions.note_generations(store, store.manifest)
             store.save_manifest()
+        settle_needs(store, kept, tell)
         yield store, lock
 
 

@@ -57,6 +57,11 @@ def parse_sweep(content: Mapping[str, Any], text: str, origin: str, folder: Path
     )
     start = {key: single(value) for key, value in start.items()}
     kind = registry.kind_for_sections(content)
+    along = start.pop("along", "") if "record" in kind.sections else ""
+    if not isinstance(along, str):
+        mistakes.add(f"{origin}, [start]: along = {spell(along)}: should name an axis, in quotes.")
+    elif along and not record.setdefault("x", True):
+        mistakes.add(f"{origin}, [record]: [start] along needs x, so leave out x = false.")
     stop = Table(kind.schema.sides[-1], "", "", f"{origin}, [stop]")
     with mistakes.at(stop.place):
         fixed, axes = split_options(given_stop)
@@ -73,7 +78,7 @@ def parse_sweep(content: Mapping[str, Any], text: str, origin: str, folder: Path
         raise InputError(*mistakes.messages, *error.messages) from None
     stop, record = with_lists(stop), plain(record)
     sweep = Sweep(str(name), origin, text, folder, sides, start, stop, record, mistakes.messages)
-    return replace(sweep, layout=content.get("layout", ""))
+    return replace(sweep, layout=content.get("layout", ""), along=str(along))
 
 
 def _section(content: Mapping[str, Any], key: str, origin: str, mistakes: Mistakes) -> Any:

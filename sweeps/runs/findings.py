@@ -29,6 +29,11 @@ class Checked:
     uses: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     """For each file that options name, every `NamedFile.values` that names it."""
 
+    @property
+    def takes_seed(self) -> bool:
+        """Whether a task is told which start a run is."""
+        return bool(self.keywords & {"seed", "rng", "start"} - {*self.table.keys})
+
 
 class NamedFile(NamedTuple):
     """A file that the runs with certain values read."""

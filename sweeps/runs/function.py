@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
@@ -16,6 +17,7 @@ from ...base.arrays import Vector
 from ...base.repeats import Repeats
 from ...base.status import Status
 from ..spec.cases import Declared
+from ..spec.needs import Needed, needs_of
 from ..spec.table import Table
 from ..user.signatures import Signature
 from . import checking
@@ -42,9 +44,8 @@ class Function(Task):
     @cached_property
     def _signature(self) -> Signature:
         check_callable(self.table, function := self._load())
-        return Signature(
-            function, supplied={"seed", "rng"} - {*self.table.keys, *self.table.unread}
-        )
+        supplied = {"seed", "rng"} - {*self.table.keys, *self.table.unread}
+        return Signature(function, supplied={*supplied, *needs_of(self.table)})
 
     def declare(self) -> Declared:
         with checking.loading_errors():
@@ -122,7 +123,11 @@ class Function(Task):
             inputs = self._inputs(options, start, seed)
         self.note(inputs)
         named = self._signature.keywords
-        taken = {k: v for k, v in options.items() if {k, "**"} & named}
+        taken = {
+            key: deepcopy(value.outputs) if isinstance(value, Needed) else value
+            for key, value in options.items()
+            if {key, "**"} & named
+        }
         with _environment(inputs.keys.env):
             if not inputs.keys.has_files:
                 return self._call(taken, seed, seconds)

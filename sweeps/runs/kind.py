@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...base.arrays import Matrix, Vector
 from ...base.options import Options, spell
 from ...base.repeats import Repeats
 from ..spec.cases import Declared
+from ..spec.needs import Handed
 from ..spec.table import Labels, Side, Table
 from ..store.schema import Schema
 from ..user.files import Owner
@@ -48,12 +50,16 @@ class Work:
     checkpoints: CheckpointFolder | None = None
     signatures: dict[Owner, str] = field(default_factory=dict)
     """For each table, a hash of its code, files and revision, to keep stale checkpoints out."""
+    handed: Handed = field(default_factory=dict)
+    """What the one run of a replay is handed of the runs that it needs."""
 
 
 class Maker(ABC):
     """Makes runs in a runner, and puts their results in its `outbox`. It serves many batches."""
 
     outbox: Outbox
+    handed: Handed = MappingProxyType({})
+    """What the runs of the present batch are handed of the runs that they need."""
 
     @abstractmethod
     def begin(self, tables: Sequence[Table], runs: Vector, singly: bool) -> None:
@@ -79,6 +85,8 @@ class Kind(ABC):
     """The sections that its sweeps can have, beside [start] and [stop]."""
     stop: ClassVar[type[Options]]
     """The keys of [stop]."""
+    own_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of a table that say how to make its runs, and are no options of the user's."""
     foresees_size: ClassVar[bool] = False
     """Whether the memory and the disk that its runs take can be told before they are made."""
 

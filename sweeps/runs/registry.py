@@ -55,12 +55,12 @@ def identify(
 
 
 def take_surroundings(side: Side, given: dict[str, Any]) -> dict[str, Any]:
-    """Remove a task's tables ``files`` and ``env`` from `given`, and return them.
+    """Remove a task's tables ``files``, ``env`` and ``needs`` from `given`, and return them.
 
     A key with any other value is an option, and so is one with a range, a choice or a ``value``.
     """
     found = {}
-    for key in ("files", "env") if side in Task.schema.sides else ():
+    for key in ("files", "env", "needs") if side in Task.schema.sides else ():
         value = given.get(key)
         if isinstance(value, Mapping) and not (is_wrapped(value) or {"from", "choice"} & {*value}):
             found[key] = plain(dict(given.pop(key)))

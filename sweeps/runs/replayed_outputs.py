@@ -10,11 +10,10 @@ import xarray as xr
 from ...base.arrays import Vector
 from ...base.status import Status
 from ..spec.values import distinct, identity
-from ..store.assembly import assemble
 from ..store.grid import Grid
 from ..store.keys import Key
 from ..store.results import TEXT, stack
-from ..store.schema import row_dimensions
+from ..store.run_outputs import as_dataset
 from ..store.store import Store
 
 
@@ -24,10 +23,6 @@ def compare(
     """Return the outputs as a Dataset, and those in which `cell` has other values or labels."""
     grid = Grid(replace(store.manifest, recorded=distinct([*store.manifest.recorded, *records])))
     variables, names, held = grid.variables(), grid.output_names(), store.records()
-    dataset = xr.Dataset(attrs={"status": status.name})
-    for key, value in records.items():
-        name = variables[key]
-        dataset[name] = row_dimensions(name, value.ndim, ()), np.array(value.tolist())
 
     stored = {Key.parse(k): store.value(n, cell) for k, n in variables.items() if n in held}
     with_labels = {key.whole for key in stored if key.axis and not _are_equal([stored[key]])}
@@ -41,7 +36,7 @@ def compare(
     for part in stored | replayed:
         if not _are_equal([found[part] for found in (stored, replayed) if part in found]):
             differing.append(names[part.whole])
-    return assemble(dataset, grid, xr.Variable((), True)).compute(), distinct(differing)
+    return as_dataset(grid, records).assign_attrs(status=status.name), distinct(differing)
 
 
 def _are_equal(values: list[Any]) -> bool:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -18,12 +19,14 @@ from ...base.repeats import Repeats
 from ...base.status import Status
 from ..errors import FolderError
 from ..spec.cases import Declared
+from ..spec.needs import Handed, Needed, needs_of
 from ..spec.table import Table
 from ..spec.values import describe, digest
 from ..store.manifest import START
 from ..store.schema import TASKS
 from ..user.files import file_hash
 from . import checking, templates
+from .borrowing import borrowed
 from .findings import Checked, Kept, MovedLimit, NamedFile, Trial
 from .folders.inputs import Inputs, declared_inputs, source_path
 from .folders.keys import Surroundings, read_surroundings
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
 
 ROW = np.dtype([("seconds", "f8"), ("status", "i1")], align=True)
 """The scalars of a task's run. All else that it gives is an output."""
+_SUPPLIED = ("seed", "start", "rng")
 
 
 class Limit(Options):
@@ -73,6 +77,7 @@ class Task(Kind):
     """This is set while the task makes the runs of a sweep, as against a trial or a replay."""
     work: Work | None = None
     """This is set along with `outbox`."""
+    handed: Handed = MappingProxyType({})
 
     @abstractmethod
     def attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
@@ -86,7 +91,10 @@ class Task(Kind):
             if str in map(type, options.values()):  # This spares tiny runs the search for files.
                 self.loader.note_files(self.table, options, self.named_files)
             seconds = min(options.get("max_seconds", math.inf), most)
-            return self.attempt(options, start, _seed(starts.seed, start), seconds)
+            if not (needs := self.handed.get(run)):
+                return self.attempt(options, start, _seed(starts.seed, start), seconds)
+            with borrowed(needs.values(), self.loader.file_log):
+                return self.attempt({**options, **needs}, start, _seed(starts.seed, start), seconds)
         except FolderError:
             raise
         except BaseException as error:
@@ -101,9 +109,14 @@ class Task(Kind):
     def surroundings(self) -> Surroundings:
         return read_surroundings(self.table.surroundings)
 
+    def values(self, options: Mapping[str, Any], start: int, seed: int) -> dict[str, Any]:
+        """Return all that a run's templates can name. A need that `options` lacks is empty."""
+        needs = dict.fromkeys(needs_of(self.table), Needed())
+        return {"seed": seed, "start": start, **needs, **options}
+
     def inputs(self, options: Mapping[str, Any], start: int, seed: int) -> Inputs:
         """Return the inputs that the table's ``files`` lists for one run."""
-        values = {"seed": seed, "start": start} | dict(options)
+        values = self.values(options, start, seed)
         return declared_inputs(self.surroundings, values, self.table.keys, self.loader.folder)
 
     def folder(self, inputs: Inputs, *identity: Any) -> RunFolder:
@@ -131,6 +144,8 @@ class Task(Kind):
         return checking.with_declared(Declared(), Limit)
 
     def check(self) -> Checked:
+        for name in sorted(needs_of(self.table).keys() & {*self.table.keys, *_SUPPLIED}):
+            raise InputError(f"needs.{name}: its runs have a {name} already. Choose another name.")
         return checking.checked(self.table, self.loader, Limit, self.check_options)
 
     def check_options(self, keys: list[str]) -> Checked:
@@ -171,7 +186,11 @@ class Task(Kind):
     @classmethod
     def read_starts(cls, given: Mapping[str, Any]) -> Repeats:
         if keys := given.keys() - Repeats.model_fields.keys():
-            raise InputError(f"a task has no starting point, so {min(keys)} has no meaning here.")
+            advice = ' Write needs = { previous = { along = "AXIS" } } in its table.'
+            raise InputError(
+                f"a task has no starting point, so {min(keys)} has no meaning here."
+                + (advice if min(keys) == "along" else "")
+            )
         return Repeats.parse(given)
 
     @classmethod
@@ -182,7 +201,8 @@ class Task(Kind):
     def time_run(
         cls, work: Work, tables: Sequence[Table], run: int, seconds: float, loader: Loader
     ) -> Trial:
-        task = cls(tables[0], loader)
+        if needs_of((task := cls(tables[0], loader)).table):
+            return Trial(has_ended=False, obstacle="it needs other runs")
         with suppress(InputError):  # The run will meet the same error.
             if obstacle := task.obstacle(task.table.options(run // work.starts.count)):
                 return Trial(has_ended=False, obstacle=obstacle)
@@ -205,7 +225,8 @@ class Task(Kind):
     @classmethod
     def _run_again(cls, work: Work, start: int, loader: Loader) -> Outcome:
         (table,) = work.tables.values()
-        return cls(table, loader).run(start, Repeats(count=start + 1, seed=work.starts.seed))
+        (task := cls(table, loader)).handed = work.handed
+        return task.run(start, Repeats(count=start + 1, seed=work.starts.seed))
 
 
 class _TaskMaker(Maker):
@@ -217,7 +238,7 @@ class _TaskMaker(Maker):
         if self._label != tables[0].label:
             self._label, self._task = tables[0].label, self._task_for(tables[0])
             self._task.outbox, self._task.work = self.outbox, self._work
-        self._runs = runs
+        self._runs, self._task.handed = runs, self.handed
 
     def make(self) -> None:
         self._task.run_some(self._runs[self.outbox.position :], self._work.starts, self.outbox)
@@ -247,6 +268,8 @@ def each_filled(
     template: str, table: Table, starts: Repeats
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield each text that a template gives in the table's runs, with the values that give it."""
+    if templates.owners_in(template) & needs_of(table).keys():
+        return  # It is not known before the needed run is.
     names = templates.names_in(template)
     has_start = bool(names & {"seed", "start"} - {*table.keys})
     for values in table.rows(names):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from ...base.errors import InputError, unknown
 from ...base.options import spell
+from ..spec.needs import Needed
 
 _BRACE = re.compile("[{}]")
 _FIELD = re.compile(r"\{([^{}:\"'\n]++)(?::([^{}\"']*+))?\}")
@@ -36,6 +37,17 @@ class _Field(NamedTuple):
 def names_in(template: str) -> set[str]:
     """Return the names of the options that a template uses."""
     return {field.name for field in _fields(template) if field.is_placeholder}
+
+
+def owners_in(template: str) -> set[str]:
+    """Return the word before the dot of each field like ``{mesh.folder}``, which may be a need."""
+    return {field.name.partition(".")[0] for field in _fields(template) if "." in field.name}
+
+
+def lacks_need(template: str, values: Mapping[str, Any]) -> bool:
+    """Whether a template names a needed run that there is not, as for the first run of a path."""
+    named = map(values.get, owners_in(template))
+    return any(isinstance(value, Needed) and value.outputs is None for value in named)
 
 
 def used_in(texts: Iterable[str], options: Collection[str]) -> set[str]:
@@ -115,20 +127,32 @@ def _partners(template: str) -> dict[int, int]:
 
 
 def _filled(field: _Field, values: Mapping[str, Any]) -> str:
-    if not field.is_placeholder:
+    owner, _, output = field.name.partition(".")
+    if isinstance(needed := values.get(owner), Needed):
+        if not output:
+            raise InputError(f"{field.written} is a whole run. Name one output, or its folder.")
+        if needed.outputs is None:
+            return ""
+        if output not in needed.outputs:
+            raise InputError(f"{field.written}: {unknown('output', output, needed.outputs)}")
+        value = needed.outputs[output]
+    elif not field.is_placeholder:
         return field.written
-    if field.name not in values:
+    elif field.name not in values:
         raise InputError(f"{field.written} has no value, since {field.name} is unset.")
+    else:
+        value = values[field.name]
     if any(float(digits) > _WIDEST for digits in re.findall(r"\d+", field.form)):
         raise InputError(f"{field.written}: a width or a precision can be at most {_WIDEST}.")
     try:
-        return _written(values[field.name], field.form)
+        return _written(value, field.form)
     except (ValueError, TypeError, OverflowError):
-        raise InputError(f"{field.written} cannot show {spell(values[field.name])}.") from None
+        raise InputError(f"{field.written} cannot show {spell(value)}.") from None
 
 
 def _written(value: Any, form: str) -> str:
     """Format a value. 1e4 and 10000 are one value of an axis, so they are written alike."""
+    value = getattr(value, "data", value) if hasattr(value, "coords") else value
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list):
         between = "\n" if value and isinstance(value[0], list) else " "

@@ -85,7 +85,7 @@ def join(sources: Sequence[Source]) -> Manifest:
         source.generations = numbers
 
     if any(_requests(each) != _requests(all_of[0]) for each in all_of):
-        return replace(manifest, allowed={}, asks_too_much=True)
+        return replace(manifest, allowed={}, counts=[], links=[], asks_too_much=True)
     for side, entries in manifest.sides.items():
         for entry in entries:
             entry.request = all_of[0][side, entry.label].request
@@ -95,7 +95,8 @@ def join(sources: Sequence[Source]) -> Manifest:
 def _requests(manifest: Manifest) -> object:
     """Return all that decides which runs a store's latest sweep asks for."""
     asked = {(s, e.label): e.request for s, entries in manifest.sides.items() for e in entries}
-    return manifest.axes, manifest.allowed, manifest.asked_starts, manifest.asks_too_much, asked
+    runs = manifest.allowed, manifest.counts, manifest.links, manifest.asked_starts
+    return manifest.axes, runs, manifest.asks_too_much, asked
 
 
 def _join_axes(manifest: Manifest, side: Side, all_of: Sequence[Manifest]) -> None:

@@ -31,6 +31,8 @@ class Sweep:
     """The errors of form. They are kept to be reported together with whatever else is wrong."""
     layout: str = ""
     """This is "cases" if the sweep asks for that layout."""
+    along: str = ""
+    """The axis along which each run of a solver starts where the one before it ended."""
 
     @property
     def default_store(self) -> Path:

@@ -75,7 +75,7 @@ class Table:
     resources: Any = None
     """The value of the key ``resources``, as it was given."""
     surroundings: dict[str, Any] = field(default_factory=dict)
-    """A task's tables ``files`` and ``env``, as they were given."""
+    """A task's tables ``files``, ``env`` and ``needs``, as they were given."""
     unread: dict[str, Any] = field(default_factory=dict)
     """All its keys, if they cannot be read until its function is known: see ``cases``."""
 

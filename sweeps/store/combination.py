@@ -82,12 +82,23 @@ def packed(mask: Matrix) -> str:
     return base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode()
 
 
+def packed_numbers(numbers: Vector) -> str:
+    """Return a whole number for each setting in the form in which a manifest keeps them."""
+    steps = np.diff(numbers, prepend=0).astype("<i8")
+    return base64.b64encode(zlib.compress(steps.tobytes())).decode()
+
+
+def unpacked_numbers(text: str) -> Vector:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8").cumsum()
+
+
 @dataclass(frozen=True, eq=False)
 class Combination:
     labels: Labels
     selections: tuple[Selection, ...]
     starts: int
     packed_mask: str | None
+    packed_counts: str | None = None
 
     @property
     def numbers(self) -> tuple[int, ...]:
@@ -104,35 +115,41 @@ class Combination:
         return self.settings * self.starts
 
     @cached_property
-    def allowed(self) -> Vector | None:
-        """A mask of the settings that are asked for, or None if all are."""
+    def counts(self) -> Vector | None:
+        """How many starts of each setting are asked for, or None if all of every setting are."""
+        if self.packed_counts is not None:
+            return np.minimum(unpacked_numbers(self.packed_counts), self.starts)
         if self.packed_mask is None:
             return None
         bits = np.frombuffer(zlib.decompress(base64.b64decode(self.packed_mask)), np.uint8)
-        return np.unpackbits(bits, count=self.settings).view(bool)
+        return np.unpackbits(bits, count=self.settings).astype(np.int64) * self.starts
 
     @property
     def count(self) -> int:
         """How many runs are asked for."""
-        return self.runs if self.allowed is None else int(self.allowed.sum()) * self.starts
+        return self.runs if self.counts is None else int(self.counts.sum())
 
     def run(self, number: int) -> int:
         """Return the run that comes at `number` among those that are asked for."""
-        if self.allowed is None:
+        if self.counts is None:
             return number
-        setting, start = divmod(number, self.starts)
-        return int(np.flatnonzero(self.allowed)[setting]) * self.starts + start
+        ends = self.counts.cumsum()
+        setting = int(ends.searchsorted(number, side="right"))
+        return setting * self.starts + number - int(ends[setting] - self.counts[setting])
 
-    def allows(self, index: list[Vector]) -> Vector:
-        """Whether `where` allows the cells with these indices along each dimension."""
+    def counts_at(self, index: list[Vector]) -> Vector:
+        """Return the `counts` of the settings at these indices along each dimension."""
         cells = sum(selection.first_copies(index) for selection in self.selections)
-        known = self._allowed_offsets
-        return np.asarray(known.take(known.searchsorted(cells), mode="clip") == cells)
+        known, counts = self._counts_by_offset
+        places = known.searchsorted(cells).clip(max=len(known) - 1)
+        return np.where(known[places] == cells, counts[places], 0)
 
     @cached_property
-    def _allowed_offsets(self) -> Vector:
-        assert self.allowed is not None
-        return np.sort(self.offsets(np.flatnonzero(self.allowed)))
+    def _counts_by_offset(self) -> tuple[Vector, Vector]:
+        assert self.counts is not None
+        offsets = self.offsets(settings := np.flatnonzero(self.counts))
+        order = np.argsort(offsets)
+        return offsets[order], self.counts[settings[order]]
 
     def offsets(self, settings: Vector) -> Vector:
         """Return the cell of the first start of each of `settings`."""
@@ -173,6 +190,8 @@ class Combination:
         while first < last:
             width = min(width, widest, last - first)
             runs = np.arange(first, first + width)
-            if self.allowed is None or (runs := runs[self.allowed[runs // self.starts]]).size:
+            if self.counts is not None:
+                runs = runs[runs % self.starts < self.counts[runs // self.starts]]
+            if runs.size:
                 yield runs
             first, width = first + width, 2 * width

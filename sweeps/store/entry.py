@@ -29,7 +29,7 @@ class Definition:
     record: list[str] = field(default_factory=list)
     """What was recorded of the runs, or the outputs that they have given. Also first side only."""
     surroundings: dict[str, Any] = field(default_factory=dict)
-    """A task's tables ``files`` and ``env``."""
+    """A task's tables ``files``, ``env`` and ``needs``."""
 
     @property
     def is_object(self) -> bool:

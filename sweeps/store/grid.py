@@ -101,11 +101,12 @@ class Grid:
         """The combinations of tables that have runs in the latest sweep."""
         manifest, found = self.manifest, []
         refused = set(manifest.refused)
+        counts = {tuple(labels): text for *labels, text in manifest.counts}
         for selections in itertools.product(*map(self._selections, self.sides)):
             names = tuple(selection.entry.label for selection in selections)
             if names not in refused:
-                bits = manifest.allowed.get(names)
-                found.append(Combination(names, selections, manifest.asked_starts, bits))
+                asked = manifest.asked_starts, manifest.allowed.get(names), counts.get(names)
+                found.append(Combination(names, selections, *asked))
         return [combination for combination in found if combination.count]
 
     def _selections(self, side: Side) -> Iterator[Selection]:
@@ -123,7 +124,11 @@ class Grid:
         """Return which of these cells the latest sweep asks for."""
         row, start = np.divmod(cells, self.shape[-1])
         is_first = np.diff(row, prepend=-1) != 0  # Neighbouring cells share a setting.
-        index, count = np.unravel_index(row[is_first], self.shape[:-1]), len(self.sides)
+        return np.asarray(start < self.asked_starts(row[is_first])[is_first.cumsum() - 1])
+
+    def asked_starts(self, settings: Vector) -> Vector:
+        """Return how many starts are asked for at some places in the grid without its starts."""
+        index, count = np.unravel_index(settings, self.shape[:-1]), len(self.sides)
         together = np.zeros(self.shape[:count], bool)
         for combination in self.combinations:
             together[combination.numbers] = True
@@ -131,13 +136,13 @@ class Grid:
         for selection in {s for each in self.combinations for s in each.selections}:
             rows = np.flatnonzero(index[selection.dimension] == selection.number)
             mask[rows] &= selection.holds([along[rows] for along in index])
+        counts: Vector = mask * self.manifest.asked_starts
         for combination in self.combinations:
-            if combination.allowed is not None:
+            if combination.counts is not None:
                 is_its = np.equal(index[:count], np.array(combination.numbers)[:, None])
-                rows = np.flatnonzero(is_its.all(axis=0))
-                mask[rows] &= combination.allows([along[rows] for along in index])
-        result: Vector = mask[is_first.cumsum() - 1] & (start < self.manifest.asked_starts)
-        return result
+                rows = np.flatnonzero(is_its.all(axis=0) & mask)
+                counts[rows] = combination.counts_at([along[rows] for along in index])
+        return counts
 
     def describe(self, cell: int) -> dict[str, Any]:
         """Return the labels that identify the run in `cell`."""

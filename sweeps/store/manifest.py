@@ -58,6 +58,10 @@ class Manifest:
     """The combinations of tables that cannot go together."""
     allowed: dict[Labels, str] = field(default_factory=dict)
     """For a combination of which ``where`` leaves out some settings: a packed bit for each."""
+    counts: list[list[str]] = field(default_factory=list)
+    """For a combination whose settings differ in their starts: its labels, and their counts."""
+    links: list[dict[str, Any]] = field(default_factory=list)
+    """Which runs need which others, as `Link` writes it."""
     recorded: list[str] = field(default_factory=list)
     """Every name that has ever been asked for in [record]; or each output, as FORM:NAME."""
     measures: dict[str, str] = field(default_factory=dict)

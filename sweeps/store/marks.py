@@ -14,7 +14,9 @@ class Mark(IntFlag):
     """The finished run must be made again."""
     WAIT = 4
     """The run is not wanted for now."""
+    NEEDS = 8
+    """The finished run was made from other results than those that it needs now."""
 
 
-AGAIN = Mark.REDO | Mark.OUTDATED
+AGAIN = Mark.REDO | Mark.OUTDATED | Mark.NEEDS
 """A run with one of these marks keeps its result until the new one is stored."""

@@ -25,6 +25,8 @@ KEPT = f"{PRIVATE}/kept"
 KEPT_FOLDERS = f"{PRIVATE}/runs"
 MARKS = f"{PRIVATE}/marks"
 """The variable with each run's `Mark`. It is absent until a run is marked."""
+BASIS = f"{PRIVATE}/basis"
+"""The variable with the basis of each run that needs others: see `links`."""
 ORIGIN = f"{PRIVATE}/origin"
 """The variable with the number of each run's host, job and commit, which the ledger lists."""
 BEGAN, ATTEMPTS = f"{PRIVATE}/began", f"{PRIVATE}/attempts"
@@ -65,6 +67,7 @@ class Schema(ABC):
         GENERATION: Scalar("i2", 0),
         KEPT: Scalar("i8", 0),
         **USAGE,
+        BASIS: Scalar("i8", 0),
         MARKS: Scalar("i1", 0),
         "status": Scalar("i1", int(Status.pending), _FLAGS),
     }

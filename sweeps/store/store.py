@@ -14,7 +14,7 @@ from .grid import Grid
 from .inventory import Inventory, damage
 from .manifest import read_manifest
 from .marks import AGAIN, Mark
-from .schema import GENERATION, KEPT, MARKS, USAGE
+from .schema import BASIS, GENERATION, KEPT, MARKS, USAGE
 
 FAILED = (Status.error, Status.crashed)
 
@@ -54,7 +54,7 @@ class Store:
     def scalars(self) -> list[str]:
         """Return the variables with a number for every run. Some exist only where needed."""
         needed = {GENERATION: self.manifest.generation, KEPT: self.manifest.keeps_files}
-        needed |= {name: self.has(name) for name in (*USAGE, MARKS)}
+        needed |= {name: self.has(name) for name in (*USAGE, BASIS, MARKS)}
         return [name for name in self.manifest.schema.scalars if needed.get(name, True)]
 
     def generations(self, cells: Vector) -> Vector:

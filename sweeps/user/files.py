@@ -196,6 +196,8 @@ class FileLog:
         """The tables whose code is running now."""
         self.private = "\0"
         """The files whose paths begin like this are a run's own, and are not noted."""
+        self.borrowed: tuple[str, ...] = ()
+        """The files in these folders are results of other runs, and are not noted either."""
         self._folder, self._known, self._stopwatch = folder, set(known), Stopwatch()
         self._system = _system_prefixes(folder)
         self.read: set[str] = set()
@@ -214,6 +216,8 @@ class FileLog:
 
     def note(self, owner: Owner, path: Path) -> None:
         """Record that `owner` depends on `path`, as it is now."""
+        if str(path).startswith(self.borrowed):
+            return
         key = file_key(path, self._folder)
         with self.unlogged():
             if key not in self._written and (digest := file_hash(self._folder / path)):
@@ -222,8 +226,9 @@ class FileLog:
 
     def note_output(self, owner: Owner, path: Path) -> None:
         """Record that `owner` writes `path`, which is then none of its inputs."""
-        self._written.add(key := file_key(path, self._folder))
-        self._record(owner, key, None)
+        if not str(path).startswith(self.borrowed):
+            self._written.add(key := file_key(path, self._folder))
+            self._record(owner, key, None)
 
     @contextmanager
     def unlogged(self) -> Iterator[None]:
@@ -259,7 +264,9 @@ class FileLog:
         with suppress(OSError, TypeError, ValueError):  # It is a descriptor, or no file.
             name, _, flags = arguments
             path = Path(os.fsdecode(name)).absolute()
-            is_ours = _CHECKPOINTS in str(path) or str(path).startswith(self.private)
+            is_ours = _CHECKPOINTS in str(path) or str(path).startswith(
+                (self.private, *self.borrowed)
+            )
             if is_ours or is_library(path) or str(path).startswith(self._system):
                 return
             key = file_key(path, self._folder)

@@ -28,6 +28,7 @@ class Executor:
         maker, outbox = self._makers[kind], self._makers[kind].outbox
         outbox.open(order.first)
         full = outbox.sent_bytes + _BATCH_BYTES
+        maker.handed = order.batch.handed
         maker.begin(tables, np.asarray(order.batch.runs)[: order.last], order.careful)
 
         # The supervisor reports a hang or a crash, and cannot tell whether that run drew numbers.

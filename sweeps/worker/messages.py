@@ -14,6 +14,7 @@ from ...base.arrays import Vector
 from ...source import source_hash
 from ..runs.launcher import Launcher
 from ..runs.outbox import Delivery
+from ..spec.needs import Handed
 from ..user.files import Owner
 from .long_runs import LongRun
 
@@ -89,6 +90,7 @@ class Batch:
     """The threads for each run, or 0 for those of the sweep's `Setup`."""
     launcher: Launcher = field(default_factory=Launcher)
     share: MemoryShare | None = None
+    handed: Handed = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ class Surroundings:
             return [_inside(key, templates.fill(pattern, plain)) for pattern in given]
 
         def names(given: dict[str, str]) -> dict[str, str]:
-            filled = ([templates.fill(name, values) for name in pair] for pair in given.items())
+            pairs = (pair for pair in given.items() if not templates.lacks_need(pair[1], values))
+            filled = ([templates.fill(name, values) for name in pair] for pair in pairs)
             return {_place(place, source): source for place, source in filled}
 
         return replace(

@@ -24,7 +24,7 @@ from .building import Builder
 from .checkpoints import SLICE
 from .names import is_users
 from .reuse import SettingCache
-from .setting import LoadedSetting, starts_of
+from .setting import LoadedSetting, starts_of, warm_start
 
 _GROUP_SECONDS = 0.02  # Tiny runs are begun in groups that take about this long.
 _SHOWING = 0.5  # The f of a long run is shown to the supervisor this often, in seconds.
@@ -87,13 +87,16 @@ class SolverMaker(Maker):
     def make(self) -> None:
         outbox = self.outbox
         setting, start = divmod(self._runs.item(outbox.position), self._work.starts.count)
-        left = self._ends.item(outbox.position) - outbox.position
+        needs = self.handed.get(self._runs.item(outbox.position), {})
+        left = 1 if needs else self._ends.item(outbox.position) - outbox.position
         outbox.claim()
         try:
             if (loaded := self._settings.at(setting)) is None:
                 return outbox.add_bare(left, Status.skipped)
             count = min(self._group, left) if left > 1 and self._may_group(loaded, setting) else 1
             points, seeds = self._settings.starts(loaded.problem, start, count, left)
+            if (warm := warm_start(loaded.problem, needs)) is not None:
+                points = warm
         except BaseException as error:  # It arose in setting up, so every start would meet it.
             return outbox.add_bare(left, Status.error, users_traceback(error))
         began, first = monotonic(), outbox.position
@@ -184,7 +187,9 @@ class SolverMaker(Maker):
         loaded.engine.begin(points, seeds)
 
     def _checkpoint_name(self, setting: int, start: int) -> str:
-        return f"{self._checkpoint_prefix(setting)}-{start}"
+        needs = self.handed.get(setting * self._work.starts.count + start)
+        basis = f"-{digest(describe(dict(needs)))[:16]}" if needs else ""
+        return f"{self._checkpoint_prefix(setting)}{basis}-{start}"
 
     def _checkpoint_prefix(self, setting: int) -> str:
         work = self._work

@@ -1,11 +1,11 @@
 """One problem with one solver, set up to make runs from any start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import cast
 
 import numpy as np
 
-from ....base.arrays import Vector
+from ....base.arrays import Matrix, Vector
 from ....base.errors import InputError
 from ....problems import Problem
 from ....solvers import Solver
@@ -13,6 +13,7 @@ from ....solvers.foreign import Foreign
 from ....solvers.gradients import engine_for
 from ....solvers.loop.engine import Evaluation, Observers
 from ....solvers.starts import Starts
+from ...spec.needs import WARM_START, Needed
 from ...store.history import TRACE, traced
 from ..kind import Work
 from .history import History, TracedHistory
@@ -20,6 +21,18 @@ from .history import History, TracedHistory
 
 def starts_of(work: Work) -> Starts:
     return cast(Starts, work.starts)
+
+
+def warm_start(problem: Problem, needs: Mapping[str, Needed]) -> Matrix | None:
+    """Return as one row the point at which the run before this one ended, if there was one."""
+    if not needs or (outputs := needs[WARM_START].outputs) is None:
+        return None
+    if (x := outputs.get("x", np.zeros(0))).size != problem.n or not np.isfinite(x).all():
+        raise InputError(
+            f"[start] along: the run before this one ended at {np.isfinite(x).sum():,} finite "
+            f"numbers, and this problem has {problem.n:,} variables."
+        )
+    return np.array([x.clip(*problem.bounds) if problem.bounds else x])
 
 
 class LoadedSetting:

@@ -19,7 +19,7 @@ from ..loading import Loader
 from ..tracebacks import users_traceback
 from .building import Builder
 from .names import is_users
-from .setting import LoadedSetting, starts_of
+from .setting import LoadedSetting, starts_of, warm_start
 
 TRACE_NUMBERS = 1 << 27
 """The most coordinates of points and gradients that a trace keeps: 1 GiB."""
@@ -37,6 +37,8 @@ class Trace:
 
 def _make(loaded: LoadedSetting, work: Work, start: int, seconds: float, theirs: bool) -> None:
     point, seed = starts_of(work).draw(loaded.problem, start, 1), work.starts.seeds(start, 1)
+    if (warm := warm_start(loaded.problem, work.handed.get(start, {}))) is not None:
+        point = warm
     Seeder().seed(seed.item(0))
     loaded.engine.begin(point, seed)
     try:

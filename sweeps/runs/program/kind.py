@@ -70,7 +70,7 @@ class _Call:
 
 
 class Program(Task):
-    unswept = ("command", "outputs")
+    unswept, own_keys = ("command", "outputs"), KEYS
 
     @classmethod
     def usual_label(cls, value: Any) -> str:
@@ -195,7 +195,7 @@ class Program(Task):
         return text
 
     def _prepare(self, options: Mapping[str, Any], start: int, seed: int) -> _Call:
-        values, folder = {"seed": seed, "start": start, **options}, self.loader.folder
+        values, folder = self.values(options, start, seed), self.loader.folder
         inputs = self.inputs(options, start, seed)
         wanted = Wanted(options.get("outputs"), lambda name: templates.fill(name, values))
         inputs.written = list(map(os.path.normpath, wanted.files))
@@ -212,6 +212,8 @@ class Program(Task):
         named = add_named(inputs, words, folder)
         if (place := os.path.normpath(name)) in inputs.keys.fill:
             program = f"./{place}"
+        elif templates.lacks_need(str(options["command"][0]), values):
+            program = name
         else:
             inputs.sources.add(path := self._executable(inputs.keys.copy.get(place, name)))
             program = str(path)
