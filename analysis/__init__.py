@@ -5,6 +5,7 @@ once. The names in ``__all__`` are the public interface.
 """
 
 from ..base.public import public as _public
+from .answers import answer as answer
 from .convergence import convergence_rate as convergence_rate
 from .criterion import solved as solved
 from .exporting import export as export

@@ -2,9 +2,10 @@
 
 ``api``, ``replay`` and ``submission`` are the ways in. ``spec`` reads what the user asked for,
 ``planning`` checks it, and ``driving`` has each ``worker`` make batches of runs and commits them to
-the ``store``. Only ``runs`` knows what a run is. ``monitoring`` shows how far a sweep has come, and
-``user`` loads users' own code. Other packages use only the names below. Each is imported when it is
-first used, so that a command starts quickly and a runner loads neither zarr nor xarray.
+the ``store``. Only ``runs`` knows what a run is. ``refining`` adds runs until a question is
+answered, ``monitoring`` shows how far a sweep has come, and ``user`` loads users' own code. Other
+packages use only the names below. Each is imported when it is first used, so that a command starts
+quickly and a runner loads neither zarr nor xarray.
 """
 
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from .driving.backend import Backend, load_profile
     from .driving.costs import Estimate, estimate
     from .driving.driver import drive
+    from .monitoring.answers import stated
     from .monitoring.following import REPORTED, Failure, cancel, failure_groups, job_logs, status
     from .monitoring.pages import store_pages
     from .monitoring.spending import spending, suggestions

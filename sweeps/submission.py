@@ -45,6 +45,7 @@ from .planning.planner import assessments_to_keep, make_plan
 from .planning.prepare import OnChange, Tell, prepared
 from .planning.steering import EVERY_RUN, Steering, conclude
 from .planning.submitted import freeze, thaw
+from .refining.rounds import is_open, next_round
 from .store.lock import Lock, LockLost
 from .store.schema import PRIVATE
 from .store.swap import locate
@@ -77,6 +78,8 @@ def submit(
     options = on_change, retry, backend.profile is not None, steering
     with prepared(plan, path, tell, tell, *options) as (store, _):
         backlog = Backlog(plan, store)
+        while not backlog.left and is_open(plan, store):
+            backlog = Backlog(plan := next_round(plan, store), store)
         if not backlog.left:
             conclude(store)
             return None

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ...base.errors import InputError
 from ...base.status import Status
-from ...sweeps import Store, live_owner, spending
+from ...sweeps import Store, live_owner, spending, stated
 from ...sweeps.comparing import FAULTS
 from ...sweeps.wording import duration
 from ..cells import Dims, coded, sides, values
@@ -124,6 +124,7 @@ def _contents(source: Source, runs: Runs, running: bool) -> dict[str, Any]:
         "rows": rows,
         "caveat": caveat(sampled, ds),
         "answers": _nonempty(runs, _opening_sections(runs)),
+        "stated": stated(json.loads(ds.attrs.get("answers", "{}"))),
         "endings": list(figures.endings(sampled, runs.pooled)),
         "sections": _nonempty(runs, figures.sections(runs)),
         "runs": runs,

@@ -109,6 +109,9 @@ class JobPool(RemotePool):
     def nodes(self) -> list[Node]:
         return self._connections.nodes()
 
+    def shapes(self) -> list[Shape]:
+        return list(self._shapes)
+
     def add_shape(self, shape: Shape) -> None:
         if shape not in self._shapes:
             self._shapes.append(shape)

@@ -101,6 +101,10 @@ class Pool(ExitStack, ABC):
         """List the nodes that have a worker, and those of an allocation that may soon have one."""
         return []
 
+    def shapes(self) -> list[Shape]:
+        """List the shapes for which `scale` takes a number, in its order."""
+        return []
+
     def add_shape(self, shape: Shape) -> None:
         """Add a shape to those for which `scale` takes a number."""
 

@@ -76,7 +76,10 @@ class Dispatcher:
         """The most bytes for all batches together."""
         self._name, self.early_failures = session.name, EarlyFailures(backlog)
         self.shapes = shapes = backend.shapes(plan)
-        self._groups = {shape: ShapeGroup(shape) for shape in shapes.values() or [None]}
+        for shape in shapes.values():
+            pool.add_shape(shape)
+        grouped: list[Shape | None] = [*pool.shapes()] or [None]
+        self._groups = {each: ShapeGroup(each) for each in grouped}
         self._grouped = 0
         """How many of the backlog's segments are in a group. A setback adds a segment."""
         self._rests = rests.Rests(rests.CLUSTER_PATIENCE if shapes else rests.LOCAL_PATIENCE, tell)

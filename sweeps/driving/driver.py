@@ -38,6 +38,7 @@ from ..planning.notes import tell_notes
 from ..planning.plan import Plan
 from ..planning.prepare import OnChange, prepared
 from ..planning.steering import EVERY_RUN, Steering, conclude
+from ..refining.rounds import is_open, next_round
 from ..runs.kind import CheckpointFolder
 from ..store.lock import Lock
 from ..store.schema import PRIVATE
@@ -111,7 +112,7 @@ class _Driver:
         self._progress.update(state="queued" if self._backend.profile else "running")
         self._publish()
         try:
-            ending = self._work(until) if self._backlog.left else "finished"
+            ending = self._work(until) if self._has_runs() else "finished"
         except BaseException as error:
             if self._lock.is_held:
                 self._close(str(error) or "interrupted", mail=isinstance(error, Exception))
@@ -124,6 +125,15 @@ class _Driver:
                 self._store.writer.remove(CHECKPOINTS)
             self._store.writer.empty(_SHARED)
         return ending, self._progress.snapshot()
+
+    def _has_runs(self) -> bool:
+        """Tell whether any run is due, after adding the next round if the sweep has [refine]."""
+        while not self._backlog.left and is_open(self._plan, self._store):
+            self._plan = next_round(self._plan, self._store)
+            self._backlog = Backlog(self._plan, self._store)
+            self._progress.take_up(self._store.grid, self._backlog.counts)
+            self._publish()
+        return bool(self._backlog.left)
 
     def _publish(self) -> None:
         publish(self._store.writer, self._progress.snapshot())
@@ -140,11 +150,8 @@ class _Driver:
             send_mail(profile, subject, body, folder=self._path / PRIVATE)
 
     def _work(self, until: float) -> Ending:
-        """Start the workers, and keep them busy until the sweep ends.
-
-        However it ends, this stops the runs, commits what has arrived and frees the workers.
-        """
-        backend, session, tell = self._backend, self._session(until), self._terminal.tell
+        """Start the workers, keep them busy until the sweep ends, and then free them."""
+        backend, session = self._backend, self._session(until)
         with ExitStack() as stack:
             stack.callback(supervisor.stop_runners, session.name)
             shapes = backend.shapes(self._plan)
@@ -153,17 +160,28 @@ class _Driver:
             if pool.dashboard:
                 page = None if backend.client else urljoin(pool.dashboard, "sweep")
                 self._progress.update(dashboard=pool.dashboard, page=page)
-                tell(f"Dashboard: {' and '.join(filter(None, [pool.dashboard, page]))}")
+                self._terminal.tell(
+                    f"Dashboard: {' and '.join(filter(None, [pool.dashboard, page]))}"
+                )
             commit = commit_of(self._plan.sweep.folder, session.setup.known_files)
             books = Books(commit, self._plan.threads)
+            while (ending := self._round(pool, session, books, until)) == "finished":
+                if not self._has_runs():
+                    break
+                session = self._session(until)
+            self._pages.ending = ending
+            return ending
+
+    def _round(self, pool: Pool, session: Session, books: Books, until: float) -> Ending:
+        """Make the runs that are due. However that ends, stop them, and commit what has arrived."""
+        with ExitStack() as stack:
             committer = Committer(self._store, self._lock, self._progress, self._publish, books)
             stack.callback(committer.close)
             work = self._plan, self._store, self._backlog, committer
-            dispatcher = Dispatcher(pool, session, *work, backend, tell, until)
+            dispatcher = Dispatcher(pool, session, *work, self._backend, self._terminal.tell, until)
             stack.callback(books.count_cores, pool, dispatcher.shapes)
             stack.callback(dispatcher.close)
-            self._pages.ending = ending = self._loop(pool, dispatcher, committer, until)
-            return ending
+            return self._loop(pool, dispatcher, committer, until)
 
     def _session(self, until: float) -> Session:
         """Return what the workers must know of the sweep."""
@@ -192,7 +210,9 @@ class _Driver:
             return allocation_pool(backend.allocation, folder, pages, self._terminal.tell)
         counts = ((s.waiting + s.held, s.resources) for s in self._backlog.segments)
         slots = sum(count * backend.weight(need, threads) for count, need in counts)
-        workers = min(backend.slots(threads), max(math.ceil(slots), 1))
+        workers = backend.slots(threads)
+        if not is_open(self._plan, self._store):
+            workers = min(workers, max(math.ceil(slots), 1))
         allow_open_files(workers)
         # The runners start up while dask is imported.
         supervisor.start_runners(session, min(workers, self._backlog.waiting))
@@ -211,7 +231,10 @@ class _Driver:
                     dispatcher.break_off()
                     return "out of time" if self._backend.allocation else "handed over"
                 committer.books.count_cores(pool, dispatcher.shapes)
-                pool.scale(*dispatcher.slots_wanted())
+                wanted = dispatcher.slots_wanted()
+                if is_open(self._plan, self._store):  # The next round will need the same jobs.
+                    wanted = list(map(max, wanted, map(pool.slots, pool.shapes())))
+                pool.scale(*wanted)
                 self._progress.update(
                     state="running" if pool.slots() else "queued",
                     slots=pool.slots(),

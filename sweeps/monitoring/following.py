@@ -29,6 +29,7 @@ from ..store.repair import lost_files
 from ..store.schema import FAILURE, PRIVATE
 from ..store.store import FAILED, Store
 from ..wording import waiting_note
+from .answers import stated
 from .progress import IDLE, Snapshot, job_fields, published, tally
 from .spending import core_hours
 
@@ -74,7 +75,9 @@ def _status(path: Path) -> Snapshot:
     snapshot = tally(store.grid, {each: store.count(each) for each in store.grid.combinations})
     state, reason = "running" if owner else "queued", ""
     lost = [] if owner else lost_files(store)
-    is_whole = snapshot["done"] == snapshot["total"]
+    refinement = store.manifest.refinement
+    snapshot["answers"] = stated(refinement)
+    is_whole = snapshot["done"] == snapshot["total"] and refinement.get("is_over", True)
     if not (owner or lost) and (is_whole or (store.manifest.only and not store.has_due_runs())):
         state, queue = "finished", {"jobs": [] if notices else queue["jobs"], "notices": avoided}
     elif not (owner or possible_drivers(folder, jobs)):

@@ -32,6 +32,13 @@ function showProgress() {
   byId("metric").disabled = byId("rules").disabled = hasLeft();
   byId("overall").value = sweep.done / (sweep.total || 1);
 
+  const answers = sweep.answers ?? [];
+  byId("answers").parentElement.hidden = !answers.length;
+  if (isNew("answers", answers)) {
+    const drawn = ({ picture }) => (picture ? element("img", { src: picture, alt: "" }) : "");
+    byId("answers").replaceChildren(...answers.map((a) => element("div", {}, element("p", {}, a.words), drawn(a))));
+  }
+
   byId("timeline").hidden = !sweep.timeline?.length;
   if (sweep.timeline?.length && isNew("timeline", sweep.timeline.at(-1))) {
     timePlots ??= new TimePlots(byId("done-plot"), byId("slots-plot"));

@@ -26,6 +26,7 @@ from ..store.schema import FAILURE, PRIVATE
 from ..store.writable import Finished
 from ..store.writer import Writer
 from ..worker.long_runs import LongRun
+from .answers import stated
 from .timeline import Timeline
 
 Snapshot = dict[str, Any]
@@ -64,13 +65,19 @@ class Progress:
         self._grid, self._counts, self._lock = grid, counts, threading.Lock()
         self._made, self._past_counts = 0, deque([(time.monotonic(), 0)])
         self._errors: deque[Snapshot] = deque(maxlen=_RECENT_ERRORS)
-        self._latest = dict(IDLE)
+        self._latest: Snapshot = IDLE | {"answers": stated(grid.manifest.refinement)}
         now = tally(grid, counts)
         self.total: int = now["total"]
         if earlier.get("failed") == now["failed"]:
             self._errors.extend(earlier.get("errors", []))
         goes_on = earlier.get("total") == self.total and earlier["done"] <= now["done"]
         self._timeline = Timeline(earlier.get("timeline", []) if goes_on else [])
+
+    def take_up(self, grid: Grid, counts: dict[Combination, Vector]) -> None:
+        """Go on with the grid and the counts of a new round."""
+        with self._lock:
+            self._grid, self._counts = grid, counts
+            self._latest["answers"] = stated(grid.manifest.refinement)
 
     def add(self, finished: Finished) -> None:
         combination, runs, results = finished

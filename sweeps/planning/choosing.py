@@ -14,11 +14,13 @@ from ...base.arrays import Matrix
 from ...base.errors import InputError, Mistakes
 from ..runs.registry import kind_of
 from ..spec import cases
+from ..spec.refinement import Refinement
 from ..spec.sweep import Sides, Sweep, expanded
 from ..spec.table import Labels, Table, check_distinct, labels_of
 from ..store.manifest import read_manifest
 from ..user.files import Owner
 from ..worker.messages import Setup
+from .additions import extended
 from .surveyor import surveyor
 from .where import narrow
 
@@ -34,7 +36,13 @@ class Choice:
     """The tables whose ``where`` leaves nothing. They are kept whole, with no setting allowed."""
 
 
-def choose(sweep: Sweep, setup: Setup, store: Path | None, mistakes: Mistakes) -> Choice:
+def choose(
+    sweep: Sweep,
+    setup: Setup,
+    store: Path | None,
+    refinement: Refinement | None,
+    mistakes: Mistakes,
+) -> Choice:
     """Read the tables' cases and apply their conditions. `store` may hold a sample to extend."""
     given = {table.owner: table for table in itertools.chain(*sweep.sides.values())}
     read: Sides = {side: [] for side in sweep.sides}
@@ -55,6 +63,7 @@ def choose(sweep: Sweep, setup: Setup, store: Path | None, mistakes: Mistakes) -
         read = expanded(sweep.origin, sweep.start, read)
     except InputError as error:
         raise InputError(*mistakes.messages, *error.messages) from None
+    read = {side: [extended(table, refinement) for table in read[side]] for side in read}
 
     choice, first = Choice({side: [] for side in read}), next(iter(read))
     for table in itertools.chain(*read.values()):

@@ -5,7 +5,7 @@ These are pure functions. They read no file, and change none of their arguments.
 
 from collections.abc import Hashable, Iterable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -55,6 +55,7 @@ def grow(stored: Manifest, plan: Plan, hashes: Hashes, layout: str = "") -> Grow
     new.refused = sorted(filter(plan.is_refused, refused))
     new.allowed = {labels: packed(mask) for labels, mask in plan.allowed.items()}
     new.counts = [[*labels, packed_numbers(counts)] for labels, counts in plan.counts.items()]
+    new.refinement = asdict(plan.refinement) if plan.refinement else {}
     new.links = [link.to_json() for link in plan.links]
 
     found, files = list[Change](), {}

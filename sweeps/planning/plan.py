@@ -14,6 +14,7 @@ from ...base.repeats import Repeats
 from ..runs.findings import Assessment, Checked, MemoryEstimate, Recording
 from ..runs.kind import CheckpointFolder, Kind, Work
 from ..runs.registry import kind_for_sections, kind_of
+from ..spec.refinement import Refinement
 from ..spec.sweep import Sweep
 from ..spec.table import Labels, Side, Table, labels_of
 from ..spec.values import digest
@@ -42,6 +43,9 @@ class Plan:
     counts: dict[Labels, Vector] = field(default_factory=dict)
     """The starts of each setting, for each combination in which some have fewer than `starts`."""
     links: list[Link] = field(default_factory=list)
+    refinement: Refinement | None = None
+    first_count: int = 1
+    """With [refine], the starts that each listed setting has before any are added."""
 
     @property
     def kind(self) -> type[Kind]:

@@ -14,14 +14,19 @@ from ...source import source_hash
 from ..runs.checking import check_declared
 from ..runs.findings import Assessment, Checked, Recording
 from ..runs.registry import kind_for_sections, kind_of
+from ..spec.refinement import Refinement
 from ..spec.sweep import Sweep
 from ..spec.table import Table, labels_of
 from ..spec.values import digest
+from ..store.manifest import read_manifest
+from ..store.swap import is_vacant
 from ..user.files import file_key, key_hash
 from ..worker.messages import Setup
+from .additions import first_count, with_counts
 from .choosing import Choice, choose
 from .linking import linked, with_warm_starts
 from .plan import RUNNER_BYTES, Plan
+from .prepare import planned_growth
 from .resources import ResourcesBySetting, formula_of, resources_by_setting
 from .surveyor import surveyor
 
@@ -34,9 +39,30 @@ def make_plan(
 ) -> Plan:
     """Check everything about `sweep`, and raise one `InputError` with all that is wrong.
 
-    `store` matters only if it holds a Latin sample that is to be extended. `assessed` is what
-    `assessments_to_keep` gave for an earlier plan.
+    `store` matters if it holds a Latin sample that is to be extended, or rounds of the sweep's
+    [refine]. `assessed` is what `assessments_to_keep` gave for an earlier plan.
     """
+    if not sweep.question:
+        return planned_with(sweep, threads, store, None, assessed)
+    fresh = Refinement(sweep.question.subject)
+    stored = read_manifest(store).refinement if store and not is_vacant(store) else {}
+    if store and stored.get("subject") == fresh.subject:
+        resumed = replace(Refinement(**stored), is_over=False)
+        plan = planned_with(sweep, threads, store, resumed, assessed)
+        # Rounds that were chosen by outdated results are no longer the right ones.
+        if all(change.limits for change in planned_growth(plan, store).changes):
+            return plan
+    return planned_with(sweep, threads, store, fresh, assessed)
+
+
+def planned_with(
+    sweep: Sweep,
+    threads: int,
+    store: Path | None,
+    refinement: Refinement | None,
+    assessed: Mapping[str, str] | None = None,
+) -> Plan:
+    """Make the plan of `sweep`, with the runs that any `refinement` has added."""
     mistakes, kind = Mistakes(), kind_for_sections(sweep.sides)
     for message in sweep.mistakes:
         mistakes.add(message)
@@ -45,9 +71,14 @@ def make_plan(
     starts: Repeats = kind.read_starts({})
     with mistakes.at(f"{sweep.origin}, [start]"):
         starts = kind.read_starts(sweep.start)
+    listed_starts = first_count(sweep, starts.count)
+    if refinement:
+        starts = starts.model_copy(
+            update={"count": max([listed_starts, *refinement.counts.values()])}
+        )
 
     setup = Setup(sweep.folder, threads)
-    choice = choose(_with_checked_stop(sweep, mistakes), setup, store, mistakes)
+    choice = choose(_with_checked_stop(sweep, mistakes), setup, store, refinement, mistakes)
     if sum(map(len, choice.sides.values())) == sum(map(len, sweep.sides.values())):
         with mistakes.at():
             choice.sides = with_warm_starts(choice.sides, sweep)
@@ -87,7 +118,7 @@ def make_plan(
         with mistakes.at():
             plan.resources[labels_of(tables)] = _resources(plan, tables)
     mistakes.raise_any()
-    return linked(plan)
+    return linked(with_counts(plan, refinement, listed_starts) if refinement else plan)
 
 
 def _add_named_files(checked: Checked, starts: Repeats, folder: Path) -> None:

@@ -188,7 +188,7 @@ def _outwait_nodes(lock: Lock, tell: Tell) -> None:
 
 def _layout(manifest: Manifest) -> object:
     grid = Grid(manifest)
-    names = grid.dims, grid.columns, grid.variables(), grid.measures()
+    names = grid.dims, grid.columns, grid.variables(), grid.measures(), grid.room
     return names, grid.shape, grid.dependencies(), manifest.history_marks, manifest.keeps_files
 
 

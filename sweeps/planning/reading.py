@@ -18,11 +18,12 @@ from ...base.options import spell
 from ..runs import registry
 from ..spec import cases
 from ..spec.document import MAX_DEPTH, check_depth, read_toml
+from ..spec.refinement import Question
 from ..spec.sweep import Sweep, expanded, with_lists
 from ..spec.table import Side, Table, as_factors, pickle_for_workers, split_options, with_options
 from ..spec.values import describe, plain, single
 
-_SECTIONS = ("name", "layout", *registry.EXAMPLES, "start", "stop", "record")
+_SECTIONS = ("name", "layout", *registry.EXAMPLES, "start", "stop", "record", "refine")
 _CASES_SHOWN = 1000  # The text of a sweep that was a dict lists at most this many cases.
 
 
@@ -72,13 +73,17 @@ def parse_sweep(content: Mapping[str, Any], text: str, origin: str, folder: Path
             f"{origin}: a sweep of {kind.schema.contents} has no {key} table. "
             "Give it its own sweep."
         )
+    question = None
+    with mistakes.at(f"{origin}, [refine]"):
+        if "refine" in content:
+            question = Question.parse(plain(_section(content, "refine", origin, mistakes)))
     try:
         sides = expanded(origin, start, sides)
     except InputError as error:
         raise InputError(*mistakes.messages, *error.messages) from None
     stop, record = with_lists(stop), plain(record)
     sweep = Sweep(str(name), origin, text, folder, sides, start, stop, record, mistakes.messages)
-    return replace(sweep, layout=content.get("layout", ""), along=str(along))
+    return replace(sweep, layout=content.get("layout", ""), along=str(along), question=question)
 
 
 def _section(content: Mapping[str, Any], key: str, origin: str, mistakes: Mistakes) -> Any:

@@ -70,6 +70,7 @@ def join(sources: Sequence[Source]) -> Manifest:
         keeps_files=any(each.keeps_files for each in all_of),
         byte_hashes={code: h for each in all_of for code, h in each.byte_hashes.items()},
         earlier_chunks=[],
+        refinement={},
         only="",
         redo=[],
         versions=distinct(itertools.chain(*versions)),

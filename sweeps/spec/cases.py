@@ -83,7 +83,8 @@ def read(
     if declared.takes_text and cases.file:
         notes += _typed_numbers_in(where, listed)
     rows = [row for row in cases.rows for _ in range(draws)]
-    cases = replace(cases, keys=list(columns), rows=rows, notes=notes, design=sample.design)
+    cases = replace(cases, keys=list(columns), rows=rows, notes=notes)
+    cases = replace(cases, design=sample.design, ranges=sample.ranges)
     table = replace(table.without(columns), where=where, resources=ours.get("resources"))
     return replace(table, factors=[*table.factors, columns], cases=cases) if columns else table
 

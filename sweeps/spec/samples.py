@@ -62,7 +62,11 @@ def draw(
     for key in keys:
         if key not in types and "choice" not in ranges[key]:
             notes += _warn_of_whole_numbers(key, ranges[key], columns[key], sample)
-    return columns, Cases(keys, notes=notes, design=design)
+    for key, ends in ranges.items():
+        if "choice" in ends:
+            ends["choice"] = list(as_axis(ends["choice"]) or ())
+        ends["is_whole"] = type(columns[key][0]) is int
+    return columns, Cases(keys, notes=notes, design=design, ranges=ranges)
 
 
 def _warn_of_whole_numbers(

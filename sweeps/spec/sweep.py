@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError
+from .refinement import Question
 from .table import Side, Table
 
 MAX_CELLS = 1_000_000_000
@@ -33,6 +34,7 @@ class Sweep:
     """This is "cases" if the sweep asks for that layout."""
     along: str = ""
     """The axis along which each run of a solver starts where the one before it ended."""
+    question: Question | None = None
 
     @property
     def default_store(self) -> Path:

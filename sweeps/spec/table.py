@@ -53,6 +53,8 @@ class Cases:
     """Warnings about how the cases were read, which `plan`, `run` and `submit` show."""
     design: dict[str, Any] = field(default_factory=dict)
     """How a Latin sample was drawn, which is needed to extend it."""
+    ranges: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The range or the choice of each sampled option, within which [refine] can search."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ class Table:
     """A task's tables ``files``, ``env`` and ``needs``, as they were given."""
     unread: dict[str, Any] = field(default_factory=dict)
     """All its keys, if they cannot be read until its function is known: see ``cases``."""
+    added: Sequence[dict[str, Any]] = ()
+    """The rows that [refine] has added to one of its factors."""
 
     def __post_init__(self) -> None:
         # The order in the file must not matter, since stores and checkpoints number the settings.

@@ -69,11 +69,15 @@ class Variable:
     It may have more dimensions than the grid, and then a cell's value is an array, its *row*.
     """
 
-    def __init__(self, store: Path, name: str, dimensions: int, inventory: Inventory) -> None:
+    def __init__(
+        self, store: Path, name: str, shape: tuple[int, ...], inventory: Inventory
+    ) -> None:
+        """`shape` is the grid's. The array's own may be larger, while the store is enlarged."""
         self.name, self.folder, self._store, self._inventory = name, store / name, store, inventory
         array = open_array(self.folder)
         self.dtype, self._fill, self.chunk_shape = array.dtype, array.fill_value, array.chunks
-        self._shape, self._extents = array.shape[:dimensions], array.chunks[:dimensions]
+        dimensions = len(shape)
+        self._shape, self._extents = shape, array.chunks[:dimensions]
         self.row: tuple[int, ...] = array.shape[dimensions:]
         """The shape of one cell's value."""
         self._tile: tuple[int, ...] = array.chunks[dimensions:]
@@ -232,7 +236,7 @@ class Variable:
     def write(self, writer: Writer, cells: Vector, values: Vector, rows: Vector) -> None:
         """Give the sorted `cells` the values ``values[rows]``. A short row ends in blanks."""
         if (row := tuple(map(max, self.row, values.shape[1:]))) != self.row:
-            self._lengthen_rows(writer, row)
+            self.resize(writer, row)
         is_blank = values.dtype.kind == "f" and all(
             np.isnan(some).all() for some in (values[:1], values)
         )
@@ -254,10 +258,12 @@ class Variable:
             block[(offsets, *corner(given))] = given[rows]
             self._save_file(writer, chunk, key, block)
 
-    def _lengthen_rows(self, writer: Writer, row: tuple[int, ...]) -> None:
-        metadata = self.metadata() | {"shape": [*self._shape, *row]}
-        writer.put(f"{self.name}/zarr.json", json.dumps(metadata, indent=2).encode())
-        self._inventory.enter(self.name, metadata, self._inventory.chunks(self.name))
+    def resize(self, writer: Writer, row: tuple[int, ...]) -> None:
+        """Give the array the shape of the grid, with rows of this shape."""
+        if (metadata := self.metadata())["shape"] != (shape := [*self._shape, *row]):
+            metadata["shape"] = shape
+            writer.put(f"{self.name}/zarr.json", json.dumps(metadata, indent=2).encode())
+            self._inventory.enter(self.name, metadata, self._inventory.chunks(self.name))
         self.row = row
 
     def metadata(self) -> dict[str, Any]:

@@ -37,6 +37,8 @@ def attributes(manifest: Manifest) -> dict[str, Any]:
         "all_versions": _text(manifest.versions),
         "depends_on": _text(grid.dependencies()),
     }
+    if refinement := manifest.refinement:
+        found["answers"] = _text({k: refinement[k] for k in ("subject", "answers", "is_over")})
     if grid.own_cases:
         found["own_cases"] = grid.own_cases
     if grid.columns:  # By this attribute xarray tells the options of cases from results.

@@ -14,7 +14,7 @@ from ...base import uncached
 from ...base.errors import InputError
 from .disk import Stamp, stamp
 from .inventory import damage
-from .layout import coordinates
+from .layout import coordinate_files, coordinates
 from .remote import Mirror
 from .repair import lost_files
 from .store import Store
@@ -42,6 +42,11 @@ class FrozenStore(LocalStore):
         self.coordinates = list(coordinates(store.grid))
         self.arrays.update(self.coordinates)
         self._written.update(f"{name}/c.0" for name in self.coordinates)
+        self.manifest, self._shape = store.manifest, store.grid.shape
+        self._labels: dict[str, bytes] = {}
+        """The files of the coordinates, if [refine] may have lengthened those on disk already."""
+        for name, found in coordinates(store.grid).items() if store.manifest.refinement else ():
+            self._labels |= {f"{name}/{key}": v for key, v in coordinate_files(*found).items()}
 
     def _stamp_now(self) -> Stamp:
         return stamp(self.root / "status" / "zarr.json")
@@ -59,6 +64,8 @@ class FrozenStore(LocalStore):
         return None if content is None else buffer.from_bytes(content)
 
     def _read(self, key: str) -> bytes | None:
+        if key in self._labels:
+            return self._labels[key]
         is_metadata = key.endswith("zarr.json")
         is_ours = key.rpartition("/")[0] in self.arrays
         is_expected = key in self._written or (is_ours and is_metadata)
@@ -79,6 +86,10 @@ class FrozenStore(LocalStore):
                 raise damage(self.address, key, "is missing")
         elif (is_metadata or is_ours) and not _is_whole(content, is_metadata):
             raise damage(self.address, key, "is damaged")
+        elif is_metadata and is_ours and self._labels:
+            about = json.loads(content)
+            about["shape"][: len(self._shape)] = self._shape
+            return json.dumps(about).encode()
         return content
 
 

@@ -35,6 +35,13 @@ class Grid:
         self.size = math.prod(self.shape)
         self.strides = [math.prod(self.shape[d + 1 :]) for d in range(len(self.shape))]
 
+    @property
+    def room(self) -> tuple[int, ...]:
+        """The lengths that [refine] may well give the dimensions, or 1 where it adds nothing."""
+        room = self.manifest.refinement.get("room", {})
+        keys = [*(None for _ in self.sides), *(axis.key for axis in self.manifest.axes), "start"]
+        return tuple(room.get(key, 1) for key in keys)
+
     def variables(self) -> dict[str, str]:
         """Return the name of the variable for each thing that is recorded."""
         coordinates = [*self.dims, *self.columns.values()]

@@ -8,6 +8,8 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.status import Status
 from . import layout
+from .grid import Grid
+from .manifest import Manifest
 from .marks import Mark
 from .schema import (
     MARKS,
@@ -39,6 +41,24 @@ class HeldStore(Store):
         files = layout.variable_files(self.grid, name, row, room, longest_text)
         self.writer.put_folder(name, files)
         self.inventory.enter(name, json.loads(files["zarr.json"]), set())
+
+    def enlarge(self, manifest: Manifest) -> None:
+        """Take up `manifest`, which may only have lengthened the axes, but do not save it yet.
+
+        No chunk moves, so this can be done while jobs use the store. Until the manifest is saved,
+        readers take the store for what it was.
+        """
+        self.manifest, self.grid, self._variables = manifest, Grid(manifest), {}
+        self.fit_arrays()
+        self.set_statuses({Status.skipped: Status.pending}, asked=True)
+        self.set_statuses({Status.pending: Status.skipped}, asked=False)
+
+    def fit_arrays(self) -> None:
+        """Give every array and coordinate the lengths that the manifest has."""
+        for variable in map(self.variable, self.arrays()):
+            variable.resize(self.writer, variable.row)
+        layout.repair_coordinates(self.writer, self.grid)
+        self.sync()
 
     def require(self, names: Iterable[str]) -> None:
         """Create those of the variables `names` that the store lacks."""

@@ -50,6 +50,11 @@ def coordinates(grid: Grid) -> dict[str, tuple[str, Any]]:
     }
 
 
+def coordinate_files(dim: str, labels: Any) -> dict[str, bytes]:
+    dtype, about = (str, _TEXT) if labels.dtype.kind == "T" else (labels.dtype, None)
+    return array_files([dim], labels.shape, [min(len(labels), 1 << 22)], dtype, None, about, labels)
+
+
 def repair_coordinates(writer: Writer, grid: Grid) -> list[str]:
     """Write from the manifest each coordinate that is absent or damaged, and name those."""
     damaged = []
@@ -61,10 +66,7 @@ def repair_coordinates(writer: Writer, grid: Grid) -> list[str]:
             is_right = is_same and (writer.store / name / "c.0").exists()
             if is_right and (array.attrs or not is_text):  # Text of format 1 lacks its attribute.
                 continue
-        dtype, about = (str, _TEXT) if is_text else (labels.dtype, None)
-        chunks = [min(len(labels), 1 << 22)]
-        files = array_files([dim], labels.shape, chunks, dtype, None, about, labels)
-        writer.put_folder(name, files)
+        writer.put_folder(name, coordinate_files(dim, labels))
         if not is_right:
             damaged.append(name)
     return damaged
@@ -90,6 +92,7 @@ def variable_files(
         about = {**about, "measure": measures[name]}
     taken = [*grid.dims, *grid.columns.values(), *grid.manifest.recorded]
     dims, shape = [*grid.dims, *row_dimensions(name, len(row), taken)], grid.shape
+    foreseen = tuple(map(max, shape, grid.room))
     budget = _CHUNK_NUMBERS if row else CHUNK_CELLS
     if longest_text is not None:
         budget = min(_CHUNK_TEXTS, _CHUNK_CHARACTERS // max(longest_text, 1))
@@ -97,13 +100,13 @@ def variable_files(
             budget = min(budget, max(grid.size // _TEXT_CHUNKS, _TEXT_CHUNKS))
     if row and room is None:
         # A row gets what a small grid leaves of a chunk, so that it does not need many files.
-        room = int(max(budget // grid.size, 32 ** min(len(row), 2)) ** (1 / len(row)))
+        room = int(max(budget // math.prod(foreseen), 32 ** min(len(row), 2)) ** (1 / len(row)))
     tile = chunk_shape([max(n, room or 1) for n in row], _LONGEST_ROW)
     cells = budget // math.prod(tile)
     earlier = [tuple(old) for old in grid.manifest.earlier_chunks if len(old) == len(dims)]
     # With the shape that it had, a growth leaves most files as they are.
     liked = [old[: len(shape)] for old in earlier[::-1] if old[len(shape) :] == tile]
-    chunks = (*chunk_shape(shape, cells, liked), *tile)
+    chunks = (*chunk_shape(foreseen, cells, liked), *tile)
     # A reader that opened an earlier layout would take a chunk of the same size and another shape
     # for its own, and show results in the wrong cells. With another size it gets an error.
     while any(old != chunks and math.prod(old) == math.prod(chunks) for old in earlier):

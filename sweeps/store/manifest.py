@@ -62,6 +62,8 @@ class Manifest:
     """For a combination whose settings differ in their starts: its labels, and their counts."""
     links: list[dict[str, Any]] = field(default_factory=list)
     """Which runs need which others, as `Link` writes it."""
+    refinement: dict[str, Any] = field(default_factory=dict)
+    """The fields of the latest sweep's `Refinement`, if it has [refine]."""
     recorded: list[str] = field(default_factory=list)
     """Every name that has ever been asked for in [record]; or each output, as FORM:NAME."""
     measures: dict[str, str] = field(default_factory=dict)

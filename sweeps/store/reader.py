@@ -108,7 +108,7 @@ def open_raw(path: str | os.PathLike[str]) -> tuple[xr.Dataset, Grid, FrozenStor
 def _open(place: Path | Mirror) -> tuple[xr.Dataset, Grid, FrozenStore]:
     folder = Path(place)
     read_manifest(folder)  # This raises an error that says what is there, if it is no store.
-    frozen, manifest = FrozenStore(place), read_manifest(folder)
+    manifest = (frozen := FrozenStore(place)).manifest
     for name in ("zarr.json", *frozen.lost):
         is_needed = name.endswith("zarr.json") or not (folder / name).parent.is_dir()
         if is_needed and not (folder / name).is_file():

@@ -68,7 +68,10 @@ def _ended_well(store: Store, cells: Vector) -> Vector:
 
 def repair(store: WritableStore) -> list[str]:
     """Mend `store`, and return what to tell the user of it."""
-    restored = layout.repair_coordinates(store.writer, store.grid) + _restore_metadata(store)
+    restored = _restore_metadata(store)
+    if store.manifest.refinement:  # A driver may have been killed while it enlarged the store.
+        store.fit_arrays()
+    restored = layout.repair_coordinates(store.writer, store.grid) + restored
     scalars = _unlisted(store, store.scalars())
     records = _unlisted(store, store.grid.variables().values())
     damaged = _drop_damaged_chunks(store, store.variable("status"))

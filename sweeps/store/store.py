@@ -33,7 +33,7 @@ class Store:
     def variable(self, name: str) -> Variable:
         if name not in self._variables:
             try:
-                found = Variable(self.path, name, len(self.grid.shape), self.inventory)
+                found = Variable(self.path, name, self.grid.shape, self.inventory)
             except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
                 fault = f"is missing or damaged ({error})"
                 raise damage(self.path, f"{name}/zarr.json", fault) from None

@@ -76,7 +76,7 @@ def restore(store: HeldStore) -> None:
         for name in sorted(store.arrays(), key=lambda name: name == "status"):
             store.sync()
             if uncached.is_listed(folder / _folder_of(name)):
-                old = Variable(folder, _folder_of(name), len(store.grid.shape), Inventory(folder))
+                old = Variable(folder, _folder_of(name), store.grid.shape, Inventory(folder))
                 values, rows = old.read(cells), np.arange(len(cells))
                 store.variable(name).write(store.writer, cells, values, rows)
             else:

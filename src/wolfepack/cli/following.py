@@ -14,7 +14,7 @@ from .. import sweeps
 from ..base.errors import InputError
 from ..sweeps.wording import plural, progress_line
 from .arguments import Store
-from .output import complain, say, say_table
+from .output import complain, say, say_answers, say_table
 
 _GROUPS_SHOWN = 20
 _LOGS_SHOWN, _LINES_SHOWN = 4, 20
@@ -35,6 +35,7 @@ def status(
     if snapshot["state"] == "stopped":
         say("Nothing will go on until you run or submit the sweep again. Its results are kept.")
     say_table(([name, f"{count:,}"] for name, count in snapshot["counts"].items()), right=[1])
+    say_answers(snapshot)
     if snapshot["errors"] and snapshot["failed"]:
         say(f"Latest failure: {snapshot['errors'][0]['message']}")
     if snapshot["jobs"]:

@@ -1,7 +1,8 @@
 """Printing. Whatever a user wrote is shown as it is, and never read as markup."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from ..sweeps.wording import printable
 
@@ -12,6 +13,12 @@ def say(text: str = "") -> None:
 
 def complain(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+def say_answers(snapshot: Mapping[str, Any]) -> None:
+    """State and sketch the answers of a sweep, if it has [refine]."""
+    for answer in snapshot.get("answers", ()):
+        say("\n".join(filter(None, [answer["words"], answer["sketch"]])))
 
 
 def say_table(rows: Iterable[Sequence[str]], right: Iterable[int] = ()) -> None:

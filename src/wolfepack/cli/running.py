@@ -21,7 +21,7 @@ from .arguments import (
     Threads,
     Workers,
 )
-from .output import complain, say
+from .output import complain, say, say_answers
 
 
 def _on_change(recompute: bool, keep: bool) -> Literal["refuse", "recompute", "keep"]:
@@ -72,7 +72,9 @@ def run(
     if ending != "finished":
         complain("Interrupted. The finished runs are stored, and the same command goes on.")
         raise typer.Exit(130)
-    say_summary(sweeps.Store(path))
+    if not snapshot["answers"]:
+        say_summary(sweeps.Store(path))
+    say_answers(snapshot)
     say(f"{progress_line(snapshot)}, in {duration(time.monotonic() - began)}. Results: {named}")
     for note in waiting_note(only, snapshot):
         say(note)

@@ -13,7 +13,7 @@ def create(folder, dimensions, *arguments):
     (folder / "wolfepack").mkdir()
     writer, inventory = Writer(folder), Inventory(folder)
     writer.put_folder("v", array_files(*arguments))
-    variable = Variable(folder, "v", dimensions, inventory)
+    variable = Variable(folder, "v", tuple(arguments[1][:dimensions]), inventory)
     inventory.enter("v", variable.metadata(), set())
     return writer, variable
 
