@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 
 from ...base.arrays import Vector
+from ...base.errors import InputError
 from ...base.status import Status
 from ...cluster import Shape, own_memory
 from ..monitoring.spending import suggestions
@@ -261,8 +262,8 @@ def _time(plan: Plan, loads: list[Load], keeps_files: bool) -> float:
 def _time_to_load(plan: Plan) -> float:
     """Return how long a runner takes to start and to load a table's code."""
     began, table = time.monotonic(), plan.tables[-1]
-    with suppress(RunnerDied), Runner(Setup(plan.sweep.folder, plan.threads)) as runner:
-        runner.ask(kind_of(table).survey, "declare", table)
+    with suppress(RunnerDied, InputError), Runner(Setup(plan.sweep.folder, plan.threads)) as runner:
+        runner.ask(kind_of(table).survey, "check", table)
     return time.monotonic() - began
 
 

@@ -22,7 +22,8 @@ max_seconds = 0.7
 
 @pytest.mark.lengthy
 def test_results_that_a_stricter_condition_leaves_out_move_to_a_label_of_their_own(project):
-    project.write("code.py", WAITS)
+    # A function that is told of its limit has every run outdated by a new one.
+    project.write("code.py", WAITS.replace("(t):", "(t, max_seconds):"))
     project.write("sweep.toml", SWEEP)
     project("run", "sweep.toml")
     before = project.results().sel(task="wait", drop=True)

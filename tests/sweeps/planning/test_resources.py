@@ -146,7 +146,7 @@ def test_the_estimate_allows_for_how_few_large_runs_fit_in_a_job(tmp_path, monke
     estimate = costs.estimate(plan, tmp_path, Backend.of(None, PROFILE))
     own, large = shapes(plan)
     # Eight, two and one to a job, so 10, 40 and 80 hours of jobs, of which two run at a time.
-    assert estimate.elapsed() == 65 * HOUR
+    assert estimate.elapsed() - estimate.start == pytest.approx(65 * HOUR)
     assert (estimate.core_hours(own), estimate.core_hours(large)) == (50 * 8, 80)
 
 

@@ -23,13 +23,13 @@ def texts_in_a_chunk():
 @pytest.mark.lengthy
 def test_a_chunk_holds_few_long_texts_before_a_growth_and_after(project):
     def text(k):
-        return {"t": f"{k:05d}" * 100_000}
+        return {"t": f"{k:05d}" * 20_000}
 
-    for count in (20, 50):
+    for count in (100, 250):
         task = {"name": text, "k": range(count)}
         ds = wp.run({"task": task}, "a.zarr", workers=1, progress=False)
         assert ds.t.squeeze().values.tolist() == [text(k)["t"] for k in range(count)]
-        assert texts_in_a_chunk() * 500_000 <= 8 << 20
+        assert texts_in_a_chunk() * 100_000 <= 4 << 20
 
 
 def report(length):
