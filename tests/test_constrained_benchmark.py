@@ -1,13 +1,8 @@
 """The constrained benchmark's problems are what they claim to be, and its judge is right."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import optimize, sparse
-
-sys.path.append(str(Path(__file__).parents[1]))  # the benchmarks are not installed
 
 from benchmarks.constrained import convex, development, held_out, scoring, solvers
 from benchmarks.constrained.problem import Problem

@@ -2,9 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...base.arrays import Vector
 from ..spec.refinement import Question
@@ -50,6 +52,12 @@ class Noise(NamedTuple):
     is_binary: bool
     can_repeat: bool = True
     """False if the sweep can have no second start."""
+
+
+def is_binary(samples: Iterable[Sample], is_share: bool) -> bool:
+    """Tell whether a metric is 0 or 1. If only one of those has been seen, it may be anything."""
+    seen = np.unique(np.concatenate([np.zeros(0), *(sample.values for sample in samples)]))
+    return is_share or seen.tolist() == [0, 1]
 
 
 @dataclass

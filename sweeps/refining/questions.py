@@ -17,7 +17,7 @@ from ..spec.table import labels_of
 from ..spec.values import describe, identity
 from ..store.store import FAILED, Store
 from .best import Best
-from .goal import Goal, Noise, Sample
+from .goal import Goal, Noise, Sample, is_binary
 from .precision import Precision
 from .search import Search
 from .threshold import PLACE, Threshold
@@ -93,17 +93,16 @@ class Questions:
 
     def _seen_noise(self) -> Noise:
         plan, samples = self._plan, [sample.values for sample in self.settings]
-        seen = np.unique(np.concatenate([np.zeros(0), *samples]))
         is_share = self._question.metric in Status.__members__.keys() - {*self._store.records()}
-        is_binary = bool(np.isin(seen, [0, 1]).all() and (is_share or len(seen) == 2))
+        binary = is_binary(self.settings, is_share)
         varies = any(len(values) and values.min() < values.max() for values in samples)
         if plan.kind.schema.finds_outputs:
             is_meant = plan.first_count > 1 or any(checked.takes_seed for checked in plan.checked)
-            return Noise(is_meant or varies, is_binary)
+            return Noise(is_meant or varies, binary)
         given = plan.sweep.start
         is_fixed = "point" in given or given.get("distribution") == "standard"
         can_repeat = plan.first_count > 1
-        return Noise(varies or (can_repeat and not is_fixed), is_binary, can_repeat)
+        return Noise(varies or (can_repeat and not is_fixed), binary, can_repeat)
 
     def __iter__(self) -> Iterator[Asked]:
         question, names = self._question, {*self._store.grid.sides, *self.keys}

@@ -32,6 +32,10 @@ def simulate(a, k):
     Path("result.txt").write_text(" ".join(done))
     note("ended", a, k)
     return sum(map(int, done))
+
+
+def first(simulation, a, k):
+    return int(Path(simulation["folder"], "result.txt").read_text().split()[0])
 """
 SWEEP = """
 [[task]]
@@ -39,6 +43,22 @@ name = "code.py:simulate"
 a = [1, 2]
 k = {ks}
 files = {{ keep = ["result.txt"], restart = ["state"] }}
+"""
+QUESTION = """
+[[task]]
+name = "code.py:first"
+a = [1, 2]
+k = [0, 10_000_000]
+needs = { simulation = "code.py:simulate" }
+
+[refine]
+goal = "threshold"
+metric = "f"
+along = "k"
+level = 3_141_592.5
+width = 1
+min_round = 24
+max_runs = 1000
 """
 
 
@@ -64,14 +84,33 @@ class Simulations(Site):
         """How many attempts at runs have "begun" afresh, "resumed", "ended" or "failed"."""
         return self._log.read_text().split().count(word)
 
-    def assert_complete(self):
-        """The store must have a local run's results, and each run's kept file."""
+    def simulations(self):
+        """How many different simulations have been begun."""
+        return len({tuple(line.split()[2:]) for line in self._log.read_text().splitlines()})
+
+    def as_a_local_run(self):
+        """Return the results, which must equal those of a local run."""
         self.gate.touch()
         self("run", "sweep.toml", "--store", "local.zarr", "--workers", "1")
         stores = (self.store, self.folder / "local.zarr")
         ours, local = (wp.open_results(store).drop_vars("seconds").load() for store in stores)
         xr.testing.assert_equal(ours, local)
-        assert (ours.status == "finished").all()
+        return ours
+
+    def assert_complete(self):
+        """The store must have a local run's results, and each run's kept file."""
+        assert ((ours := self.as_a_local_run()).status == "finished").all()
         for (a, k), f in ours.f.isel(task=0, start=0).to_series().items():
             text = (wp.run_folder(self.store, a=a, k=k) / "result.txt").read_text()
             assert sum(map(int, text.split())) == f
+
+
+class Questions(Simulations):
+    """A second task needs the simulations, and [refine] adds both until it has found a threshold."""
+
+    def resize(self, count):
+        (self.folder / "sweep.toml").write_text(SWEEP.format(ks=[0, 10**7]) + QUESTION)
+
+    def assert_complete(self):
+        table = wp.analysis.answer(self.as_a_local_run())
+        assert table.settled.all() and table.low.tolist() == [3_141_592, 1_570_796]

@@ -9,7 +9,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from tests.cluster.simulations import BROKEN, Simulations
+from tests.cluster.simulations import BROKEN, Questions, Simulations
 from tests.file_server import FileServer
 from tests.slurm import NODES
 from wolfepack.cluster.jobs.job_records import read_records
@@ -23,6 +23,7 @@ SWEEPS = {
     "shared-locks": (0, FileServer(seconds=30), ""),
     "host-locks": (1, FileServer(seconds=30, shares_locks=False), SHAPES),
     "local-disk": (2, None, SHAPES),
+    "needs-and-refine": (3, FileServer(seconds=30), None),
 }
 
 
@@ -122,7 +123,8 @@ def each_in_turn(kinds, order):
 
 @pytest.mark.parametrize(("seed", "file_server", "shapes"), SWEEPS.values(), ids=SWEEPS)
 def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, file_server, shapes, several_hosts):
-    slurm, site = several_hosts, Simulations(several_hosts.hosts, RUNS // 2, shapes)
+    sweep = Questions if shapes is None else Simulations
+    slurm, site = several_hosts, sweep(several_hosts.hosts, RUNS // 2, shapes)
     faults, struck = Faults(site, slurm, random.Random(seed)), Counter()
     kinds = [name for name in vars(Faults) if not name.startswith("_")]
     if not file_server:
@@ -147,9 +149,9 @@ def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, file_server, shap
     drivers = len(list(site.store.glob("wolfepack/drivers/[0-9]*")))
     print(
         f"Seed {seed}, {(time.monotonic() - began) / 60:.0f} min: {struck.total()} faults "
-        f"{dict(struck)}, the last with {done_at_last} of {RUNS} runs stored. {drivers} drivers. "
+        f"{dict(struck)}, the last with {done_at_last} of {status['total']} runs stored. {drivers} drivers. "
         f"{site.attempts('resumed')} attempts went on from restart files, "
-        f"{site.attempts('begun') - RUNS} began a run again, and "
+        f"{site.attempts('begun') - site.simulations()} began a run again, and "
         f"{site.attempts('failed')} failed on a bad node."
     )
     site.assert_complete()
