@@ -99,14 +99,15 @@ class Simulations(Site):
 
     def assert_complete(self):
         """The store must have a local run's results, and each run's kept file."""
-        assert ((ours := self.as_a_local_run()).status == "finished").all()
+        ours = self.as_a_local_run()
+        assert (ours.status == "finished").all()
         for (a, k), f in ours.f.isel(task=0, start=0).to_series().items():
             text = (wp.run_folder(self.store, a=a, k=k) / "result.txt").read_text()
             assert sum(map(int, text.split())) == f
 
 
 class Questions(Simulations):
-    """A second task needs the simulations, and [refine] adds both until it has found a threshold."""
+    """A second task needs the simulations, and [refine] adds both to find a threshold."""
 
     def resize(self, count):
         (self.folder / "sweep.toml").write_text(SWEEP.format(ks=[0, 10**7]) + QUESTION)

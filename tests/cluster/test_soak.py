@@ -149,7 +149,8 @@ def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, file_server, shap
     drivers = len(list(site.store.glob("wolfepack/drivers/[0-9]*")))
     print(
         f"Seed {seed}, {(time.monotonic() - began) / 60:.0f} min: {struck.total()} faults "
-        f"{dict(struck)}, the last with {done_at_last} of {status['total']} runs stored. {drivers} drivers. "
+        f"{dict(struck)}, the last with {done_at_last} of {status['total']} runs stored. "
+        f"{drivers} drivers. "
         f"{site.attempts('resumed')} attempts went on from restart files, "
         f"{site.attempts('begun') - site.simulations()} began a run again, and "
         f"{site.attempts('failed')} failed on a bad node."
