@@ -64,6 +64,8 @@ class Best(Goal):
             if not self.noise.is_random:
                 return fitted([Wish(first, self.runs_to_trust(first))], 0, most)
             return fitted([Wish(*each) for each in runs], least, most)
+        if self.noise.is_random and most < 1.5 * least:  # No round would be left to try new cases.
+            return self._repeats(most)
         starts = self._repeats(least // 2 if self.noise.is_random else most)
         left = min(least, most - sum(wish.cost for wish in starts))
         if self.noise.is_random:
@@ -85,7 +87,7 @@ class Best(Goal):
         wishes: list[Wish] = []
         for sample in hopeful:
             if (left := runs - sum(wish.cost for wish in wishes)) > 0:
-                wishes.append(Wish(sample, sample.runs + min(sample.runs, left)))
+                wishes.append(Wish(sample, min(max(2 * sample.runs, FEWEST), sample.runs + left)))
         return wishes
 
 
