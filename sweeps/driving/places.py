@@ -53,7 +53,8 @@ class Places:
         self._deadlines = Deadlines(plan, store, backlog, shapes, until)
         self._setbacks = Setbacks(backlog, shapes, store.writer, accept)
         self._walltime = min(shapes.walltime(s.resources) for s in backlog.segments)
-        self.bad_nodes = BadNodes(accept, backlog.succeeded, self._walltime, self._name)
+        named = "".join(read_notices(self._folder, "avoided"))
+        self.bad_nodes = BadNodes(accept, backlog.succeeded, self._walltime, self._name, named)
         self._joined: dict[str, float] = {}
         """When each worker was first seen."""
         self._traded: dict[str, str] = {}
@@ -64,7 +65,8 @@ class Places:
         """Note the pool's workers, and judge the failures that are held. List the lost batches."""
         lost = self._seating.follow(self._pool)
         if self.bad_nodes:
-            for doubt in self.bad_nodes.review(self._able, self._pool.expects_other_nodes()):
+            busy = {node.name for node in self._seating.nodes if not self._seating.is_idle(node)}
+            for doubt in self.bad_nodes.review(self._able, busy, self._pool.expects_other_nodes()):
                 self._backlog.give_back(doubt.finished.combination, doubt.finished.runs)
         return lost
 

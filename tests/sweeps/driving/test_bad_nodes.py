@@ -1,11 +1,15 @@
 """Whose fault a failure is taken to be: the run's, or its node's."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from wolfepack.base.status import Status
+from wolfepack.sweeps.driving import bad_nodes
 from wolfepack.sweeps.driving.bad_nodes import BadNodes
 from wolfepack.sweeps.store.results import Results
+from wolfepack.sweeps.store.schema import BEGAN
 from wolfepack.sweeps.store.writable import Finished
 
 SCATTERED = np.flatnonzero(np.random.default_rng(0).random(300) < 0.3).tolist()
@@ -17,10 +21,14 @@ class Cluster:
     def __init__(self, nodes, fails, runs=300):
         self.nodes, self.fails, self.waiting = nodes, fails, list(range(runs))
         self.errors, self.good, self.named, self.attempts = [], [], [], 0
-        self.rules = BadNodes(self.accept, set(), 3600, lambda node, _: self.named.append(node))
+        self.clock, self.expects_more, self.succeeded = 0, False, set()
+        self.rules = BadNodes(self.accept, self.succeeded, 3600, lambda n, _: self.named.append(n))
+            self.accept, self.succeeded, 3600, lambda node, _: self.named.append(node)
+        )
 
     def accept(self, finished, checkpoints):
         is_good = finished.results.column("status")[0] == Status.finished
+        self.succeeded.update("c" if is_good else "")
         (self.good if is_good else self.errors).append(int(finished.runs[0]))
 
     def make(self, run, node, trial=None, seconds=0.1):
@@ -29,10 +37,15 @@ class Cluster:
         results = Results.of_lost_run(Status.error if text else Status.finished, text or "")
         self.rules.take_in(Finished("c", np.array([run]), results), [], seconds, None, node, trial)
 
+    def review(self):
+        busy = set(self.nodes) - self.rules.paused() if self.waiting else ()
+        return self.rules.review(lambda _: self.nodes, busy, self.expects_more)
+
     def finish(self):
         for _ in range(5000):
+            self.clock += 1
             for node in self.nodes:
-                for doubt in self.rules.review(lambda _: self.nodes, expects_more=False):
+                for doubt in self.review():
                     self.waiting += doubt.finished.runs.tolist()
                 if trial := next((d for d in self.rules.held() if self.rules.judges(d, [node])), 0):
                     self.rules.release(trial)
@@ -73,5 +86,33 @@ def test_a_slow_failure_is_not_made_twice_and_a_quick_one_awaits_a_second_node()
     cluster = Cluster("a", lambda run, node: "ValueError")
     cluster.make(0, "a", seconds=500)
     cluster.make(1, "a")
-    cluster.rules.review(lambda _: "a", expects_more=True)
+    cluster.rules.review(lambda _: "a", (), expects_more=True)
     assert cluster.errors == [0]
+
+
+@pytest.mark.parametrize("nodes", ["a", "ab", "abc"])
+@pytest.mark.parametrize("seconds", [2, 10, 100])
+def test_nodes_that_go_bad_in_turn_spoil_nothing_though_no_other_comes(nodes, seconds, monkeypatch):
+    def fails(run, node):
+        turn, time = divmod(cluster.clock, 200)
+        is_bad = node == nodes[turn % len(nodes)] and 20 < time <= 20 + seconds
+        return "OSError: no library" if is_bad else run % 500 == 7 and "ValueError: own"
+
+    cluster = Cluster(nodes, fails, 1500)
+    cluster.expects_more = True
+    monkeypatch.setattr(bad_nodes, "time", SimpleNamespace(monotonic=lambda: 10.0 * cluster.clock))
+    assert sorted(cluster.finish().errors) == [7, 507, 1007]
+
+
+def test_a_run_that_was_begun_before_a_node_went_bad_does_not_speak_for_it():
+    def deliver(run, began, text=""):
+        results = Results.of_lost_run(Status.error if text else Status.finished, text)
+        results.scalars[BEGAN] = np.array([began])
+        cluster.rules.take_in(Finished("c", np.array([run]), results), [], 1, None, "a", None)
+
+    cluster = Cluster("a", None)
+    deliver(0, 0.0)
+    for run in range(2, 22):
+        deliver(run, 5.0 + run, "OSError")
+    deliver(1, 1.0)
+    assert cluster.rules.paused() == {"a"}
