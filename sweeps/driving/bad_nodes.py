@@ -46,6 +46,8 @@ class Doubt:
     headline: str
     is_repeat: bool
     """True if these runs have failed for this cause before."""
+    is_proof: bool
+    """True if, moreover, the node was making other runs until then."""
 
 
 class BadNodes:
@@ -126,6 +128,7 @@ class BadNodes:
         statuses = finished.results.column("status")
         failed = np.isin(statuses, FAILED)
         good = ~failed & (statuses != Status.skipped)
+        was_working = self._streaks.get((finished.combination, node), math.inf) < _CLEARED
         self._count((finished.combination, node), finished.results.column(BEGAN), good, failed)
         if trial and good.any():
             self._absolve(trial, node, int(good.sum()))
@@ -136,7 +139,8 @@ class BadNodes:
             if not trial or cause == trial.cause:
                 doubtful |= which
                 part, headline = finished.selected(which), failures.headline(text)
-                doubt = Doubt(segment, part, checkpoints, node, cause, headline, bool(trial))
+                repeating = bool(trial), bool(trial) and was_working
+                doubt = Doubt(segment, part, checkpoints, node, cause, headline, *repeating)
                 self._held[cause, node].append(doubt)
         if not doubtful.all():
             self._accept(finished.selected(~doubtful), [] if doubtful.any() else checkpoints)
@@ -198,7 +202,8 @@ class BadNodes:
         if self._is_proven(*key):
             if streak and is_busy and not is_overdue:
                 return False  # Its next runs will show whether it has gone bad.
-            if is_repeat and not (streak and is_of_nodes):
+            is_proof = any(doubt.is_proof for doubt in doubts) and not (streak and is_of_nodes)
+            if is_proof or (streak and is_repeat and is_overdue):
                 self._confirmed.add(cause)
             is_stray = 0 < streak < _CLEARED and not is_of_nodes
             return cause in self._confirmed or (not has_judge and (is_stray or not expects_more))
@@ -219,7 +224,7 @@ class BadNodes:
     def judges(self, doubt: Doubt, nodes: Collection[str]) -> set[str]:
         """Pick those of `nodes` on which a trial would tell something."""
         cause, node = key = doubt.cause, doubt.node
-        if self._is_proven(*key) and (doubt.is_repeat or cause in self._confirmed):
+        if self._is_proven(*key) and (doubt.is_proof or cause in self._confirmed):
             return set()  # It only remains to see whether the node is sound.
         others = set(nodes) - {node, *self.avoided()}
         found = {other for other in others if self._streak(cause, other) < _CLEARED}

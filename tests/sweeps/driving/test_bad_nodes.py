@@ -23,8 +23,6 @@ class Cluster:
         self.errors, self.good, self.named, self.attempts = [], [], [], 0
         self.clock, self.expects_more, self.succeeded = 0, False, set()
         self.rules = BadNodes(self.accept, self.succeeded, 3600, lambda n, _: self.named.append(n))
-            self.accept, self.succeeded, 3600, lambda node, _: self.named.append(node)
-        )
 
     def accept(self, finished, checkpoints):
         is_good = finished.results.column("status")[0] == Status.finished
