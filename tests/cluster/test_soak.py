@@ -145,7 +145,7 @@ def test_a_sweep_ends_as_a_local_one_whatever_befalls_it(seed, file_server, shap
         done = site.told()["done"]
     site.until(lambda: not slurm.queue())
     status = site.status()
-    assert (status["state"], status["jobs"]) == ("finished", []), (status, site.logs())
+    assert (status["state"], status["jobs"]) == ("finished", []), f"{status}\n{site.logs()}"
     drivers = len(list(site.store.glob("wolfepack/drivers/[0-9]*")))
     print(
         f"Seed {seed}, {(time.monotonic() - began) / 60:.0f} min: {struck.total()} faults "
