@@ -20,7 +20,7 @@ def test_the_rate_of_long_runs_counts_their_time_and_not_the_queues(monkeypatch,
     now, pair, counts = [0.0], Pair(), np.zeros(len(Status), int)
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now[0]))
     counts[Status.pending] = 100
-    grid = SimpleNamespace(manifest=SimpleNamespace(name="long"), sides=pair.labels)
+    grid = SimpleNamespace(manifest=SimpleNamespace(name="long", refinement={}), sides=pair.labels)
     account = progress.Progress(grid, {pair: counts}, {})
     scalars = {"status": np.array([Status.target]), FAILURE: np.zeros(1, int)}
     for second in range(1, 5001 + 600 * runs):

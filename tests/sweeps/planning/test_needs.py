@@ -84,6 +84,7 @@ def path(weights, **more):
     return {"task": {"name": "code.py:step", "weight": weights, "needs": needs, **more}}
 
 
+@pytest.mark.lengthy
 def test_a_need_is_made_once_and_only_what_depends_on_it_follows_it(run):
     ds, made = run(BOTH)
     assert [line for line in made if "mesh" in line] == ["mesh 2", "mesh 3"]
@@ -104,6 +105,7 @@ def test_a_need_is_made_once_and_only_what_depends_on_it_follows_it(run):
     xr.testing.assert_equal(after.f, ds.f)
 
 
+@pytest.mark.lengthy
 def test_the_runs_that_need_a_failed_one_say_so_and_wait_for_a_retry(run, project):
     project.write("broken-3", "")
     ds, made = run(BOTH)
@@ -128,6 +130,7 @@ def test_a_need_that_takes_a_seed_is_matched_by_start(run):
     assert ds.f.sel(task="echo").values.tolist() == [0] * 20
 
 
+@pytest.mark.lengthy
 def test_a_path_goes_in_the_order_written_and_grows_at_its_end(run):
     ds, _ = run(path([3, 1, 2], a=[0, 4]))
     assert ds.total.squeeze().sel(weight=2).values.tolist() == [312, 712]
@@ -141,6 +144,7 @@ def test_a_path_goes_in_the_order_written_and_grows_at_its_end(run):
     assert len(made) == 6 and ds.total.sel(a=0, weight=5) == 31425
 
 
+@pytest.mark.lengthy
 def test_kept_results_of_a_changed_path_stay_until_their_need_is_remade(run):
     run(path([1, 2, 3]))
     ds, made = run(path([1, 5, 2, 3]), on_change="keep")
@@ -155,6 +159,7 @@ def test_a_path_passes_over_what_where_leaves_out_and_ends_at_a_failure(run):
     assert (ds.status.sel(weight=[13, 4, 5]) == "error").all() and len(made) == 7
 
 
+@pytest.mark.lengthy
 def test_a_solver_starts_where_the_run_before_it_ended(run):
     def sweep(**start):
         problem = {"name": "code.py:bowl", "weight": [3, 1, 2]}
@@ -174,6 +179,7 @@ def program(script, **keys):
     return {"label": "use", "command": ["sh", "-c", *script], "n": [2, 3], **keys}
 
 
+@pytest.mark.lengthy
 def test_a_program_gets_outputs_and_files_in_its_templates(run):
     script = ["echo $(($(cat $0) + $(cat mesh.dat) + $1 + {n})); echo 1 >mesh.dat"]
     script += ["{grid.folder}/mesh.dat", "{grid.cells}"]
@@ -185,6 +191,7 @@ def test_a_program_gets_outputs_and_files_in_its_templates(run):
     assert "runs/" not in wp.open_results("s.zarr").attrs["hashes"]
 
 
+@pytest.mark.lengthy
 def test_a_run_that_alters_the_files_of_its_need_spoils_no_result(run, project):
     script = ["cat $0; echo 7 >$0; : {n}", "{mesh.folder}/mesh.dat"]
     use = program(script, n=2, needs={"mesh": "mesh"}, outputs={"f": r"(\d+)"})

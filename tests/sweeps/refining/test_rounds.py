@@ -130,6 +130,7 @@ def test_a_search_spends_its_runs_the_same_on_any_number_of_workers(run):
     xr.testing.assert_equal(ds.f, run(task | ranges, refine, "t.zarr", workers=1)[0].f)
 
 
+@pytest.mark.lengthy
 def test_changed_code_begins_the_rounds_anew(run, project):
     task, refine = {"name": "code.py:power", "a": [0, 3]}, ROOT | {"width": 0.5, "min_round": 9}
     run(task, refine)
@@ -141,6 +142,7 @@ def test_changed_code_begins_the_rounds_anew(run, project):
     )
 
 
+@pytest.mark.lengthy
 def test_a_store_that_was_being_enlarged_reads_as_it_was_and_goes_on(run, monkeypatch):
     task, refine = {"name": "code.py:power", "a": [0, 3]}, ROOT | {"width": 0.5, "min_round": 9}
     write = layout.write_manifest
