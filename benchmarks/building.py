@@ -17,7 +17,7 @@ from wolfepack.sweeps.spec.samples import draw
 
 from .measure import print_table
 
-RUNS, LISTED, SEEDS, NAMES = 200, 16, 30, ["x0", "x1", "x2", "x3"]
+RUNS, LISTED, SEEDS, NAMES = 200, 16, range(100, 130), ["x0", "x1", "x2", "x3"]
 
 
 def ackley(x):
@@ -84,7 +84,7 @@ def main():
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     rows = []
     for name, given in FUNCTIONS.items():
-        a, b = (np.median([way(*given, seed) for seed in range(SEEDS)]) for way in (ours, theirs))
+        a, b = (np.median([way(*given, seed) for seed in SEEDS]) for way in (ours, theirs))
         rows.append([name, f"{a:.3g}", f"{b:.3g}", f"{a / b:.2f}"])
     print_table(["Function", "Median best: wolfepack", "Optuna", "Ratio"], rows)
     print()

@@ -31,8 +31,9 @@ class Search:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            # Pending cases do not push the next ones away, which would spend a round on exploring.
             sampler = optuna.samplers.TPESampler(
-                seed=len(self.samples), multivariate=True, constant_liar=True
+                seed=len(self.samples), multivariate=True, constant_liar=False
             )
         study, space = optuna.create_study(sampler=sampler), self._space()
         known = {self._key(sample.options): sample for sample in self.samples}
