@@ -82,6 +82,7 @@ def reader(project, capfd, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.lengthy
 def test_the_steps_on_a_laptop_do_what_the_page_says(reader, project):
     own_function, sweep, figure, more_values, _ = STEPS
 

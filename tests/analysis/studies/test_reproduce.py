@@ -68,6 +68,7 @@ def test_a_study_that_breaks_or_lacks_its_data_does_not_stop_the_next(out):
     assert "2 of 2 claims hold.\nStopped by an error: max-affine.\nNot run: eig" in result.output
 
 
+@pytest.mark.lengthy
 def test_a_submitted_study_gives_its_verdicts_when_the_command_is_repeated(tmp_path):
     result = reproduce(tmp_path, NAME, "--quick", "--submit")
     assert f"Under way (repeat this command for the verdicts): {NAME}." in result.output

@@ -59,6 +59,7 @@ def test_compiles_once_until_a_called_file_is_edited(run, tmp_path):
     assert run() == ({30}, 1)
 
 
+@pytest.mark.lengthy
 def test_a_damaged_entry_heals(run, tmp_path):
     run()
     [code] = tmp_path.glob("cache/**/*.nbc")

@@ -47,6 +47,7 @@ def test_only_new_cells_are_computed(mine, monkeypatch):
 
 
 @pytest.mark.parametrize("has_links", [True, pytest.param(False, marks=pytest.mark.lengthy)])
+@pytest.mark.lengthy
 def test_a_new_value_leaves_the_files_of_earlier_results_alone(mine, monkeypatch, has_links):
     def refuse(*_):
         raise PermissionError
@@ -184,6 +185,7 @@ CHANGES = [
 @pytest.mark.parametrize(
     "changes", [CHANGES[:3], pytest.param(CHANGES[3:], marks=pytest.mark.slow)]
 )
+@pytest.mark.lengthy
 def test_a_change_is_named_and_only_its_cells_are_recomputed(two_files, changes):
     for file, old, new, message, affected in changes:
         before = two_files.results()

@@ -195,6 +195,7 @@ def test_submit_tells_the_person_who_submits(aged, monkeypatch):
     assert NOTICE in aged("submit", "sweep.toml", "--cluster", "site.toml").out
 
 
+@pytest.mark.lengthy
 def test_a_store_of_format_1_has_revision_1_and_becomes_format_2(aged):
     shutil.copytree(Path(__file__).parents[1] / "store/format-1", ".", dirs_exist_ok=True)
 

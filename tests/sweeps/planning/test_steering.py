@@ -48,6 +48,7 @@ def versions(project):
     return np.nan_to_num(project.results().version.squeeze().values).tolist()
 
 
+@pytest.mark.lengthy
 def test_a_pilot_leaves_the_others_pending_and_is_finished(sweep):
     assert "8, of which 2 to do" in sweep("plan", "sweep.toml", "--only", "n > 2 and start < 1").out
     handle = wp.submit("sweep.toml", only="n > 2 and start < 1")
@@ -62,6 +63,7 @@ def test_a_pilot_leaves_the_others_pending_and_is_finished(sweep):
     assert "Only the runs" not in sweep("status", "sweep.zarr").out
 
 
+@pytest.mark.lengthy
 def test_a_redo_keeps_the_old_results_and_goes_on_after_an_interruption(sweep, monkeypatch):
     sweep("run", "sweep.toml")
     redo = "run", "sweep.toml", "--redo", "f >= 1 and start == 0"

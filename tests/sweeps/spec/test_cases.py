@@ -153,6 +153,7 @@ def test_a_factory_keeps_its_own_options_of_these_names(project):
     assert table("ignoring", cases=text) == ({}, {"version": ["3.10"]})
 
 
+@pytest.mark.lengthy
 def test_cases_run_grow_replay_and_export(mine):
     mine.sweep('cases = "s.csv"', 'steps = [1, 2]\nwhere = "steps < a"', "[start]\npoint = [4, 4]")
     mine.write("s.csv", "a,shift\n2,0\n3,1\n")

@@ -84,6 +84,7 @@ def kill_at_random(project, seed, kills):
     xr.testing.assert_equal(project.outcomes(), clean)
 
 
+@pytest.mark.lengthy
 def test_a_few_random_kills_lose_nothing(mine):
     kill_at_random(mine, seed=0, kills=3)
 
@@ -222,6 +223,7 @@ def test_a_disk_that_refuses_a_write_spoils_nothing(mine):
     xr.testing.assert_equal(mine.outcomes(), clean)
 
 
+@pytest.mark.lengthy
 def test_damaged_chunks_are_found_and_recomputed(mine, monkeypatch):
     monkeypatch.setattr(layout, "CHUNK_CELLS", 10)
     mine.sweep("a = [1, 2, 3, 4, 5]", rest=f"[start]\ncount = 10\n{RECORD}")

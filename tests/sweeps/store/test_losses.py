@@ -108,6 +108,7 @@ def test_a_solver_that_ran_out_of_time_had_an_f(released):
 
 
 @pytest.mark.parametrize("lost", [["f/c.*", "f/written.txt"], ["f"]], ids=["files", "folder"])
+@pytest.mark.lengthy
 def test_a_purge_of_a_released_store_that_takes_its_list_too(released, lost):
     before = released.results()
     for pattern in lost:

@@ -43,6 +43,7 @@ def git(*words):
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout.strip()
 
 
+@pytest.mark.lengthy
 def test_each_run_has_its_own_figures_whatever_came_before(project, monkeypatch):
     project.write("hog.py", HOG)
     git("init")
@@ -122,6 +123,7 @@ def test_a_commit_is_marked_if_the_folder_has_changes_or_new_code(project):
 
 
 @pytest.mark.filterwarnings("ignore:.*runs failed", "ignore:Found damage")
+@pytest.mark.lengthy
 def test_a_released_store_has_blank_usage_and_keeps_its_versions(project):
     shutil.copytree(Path(__file__).parent / "format-2-program", project.folder, dirs_exist_ok=True)
     old = project.results()

@@ -150,6 +150,7 @@ def test_a_numba_objective_stays_compiled_and_its_exception_costs_one_run(projec
     assert "ValueError: too far" in project("logs", "sweep.zarr").out
 
 
+@pytest.mark.lengthy
 def test_a_closure_runs_replays_and_is_noticed_when_its_data_changes(project):
     def sweep(target):
         def problem(weights):

@@ -66,6 +66,7 @@ def meeting_the_fault(project):
     return x > 0.7
 
 
+@pytest.mark.lengthy
 def test_a_bad_run_costs_one_run(project):
     endings = {"raise": "error", "sys.exit": "error", "segfault": "crashed"}
     endings |= {"os._exit": "crashed", "memory": "crashed"}
@@ -107,6 +108,7 @@ def test_max_seconds_ends_an_objective_that_hangs(project):
     assert (ds.f.sel(fault="sleep") == ds.f.sel(fault="none")).all()
 
 
+@pytest.mark.lengthy
 def test_a_sweep_stops_when_every_early_run_fails_alike(mine):
     mine.edit("code.py", "time.sleep(pause)", "tiem.sleep(pause)")
     mine.sweep("a = [1, 2, 3]", rest="[start]\ncount = 400")
