@@ -9,14 +9,14 @@ from wolfepack.solvers import SOLVERS
 HALVES = ("development", "held_out")
 
 
-def chosen(package, description, peers):
+def chosen(package, description, peers, seconds=25):
     """The arguments, and for each half that they leave any of, its problems' builders by name."""
     parser = argparse.ArgumentParser(f"python -m {package}", description=description)
     parser.add_argument("--half", choices=[*HALVES, "both"], default="both")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="these problems alone")
     parser.add_argument("--seed", type=int, default=0, help="chooses the random instances")
     parser.add_argument("--method", choices=list(SOLVERS), default="auto")
-    parser.add_argument("--seconds", type=float, default=25, help="the time for each run")
+    parser.add_argument("--seconds", type=float, default=seconds, help="the time for each run")
     parser.add_argument("--peers", action="store_true", help=f"add {peers}")
     given = parser.parse_args()
     halves = {

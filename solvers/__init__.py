@@ -26,6 +26,8 @@ SOLVERS = Catalogue[Solver](
         "smoothed_lbfgs": "methods.smoothed_lbfgs:SmoothedLbfgs",
         "bundle": "methods.bundle:Bundle",
         "bfgs_sqp": "methods.bfgs_sqp:BfgsSqp",
+        "r_algorithm": "methods.r_algorithm:RAlgorithm",
+        "cma_es": "methods.cma_es:CmaEs",
         "gradient": "methods.gradient:Gradient",
         "subgradient": "methods.subgradient:Subgradient",
         "gradient_sampling": "methods.gradient_sampling:GradientSampling",

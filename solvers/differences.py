@@ -37,6 +37,7 @@ class Calibration:
     """What the calls so far have shown of the precision and the scales of the objective."""
 
     calls: int = 0
+    not_finite: int = 0
     epsilon: float = DOUBLE
     may_be_single: bool = True
     # These are the largest |xᵢ|, |f| and gradient at any point that was the lowest in its time.
@@ -220,6 +221,7 @@ class Differenced:
         if isinstance(kind, np.dtype) and kind.kind == "f":
             calibration.epsilon = max(calibration.epsilon, float(np.finfo(kind).eps))
         f = value_only(value)
+        calibration.not_finite += not isfinite(f)
         calibration.may_be_single = calibration.may_be_single and fits_single(f)
         return f
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -183,6 +184,8 @@ def _solve(
     )
     if not np.isnan(row["violation"]):
         result.update(violation=float(row["violation"]), multipliers=engine.recorded("multipliers"))
+    with suppress(KeyError):
+        result.update(noise=float(engine.recorded("noise")))
     if (inverse := engine.inverse_hessian()) is not None:
         result.update(hess_inv=inverse)
     return result

@@ -15,7 +15,7 @@ from ..base.errors import InputError
 from ..base.options import Real, option
 from ..base.repeats import Repeats
 from ..problems.interface import traits
-from ..problems.interface.box import Box
+from ..problems.interface.box import reflected
 from ..problems.interface.problem import Problem
 
 _BLOCK_NUMBERS = 1 << 15
@@ -94,7 +94,7 @@ class Starts(Repeats):
             center, scale = lower / 2 + upper / 2, upper / 2 - lower / 2
         if center.any() or (scale != 1).any():
             starts = center + scale * starts
-        return _reflect(starts, box) if box else starts
+        return reflected(starts, box) if box else starts
 
 
 def _unit_draws(distribution: str, seed: int, n: int, first: int, count: int) -> Matrix:
@@ -122,14 +122,3 @@ def _block(distribution: str, seed: int, n: int, rows: int, number: int) -> Matr
     z = random.standard_normal((rows, n + 2))
     ball: Matrix = z[:, :n] / np.sqrt((z * z).sum(axis=1, keepdims=True))
     return ball
-
-
-def _reflect(x: Matrix, box: Box) -> Matrix:
-    """Mirror x in the bounds until it is inside. Clipping would pile the starts on the faces."""
-    lower, upper = box
-    with np.errstate(invalid="ignore"):
-        period = 2 * (upper - lower)
-        beyond = np.maximum(lower - x, x - upper) % period
-        inward = np.nan_to_num(np.minimum(beyond, period - beyond))
-        mirrored = np.where(x < lower, lower + inward, np.where(x > upper, upper - inward, x))
-    return mirrored.clip(lower, upper)

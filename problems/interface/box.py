@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Vector
+from ...base.arrays import Matrix, Vector
 from ...base.errors import InputError
 
 
@@ -58,3 +58,14 @@ def as_box(bounds: Any, n: int) -> Box | None:
             f"{upper[i]}. Give lower <= upper, and None or inf where there is no bound."
         )
     return Box(lower, upper) if lower.max() > -np.inf or upper.min() < np.inf else None
+
+
+def reflected(x: Matrix, box: Box) -> Matrix:
+    """Mirror x in the bounds until it is inside. Clipping would pile the starts on the faces."""
+    lower, upper = box
+    with np.errstate(invalid="ignore"):
+        period = 2 * (upper - lower)
+        beyond = np.maximum(lower - x, x - upper) % period
+        inward = np.nan_to_num(np.minimum(beyond, period - beyond))
+        mirrored = np.where(x < lower, lower + inward, np.where(x > upper, upper - inward, x))
+    return mirrored.clip(lower, upper)

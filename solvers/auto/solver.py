@@ -10,6 +10,7 @@ from ..loop.engine import Engine, Observers
 from ..loop.solver import Solver, Stop
 from ..methods.bfgs_sqp import BfgsSqp
 from ..methods.bundle import Bundle
+from ..methods.cma_es import NOISE
 from ..methods.smoothed_lbfgs import SmoothedLbfgs
 from .penalty import PenaltyEngine
 from .rules import SQP, schedule
@@ -24,6 +25,9 @@ class Auto(Constrained, Bundle):
     500 variables steps with momentum, for thousands of other kinks. Above 100 variables
     `smoothed_lbfgs` goes first if the problem offers a smoothing.
 
+    With no gradient it first measures the noise in f. It turns to `cma_es` where noise, rounding or
+    a region of NaN leaves differences nothing to go by.
+
     Under constraints, `bfgs_sqp` takes turns with all that on an exact penalty function.
 
     It finds the units of f and x for itself. Three rounds in a row that gain nothing end it as
@@ -33,7 +37,9 @@ class Auto(Constrained, Bundle):
     """
 
     takes_constraints: ClassVar[bool] = True
-    records: ClassVar[dict[str, str]] = BfgsSqp.records
+    measures_noise: ClassVar[bool] = True
+    records: ClassVar[dict[str, str]] = BfgsSqp.records | NOISE
+    revision: ClassVar[int] = 4
 
     def _alone(self, problem: Problem) -> Solver | None:
         """The solver that is to run in place of all the stages, if there is one.

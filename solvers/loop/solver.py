@@ -49,6 +49,8 @@ class Solver(Stop):
     takes_constraints: ClassVar[bool] = False
     takes_values: ClassVar[bool] = False
     """Whether its engine takes a problem whose `fun` gives no gradient; see `engine_for`."""
+    measures_noise: ClassVar[bool] = False
+    """Whether, with no gradient, it turns to CMA-ES where differences cannot work."""
     revision: ClassVar[int] = 3
 
     def keeps_to(self) -> tuple[bool, bool]:

@@ -243,7 +243,8 @@ def test_bounds_are_kept_or_refused_with_a_reason(variant):
         assert "bounds" in str(error)
         assert "lbfgsb_ns" in str(error)
     else:
-        assert result.x.tolist() == [1, 1]
+        # A random search comes to a corner only in the limit.
+        assert result.x.tolist() == pytest.approx([1, 1], abs=1e-12 * (variant[0] == "cma_es"))
 
 
 def test_the_footprint_is_close_to_what_is_allocated(solver):

@@ -14,7 +14,7 @@ from wolfepack.kernels.ordered import as_compiled
 from wolfepack.solvers import SOLVERS
 from wolfepack.solvers.loop import loop_solver, machine_code, main_loop
 
-NAMES = ["bfgs", "lbfgs", "lbfgsb_ns", "smoothed_lbfgs"]
+NAMES = ["bfgs", "lbfgs", "lbfgsb_ns", "smoothed_lbfgs", "r_algorithm"]
 
 
 def drawn(name, seed):
@@ -75,7 +75,7 @@ def test_these_are_the_solvers_that_begin_in_python():
 
 @pytest.mark.parametrize(
     ("name", "seeds"),
-    [(name, range(12)) for name in NAMES[:3]]
+    [(name, range(12)) for name in NAMES if name != "smoothed_lbfgs"]
     + [pytest.param(name, range(12, 500), marks=pytest.mark.slow) for name in NAMES],
 )
 def test_the_bits_are_the_same(name, seeds, monkeypatch):
