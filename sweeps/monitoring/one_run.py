@@ -17,7 +17,7 @@ from ..store import failures
 from ..store.manifest import CASE
 from ..store.schema import FAILURE, KEPT, KEPT_FOLDERS, PRIVATE, kept_name
 from ..store.store import FAILED, Store
-from ..store.usage import ARRAYS, read_usage
+from ..store.usage_values import ARRAYS, read_usage
 from ..wording import duration, printable, size
 from .settings import Settings
 

@@ -16,7 +16,7 @@ from ..spec.headings import refuse_headings
 from ..store.combination import Combination
 from ..store.schema import PRIVATE
 from ..store.store import Store
-from ..store.usage import ARRAYS, read_usage
+from ..store.usage_values import ARRAYS, read_usage
 from ..user.files import Owner
 from .plan import Plan
 from .where import NamedOptions

@@ -8,7 +8,6 @@ the side of the skew, and are unbounded for a sample that is too small for its s
 import math
 
 import numpy as np
-from scipy import special
 
 from ...base.arrays import Vector
 
@@ -22,6 +21,8 @@ _UNBOUNDED = -math.inf, math.inf
 
 def interval(values: Vector, is_binary: bool, risk: float = RISK) -> tuple[float, float]:
     """Return bounds on the mean. If `is_binary`, no value can be other than 0 or 1."""
+    from scipy import special  # Every driver imports this module, and few need scipy.
+
     n = len(values)
     is_constant = bool(n and values.min() == values.max())
     if n and (is_binary or (is_constant and n >= _ALIKE and values[0] in (0, 1))):
@@ -57,6 +58,8 @@ def _skew(values: Vector) -> float:
 
 
 def _clopper_pearson(ones: int, n: int, risk: float) -> tuple[float, float]:
+    from scipy import special
+
     low = special.betaincinv(ones, n - ones + 1, risk / 2) if ones else 0.0
     high = special.betaincinv(ones + 1, n - ones, 1 - risk / 2) if ones < n else 1.0
     return float(low), float(high)

@@ -17,7 +17,6 @@ from ...base.status import Status
 from ..spec.needs import FOLDER, Handed, Needed
 from ..spec.table import Labels
 from .combination import Combination, packed_numbers, unpacked_numbers
-from .run_outputs import outputs_in
 from .schema import BEGAN, KEPT, KEPT_FOLDERS, kept_name
 from .store import Store
 
@@ -125,6 +124,8 @@ class Links:
         return dict(found)
 
     def _outputs(self, source: Combination, runs: Vector) -> Iterator[Needed]:
+        from .run_outputs import outputs_in  # It imports xarray, which most drivers do without.
+
         outputs = outputs_in(self._store, source.cells(runs)[:, 0])
         for found, number in zip(outputs, self.read(KEPT, source, runs).tolist(), strict=True):
             if number > 0:

@@ -1,30 +1,18 @@
 """Reading what each run cost, and where it was made."""
 
 import os
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 
-from ...base.arrays import Vector
 from ...base.public import public
 from ...base.status import Status
-from .ledger import Origin, read_origins
+from .ledger import read_origins
 from .reader import in_order, open_raw
-from .schema import ATTEMPTS, BEGAN, CPU_SECONDS, ORIGIN, PEAK_MEMORY, USAGE
-from .store import Store
-
-ARRAYS = dict.fromkeys(("host", "job"), ORIGIN) | {
-    "began": BEGAN,
-    "cpu_seconds": CPU_SECONDS,
-    "peak_memory": PEAK_MEMORY,
-    "attempts": ATTEMPTS,
-    "commit": ORIGIN,
-}
-"""For each variable of `open_usage`, the array of the store that it comes from."""
+from .schema import USAGE
+from .usage_values import ARRAYS, shown_usage
 
 
 @public
@@ -73,25 +61,8 @@ def open_usage(path: str | os.PathLike[str]) -> xr.Dataset:
         if array in frozen.arrays:
             opened = zarr.open_array(frozen, path=array, mode="r", zarr_format=3)
             stored = dask.array.from_array(opened, opened.chunks, name=False)
-        shown = partial(_shown, name, origins)
+        shown = partial(shown_usage, name, origins)
         values = dask.array.where(has_ended, stored, blank)
         usage[name] = status.dims, values.map_blocks(shown, meta=shown(blank[None][:0]))
     usage.peak_memory.attrs["units"] = "bytes"
     return in_order(usage, grid).assign_attrs(name=grid.manifest.name)
-
-
-def read_usage(store: Store, name: str, cells: Vector) -> Vector:
-    """Return a variable of `open_usage` in some cells, whose runs must have ended."""
-    origins = read_origins(store.path) if ARRAYS[name] == ORIGIN else {}
-    return np.asarray(_shown(name, origins, store.read(ARRAYS[name], cells)))
-
-
-def _shown(name: str, origins: Mapping[int, Origin], stored: Vector) -> Any:
-    """Turn the numbers of a store's array into the values of the variable `name`."""
-    if name in Origin._fields:
-        numbers = sorted(known := {0: Origin(), **origins})
-        at = np.searchsorted(numbers, np.where(np.isin(stored, numbers), stored, 0))
-        return np.array([getattr(known[number], name) for number in numbers])[at]
-    if name == "began":
-        return (stored * 1e6).astype("datetime64[us]").astype("datetime64[ns]")
-    return np.where(stored > 0, stored, np.nan) if name == "attempts" else stored.astype(float)
