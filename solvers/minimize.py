@@ -86,8 +86,9 @@ def minimize(
     scipy.optimize.OptimizeResult
         It has ``x``, ``fun``, ``jac``, ``nit``, ``nfev``, ``njev``, ``success``, ``status``,
         ``message`` and ``stationarity``. Under constraints it also has ``violation`` and
-        ``multipliers``, and it has ``hess_inv`` if the solver keeps one. ``status`` is a `Status`,
-        and ``success`` is true only if that is ``stationary`` or ``target``.
+        ``multipliers``, and it has ``hess_inv`` if the solver keeps one, and ``noise`` if that was
+        measured. ``status`` is a `Status`, and ``success`` is true only if that is ``stationary``
+        or ``target``.
 
     Raises
     ------
