@@ -79,7 +79,7 @@ class EvolutionEngine(SearchEngine):
 
     def go_on_from(self, x: Vector, f: float, evaluations: int, iterations: int) -> None:
         """Take over from another method, which has brought the counts and the point so far."""
-        self.seen.evaluations, self.iterations = evaluations, iterations
+        self.seen.evaluations, self.iterations, self.latest = evaluations, iterations, None
         if f < self.state.chosen[1]:
             self.state.chosen = self.seen.x, self.seen.f, self.seen.g = x, f, 0 * x
         self._measure()

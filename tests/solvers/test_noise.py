@@ -73,7 +73,9 @@ def test_every_call_is_counted_and_inside_the_box(method):
 def test_a_run_resumes_bit_for_bit_in_each_of_its_stages():
     def begun(values):
         solver = SOLVERS["auto"].parse({"max_evaluations": 700})
-        engine = engine_for(solver, wp.Problem(repeatable, START), Observers(values.extend))
+        engine = engine_for(
+            solver, wp.Problem(repeatable, START, jac=None), Observers(values.extend)
+        )
         engine.begin(np.array([START]), np.array([5]))
         return engine
 
