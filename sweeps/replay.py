@@ -157,4 +157,7 @@ def _table(store: Store, side: Side, entry: Entry, index: list[int]) -> Table:
     sizes = {"threads": entry.request.threads, "ranks": entry.request.ranks}
     resources = {key: size for key, size in sizes.items() if size} or None
     table = Table(side, entry.label, definition.name, entry.label, function, fixed)
-    return replace(table, resources=resources, surroundings=definition.surroundings)
+    links = store.manifest.links
+    is_needed = any(link["source"] == [entry.label] != link["labels"] for link in links)
+    surroundings = definition.surroundings
+    return replace(table, resources=resources, surroundings=surroundings, is_needed=is_needed)

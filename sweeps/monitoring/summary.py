@@ -40,7 +40,7 @@ class Outcome:
 
 def summarise(store: Store) -> list[Outcome]:
     combinations = store.grid.combinations
-    by_setting = sum(each.count // each.starts for each in combinations) <= _MOST_SETTINGS
+    by_setting = sum(each.asked_settings for each in combinations) <= _MOST_SETTINGS
     rows = [_in_order(_outcomes(store, combination, by_setting)) for combination in combinations]
     if sum(map(len, rows)) > _FEW_ROWS:
         dimensions = store.grid.dimensions(store.manifest.first_side)
@@ -51,8 +51,9 @@ def summarise(store: Store) -> list[Outcome]:
 
 def _outcomes(store: Store, combination: Combination, by_setting: bool) -> list[Outcome]:
     """Return a row for each setting of `combination` if `by_setting`, and otherwise one for all."""
-    count = combination.count // combination.starts if by_setting else 1
-    firsts = np.array([combination.run(k * combination.starts) for k in range(count)])
+    count, counts = combination.asked_settings if by_setting else 1, combination.counts
+    settings = np.arange(count) if counts is None else np.flatnonzero(counts)[:count]
+    firsts = settings * combination.starts
     labels = [store.grid.describe(cell) for cell in combination.cells(firsts)[:, 0]]
     sides = store.grid.sides
     keep = [key for key in labels[0] if key != "start" and (by_setting or key in sides)]

@@ -39,6 +39,28 @@ def with_warm_starts(sides: Sides, sweep: Sweep) -> Sides:
     }
 
 
+def with_matching(sides: Sides) -> Sides:
+    """Tell each task whether it is needed, and which options it shares with those it needs."""
+    tasks = {table.label: table for table in sides.get("task", ())}
+
+    def sources(table: Table) -> list[str]:
+        given = table.surroundings.get("needs", {}).values()
+        return [label for label in given if isinstance(label, str) and label in tasks]
+
+    def told(table: Table) -> Table:
+        shared = frozenset(key for label in sources(table) for key in _shared(table, tasks[label]))
+        return replace(table, matching=shared, is_needed=table.label in needed)
+
+    needed = {label for table in tasks.values() for label in sources(table)}
+    return {side: list(map(told, tables)) for side, tables in sides.items()}
+
+
+def _shared(table: Table, source: Table) -> list[str]:
+    ours = {*kind_of(table).own_keys, *kind_of(source).own_keys}
+    limits = kind_of(table).stop.model_fields.keys() - source.axes.keys()
+    return sorted({*table.keys} & {*source.keys} - ours - limits)
+
+
 def linked(plan: Plan) -> Plan:
     """Return the plan with its links, and with the starts that each needed setting must have."""
     mistakes, links, once = Mistakes(), list[Link](), _made_once(plan)
@@ -99,9 +121,7 @@ def _spelt(table: Table, setting: int, keys: Collection[str]) -> str:
 def _matched(plan: Plan, table: Table, need: Need) -> Vector:
     """Return the setting of another task that each setting of `table` agrees with."""
     (source,) = plan.tables_of((need.label,))
-    ours = {*kind_of(table).own_keys, *kind_of(source).own_keys}
-    limits = kind_of(table).stop.model_fields.keys() - source.axes.keys()
-    shared, theirs = sorted({*table.keys} & {*source.keys} - ours - limits), defaultdict(list)
+    shared, theirs = _shared(table, source), defaultdict(list)
     for setting, key in enumerate(_keys(source, shared) if plan.has_runs((need.label,)) else ()):
         theirs[key].append(setting)
     found = np.full(table.size, -1)

@@ -24,7 +24,7 @@ from ..user.files import file_key, key_hash
 from ..worker.messages import Setup
 from .additions import first_count, with_counts
 from .choosing import Choice, choose
-from .linking import linked, with_warm_starts
+from .linking import linked, with_matching, with_warm_starts
 from .plan import RUNNER_BYTES, Plan
 from .prepare import planned_growth
 from .resources import ResourcesBySetting, formula_of, resources_by_setting
@@ -81,7 +81,7 @@ def planned_with(
     choice = choose(_with_checked_stop(sweep, mistakes), setup, store, refinement, mistakes)
     if sum(map(len, choice.sides.values())) == sum(map(len, sweep.sides.values())):
         with mistakes.at():
-            choice.sides = with_warm_starts(choice.sides, sweep)
+            choice.sides = with_matching(with_warm_starts(choice.sides, sweep))
     sides: dict[str, list[Checked]] = {side: [] for side in sweep.sides}
     (first, *others), partners, assessments = sides, [], {}
     for table in (table for side in (*others, first) for table in choice.sides[side]):

@@ -53,7 +53,8 @@ class Function(Task):
 
     def check_options(self, keys: list[str]) -> Checked:
         with checking.loading_errors():
-            taken = sorted({*keys} - (used := self._used_in_files()), key=keys.index)
+            used = self._used_in_files()
+            taken = [key for key in keys if key not in {*used, *self.table.matching}]
             found = checking.check_signature(self.table, self._signature, taken)
         return replace(found, keywords=found.keywords | used)
 
@@ -113,7 +114,8 @@ class Function(Task):
 
     def _outcome(self, given: Any, seconds: float) -> Outcome:
         self._gives_floats = isinstance(given, float)
-        return Outcome(Status.finished, as_records(given), seconds=seconds)
+        records = {} if given is None and self.table.is_needed else as_records(given)
+        return Outcome(Status.finished, records, seconds=seconds)
 
     def attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
         if not self.table.surroundings:

@@ -26,6 +26,10 @@ _FLOATS, _INTEGERS = (float, np.floating), (int, np.int64, np.int32, np.bool_)
 _PLAIN = (float, int, list, np.ndarray, np.number, np.bool_)  # These have no fields or labels.
 
 
+class NoOutput(InputError):
+    """A run has given nothing at all."""
+
+
 def as_records(given: Any) -> dict[str, Vector]:
     """Return the parts of each output as arrays, each under its `Key`. Raises if there is none.
 
@@ -44,7 +48,7 @@ def as_records(given: Any) -> dict[str, Vector]:
                 "program's with `outputs`."
             )
     if not records:
-        raise InputError("it gave no output. It should give at least one value that is not None.")
+        raise NoOutput("it gave no output. It should give at least one value that is not None.")
     return records
 
 

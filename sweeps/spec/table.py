@@ -80,6 +80,10 @@ class Table:
     """A task's tables ``files``, ``env`` and ``needs``, as they were given."""
     unread: dict[str, Any] = field(default_factory=dict)
     """All its keys, if they cannot be read until its function is known: see ``cases``."""
+    matching: frozenset[str] = frozenset()
+    """The options by which a task's runs are matched with their needs. It need not take them."""
+    is_needed: bool = False
+    """True if another task needs this one, which may then make files and give no output."""
     added: Sequence[dict[str, Any]] = ()
     """The rows that [refine] has added to one of its factors."""
 

@@ -129,6 +129,10 @@ class Combination:
         """How many runs are asked for."""
         return self.runs if self.counts is None else int(self.counts.sum())
 
+    @property
+    def asked_settings(self) -> int:
+        return self.settings if self.counts is None else int(np.count_nonzero(self.counts))
+
     def run(self, number: int) -> int:
         """Return the run that comes at `number` among those that are asked for."""
         if self.counts is None:

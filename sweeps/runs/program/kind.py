@@ -89,7 +89,7 @@ class Program(Task):
         for setting in sample(self.table, SETTINGS_ASSESSED):
             used |= self._check_setting(setting)
         found.keywords = frozenset(used)
-        if unused := [key for key in keys if key not in used]:
+        if unused := [key for key in keys if key not in {*used, *self.table.matching}]:
             advice = "would never reach the program. Put {%s} in its command or in a template."
             raise InputError(*(f'the option "{key}" {advice % key}' for key in unused))
         name = str(self.table.fixed["command"][0])
@@ -197,7 +197,9 @@ class Program(Task):
     def _prepare(self, options: Mapping[str, Any], start: int, seed: int) -> _Call:
         values, folder = self.values(options, start, seed), self.loader.folder
         inputs = self.inputs(options, start, seed)
-        wanted = Wanted(options.get("outputs"), lambda name: templates.fill(name, values))
+        wanted = Wanted(
+            options.get("outputs"), lambda name: templates.fill(name, values), self.table.is_needed
+        )
         inputs.written = list(map(os.path.normpath, wanted.files))
         given, source = templates.fill(self._template(options), values), options.get("input", "")
         if source in self.surroundings.fill:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ....base.errors import InputError
 from ..limits import Overdue, time_limit
-from ..outputs import COMPARED, MOST_OUTPUTS
+from ..outputs import COMPARED, MOST_OUTPUTS, NoOutput
 from . import wrapped
 from .values import Unclear, namelist_value, number, value_of
 
@@ -121,7 +121,7 @@ def by_convention(text: str) -> dict[str, Any]:
         if len(outputs) > MOST_OUTPUTS:
             break  # They will be refused, so it is needless to read the rest.
     if not outputs:
-        raise InputError(
+        raise NoOutput(
             "The output is missing: there is no line `name = value` and no JSON object. "
             "`outputs` can say how to read it."
         )

@@ -8,7 +8,7 @@ from typing import Any
 from ....base.arrays import Vector
 from ....base.errors import InputError, Mistakes, unknown
 from ....base.options import spell
-from ..outputs import as_records
+from ..outputs import NoOutput, as_records
 from . import printed
 from .output_file import OutputFile
 
@@ -20,9 +20,11 @@ _EXAMPLE = (
 
 
 class Wanted:
-    def __init__(self, given: Any, fill: Callable[[str], str] = str) -> None:
+    def __init__(
+        self, given: Any, fill: Callable[[str], str] = str, may_be_silent: bool = False
+    ) -> None:
         """`given` is the value of `outputs`, or None. `fill` puts options into a file's name."""
-        self._by_convention = given is None
+        self._by_convention, self._may_be_silent = given is None, may_be_silent
         self._patterns: dict[str, re.Pattern[str]] = {}
         self._in_files: list[OutputFile] = []
         if not isinstance(given, dict | None):
@@ -41,7 +43,12 @@ class Wanted:
     def read(self, out: str, err: str, folder: Path, seconds: float) -> dict[str, Vector]:
         """Return the records of a run that has ended well, or raise an `InputError`."""
         if self._by_convention:
-            return as_records(printed.by_convention(out))
+            try:
+                return as_records(printed.by_convention(out))
+            except NoOutput:
+                if self._may_be_silent:
+                    return {}
+                raise
         found = printed.by_patterns(self._patterns, out, err, seconds=seconds)
         found |= {each.name: each.read(folder) for each in self._in_files}
         return as_records(found) if found else {}

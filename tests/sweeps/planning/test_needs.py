@@ -175,6 +175,39 @@ def test_a_solver_starts_where_the_run_before_it_ended(run):
         run(sweep())
 
 
+def test_an_option_may_serve_only_to_match_the_need(run):
+    sizes = {"n": [2, 3], "needs": {"source": "size"}}
+    tasks = [
+        {"label": "size", "command": ["echo", "f = {n}"], "n": [2, 3]},
+        {"label": "program", "command": ["echo", "f = {source.f}0"], **sizes},
+        {"label": "function", "name": "code.py:echo", "seed": 1, **sizes},
+    ]
+    f = run({"task": tasks})[0].f.squeeze().sel(task=["program", "function"])
+    assert f.values.tolist() == [[20, 30], [1, 2]]
+
+
+def test_a_needed_program_may_only_make_files_and_has_its_own_rows_in_the_summary(project):
+    project.write(
+        "s.toml",
+        """
+        start = { count = 3 }
+        [[task]]
+        label = "mesh"
+        command = ["sh", "-c", "echo f = {n} >mesh.dat"]
+        n = [64, 128]
+        files = { keep = ["mesh.dat"] }
+        [[task]]
+        command = ["cat", "{mesh.folder}/mesh.dat"]
+        needs = { mesh = "mesh" }
+        n = [64, 128]
+        """,
+    )
+    rows = {" ".join(line.split()[:3]) for line in project("run", "s.toml").out.splitlines()}
+    assert {"mesh 64 1", "mesh 128 1", "cat 64 3"} <= rows
+    assert project.results("s.zarr").f.sel(task="cat", start=2).values.tolist() == [64, 128]
+    assert wp.replay("s.zarr", task="mesh", n=64, start=0).attrs["reproduced"]
+
+
 def program(script, **keys):
     return {"label": "use", "command": ["sh", "-c", *script], "n": [2, 3], **keys}
 
