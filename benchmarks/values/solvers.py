@@ -1,5 +1,8 @@
 """wolfepack and its peers. Each gives the point that it recommends, and any claim of success."""
 
+import multiprocessing
+from contextlib import suppress
+
 import numpy as np
 from scipy import optimize
 
@@ -32,12 +35,30 @@ def pycma(fun, x0, bounds, calls, seconds):
 
 
 def nomad(fun, x0, bounds, calls, seconds):
-    """It alone is limited in time too, since its own work for a call is long."""
+    """It alone is limited in time too, since its own work for a call is long.
+
+    It can abort its process, so it gets one of its own. Its answer is the lowest point, as ever.
+    """
+    ours, theirs = multiprocessing.Pipe()
+    arguments = theirs, x0, bounds, calls, seconds
+    child = multiprocessing.get_context("fork").Process(target=_run_nomad, args=arguments)
+    child.start()
+    theirs.close()
+    best = np.inf, x0
+    with suppress(EOFError):
+        while True:
+            ours.send(value := float(fun(x := ours.recv())))
+            best = (value, x) if value < best[0] else best
+    child.join()
+    return best[1], False
+
+
+def _run_nomad(pipe, x0, bounds, calls, seconds):
     import PyNomad
 
     def blackbox(point):
-        value = float(fun(np.array([point.get_coord(i) for i in range(x0.size)])))
-        point.setBBO(repr(value).encode())
+        pipe.send(np.array([point.get_coord(i) for i in range(x0.size)]))
+        point.setBBO(repr(value := pipe.recv()).encode())
         return int(np.isfinite(value))
 
     settings = ["BB_OUTPUT_TYPE OBJ", f"MAX_BB_EVAL {calls}", "DISPLAY_DEGREE 0"]
@@ -46,8 +67,7 @@ def nomad(fun, x0, bounds, calls, seconds):
         if np.isfinite(side).any():
             limits = " ".join(str(each) if np.isfinite(each) else "-" for each in side)
             settings.append(f"{name}_BOUND ( {limits} )")
-    found = PyNomad.optimize(blackbox, x0.tolist(), [], [], [f"DIMENSION {x0.size}", *settings])
-    return np.array(found["x_single_best"]), False
+    PyNomad.optimize(blackbox, x0.tolist(), [], [], [f"DIMENSION {x0.size}", *settings])
 
 
 def scipys(method):
