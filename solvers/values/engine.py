@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from ...problems.interface.problem import Problem
 from ..loop.engine import Observers
 from ..loop.search import SearchEngine
 from ..loop.solver import Stop
-from .evolution import Evolution
 from .noise import NoiseProbe
+
+if TYPE_CHECKING:
+    from .evolution import Evolution
 
 SPREAD = 0.3  # The first generation has deviations of this share of each variable's size.
 _FRUITLESS = 3  # So many restarts in a row that gain nothing end the run.
@@ -34,7 +37,7 @@ class Search:
     noise: float = 0.0
     measured_at: float = math.nan
     """The value of f where the noise was last measured."""
-    evolution: Evolution | None = None
+    evolution: "Evolution | None" = None
     is_mean_due: bool = False
     ends: list[float] = field(default_factory=list)
     """The chosen f at the end of each run of CMA-ES."""
@@ -53,7 +56,9 @@ class EvolutionEngine(SearchEngine):
         self._has_gradient, self._spread = traits.jac(problem) is True, spread
         if not self._has_gradient:
             fun = problem.fun
-            problem = traits.with_objective(problem, lambda x: (value_only(fun(x)), 0 * x))
+            problem = traits.with_objective(
+                problem, lambda x: (value_only(fun(x)), np.zeros(x.size))
+            )
         super().__init__(stop, problem, observers)
 
     def _sizes(self, x: Vector) -> Vector:
@@ -110,7 +115,7 @@ class EvolutionEngine(SearchEngine):
             lengths = self._spread * self._sizes(x)
             if self.iterations:  # Another method has found a basin, which should not be left.
                 lengths = np.abs(x - self.seen.x0).clip(lengths / 30, lengths)
-            state.evolution = Evolution(x, np.diag(lengths), self._box, population(n), self._seed())
+            self._evolve(np.diag(lengths), population(n))
         elif state.is_mean_due:
             self._consider(*self._visit(evolution.mean), allowance=-_LUCK / 2)
             state.is_mean_due, status = False, self._after_generation(evolution)
@@ -123,6 +128,12 @@ class EvolutionEngine(SearchEngine):
         self.seen.x, self.seen.f, self.seen.g = state.chosen
         return status
 
+    def _evolve(self, axes: Vector, size: int) -> None:
+        """Begin a run of CMA-ES at the chosen point, with a population of this `size`."""
+        from .evolution import Evolution  # Its package takes a second to import.
+
+        self.state.evolution = Evolution(self.state.chosen[0], axes, self._box, size, self._seed())
+
     def _visit(self, x: Vector) -> tuple[Vector, float, Vector]:
         return x, *self.evaluate(x)
 
@@ -131,7 +142,7 @@ class EvolutionEngine(SearchEngine):
         if math.isfinite(f) and f < self.state.chosen[1] - allowance * self.state.noise:
             self.state.chosen = x, f, g
 
-    def _after_generation(self, evolution: Evolution) -> Status | None:
+    def _after_generation(self, evolution: "Evolution") -> Status | None:
         state, x0 = self.state, self.seen.x0
         self.iterations, (x, f, _) = self.iterations + 1, state.chosen
         if np.abs(evolution.mean - x0).max() > _FARTHEST * self._sizes(x0).max():
@@ -146,7 +157,7 @@ class EvolutionEngine(SearchEngine):
             return Status.stalled
         # A larger population averages more noise away, and sees over more local minima.
         axes = 3 * evolution.spread() if state.noise else np.diag(self._spread * self._sizes(x))
-        state.evolution = Evolution(x, axes, self._box, 2 * evolution.population, self._seed())
+        self._evolve(axes, 2 * evolution.population)
         self._measure()
         return None
 
