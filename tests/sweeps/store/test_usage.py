@@ -25,7 +25,7 @@ def hog(mebibytes):
     held, began = b"x" * (mebibytes << 20), time.process_time()
     while mebibytes > 1 and time.process_time() < began + 0.2:
         pass
-    time.sleep(0.01)
+    time.sleep(1 if mebibytes > 1 else 0.01)  # A child's memory is only looked at now and then.
     return len(held)
 
 def parent(mebibytes):
