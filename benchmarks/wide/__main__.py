@@ -53,8 +53,8 @@ def report(builders, given):
         print_table(["Measure", "Value"], summary(outcomes))
 
 
-def main():
-    given, halves = chosen(__package__, __doc__, "scipy's minimize, as it comes")
+def main(package=__package__):
+    given, halves = chosen(package, __doc__, "scipy's minimize, as it comes")
     with threadpool_limits(1):
         for half, builders in halves.items():
             print(f"\n{half}: {given.method}, seed {given.seed}, {given.seconds:g} s\n")
