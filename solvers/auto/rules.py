@@ -11,21 +11,21 @@ from ..loop.solver import Solver
 from ..methods.bfgs import Bfgs
 from ..methods.lbfgs import Lbfgs
 from ..methods.lbfgsb_ns import LbfgsbNs
+from ..methods.r_algorithm import RAlgorithm
 from ..methods.smoothed_lbfgs import SmoothedLbfgs
+from .trials import FEW, KinkedAlongAxes, PiecewiseLinear, Smooth, Trial
 from .walks import Momentum, Signs
 
-FEW = 20  # Up to this many variables, the bundle method needs no help with kinks along the axes.
 # A smoothing is used only above SMALL variables, and momentum only above MEDIUM.
 SMALL, MEDIUM = 100, 500
 DENSE = 2000  # Above this many variables, an iteration of BFGS costs more than it gains.
 REMEMBERED = 5_000_000  # A limited-memory stage keeps about this many numbers in its steps.
 
 BUNDLE_WORK = 2e9  # This many multiplications, a second or two, end the bundle method's first turn.
-# The bundle method is nearly done if it promises fewer negligible falls than this.
-NEARLY_DONE = 1e3
 OVERTIME = 4  # When it is nearly done, its turn is this many times as long.
 # A stage has settled when a window of evaluations gains fewer negligible falls than this.
 SETTLED = 0.1
+ASTRAY = 100  # It has not while its iterate is this many negligible falls above its lowest point.
 # A window has WINDOW evaluations, or WINDOW_SHARE of the stage's own so far if that is more.
 WINDOW, WINDOW_SHARE = 60, 1 / 8
 # A stage also ends when this many trials in a row differ from the iterate by rounding alone.
@@ -33,7 +33,6 @@ LEVEL = 10
 # f seems smooth if an iteration takes under SMOOTH evaluations, and the gradient has fallen below
 # the share GENTLE of the steepest one.
 SMOOTH, GENTLE = 1.5, 0.1
-PATIENCE = 10  # While f seems smooth, a stage may take up to this many turns at once.
 # A gradient is a certificate if it would gain at most this many negligible falls over the whole
 # distance that the run has come.
 FLAT = 10
@@ -67,6 +66,10 @@ class Stage(NamedTuple):
 
     A solver may overrun it for as long as its gradients keep halving.
     """
+    trial: type[Trial] | None = None
+    """What ends the turn early, if the function is not of the method's kind."""
+    patience: float = 10
+    """While f seems smooth, a solver may take up to this many turns at once."""
 
 
 def schedule(problem: Problem) -> tuple[list[Stage], list[Stage]]:
@@ -76,18 +79,30 @@ def schedule(problem: Problem) -> tuple[list[Stage], list[Stage]]:
     # leaping onto a plateau.
     search = {"max_bisections": 50, "c1": 1e-2}
     memory = search | {"memory": min(max(REMEMBERED // n, 10), 30 if bounded else 100)}
-    recovery = {"recovery": n > DENSE}
-    limited = LbfgsbNs.parse(memory | recovery) if bounded else Lbfgs.parse(memory)
+    limited = LbfgsbNs.parse(memory | {"recovery": n > DENSE}) if bounded else Lbfgs.parse(memory)
 
     # A few steps of the bundle method find how long a step should be.
     opening = [Stage("first steps", 30)]
     opening += [Stage(SmoothedLbfgs(), 100_000)] if problem.smoothing and n > SMALL else []
-    probes, bundle = Stage("probes", 30), Stage("bundle", 10 * n + 200)
-    axes = [Stage(Signs, 1000), Stage("corners", 10_000)] if n > FEW else []
+    probes, bundle, corners = Stage("probes", 30), 10 * n + 200, Stage("corners", 10_000)
     momentum = [Stage(Momentum, 4000)] if n > MEDIUM else []
     if n > DENSE:  # Where a few smooth pieces meet, L-BFGS can stall (Asl), but a few cuts do not.
-        return opening, [Stage(limited, 1000), Stage("bundle", 50), *axes, *momentum, probes]
-    # The first run solves a smooth problem, the bundle a piecewise linear one, and BFGS the rest.
-    first = Stage(limited if bounded else Bfgs.parse(search | {"scaling": True}), 2 * n + 60)
-    dense = Stage(Bfgs.parse(search), 40 * n + 2000)
-    return [*opening, first, probes, *axes], [bundle, *momentum, dense]
+        signs = Stage(Signs, 1000)
+        return opening, [
+            Stage(limited, 1000),
+            Stage("bundle", 50),
+            signs,
+            corners,
+            *momentum,
+            probes,
+        ]
+
+    first = limited if bounded else Bfgs.parse(search | {"scaling": True})
+    opening += [
+        Stage(first.model_copy(update={"line_search": "fitted"}), 2 * n + 60, Smooth),
+        Stage("bundle", bundle, PiecewiseLinear),
+        *([Stage(Signs, 1000, KinkedAlongAxes), corners] if n > FEW else []),
+        probes,
+        Stage(RAlgorithm(step=0.03), 10 * n + 250, patience=1),
+    ]
+    return opening, [Stage("bundle", bundle), *momentum, Stage(Bfgs.parse(search), 40 * n + 2000)]

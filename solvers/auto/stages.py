@@ -23,6 +23,7 @@ from ..methods.bundle import Bundle, BundleEngine
 from ..steps.bundle_steps import BundleSteps, Criteria
 from . import rules
 from .rescaled import Units, rescaled, units
+from .trials import Trial
 from .walks import Momentum, Signs
 
 _OVER = Status.stalled  # A stage returns this at the end of its turn.
@@ -36,6 +37,7 @@ class Turn:
     evaluations: int
     """The run's evaluations before this turn. `work` is the bundle method's work before it."""
     work: float
+    trial: Trial | None = None
     corners: Corners | None = None
     walk: Signs | Momentum | None = None
     # The present window closes once the run has made `window_end` evaluations, and the stage's
@@ -99,7 +101,7 @@ class StagedEngine(BundleEngine):
         return Criteria.of(self._stop, traits.is_convex(self._problem), least)
 
     def _step(self) -> Status | None:
-        (method, evaluations), cycles = self._stage()
+        (method, evaluations, *_), cycles = self._stage()
         spent = (self.seen.evaluations - self.state.turn.evaluations) / (evaluations * 2.0**cycles)
         if isinstance(method, Solver):
             status = self._solver_step(method, spent)
@@ -111,6 +113,14 @@ class StagedEngine(BundleEngine):
             status = _OVER
         else:
             status = self._bundle_step(spent, 2.0**cycles * rules.BUNDLE_WORK, method)
+        state, trial = self.state, self.state.turn.trial
+        if (
+            trial
+            and not status
+            and self.latest
+            and trial.lags(self.seen, state.bundle, self.latest)
+        ):
+            status, state.held = _OVER, None
         return self._hand_over() if status == _OVER else status
 
     def _bundle_step(self, spent: float, work: float, kind: str) -> Status | None:
@@ -121,7 +131,7 @@ class StagedEngine(BundleEngine):
         if kind == "first steps":  # These end as soon as a step overshoots.
             return _OVER if before > 0 > steps.streak or spent >= 1 else None
         spent = max(spent, (steps.model.work - self.state.turn.work) / work)
-        nearly_done = kind == "bundle" and steps.promised < rules.NEARLY_DONE * steps.negligible
+        nearly_done = kind == "bundle" and steps.is_nearly_done
         return _OVER if spent >= (rules.OVERTIME if nearly_done else 1) else None
 
     def _corner_step(self, most: float) -> Status | None:
@@ -166,11 +176,12 @@ class StagedEngine(BundleEngine):
         # BFGS needs more iterations between its gains, the more variables there are.
         if not is_over and now.iterations >= turn.iterations and self._window_closes():
             turn.iterations = int(now.iterations) + 10 + min(x.size, rules.DENSE) // 20
-            smooth = now.evaluations < rules.SMOOTH * now.iterations and spent < rules.PATIENCE
+            smooth = now.evaluations < rules.SMOOTH * now.iterations
             smooth = smooth and turn.slope < rules.GENTLE * np.linalg.norm(seen.steepest)
-            is_over = self._has_settled(
-                float(min(now.f, now.best_f)) * unit.f, int(now.evaluations)
-            )
+            smooth = (smooth or turn.trial is not None) and spent < self._stage()[0].patience
+            lowest = float(min(now.f, now.best_f)) * unit.f
+            is_over = self._has_settled(lowest, int(now.evaluations))
+            is_over &= float(now.f) * unit.f - lowest <= rules.ASTRAY * negligible
             halving, turn.slope_before = turn.slope < turn.slope_before / 2, turn.slope
             if spent >= 1 and not (halving or smooth or is_over):
                 return _OVER
@@ -216,10 +227,12 @@ class StagedEngine(BundleEngine):
             return self.certify(self._slope(seen.g))
         cycles = self._stage()[1]
         state.turn = Turn(state.turn.number + 1, seen.evaluations, state.bundle.model.work)
+        stage = self._stage()[0]
+        state.turn.trial = stage.trial and stage.trial(seen, state.bundle)
         if self._stage()[1] > cycles:
             gained = state.cycle_f - seen.f > seen.negligible(self._criteria().share, 1e-2)
             state.cycle_f, state.fruitless = seen.f, 0 if gained else state.fruitless + 1
-        if self._stage()[0].method in ("bundle", "probes"):
+        if stage.method in ("bundle", "probes"):
             state.bundle.recentre(probing=seen.fall > 0 and not state.held)
         return Status.stalled if state.fruitless >= len(rules.SHAKES) else None
 

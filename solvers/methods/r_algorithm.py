@@ -25,7 +25,8 @@ from ..status import ACCEPT, AGAIN, NON_FINITE, NOT_DESCENT, RUNNING, STALLED, U
 from ..steps.dilation import Transformation, transformation
 from ..steps.line_search import FAR
 
-_GROWTH, _SHRINKAGE = 1.1, 0.95
+_GROWTH = 1.1
+_SHRINKAGE, _SPARE = 3, 20  # A step that is too long loses the share _SHRINKAGE / (n + _SPARE).
 _STRIDE = 3  # The step grows after every so many of one walk.
 _HASTY = 6  # After so many steps of one walk, each is twice the last.
 _PATIENCE, _PATIENCE_A_VARIABLE = 100, 5  # So many iterations that gain nothing end a run.
@@ -115,8 +116,8 @@ class Adaptive(NamedTuple):
             if is_far:
                 return UNBOUNDED if walk.idle == 0 and walk.steps > _HASTY else STALLED
             return AGAIN
-        if walk.steps == 1:
-            walk.h *= _SHRINKAGE
+        if walk.steps == 1 and run.now.trial_f > run.now.f:
+            walk.h *= 1 - _SHRINKAGE / (run.x.size + _SPARE)
         self.space.dilate(self.dilation, self.g, self.next_g)
         copy(self.next_g, self.g)
         return ACCEPT
@@ -126,17 +127,18 @@ class RAlgorithm(LoopSolver):
     """Shor's r-algorithm: walk along −V'Vg until f rises, then set V ← (I − dilation·ee'/e'e)V.
 
     Here e = Vy, and y is the change in the gradient. The walk's step grows when several are needed,
-    and shrinks when one was enough. No value of f is used, and f need not fall at every iteration,
-    so the result is the best point seen. It takes O(n²) time an iteration, and on most nonsmooth
-    functions fewer evaluations than `bfgs`. It never evaluates f outside the box.
+    and shrinks when the first has raised f. f need not fall at every iteration, so the result is
+    the best point seen. It takes O(n²) time an iteration, and on most nonsmooth functions fewer
+    evaluations than `bfgs`. It never evaluates f outside the box.
 
-    Source: Shor and Zhurbenko (1971), with Stetsyuk's rule for the step.
+    Source: Shor and Zhurbenko (1971), with Stetsyuk's rule for the step. Ours shrinks it less
+    often, and the more slowly the more variables there are.
     """
 
     takes_bounds: ClassVar[bool] = True
     is_same_in_python: ClassVar[bool] = True
 
-    dilation: Real = option(2 / 3, "The share of V that a step removes along e.", ge=0, lt=1)
+    dilation: Real = option(0.75, "The share of V that a step removes along e.", ge=0, lt=1)
     step: Real = option(1.0, "The length of the first step.", gt=0)
 
     def method(self, problem: Problem, storage: Storage) -> Method:

@@ -20,6 +20,7 @@ _SERIOUS = 0.1  # The centre moves if a step brings this share of the promised f
 # The method is stuck after this many probes in a row, and n/4 more, that do not shorten p.
 _FUTILE = 30
 _AIM = 0.3  # The length of a probe is chosen to give this share of the error that is allowed.
+_NEARLY_DONE = 1e3  # The method is nearly done if it promises fewer negligible falls than this.
 _CANCELLED = 1e-13  # p is put down to rounding if it is below this share of the gradient.
 _CANCELLED_TERMS = 1e-10  # For that, it must also be below this share of the terms that make it up.
 
@@ -80,6 +81,10 @@ class BundleSteps:
     def is_stuck(self) -> bool:
         """Whether the probes have stopped shortening p, as with a gradient that is not exact."""
         return self._futile > _FUTILE + self.x.size // 4 or np.array_equal(self.trial, self.x)
+
+    @property
+    def is_nearly_done(self) -> bool:
+        return bool(self.promised < _NEARLY_DONE * self.negligible)
 
     def plan(self, criteria: Criteria) -> bool:
         """Say whether the centre has a certificate; if not, place the next trial."""

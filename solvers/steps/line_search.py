@@ -1,19 +1,20 @@
 """The line searches. Each doubles t from 1 until it has a bracket, and then bisects.
 
-There is no interpolation, which would seek out the kinks. The searches differ only in when a step
-is too long or too short, so they are one type, and a solver compiles once for all of them.
+Those that a user can choose do not interpolate, which would seek out the kinks. `auto` has one that
+does, for smooth functions. The searches differ in little but when a step is too long or too short,
+so they are one type, and a solver compiles once for all of them.
 """
 
 from typing import NamedTuple
 
 from ...base.arrays import Vector
-from ...kernels.arithmetic import INFINITY, is_finite, norm
+from ...kernels.arithmetic import INFINITY, is_finite, norm, sqrt
 from ...kernels.marks import component
 from ...kernels.storage import Scalars
 from ..status import ACCEPT, AGAIN, LINE_SEARCH_FAILED, STALLED, UNBOUNDED
 
-KINDS = ("weak_wolfe", "strong_wolfe", "exact")
-_WEAK, _STRONG, _EXACT = range(3)
+KINDS = ("weak_wolfe", "strong_wolfe", "exact", "fitted")
+_WEAK, _STRONG, _EXACT, _FITTED = range(4)
 
 FAR = 2.0**50
 """A step that has grown by this factor, and to this length, shows that f is unbounded below."""
@@ -21,6 +22,8 @@ _LONG = 1e4  # A direction gets one more bisection for each doubling of its leng
 _LEVEL_STEPS = 5  # This many steps in a row may be accepted with no fall in f.
 # An exact search has stopped on a kink if the slope is still this share of that at t = 0.
 _KINK = 1e-4
+_LEAP = 100  # A fitted step grows by this factor at most.
+_MARGIN = 0.01  # A fitted step keeps this share of the bracket away from its ends.
 
 
 class Bracket(Scalars):
@@ -34,6 +37,10 @@ class Bracket(Scalars):
     slope: float
     bisections: int
     level_steps: int
+    f_alpha: float
+    slope_alpha: float
+    f_beta: float
+    slope_beta: float
 
 
 @component
@@ -41,7 +48,7 @@ class LineSearch(NamedTuple):
     """With φ(t) = f(x + td), find a t that has
 
     - φ(t) <= φ(0) + c₁·t·φ'(0) and φ'(t) >= c₂·φ'(0), if weak (Asl, Algorithm 1);
-    - those and φ'(t) <= −c₂·φ'(0), if strong;
+    - those and φ'(t) <= −c₂·φ'(0), if strong, and if fitted until there is a bracket;
     - φ(t) <= φ(0) and φ'(t) = 0 to the last bit of t, if exact (Lewis and Zhang 3).
     """
 
@@ -59,10 +66,13 @@ class LineSearch(NamedTuple):
         at = self.at
         at.t, at.alpha, at.beta, at.longest = 1.0, 0.0, INFINITY, longest
         at.f, at.slope, at.bisections = f, slope, 0
+        at.f_alpha, at.slope_alpha = f, slope
 
     def needs_slope(self, f: float) -> bool:
         """Whether the verdict on this value depends on the slope, which takes a pass to find."""
         at = self.at
+        if self.kind == _FITTED:
+            return True
         return f <= at.f + (0.0 if self.kind == _EXACT else self.c1) * at.t * at.slope or f == at.f
 
     def is_steep(self, slope: float) -> bool:
@@ -78,17 +88,18 @@ class LineSearch(NamedTuple):
         if f == at.f:
             # Rounding can hide the fall near a smooth minimiser, where the slope still shows it.
             armijo = armijo and at.level_steps < _LEVEL_STEPS and slope <= -self.c2 * at.slope
-        if not armijo or (self.kind != _WEAK and slope > -c2 * at.slope):
-            at.beta = at.t
+        is_weak = self.kind == _WEAK or (self.kind == _FITTED and at.bisections > 0)
+        if not armijo or (not is_weak and slope > -c2 * at.slope):
+            at.beta, at.f_beta, at.slope_beta = at.t, f, slope
         elif self.is_steep(slope) and at.t < at.longest:
-            at.alpha = at.t
+            at.alpha, at.f_alpha, at.slope_alpha = at.t, f, slope
         else:
             return self.accept(f)
 
         if at.beta == INFINITY:
             if at.t >= FAR and at.longest == INFINITY and not at.t * norm(d) < FAR:
                 return UNBOUNDED if f < at.f else STALLED
-            at.t = min(2 * at.alpha, at.longest)
+            at.t = min(self.growth() * at.alpha, at.longest)
             return AGAIN
         middle = (at.alpha + at.beta) / 2
         if exact and at.alpha > 0:
@@ -100,8 +111,26 @@ class LineSearch(NamedTuple):
             if not _LONG * 2.0 ** (extra + 1) <= norm(d) < INFINITY:
                 return LINE_SEARCH_FAILED
         at.bisections += 1
-        at.t = middle
+        at.t = self.fitted() if self.kind == _FITTED else middle
         return AGAIN
+
+    def growth(self) -> float:
+        """How many times longer the next step should be, while there is no bracket."""
+        at = self.at
+        if self.kind != _FITTED or not at.slope_alpha > at.slope:
+            return 2.0
+        return min(max(at.slope / (at.slope - at.slope_alpha), 2.0), _LEAP)
+
+    def fitted(self) -> float:
+        """The least point of the cubic that has φ's values and slopes at the bracket's ends."""
+        at = self.at
+        width, first, last = at.beta - at.alpha, at.slope_alpha, at.slope_beta
+        z = first + last - 3 * (at.f_beta - at.f_alpha) / width
+        if not 0 < z * z - first * last < INFINITY:
+            return at.alpha + width / 4
+        root = sqrt(z * z - first * last)
+        share = (root + z - first) / (2 * root + last - first)
+        return at.alpha + width * (min(share, 1 - _MARGIN) if share > _MARGIN else _MARGIN)
 
     def accept(self, f: float) -> int:
         self.at.level_steps = self.at.level_steps + 1 if f == self.at.f else 0
