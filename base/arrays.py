@@ -1,8 +1,15 @@
-"""Names for the types of arrays, which say how many dimensions a function expects."""
+"""Names for the types of arrays, which say how many dimensions they have, and small helpers."""
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[Any]
 Matrix = NDArray[Any]
+
+
+def norm(a: Vector) -> np.float64:
+    """The same as `np.linalg.norm`, at a fraction of the cost for a short vector."""
+    root: np.float64 = np.sqrt(a.dot(a))
+    return root

@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ...base.arrays import Vector
+from ...base.arrays import Vector, norm
 from ...base.status import Status
 from ...kernels.arithmetic import clock
 from ...problems.interface import traits
@@ -77,7 +77,7 @@ class StagedEngine(BundleEngine):
         self._opening, self._cycle = rules.schedule(problem)
 
     def _initialise(self) -> None:
-        self.state = StagedState(BundleSteps(self.seen, self._box), Turn(0, 1, 0.0))
+        self.state = StagedState(BundleSteps(self.seen, self._box, rules.EFFORT), Turn(0, 1, 0.0))
 
     def go_on_from(self, known: list[tuple[Vector, float, Vector]]) -> None:
         """After `begin`, take over evaluations that were made elsewhere. The first is the start."""
@@ -211,7 +211,7 @@ class StagedEngine(BundleEngine):
         return gain <= rules.SETTLED * seen.negligible(self._criteria().share)
 
     def _slope(self, g: Vector) -> float:
-        return float(np.linalg.norm(inward(g, self.seen.x, self._box)))
+        return norm(inward(g, self.seen.x, self._box))
 
     def _is_flat(self, allowed: float) -> bool:
         """Whether the lowest point's gradient gains at most `allowed` over the run's length."""

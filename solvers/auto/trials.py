@@ -4,9 +4,11 @@ Three methods are very fast on one kind of function each, and slow on the rest. 
 trial, and goes on only while the run looks as it would on that kind.
 """
 
+from collections import deque
+
 import numpy as np
 
-from ...base.arrays import Vector
+from ...base.arrays import Vector, norm
 from ..certificate.evidence import Evidence
 from ..steps.bundle_steps import BundleSteps
 
@@ -16,6 +18,7 @@ FEW = 20  # Up to this many variables, kinks are best left to the bundle method 
 _KINK = 0.5  # This is the bend of a step across a kink. On a quadratic it is 0.
 _RECENT, _BENT = 24, 0.11  # f is not smooth if so many steps have this mean bend.
 _SHARP = 0.25  # With this mean bend, the kinks are too sharp for a quasi-Newton method.
+_JUMPS, _ALIGNED = 8, 0.7  # One kink is met if this share of so many jumps lies along one line.
 
 
 class Trial:
@@ -45,25 +48,34 @@ class Smooth(Trial):
     """A quasi-Newton method goes on while f bends gently between its points.
 
     The *bend* of a step is the error of the trapezoid rule along it, over the change in the slope.
-    With many variables, mild kinks are borne for as long as the method converges fast.
+    With many variables, one kink, or mild ones, are borne while the method converges fast.
     """
 
     def __init__(self, seen: Evidence, bundle: BundleSteps) -> None:
         super().__init__(seen, bundle)
         self._last: Evaluation | None = None
         self._bends: list[float] = []
+        self._jumps: deque[Vector] = deque(maxlen=_JUMPS)
+        """The directions in which the gradient has lately jumped."""
 
     def lags(self, seen: Evidence, bundle: BundleSteps, latest: Evaluation) -> bool:
         last, self._last = self._last, latest
         if last is None or last[0] is latest[0]:
             return False
         self._bends.append(_bend(last, latest))
+        if self._bends[-1] > _BENT:
+            jump = latest[2] - last[2]
+            self._jumps.append(jump / (norm(jump) or 1.0))
         is_judged = self._closes(_RECENT // 2, seen, bundle) and len(self._values) > 2
         if sum(self._bends[-_RECENT:]) < _BENT * _RECENT:
             return False
-        if seen.x.size <= FEW or np.mean(self._bends) > _SHARP:
+        if seen.x.size <= FEW or (np.mean(self._bends) > _SHARP and not self._meets_one_kink()):
             return True
         return is_judged and not self._gains_shrink(4)
+
+    def _meets_one_kink(self) -> bool:
+        jumps = np.nan_to_num(self._jumps)
+        return bool(np.linalg.norm(jumps, 2) ** 2 > _ALIGNED * len(jumps))
 
 
 class PiecewiseLinear(Trial):

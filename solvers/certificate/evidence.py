@@ -1,8 +1,10 @@
 """What a run has seen of its objective."""
 
+import math
+
 import numpy as np
 
-from ...base.arrays import Vector
+from ...base.arrays import Vector, norm
 from .sizes import Sizes
 
 # The kept gradients hold about this many numbers at most, and so do their points.
@@ -40,7 +42,7 @@ class Evidence(Sizes):
         self.evaluations += 1
         if self.evaluations == 1:
             self.first_f = f
-        finite = np.isfinite(f) and np.isfinite(g).all()
+        finite = math.isfinite(f) and np.isfinite(g).all()
         if self.evaluations == 1 or (finite and (f <= self.f or not self.count)):
             self.x, self.f, self.g = x, f, g
         if not finite:
@@ -70,4 +72,4 @@ class Evidence(Sizes):
 
     def _write(self, row: int, y: Vector, f: float, g: Vector) -> None:
         self.Y[row], self.F[row], self.G[row] = y, f, g
-        self.intercepts[row], self.norms[row] = f - g @ y, np.linalg.norm(g)
+        self.intercepts[row], self.norms[row] = f - g.dot(y), norm(g)

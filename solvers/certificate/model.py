@@ -10,12 +10,11 @@ loses the components that push outward at a bound, as in ``hull``.
 
 import numpy as np
 
-from ...base.arrays import Matrix, Vector
+from ...base.arrays import Matrix, Vector, norm
 from ...problems.interface.box import Box
 from .evidence import Evidence
-from .weights import Rows, Weights
+from .weights import Effort, Rows, Weights
 
-_SLACK = 0.05  # The weights need only be optimal to within this share of the promised fall.
 _RESCALED = 1e4  # The rows get a new unit once the gradient has changed by this factor.
 
 
@@ -29,9 +28,9 @@ def inward(g: Vector | Matrix, x: Vector, box: Box | None) -> Vector:
 class Model:
     """The model that is made of the cuts in `evidence`. Its lengths are in units of `shape`."""
 
-    def __init__(self, evidence: Evidence, box: Box | None) -> None:
+    def __init__(self, evidence: Evidence, box: Box | None, effort: Effort) -> None:
         n = evidence.x.size
-        self._evidence, self._box = evidence, box
+        self._evidence, self._box, self._effort = evidence, box, effort
         self._has_rays = box is not None and len(evidence.G) > n + 2
         self._weights, self._faces = Weights(n, 0), b""
         self.shape, self.steepness = np.ones(n), np.nan
@@ -42,12 +41,12 @@ class Model:
         """Work out every cut's error at `x`. A concavity that is `negligible` is ignored."""
         seen, box, shape = self._evidence, self._box, self._evidence.shape()
         k, m = seen.count, len(seen.G)
-        steepness = np.linalg.norm(g * shape) or np.linalg.norm(seen.steepest * shape)
+        steepness = norm(g * shape) or norm(seen.steepest * shape)
         G, faces = seen.G[:k], b""
         if box and not self._has_rays:
             G, faces = inward(G, x, box), (x <= box.lower).tobytes() + (x >= box.upper).tobytes()
         alike = 1 / _RESCALED < steepness / self.steepness < _RESCALED
-        if not (alike and faces == self._faces and np.array_equal(shape, self.shape)):
+        if not (alike and faces == self._faces and (shape == self.shape).all()):
             self.shape, self.steepness, self._faces = shape, float(steepness), faces
             self._weights = Weights(x.size, m)
         self._rows = Rows(G, seen.norms[:k], m, shape / self.steepness, self._has_rays)
@@ -68,7 +67,7 @@ class Model:
         self._errors[:k] = np.where(seen.used[:k] > 0, np.abs(errors), np.inf)
         if box and self._has_rays:
             self._room = np.concatenate([x - box.lower, box.upper - x])
-            self._errors[m:] = self._room / np.tile(shape, 2) * self.steepness
+            self._errors[m:] = self._room / np.concatenate([shape, shape]) * self.steepness
         self.work += k * x.size
 
     def step(self, t: float) -> tuple[Vector, float]:
@@ -85,7 +84,7 @@ class Model:
             near = self._room * np.tile(self._evidence.steepest, 2) <= error
             costs[self._rows.count :] = np.where(near, 0, np.inf)
         p = self._solve(costs, (enough / self.steepness / 2) ** 2)
-        if np.linalg.norm(p) > enough:
+        if norm(p) > enough:
             return p
         # A certificate is summed afresh from its rows, so that no earlier rounding is in it.
         active, w = self._weights.active, self._weights.w
@@ -95,7 +94,7 @@ class Model:
 
     def _solve(self, costs: Vector, enough: float) -> Vector:
         weights, seen, before = self._weights, self._evidence, self._weights.work
-        p = weights.solve(self._rows, costs, enough, _SLACK)
+        p = weights.solve(self._rows, costs, enough, self._effort)
         self.work += weights.work - before
         seen.used[seen.used == np.inf] = seen.evaluations
         seen.used[self.cuts] = np.inf

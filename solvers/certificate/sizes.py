@@ -61,9 +61,9 @@ class Sizes:
         the gentle side, so it counts only up to a small share of f or of its fall. The
         exception is a start at an exact fit, where f has never been anything but rounding.
         """
-        of_x, largest = 1000 * np.abs(self.g) @ np.abs(self.x), max(abs(self.f), self.fall)
-        is_rounding = largest <= 50 * _EPS * np.abs(self.g) @ np.abs(self.x)
-        if not (is_rounding and np.abs(self.x - self.x0).max() <= 1e-12 * np.abs(self.x).max()):
+        g, x, largest = np.abs(self.g), np.abs(self.x), max(abs(self.f), self.fall)
+        of_x, is_rounding = (1000 * g).dot(x), largest <= (50 * _EPS * g).dot(x)
+        if not (is_rounding and np.abs(self.x - self.x0).max() <= 1e-12 * x.max()):
             of_x = min(of_x, _COARSEST / _EPS * largest)
         return float(_EPS * (16 * abs(self.f) + of_x))
 

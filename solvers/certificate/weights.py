@@ -9,18 +9,28 @@ rows from one call to the next, since a Gram matrix would know ‖p‖ to only h
 step is a correction by the present residuals, so rounding errors do not pile up.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack, qr_delete
 
-from ...base.arrays import Matrix, Vector
+from ...base.arrays import Matrix, Vector, norm
 
 # A row depends on the active ones if it is within this share of its length of their span.
 _DEPENDENT = 1e-11
 _ROUNDING = 1e-14
-# One call makes at most this many exchanges. Any weights give a valid bound, and the next call goes
-# on from them.
-_EXCHANGES = 15
 _OVERHEAD = 150_000  # The calls to NumPy in one exchange take as long as this many multiplications.
+
+
+class Effort(NamedTuple):
+    """How well to find the weights. Any weights give a valid bound, and a later call goes on."""
+
+    slack: float = 0.0
+    """No row is taken in that could lower ‖p‖² + Σ wⱼcⱼ by less than this share."""
+    exchanges: int = 15
+
+
+EXACT = Effort()
 
 
 class Rows:
@@ -42,6 +52,10 @@ class Rows:
         side, i = divmod(number - self.count, self._unit.size)
         return np.asarray((2 * side - 1) * np.eye(1, self._unit.size, i)[0])
 
+    def column(self, number: int) -> Vector:
+        """The row with one more element, which is 1, or 0 for a ray."""
+        return _extended(self.row(number), number < self.count)
+
     def products(self, p: Vector) -> Vector:
         """The inner product of each row with p."""
         products = np.zeros(self.lengths.size)
@@ -59,45 +73,48 @@ class Weights:
         self.active, self.w = np.zeros(0, int), np.zeros(0)
         self.work = 0.0
         """Roughly how many multiplications have been made so far."""
-        # The active rows, each with a last element of 1, or 0 for a ray, are the columns of QR.
+        # QR is the matrix that has a `column` for each active row.
         k = min(most, n + 1)
         self._Q, self._R = np.zeros((n + 1, k), order="F"), np.zeros((k, k), order="F")
 
-    def solve(self, rows: Rows, costs: Vector, enough: float = 0.0, slack: float = 0.0) -> Vector:
+    def solve(
+        self, rows: Rows, costs: Vector, enough: float = 0.0, effort: Effort = EXACT
+    ) -> Vector:
         """Improve the weights, and return p. A row whose cost is infinite is not used.
 
-        It stops early if ‖p‖² + Σ wⱼcⱼ is down to `enough`, or if no row could lower that by more
-        than its share `slack`.
+        It stops early if ‖p‖² + Σ wⱼcⱼ is down to `enough`.
         """
         self.discard(self.active[np.isinf(costs[self.active])])
         lengths, cuts = rows.lengths, rows.count
         if not self.w @ (self.active < cuts) > 0:
             self.discard(self.active)
             first = int(np.argmin(costs[:cuts] + lengths[:cuts] ** 2 / 2))
-            self._add(first, np.append(rows.row(first), 1.0))
+            self._add(first, rows.column(first))
             self.w[0] = 1.0
         self.w /= self.w @ (self.active < cuts)
         Q, R = self._factors()
         p, refused = (Q @ (R[: self.w.size] @ self.w))[:-1], np.zeros(costs.size, bool)
         refined = False
-        for _ in range(_EXCHANGES):
-            slopes = rows.products(p) + costs
-            slopes[:cuts] -= (level := self.w @ slopes[self.active])
+        for _ in range(effort.exchanges):
+            slopes, active = rows.products(p) + costs, self.active
+            slopes[:cuts] -= (level := self.w.dot(slopes[active]))
             self.work += _OVERHEAD + (costs.size + 8 * self.w.size) * p.size
-            size, uneven = np.linalg.norm(p), np.abs(slopes[self.active]).max()
-            noise = 2 * uneven + _ROUNDING * size * lengths + slack * abs(level)
-            noise[cuts:] -= slack * abs(level)
-            gains = (slopes + noise) / (lengths + size + _ROUNDING)
-            gains[self.active], gains[refused] = 0.0, 0.0
-            j = int(gains.argmin())
-            if size**2 + self.w @ costs[self.active] <= enough or (refined and not gains[j] < 0):
+            size, uneven = norm(p), np.abs(slopes[active]).max()
+            if size**2 + self.w.dot(costs[active]) <= enough:
                 break
-            if not (refined := not gains[j] < 0):
-                self._add(j, np.append(rows.row(j), j < cuts))
-            p = self._descend(p, slopes)
+            noise = 2 * uneven + _ROUNDING * size * lengths + effort.slack * abs(level)
+            noise[cuts:] -= effort.slack * abs(level)
+            gains = (slopes + noise) / (lengths + size + _ROUNDING)
+            gains[active] = gains[refused] = 0.0
+            if is_exchange := gains[j := int(gains.argmin())] < 0:
+                self._add(j, rows.column(j))
+            elif refined:
+                break
+            p, refined = self._descend(p, slopes), not is_exchange
             # A row that dropped out at once was favoured only by rounding, so it is not tried
             # again.
-            refused[j] |= not refined and j not in self.active
+            if is_exchange and not (self.active.size and self.active[-1] == j):
+                refused[j] = True
         return np.asarray(p)
 
     def discard(self, numbers: Vector) -> None:
@@ -110,7 +127,7 @@ class Weights:
         while True:
             Q, R = self._factors()
             ones, z = Q[-1].copy(), lapack.dtrtrs(R, left * slopes[self.active], trans=1)[0]
-            y = (ones @ z) / (ones @ ones) * ones - z
+            y = ones.dot(z) / ones.dot(ones) * ones - z
             change = lapack.dtrtrs(R, y)[0]
             share, blocking = _longest_step(self.w, change)
             self.w = np.maximum(self.w + min(share, 1.0) * change, 0.0)
@@ -132,8 +149,8 @@ class Weights:
             outside = a - Q @ inside
             inside += (again := outside @ Q)
             outside -= Q @ again
-            distance = np.sqrt(outside @ outside)
-            if distance > _DEPENDENT * np.sqrt(a @ a) and k < len(self._R):
+            distance = norm(outside)
+            if distance > _DEPENDENT * norm(a) and k < len(self._R):
                 break
             change = -lapack.dtrtrs(R, inside)[0]
             share, blocking = _longest_step(self.w, np.where(change < -_DEPENDENT, change, 0.0))
@@ -143,7 +160,7 @@ class Weights:
             self._remove(blocking)
         self._Q[:, k], self._R[:k, k], self._R[k, :k] = outside / distance, inside, 0.0
         self._R[k, k] = distance
-        self.active, self.w = np.append(self.active, number), np.append(self.w, weight)
+        self.active, self.w = _extended(self.active, number), _extended(self.w, weight)
 
     def _remove(self, place: int) -> None:
         Q, R = self._factors()
@@ -159,5 +176,13 @@ class Weights:
 
 def _longest_step(w: Vector, change: Vector) -> tuple[float, int]:
     """How far w can go along `change` before a weight reaches 0, and which weight that is."""
-    shares = np.divide(w, -change, out=np.full(w.size, np.inf), where=change < 0)
-    return float(shares.min()), int(shares.argmin())
+    if not (falling := (change < 0).nonzero()[0]).size:
+        return np.inf, 0
+    shares = w[falling] / change[falling]
+    return -float(shares[first := shares.argmax()]), int(falling[first])
+
+
+def _extended(a: Vector, last: float) -> Vector:
+    longer = np.empty(a.size + 1, a.dtype)
+    longer[:-1], longer[-1] = a, last
+    return longer

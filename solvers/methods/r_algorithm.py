@@ -120,6 +120,7 @@ class Adaptive(NamedTuple):
             walk.h *= 1 - _SHRINKAGE / (run.x.size + _SPARE)
         self.space.dilate(self.dilation, self.g, self.next_g)
         copy(self.next_g, self.g)
+        run.now.best_was_iterate = True  # No point above one that was walked through is certified.
         return ACCEPT
 
 

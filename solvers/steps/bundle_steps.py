@@ -9,11 +9,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...base.arrays import Vector
+from ...base.arrays import Vector, norm
 from ...problems.interface.box import Box, confined
 from ..certificate.evidence import Evidence
 from ..certificate.model import Model
 from ..certificate.scales import LOOSEST
+from ..certificate.weights import Effort
 from ..loop.solver import RADIUS, TOLERANCE, Stop
 
 _SERIOUS = 0.1  # The centre moves if a step brings this share of the promised fall.
@@ -59,8 +60,8 @@ class BundleSteps:
     `plan` either places `trial` or finds a certificate, and `learn` takes in the value at `trial`.
     """
 
-    def __init__(self, evidence: Evidence, box: Box | None) -> None:
-        self._evidence, self._box, self.model = evidence, box, Model(evidence, box)
+    def __init__(self, evidence: Evidence, box: Box | None, effort: Effort) -> None:
+        self._evidence, self._box, self.model = evidence, box, Model(evidence, box, effort)
         self.promised = self.negligible = self.stationarity = np.nan
         self.recentre(probing=False)
 
@@ -80,7 +81,7 @@ class BundleSteps:
     @property
     def is_stuck(self) -> bool:
         """Whether the probes have stopped shortening p, as with a gradient that is not exact."""
-        return self._futile > _FUTILE + self.x.size // 4 or np.array_equal(self.trial, self.x)
+        return self._futile > _FUTILE + self.x.size // 4 or bool((self.trial == self.x).all())
 
     @property
     def is_nearly_done(self) -> bool:
@@ -96,7 +97,7 @@ class BundleSteps:
             self.promised = e + self._t * (p @ p)
             self.probing = bool(seen.fall) and self.promised <= self.negligible
         if not self.probing:
-            self._slope, self.trial = float(np.linalg.norm(p)), self.x - self._t * p * model.shape
+            self._slope, self.trial = norm(p), self.x - self._t * p * model.shape
             for side, held in zip(self._box or (), model.faces(), strict=False):
                 self.trial[held] = side[held]
         elif self._probe():
@@ -115,7 +116,7 @@ class BundleSteps:
         # On a steep wall, gradients from the gentle side are tiny beside the centre's even though
         # nothing has cancelled. So p is also compared with its own terms.
         flat = min(flat, max(harmless, _CANCELLED_TERMS * model.terms()))
-        self._slope, self.promised = float(np.linalg.norm(p)), self.negligible
+        self._slope, self.promised = norm(p), self.negligible
         self._futile += 1
         if self._slope < 0.95 * self._shortest:
             self._shortest, self._futile = self._slope, 0

@@ -14,7 +14,8 @@ from wolfepack.solvers.foreign import Foreign
 from wolfepack.solvers.gradients import engine_for
 from wolfepack.solvers.loop.engine import Observers
 
-OWN = [name for name in SOLVERS if name != "smoothed_lbfgs" and not name.startswith("separate")]
+# CMA-ES sees no gradient, and so certifies nothing.
+OWN = [name for name in SOLVERS if not name.startswith(("smoothed_lbfgs", "separate", "cma_es"))]
 MAIN = ["auto", "bundle", "bfgs", "lbfgs", "lbfgsb_ns"]
 FOREIGN = ["scipy:BFGS", "scipy:L-BFGS-B", "scipy:Nelder-Mead"]
 EVERY = [
