@@ -66,8 +66,15 @@ class BundleEngine(SearchEngine):
             seen.x, seen.f, seen.g = steps.x, steps.f, steps.g
             self.support = steps.model.support()
             return self.certify(steps.stationarity)
-        if steps.streak > 0 and seen.fall > FAR * FAR * seen.first_change:
+        if steps.streak > 0 and seen.fall > FAR * FAR * seen.first_change and self._is_free():
             return Status.unbounded
         if certified or steps.is_stuck or not np.isfinite(steps.trial).all():
             return Status.stalled
         return None
+
+    def _is_free(self) -> bool:
+        """Whether some variable has moved towards a side of the box that has no bound."""
+        if not (box := self._box):
+            return True
+        move = self.seen.x - self.seen.x0
+        return bool(np.isinf(np.where(move > 0, box.upper, box.lower))[move != 0].any())

@@ -44,7 +44,7 @@ def test_maxcor_and_maxls_are_our_options_where_a_solver_has_them():
 
 @pytest.mark.parametrize("method", ["auto", "lbfgs"])
 def test_a_loose_ftol_ends_a_run_early_and_claims_nothing(method):
-    w = np.geomspace(1, 1e4, 30)
+    w = np.geomspace(1, 1e4, 100)
     loose, tight = (
         wp.minimize(lambda x: (w @ x**2, 2 * w * x), w**0, (), method, True, options={"ftol": ftol})
         for ftol in (1e-2, 1e-15)

@@ -8,7 +8,9 @@ from scipy.optimize import linprog, rosen, rosen_der
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
+from wolfepack.solvers.auto.trials import KinkedAlongAxes, PiecewiseLinear, Smooth
 from wolfepack.solvers.loop.engine import Observers
+from wolfepack.solvers.methods.r_algorithm import RAlgorithm
 
 
 def deviation(n, seed, box=(None, None)):
@@ -81,6 +83,49 @@ def test_a_start_at_a_nonsmooth_minimiser_is_kept_and_certified():
     assert (result.status.name, result.fun) == ("stationary", 0)
 
 
+def deviations(n):
+    """A fit by least absolute deviations, with columns of unlike sizes and n kinks off the axes."""
+    random = np.random.default_rng(0)
+    A, b = random.normal(size=(4 * n, n)) * np.geomspace(1, 100, n), random.normal(size=4 * n)
+    return lambda x: (np.abs(A @ x - b).sum(), np.sign(A @ x - b) @ A)
+
+
+def squares(x):
+    weights = np.geomspace(1, 1e4, x.size)
+    return weights @ (x - 1) ** 2, 2 * weights * (x - 1)
+
+
+def lasso(x):
+    weights, residuals = np.linspace(0.1, 1, x.size), x - np.linspace(-2, 2, x.size)
+    return weights @ residuals**2 + np.abs(x).sum(), 2 * weights * residuals + np.sign(x)
+
+
+@pytest.mark.parametrize(
+    ("fun", "n", "trial"),
+    [
+        (squares, 60, Smooth),
+        (largest_magnitude, 60, PiecewiseLinear),
+        (lasso, 200, KinkedAlongAxes),
+        (deviations(60), 60, None),
+    ],
+)
+def test_the_stage_that_suits_a_function_keeps_the_turn_until_it_is_solved(fun, n, trial):
+    problem, x0 = wp.Problem(fun, n=n), np.linspace(2, 3, n)
+    least = wp.minimize(problem, x0)
+    assert least.success
+    engine = begun(problem, x0, target=least.fun + 1e-7 * max(abs(least.fun), 1))
+    outcome(engine)
+    assert engine._stage()[0].trial is trial
+
+
+def test_a_start_near_the_minimiser_costs_less_than_a_cold_one():
+    fun, x0 = deviations(30), np.full(30, 5.0)
+    cold = wp.minimize(fun, x0, jac=True)
+    warm = wp.minimize(fun, cold.x + 1e-4 * np.random.default_rng(0).normal(size=30), jac=True)
+    assert warm.success and warm.fun == pytest.approx(cold.fun, rel=1e-7)
+    assert warm.nfev < cold.nfev / 2
+
+
 def test_a_certificate_waits_until_f_has_settled():
     problem = wp.problem("norm", n=3)
     hasty, patient = (wp.minimize(problem, method=name) for name in ("bfgs", "auto"))
@@ -89,11 +134,11 @@ def test_a_certificate_waits_until_f_has_settled():
 
 
 def test_a_smooth_function_ends_nearly_as_promptly_as_with_bfgs():
-    problem = wp.problem("rosenbrock")
-    alone = wp.minimize(problem, method="bfgs", options={"scaling": True})
-    result = wp.minimize(problem)
-    assert result.success
-    assert result.nfev <= 2 * alone.nfev
+    fun, starts = wp.problem("rosenbrock").fun, np.random.default_rng(0).normal(size=(10, 2))
+    alone = [wp.minimize(fun, x, (), "bfgs", True, options={"scaling": True}) for x in starts]
+    results = [wp.minimize(fun, x, jac=True) for x in starts]
+    assert all(result.success for result in results)
+    assert sum(r.nfev for r in results) <= 1.5 * sum(r.nfev for r in alone)
 
 
 def test_a_large_smooth_function_is_left_to_lbfgs_for_as_long_as_it_takes():
@@ -130,21 +175,20 @@ def test_a_start_at_or_near_the_linear_programs_solution_ends_there(box):
         assert result.x == pytest.approx(best, abs=1e-6)
 
 
-@pytest.mark.parametrize("box", [None, [(-5, 5)] * 10])
+@pytest.mark.parametrize("box", [None, [(-5, 5)] * 25])
 def test_a_run_of_many_stages_is_counted_and_resumes_bit_for_bit(box):
-    built = wp.problem("les_houches", n=10)
-    problem, seen = wp.Problem(lambda x: built.fun(x), n=10, bounds=box), []
+    problem, seen = wp.Problem(deviations(25), n=25, bounds=box), []
     options = {"max_evaluations": 400}
-    engine = begun(problem, np.ones(10), 5, seen.append, **options)
+    engine = begun(problem, np.ones(25), 5, seen.append, **options)
     expected = outcome(engine)
-    assert engine.state.turn.number > 2
+    assert isinstance(engine._stage()[0].method, RAlgorithm)
     assert expected[0][2:4] == [seen[-1].iterations, len(seen)]
     assert expected[0][0] == min(e.f for e in seen)
-    engine.begin(np.ones((1, 10)), np.array([5]))
+    engine.begin(np.ones((1, 25)), np.array([5]))
     while not engine.advance(0):
         file = io.BytesIO()
         assert engine.save(file)
-        engine = begun(problem, np.zeros(10), **options)
+        engine = begun(problem, np.zeros(25), **options)
         engine.load(io.BytesIO(file.getvalue()))
     assert outcome(engine) == expected
 

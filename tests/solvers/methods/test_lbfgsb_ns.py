@@ -151,7 +151,9 @@ def test_a_linear_function_ends_exactly_in_its_corner_or_is_unbounded():
         assert result.x.tolist() == np.where(g > 0, lower, upper).tolist()
     falling = {"fun": lambda x: (x.sum(), [1, 1]), "x0": [0, 0], "jac": True}
     assert wp.minimize(**falling, bounds=[(-1, 1), (None, 1)]).status == wp.Status.unbounded
-    assert wp.minimize(**falling, bounds=[(-1e30, 1)]).x.tolist() == [-1e30, -1e30]
+    for method in "auto", "bundle":
+        result = wp.minimize(**falling, method=method, bounds=[(-1e30, 1)])
+        assert result.x.tolist() == [-1e30, -1e30]
 
 
 @pytest.mark.parametrize(

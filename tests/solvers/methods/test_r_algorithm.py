@@ -15,14 +15,14 @@ def test_its_first_iterations_follow_the_formulas():
     x, B, h, iterates = np.array([2.0, -1, 1]), np.eye(3), 1.0, []
     wp.minimize(fun, x, (), "r_algorithm", True, callback=iterates.append)
     for expected in iterates[:8]:
-        g, steps = fun(x)[1], 0
+        (f, g), steps = fun(x), 0
         d = -B @ B.T @ g / np.linalg.norm(B.T @ g)
         while not steps or fun(x)[1] @ d < 0:
             h *= 1.1 if steps == 3 else 1
             x, steps = x + h * d, steps + 1
-        h *= 0.95 if steps == 1 else 1
+        h *= 1 - 3 / 23 if steps == 1 and fun(x)[0] > f else 1
         r = B.T @ (fun(x)[1] - g)
-        B = B - 2 / 3 * np.outer(B @ r, r) / (r @ r)
+        B = B - 0.75 * np.outer(B @ r, r) / (r @ r)
         np.testing.assert_allclose(expected, x, rtol=1e-10)
 
 
