@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
-from ..certificate.weights import Effort
 from ..loop.solver import Solver
 from ..methods.bfgs import Bfgs
 from ..methods.lbfgs import Lbfgs
@@ -22,7 +21,6 @@ SMALL, MEDIUM = 100, 500
 DENSE = 2000  # Above this many variables, an iteration of BFGS costs more than it gains.
 REMEMBERED = 5_000_000  # A limited-memory stage keeps about this many numbers in its steps.
 
-EFFORT = Effort(slack=0.15, exchanges=6)  # Rough weights give as good a step.
 BUNDLE_WORK = 2e9  # This many multiplications, a second or two, end the bundle method's first turn.
 OVERTIME = 4  # When it is nearly done, its turn is this many times as long.
 # A stage has settled when a window of evaluations gains fewer negligible falls than this.

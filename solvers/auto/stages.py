@@ -77,7 +77,7 @@ class StagedEngine(BundleEngine):
         self._opening, self._cycle = rules.schedule(problem)
 
     def _initialise(self) -> None:
-        self.state = StagedState(BundleSteps(self.seen, self._box, rules.EFFORT), Turn(0, 1, 0.0))
+        self.state = StagedState(BundleSteps(self.seen, self._box), Turn(0, 1, 0.0))
 
     def go_on_from(self, known: list[tuple[Vector, float, Vector]]) -> None:
         """After `begin`, take over evaluations that were made elsewhere. The first is the start."""

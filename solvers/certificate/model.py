@@ -13,8 +13,9 @@ import numpy as np
 from ...base.arrays import Matrix, Vector, norm
 from ...problems.interface.box import Box
 from .evidence import Evidence
-from .weights import Effort, Rows, Weights
+from .weights import Rows, Weights
 
+_SLACK = 0.05  # The weights need only be optimal to within this share of the promised fall.
 _RESCALED = 1e4  # The rows get a new unit once the gradient has changed by this factor.
 
 
@@ -28,9 +29,9 @@ def inward(g: Vector | Matrix, x: Vector, box: Box | None) -> Vector:
 class Model:
     """The model that is made of the cuts in `evidence`. Its lengths are in units of `shape`."""
 
-    def __init__(self, evidence: Evidence, box: Box | None, effort: Effort) -> None:
+    def __init__(self, evidence: Evidence, box: Box | None) -> None:
         n = evidence.x.size
-        self._evidence, self._box, self._effort = evidence, box, effort
+        self._evidence, self._box = evidence, box
         self._has_rays = box is not None and len(evidence.G) > n + 2
         self._weights, self._faces = Weights(n, 0), b""
         self.shape, self.steepness = np.ones(n), np.nan
@@ -94,7 +95,7 @@ class Model:
 
     def _solve(self, costs: Vector, enough: float) -> Vector:
         weights, seen, before = self._weights, self._evidence, self._weights.work
-        p = weights.solve(self._rows, costs, enough, self._effort)
+        p = weights.solve(self._rows, costs, enough, _SLACK)
         self.work += weights.work - before
         seen.used[seen.used == np.inf] = seen.evaluations
         seen.used[self.cuts] = np.inf

@@ -9,8 +9,6 @@ rows from one call to the next, since a Gram matrix would know ‖p‖ to only h
 step is a correction by the present residuals, so rounding errors do not pile up.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import lapack, qr_delete
 
@@ -19,18 +17,10 @@ from ...base.arrays import Matrix, Vector, norm
 # A row depends on the active ones if it is within this share of its length of their span.
 _DEPENDENT = 1e-11
 _ROUNDING = 1e-14
+# One call makes at most this many exchanges. Any weights give a valid bound, and the next call goes
+# on from them.
+_EXCHANGES = 15
 _OVERHEAD = 150_000  # The calls to NumPy in one exchange take as long as this many multiplications.
-
-
-class Effort(NamedTuple):
-    """How well to find the weights. Any weights give a valid bound, and a later call goes on."""
-
-    slack: float = 0.0
-    """No row is taken in that could lower ‖p‖² + Σ wⱼcⱼ by less than this share."""
-    exchanges: int = 15
-
-
-EXACT = Effort()
 
 
 class Rows:
@@ -77,12 +67,11 @@ class Weights:
         k = min(most, n + 1)
         self._Q, self._R = np.zeros((n + 1, k), order="F"), np.zeros((k, k), order="F")
 
-    def solve(
-        self, rows: Rows, costs: Vector, enough: float = 0.0, effort: Effort = EXACT
-    ) -> Vector:
+    def solve(self, rows: Rows, costs: Vector, enough: float = 0.0, slack: float = 0.0) -> Vector:
         """Improve the weights, and return p. A row whose cost is infinite is not used.
 
-        It stops early if ‖p‖² + Σ wⱼcⱼ is down to `enough`.
+        It stops early if ‖p‖² + Σ wⱼcⱼ is down to `enough`, or if no row could lower that by more
+        than its share `slack`.
         """
         self.discard(self.active[np.isinf(costs[self.active])])
         lengths, cuts = rows.lengths, rows.count
@@ -95,15 +84,15 @@ class Weights:
         Q, R = self._factors()
         p, refused = (Q @ (R[: self.w.size] @ self.w))[:-1], np.zeros(costs.size, bool)
         refined = False
-        for _ in range(effort.exchanges):
+        for _ in range(_EXCHANGES):
             slopes, active = rows.products(p) + costs, self.active
             slopes[:cuts] -= (level := self.w.dot(slopes[active]))
             self.work += _OVERHEAD + (costs.size + 8 * self.w.size) * p.size
             size, uneven = norm(p), np.abs(slopes[active]).max()
             if size**2 + self.w.dot(costs[active]) <= enough:
                 break
-            noise = 2 * uneven + _ROUNDING * size * lengths + effort.slack * abs(level)
-            noise[cuts:] -= effort.slack * abs(level)
+            noise = 2 * uneven + _ROUNDING * size * lengths + slack * abs(level)
+            noise[cuts:] -= slack * abs(level)
             gains = (slopes + noise) / (lengths + size + _ROUNDING)
             gains[active] = gains[refused] = 0.0
             if is_exchange := gains[j := int(gains.argmin())] < 0:

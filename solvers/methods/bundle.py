@@ -9,7 +9,6 @@ from ...base.status import Status
 from ...problems.interface import traits
 from ...problems.interface.problem import Problem
 from ..certificate.evidence import capacity
-from ..certificate.weights import Effort
 from ..loop.engine import Engine, Observers
 from ..loop.search import ScaleFreeSolver, SearchEngine
 from ..steps.bundle_steps import BundleSteps, Criteria
@@ -48,7 +47,7 @@ class BundleEngine(SearchEngine):
     """The weights and the points of the certificate's gradients, if the bundle method found one."""
 
     def _initialise(self) -> None:
-        self.state = BundleSteps(self.seen, self._box, Effort(slack=0.05))
+        self.state = BundleSteps(self.seen, self._box)
 
     def _step(self) -> Status | None:
         return self.bundle_step(self.state)

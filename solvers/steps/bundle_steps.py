@@ -14,7 +14,6 @@ from ...problems.interface.box import Box, confined
 from ..certificate.evidence import Evidence
 from ..certificate.model import Model
 from ..certificate.scales import LOOSEST
-from ..certificate.weights import Effort
 from ..loop.solver import RADIUS, TOLERANCE, Stop
 
 _SERIOUS = 0.1  # The centre moves if a step brings this share of the promised fall.
@@ -60,8 +59,8 @@ class BundleSteps:
     `plan` either places `trial` or finds a certificate, and `learn` takes in the value at `trial`.
     """
 
-    def __init__(self, evidence: Evidence, box: Box | None, effort: Effort) -> None:
-        self._evidence, self._box, self.model = evidence, box, Model(evidence, box, effort)
+    def __init__(self, evidence: Evidence, box: Box | None) -> None:
+        self._evidence, self._box, self.model = evidence, box, Model(evidence, box)
         self.promised = self.negligible = self.stationarity = np.nan
         self.recentre(probing=False)
 

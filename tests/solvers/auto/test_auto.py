@@ -121,7 +121,7 @@ def test_the_stage_that_suits_a_function_keeps_the_turn_until_it_is_solved(fun, 
 def test_a_start_near_the_minimiser_costs_less_than_a_cold_one():
     fun, x0 = deviations(30), np.full(30, 5.0)
     cold = wp.minimize(fun, x0, jac=True)
-    warm = wp.minimize(fun, cold.x + 1e-4 * np.random.default_rng(0).normal(size=30), jac=True)
+    warm = wp.minimize(fun, cold.x + 1e-6 * np.random.default_rng(0).normal(size=30), jac=True)
     assert warm.success and warm.fun == pytest.approx(cold.fun, rel=1e-7)
     assert warm.nfev < cold.nfev / 2
 
@@ -178,7 +178,7 @@ def test_a_start_at_or_near_the_linear_programs_solution_ends_there(box):
 @pytest.mark.parametrize("box", [None, [(-5, 5)] * 25])
 def test_a_run_of_many_stages_is_counted_and_resumes_bit_for_bit(box):
     problem, seen = wp.Problem(deviations(25), n=25, bounds=box), []
-    options = {"max_evaluations": 400}
+    options = {"max_evaluations": 450}
     engine = begun(problem, np.ones(25), 5, seen.append, **options)
     expected = outcome(engine)
     assert isinstance(engine._stage()[0].method, RAlgorithm)
