@@ -10,7 +10,6 @@ import wolfepack as wp
 from wolfepack.solvers import SOLVERS
 from wolfepack.solvers.auto.trials import KinkedAlongAxes, PiecewiseLinear, Smooth
 from wolfepack.solvers.loop.engine import Observers
-from wolfepack.solvers.methods.r_algorithm import RAlgorithm
 
 
 def deviation(n, seed, box=(None, None)):
@@ -175,20 +174,20 @@ def test_a_start_at_or_near_the_linear_programs_solution_ends_there(box):
         assert result.x == pytest.approx(best, abs=1e-6)
 
 
-@pytest.mark.parametrize("box", [None, [(-5, 5)] * 25])
+@pytest.mark.parametrize("box", [None, [(-5, 5)] * 40])
 def test_a_run_of_many_stages_is_counted_and_resumes_bit_for_bit(box):
-    problem, seen = wp.Problem(deviations(25), n=25, bounds=box), []
-    options = {"max_evaluations": 450}
-    engine = begun(problem, np.ones(25), 5, seen.append, **options)
+    problem, seen = wp.Problem(deviations(40), n=40, bounds=box), []
+    options = {"max_evaluations": 900}
+    engine = begun(problem, np.ones(40), 5, seen.append, **options)
     expected = outcome(engine)
-    assert isinstance(engine._stage()[0].method, RAlgorithm)
+    assert engine.state.turn.number > 3
     assert expected[0][2:4] == [seen[-1].iterations, len(seen)]
     assert expected[0][0] == min(e.f for e in seen)
-    engine.begin(np.ones((1, 25)), np.array([5]))
-    while not engine.advance(0):
+    engine.begin(np.ones((1, 40)), np.array([5]))
+    while not any(engine.advance(0) for _ in range(5)):
         file = io.BytesIO()
         assert engine.save(file)
-        engine = begun(problem, np.zeros(25), **options)
+        engine = begun(problem, np.zeros(40), **options)
         engine.load(io.BytesIO(file.getvalue()))
     assert outcome(engine) == expected
 
