@@ -1,6 +1,6 @@
 """Gradients by central differences, for an objective that gives none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from math import frexp, inf, isfinite, nan
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Matrix, Vector
+from ..base.arrays import Vector
 from ..kernels.arithmetic import clock
 from ..problems.interface.box import Box, confined
 from ..problems.interface.evaluation import value_only
@@ -226,12 +226,14 @@ class Differenced:
         return f
 
 
-def jacobian(fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: float) -> Matrix:
-    """The Jacobian of a constraint by central differences, which are narrowed at a kink.
+def columns(
+    fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: float
+) -> Iterator[Vector]:
+    """The columns of a constraint's Jacobian by central differences, which are narrowed at a kink.
 
     `size` is the largest that any variable has been.
     """
-    c, columns = fun(x), []
+    c = fun(x)
     unit = size if 0 < size < _SMALL else 1.0
     for i, step in enumerate(DOUBLE**0.4 * np.maximum(unit, np.abs(x))):
         bends = []
@@ -251,5 +253,4 @@ def jacobian(fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: 
         # The bend at a kink stays the same as the step narrows, but that at a jump grows.
         is_jump = (bends[-1] >= _WALL * bends[0]) & (bends[0] > blur)
         gentler = np.where(np.abs(left) < np.abs(right), left, right)
-        columns.append(np.where(is_jump, gentler, (left + right) / 2))
-    return np.array(columns).T
+        yield np.where(is_jump, gentler, (left + right) / 2)

@@ -173,7 +173,7 @@ def _solve(
     status = Status(row["status"])
     result = OptimizeResult(
         x=x,
-        fun=float(row["f"]),
+        fun=float(engine.current_f() if row["violation"] > 0 else row["f"]),
         jac=g,
         nit=int(row["iterations"]),
         nfev=int(row["evaluations"]),

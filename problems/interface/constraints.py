@@ -1,5 +1,6 @@
 """General constraints, from any of scipy's three ways of writing them."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
@@ -7,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Matrix, Vector
+from ...base.arrays import Matrix, Sparse, Vector, dense
 from ...base.errors import InputError, located
 
+SMALL = 100  # With up to this many variables, sparsity gains nothing.
 _KEYS = ("type", "fun", "jac", "args")
 _SCHEMES = ("2-point", "3-point", "cs")
 
@@ -22,7 +24,7 @@ class Constraint(NamedTuple):
     jac: Callable[[Vector], Any] | None
     lower: Vector
     upper: Vector
-    matrix: Matrix | None = None
+    matrix: Matrix | Sparse | None = None
     """The matrix A of a linear constraint, or None for any other."""
 
     def values(self, x: Vector) -> Vector:
@@ -34,13 +36,15 @@ class Constraint(NamedTuple):
             raise InputError(f"{self.name}: has {c.size} values, but {self.lower.size} limits.")
         return c
 
-    def jacobian(self, x: Vector, rows: int | None) -> Matrix:
+    def jacobian(self, x: Vector, rows: int | None) -> Matrix | Sparse:
+        """The Jacobian, which is sparse if it was given so."""
         assert self.jac is not None
         if self.matrix is not None:
             return self.matrix
-        J = _real(_dense(self.jac(x.copy())), f"{self.name}: its jac")
-        shape = (J.size // x.size if rows is None else rows, x.size)
-        if J.size != shape[0] * x.size or (min(shape) > 1 and J.shape[-1] != x.size):
+        J = _matrix(self.jac(x.copy()), f"{self.name}: its jac")
+        size = math.prod(J.shape)
+        shape = (size // x.size if rows is None else rows, x.size)
+        if size != shape[0] * x.size or (min(shape) > 1 and J.shape[-1] != x.size):
             raise InputError(
                 f"{self.name}: its jac has shape {J.shape}, but should have a row for each value "
                 f"and a column for each variable: {shape}."
@@ -100,7 +104,8 @@ def _from_object(name: str, given: Any) -> Constraint:
         )
     if not hasattr(given, "A"):
         return Constraint(name, *_functions(given.fun, given.jac), lower, upper)
-    if not np.isfinite(A := np.atleast_2d(_real(_dense(given.A), "A"))).all():
+    A = _matrix(given.A, "A")
+    if not is_finite(A := A if A.ndim > 1 else A.reshape(1, -1)):
         raise InputError("A has an element that is not finite.")
     return Constraint(name, fun=A.dot, jac=lambda x: A, lower=lower, upper=upper, matrix=A)
 
@@ -113,10 +118,21 @@ def _functions(fun: Any, jac: Any) -> tuple[Callable[..., Any], Callable[..., An
     return fun, jac if callable(jac) else None
 
 
-def _dense(matrix: Any) -> Any:
-    if hasattr(matrix, "matvec"):
-        return matrix @ np.eye(matrix.shape[1])
-    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+def is_finite(matrix: Matrix | Sparse) -> bool:
+    return bool(np.isfinite(matrix.data if hasattr(matrix, "nnz") else matrix).all())
+
+
+def _matrix(given: Any, name: str) -> Matrix | Sparse:
+    """Copy a matrix to an array of doubles, which is sparse if the matrix is sparse and large."""
+    if hasattr(given, "matvec"):
+        given = given @ np.eye(given.shape[1])
+    if not hasattr(given, "tocsr") or given.shape[-1] <= SMALL:
+        return _real(dense(given), name)
+    from scipy.sparse import csr_array  # It is slow to import, and most problems never need it.
+
+    matrix = csr_array(given, copy=True)
+    matrix.data = _real(matrix.data, name)
+    return matrix
 
 
 def _real(value: Any, name: str) -> Vector:

@@ -65,7 +65,7 @@ def constraint_count(problem: Problem) -> int:
     """
     if callable(problem._constraints):
         return problem.n
-    return sum(len(c.lower if c.matrix is None else c.matrix) for c in constraints(problem))
+    return sum((c.lower if c.matrix is None else c.matrix).shape[0] for c in constraints(problem))
 
 
 def with_constraints(problem: Problem, given: Any) -> Problem:

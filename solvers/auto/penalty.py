@@ -46,6 +46,7 @@ class PenaltyEngine(ConstrainedEngine):
     """Alternates SQP steps with an inner, unconstrained `auto` on the penalty function."""
 
     state: PenaltyState
+    takes_sparse = True
 
     def _initialise(self) -> None:
         first = self.seen.first
@@ -54,7 +55,7 @@ class PenaltyEngine(ConstrainedEngine):
 
     def _begin_sqp(self, point: Point, length: float) -> None:
         rounds, n = self.state, point.x.size
-        if n > rules.SQP:
+        if n > rules.SQP or self.system.is_sparse:
             return self._begin_penalty(point)
         rounds.steps = SqpSteps(point, length, lagrangian=True)
         rounds.turn_end = self.seen.evaluations + rules.sqp_turn(n) * 2**rounds.number
@@ -161,12 +162,15 @@ class PenaltyEngine(ConstrainedEngine):
         sides = [np.sign(system.excess_at(x)) for x in support[1]]
         return np.asarray(rounds.weights * (support[0] @ sides))
 
+    def _has_inner(self) -> bool:
+        return isinstance(self.state, PenaltyState) and not self.state.steps
+
     def save(self, file: BufferedIOBase) -> bool:
         super().save(file)
-        return self._inner.save(file) if self.state and not self.state.steps else True
+        return self._inner.save(file) if self._has_inner() else True
 
     def load(self, file: BufferedIOBase) -> None:
         super().load(file)
-        if self.state and not self.state.steps:
+        if self._has_inner():
             self._build()
             self._inner.load(file)

@@ -18,9 +18,10 @@ from ..certificate.least_squares import nonnegative_fit
 from ..certificate.sizes import Sizes
 from ..loop.solver import Stop
 from ..steps.bundle_steps import Criteria
-from .system import Point, System
+from .system import Point, System, is_large
 
 _NUMBERS = 5_000_000  # The kept gradients hold about this many numbers at most.
+_SPARSE_BYTES = 5000  # A sparse run takes about this much for each variable and each constraint.
 _NEAR = 1e-4  # A point is near if it lies within this share of the run's length.
 _CANCELLING = 10  # Forces beyond this many times those at the point itself only cancel each other.
 
@@ -36,7 +37,10 @@ def capacity(n: int, m: int) -> int:
 
 
 def constrained_footprint(stop: Stop, problem: Problem, dense: bool) -> int:
+    """The bytes that the constraints take. Without `dense`, a large Jacobian is held sparse."""
     n, m = problem.n, traits.constraint_count(problem)
+    if not dense and is_large(n, m):
+        return _SPARSE_BYTES * (n + m)
     matrices = 6 * n if dense else 0
     return 8 * n * (min(capacity(n, m), stop.budget()[1]) * (m + 2) + 10 * m + matrices)
 
@@ -76,9 +80,9 @@ class PointsSeen:
         """The sizes of the Lagrangian at `point`, whose fall includes the cost of feasibility."""
         first, y = self.first, np.abs(multipliers)
         sizes = Sizes(first.x)
-        sizes.x, sizes.f, sizes.g = point.x, point.f, np.abs(point.g) + y @ np.abs(point.J)
+        sizes.x, sizes.f, sizes.g = point.x, point.f, np.abs(point.g) + y @ abs(point.J)
         sizes.top = point.f + abs(first.f - point.f) + y @ np.abs(first.excess)
-        sizes.steepest = np.maximum(sizes.g, np.abs(first.g) + y @ np.abs(first.J))
+        sizes.steepest = np.maximum(sizes.g, np.abs(first.g) + y @ abs(first.J))
         return sizes
 
 
@@ -109,8 +113,10 @@ def judge(
 
     `guess` gives the rough size of the multipliers. With `alone`, no other point's gradients are
     used. `is_last` says that the method can get no further, so a gradient that the rounding of f
-    would hide is allowed.
+    would hide is allowed. With a sparse Jacobian, `guess` itself is judged.
     """
+    if system.is_sparse:
+        return judge_multipliers(record, system, point, guess, criteria, is_last=is_last)
     sizes = record.sizes(point, guess)
     shape, negligible = sizes.shape(), sizes.negligible(criteria.share)
     if not (steepness := float(np.linalg.norm(sizes.steepest * shape))):
@@ -142,6 +148,43 @@ def judge(
         and (len(near) == 1 or np.linalg.norm(forces) <= _CANCELLING * _pull(point, sizes, guess))
     )
     return Verdict(stationarity, multipliers, bool(holds))
+
+
+def judge_multipliers(
+    record: PointsSeen,
+    system: System,
+    point: Point,
+    y: Vector,
+    criteria: Criteria,
+    *,
+    error: float = 0.0,
+    is_last: bool = False,
+) -> Verdict:
+    """Test the certificate that the multipliers `y` give, which takes only products with J.
+
+    The gradient in `point` may be a combination of nearby ones, whose tangent plane misses the
+    point by `error`. Rounding excuses nothing until `is_last`, since long chains overstate it.
+    """
+    limit = np.where(y > 0, system.upper, system.lower)
+    y = np.where(np.isfinite(limit), y, 0.0)  # A multiplier of the wrong sign is dropped.
+    error += np.abs(y * (limit - point.c))[y != 0].sum()
+    p, sizes = point.g + y @ point.J, record.sizes(point, y)
+    if not sizes.steepest.any():
+        return Verdict(0.0, y, point.is_feasible and not error)
+    length = sizes.length(shape := sizes.shape())
+    if system.box:
+        gaps = np.abs(np.where(p > 0, *system.box) - point.x)
+        is_held = gaps <= _NEAR * length * shape
+        error, p = error + np.abs(p[is_held]) @ gaps[is_held], np.where(is_held, 0.0, p)
+    negligible = sizes.negligible(criteria.share) if is_last else criteria.share * sizes.size()
+    stationarity, hidden = float(np.linalg.norm(p)), sizes.hidden_gain() if is_last else 0.0
+    holds = (
+        point.is_feasible
+        and stationarity <= criteria.tolerance
+        and np.linalg.norm(p * shape) * length <= max(_FLAT * negligible, hidden)
+        and error <= _ERROR * negligible
+    )
+    return Verdict(stationarity, y, bool(holds))
 
 
 def _pull(point: Point, sizes: Sizes, guess: Vector) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from ...base.arrays import Matrix, Vector
 from ...base.options import Real, option
 from ...base.status import Status
+from ...kernels.arithmetic import clock
 from ...problems.interface.evaluation import evaluate
 from ..loop.engine import Evaluation
 from ..loop.search import ScaleFreeSolver, SearchEngine
@@ -18,6 +19,7 @@ from .system import FEASIBILITY, Point, System
 
 _CLOSE = 1e3  # No certificate is looked for while a step promises more negligible falls than this.
 _RESTARTS = 3
+_LIMITS = (Status.max_iterations, Status.max_evaluations, Status.time_limit)
 # A certificate does not count if a feasible point is lower by more negligible falls than this.
 LEVEL = 30
 
@@ -30,6 +32,10 @@ class Constrained(ScaleFreeSolver):
     )
 
 
+class LimitReached(Exception):
+    """This abandons a step in which the run has reached one of its limits."""
+
+
 class ConstrainedEngine(SearchEngine):
     """A `SearchEngine` whose every evaluation also evaluates the constraints."""
 
@@ -37,11 +43,15 @@ class ConstrainedEngine(SearchEngine):
     seen: PointsSeen  # type: ignore[assignment]
     iterate: Point | None
     """The latest evaluation, if the method has moved there."""
+    takes_sparse = False
 
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         super().begin(starts, seeds)
         self.criteria = Criteria.of(self._stop, convex=False)
-        self.system = System(self._problem, self.seen.x0, self._stop.feasibility_tol)
+        self.system = self._system()
+
+    def _system(self) -> System:
+        return System(self._problem, self.seen.x0, self._stop.feasibility_tol, self.takes_sparse)
 
     def _nothing_seen(self, x0: Vector) -> PointsSeen:  # type: ignore[override]
         return PointsSeen(x0)
@@ -55,6 +65,19 @@ class ConstrainedEngine(SearchEngine):
         self.latest = x, point.f if point.is_feasible else np.nan, g
         self._visited, self.iterate = point, None
         return point
+
+    def probe(self, x: Vector) -> Point:
+        """As `visit`, for a step that makes many evaluations. It raises if a limit is reached."""
+        if self.latest:
+            if self._limit():
+                raise LimitReached
+            self._notify()
+            self.latest = None
+        return self.visit(x)
+
+    def heed_the_clock(self) -> None:
+        if clock() - self.began >= self._stop.max_seconds:
+            raise LimitReached
 
     def _start(self) -> Status | None:
         self.iterate = self.visit(self._next_start())
@@ -81,8 +104,11 @@ class ConstrainedEngine(SearchEngine):
             self.iterations, self.iterate = self.iterations + 1, steps.at
             if self.has_run_away(steps.at):
                 return Status.unbounded
-        if not steps.plan(self.system):
-            return self._end(steps, Status.stalled)
+        try:
+            if not steps.plan(self.system, self.heed_the_clock):
+                return self._end(steps, Status.stalled)
+        except LimitReached:
+            return Status.time_limit
         self.seen.multipliers = steps.multipliers
         return self._test(steps, is_last=False)
 
@@ -94,35 +120,35 @@ class ConstrainedEngine(SearchEngine):
         """
         if self._test(steps, is_last=True):
             return Status.stationary
-        if self._is_eligible(steps) or steps.restarts >= _RESTARTS:
+        if self._is_eligible(steps.at, steps.multipliers) or steps.restarts >= _RESTARTS:
             return status
         steps.restart(self.system, self.seen.best)
         return None
 
-    def _is_eligible(self, steps: SqpSteps) -> bool:
-        """Whether the iterate is feasible, and low enough beside the best point to be certified.
+    def _is_eligible(self, at: Point, y: Vector) -> bool:
+        """Whether `at`, with multipliers y, is feasible and low enough to be certified.
 
         The best point may owe some of its low f to a violation within the tolerance, so that much
         is allowed.
         """
-        seen, at, y = self.seen, steps.at, steps.multipliers
+        seen = self.seen
         owed = 2 * np.abs(y * seen.best.excess).sum()
-        return at.is_feasible and at.f <= seen.f + owed + LEVEL * self._negligible(steps)
+        return at.is_feasible and at.f <= seen.f + owed + LEVEL * self._negligible(at, y)
 
-    def _negligible(self, steps: SqpSteps) -> float:
-        return self.seen.sizes(steps.at, steps.multipliers).negligible(self.criteria.share)
+    def _negligible(self, at: Point, y: Vector) -> float:
+        return self.seen.sizes(at, y).negligible(self.criteria.share)
 
     def has_run_away(self, point: Point) -> bool:
         """Whether `point` is lower than the start, vastly far, and feasible but for rounding."""
-        first, terms = self.seen.first, np.abs(point.J) @ np.abs(point.x)
+        first, terms = self.seen.first, abs(point.J) @ np.abs(point.x)
         is_far = np.linalg.norm(point.x - first.x) > FAR * first_length(first)
         return bool(is_far and point.f < first.f and (np.abs(point.excess) <= 1e-12 * terms).all())
 
     def _test(self, steps: SqpSteps, is_last: bool) -> Status | None:
         seen, at, guess = self.seen, steps.at, steps.multipliers
-        if self._stop.stationarity_tol == 0 or not self._is_eligible(steps):
+        if self._stop.stationarity_tol == 0 or not self._is_eligible(at, guess):
             return None
-        if not is_last and steps.promised > _CLOSE * self._negligible(steps):
+        if not is_last and steps.promised > _CLOSE * self._negligible(at, guess):
             return None
         # The test with nearby gradients is dear, so it is made only every few iterations.
         is_due = is_last or steps.iterations % (1 + at.x.size // 10) == 0
@@ -146,11 +172,20 @@ class ConstrainedEngine(SearchEngine):
         return verdict.stationarity
 
     def _finish(self, status: Status, stationarity: float) -> None:
+        """If a limit ends the run outside the constraints, the status names that limit.
+
+        Such a run has NaN for f in its row, so that no comparison of runs credits it with a value.
+        """
         seen = self.seen
-        if seen.count and not seen.best.is_feasible and status != Status.unbounded:
-            self.advice = f"{Status.infeasible.advice} The run ended as {status.name}."
+        is_outside = seen.count and not seen.best.is_feasible and status != Status.unbounded
+        if is_outside and status in _LIMITS:
+            self.advice = f"{status.advice} No point so far meets the constraints."
+        elif is_outside:
+            self.advice = self.advice or f"{Status.infeasible.advice} The run ended as {status}."
             status = Status.infeasible
         super()._finish(status, stationarity)
+        if is_outside and status in _LIMITS:
+            self.results["f"] = np.nan
         if seen.evaluations:
             self.results["violation"] = seen.best.violation
 
@@ -162,4 +197,4 @@ class ConstrainedEngine(SearchEngine):
 
     def load(self, file: BufferedIOBase) -> None:
         super().load(file)
-        self.system = System(self._problem, self.seen.x0, self._stop.feasibility_tol)
+        self.system = self._system()

@@ -3,6 +3,8 @@
 Source: Lawson and Hanson's reduction of a least-distance problem (1974, chapter 23).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
@@ -16,10 +18,11 @@ _SOFTNESS = 1e-2
 
 
 @scipy_in_one_thread()
-def least(a: Vector, A: Matrix, b: Vector, likely: Vector) -> tuple[Vector, Vector] | None:
+def least(a: Vector, A: Matrix, b: Vector, likely: Vector, heed: Callable[[], None]) -> tuple[Vector, Vector] | None:
     """The z that minimises a′z + ‖z‖²/2 with Az <= b, and its multipliers; None if there is none.
 
-    It begins with the `likely` rows alone, and takes in those that the answer violates.
+    It begins with the `likely` rows alone, and takes in those that the answer violates. It calls
+    `heed` before each such round.
     """
     lengths = np.linalg.norm(A, axis=1)
     if (b[lengths == 0] < 0).any():
@@ -27,6 +30,7 @@ def least(a: Vector, A: Matrix, b: Vector, likely: Vector) -> tuple[Vector, Vect
     lengths[lengths == 0] = 1.0
     A, b, used = A / lengths[:, None], b / lengths, likely | (b < 0)
     while True:
+        heed()
         if (found := _nearest(a, A[used], b[used])) is None:
             return None
         z, multipliers = found[0], np.zeros(b.size)
@@ -37,11 +41,11 @@ def least(a: Vector, A: Matrix, b: Vector, likely: Vector) -> tuple[Vector, Vect
 
 
 def least_penalised(
-    a: Vector, A: Matrix, b: Vector, prices: Vector, likely: Vector
+    a: Vector, A: Matrix, b: Vector, prices: Vector, likely: Vector, heed: Callable[[], None]
 ) -> tuple[Vector, Vector] | None:
     """As `least`, but a row that z = 0 violates may stay violated, at its price for each unit."""
     soft = np.flatnonzero(b < 0)
-    found = least(a, A, b, likely)
+    found = least(a, A, b, likely, heed)
     if not soft.size or (found and (found[1][soft] <= prices[soft]).all()):
         return found
     unit, k = np.sqrt(-b[soft] / (_SOFTNESS * prices[soft])), soft.size
@@ -52,6 +56,7 @@ def least_penalised(
         np.block([[A, slacks], [np.zeros((k, a.size)), -np.eye(k)]]),
         np.append(b, np.zeros(k)),
         np.append(likely, np.ones(k, bool)),
+        heed,
     )
     return found and (found[0][: a.size], found[1][: b.size])
 

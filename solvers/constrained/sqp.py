@@ -5,12 +5,14 @@ model of that plus d′H⁻¹d/2, within the bounds. H is kept as LL′, so it s
 and in the variables z with d = Lz the model's quadratic term is ‖z‖²/2.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...base.arrays import Vector
 from ...problems.interface.box import confined
 from .programs import least_penalised
-from .system import Point, System
+from .system import Point, System, row_lengths
 
 _EPS = float(np.finfo(float).eps)
 # A violation is first priced at this many times the slope of f over the constraint's slope.
@@ -31,7 +33,7 @@ _LEVEL = 5  # This many steps in a row may be taken though rounding hides their 
 
 def slopes(point: Point, length: float) -> tuple[float, Vector]:
     """The lengths of the gradients of f and of each constraint, with a guess for any that is 0."""
-    of_c = np.linalg.norm(point.J, axis=1)
+    of_c = row_lengths(point.J)
     of_c = np.where(of_c > 0, of_c, np.abs(point.c) / length)
     of_f = float(np.linalg.norm(point.g)) or abs(point.f) / length
     return of_f or 1.0, np.where(of_c > 0, of_c, 1.0)
@@ -39,7 +41,7 @@ def slopes(point: Point, length: float) -> tuple[float, Vector]:
 
 def first_length(point: Point) -> float:
     """The length of a first step, which reaches the constraints and is not tiny beside x."""
-    rows = np.linalg.norm(point.J, axis=1)
+    rows = row_lengths(point.J)
     distance = np.max(np.abs(point.excess[rows > 0]) / rows[rows > 0], initial=0.0)
     to_zero = abs(point.f) / (np.linalg.norm(point.g) or np.inf)
     return float(max(distance, 0.3 * np.linalg.norm(point.x)) or min(to_zero, 1.0) or 1.0)
@@ -83,8 +85,11 @@ class SqpSteps:
     def multipliers(self) -> Vector:
         return self._y / self.mu
 
-    def plan(self, system: System) -> bool:
-        """Find a direction and place the first trial. Return False if none leads downhill."""
+    def plan(self, system: System, heed: Callable[[], None]) -> bool:
+        """Find a direction and place the first trial. Return False if none leads downhill.
+
+        `heed` is called between the long computations, and raises if the time is up.
+        """
         at, (progress, lowering) = self.at, _STEERING[self._lagrangian]
         violation = self.prices @ np.abs(at.excess)
         if violation > self._ceiling and violation > 1e-3 * self.prices @ abs(at.J) @ abs(at.x):
@@ -93,14 +98,14 @@ class SqpSteps:
         def gain(d: Vector) -> float:
             return float(violation - self.prices @ np.abs(system.excess(at.c + at.J @ d)))
 
-        found = self._direction(system, self.mu)
+        found = self._direction(system, self.mu, heed)
         if found and not at.is_feasible and gain(found[0]) < progress * violation:
-            most = gain(best[0]) if (best := self._direction(system, 0.0)) else 0.0
+            most = gain(best[0]) if (best := self._direction(system, 0.0, heed)) else 0.0
             for _ in range(_LOWERINGS):
                 if not found or gain(found[0]) >= progress * most:
                     break
                 self.mu *= lowering
-                found = self._direction(system, self.mu)
+                found = self._direction(system, self.mu, heed)
         # If μ has vanished, f no longer counts, and still the violation will not fall.
         if not found or self.mu < _EPS:
             return False
@@ -116,7 +121,7 @@ class SqpSteps:
         self._place(system, 1.0)
         return bool(self._slope < self._rounding()) and not np.array_equal(self.trial, at.x)
 
-    def _direction(self, system: System, mu: float) -> tuple[Vector, Vector, Vector] | None:
+    def _direction(self, system: System, mu: float, heed: Callable[[], None]) -> tuple[Vector, Vector, Vector] | None:
         """Solve the quadratic program for d, z and the multipliers, or return None if it fails.
 
         Its rows are the upper limits of c and of x, and then their lower limits.
@@ -130,7 +135,8 @@ class SqpSteps:
         side, row = np.divmod(rows, m + len(L))
         A = np.vstack([at.J @ L, L])[row] * (1 - 2 * side)[:, None]
         prices = np.tile(np.append(self.prices, np.zeros(len(L))), 2)[rows]
-        if not (found := least_penalised(mu * at.g @ L, A, b[rows], prices, self._active[rows])):
+        found = least_penalised(mu * at.g @ L, A, b[rows], prices, self._active[rows], heed)
+        if not found:
             return None
         y = np.zeros(b.size)
         y[rows] = found[1]

@@ -3,14 +3,27 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ...base.arrays import Matrix, Vector
+from ...base.arrays import Matrix, Sparse, Vector, dense
 from ...base.errors import InputError
 from ...problems.interface import traits
+from ...problems.interface.constraints import SMALL, Constraint, is_finite
 from ...problems.interface.problem import Problem
-from ..differences import jacobian
+from ..differences import columns
 
 FEASIBILITY = 1e-6
+# A dense Jacobian is too large if it has more columns than this, or more elements than this.
+_COLUMNS, _ELEMENTS = 500, 1_000_000
+
+
+def is_large(n: int, m: int) -> bool:
+    """Whether the Jacobian of `m` values in `n` variables is too large for dense methods."""
+    return n > _COLUMNS or (n > SMALL and n * m > _ELEMENTS)
+
+
+def row_lengths(J: Matrix | Sparse) -> Vector:
+    return np.asarray(np.sqrt((J * J).sum(axis=1)))
 
 
 class Point(NamedTuple):
@@ -20,7 +33,7 @@ class Point(NamedTuple):
     f: float
     g: Vector
     c: Vector
-    J: Matrix
+    J: Matrix | Sparse
     excess: Vector
     """By how much each element of c is above its upper limit, or if negative, below its lower."""
     is_feasible: bool
@@ -31,21 +44,27 @@ class Point(NamedTuple):
 
     @property
     def is_finite(self) -> bool:
-        return all(np.isfinite(block).all() for block in (self.f, self.g, self.c, self.J))
+        return all(is_finite(block) for block in (self.f, self.g, self.c, self.J))
 
 
 class System:
-    """A problem's constraints in the form `lower` <= c(x) <= `upper`, for one run from `x0`."""
+    """A problem's constraints in the form `lower` <= c(x) <= `upper`, for one run from `x0`.
 
-    def __init__(self, problem: Problem, x0: Vector, tolerance: float) -> None:
+    The Jacobian is sparse if it is large and the solver `takes_sparse`, however it was given.
+    """
+
+    def __init__(
+        self, problem: Problem, x0: Vector, tolerance: float, takes_sparse: bool = False
+    ) -> None:
         self._constraints, self.box = traits.constraints(problem), problem.bounds
         self._x0, self._tolerance = x0, tolerance
         self._sizes = [constraint.values(x0).size for constraint in self._constraints]
         pairs = list(zip(self._constraints, self._sizes, strict=True))
         self.lower = _joined([np.resize(each.lower, size) for each, size in pairs])
         self.upper = _joined([np.resize(each.upper, size) for each, size in pairs])
-        self._is_linear = all(each.matrix is not None for each in self._constraints)
-        self._J: Matrix | None = None
+        self.is_sparse = takes_sparse and is_large(x0.size, self.lower.size)
+        self.is_linear = all(each.matrix is not None for each in self._constraints)
+        self._J: Matrix | Sparse | None = None
 
     def values(self, x: Vector) -> Vector:
         blocks = [constraint.values(x) for constraint in self._constraints]
@@ -54,15 +73,24 @@ class System:
                 raise InputError(f"{constraint.name}: had {size} values, and now has {block.size}.")
         return _joined(blocks)
 
-    def jacobian(self, x: Vector) -> Matrix:
-        if self._J is None or not self._is_linear:
-            unit = max(np.abs(self._x0).max(), np.abs(x).max())
-            blocks = [
-                each.jacobian(x, size) if each.jac else jacobian(each.values, x, self.box, unit)
+    def jacobian(self, x: Vector) -> Matrix | Sparse:
+        if self._J is None or not self.is_linear:
+            blocks = [np.zeros((0, x.size))] + [
+                each.jacobian(x, size) if each.jac else self._differenced(each, x)
                 for each, size in zip(self._constraints, self._sizes, strict=True)
             ]
-            self._J = np.vstack([np.zeros((0, x.size)), *blocks])
+            if self.is_sparse:
+                self._J = sparse.vstack([sparse.csr_array(block) for block in blocks])
+            else:
+                self._J = np.vstack([dense(block) for block in blocks])
         return self._J
+
+    def _differenced(self, constraint: Constraint, x: Vector) -> Matrix | Sparse:
+        unit = max(np.abs(self._x0).max(), np.abs(x).max())
+        found = columns(constraint.values, x, self.box, unit)
+        if self.is_sparse:
+            return sparse.vstack([sparse.csr_array(column[None]) for column in found]).T
+        return np.array(list(found)).T
 
     def excess(self, c: Vector) -> Vector:
         return np.asarray(c - c.clip(self.lower, self.upper))
@@ -85,8 +113,8 @@ class System:
         if not sizes.any():
             return True
         J = self.jacobian(x) if J is None else J
-        change = np.abs(J) @ np.maximum(np.abs(x), np.abs(x - self._x0))
-        change = np.maximum(change, 1e-3 * np.linalg.norm(J, axis=1) * np.linalg.norm(x - self._x0))
+        change = abs(J) @ np.maximum(np.abs(x), np.abs(x - self._x0))
+        change = np.maximum(change, 1e-3 * row_lengths(J) * np.linalg.norm(x - self._x0))
         return bool((sizes <= max(self._tolerance, FEASIBILITY) / 10 * change).all())
 
 

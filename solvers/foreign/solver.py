@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import SkipValidation
 
-from ...base.arrays import Vector
+from ...base.arrays import Vector, dense
 from ...base.errors import InputError, unknown
 from ...base.status import Status
 from ...problems.interface import traits
@@ -177,8 +177,8 @@ def _in_scipys_form(problem: Problem, with_jac: bool) -> Any:
     def converted(each: Constraint) -> Any:
         limits = [side.item() if side.size == 1 else side.copy() for side in each[3:5]]
         if each.matrix is not None:
-            return LinearConstraint(each.matrix, *limits)
-        jac = (lambda x: each.jacobian(x, None)) if each.jac and with_jac else "2-point"
+            return LinearConstraint(dense(each.matrix), *limits)
+        jac = (lambda x: dense(each.jacobian(x, None))) if each.jac and with_jac else "2-point"
         return NonlinearConstraint(each.values, *limits, jac)
 
     return [converted(each) for each in traits.constraints(problem)]
