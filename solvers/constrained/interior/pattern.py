@@ -15,6 +15,7 @@ from .region import Gradient, Region
 _GROUPS = 64  # The variables are divided into at least this many groups.
 _DENSE = 24  # A row is dense if it responds to more groups than this.
 _SAMPLED = 20  # At most this many dense rows get a colour of their own.
+_NEAR = 1e-3  # A short move, in units of x.
 _EPS = float(np.finfo(float).eps)
 
 
@@ -61,30 +62,34 @@ def _dependence(gradient: Gradient, region: Region, width: float) -> tuple[Spars
 
     The variables are laid out at random in a square, and divided into groups in four ways: by rows,
     by columns and twice at random. An element of the gradient can depend on a variable only if it
-    responds to all four of its groups. The groups move far, and both ways, so that they cross kinks.
+    responds to all four of its groups. The groups move far both ways, so that they cross kinks,
+    and also a short way, for the terms that fade with distance.
     """
-    centre, *corners = region.sample(width)
-    n, g, side = centre.size, gradient(centre), max(isqrt(centre.size) + 1, _GROUPS)
+    n, side = region.x.size, max(isqrt(region.x.size) + 1, _GROUPS)
     places = region.random.permutation(side**2)[:n]
     groups = np.array([*np.divmod(places, side), *region.random.integers(side, size=(2, n))])
     responds: Matrix = np.zeros((4, side, n), bool)
-    for way, group in np.ndindex(4, side):
-        is_moved = groups[way] == group
-        responds[way, group] = is_moved
-        for corner in corners:
+    (centre, low, high), (near, _, beside) = region.sample(width), region.sample(_NEAR)
+    for x, corner in (centre, low), (centre, high), (near, beside):
+        g = gradient(x)
+        for way, group in np.ndindex(4, side):
+            is_moved = groups[way] == group
             for share in 1, 1e-1, 1e-3:  # A function need not be finite so far away.
-                moved = gradient(centre + share * is_moved * (corner - centre))
-                if np.isfinite(moved).all():
+                if np.isfinite(moved := gradient(x + share * is_moved * (corner - x))).all():
                     break
-            responds[way, group] |= moved != g
+            responds[way, group] |= is_moved | (np.abs(moved - g) > 0)
     is_dense, square = responds[0].sum(axis=0) > _DENSE, np.full(side**2, -1)
     square[places] = np.arange(n)
     square, rows = square.reshape(side, side), []
-    for (first, second, third, fourth), skipped in zip(np.moveaxis(responds, 2, 0), is_dense, strict=True):
-        j = square[np.ix_(first & ~skipped, second)].ravel()
+    for i in range(n):
+        first, second, third, fourth = responds[:, :, i]
+        j = square[np.ix_(first & ~is_dense[i], second)].ravel()
         rows.append(j[(j >= 0) & third[groups[2, j]] & fourth[groups[3, j]]])
     starts = np.cumsum([0, *map(len, rows)])
-    return sparse.csr_array((np.ones(starts[-1]), np.concatenate(rows), starts), (n, n)), is_dense
+    found = sparse.csr_array((np.ones(starts[-1]), np.concatenate(rows), starts), (n, n))
+    # A variable that shares groups with a dense one is mistaken for it in many rows.
+    is_mistaken = ~is_dense & (found.sum(axis=0) > found.sum(axis=1) + _DENSE)
+    return found.multiply(~is_mistaken) + found.multiply(found.T), is_dense
 
 
 def _colours(pattern: Sparse) -> Vector:

@@ -46,7 +46,7 @@ class InteriorSteps:
     def step(self, probe: Probe, heed: Callable[[], None]) -> bool:
         """Take one step, or return False if the method can get no further."""
         g, A = self.lifted.derivatives(self.at)
-        self._waited += 1
+        self._waited += 1 if getattr(self,'t',1)>0.1 else E('W',10)
         if self._waited > _PATIENCE or not self.at.point.is_finite:
             return False
         if self._restoring_from is not None:
