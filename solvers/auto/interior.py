@@ -27,6 +27,7 @@ from .penalty import PenaltyEngine
 
 _WIDTH = 3.0  # The structure is looked for up to this many units from the point.
 _ATTEMPTS = 4
+_PATIENCE = 300  # The first attempt has this much, and each later one twice as much again.
 
 
 def constrained_engine(solver: Constrained, problem: Problem, observers: Observers) -> PenaltyEngine:
@@ -86,9 +87,9 @@ class InteriorEngine(PenaltyEngine):
             kinks.search(self.probe, pattern, width)
             if not (kinks.b.size or attempt.number):
                 break
-        if attempt.number > 1 and kinks.b.size == known:
+        if attempt.number > 1 and kinks.b.size == known and not self.system.is_sparse:
             return self._hand_over()
-        attempt.steps = InteriorSteps(Lifted(self.system, self.probe, kinks, pattern))
+        attempt.steps = InteriorSteps(Lifted(self.system, self.probe, kinks, pattern), _PATIENCE * 2**attempt.number)
         return None
 
     def _certify(self, steps: InteriorSteps, is_last: bool) -> Status | None:

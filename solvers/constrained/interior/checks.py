@@ -1,9 +1,10 @@
 """Tests, by evaluations around a point, of what the interior-point method believes about it."""
 
 import numpy as np
+from scipy import sparse
 
 from ....base.arrays import Vector
-from ..system import Point
+from ..system import Point, row_lengths
 from .kinks import Kinks
 from .region import Probe
 
@@ -36,21 +37,20 @@ class Surroundings:
     def wrong_derivative(self) -> int | None:
         """The first value whose slopes disagree with its changes along most chords; 0 is f's."""
         removed = np.sum(abs(self._kinks.A) @ np.abs(self._centre.x) + np.abs(self._kinks.b))
-        faults = sum(_disagrees(low, high, removed) for low, high in self._chords) > _CHORDS / 2
+        faults = sum(_disagrees(self._centre, *ends, removed) for ends in self._chords) > _CHORDS / 2
         return int(np.argmax(faults)) if np.any(faults) else None
 
 
-def _disagrees(low: Point, high: Point, removed: float) -> Vector:
-    """For f and each constraint, whether its change lies outside what its slopes at the ends give."""
+def _disagrees(centre: Point, low: Point, high: Point, removed: float) -> Vector:
+    """For f and each constraint, whether its change along a chord is not what its slopes give.
+
+    `removed` is the size of the terms that were taken out of f, whose rounding error stays in it.
+    """
     d = high.x - low.x
-    first, last = (np.append(end.g @ d, end.J @ d) for end in (low, high))
-    values = [np.append(end.f, end.c) for end in (low, high)]
-
-    def terms(v: Vector) -> Vector:
-        return np.append(np.abs(high.g) @ v, abs(high.J) @ v)
-
-    bend = np.append(np.abs(high.g - low.g) @ np.abs(d), abs(high.J - low.J) @ np.abs(d))
-    slope = np.sqrt(np.append(high.g**2 @ d**2, high.J**2 @ d**2))
-    rounding = 1e3 * _EPS * (np.abs(values[0]) + terms(np.abs(high.x)))
-    rounding[0] += 1e3 * _EPS * removed
-    return np.asarray(np.abs(values[1] - values[0] - (first + last) / 2) > 1e-3 * slope + bend + rounding)
+    first, middle, last = (sparse.vstack([p.g[None], sparse.csr_array(p.J)]) for p in (low, centre, high))
+    before, after = np.append(low.f, low.c), np.append(high.f, high.c)
+    bend = abs(first + last - 2 * middle) @ np.abs(d)
+    terms = np.abs(before) + abs(middle) @ np.abs(centre.x)
+    terms[0] += removed
+    allowed = 1e-3 * row_lengths(last * d) + bend + 1e3 * _EPS * terms
+    return np.asarray(np.abs(after - before - (first + last) @ d / 2) > allowed)

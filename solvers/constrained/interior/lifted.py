@@ -36,6 +36,9 @@ class Iterate(NamedTuple):
     def violation(self) -> float:
         return float(np.abs(self.residuals).sum())
 
+    def barrier(self, mu: float) -> float:
+        return float(self.cost - mu * np.log(self.gaps).sum())
+
 
 class Lifted:
     """Minimise the cost of v, where the residuals are 0 and the gaps, Bv − limits, are positive."""

@@ -41,15 +41,16 @@ class NewtonSystem:
         operator, u = LinearOperator(K.shape, lambda r: K @ solve(r), dtype=float), solve(right)
         enough = 1e-10 * np.linalg.norm(right)
         u += solve(gmres(operator, right - K @ u, atol=enough, restart=_REFINEMENTS, maxiter=1)[0])
-        self.res=np.linalg.norm(right-self._K@u)/np.linalg.norm(right)
         return u[: a.size], u[a.size :] * self._force
 
-    def solve_with(self, remainder: Product | None, a: Vector, b: Vector) -> Direction | None:
-        """As `solve`, where W has a further part that is known by its products alone.
+    def descent(self, remainder: Product | None, a: Vector, b: Vector) -> Direction | None:
+        """As `solve`, but give None if W curves down along the constraints.
 
-        It takes projected conjugate gradients (Gould, Hribar and Nocedal 2001), and gives None if
-        they meet a direction that curves down.
+        W may have a `remainder` that is known by its products alone. That takes projected
+        conjugate gradients (Gould, Hribar and Nocedal 2001).
         """
+        if not self.is_convex:
+            return None
         d, y = self.solve(a, b)
         if not remainder:
             return d, y

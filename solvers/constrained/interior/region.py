@@ -1,8 +1,12 @@
 """The units of the variables, and the region in which the structure of a problem is looked for."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from scipy import sparse
+import os
+E=lambda k,v: float(os.environ.get(k,v))
 
 from ....base.arrays import Vector
 from ..sqp import first_length
@@ -22,7 +26,8 @@ class Region:
         rows = row_lengths(point.J)
         distance = np.max(np.abs(point.excess[rows > 0]) / rows[rows > 0], initial=0.0)
         size = max(np.abs(point.x).max(), distance) or first_length(point)
-        self.unit: Vector = np.minimum(size, self.upper - self.lower)
+        own = np.fmin(size, E('UK',30) * _balancing_moves(point, size))
+        self.unit: Vector = np.minimum(own, self.upper - self.lower)
 
     def inside(self, x: Vector, margin: float) -> Vector:
         """The nearest point to x that is `margin` units within the bounds."""
@@ -37,3 +42,16 @@ class Region:
         centre = self.inside(self.x, 0.02 * width) + self.move(0.01 * width)
         reach = width * self.unit + self.move(0.2 * width)
         return centre, self.inside(centre - reach, 1e-6), self.inside(centre + reach, 1e-6)
+
+
+def _balancing_moves(point: Point, size: float) -> Vector:
+    """How far each variable must move to matter as much as all the terms of a constraint.
+
+    It is a geometric mean over the variable's constraints, or NaN if all their terms are 0. It
+    tells apart variables of different kinds, such as flows of 1 and pressures of a million.
+    """
+    J = abs(sparse.coo_array(point.J))
+    moves = (J @ np.abs(point.x) + np.abs(point.excess))[J.row] / J.data
+    counts = np.isfinite(moves) & (moves > 1e-9 * size)
+    total = partial(np.bincount, J.col[counts], minlength=point.x.size)
+    return np.asarray(np.exp(total(np.log(moves[counts])) / total()))
