@@ -1,4 +1,4 @@
-"""`auto` under constraints on many variables: the interior-point method goes first.
+"""`auto` under constraints. With many variables, the interior-point method goes first.
 
 If that cannot certify a point, as where kinks are curved, the penalty function takes over.
 """
@@ -10,9 +10,8 @@ import numpy as np
 from ...base.arrays import Vector
 from ...base.status import Status
 from ...problems.interface.constraints import SMALL
-from ...problems.interface.problem import Problem
 from ..constrained.certificate import Verdict, judge_multipliers
-from ..constrained.engine import Constrained, LimitReached
+from ..constrained.engine import LimitReached
 from ..constrained.interior.checks import Surroundings
 from ..constrained.interior.kinks import Kinks
 from ..constrained.interior.lifted import Lifted
@@ -20,29 +19,26 @@ from ..constrained.interior.pattern import Pattern
 from ..constrained.interior.region import Region
 from ..constrained.interior.steps import InteriorSteps
 from ..constrained.sqp import slopes
-from ..constrained.system import Point
 from ..differences import Differenced
-from ..loop.engine import Observers
 from .penalty import PenaltyEngine
 
-_WIDTH = 3.0  # The structure is looked for up to this many units from the point.
+_MANY = 250  # Beyond this many variables, the steps of `bfgs_sqp` are slow whatever the Jacobian.
+_WIDTHS = (3.0, 0.3, 0.03)  # Kinks are looked for within each of these many units of the point.
+_SWEEPS = 40  # An attempt makes at most this many sweeps for kinks.
 _ATTEMPTS = 4
-_PATIENCE = 300  # The first attempt has this much, and each later one twice as much again.
-
-
-def constrained_engine(solver: Constrained, problem: Problem, observers: Observers) -> PenaltyEngine:
-    """A gradient from differences is too coarse and too dear to give a Hessian."""
-    is_suited = problem.n > SMALL and not isinstance(problem.fun, Differenced)
-    return (InteriorEngine if is_suited else PenaltyEngine)(solver, problem, observers)
+_PATIENCE = 300  # The first attempt has this much, and each later one twice as much as the last.
 
 
 @dataclass
 class Attempt:
-    """A run of the interior-point method from `start`. It has no `steps` until it has begun."""
+    """A run of the interior-point method. It learns `pattern`, then `kinks`, then takes `steps`."""
 
-    start: Point
+    kinks: Kinks
     number: int = 0
-    kinks: Kinks | None = None
+    pattern: Pattern | None = None
+    widths: tuple[float, ...] = _WIDTHS
+    """The widths within which there may be more kinks to find."""
+    sweeps: int = 0
     steps: InteriorSteps | None = None
 
 
@@ -52,14 +48,28 @@ class InteriorEngine(PenaltyEngine):
     state: Attempt  # type: ignore[assignment]
 
     def _initialise(self) -> None:
-        self.state = Attempt(self.seen.first)
+        if self._is_suited():
+            self.state = Attempt(Kinks(Region(self.system, self.seen.first, seed=0)))
+        else:
+            super()._initialise()
+
+    def _is_suited(self) -> bool:
+        """Derivatives from differences are too coarse and too dear to give a Hessian."""
+        if isinstance(self._problem.fun, Differenced) or self.system.is_differenced:
+            return False
+        J, n = self.seen.first.J, self._problem.n
+        if self.system.is_sparse or n > _MANY:
+            return True
+        return bool(n > SMALL and np.count_nonzero(J) < J.size / 10)
 
     def _step(self) -> Status | None:
         if not isinstance(attempt := self.state, Attempt):
             return super()._step()
         try:
             if not (steps := attempt.steps):
-                return self._survey(attempt)
+                self._survey(attempt)
+                self.iterations += 1  # So a callback is heard during a long survey too.
+                return None
             if not steps.step(self.probe, self.heed_the_clock):
                 return self._certify(steps, is_last=True) or self._after_stall(attempt, steps)
             self.iterations, self.iterate = self.iterations + 1, steps.at.point
@@ -70,29 +80,34 @@ class InteriorEngine(PenaltyEngine):
         except LimitReached:
             return None
 
-    def _survey(self, attempt: Attempt) -> Status | None:
-        """Learn the pattern and the kinks, and begin the steps."""
-        region = Region(self.system, attempt.start, attempt.number)
-        kinks = attempt.kinks = attempt.kinks or Kinks(region)
-        kinks.region, known = region, kinks.b.size
-        of_f, of_c = slopes(self.probe(region.sample(_WIDTH)[0]), region.unit.max())
+    def _survey(self, attempt: Attempt) -> None:
+        """Learn the pattern, or make one sweep for kinks, or begin the steps."""
+        kinks = attempt.kinks
+        if not attempt.pattern:
+            attempt.pattern = self._pattern(kinks.region)
+        elif attempt.widths and attempt.sweeps < _SWEEPS:
+            if not kinks.sweep(self.probe, attempt.pattern, attempt.widths[0]):
+                seems_smooth = not (kinks.b.size or attempt.number)
+                attempt.widths = () if seems_smooth else attempt.widths[1:]
+            attempt.sweeps += 1
+        else:
+            lifted = Lifted(self.system, self.probe, kinks, attempt.pattern)
+            attempt.steps = InteriorSteps(lifted, _PATIENCE * 2**attempt.number)
+
+    def _pattern(self, region: Region) -> Pattern:
+        """The pattern of a Lagrangian in which f and each constraint weigh about the same."""
+        nearby = self.probe(region.sample(_WIDTHS[0])[0])
+        of_f, of_c = slopes(nearby if nearby.is_finite else self.seen.first, region.unit.max())
         y = region.random.uniform(1, 2, of_c.size) * of_f / of_c
 
         def gradient(x: Vector) -> Vector:
             point = self.probe(x)
             return np.asarray(point.g + y @ point.J)
 
-        pattern = Pattern(gradient, region, _WIDTH)
-        for width in _WIDTH, _WIDTH / 10, _WIDTH / 100:
-            kinks.search(self.probe, pattern, width)
-            if not (kinks.b.size or attempt.number):
-                break
-        if attempt.number > 1 and kinks.b.size == known and not self.system.is_sparse:
-            return self._hand_over()
-        attempt.steps = InteriorSteps(Lifted(self.system, self.probe, kinks, pattern), _PATIENCE * 2**attempt.number)
-        return None
+        return Pattern(gradient, region, _WIDTHS[0])
 
     def _certify(self, steps: InteriorSteps, is_last: bool) -> Status | None:
+        """Accept the iterate if it has a certificate, and evaluations around it bear that out."""
         kinks, point = steps.lifted.kinks, steps.at.point
         if self._stop.stationarity_tol == 0 or not self._is_eligible(point, steps.multipliers):
             return None
@@ -109,8 +124,11 @@ class InteriorEngine(PenaltyEngine):
         kinks, at, (y, shares) = steps.lifted.kinks, steps.at, steps.lifted.multipliers(steps.y)
         r = kinks.A @ at.point.x - kinks.b
         shares = np.where(is_mixed, shares.clip(-1, 1), np.sign(r))
-        mixed, error = at.point._replace(g=at.smooth.g + shares @ kinks.A), np.abs(r).sum() - shares @ r
-        return judge_multipliers(self.seen, self.system, mixed, y, self.criteria, error=error, is_last=is_last)
+        mixed = at.point._replace(g=at.smooth.g + shares @ kinks.A)
+        error = np.abs(r).sum() - shares @ r
+        return judge_multipliers(
+            self.seen, self.system, mixed, y, self.criteria, error=error, is_last=is_last
+        )
 
     def _objection(self, around: Surroundings) -> Status | None:
         """End the run if a derivative is wrong, since no certificate could then be trusted."""
@@ -121,15 +139,18 @@ class InteriorEngine(PenaltyEngine):
         return Status.stalled
 
     def _after_stall(self, attempt: Attempt, steps: InteriorSteps) -> Status | None:
+        """End the run, or make another attempt, or hand over to the penalty function."""
         point = steps.at.point if steps.at.point.is_finite else self.seen.best
-        if ended := self._objection(Surroundings(self.probe, steps.lifted.kinks, point.x)):
+        if ended := self._objection(Surroundings(self.probe, attempt.kinks, point.x)):
             return ended
-        if steps.is_infeasible and not self.seen.best.is_feasible and (attempt.number or self.system.is_linear):
+        # Only linear constraints are sure to have no other minimum of the violation.
+        is_sure = attempt.number or self.system.is_linear
+        if steps.is_infeasible and is_sure and not self.seen.best.is_feasible:
             return Status.stalled
-        if attempt.number + 1 == _ATTEMPTS:
-            return self._hand_over()
-        self.state = Attempt(point, attempt.number + 1, attempt.kinks)
+        number = attempt.number + 1
+        if number < (_ATTEMPTS if self.system.is_sparse else _ATTEMPTS / 2):
+            attempt.kinks.region = Region(self.system, point, seed=number)
+            self.state = Attempt(attempt.kinks, number)
+        else:
+            super()._initialise()
         return None
-
-    def _hand_over(self) -> None:
-        super()._initialise()

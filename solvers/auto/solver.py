@@ -12,7 +12,7 @@ from ..methods.bfgs_sqp import BfgsSqp
 from ..methods.bundle import Bundle
 from ..methods.cma_es import NOISE
 from ..methods.smoothed_lbfgs import SmoothedLbfgs
-from .interior import constrained_engine
+from .interior import InteriorEngine
 from .rules import SQP, schedule
 from .stages import StagedEngine
 
@@ -66,5 +66,5 @@ class Auto(Constrained, Bundle):
         if alone := self._alone(problem):
             return alone.engine(problem, observers)
         if traits.is_constrained(problem):
-            return constrained_engine(self, problem, observers)
+            return InteriorEngine(self, problem, observers)
         return StagedEngine(self, problem, observers)

@@ -64,6 +64,7 @@ class System:
         self.upper = _joined([np.resize(each.upper, size) for each, size in pairs])
         self.is_sparse = takes_sparse and is_large(x0.size, self.lower.size)
         self.is_linear = all(each.matrix is not None for each in self._constraints)
+        self.is_differenced = not all(each.jac for each in self._constraints)
         self._J: Matrix | Sparse | None = None
 
     def values(self, x: Vector) -> Vector:

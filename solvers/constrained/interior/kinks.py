@@ -14,7 +14,6 @@ from ..system import Point
 from .pattern import Pattern
 from .region import Gradient, Probe, Region
 
-_SWEEPS = 30  # At most this many kinks are looked for along each axis.
 _PIECES, _BISECTIONS = 16, 52
 _FADED = 1e-3  # A rise in slope is smooth if bisection shrinks it to this share.
 # The next three are in units of x. Within the first, rounding hides which side of a kink x is on.
@@ -47,21 +46,23 @@ class Kinks:
         r = self.A @ point.x - self.b
         return point._replace(f=point.f - np.abs(r).sum(), g=point.g - np.sign(r) @ self.A)
 
-    def search(self, probe: Probe, pattern: Pattern, width: float) -> None:
-        """Add the kinks that lie within `width` units along any axis."""
+    def sweep(self, probe: Probe, pattern: Pattern, width: float) -> bool:
+        """Add up to one kink on each axis, within `width` units. Return whether to sweep again.
+
+        That is not worth while if most of the jumps that were met belong to no such term.
+        """
 
         def gradient(x: Vector) -> Vector:
             return self.smooth_part(probe, x).g
 
-        for _ in range(_SWEEPS):
-            before = self.b.size
-            for colour in range(pattern.colours.max() + 1):
-                is_moved = (pattern.colours == colour) & (self.region.unit > 0)
-                x, is_kink = _bisect(gradient, self.region, width, is_moved, pattern.coupled.any())
-                if is_kink.any():
-                    self._measure(gradient, pattern, x, np.flatnonzero(is_kink))
-            if self.b.size == before:
-                break
+        before, met = self.b.size, 0
+        for colour in range(pattern.colours.max() + 1):
+            is_moved = (pattern.colours == colour) & (self.region.unit > 0)
+            x, is_kink = _bisect(gradient, self.region, width, is_moved, pattern.coupled.any())
+            if is_kink.any():
+                met += is_kink.sum()
+                self._measure(gradient, pattern, x, np.flatnonzero(is_kink))
+        return bool(self.b.size - before > met / 4)
 
     def _measure(self, gradient: Gradient, pattern: Pattern, x: Vector, axes: Vector) -> None:
         """Add the kinks that cross the `axes` at x, if they are the same a short way off."""

@@ -17,6 +17,7 @@ from .pattern import Pattern
 from .region import Probe
 
 _PUSH = 1e-2  # The start is moved this many units inside its bounds.
+_SHAKE = 1e-5  # It is also moved this far at random, or a symmetry could lead to a saddle point.
 _STEP = 1e-7  # The Hessian's differences take steps of this many units.
 
 
@@ -45,11 +46,14 @@ class Lifted:
 
     def __init__(self, system: System, probe: Probe, kinks: Kinks, pattern: Pattern) -> None:
         self.kinks, self.pattern, self.region = kinks, pattern, (region := kinks.region)
-        self.origin, unit = region.inside(region.x, _PUSH), region.unit
-        typical = kinks.smooth_part(probe, region.sample(1.0)[0])
+        self.origin, unit = region.inside(region.x + region.move(_SHAKE), _PUSH), region.unit
+        smooth = kinks.smooth_part(probe, self.origin)
+        # Gradients often vanish at a start, so their sizes are taken from a point nearby.
+        nearby = kinks.smooth_part(probe, region.sample(1.0)[0])
+        typical = nearby if nearby.is_finite else smooth
         weights, lengths = row_lengths(kinks.A * unit), row_lengths(typical.J * unit)
         slopes = np.append(np.abs(typical.g * unit), weights)
-        self.of_f = float(np.mean(slopes[slopes > 0])) if slopes.any() else 1.0
+        self.of_f = float(np.mean(slopes[slopes > 0])) if (slopes > 0).any() else 1.0
         self.of_rows = np.append(np.where(lengths > 0, lengths, 1.0), weights)
         (n, m, k), is_slack = (unit.size, lengths.size, weights.size), system.lower < system.upper
         self._targets = np.append(np.where(is_slack, 0.0, system.lower), kinks.b)
@@ -64,7 +68,6 @@ class Lifted:
         lower, upper = side(region.lower, system.lower, 0), side(region.upper, system.upper, np.inf)
         limits, identity = np.append(lower, -upper), sparse.eye_array(lower.size)
         self.B = sparse.vstack([identity, -identity], format="csr")[np.isfinite(limits)]
-        smooth = kinks.smooth_part(probe, self.origin)
         wanted = -self._values(smooth) @ self._S
         push = _PUSH * np.fmin(upper - lower, 1)[n:]
         v = np.append(np.zeros(n), wanted.clip(lower[n:] + push, upper[n:] - push))

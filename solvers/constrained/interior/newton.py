@@ -12,9 +12,11 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from ....base.arrays import Sparse, Vector
 
-_PIVOT = 1e-9  # This is added to the diagonal, so that no pivot is 0. GMRES takes it out again.
-_KEPT = 1e-4  # This share of it stays, since constraints may be redundant.
-_REFINEMENTS, _PRODUCTS = 10, 200  # GMRES and conjugate gradients take at most this many steps.
+# These are added to the diagonal, so that no pivot is 0, and GMRES takes them out again. The second
+# is the smaller because the constraints of a fine mesh are nearly dependent.
+_PIVOT_OF_D, _PIVOT_OF_Y = 1e-9, 1e-12
+_KEPT = 1e-4  # This share of them stays, since constraints may be redundant.
+_REFINEMENTS, _PRODUCTS = 20, 200  # GMRES and conjugate gradients take at most this many steps.
 
 Product = Callable[[Vector], Vector]
 Direction = tuple[Vector, Vector]
@@ -29,7 +31,7 @@ class NewtonSystem:
         (m, n), self._W, self._A, self._force = A.shape, W, A, force
         soft = -force * softness * sparse.eye_array(m)
         K = sparse.block_array([[W / force, A.T], [A, soft]], format="csr")
-        pivots = sparse.diags_array(np.repeat([_PIVOT, -_PIVOT], [n, m]))
+        pivots = sparse.diags_array(np.repeat([_PIVOT_OF_D, -_PIVOT_OF_Y], [n, m]))
         self._K, self.is_convex = K + _KEPT * pivots, False
         """Whether W is positive definite along the constraints, so that d leads to a minimum."""
         with suppress(RuntimeError):  # A pivot was 0 all the same.

@@ -5,8 +5,6 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-import os
-E=lambda k,v: float(os.environ.get(k,v))
 
 from ....base.arrays import Vector
 from ..sqp import first_length
@@ -14,6 +12,8 @@ from ..system import Point, System, row_lengths
 
 Gradient = Callable[[Vector], Vector]
 Probe = Callable[[Vector], Point]
+
+_ROOM = 30  # A variable's unit is at most this many of its balancing moves.
 
 
 class Region:
@@ -26,7 +26,7 @@ class Region:
         rows = row_lengths(point.J)
         distance = np.max(np.abs(point.excess[rows > 0]) / rows[rows > 0], initial=0.0)
         size = max(np.abs(point.x).max(), distance) or first_length(point)
-        own = np.fmin(size, E('UK',30) * _balancing_moves(point, size))
+        own = np.fmin(size, _ROOM * _balancing_moves(point, size))
         self.unit: Vector = np.minimum(own, self.upper - self.lower)
 
     def inside(self, x: Vector, margin: float) -> Vector:

@@ -15,10 +15,10 @@ from .newton import Direction, NewtonSystem
 from .region import Probe
 from .search import HALVINGS, FilterSearch, Move
 
-import os
-E=lambda k,v: float(os.environ.get(k,v))
 _FIRST_MU, _LEAST_MU, _MU_FACTOR = 0.1, 1e-16, 8
 _FIRST_SHIFT, _MOST_SHIFT = 1e-4, 1e12
+_GRACE = 30  # Once patience has run out, this many steps may still restore feasibility.
+_CONTRADICTION = 1e-6  # The linearised equations conflict if a step misses them by more than this.
 _SHORT = 0.1  # A step shorter than this uses up ten times as much patience as any other.
 
 
@@ -34,7 +34,7 @@ class InteriorSteps:
         self._patience, self._waited, self._needs_multipliers = patience, 0, True
         self._last_shift = self._least_shift = 0.0
         """A shift is added to the Hessian's diagonal, to make it convex or to shorten the steps."""
-        self._damping = 1.0
+        self._damping, self._may_raise = 1.0, True
         self._restored_at: float | None = None
         """While feasibility is being restored, the violation that will be low enough."""
         self.is_infeasible = False
@@ -50,11 +50,11 @@ class InteriorSteps:
         `heed` is called before each factorisation, and raises if the time is up.
         """
         self._waited += 1
-        if self._waited > self._patience or not self.at.point.is_finite:
+        if self._waited > self._patience + _GRACE or not self.at.point.is_finite:
             return False
         g, A = self.lifted.derivatives(self.at)
         if self._restored_at is None:
-            if self._newton_step(probe, heed, g, A):
+            if self._waited <= self._patience and self._newton_step(probe, heed, g, A):
                 return self._search.mu > _LEAST_MU
             if self.at.point.is_feasible:
                 return False
@@ -80,6 +80,8 @@ class InteriorSteps:
             if shift > _MOST_SHIFT:
                 return False
         (d, dy), self._last_shift = found, shift or self._last_shift
+        if np.abs(at.residuals + A @ d).sum() > max(at.violation / 2, _CONTRADICTION):
+            return False
 
         def corrected(residuals: Vector) -> Direction:
             e, ey = newton.solve(0 * d, at.residuals - residuals)
@@ -112,14 +114,15 @@ class InteriorSteps:
     def _revise_mu(self, move: Move, promised: float) -> None:
         """Lower μ once a step has `promised` less than the barrier costs.
 
-        Raise it if the bounds cut a step short while feasibility costs more than the barrier. The
-        iterates would otherwise creep along the bounds.
+        Until that first happens, raise it if the bounds cut a step short while feasibility costs
+        more than the barrier. The iterates would otherwise creep along the bounds.
         """
         mu, bounds = self._search.mu, self.z.size
         owed = np.abs(self.y) @ np.abs(self.at.residuals)
         if move.is_level or (move.t > 0.3 and promised < mu * bounds):
             self._search, self._waited = FilterSearch(self.lifted, mu / _MU_FACTOR), 0
-        elif move.t < E("RT",0.3) and not move.halvings and owed > E("RO",1) * mu * bounds:
+            self._may_raise = False
+        elif self._may_raise and move.t < 0.3 and not move.halvings and owed > mu * bounds:
             self._search = FilterSearch(self.lifted, mu * _MU_FACTOR)
 
     def _restore(self, probe: Probe, heed: Callable[[], None], A: Sparse) -> bool:
