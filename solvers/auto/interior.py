@@ -141,15 +141,15 @@ class InteriorEngine(PenaltyEngine):
     def _after_stall(self, attempt: Attempt, steps: InteriorSteps) -> Status | None:
         """End the run, or make another attempt, or hand over to the penalty function."""
         point = steps.at.point if steps.at.point.is_finite else self.seen.best
+        number = attempt.number + 1
+        attempt.kinks.region = Region(self.system, point, seed=number)
         if ended := self._objection(Surroundings(self.probe, attempt.kinks, point.x)):
             return ended
         # Only linear constraints are sure to have no other minimum of the violation.
         is_sure = attempt.number or self.system.is_linear
         if steps.is_infeasible and is_sure and not self.seen.best.is_feasible:
             return Status.stalled
-        number = attempt.number + 1
         if number < (_ATTEMPTS if self.system.is_sparse else _ATTEMPTS / 2):
-            attempt.kinks.region = Region(self.system, point, seed=number)
             self.state = Attempt(attempt.kinks, number)
         else:
             super()._initialise()

@@ -166,7 +166,8 @@ def judge_multipliers(
     point by `error`. Rounding excuses nothing until `is_last`, since long chains overstate it.
     """
     limit = np.where(y > 0, system.upper, system.lower)
-    y = np.where(np.isfinite(limit), y, 0.0)  # A multiplier of the wrong sign is dropped.
+    # A multiplier is dropped if it has the wrong sign, or if there is no gradient to cancel.
+    y = np.where(np.isfinite(limit) & point.g.any(), y, 0.0)
     error += np.abs(y * (limit - point.c))[y != 0].sum()
     p, sizes = point.g + y @ point.J, record.sizes(point, y)
     if not sizes.steepest.any():

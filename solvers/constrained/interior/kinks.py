@@ -62,7 +62,9 @@ class Kinks:
             if is_kink.any():
                 met += is_kink.sum()
                 self._measure(gradient, pattern, x, np.flatnonzero(is_kink))
-        return bool(self.b.size - before > met / 4)
+            if self.b.size - before < met / 4 - 5:
+                return False
+        return bool(self.b.size > before)
 
     def _measure(self, gradient: Gradient, pattern: Pattern, x: Vector, axes: Vector) -> None:
         """Add the kinks that cross the `axes` at x, if they are the same a short way off."""

@@ -37,6 +37,10 @@ class Iterate(NamedTuple):
     def violation(self) -> float:
         return float(np.abs(self.residuals).sum())
 
+    @property
+    def size(self) -> float:
+        return float(1 + np.abs(self.v).max())
+
     def barrier(self, mu: float) -> float:
         return float(self.cost - mu * np.log(self.gaps).sum())
 

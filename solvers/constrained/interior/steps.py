@@ -15,8 +15,9 @@ from .newton import Direction, NewtonSystem
 from .region import Probe
 from .search import HALVINGS, FilterSearch, Move
 
-_FIRST_MU, _LEAST_MU, _MU_FACTOR = 0.1, 1e-16, 8
+_FIRST_MU, _LEAST_MU, _MOST_MU, _MU_FACTOR = 0.1, 1e-16, 1e3, 8
 _FIRST_SHIFT, _MOST_SHIFT = 1e-4, 1e12
+_REACH = 1e3  # A step may be this many times the size of the iterate.
 _GRACE = 30  # Once patience has run out, this many steps may still restore feasibility.
 _CONTRADICTION = 1e-6  # The linearised equations conflict if a step misses them by more than this.
 _SHORT = 0.1  # A step shorter than this uses up ten times as much patience as any other.
@@ -74,7 +75,8 @@ class InteriorSteps:
         while True:
             heed()
             newton = NewtonSystem(W + shift * identity, A, force)
-            if found := newton.descent(remainder, downhill, -at.residuals):
+            found = newton.descent(remainder, downhill, -at.residuals)
+            if found and np.abs(found[0]).max() < _REACH * at.size:
                 break
             shift = max(8 * shift, self._last_shift / 3) or _FIRST_SHIFT
             if shift > _MOST_SHIFT:
@@ -124,6 +126,7 @@ class InteriorSteps:
             self._may_raise = False
         elif self._may_raise and move.t < 0.3 and not move.halvings and owed > mu * bounds:
             self._search = FilterSearch(self.lifted, mu * _MU_FACTOR)
+            self._may_raise = self._search.mu < _MOST_MU
 
     def _restore(self, probe: Probe, heed: Callable[[], None], A: Sparse) -> bool:
         """Take a step that lowers the squared residuals, until the filter accepts the iterate."""
@@ -142,6 +145,7 @@ class InteriorSteps:
                     break
             self._damping *= 4
         else:
+            self.is_infeasible = np.abs(r).max() > 1e-9 * at.size
             return False
         self.at, self._damping = trial, max(self._damping / 4, 1e-10)
         self.t = -t
