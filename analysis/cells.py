@@ -18,7 +18,7 @@ import xarray as xr
 from ..base.errors import InputError, unknown
 from ..base.status import Status
 from ..sweeps import chunk_shape
-from ..sweeps.comparing import OBJECTIVES, UNUSABLE
+from ..sweeps.comparing import FAULTS, OBJECTIVES
 
 Dims = str | Sequence[str] | EllipsisType
 """One dimension, several, or ``...`` for all."""
@@ -85,6 +85,19 @@ def ended(ds: xr.Dataset, statuses: str | Sequence[str]) -> xr.DataArray:
     return found.drop_attrs()
 
 
+def infeasible(ds: xr.Dataset) -> xr.DataArray:
+    """Mark the runs that met their constraints nowhere. If a limit ended one, it has no f."""
+    found = ended(ds, "infeasible")
+    if has_tasks(ds) or "f" not in ds.data_vars:
+        return found
+    return found | ((measure(ds, "violation") > 0) & ds["f"].isnull()).drop_attrs()
+
+
+def unusable(ds: xr.Dataset) -> xr.DataArray:
+    """Mark the runs whose values no comparison counts."""
+    return ended(ds, FAULTS) | infeasible(ds)
+
+
 def coded(ds: xr.Dataset) -> xr.Dataset:
     """Replace each status by its code, which takes one byte where its name takes 72."""
 
@@ -130,7 +143,7 @@ def succeeded(ds: xr.Dataset, success: Event) -> xr.DataArray:
     that raised would meet a condition such as ``~(ds.gap > 1)``.
     """
     met = happened(ds, success)
-    return met & ~ended(ds, UNUSABLE) if isinstance(success, xr.DataArray) else met
+    return met & ~unusable(ds) if isinstance(success, xr.DataArray) else met
 
 
 def aligned(ds: xr.Dataset, array: xr.DataArray | float) -> xr.DataArray:

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from ..base.errors import InputError
-from ..sweeps.comparing import UNUSABLE, Contest
+from ..sweeps.comparing import Contest
 from . import cells
-from .cells import Dims, counted, ended, finite, grid, least, measure, values
+from .cells import Dims, counted, finite, grid, least, measure, values
 from .convergence import Optimum, labelled_history, optimal_values, traces
 from .settings import collections
 
@@ -225,7 +225,7 @@ class Criterion:
 
 def _history(ds: xr.Dataset) -> xr.DataArray:
     """Return the history of f, with NaN for the runs that no comparison counts."""
-    return values(ds, labelled_history(ds)).where(~ended(ds, UNUSABLE))
+    return values(ds, labelled_history(ds)).where(~cells.unusable(ds))
 
 
 def _smaller(a: xr.DataArray, b: xr.DataArray) -> xr.DataArray:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from ..base.errors import InputError, unknown
 from ..sweeps import comparing
-from ..sweeps.comparing import OBJECTIVES, UNUSABLE
+from ..sweeps.comparing import OBJECTIVES
 from . import cells
 from .cells import Dims, counted, dimensions, others, scalars
 from .convergence import Optimum
@@ -109,7 +109,7 @@ def metric_values(ds: xr.Dataset, metric: str | xr.DataArray, tolerance: float) 
         if metric not in ds.data_vars:
             raise InputError(unknown("metric", metric, cells.numbers(ds)))
         raise InputError(f"{metric} is not one number a run, so it cannot be the metric.")
-    array = scalars(ds, metric, ()).where(~cells.ended(ds, UNUSABLE))
+    array = scalars(ds, metric, ()).where(~cells.unusable(ds))
     return array.where(solved(ds, tolerance)) if is_cost(ds, metric) else array
 
 

@@ -171,9 +171,10 @@ def _solve(
         advice = stopped.args[1] if engine.results["status"][0] == stopped.args[0] else None
     (x, g), row = engine.point(), engine.results[0]
     status = Status(row["status"])
+    is_cut_short = np.isnan(row["f"]) and row["violation"] > 0  # Such a row withholds its f.
     result = OptimizeResult(
         x=x,
-        fun=float(engine.current_f() if row["violation"] > 0 else row["f"]),
+        fun=float(engine.current_f() if is_cut_short else row["f"]),
         jac=g,
         nit=int(row["iterations"]),
         nfev=int(row["evaluations"]),

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...base.errors import InputError
-from ..cells import Dims, counted, ended, measure, values
+from ..cells import Dims, counted, infeasible, measure, values
 from ..convergence import Optimum, at_times, optimal_values, thinned_history, traces
 from ..tables import pooled_quantiles
 from . import style
@@ -101,7 +101,7 @@ def draw_convergence(
         error, title = (history - best, "best f − f*") if known else (history, "best f")
         # A run that has no feasible point yet is behind those that have one.
         waits = measure(ds, "violation").notnull() & history.notnull().any("evaluation")
-        error = error.where(history.notnull() | ~(waits | ended(ds, "infeasible")), np.inf)
+        error = error.where(history.notnull() | ~(waits | infeasible(ds)), np.inf)
     else:
         error = ds[traces(ds)[quantity]]
     error = values(ds, error, pooled)

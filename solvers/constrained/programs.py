@@ -18,7 +18,9 @@ _SOFTNESS = 1e-2
 
 
 @scipy_in_one_thread()
-def least(a: Vector, A: Matrix, b: Vector, likely: Vector, heed: Callable[[], None]) -> tuple[Vector, Vector] | None:
+def least(
+    a: Vector, A: Matrix, b: Vector, likely: Vector, heed: Callable[[], None]
+) -> tuple[Vector, Vector] | None:
     """The z that minimises a′z + ‖z‖²/2 with Az <= b, and its multipliers; None if there is none.
 
     It begins with the `likely` rows alone, and takes in those that the answer violates. It calls

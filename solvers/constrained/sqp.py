@@ -121,7 +121,9 @@ class SqpSteps:
         self._place(system, 1.0)
         return bool(self._slope < self._rounding()) and not np.array_equal(self.trial, at.x)
 
-    def _direction(self, system: System, mu: float, heed: Callable[[], None]) -> tuple[Vector, Vector, Vector] | None:
+    def _direction(
+        self, system: System, mu: float, heed: Callable[[], None]
+    ) -> tuple[Vector, Vector, Vector] | None:
         """Solve the quadratic program for d, z and the multipliers, or return None if it fails.
 
         Its rows are the upper limits of c and of x, and then their lower limits.

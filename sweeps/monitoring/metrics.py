@@ -33,7 +33,7 @@ class Metric:
             has_it = statuses == Status[self.name.removeprefix(_SHARE)]
             return np.where(statuses > int(Status.skipped), has_it, np.nan)
         values = store.variable(self.name).read(cells)
-        counts = _HAS_RESULT.take(statuses)
+        counts = _HAS_RESULT.take(statuses) & ~store.is_cut_short(cells)
         if values.dtype.kind == "i":
             counts &= values >= 0
         return np.where(counts, values, np.nan)

@@ -67,6 +67,7 @@ class Questions:
             n for n in numbers if store.variable(n).dtype.kind in "fi" and not store.variable(n).row
         ]
         counts = has_ended & ~np.isin(statuses, [Status[status] for status in UNUSABLE])
+        counts &= ~store.is_cut_short(cells)
         if name not in numbers:
             if counts.any() and store.records():
                 raise InputError(

@@ -72,6 +72,13 @@ class Store:
         """Return all the variables over the grid."""
         return [*self.scalars(), *self.records()]
 
+    def is_cut_short(self, cells: Vector) -> Vector:
+        """Mark the runs that a limit ended before any point had met their constraints."""
+        name = self.grid.measures().get("violation")
+        if not (name and self.has(name)):
+            return np.zeros(cells.shape, bool)
+        return np.asarray((self.variable(name).read(cells) > 0) & np.isnan(self.read("f", cells)))
+
     def has(self, name: str) -> bool:
         """Whether the variable `name` has been created, even if it is now lost."""
         return name in self.inventory.arrays or (self.path / name).is_dir()

@@ -1,9 +1,14 @@
 """Constrained problems in a sweep."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import wolfepack as wp
+from wolfepack.analysis import cells
+from wolfepack.sweeps.monitoring.metrics import Metric
+from wolfepack.sweeps.store.store import Store
 
 CODE = """
 import numpy as np
@@ -56,3 +61,35 @@ def test_each_solver_gets_the_constraints_or_is_skipped(project):
         assert (nowhere.status == "infeasible").all() and (nowhere.violation >= 1).all()
         assert nowhere.history.isnull().all()
     assert wp.replay("sweep.zarr", solver="sqp", radius=2, jac=False).reproduced
+
+
+SPARSE = """
+import numpy as np
+import wolfepack as wp
+from scipy import optimize, sparse
+
+def pairs(n=600):
+    A = sparse.hstack([sparse.eye_array(n // 2)] * 2)
+    sums = optimize.LinearConstraint(A, 1, 1)
+    return wp.Problem(lambda x: (x @ x, 2 * x), np.zeros(n), constraints=sums)
+"""
+
+
+def test_a_sparse_run_replays_and_one_cut_short_counts_as_no_result(project):
+    project.write("code.py", SPARSE)
+    project.write(
+        "sweep.toml",
+        '[[problem]]\nname = "code.py:pairs"\n'
+        '[[solver]]\nname = "auto"\nmax_evaluations = [5, 5000]\n[record]\nhistory = true',
+    )
+    project("run", "sweep.toml")
+    ds = project.results()
+    assert ds.status.squeeze().values.tolist() == ["max_evaluations", "stationary"]
+    np.testing.assert_allclose(ds.f.squeeze(), [np.nan, 150])
+    assert wp.analysis.solved(ds, 1e-3).squeeze().values.tolist() == [False, True]
+    assert cells.succeeded(ds, ~(ds.f > 200)).squeeze().values.tolist() == [False, True]
+    store = Store(Path("sweep.zarr"))
+    spent = Metric("evaluations").read(store, np.arange(2), store.read("status", np.arange(2)))
+    assert np.isnan(spent).tolist() == [True, False]
+    assert wp.replay("sweep.zarr", max_evaluations=5000).reproduced
+    assert wp.replay("sweep.zarr", max_evaluations=5).reproduced

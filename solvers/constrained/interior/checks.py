@@ -20,7 +20,9 @@ class Surroundings:
         centre, self._kinks = kinks.region.inside(x, _REACH), kinks
         moves = [kinks.region.move(_REACH) for _ in range(_CHORDS)]
         self._centre = kinks.smooth_part(probe, centre)
-        self._chords = [[kinks.smooth_part(probe, centre + way * d) for way in (-1, 1)] for d in moves]
+        self._chords = [
+            [kinks.smooth_part(probe, centre + way * d) for way in (-1, 1)] for d in moves
+        ]
 
     def confirmed_kinks(self) -> Vector:
         """Which kinks the chords cross, with just the jump in the gradient that was expected.
@@ -37,7 +39,8 @@ class Surroundings:
     def wrong_derivative(self) -> int | None:
         """The first value whose slopes disagree with its changes along most chords; 0 is f's."""
         removed = np.sum(abs(self._kinks.A) @ np.abs(self._centre.x) + np.abs(self._kinks.b))
-        faults = sum(_disagrees(self._centre, *ends, removed) for ends in self._chords) > _CHORDS / 2
+        verdicts = [_disagrees(self._centre, low, high, removed) for low, high in self._chords]
+        faults = np.mean(verdicts, axis=0) > 0.5
         return int(np.argmax(faults)) if np.any(faults) else None
 
 
@@ -47,7 +50,9 @@ def _disagrees(centre: Point, low: Point, high: Point, removed: float) -> Vector
     `removed` is the size of the terms that were taken out of f, whose rounding error stays in it.
     """
     d = high.x - low.x
-    first, middle, last = (sparse.vstack([p.g[None], sparse.csr_array(p.J)]) for p in (low, centre, high))
+    first, middle, last = (
+        sparse.vstack([p.g[None], sparse.csr_array(p.J)]) for p in (low, centre, high)
+    )
     before, after = np.append(low.f, low.c), np.append(high.f, high.c)
     bend = abs(first + last - 2 * middle) @ np.abs(d)
     terms = np.abs(before) + abs(middle) @ np.abs(centre.x)

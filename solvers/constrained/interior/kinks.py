@@ -15,6 +15,7 @@ from .pattern import Pattern
 from .region import Gradient, Probe, Region
 
 _PIECES, _BISECTIONS = 16, 52
+_STRAY = 20  # So many jumps that are not such terms never end a sweep.
 _FADED = 1e-3  # A rise in slope is smooth if bisection shrinks it to this share.
 # The next three are in units of x. Within the first, rounding hides which side of a kink x is on.
 _BLUR = 1e-13
@@ -55,21 +56,23 @@ class Kinks:
         def gradient(x: Vector) -> Vector:
             return self.smooth_part(probe, x).g
 
-        before, met = self.b.size, 0
+        before, met, is_coupled = self.b.size, 0, bool(pattern.coupled.any())
         for colour in range(pattern.colours.max() + 1):
             is_moved = (pattern.colours == colour) & (self.region.unit > 0)
-            x, is_kink = _bisect(gradient, self.region, width, is_moved, pattern.coupled.any())
+            x, is_kink = _bisect(gradient, self.region, width, is_moved, is_coupled)
             if is_kink.any():
                 met += is_kink.sum()
                 self._measure(gradient, pattern, x, np.flatnonzero(is_kink))
-            if self.b.size - before < met / 4 - 5:
+            if met > 4 * (self.b.size - before) + _STRAY:
                 return False
         return bool(self.b.size > before)
 
     def _measure(self, gradient: Gradient, pattern: Pattern, x: Vector, axes: Vector) -> None:
         """Add the kinks that cross the `axes` at x, if they are the same a short way off."""
         region, is_moved = self.region, np.isin(np.arange(x.size), axes)
-        jumps = partial(_jumps, gradient, pattern.known[:, axes].T, _ACROSS * region.unit * is_moved)
+        jumps = partial(
+            _jumps, gradient, pattern.known[:, axes].T, _ACROSS * region.unit * is_moved
+        )
         A = jumps(x)
         own, b = A[np.arange(axes.size), axes], A @ x
         aside = region.inside(x, 2e-4) + region.move(1e-4)
@@ -84,7 +87,8 @@ def _bisect(
 ) -> tuple[Vector, Vector]:
     """Close in on the steepest rise in slope along many axes at once, and say which are jumps."""
     centre, *corners = region.sample(width)
-    places = np.linspace(*np.where(is_moved, corners, centre), _PIECES + 1)
+    low, high = np.where(is_moved, corners, centre)
+    places = np.linspace(low, high, _PIECES + 1)
     slopes = np.array([gradient(x) for x in places])
     rises = np.diff(slopes, axis=0)
     # A kink makes the rise over its piece stand out from those beside it, however f curves.

@@ -59,6 +59,8 @@ class Lifted:
         slopes = np.append(np.abs(typical.g * unit), weights)
         self.of_f = float(np.mean(slopes[slopes > 0])) if (slopes > 0).any() else 1.0
         self.of_rows = np.append(np.where(lengths > 0, lengths, 1.0), weights)
+
+        # S holds the columns of the slacks and of the kinks' parts, which have prices in the cost.
         (n, m, k), is_slack = (unit.size, lengths.size, weights.size), system.lower < system.upper
         self._targets = np.append(np.where(is_slack, 0.0, system.lower), kinks.b)
         parts = sparse.hstack([-sparse.eye_array(k), sparse.eye_array(k)])
@@ -66,19 +68,22 @@ class Lifted:
         self._prices = np.r_[np.zeros(is_slack.sum()), weights, weights] / self.of_f
 
         def side(of_x: Vector, of_c: Vector, of_parts: float) -> Vector:
+            """The bounds of v on one side. A variable that is fixed gets NaN, and so no bound."""
             moves = np.where(unit > 0, (of_x - self.origin) / unit, np.nan)
             return np.r_[moves, (of_c / self.of_rows[:m])[is_slack], np.full(2 * k, of_parts)]
 
         lower, upper = side(region.lower, system.lower, 0), side(region.upper, system.upper, np.inf)
         limits, identity = np.append(lower, -upper), sparse.eye_array(lower.size)
         self.B = sparse.vstack([identity, -identity], format="csr")[np.isfinite(limits)]
+
         wanted = -self._values(smooth) @ self._S
         push = _PUSH * np.fmin(upper - lower, 1)[n:]
         v = np.append(np.zeros(n), wanted.clip(lower[n:] + push, upper[n:] - push))
         self.start = self.at(probe, v, self.B @ v - limits[np.isfinite(limits)])
 
     def _values(self, point: Point) -> Vector:
-        return np.asarray((np.append(point.c, self.kinks.A @ point.x) - self._targets) / self.of_rows)
+        rows = np.append(point.c, self.kinks.A @ point.x)
+        return np.asarray((rows - self._targets) / self.of_rows)
 
     def at(self, probe: Probe, v: Vector, gaps: Vector) -> Iterate:
         move, rest = np.split(v, [self.origin.size])

@@ -78,9 +78,8 @@ def _dependence(gradient: Gradient, region: Region, width: float) -> tuple[Spars
                 if np.isfinite(moved := gradient(x + share * is_moved * (corner - x))).all():
                     break
             responds[way, group] |= is_moved | (np.abs(moved - g) > 0)
-    is_dense, square = responds[0].sum(axis=0) > _DENSE, np.full(side**2, -1)
-    square[places] = np.arange(n)
-    square, rows = square.reshape(side, side), []
+    is_dense, square, rows = responds[0].sum(axis=0) > _DENSE, np.full((side, side), -1), []
+    square.flat[places] = np.arange(n)
     for i in range(n):
         first, second, third, fourth = responds[:, :, i]
         j = square[np.ix_(first & ~is_dense[i], second)].ravel()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ....base.arrays import Vector
+from ....problems.interface.box import Box
 from ..sqp import first_length
 from ..system import Point, System, row_lengths
 
@@ -22,7 +23,8 @@ class Region:
     def __init__(self, system: System, point: Point, seed: int) -> None:
         self.x, self.random = point.x, np.random.default_rng(seed)
         free = np.full(point.x.size, np.inf)
-        self.lower, self.upper = system.box or (-free, free)
+        box: Box = system.box or (-free, free)
+        self.lower, self.upper = box
         rows = row_lengths(point.J)
         distance = np.max(np.abs(point.excess[rows > 0]) / rows[rows > 0], initial=0.0)
         size = max(np.abs(point.x).max(), distance) or first_length(point)

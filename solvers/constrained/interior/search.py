@@ -44,7 +44,9 @@ class FilterSearch:
         share = 1 - np.clip(self.mu, 1e-8, 0.01)
         return float(share / np.max(-change / positive, initial=share))
 
-    def trial(self, probe: Probe, at: Iterate, d: Vector, halvings: int = 0) -> tuple[float, Iterate]:
+    def trial(
+        self, probe: Probe, at: Iterate, d: Vector, halvings: int = 0
+    ) -> tuple[float, Iterate]:
         """The length of a step along d that stays within the bounds, and where it leads."""
         change = self._lifted.B @ d
         t = self.longest(at.gaps, change) / 2**halvings

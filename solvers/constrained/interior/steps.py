@@ -19,7 +19,7 @@ _FIRST_MU, _LEAST_MU, _MOST_MU, _MU_FACTOR = 0.1, 1e-16, 1e3, 8
 _FIRST_SHIFT, _MOST_SHIFT = 1e-4, 1e12
 _REACH = 1e3  # A step may be this many times the size of the iterate.
 _GRACE = 30  # Once patience has run out, this many steps may still restore feasibility.
-_CONTRADICTION = 1e-6  # The linearised equations conflict if a step misses them by more than this.
+_MISS = 1e-6  # A step may miss the linearised equations by this much.
 _SHORT = 0.1  # A step shorter than this uses up ten times as much patience as any other.
 
 
@@ -77,19 +77,22 @@ class InteriorSteps:
             newton = NewtonSystem(W + shift * identity, A, force)
             found = newton.descent(remainder, downhill, -at.residuals)
             if found and np.abs(found[0]).max() < _REACH * at.size:
-                break
+                # A step that misses the equations may come from tiny pivots, which a shift mends.
+                misses = np.abs(at.residuals + A @ found[0]).sum() > max(at.violation / 2, _MISS)
+                if not misses or shift >= _FIRST_SHIFT:
+                    break
             shift = max(8 * shift, self._last_shift / 3) or _FIRST_SHIFT
             if shift > _MOST_SHIFT:
                 return False
         (d, dy), self._last_shift = found, shift or self._last_shift
-        if np.abs(at.residuals + A @ d).sum() > max(at.violation / 2, _CONTRADICTION):
-            return False
+        if misses and not at.point.is_feasible:
+            return False  # The linearised equations contradict each other.
 
         def corrected(residuals: Vector) -> Direction:
             e, ey = newton.solve(0 * d, at.residuals - residuals)
             return d + e, dy + ey
 
-        if not (move := self._search.along(probe, at, self.y, g @ d, found, corrected)):
+        if not (move := self._search.along(probe, at, self.y, float(g @ d), found, corrected)):
             return False
         curvature = abs(d @ (downhill - dy @ A))
         if move.halvings > 1:
@@ -109,7 +112,6 @@ class InteriorSteps:
         z, central = self.z + self._search.longest(self.z, dz) * dz, mu / move.trial.gaps
         self.at, self.y = move.trial, self.y + move.t * dy
         self.z = z.clip(central / 1e10, central * 1e10)
-        self.t = move.t
         if move.t < _SHORT:
             self._waited += 9
 
@@ -148,7 +150,6 @@ class InteriorSteps:
             self.is_infeasible = np.abs(r).max() > 1e-9 * at.size
             return False
         self.at, self._damping = trial, max(self._damping / 4, 1e-10)
-        self.t = -t
         if trial.violation < (self._restored_at or 0.0) and self._search.allows(trial):
             self._restored_at, self._needs_multipliers = None, True
             self.z = np.minimum(self._search.mu / trial.gaps, 1e3)

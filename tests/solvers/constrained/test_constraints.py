@@ -206,7 +206,9 @@ def test_a_run_that_is_cut_short_gives_its_best_feasible_point_and_no_target_out
         assert row["f"] == pytest.approx(np.nanmin(history)) and x @ x <= 1.25 + 1e-6
         assert row["status"] != wp.Status.target and len(history) == row["evaluations"]
     options = {"max_evaluations": 1}
-    assert wp.minimize(posed("disc"), method=method, options=options).status.name == "infeasible"
+    result = wp.minimize(posed("disc"), method=method, options=options)
+    assert result.status.name == "max_evaluations" and "No point so far meets" in result.message
+    assert result.violation > 0 and np.isfinite(result.fun)
 
 
 @pytest.mark.parametrize("rounds", ["both", "penalty alone"])
