@@ -78,7 +78,7 @@ class InteriorEngine(PenaltyEngine):
                 return Status.unbounded
             return self._certify(steps, is_last=False)
         except LimitReached:
-            return None
+            return self._limit() or Status.time_limit
 
     def _survey(self, attempt: Attempt) -> None:
         """Learn the pattern, or make one sweep for kinks, or begin the steps."""

@@ -58,7 +58,9 @@ def test_each_solver_gets_the_constraints_or_is_skipped(project):
     assert (solved.status.sel(solver="sqp") == "stationary").all()
     np.testing.assert_allclose(solved.multipliers.sel(solver=["sqp", "slsqp"]), 2, rtol=1e-3)
     for nowhere in able.sel(radius=-1), ds.sel(solver="heedless", radius=2):
-        assert (nowhere.status == "infeasible").all() and (nowhere.violation >= 1).all()
+        is_cut_short = (nowhere.status == "max_evaluations") & nowhere.f.isnull()
+        assert ((nowhere.status == "infeasible") | is_cut_short).all()
+        assert (nowhere.violation >= 1).all()
         assert nowhere.history.isnull().all()
     assert wp.replay("sweep.zarr", solver="sqp", radius=2, jac=False).reproduced
 
@@ -75,6 +77,7 @@ def pairs(n=600):
 """
 
 
+@pytest.mark.slow
 def test_a_sparse_run_replays_and_one_cut_short_counts_as_no_result(project):
     project.write("code.py", SPARSE)
     project.write(

@@ -70,7 +70,8 @@ class Lifted:
         def side(of_x: Vector, of_c: Vector, of_parts: float) -> Vector:
             """The bounds of v on one side. A variable that is fixed gets NaN, and so no bound."""
             moves = np.where(unit > 0, (of_x - self.origin) / unit, np.nan)
-            return np.r_[moves, (of_c / self.of_rows[:m])[is_slack], np.full(2 * k, of_parts)]
+            slacks = (of_c / self.of_rows[:m])[is_slack]
+            return np.concatenate([moves, slacks, np.full(2 * k, of_parts)])
 
         lower, upper = side(region.lower, system.lower, 0), side(region.upper, system.upper, np.inf)
         limits, identity = np.append(lower, -upper), sparse.eye_array(lower.size)

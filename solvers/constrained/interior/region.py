@@ -23,8 +23,7 @@ class Region:
     def __init__(self, system: System, point: Point, seed: int) -> None:
         self.x, self.random = point.x, np.random.default_rng(seed)
         free = np.full(point.x.size, np.inf)
-        box: Box = system.box or (-free, free)
-        self.lower, self.upper = box
+        self.lower, self.upper = system.box or Box(-free, free)
         rows = row_lengths(point.J)
         distance = np.max(np.abs(point.excess[rows > 0]) / rows[rows > 0], initial=0.0)
         size = max(np.abs(point.x).max(), distance) or first_length(point)

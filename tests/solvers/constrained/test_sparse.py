@@ -180,7 +180,8 @@ def test_a_run_resumes_bit_for_bit_and_stays_within_its_bounds():
     assert whole.results[0]["f"] == pytest.approx(abs(P @ Z - 1).sum(), rel=1e-6)
     engine = begun()
     while not engine.advance(0):
-        assert engine.save(file := io.BytesIO())
+        file = io.BytesIO()
+        assert engine.save(file)
         (engine := begun()).load(io.BytesIO(file.getvalue()))
     assert engine.results[0]["evaluations"] == whole.results[0]["evaluations"]
     assert np.array_equal(engine.point()[0], whole.point()[0])
