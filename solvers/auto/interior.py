@@ -23,7 +23,9 @@ from ..differences import Differenced
 from .penalty import PenaltyEngine
 
 _MANY = 250  # Beyond this many variables, the steps of `bfgs_sqp` are slow whatever the Jacobian.
-_WIDTHS = (3.0, 0.3, 0.03)  # Kinks are looked for within each of these many units of the point.
+# Kinks are looked for within each of these many units of the point. If the first width shows none,
+# the first attempt takes f to be smooth.
+_WIDTHS = (3.0, 0.3, 0.03, 100.0)
 _SWEEPS = 40  # An attempt makes at most this many sweeps for kinks.
 _ATTEMPTS = 4
 _PATIENCE = 300  # The first attempt has this much, and each later one twice as much as the last.

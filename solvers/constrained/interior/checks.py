@@ -38,7 +38,8 @@ class Surroundings:
 
     def wrong_derivative(self) -> int | None:
         """The first value whose slopes disagree with its changes along most chords; 0 is f's."""
-        removed = np.sum(abs(self._kinks.A) @ np.abs(self._centre.x) + np.abs(self._kinks.b))
+        reach = np.abs(self._centre.x) + self._kinks.region.unit
+        removed = np.sum(abs(self._kinks.A) @ reach + np.abs(self._kinks.b))
         verdicts = [_disagrees(self._centre, low, high, removed) for low, high in self._chords]
         faults = np.mean(verdicts, axis=0) > 0.5
         return int(np.argmax(faults)) if np.any(faults) else None

@@ -154,7 +154,7 @@ def test_a_limit_is_named_without_a_gradient_too():
 def test_the_clock_is_read_within_a_step(method, monkeypatch):
     monkeypatch.setattr(constrained_engine, "clock", lambda: np.inf)
     result = solve(linear, 2 * ONES, CIRCLES, method=method, options={"max_seconds": 1e3})
-    assert result.status == wp.Status.time_limit and result.violation > 1
+    assert result.status == wp.Status.time_limit and "No point so far meets" in result.message
 
 
 def test_a_callback_is_heard_before_the_first_newton_step():
