@@ -4,8 +4,8 @@ The minimum is IPOPT's, with exact second derivatives and with each ℓ₁ term 
 A problem is solved if the error, (f − f*)/max(1, |f*|), and the violation are within 1e-6. The
 seconds are CPU time. The memory is the process's peak so far, so it bounds that of each run above.
 
-The peers are IPOPT with first derivatives only, which still has the ℓ₁ terms as inequalities, and
-scipy's trust-constr up to 2000 variables, since its Hessian is dense.
+With --peers, IPOPT also runs with first derivatives only. It still has the ℓ₁ terms as
+inequalities.
 """
 
 import resource
@@ -13,29 +13,15 @@ import time
 from functools import partial
 
 import numpy as np
-from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 from ..constrained.scoring import Outcome, verdicts
-from ..constrained.solvers import arguments, wolfepack
+from ..constrained.solvers import wolfepack
 from ..halves import chosen
 from ..measure import print_table
 from ..wide.scoring import error
 
 HEADER = ("Problem", "n", "Solver", "Status", "Error", "Violation", "Calls", "Seconds", "MB")
-
-
-def trust_constr(problem, seconds):
-    deadline = time.perf_counter() + seconds
-    found = optimize.minimize(
-        problem.fun,
-        problem.x0,
-        method="trust-constr",
-        callback=lambda x, state: time.perf_counter() > deadline,
-        options={"sparse_jacobian": True, "maxiter": 100_000},
-        **arguments(problem),
-    )
-    return found.x, f"code {found.status}", found.success
 
 
 def violation(problem, x):
@@ -52,8 +38,6 @@ def outcomes(model, given):
     if given.peers:
         first_only = model.ipopt(given.seconds, hessian_approximation="limited-memory", tol=1e-8)
         solvers["IPOPT, first derivatives"] = first_only
-    if given.peers and problem.x0.size <= 2000:
-        solvers["trust-constr"] = partial(trust_constr, counted, given.seconds)
     for label, solve in solvers.items():
         calls.clear()
         began = time.process_time()
@@ -84,7 +68,7 @@ def report(builders, given):
 
 
 def main():
-    given, halves = chosen(__package__, __doc__, "IPOPT and trust-constr", seconds=60)
+    given, halves = chosen(__package__, __doc__, "IPOPT with first derivatives", seconds=60)
     with threadpool_limits(1):
         for half, builders in halves.items():
             print(f"\n{half}: seed {given.seed}, {given.seconds:g} s\n")

@@ -73,10 +73,12 @@ class FilterSearch:
 
         `corrected` gives the direction that would remove other residuals than those of `at`.
         """
+        # A step that is taken mostly for the sake of the cost may not raise it.
+        must_fall = -slope > 100 * (1 + np.abs(y)) @ np.abs(at.residuals)
         for halvings in range(HALVINGS):
             t, trial = self.trial(probe, at, direction[0], halvings)
             is_level = not halvings and self._is_level(at, y, trial, slope)
-            if is_level or self._accepts(at, trial, t, slope):
+            if is_level or self._accepts(at, trial, t, slope, must_fall):
                 return Move(trial, t, direction, halvings, is_level)
             if halvings or trial.violation < at.violation:
                 continue
@@ -87,7 +89,7 @@ class FilterSearch:
                 before, residuals = trial.violation, length * residuals + trial.residuals
                 bent = corrected(residuals)
                 length, trial = self.trial(probe, at, bent[0])
-                if self._accepts(at, trial, t, slope):
+                if self._accepts(at, trial, t, slope, must_fall):
                     return Move(trial, length, bent)
         return None
 
@@ -95,10 +97,12 @@ class FilterSearch:
         is_lower = trial.barrier(self.mu) < barrier - 1e-8 * violation
         return is_lower or trial.violation < (1 - _MARGIN) * violation
 
-    def _accepts(self, at: Iterate, trial: Iterate, t: float, slope: float) -> bool:
+    def _accepts(
+        self, at: Iterate, trial: Iterate, t: float, slope: float, must_fall: bool
+    ) -> bool:
         """Test a trial, and add `at` to the filter unless the barrier function alone decided."""
         violation, barrier = at.violation, at.barrier(self.mu)
-        if not self.allows(trial):
+        if not self.allows(trial) or (must_fall and trial.barrier(self.mu) > barrier):
             return False
         if violation <= 1e-4 * self._usual and slope < 0 and t * (-slope) ** 2.3 > violation**1.1:
             return trial.barrier(self.mu) <= barrier + 1e-8 * t * slope
