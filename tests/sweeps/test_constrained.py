@@ -66,14 +66,21 @@ def test_each_solver_gets_the_constraints_or_is_skipped(project):
 
 
 SPARSE = """
+import os, time
 import numpy as np
 import wolfepack as wp
 from scipy import optimize, sparse
 
+def square(x):
+    with open("calls", "a") as log:
+        log.write(".")
+    time.sleep(0.01 if os.path.exists("slow") else 0)
+    return x @ x, 2 * x
+
 def pairs(n=600):
     A = sparse.hstack([sparse.eye_array(n // 2)] * 2)
     sums = optimize.LinearConstraint(A, 1, 1)
-    return wp.Problem(lambda x: (x @ x, 2 * x), np.zeros(n), constraints=sums)
+    return wp.Problem(square, np.zeros(n), constraints=sums)
 """
 
 
@@ -96,3 +103,21 @@ def test_a_sparse_run_replays_and_one_cut_short_counts_as_no_result(project):
     assert np.isnan(spent).tolist() == [True, False]
     assert wp.replay("sweep.zarr", max_evaluations=5000).reproduced
     assert wp.replay("sweep.zarr", max_evaluations=5).reproduced
+
+
+@pytest.mark.slow
+def test_a_killed_sparse_run_goes_on_from_its_checkpoint(project):
+    project.write("code.py", SPARSE)
+    project.write("sweep.toml", '[[problem]]\nname = "code.py:pairs"\n[[solver]]\nname = "auto"')
+    project.write("slow", "")
+    driver = project.start("run", "sweep.toml")
+    project.wait_for(lambda: [*Path("sweep.zarr/wolfepack/checkpoints").glob("*")], pause=0.002)
+    driver.kill()
+    driver.wait()
+    Path("slow").unlink()
+    Path("calls").unlink()
+    project("run", "sweep.toml")
+    ds = project.results()
+    assert ds.status.item() == "stationary"
+    assert 0 < len(Path("calls").read_text()) < ds.evaluations.item() / 2
+    assert wp.replay("sweep.zarr").reproduced

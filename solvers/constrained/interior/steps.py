@@ -15,6 +15,7 @@ from .newton import Direction, NewtonSystem
 from .region import Probe
 from .search import HALVINGS, FilterSearch, Move
 
+# The barrier's weight μ, and the shifts of the Hessian, are in the units of the lifted problem.
 _FIRST_MU, _LEAST_MU, _MOST_MU, _MU_FACTOR = 0.1, 1e-16, 1e3, 8
 _FIRST_SHIFT, _MOST_SHIFT = 1e-4, 1e12
 _REACH = 1e3  # A step may be this many times the size of the iterate.
@@ -64,9 +65,11 @@ class InteriorSteps:
         return self._restore(probe, heed, A)
 
     def _newton_step(self, probe: Probe, heed: Callable[[], None], g: Vector, A: Sparse) -> bool:
+        """Step towards the barrier function's minimiser, or return False if no step is found."""
         at, B, identity = self.at, self.lifted.B, sparse.eye_array(g.size)
         if self._needs_multipliers and (fit := NewtonSystem(identity, A)).is_convex:
             self.y = fit.solve(self.z @ B - g, 0 * self.y)[1]
+
         H, remainder = self.lifted.hessian(probe, at, self.y)
         W = H + B.T @ sparse.diags_array(self.z / at.gaps) @ B
         g = g - (self._search.mu / at.gaps) @ B
@@ -94,6 +97,8 @@ class InteriorSteps:
 
         if not (move := self._search.along(probe, at, self.y, float(g @ d), found, corrected)):
             return False
+
+        # A search that had to cut the step back is a sign that the next one needs a larger shift.
         curvature = abs(d @ (downhill - dy @ A))
         if move.halvings > 1:
             self._least_shift = min(max(4 * shift, curvature / (d @ d)), 1e4 * force)
