@@ -74,7 +74,8 @@ from scipy import optimize, sparse
 def square(x):
     with open("calls", "a") as log:
         log.write(".")
-    time.sleep(0.01 if os.path.exists("slow") else 0)
+    if os.path.exists("slow") and os.path.getsize("calls") > 780:
+        time.sleep(0.5)
     return x @ x, 2 * x
 
 def pairs(n=600):
@@ -111,7 +112,7 @@ def test_a_killed_sparse_run_goes_on_from_its_checkpoint(project):
     project.write("sweep.toml", '[[problem]]\nname = "code.py:pairs"\n[[solver]]\nname = "auto"')
     project.write("slow", "")
     driver = project.start("run", "sweep.toml")
-    project.wait_for(lambda: [*Path("sweep.zarr/wolfepack/checkpoints").glob("*")], pause=0.002)
+    project.wait_for(lambda: [*Path("sweep.zarr/wolfepack/checkpoints").glob("*-0")], seconds=40)
     driver.kill()
     driver.wait()
     Path("slow").unlink()
