@@ -63,6 +63,7 @@ def test_a_dict_may_give_a_sparse_matrix():
     assert_solved(solve(linear, ONES, inside), -RADII.sum())
 
 
+@pytest.mark.slow
 def test_a_start_at_the_maximiser_is_left():
     assert_solved(solve(linear, Z / (RADII @ P), CIRCLES), -RADII.sum())
 
