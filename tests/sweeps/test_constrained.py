@@ -1,9 +1,14 @@
 """Constrained problems in a sweep."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import wolfepack as wp
+from wolfepack.analysis import cells
+from wolfepack.sweeps.monitoring.metrics import Metric
+from wolfepack.sweeps.store.store import Store
 
 CODE = """
 import numpy as np
@@ -53,6 +58,67 @@ def test_each_solver_gets_the_constraints_or_is_skipped(project):
     assert (solved.status.sel(solver="sqp") == "stationary").all()
     np.testing.assert_allclose(solved.multipliers.sel(solver=["sqp", "slsqp"]), 2, rtol=1e-3)
     for nowhere in able.sel(radius=-1), ds.sel(solver="heedless", radius=2):
-        assert (nowhere.status == "infeasible").all() and (nowhere.violation >= 1).all()
+        is_cut_short = (nowhere.status == "max_evaluations") & nowhere.f.isnull()
+        assert ((nowhere.status == "infeasible") | is_cut_short).all()
+        assert (nowhere.violation >= 1).all()
         assert nowhere.history.isnull().all()
     assert wp.replay("sweep.zarr", solver="sqp", radius=2, jac=False).reproduced
+
+
+SPARSE = """
+import os, time
+import numpy as np
+import wolfepack as wp
+from scipy import optimize, sparse
+
+def square(x):
+    with open("calls", "a") as log:
+        log.write(".")
+    if os.path.exists("slow") and os.path.getsize("calls") > 780:
+        time.sleep(0.5)
+    return x @ x, 2 * x
+
+def pairs(n=600):
+    A = sparse.hstack([sparse.eye_array(n // 2)] * 2)
+    sums = optimize.LinearConstraint(A, 1, 1)
+    return wp.Problem(square, np.zeros(n), constraints=sums)
+"""
+
+
+@pytest.mark.slow
+def test_a_sparse_run_replays_and_one_cut_short_counts_as_no_result(project):
+    project.write("code.py", SPARSE)
+    project.write(
+        "sweep.toml",
+        '[[problem]]\nname = "code.py:pairs"\n'
+        '[[solver]]\nname = "auto"\nmax_evaluations = [5, 5000]\n[record]\nhistory = true',
+    )
+    project("run", "sweep.toml")
+    ds = project.results()
+    assert ds.status.squeeze().values.tolist() == ["max_evaluations", "stationary"]
+    np.testing.assert_allclose(ds.f.squeeze(), [np.nan, 150])
+    assert wp.analysis.solved(ds, 1e-3).squeeze().values.tolist() == [False, True]
+    assert cells.succeeded(ds, ~(ds.f > 200)).squeeze().values.tolist() == [False, True]
+    store = Store(Path("sweep.zarr"))
+    spent = Metric("evaluations").read(store, np.arange(2), store.read("status", np.arange(2)))
+    assert np.isnan(spent).tolist() == [True, False]
+    assert wp.replay("sweep.zarr", max_evaluations=5000).reproduced
+    assert wp.replay("sweep.zarr", max_evaluations=5).reproduced
+
+
+@pytest.mark.slow
+def test_a_killed_sparse_run_goes_on_from_its_checkpoint(project):
+    project.write("code.py", SPARSE)
+    project.write("sweep.toml", '[[problem]]\nname = "code.py:pairs"\n[[solver]]\nname = "auto"')
+    project.write("slow", "")
+    driver = project.start("run", "sweep.toml")
+    project.wait_for(lambda: [*Path("sweep.zarr/wolfepack/checkpoints").glob("*-0")], seconds=40)
+    driver.kill()
+    driver.wait()
+    Path("slow").unlink()
+    Path("calls").unlink()
+    project("run", "sweep.toml")
+    ds = project.results()
+    assert ds.status.item() == "stationary"
+    assert 0 < len(Path("calls").read_text()) < ds.evaluations.item() / 2
+    assert wp.replay("sweep.zarr").reproduced
