@@ -16,7 +16,7 @@ from ..methods.smoothed_lbfgs import SmoothedLbfgs
 from .trials import FEW, KinkedAlongAxes, PiecewiseLinear, Smooth, Trial
 from .walks import Momentum, Signs
 
-# A smoothing is used only above SMALL variables, and momentum only above MEDIUM.
+# A smoothing is used only above SMALL variables, and momentum replaces the r-algorithm above MEDIUM.
 SMALL, MEDIUM = 100, 500
 DENSE = 2000  # Above this many variables, an iteration of BFGS costs more than it gains.
 REMEMBERED = 5_000_000  # A limited-memory stage keeps about this many numbers in its steps.
@@ -87,15 +87,8 @@ def schedule(problem: Problem) -> tuple[list[Stage], list[Stage]]:
     probes, bundle, corners = Stage("probes", 30), 10 * n + 200, Stage("corners", 10_000)
     momentum = [Stage(Momentum, 4000)] if n > MEDIUM else []
     if n > DENSE:  # Where a few smooth pieces meet, L-BFGS can stall (Asl), but a few cuts do not.
-        signs = Stage(Signs, 1000)
-        return opening, [
-            Stage(limited, 1000),
-            Stage("bundle", 50),
-            signs,
-            corners,
-            *momentum,
-            probes,
-        ]
+        axes = Stage(Signs, 1000), corners
+        return opening, [Stage(limited, 1000), Stage("bundle", 50), *axes, *momentum, probes]
 
     first = limited if bounded else Bfgs.parse(search | {"scaling": True})
     opening += [
@@ -103,6 +96,6 @@ def schedule(problem: Problem) -> tuple[list[Stage], list[Stage]]:
         Stage("bundle", bundle, PiecewiseLinear),
         *([Stage(Signs, 1000, KinkedAlongAxes), corners] if n > FEW else []),
         probes,
-        Stage(RAlgorithm(step=0.03), 10 * n + 250, patience=1),
+        *([] if momentum else [Stage(RAlgorithm(step=0.03), 10 * n + 250, patience=1)]),
     ]
     return opening, [Stage("bundle", bundle), *momentum, Stage(Bfgs.parse(search), 40 * n + 2000)]

@@ -18,17 +18,19 @@ from .stages import StagedEngine
 
 
 class Auto(Constrained, Bundle):
-    """Quasi-Newton methods and the bundle method in turn, until there is a certificate.
+    """Several methods, each for as long as it makes progress, until there is a certificate.
 
-    `bfgs` and `bundle` take turns; above 2000 variables, `lbfgs` or `lbfgsb_ns` takes the place
-    of `bfgs`. Steps by the signs of the gradient come between, for kinks along the axes, and above
-    500 variables steps with momentum, for thousands of other kinks. Above 100 variables
-    `smoothed_lbfgs` goes first if the problem offers a smoothing.
+    A quasi-Newton method goes first, and goes on while f is smooth. `bundle` goes on while f seems
+    piecewise linear, and steps by the signs of the gradient while its kinks lie along the axes.
+    `r_algorithm` takes what is left, or above 500 variables steps with momentum do. After that
+    `bundle` and `bfgs` take turns; above 2000 variables, `lbfgs` or `lbfgsb_ns` replaces `bfgs`.
+    Above 100 variables `smoothed_lbfgs` comes before all these if the problem offers a smoothing.
 
     With no gradient it first measures the noise in f. It turns to `cma_es` where noise, rounding or
     a region of NaN leaves differences nothing to go by.
 
-    Under constraints, `bfgs_sqp` takes turns with all that on an exact penalty function.
+    Under constraints, `bfgs_sqp` takes turns with all that on an exact penalty function. On a
+    large problem an interior-point method with sparse matrices goes first.
 
     It finds the units of f and x for itself. Three rounds in a row that gain nothing end it as
     `stalled`.
