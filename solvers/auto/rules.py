@@ -16,7 +16,7 @@ from ..methods.smoothed_lbfgs import SmoothedLbfgs
 from .trials import FEW, KinkedAlongAxes, PiecewiseLinear, Smooth, Trial
 from .walks import Momentum, Signs
 
-# A smoothing is used only above SMALL variables, and momentum replaces the r-algorithm above MEDIUM.
+# A smoothing is used above SMALL variables. Above MEDIUM, momentum replaces the r-algorithm.
 SMALL, MEDIUM = 100, 500
 DENSE = 2000  # Above this many variables, an iteration of BFGS costs more than it gains.
 REMEMBERED = 5_000_000  # A limited-memory stage keeps about this many numbers in its steps.

@@ -228,7 +228,7 @@ class StagedEngine(BundleEngine):
         cycles = self._stage()[1]
         state.turn = Turn(state.turn.number + 1, seen.evaluations, state.bundle.model.work)
         stage = self._stage()[0]
-        state.turn.trial = stage.trial and stage.trial(seen, state.bundle)
+        state.turn.trial = stage.trial(seen, state.bundle) if stage.trial else None
         if self._stage()[1] > cycles:
             gained = state.cycle_f - seen.f > seen.negligible(self._criteria().share, 1e-2)
             state.cycle_f, state.fruitless = seen.f, 0 if gained else state.fruitless + 1
