@@ -1,6 +1,7 @@
 """Gradients by central differences, for an objective that gives none."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from math import frexp, inf, isfinite, nan
@@ -16,6 +17,7 @@ from .plateau import Plateau
 
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
 _NARROWINGS = (1, 2.0**-6, 2.0**-12)
+_SIDESTEPS, _ASIDE = 3, 16  # A kink is left by so many moves, each of so many narrowest steps.
 _SHARP = 1e3  # A second derivative above this, relative to max(1, |f|), is taken for a kink.
 _SMALL = 1e-3  # An x or an f that has always been smaller than this has a unit of its own.
 _VISIBLE = 1e3  # Some step should change f by at least this many times its rounding.
@@ -74,13 +76,19 @@ class Differenced:
         box: Box | None,
         most: float = inf,
         step: float | None = None,
+        leaves_kinks: bool = False,
     ) -> None:
         """Allow `most` calls of `fun`, though the first gradient is always finished.
 
         If `step` is given, it takes the place of the steps that would be chosen.
+
+        Where several kinks meet, each variable's slope may be of another piece of f, and together
+        they are no gradient at all. A solver that steps onto such points needs `leaves_kinks`,
+        with which the gradient is taken at a point just beside them.
         """
         self._fun, self._box, self._most, self._step = fun, box, most, step
         self.calibration, self._limit, self._change = Calibration(), inf, 0.0
+        self._leaves_kinks = leaves_kinks
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
         calibration = self.calibration
@@ -159,7 +167,9 @@ class Differenced:
             return np.asarray(np.maximum(self._step, 4 * np.spacing(np.abs(x))))
         return np.asarray(epsilon**0.4 * np.maximum(self._unit(), np.abs(x)))
 
-    def _gradient(self, x: Vector, f: float, epsilon: float, width: float = 1.0) -> Vector:
+    def _gradient(
+        self, x: Vector, f: float, epsilon: float, width: float = 1.0, tries: int = _SIDESTEPS
+    ) -> Vector:
         g, self._change = np.zeros(x.size), 0.0
         sharp = _SHARP * max(min(1, self.calibration.f / _SMALL), abs(f)) / self._unit() ** 2
         for i, step in enumerate((width * self._steps(x, epsilon)).tolist()):
@@ -169,6 +179,11 @@ class Differenced:
                     self.calibration.level[i] = narrowing
                 if self._step or not (epsilon < SINGLE and abs(right - left) > sharp * step):
                     break
+            else:
+                if self._leaves_kinks and tries:
+                    beside = _beside(x, self._steps(x, epsilon), self._box, self.calibration.calls)
+                    if isfinite(there := self._value(beside)):
+                        return self._gradient(beside, there, epsilon, width, tries - 1)
             if self._is_wall(x, f, i, narrowing * step, right, left):
                 g[i] = left
             elif self._is_wall(x, f, i, -narrowing * step, -left, right):
@@ -226,16 +241,45 @@ class Differenced:
         return f
 
 
-def columns(
-    fun: Callable[[Vector], Vector], x: Vector, box: Box | None, size: float
-) -> Iterator[Vector]:
-    """The columns of a constraint's Jacobian by central differences, which are narrowed at a kink.
+class _OnKink(Exception):
+    """Even the narrowest step straddles a kink."""
 
-    `size` is the largest that any variable has been.
+
+def jacobian(
+    fun: Callable[[Vector], Vector],
+    x: Vector,
+    box: Box | None,
+    size: float,
+    gather: Callable[[Iterator[Vector]], Any],
+) -> Any:
+    """A constraint's Jacobian by central differences, whose columns are joined by `gather`.
+
+    `size` is the largest that any variable has been. On a kink it is taken just beside x.
     """
-    c = fun(x)
-    unit = size if 0 < size < _SMALL else 1.0
-    for i, step in enumerate(DOUBLE**0.4 * np.maximum(unit, np.abs(x))):
+    unit, c = size if 0 < size < _SMALL else 1.0, fun(x)
+    steps = DOUBLE**0.4 * np.maximum(unit, np.abs(x))
+    for attempt in range(_SIDESTEPS):
+        with suppress(_OnKink):
+            return gather(_columns(fun, x, c, box, steps, refuses_kinks=True))
+        if np.isfinite(there := fun(beside := _beside(x, steps, box, attempt))).all():
+            x, c = beside, there
+    return gather(_columns(fun, x, c, box, steps, refuses_kinks=False))
+
+
+def _beside(x: Vector, steps: Vector, box: Box | None, seed: int) -> Vector:
+    move = np.random.default_rng(seed).standard_normal(x.size)
+    return confined(x + _ASIDE * _NARROWINGS[-1] * steps * move, box)
+
+
+def _columns(
+    fun: Callable[[Vector], Vector],
+    x: Vector,
+    c: Vector,
+    box: Box | None,
+    steps: Vector,
+    refuses_kinks: bool,
+) -> Iterator[Vector]:
+    for i, step in enumerate(steps):
         bends = []
         for narrowing in _NARROWINGS:
             halves = []
@@ -248,8 +292,11 @@ def columns(
             left, right = (halves[0], halves[-1]) if halves else (0 * c, 0 * c)
             blur = _VISIBLE * DOUBLE * np.abs(c) / step
             bends.append(np.abs(right - left))
-            if (bends[-1] <= 0.1 * (np.abs(left) + np.abs(right)) + blur).all():
+            if (bends[-1] <= 1e-3 * (np.abs(left) + np.abs(right)) + blur).all():
                 break
+        else:
+            if refuses_kinks:
+                raise _OnKink
         # The bend at a kink stays the same as the step narrows, but that at a jump grows.
         is_jump = (bends[-1] >= _WALL * bends[0]) & (bends[0] > blur)
         gentler = np.where(np.abs(left) < np.abs(right), left, right)

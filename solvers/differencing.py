@@ -16,6 +16,7 @@ from ..problems.interface.evaluation import value_only
 from ..problems.interface.problem import Problem
 from .differences import Calibration, Differenced, OutOfCalls
 from .loop.engine import Engine, Observers
+from .loop.search import ScaleFreeSolver
 from .loop.solver import Solver
 
 
@@ -52,7 +53,11 @@ class DifferencingEngine(Engine):
         self._notify, self._seconds = tell, solver.max_seconds
         self._tolerance: float | None = solver.stationarity_tol
         self._differences = Differenced(
-            observed, problem.bounds, solver.max_evaluations or inf, step
+            observed,
+            problem.bounds,
+            solver.max_evaluations or inf,
+            step,
+            isinstance(solver, ScaleFreeSolver),
         )
         differenced = traits.with_objective(problem, self._differences)
         self._engine = solver.engine(differenced, replace(observers, values=tell))

@@ -1,5 +1,6 @@
 """All of a problem's constraints as one vector c, and what it means for a point to be feasible."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...base.errors import InputError
 from ...problems.interface import traits
 from ...problems.interface.constraints import SMALL, Constraint, is_finite
 from ...problems.interface.problem import Problem
-from ..differences import columns
+from ..differences import jacobian
 
 FEASIBILITY = 1e-6
 # A dense Jacobian is too large if it has more columns than this, or more elements than this.
@@ -88,10 +89,12 @@ class System:
 
     def _differenced(self, constraint: Constraint, x: Vector) -> Matrix | Sparse:
         unit = max(np.abs(self._x0).max(), np.abs(x).max())
-        found = columns(constraint.values, x, self.box, unit)
+        return jacobian(constraint.values, x, self.box, unit, self._gathered)
+
+    def _gathered(self, columns: Iterator[Vector]) -> Matrix | Sparse:
         if self.is_sparse:
-            return sparse.vstack([sparse.csr_array(column[None]) for column in found]).T
-        return np.array(list(found)).T
+            return sparse.vstack([sparse.csr_array(column[None]) for column in columns]).T
+        return np.array(list(columns)).T
 
     def excess(self, c: Vector) -> Vector:
         return np.asarray(c - c.clip(self.lower, self.upper))
