@@ -170,9 +170,9 @@ class Differenced:
     def _gradient(
         self, x: Vector, f: float, epsilon: float, width: float = 1.0, tries: int = _SIDESTEPS
     ) -> Vector:
-        g, self._change = np.zeros(x.size), 0.0
+        g, is_on_kink, self._change = np.zeros(x.size), False, 0.0
         sharp = _SHARP * max(min(1, self.calibration.f / _SMALL), abs(f)) / self._unit() ** 2
-        for i, step in enumerate((width * self._steps(x, epsilon)).tolist()):
+        for i, step in enumerate((steps := width * self._steps(x, epsilon)).tolist()):
             for narrowing in _NARROWINGS:
                 g[i], left, right = self._slopes(x, f, i, narrowing * step)
                 if left == 0 or right == 0:
@@ -180,15 +180,27 @@ class Differenced:
                 if self._step or not (epsilon < SINGLE and abs(right - left) > sharp * step):
                     break
             else:
-                if self._leaves_kinks and tries:
-                    beside = _beside(x, self._steps(x, epsilon), self._box, self.calibration.calls)
-                    if isfinite(there := self._value(beside)):
-                        return self._gradient(beside, there, epsilon, width, tries - 1)
+                is_on_kink = True
             if self._is_wall(x, f, i, narrowing * step, right, left):
                 g[i] = left
             elif self._is_wall(x, f, i, -narrowing * step, -left, right):
                 g[i] = right
+        if self._leaves_kinks and is_on_kink and tries and self._is_patchwork(x, f, g, steps):
+            beside = _beside(self._value, x, f, steps, self._box, self.calibration.calls)
+            return self._gradient(*beside or (x, f), epsilon, width, tries - 1)
         return g
+
+    def _is_patchwork(self, x: Vector, f: float, g: Vector, steps: Vector) -> bool:
+        """Whether the slopes `g` fail to add up, when all variables take their narrowest steps.
+
+        They do add up where each variable has a kink of its own, and then g is a subgradient.
+        """
+        ways = np.random.default_rng(self.calibration.calls).choice([-1, 1], x.size)
+        move = ways * _NARROWINGS[-1] * steps
+        low, high = confined(x - move, self._box), confined(x + move, self._box)
+        before, after = self._value(low), self._value(high)
+        allowed = 1e-4 * (abs(after - f) + abs(before - f)) + x.size * DOUBLE * abs(f)
+        return bool(abs(after - before - g @ (high - low)) > allowed)
 
     def _is_wall(self, x: Vector, f: float, i: int, step: float, rise: float, other: float) -> bool:
         """Whether f jumps up within `step`, over which it has the slope `rise`.
@@ -261,14 +273,22 @@ def jacobian(
     for attempt in range(_SIDESTEPS):
         with suppress(_OnKink):
             return gather(_columns(fun, x, c, box, steps, refuses_kinks=True))
-        if np.isfinite(there := fun(beside := _beside(x, steps, box, attempt))).all():
-            x, c = beside, there
+        x, c = _beside(fun, x, c, steps, box, attempt) or (x, c)
     return gather(_columns(fun, x, c, box, steps, refuses_kinks=False))
 
 
-def _beside(x: Vector, steps: Vector, box: Box | None, seed: int) -> Vector:
-    move = np.random.default_rng(seed).standard_normal(x.size)
-    return confined(x + _ASIDE * _NARROWINGS[-1] * steps * move, box)
+def _beside(
+    fun: Callable[[Vector], Any], x: Vector, here: Any, steps: Vector, box: Box | None, seed: int
+) -> tuple[Vector, Any] | None:
+    """A point at random just beside x, and its value, unless that has jumped from the one `here`.
+
+    Without a jump, a much longer move changes the value much more.
+    """
+    move = steps * np.random.default_rng(seed).standard_normal(x.size)
+    beside = confined(x + _ASIDE * _NARROWINGS[-1] * move, box)
+    there, far = fun(beside), fun(confined(x + move, box))
+    is_gentle = np.abs(there - here) <= np.abs(far - here) / 2 + 16 * DOUBLE * np.abs(here)
+    return (beside, there) if np.all(is_gentle & np.isfinite(there)) else None
 
 
 def _columns(
