@@ -46,5 +46,6 @@ if TYPE_CHECKING:
     from .store.swap import locate
     from .store.usage import open_usage
     from .submission import submit
+    from .worker.forking import fork_servers_kept
 else:
     __getattr__, __all__ = lazy.attach(__name__)

@@ -46,6 +46,7 @@ from ..store.writable import WritableStore
 from ..user import pickles
 from ..wording import progress_line
 from ..worker import supervisor
+from ..worker.forking import fork_servers_kept
 from ..worker.messages import Setup
 from ..worker.supervisor import Session
 from .accounting import Books, commit_of
@@ -153,6 +154,7 @@ class _Driver:
         """Start the workers, keep them busy until the sweep ends, and then free them."""
         backend, session = self._backend, self._session(until)
         with ExitStack() as stack:
+            stack.enter_context(fork_servers_kept())
             stack.callback(supervisor.stop_runners, session.name)
             shapes = backend.shapes(self._plan)
             pool = stack.enter_context(self._pool(session, list(dict.fromkeys(shapes.values()))))
@@ -187,7 +189,6 @@ class _Driver:
         """Return what the workers must know of the sweep."""
         plan, manifest = self._plan, self._store.manifest
         files = frozenset(file for e in manifest.entries() for file in e.provenance.files)
-        setup = Setup(plan.sweep.folder, plan.threads, files)
         writer = self._store.writer
         writer.put_folder(CHECKPOINTS, {})
         writer.empty(_SHARED)
@@ -195,7 +196,10 @@ class _Driver:
         places = self._path / CHECKPOINTS, writer.folder, self._path / _SHARED
         checkpoints = CheckpointFolder(*places, until)
         work = plan.work(manifest.history_marks, checkpoints)
-        return Session(f"wolfepack-{uuid.uuid4().hex}", setup, pickles.dumps(work))
+        modules = {name for kind in set(work.kinds.values()) for name in kind.modules(work)}
+        setup = Setup(plan.sweep.folder, plan.threads, files, modules=tuple(sorted(modules)))
+        is_ours = bool(self._backend.profile or self._backend.allocation)
+        return Session(f"wolfepack-{uuid.uuid4().hex}", setup, pickles.dumps(work), is_ours)
 
     def _pool(self, session: Session, shapes: list[Shape]) -> Pool:
         backend, threads = self._backend, self._plan.threads

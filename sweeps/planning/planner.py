@@ -21,6 +21,7 @@ from ..spec.values import digest
 from ..store.manifest import read_manifest
 from ..store.swap import is_vacant
 from ..user.files import file_key, key_hash
+from ..worker.forking import fork_servers_kept
 from ..worker.messages import Setup
 from .additions import first_count, with_counts
 from .choosing import Choice, choose
@@ -31,6 +32,7 @@ from .resources import ResourcesBySetting, formula_of, resources_by_setting
 from .surveyor import surveyor
 
 
+@fork_servers_kept()
 def make_plan(
     sweep: Sweep,
     threads: int = 1,

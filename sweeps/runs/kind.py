@@ -187,8 +187,9 @@ class Kind(ABC):
         return Recording()
 
     @classmethod  # noqa: B027
-    def preload(cls, work: Work) -> None:
-        """Import in a new runner whatever the runs will need."""
+    def modules(cls, work: Work) -> tuple[str, ...]:
+        """Name the slow modules that the runs will need, and that may load before any user's."""
+        return ()
 
     @classmethod
     @abstractmethod

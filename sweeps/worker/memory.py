@@ -7,6 +7,8 @@ from contextlib import suppress
 
 import psutil
 
+from .forking import server_ids
+
 _NEARLY = 0.75  # The driver is warned when the runs use this share of the job's memory.
 _COST = 0.02  # Looking takes at most this share of one core.
 
@@ -43,10 +45,12 @@ class MemoryWatch:
 
 
 def _used_by_children() -> Counter[int]:
-    """Return the bytes in use under each child of this process."""
-    used, roots = Counter[int](), dict[int, int]()
+    """Return the bytes in use under each runner, and under each other child of this process."""
+    used, roots, servers = Counter[int](), dict[int, int](), server_ids()
     for process in psutil.Process().children(recursive=True):  # A parent comes before its children.
         with suppress(psutil.Error):
-            root = roots[process.pid] = roots.get(process.ppid(), process.pid)
+            parent = process.ppid()
+            root = process.pid if parent in servers else roots.get(parent, process.pid)
+            roots[process.pid] = root
             used[root] += process.memory_info().rss
     return used

@@ -41,6 +41,8 @@ class Setup:
     known_files: frozenset[str] = frozenset()
     launcher: Launcher = field(default_factory=Launcher)
     """How to start the programs of a trial or a replay. A batch brings its own."""
+    modules: tuple[str, ...] = ()
+    """The modules that the runs will need, which a fork server loads once for all its runners."""
     search_path: list[str] = field(default_factory=search_path)
     source: str = field(default_factory=source_hash)
     """The hash of the driver's wolfepack, which the runner's must have too."""

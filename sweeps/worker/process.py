@@ -2,10 +2,9 @@
 
 import mmap
 import os
+import select
 import signal
 import socket
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -24,6 +23,7 @@ from ..errors import SweepError
 from ..runs.outbox import CURSOR
 from ..user import pickles
 from ..wording import signal_name
+from .forking import Forked
 from .messages import Answer, Call, Notice, Setup
 
 LEAVING = 2.0
@@ -33,17 +33,6 @@ OTHER_SOURCE = (
     "wolfepack has been upgraded or changed since the driver started, or differs on the workers. "
     "Every stored result is safe. Run or submit the sweep again; in a notebook, restart Python "
     "first."
-)
-
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "PJRT_NPROC",  # JAX
 )
 
 
@@ -61,7 +50,7 @@ def shared_cursor(descriptor: int) -> Vector:
 
 
 class Runner:
-    """A child process. It ends when it is closed, or when this process does."""
+    """A process that makes runs. It ends when it is closed, or when this process does."""
 
     def __init__(self, setup: Setup) -> None:
         ours, theirs = socket.socketpair()
@@ -70,25 +59,17 @@ class Runner:
             os.write(shared.fileno(), bytes(CURSOR.itemsize))  # A hole would be a SIGBUS if full.
             self.cursor = shared_cursor(shared.fileno())
             descriptors = (theirs.fileno(), shared.fileno(), self._faults.fileno())
-            # The same wolfepack as ours, wherever it was found; -P keeps the user's files out.
-            root, module = str(Path(__file__).parents[3]), f"{__package__}.runner"
-            program = (
-                f"import sys; {root!r} in sys.path or sys.path.insert(0, {root!r}); "
-                f"from {module} import serve; "
-                f"serve({os.getpid()}, {users_open_files()}, *{descriptors})"
-            )
-            # Without this, an srun that a run calls would wait for those of the other slots.
-            environment = {"SLURM_OVERLAP": "1", **os.environ}
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", program],
-                stdin=subprocess.DEVNULL,
-                pass_fds=descriptors,
-                env=environment | dict.fromkeys(_THREAD_VARIABLES, str(setup.threads)),
-                process_group=0,  # Only the driver should get Ctrl-C.
-            )
-        self._connection, self._gone = Connection(ours.detach()), False
-        self._source, self.threads, self.pid = setup.source, setup.threads, self._process.pid
+            self._process = Forked(setup.threads, setup.modules, users_open_files(), descriptors)
+        self._connection, self._poll = Connection(ours.detach()), select.poll()
+        self._poll.register(self._connection, select.POLLIN)
+        # The runner's own children may keep the socket open after its death.
+        self._poll.register(self._process.news, select.POLLHUP)
+        self._source, self.threads = setup.source, setup.threads
         self.send(setup)
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
 
     def send(self, message: Any) -> None:
         """Send a message. Bytes count as a message that is already pickled."""
@@ -99,15 +80,17 @@ class Runner:
     def receive(self, timeout: float) -> Any:
         """Return the next message, or None if none comes in time."""
         with suppress(EOFError, OSError):
-            if self._connection.poll(timeout):
-                return self._connection.recv()
-            if self.is_alive():  # Its own children may keep the socket open after its death.
+            if not (ready := dict(self._poll.poll(timeout * 1000))):
                 return None
+            if self._connection.fileno() in ready:
+                return self._connection.recv()
         raise self._death()
 
-    def _death(self) -> RunnerDied | SweepError:
+    def _death(self) -> RunnerDied | SweepError | OSError:
         self.end(grace=5)
-        code = self._process.returncode
+        if self._process.error:
+            return self._process.error
+        code = self._process.code or 0
         if code >= 0:
             how = f"The process exited with status {code}."
         else:
@@ -144,24 +127,16 @@ class Runner:
 
     def signal(self, number: int) -> None:
         """Signal the runner and any processes that a user's code has started in it."""
-        with suppress(ProcessLookupError, PermissionError):
-            if not self._gone:
-                os.killpg(self._process.pid, number)
+        self._process.signal(number)
 
     def is_alive(self) -> bool:
-        if self._process.poll() is not None and not self._gone:
-            # At once, while no other process can have been given its id.
-            self.signal(signal.SIGKILL)
-            self._gone = True
-        return not self._gone
+        return not self._process.has_ended()
 
     def end(self, grace: float = 0.0) -> None:
         """Kill the runner and all that it started, after `grace` seconds in which it may leave."""
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(grace)
-        self.signal(signal.SIGKILL)
-        self._gone = True
-        self._process.wait()
+        if not self._process.has_ended(grace):
+            self.signal(signal.SIGKILL)
+            self._process.has_ended(None)
 
     def release(self) -> None:
         """Let the runner know that there is no more to do, so that it leaves."""

@@ -17,7 +17,7 @@ from typing import Any
 
 from ...base import notices
 from ...base.errors import InputError
-from ...source import source_differs
+from ...source import source_differs, source_hash
 from ..errors import FolderError
 from ..runs.kind import Work
 from ..runs.loading import Loader
@@ -37,7 +37,8 @@ def serve(parent: int, most_files: int, socket: int, cursor: int, faults: int) -
     # When memory runs out, the system should end a run and not its supervisor.
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("500")
-    os.set_inheritable(socket, False)
+    for descriptor in (socket, cursor, faults):
+        os.set_inheritable(descriptor, False)
     connection = Connection(socket)
 
     def send(message: Any) -> None:
@@ -58,7 +59,7 @@ def serve(parent: int, most_files: int, socket: int, cursor: int, faults: int) -
         loader, executor = Loader(setup.folder, setup.known_files), None
         loader.launcher = setup.launcher
         request = connection.recv()
-        _leave_if_upgraded(setup, request, faults)
+        _leave_if_upgraded(setup, faults)
         while True:
             if isinstance(request, Work):
                 executor = Executor(request, loader, Supervision(shared_cursor(cursor), send))
@@ -80,12 +81,9 @@ def serve(parent: int, most_files: int, socket: int, cursor: int, faults: int) -
     gc.freeze()  # The collections at exit then need not walk NumPy and pydantic.
 
 
-def _leave_if_upgraded(setup: Setup, request: Any, faults: int) -> None:
+def _leave_if_upgraded(setup: Setup, faults: int) -> None:
     """Exit if the source differs from the driver's, which would record a wrong revision."""
-    for kind in set(request.kinds.values()) if isinstance(request, Work) else ():
-        with suppress(Exception):  # The runs will meet the same error, and report it.
-            kind.preload(request)  # What is imported now cannot come from a later upgrade.
-    if source_differs(setup.source):
+    if source_hash() != setup.source or source_differs(setup.source):
         os.write(faults, OTHER_SOURCE.encode())
         os._exit(1)
 
@@ -100,13 +98,14 @@ def _answer(call: Call, loader: Loader) -> Answer:
 
 
 def _die_with(parent: int) -> None:
-    if sys.platform == "linux":
-        # PR_SET_PDEATHSIG works even while other code holds the GIL.
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)
-
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(1)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    # PR_SET_PDEATHSIG works even while other code holds the GIL.
+    if sys.platform == "linux" and ctypes.CDLL(None).prctl(1, signal.SIGKILL) == 0:
+        if os.getppid() != parent:
+            os._exit(1)
+    else:
+        threading.Thread(target=watch, daemon=True).start()

@@ -5,6 +5,7 @@ import signal
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
@@ -16,6 +17,7 @@ from ..errors import FolderError
 from ..runs.outbox import Delivery
 from ..store.results import Results
 from ..store.schema import ATTEMPTS
+from .forking import fork_servers_kept
 from .long_runs import LongRunTimer
 from .memory import MemoryWatch
 from .messages import Answer, Batch, News, Notice, Order, Report, Setup, Strain, last_report
@@ -35,22 +37,27 @@ class Session:
     setup: Setup
     work: bytes
     """A pickled `Work`, which only runners unpack."""
+    owns_worker: bool = False
+    """True if the worker's process ends with the sweep. Its fork server then serves every round."""
 
 
 @dataclass
 class _Runners:
-    """This process's runners for one session. They outlive a batch, as their start is slow."""
+    """This process's runners for one session. They outlive a batch, as they load users' code."""
 
     idle: list[Runner] = field(default_factory=list)
     busy: set[Runner] = field(default_factory=set)
     stopped: bool = False
     draws: bool = False
     """Whether the user's code has drawn random numbers while a runner left it unseeded."""
+    servers: ExitStack | None = None
+    """This keeps the fork servers, so that a runner that dies is replaced at once."""
 
 
 _RUNNERS: dict[str, _Runners] = {}
 _LOCK = threading.Lock()
 _MEMORY = MemoryWatch()
+_UNTIL_EXIT = ExitStack()
 
 
 class Stopped(Exception):
@@ -66,6 +73,11 @@ def _runners_of(name: str) -> _Runners:
 
 
 def _start(session: Session, threads: int) -> Runner:
+    with _LOCK:
+        if not ((runners := _runners_of(session.name)).servers or runners.stopped):
+            runners.servers = ExitStack()
+            keeper = _UNTIL_EXIT if session.owns_worker else runners.servers
+            keeper.enter_context(fork_servers_kept())
     runner = Runner(replace(session.setup, threads=threads))
     runner.send(session.work)
     return runner
@@ -91,6 +103,8 @@ def stop_runners(name: str) -> None:
         runner.close(max(began + LEAVING - monotonic(), 0))
     for runner in busy:
         runner.end(max(began + _SAVING - monotonic(), 0))
+    if runners.servers:
+        runners.servers.close()
 
 
 def run_batch(session: Session, batch: Batch, number: int) -> Report:

@@ -3,6 +3,7 @@
 import os
 import shlex
 import time
+from contextlib import nullcontext
 from typing import Annotated, Literal
 
 import typer
@@ -44,25 +45,22 @@ def run(
 ) -> None:
     """Run, resume or extend a sweep."""
     began, on_change = time.monotonic(), _on_change(recompute, keep)
-    given = sweeps.load_sweep(sweep)  # This reports a bad file before the slow imports.
-    from .tables import say_summary
+    # The process that forks the runners loads while this one does.
+    with nullcontext() if cluster else sweeps.fork_servers_kept(threads):
+        given = sweeps.load_sweep(sweep)  # This reports a bad file before the slow imports.
+        from .tables import say_summary
 
-    backend = sweeps.Backend.of(workers, cluster or None)
-    path = sweeps.locate(named := store or given.default_store)
-    backend.check(checked := sweeps.make_plan(given, threads, path))
-    try:
-        with sweeps.Terminal() as terminal:
-            ending, snapshot = sweeps.drive(
-                checked,
-                path,
-                backend,
-                terminal,
-                on_change,
-                retry,
-                steering=sweeps.Steering(only, redo),
-            )
-    except KeyboardInterrupt:
-        ending = "cancelled"
+        backend = sweeps.Backend.of(workers, cluster or None)
+        path = sweeps.locate(named := store or given.default_store)
+        backend.check(checked := sweeps.make_plan(given, threads, path))
+        steering = sweeps.Steering(only, redo)
+        try:
+            with sweeps.Terminal() as terminal:
+                ending, snapshot = sweeps.drive(
+                    checked, path, backend, terminal, on_change, retry, steering=steering
+                )
+        except KeyboardInterrupt:
+            ending = "cancelled"
     if ending == "out of time":
         complain(
             f"Stopped, since the job's walltime is nearly over: {progress_line(snapshot)}. The "

@@ -110,12 +110,13 @@ class Optimisation(Kind):
         return settings
 
     @classmethod
-    def preload(cls, work: Work) -> None:
+    def modules(cls, work: Work) -> tuple[str, ...]:
         """A solver on the compiled loop needs numba, which can load while the driver loads dask."""
         declared = list(map(names.declaration, work.tables.values()))
         # A user's code must come first, since it may configure numba.
         if all(declared) and any(hasattr(each, "method") for each in declared):
-            from ....kernels.compiler import entry  # noqa: F401
+            return ("wolfepack.kernels.compiler.entry",)
+        return ()
 
     @classmethod
     def replay(
