@@ -8,6 +8,9 @@ SETTINGS = {
     # The profiler and the 20 ms tick would spend CPU on watching threads that only wait.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",  # This feeds the dashboard's plots of load.
+    # A spare dask task must wait in the worker, where it begins without a word from the scheduler.
+    "distributed.scheduler.worker-saturation": "inf",
     # The scheduler would keep the last 1000 events of each topic, and ours carry whole results.
     "distributed.admin.low-level-log-length": 0,
     # A user's settings for other work must not end a scheduler or a worker under us.

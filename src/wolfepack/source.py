@@ -4,9 +4,9 @@ Every runner imports this module, so it must import little itself.
 """
 
 import functools
-import glob
 import hashlib
-from pathlib import Path
+import os
+from collections.abc import Iterator
 
 
 @functools.cache
@@ -24,8 +24,20 @@ def source_differs(expected: str) -> bool:
 
 
 def _read_hash() -> str:
-    package, digest = Path(__file__).parent, hashlib.sha256()
-    # Unlike Path's, this glob follows the links of a checkout and skips editors' hidden files.
-    for name in sorted(glob.glob("**/*.py", root_dir=package, recursive=True)):  # noqa: PTH207
-        digest.update(b"%a\0%b\0" % (name, (package / name).read_bytes()))
+    digest = hashlib.sha256()
+    for name, path in sorted(_sources(os.path.dirname(__file__))):  # noqa: PTH120
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123 - Every runner waits for this.
+            digest.update(b"%a\0%b\0" % (name, file.read()))
     return digest.hexdigest()[:12]
+
+
+def _sources(folder: str, prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Yield the name and path of each module. Follow a checkout's links, and skip hidden files."""
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.name.startswith((".", "__pycache__")):
+                continue
+            if entry.is_dir():
+                yield from _sources(entry.path, f"{prefix}{entry.name}/")
+            elif entry.name.endswith(".py"):
+                yield prefix + entry.name, entry.path

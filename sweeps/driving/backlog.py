@@ -136,6 +136,10 @@ class Backlog:
         for segment, _ in self._segments[combination].split(runs):
             segment.at_least = max(segment.at_least, seconds)
 
+    def batch_seconds(self, ready: list[Segment], most: float, slots: int) -> float:
+        """Return how long the next batch may last. Batches shrink so that slots finish together."""
+        return min(most, max(self.seconds(dict.fromkeys(ready, 1)) / (2 * slots), _SHORTEST))
+
     def next_batch(
         self, ready: list[Segment], seconds: float, slots: int, most: int
     ) -> tuple[Segment, Vector]:
@@ -150,9 +154,6 @@ class Backlog:
                 segment.probed = True
             return _take_runs(dict.fromkeys(chosen, 1))
 
-        # Towards the end the batches shrink, so that the workers finish together.
-        left = self.seconds(dict.fromkeys(ready, 1))
-        seconds = min(seconds, max(left / (2 * slots), _SHORTEST))
         most = min(most, _BATCH_RUNS, max(_BATCH_BYTES // self._row_bytes, 1))
         ready.sort(key=lambda segment: -max(segment.seconds, _BRIEF if segment.timed_runs else 0))
         counts: dict[Segment, int] = {}

@@ -36,6 +36,8 @@ from .segments import Segment
 BATCH_SECONDS = 1.0
 DRIVER_SECONDS = 0.02
 """Each slot lengthens the batches by this much, so that the driver has this long for a batch."""
+_SPARE = 0.5  # On one machine, so many batches for each slot are kept ready.
+_NEWS = 2  # The driver is told of a long run once in this many batches' time.
 _INLINE_BYTES = 64 << 10
 _BATCH_FAILURES = 10  # So many failed batches in a row, plus one a slot, stop the sweep.
 
@@ -56,7 +58,11 @@ class _Stored(NamedTuple):
 
 
 class Dispatcher:
-    """Sends out batches. At most one is out for each slot, so none waits behind a long run."""
+    """Sends out a batch for each slot, and on one machine a few spare ones.
+
+    The spare ones wait in the worker for whichever slot is free first, so none waits behind a long
+    run. In a job, all of whose slots may have long runs, one could.
+    """
 
     def __init__(
         self,
@@ -126,7 +132,9 @@ class Dispatcher:
             for doubt, seats in self._places.trials():
                 group = self._groups[self.shapes.get(doubt.segment.resources)]
                 runs = Stretches(doubt.finished.runs)
-                self._submit(SentBatch(doubt.segment, runs, group, seats, doubt))
+                self._submit(
+                    SentBatch(doubt.segment, runs, group, seats, doubt), self._batch_seconds
+                )
         for group in self._groups.values():
             self._hand_out(group)
         self.busy = sum(group.busy for group in self._groups.values())
@@ -192,7 +200,10 @@ class Dispatcher:
 
     def _hand_out(self, group: ShapeGroup) -> None:
         slots = self._pool.slots(group.shape)
-        while (free := slots + 1e-6 - group.busy) >= 1 and not self._committer.is_behind:
+        # Dask begins a batch as soon as a thread is free, which is too soon if runs need several.
+        has_spares = self._backend.is_local and max(group.weights.values(), default=1) == 1
+        most_busy = slots + (math.ceil(slots * _SPARE) if has_spares else 0)
+        while (free := most_busy + 1e-6 - group.busy) >= 1 and not self._committer.is_behind:
             ready, seats = group.waiting(), {}
             if self._places:
                 ready = list(seats := self._places.seatable(ready))
@@ -204,10 +215,12 @@ class Dispatcher:
             if not ready:
                 return
             most = self.early_failures.most_runs
-            largest, runs = self._backlog.next_batch(ready, self._batch_seconds, slots, most)
-            self._submit(SentBatch(largest, Stretches(runs), group, seats.get(largest, [])))
+            seconds = self._backlog.batch_seconds(ready, self._batch_seconds, slots)
+            largest, runs = self._backlog.next_batch(ready, seconds, slots, most)
+            sent = SentBatch(largest, Stretches(runs), group, seats.get(largest, []))
+            self._submit(sent, seconds if len(runs) > 1 else self._batch_seconds)
 
-    def _submit(self, sent: SentBatch) -> None:
+    def _submit(self, sent: SentBatch, seconds: float) -> None:
         self._number = number = self._number + 1
         labels, need = sent.largest.combination.labels, sent.largest.resources
         owners = tuple(zip(self._backlog.sides, labels, strict=True))
@@ -215,7 +228,8 @@ class Dispatcher:
         title = "/".join(re.sub(r"[^\w.:]+", "_", label)[:60] for label in labels)
         launcher = self._backend.launcher(need, sent.group.shape, sent.seats)
         share = self._places.take(number, sent) if self._places else None
-        batch = Batch(owners, sent.runs, self._batch_seconds, need.threads, launcher, share)
+        pause = _NEWS * self._batch_seconds
+        batch = Batch(owners, sent.runs, seconds, need.threads, launcher, share, pause=pause)
         if (combination := sent.largest.combination) in (links := self._backlog.gate.links).of:
             with self._committer.pause:
                 batch = replace(batch, handed=links.handed(combination, np.asarray(sent.runs)))
@@ -337,7 +351,8 @@ class Dispatcher:
         with suppress(Exception):
             while True:
                 self._receive(*self._inbox.get_nowait())
-        for sent in self._sent.values():
+        begun = self._pool.slots() if self._backend.is_local else None  # The others were spare.
+        for sent in list(self._sent.values())[:begun]:
             self._count_attempt(sent)
         with suppress(Exception):  # The cluster may be what failed.
             client.unsubscribe_topic(self._name)

@@ -228,7 +228,7 @@ class _Driver:
         next_tick = 0.0
         while not dispatcher.is_finished:
             if time.monotonic() >= next_tick:
-                next_tick = time.monotonic() + max(_TICK, pool.slots() * _TICK_A_SLOT)
+                next_tick = time.monotonic() + _TICK + pool.slots() * _TICK_A_SLOT
                 if uncached.is_listed(cancel_flag(self._path)):
                     return "cancelled"
                 if time.time() >= until or pool.is_spent() or dispatcher.is_out_of_time():

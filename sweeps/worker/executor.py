@@ -47,9 +47,13 @@ class Executor:
                     outbox.meter.read(outbox.position)
                 if sends:
                     outbox.deliver()
-                    if now >= order.deadline or is_last or outbox.sent_bytes >= full:
+                    if is_last or outbox.sent_bytes >= full:
                         break
                     if skips_seeding:
                         self._loader.seeder.suspend()
                     due = min(monotonic() + _SENDING, order.deadline)
+                # Sending can be slow, and a late batch's other runs may have gone to another slot.
+                if (sends or now - began >= TINY) and monotonic() >= order.deadline:
+                    outbox.deliver()
+                    break
         maker.end()

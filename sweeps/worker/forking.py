@@ -87,7 +87,11 @@ class _Servers:
         limits = dict.fromkeys(_THREAD_VARIABLES, str(threads))
         environment = {"SLURM_OVERLAP": "1", **os.environ, **limits}
         for server in self.all:
-            if server.is_open and server.environment == environment and server.modules <= {*modules}:
+            if (
+                server.is_open
+                and server.environment == environment
+                and server.modules <= {*modules}
+            ):
                 return server
         self.end_idle()
         self.all.append(server := _Server(environment))

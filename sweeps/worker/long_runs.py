@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 from ...base.arrays import Vector
 
-_BATCHES = 2  # The driver is told of a long run once in this many batches' time.
-
 
 @dataclass(frozen=True)
 class LongRun:
@@ -25,17 +23,22 @@ class LongRun:
 class LongRunTimer:
     """Times, for a supervisor, the run that its runner's cursor is at."""
 
-    def __init__(self, batch_seconds: float) -> None:
+    def __init__(self, pause: float) -> None:
         self._position, self._since = -1, 0.0
-        self._pause, self._due = _BATCHES * batch_seconds, 0.0
+        self._pause, self.due = pause, 0.0
+
+    @property
+    def seconds(self) -> float:
+        """How long the run has been seen for, or 0 if none has begun."""
+        return time.monotonic() - self._since if self._position >= 0 else 0.0
 
     def look(self, cursor: Vector, is_late: bool) -> LongRun | None:
         """Return news for the driver if the batch is late and enough time has passed."""
         now, seen = time.monotonic(), cursor.copy()[0]
         if seen["first"] != self._position:
             self._position, self._since = int(seen["first"]), now
-        if not is_late or self._position < 0 or now < self._due:
+        if not is_late or self._position < 0 or now < self.due:
             return None
-        self._due = now + self._pause
+        self.due = now + self._pause
         node, f = socket.gethostname(), float(seen["f"])
         return LongRun(self._position, node, now - self._since, f, self._pause)

@@ -60,15 +60,15 @@ class Stretches:
     """Numbers of runs, kept small because most are consecutive and a driver holds many."""
 
     def __init__(self, runs: Vector) -> None:
-        self._begins = np.flatnonzero(np.diff(runs, prepend=-2) != 1)
-        self._shifts, self._count = runs[self._begins] - self._begins, len(runs)
+        begins = np.flatnonzero(np.diff(runs, prepend=-2) != 1)
+        self._shifts, self._count = runs[begins] - begins, len(runs)
+        self._lengths = np.diff(begins, append=len(runs))
 
     def __len__(self) -> int:
         return self._count
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vector:
-        shifts = self._shifts.repeat(np.diff(self._begins, append=self._count))
-        return np.asarray(np.arange(self._count) + shifts, dtype)
+        return np.asarray(np.arange(self._count) + self._shifts.repeat(self._lengths), dtype)
 
 
 class MemoryShare(NamedTuple):
@@ -93,6 +93,8 @@ class Batch:
     launcher: Launcher = field(default_factory=Launcher)
     share: MemoryShare | None = None
     handed: Handed = field(default_factory=dict)
+    pause: float = 2.0
+    """The driver is told this often, in seconds, of a run that outlasts the batch."""
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,8 @@ from .memory import MemoryWatch
 from .messages import Answer, Batch, News, Notice, Order, Report, Setup, Strain, last_report
 from .process import LEAVING, Runner, RunnerDied
 
-_LATE = 0.5  # The driver is told how a batch stands once it is this many seconds late.
-_POLL = 0.1
+_LATE = 0.1, 0.5  # A batch is late after half its time again, within these bounds in seconds.
+_LOOKS = 0.1, 2.0  # A silent runner is looked at less and less often, within these bounds.
 _CRASHES = 2  # A run is blamed after this many crashes, or one more if it was killed from outside.
 _SAVING = 20.0  # A runner that is told to stop has this many seconds to save its checkpoint.
 
@@ -182,9 +182,11 @@ class Supervisor:
     def _follow(self, runner: Runner, order: Order) -> None:
         """Gather results until the runner has finished with `order`, or hangs."""
         runner.cursor[0] = (-1, order.first + 1, np.inf, np.nan)
-        timer = LongRunTimer(self._batch.seconds)
+        timer, pause = LongRunTimer(self._batch.pause), _LOOKS[0]
+        late = self._began + self._batch.seconds + _within(self._batch.seconds / 2, _LATE)
         runner.send(order)
-        while not isinstance(message := runner.receive(_POLL), Answer):
+        while not isinstance(message := runner.receive(pause), Answer):
+            pause = _LOOKS[0]
             if isinstance(message, Delivery):
                 self._deliveries.append(self._counted(message))
             elif isinstance(message, Notice):
@@ -202,10 +204,13 @@ class Supervisor:
                     runner.end()
                     self._setback = self._strain
                     return
-                if is_late := monotonic() > self._began + self._batch.seconds + _LATE:
+                if is_late := monotonic() > late:
                     self._report_late(order.last if order.careful else last)
                 if long_run := timer.look(runner.cursor, is_late):
                     self._tell(long_run)
+                if not self._batch.share:  # Memory must be watched all the time.
+                    due = min(overdue, timer.due if is_late else late)
+                    pause = _within(min(timer.seconds, due - monotonic()), _LOOKS)
         if message.error:
             raise message.error
         if not message.value:  # The driver will hand out again the runs that were not sent.
@@ -260,6 +265,10 @@ class Supervisor:
             return order
         last = order.last if order.careful else last
         return Order(self._batch, first, last, np.inf, careful=True) if first < last else None
+
+
+def _within(value: float, bounds: tuple[float, float]) -> float:
+    return min(max(value, bounds[0]), bounds[1])
 
 
 def joined(deliveries: Sequence[Delivery]) -> list[Delivery]:
