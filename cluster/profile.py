@@ -25,7 +25,7 @@ _LAUNCHER_NAMES = ("{ranks}", "{threads}", "{nodes}", "{ranks_per_node}")
 class Profile(BaseModel):
     """How to ask one cluster for jobs. The site's ``jobqueue.yaml`` fills in what is left out."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     scheduler: SchedulerName = Field(description='The batch system; "pbs" is PBS Pro or OpenPBS.')
     cores: int = Field(ge=1, strict=True, description="Cores for each job, on one node.")

@@ -11,18 +11,17 @@ import resource
 import select
 import signal
 import socket
-import sys
 from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
-from ...source import source_hash
+import numpy as np
+
 from . import runner
 from .forking import NUMBER
 
 _SIGNALS = (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-_MODULES = ("numpy.random", "wolfepack.sweeps.runs.registry")  # Every runner comes to need these.
 
 
 class _Request(NamedTuple):
@@ -34,9 +33,7 @@ class _Request(NamedTuple):
 
 def serve(parent: int, control: int) -> None:
     """Fork a runner for each request on the socket `control`, as long as `parent` lives."""
-    for name in _MODULES:
-        import_module(name)
-    source_hash()  # This remembers which source has been loaded.
+    runner.warm_up()
     own = os.getpid()
     request = _Server(parent, control).fork_runners()
     gc.enable()
@@ -118,7 +115,7 @@ class _Server:
         self._close()
         for descriptor in (self._signals, self._wakeup, request.news, *self._news.values()):
             os.close(descriptor)
-        sys.modules["numpy.random"].seed()  # Python's own generator does this by itself.
+        np.random.seed()  # Python's own generator does this by itself.
 
     def _terminate(self) -> None:
         """Take no more requests, and pass SIGTERM on to the runners, which may save their state."""

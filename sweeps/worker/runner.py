@@ -11,21 +11,34 @@ import threading
 import time
 import traceback
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from ...base import notices
 from ...base.errors import InputError
+from ...base.repeats import Repeats
 from ...source import source_differs, source_hash
 from ..errors import FolderError
 from ..runs.kind import Work
 from ..runs.loading import Loader
 from ..runs.outbox import DrewUnseeded, Supervision
 from ..user import pickles
+from ..user.files import is_library
 from .executor import Executor
 from .messages import Answer, Call, Notice, Order, Setup
 from .process import OTHER_SOURCE, shared_cursor
+
+
+def warm_up() -> None:
+    """Do in a fork server what every runner would otherwise do in memory of its own."""
+    source_hash()  # This remembers which source has been loaded.
+    for name in ("numpy.random", "..runs.registry"):
+        import_module(name, __package__)
+    Repeats().seeds(0, 1)
+    is_library("")
+    sys.path_importer_cache.clear()
 
 
 def serve(parent: int, most_files: int, socket: int, cursor: int, faults: int) -> None:

@@ -134,7 +134,7 @@ def test_a_sweep_on_this_machine_is_cancelled_killed_and_resumed(stopping, mine)
         with pytest.raises(TimeoutError, match="1 of 2 runs done"):
             handle.wait(0.1)
         driver = psutil.Process(published(mine.folder / "sweep.zarr")["pid"])
-        family = [driver, *driver.children()]
+        family = [driver, *driver.children(recursive=True)]
         stop() if stop else os.kill(driver.pid, signal.SIGKILL)
         with pytest.raises(wp.SweepError, match=reason):
             handle.wait()

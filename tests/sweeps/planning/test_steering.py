@@ -15,11 +15,12 @@ from wolfepack.sweeps.store.writer import Writer
 # The environment says which version of its results the task gives, so that is no change.
 TASK = """
 import os, signal, time
+import psutil
 
 def task(n, host="a"):
     version = int(os.environ.get("VERSION", 1))
     if str(n) == os.environ.get("STOP_AT"):
-        os.kill(os.getppid(), signal.SIGINT)
+        os.kill(psutil.Process().parent().ppid(), signal.SIGINT)
         time.sleep(60)
     if str(n) in os.environ.get("FAIL_AT", "").split():
         raise ValueError(n)

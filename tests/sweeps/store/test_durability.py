@@ -67,7 +67,7 @@ def kill_at_random(project, seed, kills):
         project.wait_for(lambda: underway() or driver.poll() is not None)  # noqa: B023
         time.sleep(chance.expovariate(2))
         for child in (
-            psutil.Process(driver.pid).children()[: chance.randint(0, 2)]
+            psutil.Process(driver.pid).children(recursive=True)[: chance.randint(0, 2)]
             if driver.poll() is None
             else ()
         ):
@@ -144,11 +144,11 @@ def test_a_reader_a_second_driver_a_killed_runner_and_ctrl_c(mine):
     assert (status["state"], status["total"], status["jobs"]) == ("running", 1000, [])
     assert status["dashboard"] in mine("dashboard", "sweep.zarr").out
 
-    runners = psutil.Process(driver.pid).children()
-    runners[0].kill()
+    runners = psutil.Process(driver.pid).children(recursive=True)
+    runners[-1].kill()
     so_far = done(mine)
     mine.wait_for(lambda: done(mine) > so_far)
-    runners = psutil.Process(driver.pid).children()
+    runners = psutil.Process(driver.pid).children(recursive=True)
     os.killpg(driver.pid, signal.SIGINT)
     assert "Traceback" not in driver.communicate()[0]
     assert driver.returncode == 130
@@ -198,7 +198,7 @@ def test_a_long_run_holds_back_neither_finished_runs_nor_waiting_ones(mine):
     assert 0 < slow < 6
     driver = mine.start("run", "sweep.toml", "--workers", slow + 1)
     mine.wait_for(lambda: done(mine) >= 1500 and mine.results().f.count() >= 1500, seconds=60)
-    runners = psutil.Process(driver.pid).children()
+    runners = psutil.Process(driver.pid).children(recursive=True)
     driver.kill()
     mine.wait_for(lambda: not any(r.is_running() and r.status() != "zombie" for r in runners))
 
