@@ -199,7 +199,7 @@ def ideal(times: list[float], slots: int) -> float:
 def tails(spinners: int = 0, slots: int = 8, rounds: int = 3) -> None:
     """Race on runs that sleep for log-normal times, beside `spinners` processes that only spin.
 
-    Slots count as busy from the start of the first run to that of the last, as work is then waiting.
+    The slots are judged from the start of the first run to that of the last, while work is waiting.
     """
     figures: dict[str, list[tuple[float, float]]] = {}
     with ExitStack() as stack:

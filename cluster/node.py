@@ -68,12 +68,13 @@ def _leave(scratch: str, status: int) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     WORKER_IS_LEAVING.set()
     worker = psutil.Process()
-    runners, children = worker.children(), worker.children(recursive=True)
+    servers, children = worker.children(), worker.children(recursive=True)
     # The runners come first, since they tell their programs to save their state, and store it.
-    for runner in runners:
+    # Their fork servers pass the signal on to them, and end with the last of them.
+    for server in servers:
         with suppress(psutil.Error):
-            runner.terminate()
-    psutil.wait_procs(runners, timeout=_SAVING_SECONDS)
+            server.terminate()
+    psutil.wait_procs(servers, timeout=_SAVING_SECONDS)
     children = list({*children, *worker.children(recursive=True)})
     for end in (psutil.Process.terminate, psutil.Process.kill):
         for child in children:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from .units import format_walltime
 
 WORKER_OVERHEAD = 192 * 2**20
-"""The bytes of each job that are kept back for its dask worker."""
+"""The bytes of each job that are kept back for its dask worker and its fork server."""
 
 
 @dataclass(frozen=True)

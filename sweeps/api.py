@@ -1,11 +1,12 @@
 """Running a sweep from Python."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
-
-import xarray as xr
 
 from ..base.errors import InputError
 from ..base.public import public
@@ -14,7 +15,6 @@ from . import submission
 from .driving.backend import HERE, Backend, ProfileSource, load_profile
 from .driving.driver import drive
 from .errors import SweepError
-from .handle import Handle, results_of
 from .monitoring.terminal import Terminal
 from .planning.plan import Plan
 from .planning.planner import make_plan
@@ -22,9 +22,13 @@ from .planning.prepare import OnChange
 from .planning.reading import load_sweep
 from .planning.steering import Steering
 from .store.swap import locate
+from .worker.forking import fork_servers_kept
 
 if TYPE_CHECKING:
+    import xarray as xr
     from distributed import Client
+
+    from .handle import Handle
 
 SweepSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -36,7 +40,7 @@ def run(
     *,
     workers: int | None = None,
     cluster: ProfileSource | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     threads: int = 1,
     retry: bool = False,
     only: str | None = None,
@@ -106,14 +110,17 @@ def run(
     9.0
     """
     steering = Steering(only, redo)
-    plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster, client)
-    try:
-        with Terminal(quiet=not progress) as terminal:
-            ending, snapshot = drive(
-                plan, path, backend, terminal, on_change, retry, steering=steering
-            )
-    except ClusterError as error:
-        raise SweepError(str(error)) from None
+    with fork_servers_kept(threads) if cluster is None and client is None else nullcontext():
+        from .handle import results_of  # xarray loads while the fork server does.
+
+        plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster, client)
+        try:
+            with Terminal(quiet=not progress) as terminal:
+                ending, snapshot = drive(
+                    plan, path, backend, terminal, on_change, retry, steering=steering
+                )
+        except ClusterError as error:
+            raise SweepError(str(error)) from None
     if ending == "out of time":
         raise SweepError(
             f"The job's walltime is nearly over. The results so far are in {path}, and the same "
@@ -179,7 +186,7 @@ def submit(
         submission.submit(plan, path, backend, Terminal().tell, on_change, retry, content, steering)
     except ClusterError as error:
         raise SweepError(str(error)) from None
-    return Handle(path)
+    return attach(path)
 
 
 @public
@@ -210,6 +217,8 @@ def attach(store: str | os.PathLike[str]) -> Handle:
     >>> wp.attach("a.zarr").status()["state"]
     'finished'
     """
+    from .handle import Handle
+
     return Handle(locate(os.fspath(store)))
 
 

@@ -186,7 +186,7 @@ class Kind(ABC):
         """Check the keys of [record]. `found` is None if some table had a mistake."""
         return Recording()
 
-    @classmethod  # noqa: B027
+    @classmethod
     def modules(cls, work: Work) -> tuple[str, ...]:
         """Name the slow modules that the runs will need, and that may load before any user's."""
         return ()

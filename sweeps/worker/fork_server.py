@@ -36,7 +36,7 @@ def serve(parent: int, control: int) -> None:
     runner.warm_up()
     own = os.getpid()
     request = _Server(parent, control).fork_runners()
-    gc.enable()
+    gc.enable()  # It was off while the server loaded, which saves time.
     runner.serve(own, request.most_files, *request.descriptors)
 
 
@@ -66,7 +66,7 @@ class _Server:
                 if os.getppid() != self._parent:
                     break
                 if self._signals in ready:
-                    if signal.SIGTERM in os.read(self._signals, 4096):
+                    if signal.SIGTERM in os.read(self._signals, 4096) and not self._requests.closed:
                         self._terminate()
                     self._reap()
                 elif ready and self._fork(request := self._receive()):
@@ -76,12 +76,12 @@ class _Server:
         os._exit(0)
 
     def _receive(self) -> _Request:
-        news, *descriptors = socket.recv_fds(self._control, 1, 8)[1] or [-1]
+        descriptors = socket.recv_fds(self._control, 1, 8)[1]
         most_files, modules = self._requests.recv()
         for name in modules:
             with suppress(Exception):  # The runs will meet the same error, and report it.
                 import_module(name)
-        return _Request(most_files, news, descriptors)
+        return _Request(most_files, descriptors[0], descriptors[1:])
 
     def _fork(self, request: _Request) -> bool:
         """Fork a runner in a process group of its own. Return True in the runner."""
@@ -119,9 +119,8 @@ class _Server:
 
     def _terminate(self) -> None:
         """Take no more requests, and pass SIGTERM on to the runners, which may save their state."""
-        if not self._requests.closed:
-            self._poll.unregister(self._control)
-            self._close()
+        self._poll.unregister(self._control)
+        self._close()
         for pid in self._news:
             os.kill(pid, signal.SIGTERM)
 

@@ -39,8 +39,9 @@ class _Server:
     """A child process that runs `fork_server.serve`."""
 
     def __init__(self, environment: dict[str, str]) -> None:
-        self.environment, self.modules, self.runners = environment, set[str](), 0
-        self.is_open = True
+        self.environment, self.modules, self.is_open = environment, set[str](), True
+        self.runners = weakref.WeakSet[Forked]()
+        """Those that have not been seen to end."""
         self._control, theirs = socket.socketpair()
         # The same wolfepack as ours, wherever it was found; -P keeps the user's files out.
         root, module = str(Path(__file__).parents[3]), f"{__package__}.fork_server"
@@ -104,6 +105,7 @@ class _Servers:
 
 
 _SERVERS = _Servers()
+# A fork of this process must not use or end the servers of this one.
 os.register_at_fork(after_in_child=lambda: _Servers.__init__(_SERVERS))
 
 
@@ -154,7 +156,7 @@ class Forked:
                     server.ask([theirs, *descriptors], most_files, modules)
                     if server.is_open:
                         break
-                server.runners += 1
+                server.runners.add(self)
         finally:
             os.close(theirs)
         self._server = server
@@ -206,6 +208,6 @@ class Forked:
     def _note_end(self, code: int) -> None:
         self.code = code
         with _SERVERS.lock:
-            self._server.runners -= 1
+            self._server.runners.discard(self)
             if not _SERVERS.keepers:
                 _SERVERS.end_idle()

@@ -45,12 +45,11 @@ class MemoryWatch:
 
 
 def _used_by_children() -> Counter[int]:
-    """Return the bytes in use under each runner, and under each other child of this process."""
+    """Return the bytes in use under each runner. A fork server counts as part of the worker."""
     used, roots, servers = Counter[int](), dict[int, int](), server_ids()
     for process in psutil.Process().children(recursive=True):  # A parent comes before its children.
-        with suppress(psutil.Error):
-            parent = process.ppid()
-            root = process.pid if parent in servers else roots.get(parent, process.pid)
-            roots[process.pid] = root
-            used[root] += process.memory_info().rss
+        if process.pid not in servers:
+            with suppress(psutil.Error):
+                root = roots[process.pid] = roots.get(process.ppid(), process.pid)
+                used[root] += process.memory_info().rss
     return used
