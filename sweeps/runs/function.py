@@ -21,6 +21,7 @@ from ..spec.needs import Needed, needs_of
 from ..spec.table import Table
 from ..user.signatures import Signature
 from . import checking
+from .environment import environment
 from .findings import Checked
 from .folders.inputs import Inputs, add_named
 from .folders.run_folder import RunFolder
@@ -130,7 +131,7 @@ class Function(Task):
             for key, value in options.items()
             if {key, "**"} & named
         }
-        with _environment(inputs.keys.env):
+        with environment(inputs.keys.env):
             if not inputs.keys.has_files:
                 return self._call(taken, seed, seconds)
             with self.folder(inputs, options, start, seed) as folder:
@@ -196,15 +197,3 @@ def _printing_to(files: list[BinaryIO]) -> Iterator[None]:
             stack.callback(stream.flush)
             os.dup2(file.fileno(), descriptor)
         yield
-
-
-@contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ[name] for name in variables if name in os.environ}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in variables:
-            os.environ.pop(name, None)
-        os.environ.update(before)

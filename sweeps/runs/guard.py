@@ -1,5 +1,9 @@
 """Leaving nothing behind: no process or folder of a run outlives the run or its runner."""
 
+import os
+import secrets
+import shutil
+import stat
 import subprocess
 import tempfile
 import time
@@ -7,17 +11,21 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import IO, NamedTuple
 
 import psutil
 
 _GRACE = 2.0  # A process that is being ended has this many seconds between SIGTERM and SIGKILL.
 
-# The guard is a shell that reads from a pipe the process group of each program, and a command that
-# sends SIGTERM to its SLURM step. The pipe closes when the runner ends, even by SIGKILL. The guard
-# then ends the step and the group, and removes the folders. Open MPI's mpirun needs two seconds.
+# The guard is a shell that waits on a pipe, which closes when the runner ends, even by SIGKILL. Its
+# standard output is a note, with the process group of the present program and a command that sends
+# SIGTERM to its SLURM step. It then ends the step and the group, and removes the folders. Open
+# MPI's mpirun needs two seconds.
 _GUARD = """trap '' HUP INT TERM
 await() { for _ in $(seq "$1"); do kill -s 0 -- "-$group" && sleep 0.1 || break; done; }
-while read -r first rest; do group=$first step=$rest; done
+read -r _
+read -r group step <&1
+exec >/dev/null
 if [ -n "$group" ]; then
     eval "${step:-false}" && await 20
     kill -s TERM -- "-$group" && await 30
@@ -27,41 +35,72 @@ rm -rf -- "$0"
 """
 
 
+class _Guard(NamedTuple):
+    process: subprocess.Popen[bytes]
+    folder: str
+    """The guard will remove this."""
+    note: IO[bytes]
+
+
 @cache
-def _guard() -> tuple[subprocess.Popen[bytes], str]:
-    """Start the guard, once. Return its process and the folder that it will remove."""
-    folder = tempfile.mkdtemp(prefix="wolfepack-")
+def _guard() -> _Guard:
+    folder = os.path.realpath(tempfile.mkdtemp(prefix="wolfepack-"))
+    note = tempfile.TemporaryFile()  # noqa: SIM115 - It stays open for the runner's life.
     process = subprocess.Popen(
         ["/bin/sh", "-c", _GUARD, folder],
-        bufsize=0,
         stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
+        stdout=note,
         stderr=subprocess.DEVNULL,
         cwd="/",
         process_group=0,
     )
-    return process, folder
+    return _Guard(process, folder, note)
 
 
 def own_folder() -> str:
     """Return the runner's temporary folder, which is removed when the runner ends."""
-    return _guard()[1]
+    return _guard().folder
 
 
 def entrust(group: int | str, step: str = "") -> None:
     """Name the process group to end if the runner dies, and the command that ends its step."""
     with suppress(OSError):
-        if pipe := _guard()[0].stdin:
-            pipe.write(f"{group} {step}\n".encode())
+        os.pwrite(_guard().note.fileno(), f"{group} {step}\n".encode(), 0)
 
 
 @contextmanager
-def scratch_folder() -> Iterator[Path]:
-    """Yield an empty folder for one run, and remove it afterwards."""
-    root = Path(own_folder())
-    root.mkdir(mode=0o700, exist_ok=True)  # The system may have purged it during a long sweep.
-    with tempfile.TemporaryDirectory(dir=root, ignore_cleanup_errors=True) as folder:
+def scratch_folder(is_idle: bool) -> Iterator[Path]:
+    """Yield an empty folder with a new name for one run, and remove it afterwards.
+
+    Removing a folder can take as long as a small program. So if the run `is_idle`, in that no file
+    is put there or read from there, an empty folder is left for the next such run.
+    """
+    folder, spare = f"{own_folder()}/{secrets.token_hex(6)}", f"{own_folder()}/spare"
+    if not (is_idle and _move_if_empty(spare, folder)):
+        # The system may have purged the runner's folder during a long sweep.
+        Path(own_folder()).mkdir(mode=0o700, exist_ok=True)
+        Path(folder).mkdir(mode=0o700)
+    try:
         yield Path(folder)
+    finally:
+        if not (is_idle and _move_if_empty(folder, spare)):
+            _remove(folder)
+
+
+def _move_if_empty(folder: str, target: str) -> bool:
+    with suppress(OSError):
+        is_as_made = os.lstat(folder).st_mode & ~stat.S_ISGID == stat.S_IFDIR | 0o700
+        if is_as_made and not os.listdir(folder):  # noqa: PTH208
+            os.rename(folder, target)  # noqa: PTH104
+            return True
+    return False
+
+
+def _remove(folder: str) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    if os.path.isdir(folder):  # noqa: PTH112 - The run has made a part of it read-only.
+        subprocess.run(["chmod", "-R", "u+rwx", folder], capture_output=True)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def wait_until(condition: Callable[[], bool]) -> None:
@@ -76,7 +115,7 @@ def end_descendants(pid: int) -> None:
 
 
 def descendants(pid: int) -> list[psutil.Process]:
-    spared: Collection[int] = [_guard()[0].pid] if _guard.cache_info().currsize else []
+    spared: Collection[int] = [_guard().process.pid] if _guard.cache_info().currsize else []
     with suppress(psutil.Error):
         return [p for p in psutil.Process(pid).children(recursive=True) if p.pid not in spared]
     return []

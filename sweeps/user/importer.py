@@ -3,9 +3,11 @@
 import hashlib
 import importlib
 import importlib.util
+import os
 import sys
 import unicodedata
-from functools import reduce
+from contextlib import suppress
+from functools import lru_cache, reduce
 from importlib import machinery
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -35,13 +37,16 @@ def _finder(folder: str) -> machinery.FileFinder:
 
 def existing(folder: Path, name: str) -> Path:
     """Return ``folder / name``, with its accents in the Unicode form that the file system has."""
+    with suppress(ValueError):  # No user can have such a name.
+        name = os.path.expanduser(name)  # noqa: PTH111 - It leaves an unknown user as it is.
+    paths = _spellings(folder, name)
+    return paths[0] if len(paths) == 1 else next(filter(os.path.exists, paths), paths[0])
+
+
+@lru_cache(1024)
+def _spellings(folder: Path, name: str) -> list[Path]:
     forms = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
-    paths = [folder / Path(form) for form in forms]
-    try:
-        paths = [folder / Path(form).expanduser() for form in forms]
-        return next((path for path in paths if path.exists()), paths[0])
-    except (OSError, RuntimeError, ValueError):  # No file can have such a name.
-        return paths[0]
+    return [folder / form for form in dict.fromkeys(forms)]
 
 
 class Importer:

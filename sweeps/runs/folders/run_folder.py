@@ -63,7 +63,7 @@ class RunFolder:
         self.streams: list[BinaryIO] = []
         """The files for the standard output and error, if they will be kept."""
         with ExitStack() as stack, self._our_own("set up"):
-            scratch = stack.enter_context(self._scratch()).resolve()
+            scratch = stack.enter_context(self._scratch())
             self._disk = scratch.parent
             self.loader.file_log.private = f"{scratch}/"
             self.path = stack.enter_context(placed(self.inputs, scratch, keys.has_files))
@@ -100,12 +100,12 @@ class RunFolder:
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
         if not (self.places and self.loader.launcher.spans_nodes):
-            with scratch_folder() as scratch:
+            with scratch_folder(self.inputs.are_none) as scratch:
                 yield scratch
             return
         (root := self.places.shared / _RUNNER).mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=root, ignore_cleanup_errors=True) as folder:
-            yield Path(folder)
+            yield Path(folder).resolve()
 
     @property
     def spent(self) -> float:

@@ -8,23 +8,24 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 import psutil
 
 from ....base import notices
 from .. import guard, meter
+from ..environment import environment
 from ..launcher import Launcher, is_launcher
 from .ranks import CONTROLLER_IS_DOWN, Ranks
 
 KEPT_BYTES = 16 << 20
 """Only this many bytes are kept from the end of a program's standard output, and of its error."""
-_POLL, _FIRST_PAUSE = 0.05, 0.0002
+_POLL, _FIRST_PAUSE = 0.05, 0.00001
 _PR_SET_CHILD_SUBREAPER = 36
 _OUTAGE_PAUSE = 10.0  # While SLURM is down, srun is tried again after this many seconds.
 
@@ -110,12 +111,12 @@ def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQue
             "the program itself, and give the table resources = { ranks = N }."
         )
     if not launcher.ranks:
-        return _run(command, os.environ, None, seconds, signals)
+        return _run(command, None, seconds, signals)
     while True:
         with Ranks(launcher, command.arguments[0], guard.own_folder()) as ranks:
             words = ranks.command(command.arguments, command.folder, command.environment)
             launched = replace(command, arguments=words)
-            ending = _run(launched, ranks.environment, ranks, seconds, signals)
+            ending = _run(launched, ranks, seconds, signals)
         if ending.code == 0:
             ranks.note_copies(ending.out or ending.err)
         if not (ending.code and CONTROLLER_IS_DOWN.search(ending.err)):
@@ -124,16 +125,10 @@ def run(command: Command, launcher: Launcher, seconds: float, signals: SimpleQue
             return replace(ending, code=-signals.get(timeout=_OUTAGE_PAUSE))
 
 
-def _run(
-    command: Command,
-    inherited: Mapping[str, str],
-    ranks: Ranks | None,
-    seconds: float,
-    signals: SimpleQueue[int],
-) -> Exit:
-    with tempfile.TemporaryFile() as stdin:
-        stdin.write(command.given)
-        stdin.seek(0)
+def _run(command: Command, ranks: Ranks | None, seconds: float, signals: SimpleQueue[int]) -> Exit:
+    variables = {"PWD": str(command.folder), **command.environment}
+    # To set the variables in this process is quicker than to hand `Popen` the whole environment.
+    with _standard_input(command.given) as stdin, environment({} if ranks else variables):
         began = time.monotonic()
         process = subprocess.Popen(
             command.arguments,
@@ -141,7 +136,7 @@ def _run(
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             cwd=command.folder,
-            env={**inherited, "PWD": str(command.folder), **command.environment},
+            env={**ranks.environment, **variables} if ranks else None,
             start_new_session=True,
         )
     guard.entrust(process.pid, ranks.step_signal(signal.SIGTERM) if ranks else "")
@@ -175,6 +170,17 @@ def _run(
     return Exit(group.code, _end_of(out), _end_of(err), took)
 
 
+@contextmanager
+def _standard_input(content: bytes) -> Iterator[IO[bytes] | int]:
+    if not content:
+        yield subprocess.DEVNULL
+        return
+    with tempfile.TemporaryFile() as file:
+        file.write(content)
+        file.seek(0)
+        yield file
+
+
 def _end(process: subprocess.Popen[bytes], ranks: Ranks | None) -> None:
     """End whatever is left of a program. Only after SIGTERM does an srun end its step."""
     if process.returncode is None:
@@ -199,7 +205,7 @@ def _signal_group(group: int, number: int) -> bool:
 def _read(selector: selectors.BaseSelector, patience: float) -> bool:
     """Keep what the program has printed, waiting up to `patience` seconds. False if none."""
     for key, _ in (ready := selector.select(patience)):
-        if not (piece := os.read(key.fd, 1 << 20)):
+        if not (piece := os.read(key.fd, 1 << 16)):
             selector.unregister(key.fd)
         kept, copy = key.data
         kept.extend(piece)
