@@ -29,16 +29,15 @@ from .guard import end_descendants
 from .limits import Overdue, time_limit
 from .loading import check_callable
 from .outbox import Outbox
-from .outputs import BARE, as_records
-from .task import ROW, Limit, Outcome, Task, add_outcome, concluded
+from .outputs import as_records
+from .task import ROW, Limit, Outcome, Task, add_outcome, concluded, seed_of
 from .tracebacks import users_traceback
 
 _SERIES, _SERIES_SECONDS = 1024, 0.01  # A series of tiny calls ends at this count or time.
+_UNCHANGING = {bool, int, float, str}
 
 
 class Function(Task):
-    _gives_floats = False
-
     def _load(self) -> Any:
         return self.loader.load(self.table, self.table.name)
 
@@ -76,47 +75,59 @@ class Function(Task):
 
     def run_some(self, runs: Vector, starts: Repeats, outbox: Outbox) -> None:
         """Call a tiny function in a bare loop, since `run` costs several times a short formula."""
-        if not (self._gives_floats and self.loader.seeder.is_suspended and self._plain):
+        if not (self.loader.seeder.is_suspended and self._plain):
             return super().run_some(runs, starts, outbox)
-        function, claim, last = self._load(), outbox.claim, None
-        values, seconds, until = [], [], perf_counter() + _SERIES_SECONDS
+        function, last = self._load(), None
+        seconds, until = [], perf_counter() + _SERIES_SECONDS
         try:
-            for number, keywords in enumerate(self._plain.each(runs[:_SERIES] // starts.count)):
-                claim(1, number)
+            for number, keywords in enumerate(self._calls(self._plain, runs[:_SERIES], starts)):
+                outbox.claim(1, number)
                 began = perf_counter()
                 given = function(**keywords)
                 ended = perf_counter()
-                if not isinstance(given, float):
-                    last = self._outcome(given, ended - began)
-                    break
-                values.append(given)
+                outbox.add_records(self._records(given), number)
                 seconds.append(ended - began)
                 if ended > until:
                     break
         except BaseException as error:
             last = Outcome(Status.error, failure=users_traceback(error))
-        rows = np.zeros(len(values), ROW)
+        rows = np.zeros(len(seconds), ROW)
         rows["status"], rows["seconds"] = Status.finished, seconds
-        outbox.add_record(BARE, np.array(values))
         outbox.add(rows)
         return add_outcome(outbox, last) if last else None
 
     @cached_property
     def _plain(self) -> Table | None:
-        """The table with its values converted, or None if a call needs more than those values."""
+        """The table with its values converted, or None if its calls cannot share those values."""
         table, signature = self.table, self._signature
-        columns = {key: table.values(key) for key in table.keys}
-        kinds = {kind for column in columns.values() for kind in map(type, column)}
-        is_alone = "max_seconds" not in columns and not signature.keywords & {"seed", "rng"}
-        if table.surroundings or not (is_alone and kinds <= {bool, int, float}):
+        if table.surroundings or "max_seconds" in table.keys or self._kinds - _UNCHANGING:
             return None
-        axes = {k: [signature.convert({k: v})[k] for v in columns[k]] for k in table.axes}
+        axes = {k: [signature.convert({k: v})[k] for v in table.values(k)] for k in table.axes}
         return replace(table.with_columns(axes), fixed=signature.convert(table.fixed))
 
-    def _outcome(self, given: Any, seconds: float) -> Outcome:
-        self._gives_floats = isinstance(given, float)
-        records = {} if given is None and self.table.is_needed else as_records(given)
-        return Outcome(Status.finished, records, seconds=seconds)
+    @cached_property
+    def _kinds(self) -> set[type]:
+        return {kind for key in self.table.keys for kind in map(type, self.table.values(key))}
+
+    def _calls(self, table: Table, runs: Vector, starts: Repeats) -> Iterator[dict[str, Any]]:
+        """Yield the keywords of each run of a plain `table`."""
+        settings, numbers = np.divmod(runs, starts.count)
+        has_text, is_seeded = str in self._kinds, self._signature.keywords & {"seed", "rng"}
+        for keywords, start in zip(table.each(settings), numbers.tolist(), strict=True):
+            if has_text:
+                self.loader.note_files(self.table, keywords, self.named_files)
+            if is_seeded:
+                self._supply(keywords, seed_of(starts.seed, start))
+            yield keywords
+
+    def _supply(self, keywords: dict[str, Any], seed: int) -> None:
+        if "seed" in self._signature.keywords:
+            keywords.setdefault("seed", seed)
+        if "rng" in self._signature.keywords:
+            keywords.setdefault("rng", np.random.default_rng(seed))
+
+    def _records(self, given: Any) -> dict[str, Vector]:
+        return {} if given is None and self.table.is_needed else as_records(given)
 
     def attempt(self, options: dict[str, Any], start: int, seed: int, seconds: float) -> Outcome:
         if not self.table.surroundings:
@@ -153,13 +164,10 @@ class Function(Task):
 
     def _call(self, options: dict[str, Any], seed: int, seconds: float) -> Outcome:
         function, signature = self._load(), self._signature
-        named, keywords = signature.keywords, signature.convert(options)
-        if "max_seconds" not in named:
+        keywords = signature.convert(options)
+        if "max_seconds" not in signature.keywords:
             keywords.pop("max_seconds", None)
-        if "seed" in named:
-            keywords.setdefault("seed", seed)
-        if "rng" in named:
-            keywords.setdefault("rng", np.random.default_rng(seed))
+        self._supply(keywords, seed)
         self.loader.seeder.seed(seed)
         began = perf_counter()
         try:
@@ -171,7 +179,8 @@ class Function(Task):
         except Overdue:
             end_descendants(os.getpid())
             return Outcome(Status.time_limit, seconds=perf_counter() - began)
-        return self._outcome(given, perf_counter() - began)
+        took = perf_counter() - began
+        return Outcome(Status.finished, self._records(given), seconds=took)
 
     @contextmanager
     def _limit(self, seconds: float) -> Iterator[None]:

@@ -119,11 +119,12 @@ class Outbox:
         """Note that the run whose scalars come next is being begun once more."""
         self._repeats[self.position - self.sent] += 1
 
-    def add_records(self, records: Mapping[str, Vector]) -> None:
-        """Add the outputs of the run whose scalars come next."""
+    def add_records(self, records: Mapping[str, Vector], ahead: int = 0) -> None:
+        """Add the outputs of the run whose scalars come next, or after `ahead` more."""
+        row = self.position - self.sent + ahead
         for name, value in records.items():
             rows, values = self._records[name]
-            rows.append(self.position - self.sent)
+            rows.append(row)
             values.append(value if isinstance(value, float) else value[None])
 
     def add_record(self, name: str, block: Matrix) -> None:
@@ -163,6 +164,6 @@ class Outbox:
 
 
 def _joined(values: list[Any]) -> Matrix:
-    if np.ndarray in set(map(type, values)):
-        return stack([np.atleast_1d(value) for value in values])
-    return np.array(values)
+    if np.ndarray not in (kinds := set(map(type, values))):
+        return np.array(values)
+    return stack(values if len(kinds) == 1 else [np.atleast_1d(value) for value in values])

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from numbers import Number
 from typing import Any
 
@@ -23,6 +24,7 @@ COMPARED = ("f", "evaluations")
 """Profiles and reports compare these outputs, so they must not be text."""
 _EXACT = 2**53  # A double would lose the last digits of a larger integer.
 _FLOATS, _INTEGERS = (float, np.floating), (int, np.int64, np.int32, np.bool_)
+_WHOLE = {bool, *_INTEGERS}
 _PLAIN = (float, int, list, np.ndarray, np.number, np.bool_)  # These have no fields or labels.
 
 
@@ -37,6 +39,8 @@ def as_records(given: Any) -> dict[str, Vector]:
     """
     if type(given) is float:  # The checks below would cost more than a tiny run does.
         return {BARE: np.float64(given)}  # type: ignore[dict-item]
+    if type(given) is dict and (usual := _usual(given)):
+        return usual
     records: dict[str, Vector] = {}
     for count, (name, value) in enumerate(_flat(_named(given), ""), 1):
         for key, array in _parts(name, value):
@@ -50,6 +54,28 @@ def as_records(given: Any) -> dict[str, Vector]:
     if not records:
         raise NoOutput("it gave no output. It should give at least one value that is not None.")
     return records
+
+
+def _usual(given: dict[Any, Any]) -> dict[str, Any]:
+    """Return the records of a dict of numbers and plain arrays, quickly. Any other gives none."""
+    records: dict[str, Any] = {}
+    for name, value in given.items():
+        if (kind := type(value)) is np.float64:
+            records[_key(name, 0)] = value
+        elif kind is float or (kind in _WHOLE and -_EXACT <= value <= _EXACT):
+            records[_key(name, 0)] = np.float64(value)
+        elif kind is np.ndarray and value.dtype == float and value.ndim < len(FORMS):
+            records[_key(name, value.ndim)] = value.copy()  # The task may use its array again.
+        elif kind is list and (array := _numbers(value)) is not None and array.dtype == float:
+            records[_key(name, array.ndim)] = array
+        else:
+            return {}
+    return records if len(records) == len(given) <= MOST_OUTPUTS else {}
+
+
+@lru_cache(1024, typed=True)
+def _key(name: Any, dimensions: int) -> str:
+    return f"{FORMS[dimensions]}:{_encodable(f'{name}')}"
 
 
 def _named(given: Any) -> Collection[tuple[Any, Any]]:
@@ -94,9 +120,6 @@ def _parts(name: str, value: Any) -> list[tuple[str, Vector]]:
     """Return the key and the array of each part of one output."""
     if isinstance(value, _FLOATS) or (isinstance(value, _INTEGERS) and -_EXACT <= value <= _EXACT):
         return [(f"number:{name}", np.array(value, float))]
-    plain = _numbers(value) if isinstance(value, _PLAIN) else None
-    if plain is not None and plain.dtype.kind == "f":  # Tiny runs need this case to be quick.
-        return [(f"{FORMS[plain.ndim]}:{name}", plain)]
     source = labelled(value) or Labelled(value, [])
     if isinstance(value := source.values, os.PathLike | bytes):
         value = os.fsdecode(value)

@@ -91,10 +91,11 @@ class Task(Kind):
             if str in map(type, options.values()):  # This spares tiny runs the search for files.
                 self.loader.note_files(self.table, options, self.named_files)
             seconds = min(options.get("max_seconds", math.inf), most)
+            seed = seed_of(starts.seed, start)
             if not (needs := self.handed.get(run)):
-                return self.attempt(options, start, _seed(starts.seed, start), seconds)
+                return self.attempt(options, start, seed, seconds)
             with borrowed(needs.values(), self.loader.file_log):
-                return self.attempt({**options, **needs}, start, _seed(starts.seed, start), seconds)
+                return self.attempt({**options, **needs}, start, seed, seconds)
         except FolderError:
             raise
         except BaseException as error:
@@ -275,13 +276,13 @@ def each_filled(
     for values in table.rows(names):
         plain = {key: value for key, value in values.items() if describe(value) is value}
         for start in range(starts.count if has_start else 1):
-            supplied = {"seed": _seed(starts.seed, start), "start": start}
+            supplied = {"seed": seed_of(starts.seed, start), "start": start}
             text = templates.fill(template, supplied | values)
             yield text, plain | {START: start} if has_start else plain
 
 
 @lru_cache(1024)
-def _seed(seed: int, start: int) -> int:
+def seed_of(seed: int, start: int) -> int:
     """Return a run's seed, which fits a C or Fortran integer.
 
     Each step of the mixing can be undone, so no two starts share a seed.
