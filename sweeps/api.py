@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -15,6 +16,7 @@ from . import submission
 from .driving.backend import HERE, Backend, ProfileSource, load_profile
 from .driving.driver import drive
 from .errors import SweepError
+from .handle import Handle, results_of
 from .monitoring.terminal import Terminal
 from .planning.plan import Plan
 from .planning.planner import make_plan
@@ -27,8 +29,6 @@ from .worker.forking import fork_servers_kept
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
-
-    from .handle import Handle
 
 SweepSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -111,8 +111,7 @@ def run(
     """
     steering = Steering(only, redo)
     with fork_servers_kept(threads) if cluster is None and client is None else nullcontext():
-        from .handle import results_of  # xarray loads while the fork server does.
-
+        import_module("xarray")  # The results need it, and it can load while the fork server does.
         plan, path, backend = _checked(sweep, store, on_change, threads, workers, cluster, client)
         try:
             with Terminal(quiet=not progress) as terminal:
@@ -186,7 +185,7 @@ def submit(
         submission.submit(plan, path, backend, Terminal().tell, on_change, retry, content, steering)
     except ClusterError as error:
         raise SweepError(str(error)) from None
-    return attach(path)
+    return Handle(path)
 
 
 @public
@@ -217,8 +216,6 @@ def attach(store: str | os.PathLike[str]) -> Handle:
     >>> wp.attach("a.zarr").status()["state"]
     'finished'
     """
-    from .handle import Handle
-
     return Handle(locate(os.fspath(store)))
 
 

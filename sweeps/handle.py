@@ -1,14 +1,14 @@
 """The handle that `submit` and `attach` return, on a sweep that goes on without this process."""
 
+from __future__ import annotations
+
 import math
 import threading
 import time
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError
 from ..cluster import ClusterError
@@ -18,7 +18,9 @@ from .monitoring.follower import Follower
 from .monitoring.notebook import Card, in_notebook, in_words
 from .monitoring.progress import Snapshot
 from .monitoring.terminal import Terminal
-from .store.reader import open_results
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _LOADED_BYTES = 256 << 20
 _POLL_SECONDS = 0.25  # `wait` looks at the sweep this often.
@@ -29,6 +31,8 @@ def results_of(path: Path, ended: Snapshot | None = None) -> xr.Dataset:
 
     `ended` is the last snapshot of a sweep that has just ended. If runs failed, this warns of them.
     """
+    from .store.reader import open_results
+
     if ended and ended["failed"]:
         warnings.warn(
             f"{ended['failed']:,} of {ended['total']:,} runs failed. "
