@@ -30,7 +30,7 @@ class LocalPool(HostedPool):
 
     async def start_servers(self, listening: dict[str, Any]) -> None:
         await super().start_servers(listening)
-        worker = LightWorker(
+        self._worker = worker = LightWorker(
             self.scheduler.address,
             name="local",
             nthreads=self._workers,
@@ -40,3 +40,9 @@ class LocalPool(HostedPool):
         )
         self.callback(self.runner.run_sync, worker.close, executor_wait=False)
         await worker
+
+    async def result(self, future: Any) -> Any:
+        """Take a result from the worker's memory, which spares it a trip through TLS."""
+        if future.key in self._worker.data:
+            return self._worker.data[future.key]
+        return await super().result(future)

@@ -122,6 +122,10 @@ class Pool(ExitStack, ABC):
         """Tell whether the driver should hand over, as its job may be blocking those with work."""
         return False
 
+    async def result(self, future: Any) -> Any:
+        """Return the result of a dask future that has ended, or raise its error."""
+        return await future
+
     def subscribe(self, topic: str, handler: Callable[[Any], None]) -> None:
         """Call `handler` with each event of `topic`. Dask keeps no history of these events."""
         self.client.subscribe_topic(topic, lambda event: handler(event[1]))

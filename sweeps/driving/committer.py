@@ -22,6 +22,7 @@ from .accounting import Books
 
 _EVERY = 1.0  # This many seconds pass between commits.
 _MOST_BYTES = 128 << 20  # While more than this is unwritten, no work is handed out.
+_PLENTY = 16 << 20  # This many bytes are committed at once, so that writing overlaps the runs.
 CHECKPOINTS = f"{PRIVATE}/checkpoints"
 
 
@@ -63,7 +64,7 @@ class Committer:
             self._checkpoints += checkpoints
             self._note_generation(finished)
             self._bytes += _size(finished)
-            if self.is_behind:
+            if self._bytes > _PLENTY:
                 self._changed.notify()
 
     def hurry(self) -> None:
@@ -143,7 +144,7 @@ class Committer:
             with self._changed:
                 pause = began + _EVERY - time.monotonic()
                 self._changed.wait_for(
-                    lambda: self._closing or self.is_behind or self._is_hurried, pause
+                    lambda: self._closing or self._bytes > _PLENTY or self._is_hurried, pause
                 )
                 closing, began, self._is_hurried = self._closing, time.monotonic(), False
                 results, checkpoints = self._waiting, self._checkpoints

@@ -96,7 +96,7 @@ class Dispatcher:
             )
         self._sent: dict[int, SentBatch] = {}
         self._inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
-        self._fetcher = Fetcher(self._is_full)
+        self._fetcher = Fetcher(pool, self._is_full)
         self._number, self._failures, self._notices = 0, 0, set[str]()
         self.busy = 0.0
         """How many slots had work when batches were last handed out."""

@@ -29,6 +29,10 @@ from .results import corner
 from .writer import Writer
 
 _ZSTD, _CHECKSUM = Zstd(level=1), CRC32C(location="end")
+# Level 1 takes twice as long as this one, and gains about 6% on random floats.
+_HASTY_ZSTD = Zstd(level=-1)
+_SAMPLES, _SAMPLE_BYTES = 8, 4096  # These are tried first, if a chunk is far larger than they are.
+_WORTHWHILE = 0.85  # Level 1 is used if it shrinks the samples to this share.
 
 
 def array_files(
@@ -220,7 +224,7 @@ class Variable:
         plain = np.ascontiguousarray(values, self.dtype)
         if self.dtype.kind == "T":
             plain = VLenUTF8().encode(plain.astype(object).ravel())
-        return memoryview(_CHECKSUM.encode(_ZSTD.encode(plain)))
+        return memoryview(_CHECKSUM.encode(_codec_for(plain).encode(plain)))
 
     def save_or_link(self, writer: Writer, chunk: int, values: Vector, old: "Variable") -> None:
         """Save `chunk`, or link to the same files of `old` if they hold just these values."""
@@ -250,7 +254,11 @@ class Variable:
     ) -> None:
         """Give some cells of `chunk` the values ``values[rows]``, with one file in memory."""
         for key, share in self.files(chunk).items():
-            block, given = self._blank_share(chunk, share), values[share]
+            given = values[share]
+            if len(offsets) == math.prod(self.shape_of(chunk)) and values.shape[1:] == self.row:
+                self._save_file(writer, chunk, key, _picked(given, rows))  # No blank would be left.
+                continue
+            block = self._blank_share(chunk, share)
             if len(offsets) < len(block):
                 self._load_file(chunk, key, block)
                 if given.shape[1:] != block.shape[1:]:
@@ -275,6 +283,19 @@ class Variable:
             if self.is_written(chunk):
                 nothing = np.full((1, *[0] * len(self.row)), self._fill, self.dtype)
                 self._change(writer, chunk, offsets, nothing, np.zeros_like(offsets))
+
+
+def _picked(values: Vector, rows: Vector) -> Vector:
+    """Return ``values[rows]``, without a copy if the rows are consecutive."""
+    return values[rows[0] : rows[-1] + 1] if (np.diff(rows) == 1).all() else values[rows]
+
+
+def _codec_for(plain: Any) -> Any:
+    content = np.frombuffer(plain, np.uint8)
+    if (stride := content.size // _SAMPLES) < 16 * _SAMPLE_BYTES:
+        return _ZSTD
+    samples = content[: _SAMPLES * stride].reshape(_SAMPLES, -1)[:, :_SAMPLE_BYTES].copy()
+    return _ZSTD if len(_ZSTD.encode(samples)) < _WORTHWHILE * samples.size else _HASTY_ZSTD
 
 
 def _region(position: Any, extents: Sequence[int], shape: Sequence[int]) -> tuple[slice, ...]:

@@ -6,6 +6,7 @@ moved.
 
 import io
 import pickle
+from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
@@ -30,8 +31,8 @@ class _Unpickler(pickle.Unpickler):
         return super().find_class(MODULE_NOW.get(module, module), name)
 
 
-def dumps(value: Any) -> bytes:
-    _Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+def dumps(value: Any, stays_inside: Callable[[pickle.PickleBuffer], bool] | None = None) -> bytes:
+    _Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL, stays_inside).dump(value)
     return file.getvalue()
 
 

@@ -23,6 +23,7 @@ from ..errors import SweepError
 from ..runs.outbox import CURSOR
 from ..user import pickles
 from ..wording import signal_name
+from . import wire
 from .forking import Forked
 from .messages import Answer, Call, Notice, Setup
 
@@ -83,7 +84,7 @@ class Runner:
             if not (ready := dict(self._poll.poll(timeout * 1000))):
                 return None
             if self._connection.fileno() in ready:
-                return self._connection.recv()
+                return wire.receive(self._connection)
         raise self._death()
 
     def _death(self) -> RunnerDied | SweepError | OSError:

@@ -24,8 +24,8 @@ from ..errors import FolderError
 from ..runs.kind import Work
 from ..runs.loading import Loader
 from ..runs.outbox import DrewUnseeded, Supervision
-from ..user import pickles
 from ..user.files import is_library
+from . import wire
 from .executor import Executor
 from .messages import Answer, Call, Notice, Order, Setup
 from .process import OTHER_SOURCE, shared_cursor
@@ -59,7 +59,7 @@ def serve(parent: int, most_files: int, socket: int, cursor: int, faults: int) -
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError):
                 stream.flush()
-        connection.send_bytes(pickles.dumps(message))
+        wire.send(connection, message)
 
     notices.announce = lambda text: send(Notice(text))
     loader = None

@@ -40,7 +40,7 @@ def report(length):
 def test_a_large_report_stays_on_its_worker_while_the_driver_is_full():
     async def fetch(small, large):
         looks = []
-        fetcher = Fetcher(lambda: looks.append(None) or len(looks) < 3)
+        fetcher = Fetcher(pool, lambda: looks.append(None) or len(looks) < 3)
         await fetcher.fetch(small)
         assert not looks
         fetched = await fetcher.fetch(large)
