@@ -4,7 +4,12 @@ Turning a tree of tuples, arrays and records into machine values takes several m
 as a small Python objective. So that is done only when the state is new, and the values are kept.
 """
 
+import pickle
+import sys
+import tempfile
 from collections.abc import Callable
+from functools import partial
+from subprocess import DEVNULL, Popen
 from typing import Any
 
 import numba
@@ -14,6 +19,11 @@ from numba import extending, types
 from .cache import compile_cached
 
 State = tuple[Any, ...]
+_CALLING = """
+import pickle, sys
+sys.path[:], call = pickle.load(sys.stdin.buffer)
+pickle.loads(call)()
+"""
 
 
 def _recall(context: Any, state: Any, room: Any) -> Any:
@@ -41,6 +51,33 @@ def _words(state: Any) -> int:
     return sum(map(_words, state)) if isinstance(state, tuple) else 8 + 2 * np.ndim(state)
 
 
+def _compiled(
+    loop: Callable[..., int], kind: Any, title: str, package: str, may_compile: bool
+) -> Any:
+    def enter(state: Any, room: Any, a: float, b: float) -> int:
+        return loop(_emit_recall(state, room), a, b)
+
+    kinds = (types.Optional(kind), types.int64[::1], types.float64, types.float64)
+    jit = numba.njit([kinds], cache=True, nogil=True, error_model="numpy", _nrt=False)
+    variant = f"{loop.__qualname__} {kind}"
+    return compile_cached(
+        enter, jit, title=title, variant=variant, package=package, may_compile=may_compile
+    )
+
+
+def compile_elsewhere(loop: Callable[..., int], example: State, package: str) -> Popen[bytes]:
+    """Start a process that puts the code for `CompiledLoop` in the cache.
+
+    It finishes that even if this process ends first, so that the next one finds the code.
+    """
+    call = pickle.dumps(partial(_compiled, loop, numba.typeof(example), "", package, True))
+    with tempfile.TemporaryFile() as request:
+        pickle.dump((sys.path, call), request)
+        request.seek(0)
+        command = [sys.executable, "-P", "-c", _CALLING]
+        return Popen(command, stdin=request, stdout=DEVNULL, stderr=DEVNULL, start_new_session=True)
+
+
 class CompiledLoop:
     """The kernel ``loop(state, a, b)``, compiled for doubles a, b and states like `example`."""
 
@@ -52,18 +89,9 @@ class CompiledLoop:
         package: str,
         may_compile: bool = True,
     ) -> None:
-        def enter(state: Any, room: Any, a: float, b: float) -> int:
-            return loop(_emit_recall(state, room), a, b)
-
-        kind = numba.typeof(example)
-        kinds = (types.Optional(kind), types.int64[::1], types.float64, types.float64)
-        jit = numba.njit([kinds], cache=True, nogil=True, error_model="numpy", _nrt=False)
-        variant = f"{loop.__qualname__} {kind}"
-        self._owner = compile_cached(
-            enter, jit, title=title, variant=variant, package=package, may_compile=may_compile
-        )
+        self._owner = _compiled(loop, numba.typeof(example), title, package, may_compile)
         # Going straight to the entry point skips the check of the arguments' types.
-        self._enter = self._owner.get_overload(kinds)
+        self._enter = self._owner.get_overload(self._owner.signatures[0])
         self._words = _words(example)
 
     def caller(self) -> Callable[[State, float, float], int]:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from functools import partial
 from itertools import count
 
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import wolfepack as wp
+from wolfepack.kernels.compiler.cache import NotCompiled
 from wolfepack.kernels.ordered import as_compiled
 from wolfepack.solvers import SOLVERS
 from wolfepack.solvers.loop import loop_solver, machine_code, main_loop
@@ -110,6 +112,33 @@ def test_a_process_compiles_only_what_is_worth_it_and_loads_what_is_there(tmp_pa
     answers = set()
     assert run("inf", "inf") == ("False", "0", "")
     assert run("1e-9", "inf") == ("True", "0", "")
-    assert run("0", "1e-9") == ("True", "1", "Compiling the solver lbfgs")
+    assert run("0", "1e-9") == ("True", "0", "")  # It ends while another process compiles.
+    while not list(tmp_path.glob("*/ready")):
+        time.sleep(0.2)
     assert run("1e-9", "inf") == ("True", "1", "")
     assert len(answers) == 1
+
+
+@pytest.mark.parametrize("program", ["/bin/false", "/no/such/python"])
+def test_a_loop_is_compiled_in_place_if_no_other_process_can(program, monkeypatch):
+    def fun(x):
+        time.sleep(0.01)
+        return abs(x - 1).sum(), np.sign(x - 1)
+
+    def compiled_loop(solver, state, may_compile=True):
+        if not may_compile:
+            raise NotCompiled
+        asked.append(solver)
+        return real(solver, state)
+
+    expected, real, asked = (
+        wp.minimize(fun, np.zeros(3), (), "bfgs", True),
+        machine_code.compiled_loop,
+        [],
+    )
+    changes = {"compiled_loop": compiled_loop, "_LOOPS": {}, "_COMPILERS": {}}
+    for name, value in (changes | {"_BEFORE_LOADING": 0, "_BEFORE_COMPILING": 0}).items():
+        monkeypatch.setattr(machine_code, name, value)
+    monkeypatch.setattr(sys, "executable", program)
+    assert wp.minimize(fun, np.zeros(3), (), "bfgs", True).x.tolist() == expected.x.tolist()
+    assert len(asked) == 1
