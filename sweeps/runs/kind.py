@@ -186,9 +186,10 @@ class Kind(ABC):
         """Check the keys of [record]. `found` is None if some table had a mistake."""
         return Recording()
 
-    @classmethod  # noqa: B027
-    def preload(cls, work: Work) -> None:
-        """Import in a new runner whatever the runs will need."""
+    @classmethod
+    def modules(cls, work: Work) -> tuple[str, ...]:
+        """Name the slow modules that the runs will need, and that may load before any user's."""
+        return ()
 
     @classmethod
     @abstractmethod

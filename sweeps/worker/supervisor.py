@@ -5,6 +5,7 @@ import signal
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
@@ -16,13 +17,14 @@ from ..errors import FolderError
 from ..runs.outbox import Delivery
 from ..store.results import Results
 from ..store.schema import ATTEMPTS
+from .forking import fork_servers_kept
 from .long_runs import LongRunTimer
 from .memory import MemoryWatch
 from .messages import Answer, Batch, News, Notice, Order, Report, Setup, Strain, last_report
 from .process import LEAVING, Runner, RunnerDied
 
-_LATE = 0.5  # The driver is told how a batch stands once it is this many seconds late.
-_POLL = 0.1
+_LATE = 0.1, 0.5  # A batch is late after half its time again, within these bounds in seconds.
+_LOOKS = 0.1, 2.0  # A silent runner is looked at less and less often, within these bounds.
 _CRASHES = 2  # A run is blamed after this many crashes, or one more if it was killed from outside.
 _SAVING = 20.0  # A runner that is told to stop has this many seconds to save its checkpoint.
 
@@ -35,22 +37,27 @@ class Session:
     setup: Setup
     work: bytes
     """A pickled `Work`, which only runners unpack."""
+    owns_worker: bool = False
+    """True if the worker's process ends with the sweep. Its fork server then serves every round."""
 
 
 @dataclass
 class _Runners:
-    """This process's runners for one session. They outlive a batch, as their start is slow."""
+    """This process's runners for one session. They outlive a batch, as they load users' code."""
 
     idle: list[Runner] = field(default_factory=list)
     busy: set[Runner] = field(default_factory=set)
     stopped: bool = False
     draws: bool = False
     """Whether the user's code has drawn random numbers while a runner left it unseeded."""
+    servers: ExitStack | None = None
+    """This keeps the fork servers, so that a runner that dies is replaced at once."""
 
 
 _RUNNERS: dict[str, _Runners] = {}
 _LOCK = threading.Lock()
 _MEMORY = MemoryWatch()
+_UNTIL_EXIT = ExitStack()
 
 
 class Stopped(Exception):
@@ -66,6 +73,11 @@ def _runners_of(name: str) -> _Runners:
 
 
 def _start(session: Session, threads: int) -> Runner:
+    with _LOCK:
+        if not ((runners := _runners_of(session.name)).servers or runners.stopped):
+            runners.servers = ExitStack()
+            keeper = _UNTIL_EXIT if session.owns_worker else runners.servers
+            keeper.enter_context(fork_servers_kept())
     runner = Runner(replace(session.setup, threads=threads))
     runner.send(session.work)
     return runner
@@ -91,6 +103,8 @@ def stop_runners(name: str) -> None:
         runner.close(max(began + LEAVING - monotonic(), 0))
     for runner in busy:
         runner.end(max(began + _SAVING - monotonic(), 0))
+    if runners.servers:
+        runners.servers.close()
 
 
 def run_batch(session: Session, batch: Batch, number: int) -> Report:
@@ -168,9 +182,11 @@ class Supervisor:
     def _follow(self, runner: Runner, order: Order) -> None:
         """Gather results until the runner has finished with `order`, or hangs."""
         runner.cursor[0] = (-1, order.first + 1, np.inf, np.nan)
-        timer = LongRunTimer(self._batch.seconds)
+        timer, pause = LongRunTimer(self._batch.pause), _LOOKS[0]
+        late = self._began + self._batch.seconds + _within(self._batch.seconds / 2, _LATE)
         runner.send(order)
-        while not isinstance(message := runner.receive(_POLL), Answer):
+        while not isinstance(message := runner.receive(pause), Answer):
+            pause = _LOOKS[0]
             if isinstance(message, Delivery):
                 self._deliveries.append(self._counted(message))
             elif isinstance(message, Notice):
@@ -188,10 +204,13 @@ class Supervisor:
                     runner.end()
                     self._setback = self._strain
                     return
-                if is_late := monotonic() > self._began + self._batch.seconds + _LATE:
+                if is_late := monotonic() > late:
                     self._report_late(order.last if order.careful else last)
                 if long_run := timer.look(runner.cursor, is_late):
                     self._tell(long_run)
+                if not self._batch.share:  # Memory must be watched all the time.
+                    due = min(overdue, timer.due if is_late else late)
+                    pause = _within(min(timer.seconds, due - monotonic()), _LOOKS)
         if message.error:
             raise message.error
         if not message.value:  # The driver will hand out again the runs that were not sent.
@@ -246,6 +265,10 @@ class Supervisor:
             return order
         last = order.last if order.careful else last
         return Order(self._batch, first, last, np.inf, careful=True) if first < last else None
+
+
+def _within(value: float, bounds: tuple[float, float]) -> float:
+    return min(max(value, bounds[0]), bounds[1])
 
 
 def joined(deliveries: Sequence[Delivery]) -> list[Delivery]:
