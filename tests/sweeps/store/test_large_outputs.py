@@ -51,3 +51,15 @@ def test_a_large_report_stays_on_its_worker_while_the_driver_is_full():
         futures = pool.client.map(report, [10, 2_000_000])
         fetched = pool.client.sync(fetch, *futures)
     assert fetched.deliveries[0].results.record_bytes >= 2_000_000
+
+
+def test_large_arrays_arrive_to_the_bit_and_are_compressed_where_that_pays(project):
+    def fields(k):
+        noise = np.random.default_rng(k).random((300, 700))
+        return {"noise": noise.T, "steps": (4 * noise).round()}
+
+    ds = wp.run({"task": {"name": fields, "k": range(7)}}, "a.zarr", progress=False).squeeze()
+    for name in ("noise", "steps"):
+        assert np.array_equal(ds[name], [fields(k)[name] for k in range(7)])
+    stored = sum(path.stat().st_size for path in Path("a.zarr/steps").iterdir())
+    assert stored < ds.steps.nbytes / 5
