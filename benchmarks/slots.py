@@ -10,7 +10,6 @@ import importlib.util
 import os
 import resource
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -132,9 +131,12 @@ def asleep(command: Command, slots: int) -> Iterator[list[psutil.Process]]:
             time.sleep(2)
             yield [process, *process.children(recursive=True)]
         finally:
-            for member in [process, *process.children(recursive=True)]:
-                with suppress(psutil.Error):
-                    member.send_signal(signal.SIGTERM)
+            family = [process, *process.children(recursive=True)]
+            for end in (psutil.Process.terminate, psutil.Process.kill):
+                for member in family:
+                    with suppress(psutil.Error):
+                        end(member)
+                family = psutil.wait_procs(family, timeout=5)[1]
 
 
 def start() -> None:
