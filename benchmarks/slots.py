@@ -46,7 +46,7 @@ def timed(a):
 """
 # A program's run has a folder of its own, so these are given the race's folder.
 NAP = 'touch "$0/began/$1"; exec sleep 600'
-TIMED = 'a=$EPOCHREALTIME; sleep "$1"; echo "$a" "$EPOCHREALTIME" >> "$0/times.log"'
+TIMED = 'a=$EPOCHREALTIME; sleep "$1"; echo "$a" "$EPOCHREALTIME" >> "$0/times.log"; echo f=1'
 JOBLIB = """
 import joblib, numpy, functions
 calls = map(joblib.delayed(functions.{function}), {values})
