@@ -10,7 +10,7 @@ step is a correction by the present residuals, so rounding errors do not pile up
 """
 
 import numpy as np
-from scipy.linalg import lapack, qr_delete
+import scipy  # It loads `linalg` on first use, so a sweep's driver never does.
 
 from ...base.arrays import Matrix, Vector, norm
 
@@ -115,9 +115,12 @@ class Weights:
         left = 1.0
         while True:
             Q, R = self._factors()
-            ones, z = Q[-1].copy(), lapack.dtrtrs(R, left * slopes[self.active], trans=1)[0]
+            ones, z = (
+                Q[-1].copy(),
+                scipy.linalg.lapack.dtrtrs(R, left * slopes[self.active], trans=1)[0],
+            )
             y = ones.dot(z) / ones.dot(ones) * ones - z
-            change = lapack.dtrtrs(R, y)[0]
+            change = scipy.linalg.lapack.dtrtrs(R, y)[0]
             share, blocking = _longest_step(self.w, change)
             self.w = np.maximum(self.w + min(share, 1.0) * change, 0.0)
             p = p + min(share, 1.0) * (Q @ y)[:-1]
@@ -141,7 +144,7 @@ class Weights:
             distance = norm(outside)
             if distance > _DEPENDENT * norm(a) and k < len(self._R):
                 break
-            change = -lapack.dtrtrs(R, inside)[0]
+            change = -scipy.linalg.lapack.dtrtrs(R, inside)[0]
             share, blocking = _longest_step(self.w, np.where(change < -_DEPENDENT, change, 0.0))
             if share == np.inf:
                 return
@@ -154,7 +157,9 @@ class Weights:
     def _remove(self, place: int) -> None:
         Q, R = self._factors()
         if place < self.w.size - 1:  # The buffers are in Fortran order, so this works in place.
-            qr_delete(Q, R[: self.w.size], place, 1, "col", overwrite_qr=True, check_finite=False)
+            scipy.linalg.qr_delete(
+                Q, R[: self.w.size], place, 1, "col", overwrite_qr=True, check_finite=False
+            )
         kept = np.arange(self.w.size) != place
         self.active, self.w = self.active[kept], self.w[kept]
 

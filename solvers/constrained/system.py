@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # It loads `sparse` on first use, and most problems never need that.
 
 from ...base.arrays import Matrix, Sparse, Vector, dense
 from ...base.errors import InputError
@@ -82,7 +82,7 @@ class System:
                 for each, size in zip(self._constraints, self._sizes, strict=True)
             ]
             if self.is_sparse:
-                self._J = sparse.vstack([sparse.csr_array(block) for block in blocks])
+                self._J = scipy.sparse.vstack([scipy.sparse.csr_array(block) for block in blocks])
             else:
                 self._J = np.vstack([dense(block) for block in blocks])
         return self._J
@@ -93,7 +93,9 @@ class System:
 
     def _gathered(self, columns: Iterator[Vector]) -> Matrix | Sparse:
         if self.is_sparse:
-            return sparse.vstack([sparse.csr_array(column[None]) for column in columns]).T
+            return scipy.sparse.vstack(
+                [scipy.sparse.csr_array(column[None]) for column in columns]
+            ).T
         return np.array(list(columns)).T
 
     def excess(self, c: Vector) -> Vector:

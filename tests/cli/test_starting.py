@@ -9,4 +9,4 @@ def test_a_plain_sweep_is_run_without_xarray(project):
     command = [sys.executable, "-X", "importtime", "-m", "wolfepack", "run", "sweep.toml"]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in said.splitlines()}
-    assert "zarr" in imported and not {"xarray", "pandas", "optuna", "scipy.special"} & imported
+    assert "zarr" in imported and not {"xarray", "pandas", "optuna", "scipy._lib._util"} & imported
