@@ -186,8 +186,8 @@ class Differenced:
             elif self._is_wall(x, f, i, -narrowing * step, -left, right):
                 g[i] = right
         if self._leaves_kinks and is_on_kink and tries and self._is_patchwork(x, f, g, steps):
-            beside = _beside(self._value, x, f, steps, self._box, self.calibration.calls)
-            return self._gradient(*beside or (x, f), epsilon, width, tries - 1)
+            x, f = _beside(self._value, x, f, steps, self._box, self.calibration.calls) or (x, f)
+            return self._gradient(x, f, epsilon, width, tries - 1)
         return g
 
     def _is_patchwork(self, x: Vector, f: float, g: Vector, steps: Vector) -> bool:
