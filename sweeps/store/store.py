@@ -55,6 +55,8 @@ class Store:
         """Return the variables with a number for every run. Some exist only where needed."""
         needed = {GENERATION: self.manifest.generation, KEPT: self.manifest.keeps_files}
         needed |= {name: self.has(name) for name in (*USAGE, BASIS, MARKS)}
+        # A kill may have come after this variable was made, and before the manifest said so.
+        needed[GENERATION] = needed[GENERATION] or self.has(GENERATION)
         return [name for name in self.manifest.schema.scalars if needed.get(name, True)]
 
     def generations(self, cells: Vector) -> Vector:
