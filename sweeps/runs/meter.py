@@ -9,6 +9,7 @@ import resource
 import threading
 import time
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cache
 from math import nan
 from typing import NamedTuple
@@ -22,7 +23,8 @@ from . import guard
 
 TINY = 0.005
 """Runs of fewer seconds share their figures with their neighbours."""
-_LOOK = 0.05  # The memory of a run's children is looked at this often, in seconds.
+_LOOK, _RAREST_LOOK = 0.05, 5.0
+"""A run's children are looked at after each tenth of its age, within these bounds in seconds."""
 _COST = 0.02  # Looking may take at most this share of a core.
 
 
@@ -37,26 +39,35 @@ class _Reading(NamedTuple):
     """The memory that the runner held before those runs."""
 
 
+@dataclass
+class _Peak:
+    """The most memory that has been seen in one run, with that of its children."""
+
+    size: float = 0.0
+    began: float = field(default_factory=time.monotonic)
+    looked: float = 0.0
+
+    def is_due(self) -> bool:
+        now = time.monotonic()
+        return now - self.looked >= min((now - self.began) / 10, _RAREST_LOOK)
+
+
 class _Children:
     """Follows the memory of this process together with all that it has started."""
 
     def __init__(self) -> None:
-        self.peaks = [0.0]
-        """The only item is the peak. A new list is put here for each run, so that a look which
-        began during one run cannot count for the next."""
+        self.peak = _Peak()
+        """Each run gets a new one, so that a look which began during one run cannot count for the
+        next."""
         threading.Thread(target=self._keep_looking, daemon=True).start()
 
     def _keep_looking(self) -> None:
-        pause = _LOOK
         while True:
-            time.sleep(pause)
-            peaks, began = self.peaks, time.thread_time()
-            with suppress(ChildProcessError):  # This is the quick way to learn that there are none.
-                os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-                if children := guard.descendants(os.getpid()):
-                    total = sum(map(_share_of_memory, [psutil.Process(), *children]))
-                    peaks[0] = max(peaks[0], total)
-            pause = max(_LOOK, (time.thread_time() - began) / _COST)
+            peak, began = self.peak, time.thread_time()
+            if peak.is_due():
+                peak.looked = time.monotonic()
+                peak.size = max(_memory_with_children(), peak.size)
+            time.sleep(max(_LOOK, (time.thread_time() - began) / _COST))
 
 
 _children = cache(_Children)
@@ -64,8 +75,17 @@ _children = cache(_Children)
 
 def note_child(usage: resource.struct_rusage) -> None:
     """Count the peak of a process that has just ended, however briefly it lived."""
-    peaks = _children().peaks
-    peaks[0] = max(peaks[0], usage.ru_maxrss * 1024)
+    peak = _children().peak
+    peak.size = max(peak.size, usage.ru_maxrss * 1024)
+
+
+def _memory_with_children() -> int:
+    """Return the memory of this process and all that it has started, or 0 if it is alone."""
+    with suppress(ChildProcessError):  # This is the quick way to learn that there are none.
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        if children := guard.descendants(os.getpid()):
+            return sum(map(_share_of_memory, [psutil.Process(), *children]))
+    return 0
 
 
 def _share_of_memory(process: psutil.Process) -> int:
@@ -102,7 +122,7 @@ class Meter:
         ended, (peak, resting) = resource.getrusage(resource.RUSAGE_CHILDREN), _own_memory()
         if ended.ru_maxrss > self._largest_child:  # Otherwise it is the mark of an earlier run.
             note_child(ended)
-        (together,), _children().peaks = _children().peaks, [0.0]
+        together, _children().peak = _children().peak.size, _Peak()
         cpu, peak = time.process_time() + ended.ru_utime + ended.ru_stime, max(peak, together)
         self._readings.append(_Reading(position, self._began, cpu - self._cpu, peak, self._resting))
         self._cpu, self._began, self._resting = cpu, time.time(), resting

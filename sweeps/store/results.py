@@ -97,13 +97,10 @@ def stack(columns: Sequence[Matrix], rank: int = 0) -> Matrix:
 
     Each value gets at least `rank` dimensions.
     """
-    shapes = {column.shape[1:] for column in columns}
-    if len(shapes) == 1 and columns[0].ndim > rank:
-        return columns[0] if len(columns) == 1 else np.concatenate(columns)
-    ndim = 1 + max(rank, *map(len, shapes))
-    blocks = [column.reshape(column.shape + (1,) * (ndim - column.ndim)) for column in columns]
+    ndim = max(1 + rank, *(column.ndim for column in columns))
+    blocks = [c if c.ndim == ndim else c[(..., *[None] * (ndim - c.ndim))] for c in columns]
     if len({block.shape[1:] for block in blocks}) == 1:
-        return np.concatenate(blocks)
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
     row = np.max([block.shape[1:] for block in blocks], axis=0)
     blank = np.array("", TEXT) if blocks[0].dtype == TEXT else np.nan
     joined, at = np.full((sum(map(len, blocks)), *row), blank), 0

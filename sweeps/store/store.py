@@ -52,12 +52,13 @@ class Store:
         return np.full(cells.shape, blank, dtype)
 
     def scalars(self) -> list[str]:
-        """Return the variables with a number for every run. Some exist only where needed."""
-        needed = {GENERATION: self.manifest.generation, KEPT: self.manifest.keeps_files}
-        needed |= {name: self.has(name) for name in (*USAGE, BASIS, MARKS)}
-        # A kill may have come after this variable was made, and before the manifest said so.
-        needed[GENERATION] = needed[GENERATION] or self.has(GENERATION)
-        return [name for name in self.manifest.schema.scalars if needed.get(name, True)]
+        """Return the variables with a number for every run. Some exist only where needed.
+
+        One of those counts as soon as it exists, since a kill may keep the manifest from saying so.
+        """
+        needed = dict.fromkeys((*USAGE, BASIS, MARKS), False)
+        needed |= {GENERATION: self.manifest.generation > 0, KEPT: self.manifest.keeps_files}
+        return [n for n in self.manifest.schema.scalars if needed.get(n, True) or self.has(n)]
 
     def generations(self, cells: Vector) -> Vector:
         """Return the generation in which each of these cells was filled, if it is finished."""
