@@ -1,7 +1,6 @@
 """Gradients by central differences, for an objective that gives none."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from math import frexp, inf, isfinite, nan
@@ -13,15 +12,18 @@ from ..base.arrays import Vector
 from ..kernels.arithmetic import clock
 from ..problems.interface.box import Box, confined
 from ..problems.interface.evaluation import value_only
+from .noise import noise_beside
 from .plateau import Plateau
 
 DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
-_NARROWINGS = (1, 2.0**-6, 2.0**-12)
-_SIDESTEPS, _ASIDE = 3, 16  # A kink is left by so many moves, each of so many narrowest steps.
+NARROWINGS = (1, 2.0**-6, 2.0**-12)
+SIDESTEPS, _ASIDE = 3, 16  # A kink is left by so many moves, each of so many narrowest steps.
 _SHARP = 1e3  # A second derivative above this, relative to max(1, |f|), is taken for a kink.
-_SMALL = 1e-3  # An x or an f that has always been smaller than this has a unit of its own.
-_VISIBLE = 1e3  # Some step should change f by at least this many times its rounding.
-_WALL = 1e3  # A slope that is this many times any other may be a jump in f.
+SMALL = 1e-3  # An x or an f that has always been smaller than this has a unit of its own.
+VISIBLE = 1e3  # Some step should change f by at least this many times its rounding.
+WALL = 1e3  # A slope that is this many times any other may be a jump in f.
+_HARMLESS = 1e-7  # Noise below this share of f's change over 1e-4 of x spoils no difference.
+_NEGLIGIBLE = 1e-6  # A scale-free certificate bears noise of this share of the steepest gradient.
 _WIDENING, _WIDEST = 2.0**6, 2.0**30
 
 
@@ -117,19 +119,42 @@ class Differenced:
         steps = self._steps(x, self.calibration.epsilon) * (width or self.calibration.width)
         return float(self.calibration.epsilon * abs(f) * np.linalg.norm(0.5 / steps))
 
-    def hidden_slope(self, x: Vector, f: float, first_f: float, deadline: float) -> float:
-        """The slope at x that a rounded f may have hidden, in a run that began at `first_f`.
+    def hidden_slope(
+        self, x: Vector, f: float, first_f: float, tolerance: float | None, deadline: float
+    ) -> float:
+        """The slope at x that a noisy or rounded f may have hidden, in a run from `first_f`.
 
-        It is 0 if the differences can be trusted. Finding out may take more calls, and raises
-        `OutOfCalls` if they would exceed the limit, or go on after the clock's `deadline`.
+        It is 0 if the differences can be trusted to `tolerance`. Finding out takes more calls, and
+        raises `OutOfCalls` if they would exceed the limit, or go on after the clock's `deadline`.
         """
-        if not self.calibration.level:
+        calibration, self._limit = self.calibration, self._most
+        value = partial(self._value_if_defined, deadline)
+        slope = self._noisy_slope(value, x, f)
+        if slope > (tolerance or _NEGLIGIBLE * calibration.steepest):
+            return slope
+        if not calibration.level:
             return 0.0
-        epsilon, self._limit = self.calibration.epsilon, self._most
         fall = abs(first_f - f) if isfinite(first_f) else 0.0
-        plateau = Plateau(partial(self._value_if_defined, deadline), x, f, self._box)
-        steps, rounding = self._steps(x, epsilon), 4 * epsilon * abs(f)
-        return plateau.hidden_slope(steps, self.calibration.level, fall, rounding)
+        steps, rounding = self._steps(x, calibration.epsilon), 4 * calibration.epsilon * abs(f)
+        return Plateau(value, x, f, self._box).hidden_slope(
+            steps, calibration.level, fall, rounding
+        )
+
+    def _noisy_slope(self, value: Callable[[Vector], float], x: Vector, f: float) -> float:
+        """The error that noise gives a gradient near x. Such errors can cancel a gradient."""
+        epsilon, sizes = self.calibration.epsilon, np.maximum(self._unit(), np.abs(x))
+        deviation = float(noise_beside(value, x, f, sizes, self._box, _HARMLESS))
+        if deviation <= epsilon * abs(f):  # `noise` has allowed for this much.
+            return 0.0
+        steps = self.calibration.width * self._steps(x, epsilon)
+        if self._is_kink(4 * deviation / steps.min(), steps.min(), f, epsilon):
+            steps = NARROWINGS[-1] * steps
+        return float(deviation * np.linalg.norm(0.5 / steps))
+
+    def _is_kink(self, bend: float, step: float, f: float, epsilon: float) -> bool:
+        """Whether `step` must be narrowed, if the slopes of its two halves differ by `bend`."""
+        sharp = _SHARP * max(min(1, self.calibration.f / SMALL), abs(f)) / self._unit() ** 2
+        return not self._step and epsilon < SINGLE and bend > sharp * step
 
     def _value_if_defined(self, deadline: float, x: Vector) -> float:
         """The value of f at x, or NaN if the objective raises an exception there.
@@ -148,7 +173,7 @@ class Differenced:
 
     def _widened(self, x: Vector, f: float) -> tuple[Vector, float]:
         """The gradient, from the shortest steps whose effect shows or does not matter."""
-        calibration, visible = self.calibration, _VISIBLE * DOUBLE * abs(f)
+        calibration, visible = self.calibration, VISIBLE * DOUBLE * abs(f)
         g, width = self._gradient(x, f, calibration.epsilon), 1.0
         while self._change <= visible and width < _WIDEST and calibration.epsilon < SINGLE:
             if self._step or self.noise(x, f, width) <= 1e-7 * min(calibration.steepest, 1.0):
@@ -160,7 +185,7 @@ class Differenced:
         return g, width
 
     def _unit(self) -> float:
-        return self.calibration.x if 0 < self.calibration.x < _SMALL else 1.0
+        return self.calibration.x if 0 < self.calibration.x < SMALL else 1.0
 
     def _steps(self, x: Vector, epsilon: float) -> Vector:
         if self._step:
@@ -168,16 +193,15 @@ class Differenced:
         return np.asarray(epsilon**0.4 * np.maximum(self._unit(), np.abs(x)))
 
     def _gradient(
-        self, x: Vector, f: float, epsilon: float, width: float = 1.0, tries: int = _SIDESTEPS
+        self, x: Vector, f: float, epsilon: float, width: float = 1.0, tries: int = SIDESTEPS
     ) -> Vector:
         g, is_on_kink, self._change = np.zeros(x.size), False, 0.0
-        sharp = _SHARP * max(min(1, self.calibration.f / _SMALL), abs(f)) / self._unit() ** 2
         for i, step in enumerate((steps := width * self._steps(x, epsilon)).tolist()):
-            for narrowing in _NARROWINGS:
+            for narrowing in NARROWINGS:
                 g[i], left, right = self._slopes(x, f, i, narrowing * step)
                 if left == 0 or right == 0:
                     self.calibration.level[i] = narrowing
-                if self._step or not (epsilon < SINGLE and abs(right - left) > sharp * step):
+                if not self._is_kink(abs(right - left), step, f, epsilon):
                     break
             else:
                 is_on_kink = True
@@ -186,7 +210,7 @@ class Differenced:
             elif self._is_wall(x, f, i, -narrowing * step, -left, right):
                 g[i] = right
         if self._leaves_kinks and is_on_kink and tries and self._is_patchwork(x, f, g, steps):
-            x, f = _beside(self._value, x, f, steps, self._box, self.calibration.calls) or (x, f)
+            x, f = beside(self._value, x, f, steps, self._box, self.calibration.calls) or (x, f)
             return self._gradient(x, f, epsilon, width, tries - 1)
         return g
 
@@ -196,7 +220,7 @@ class Differenced:
         They do add up where each variable has a kink of its own, and then g is a subgradient.
         """
         ways = np.random.default_rng(self.calibration.calls).choice([-1, 1], x.size)
-        move = ways * _NARROWINGS[-1] * steps
+        move = ways * NARROWINGS[-1] * steps
         low, high = confined(x - move, self._box), confined(x + move, self._box)
         before, after = self._value(low), self._value(high)
         allowed = 1e-4 * (abs(after - f) + abs(before - f)) + x.size * DOUBLE * abs(f)
@@ -208,7 +232,7 @@ class Differenced:
         `other` is the slope on the other side of x. Half of the step meets all of a jump or none
         of it, but a fair share of a slope.
         """
-        if not rise > _WALL * max(abs(other), self.calibration.steepest):
+        if not rise > WALL * max(abs(other), self.calibration.steepest):
             return False
         moved = x.copy()
         moved[i] += step / 2
@@ -253,31 +277,7 @@ class Differenced:
         return f
 
 
-class _OnKink(Exception):
-    """Even the narrowest step straddles a kink."""
-
-
-def jacobian(
-    fun: Callable[[Vector], Vector],
-    x: Vector,
-    box: Box | None,
-    size: float,
-    gather: Callable[[Iterator[Vector]], Any],
-) -> Any:
-    """A constraint's Jacobian by central differences, whose columns are joined by `gather`.
-
-    `size` is the largest that any variable has been. On a kink it is taken just beside x.
-    """
-    unit, c = size if 0 < size < _SMALL else 1.0, fun(x)
-    steps = DOUBLE**0.4 * np.maximum(unit, np.abs(x))
-    for attempt in range(_SIDESTEPS):
-        with suppress(_OnKink):
-            return gather(_columns(fun, x, c, box, steps, refuses_kinks=True))
-        x, c = _beside(fun, x, c, steps, box, attempt) or (x, c)
-    return gather(_columns(fun, x, c, box, steps, refuses_kinks=False))
-
-
-def _beside(
+def beside(
     fun: Callable[[Vector], Any], x: Vector, here: Any, steps: Vector, box: Box | None, seed: int
 ) -> tuple[Vector, Any] | None:
     """A point at random just beside x, and its value, unless that has jumped from the one `here`.
@@ -285,39 +285,7 @@ def _beside(
     Without a jump, a much longer move changes the value much more.
     """
     move = steps * np.random.default_rng(seed).standard_normal(x.size)
-    beside = confined(x + _ASIDE * _NARROWINGS[-1] * move, box)
-    there, far = fun(beside), fun(confined(x + move, box))
+    near = confined(x + _ASIDE * NARROWINGS[-1] * move, box)
+    there, far = fun(near), fun(confined(x + move, box))
     is_gentle = np.abs(there - here) <= np.abs(far - here) / 2 + 16 * DOUBLE * np.abs(here)
-    return (beside, there) if np.all(is_gentle & np.isfinite(there)) else None
-
-
-def _columns(
-    fun: Callable[[Vector], Vector],
-    x: Vector,
-    c: Vector,
-    box: Box | None,
-    steps: Vector,
-    refuses_kinks: bool,
-) -> Iterator[Vector]:
-    for i, step in enumerate(steps):
-        bends = []
-        for narrowing in _NARROWINGS:
-            halves = []
-            for way in -1, 1:
-                moved = x.copy()
-                moved[i] += way * narrowing * step
-                moved = confined(moved, box)
-                if moved[i] != x[i] and np.isfinite(there := fun(moved)).all():
-                    halves.append((there - c) / (moved[i] - x[i]))
-            left, right = (halves[0], halves[-1]) if halves else (0 * c, 0 * c)
-            blur = _VISIBLE * DOUBLE * np.abs(c) / step
-            bends.append(np.abs(right - left))
-            if (bends[-1] <= 1e-3 * (np.abs(left) + np.abs(right)) + blur).all():
-                break
-        else:
-            if refuses_kinks:
-                raise _OnKink
-        # The bend at a kink stays the same as the step narrows, but that at a jump grows.
-        is_jump = (bends[-1] >= _WALL * bends[0]) & (bends[0] > blur)
-        gentler = np.where(np.abs(left) < np.abs(right), left, right)
-        yield np.where(is_jump, gentler, (left + right) / 2)
+    return (near, there) if np.all(is_gentle & np.isfinite(there)) else None

@@ -19,12 +19,18 @@ from .loop.engine import Engine, Observers
 from .loop.search import ScaleFreeSolver
 from .loop.solver import Solver
 
+_HIDDEN = (
+    "Rounding or noise in f hides a gradient of this size from differences. Pass jac, or set a "
+    "longer step with eps."
+)
+
 
 class DifferencingEngine(Engine):
     """Runs a solver on differences. Its evaluations, and its history, count every call of `fun`."""
 
     _differences: Differenced
     _notified: int
+    _is_concluded = False
 
     def __init__(
         self, solver: Solver, problem: Problem, observers: Observers, step: float | None
@@ -69,7 +75,7 @@ class DifferencingEngine(Engine):
     def begin(self, starts: Matrix, seeds: Vector) -> None:
         self._differences.calibration, self.advice, self._notified = Calibration(), None, 0
         self._engine.begin(starts, seeds)
-        self.results = self._engine.results.copy()
+        self.results, self._is_concluded = self._engine.results.copy(), False
 
     def advance(self, seconds: float) -> int:
         try:
@@ -89,7 +95,10 @@ class DifferencingEngine(Engine):
         self._conclude(0.0 if status == Status.time_limit else self._seconds)
 
     def _conclude(self, seconds: float) -> None:
-        """Add what rounding hides to the certificate. The whole run may take `seconds`."""
+        """Add what rounding or noise hides to the certificate. The whole run may take `seconds`."""
+        if self._is_concluded:  # Doing it again would take more calls.
+            return
+        self._is_concluded = True
         self.results, self.advice = self._engine.results.copy(), self._engine.advice
         row, calibration = self.results[0], self._differences.calibration
         noise = self._differences.noise(self.point()[0], row["f"])
@@ -99,16 +108,16 @@ class DifferencingEngine(Engine):
             status = Status.stalled if is_hidden else self._confirm(seconds - row["seconds"])
             row["status"], row["solver_success"] = status, status.success
             if status == Status.stalled:
-                self.advice = (
-                    "Rounding in f hides a gradient of this size from differences. Pass jac."
-                )
+                self.advice = _HIDDEN
         row["evaluations"], row["gradient_evaluations"] = calibration.calls, 0
 
     def _confirm(self, seconds: float) -> Status:
-        """Spend up to `seconds` on finding whether the certificate rests on a rounded f."""
+        """Spend up to `seconds` on finding whether the certificate rests on noise or rounding."""
         row, x, began = self.results[0], self.point()[0], clock()
         try:
-            hidden = self._differences.hidden_slope(x, row["f"], row["first_f"], began + seconds)
+            hidden = self._differences.hidden_slope(
+                x, row["f"], row["first_f"], self._tolerance, began + seconds
+            )
             row["stationarity"] += hidden
             status = Status.stalled if hidden else Status.stationary
         except OutOfCalls:

@@ -6,7 +6,7 @@ from ..problems.interface.problem import Problem
 from .differencing import DifferencingEngine
 from .loop.engine import Engine, Observers
 from .loop.solver import Solver
-from .noisy import FEWEST_GRADIENTS, MOST_VARIABLES, NoiseAwareEngine
+from .noise_aware import FEWEST_GRADIENTS, MOST_VARIABLES, NoiseAwareEngine
 
 
 def paired(problem: Problem) -> Problem:

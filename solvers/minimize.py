@@ -172,6 +172,8 @@ def _solve(
     (x, g), row = engine.point(), engine.results[0]
     status = Status(row["status"])
     is_cut_short = np.isnan(row["f"]) and row["violation"] > 0  # Such a row withholds its f.
+    if advice and is_cut_short:
+        advice += " No point so far meets the constraints."
     result = OptimizeResult(
         x=x,
         fun=float(engine.current_f() if is_cut_short else row["f"]),

@@ -66,7 +66,7 @@ class PenaltyEngine(ConstrainedEngine):
         if (steps := rounds.steps) is None:
             return self._penalty_step()
         status = self.sqp_step(steps)
-        if status in (Status.stationary, Status.unbounded):
+        if self.results["status"][0] or status == Status.unbounded:  # The run has ended.
             return status
         if (
             rounds.near_certificate

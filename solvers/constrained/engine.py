@@ -118,8 +118,8 @@ class ConstrainedEngine(SearchEngine):
         If they are stuck outside the constraints or above the best point, they are restarted
         instead, a few times at most.
         """
-        if self._test(steps, is_last=True):
-            return Status.stationary
+        if ending := self._test(steps, is_last=True):
+            return ending
         if self._is_eligible(steps.at, steps.multipliers) or steps.restarts >= _RESTARTS:
             return status
         steps.restart(self.system, self.seen.best)
@@ -161,8 +161,13 @@ class ConstrainedEngine(SearchEngine):
         return None
 
     def accept(self, point: Point, verdict: Verdict) -> Status:
+        """End at `point`, whose certificate counts unless it rests on differences of noise."""
         self.seen.choose(point)
         self.seen.multipliers = verdict.multipliers
+        if noisy := self.system.noisy_constraint(point.x, verdict.multipliers):
+            self.advice = f"{noisy} is too noisy for differences. Give its jac."
+            self._finish(Status.stalled, np.nan)
+            return Status.stalled
         return self.certify(verdict.stationarity)
 
     def _shortest_gradient(self) -> float:

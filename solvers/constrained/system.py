@@ -11,7 +11,7 @@ from ...base.errors import InputError
 from ...problems.interface import traits
 from ...problems.interface.constraints import SMALL, Constraint, is_finite
 from ...problems.interface.problem import Problem
-from ..differences import jacobian
+from .jacobians import jacobian, noisy_rows
 
 FEASIBILITY = 1e-6
 # A dense Jacobian is too large if it has more columns than this, or more elements than this.
@@ -88,8 +88,19 @@ class System:
         return self._J
 
     def _differenced(self, constraint: Constraint, x: Vector) -> Matrix | Sparse:
-        unit = max(np.abs(self._x0).max(), np.abs(x).max())
-        return jacobian(constraint.values, x, self.box, unit, self._gathered)
+        return jacobian(constraint.values, x, self.box, self._size(x), self._gathered)
+
+    def _size(self, x: Vector) -> float:
+        return float(max(np.abs(self._x0).max(), np.abs(x).max()))
+
+    def noisy_constraint(self, x: Vector, multipliers: Vector) -> str:
+        """Return the name of a constraint whose noise may have given these multipliers, if any."""
+        blocks = np.split(multipliers, np.cumsum(self._sizes))
+        for each, its in zip(self._constraints, blocks, strict=False):
+            is_doubtful = its.any() and not each.jac
+            if is_doubtful and its[noisy_rows(each.values, x, self.box, self._size(x))].any():
+                return each.name
+        return ""
 
     def _gathered(self, columns: Iterator[Vector]) -> Matrix | Sparse:
         if self.is_sparse:

@@ -106,11 +106,12 @@ class Evaluator:
         return point.g
 
     def hidden_slope(self, point: Point) -> float:
-        """The slope that a rounded f may have hidden from the differences at `point`."""
+        """The slope that noise or rounding may have hidden from the differences at `point`."""
         if not point.differences:
             return 0.0
         first_f, deadline = (self.first or point).f, self.began + self._stop.max_seconds
-        return point.differences.hidden_slope(point.x, point.f, first_f, deadline)
+        tolerance = self._stop.stationarity_tol
+        return point.differences.hidden_slope(point.x, point.f, first_f, tolerance, deadline)
 
     def first_f(self, may_call: bool) -> float:
         """The value of f at the start. If the solver began elsewhere, finding it takes a call."""

@@ -67,7 +67,8 @@ def constrained_verdict(
         if (found := judge(record, seen.system, at, guess, criteria, alone=alone)).holds:
             break
     certificate = found.stationarity + point.noise
-    return certificate, found.holds and certificate <= stop.stationarity_tol
+    holds = found.holds and certificate <= stop.stationarity_tol
+    return certificate, holds and not seen.system.noisy_constraint(point.x, found.multipliers)
 
 
 def _scales(seen: Evaluator, point: Point, stop: Stop, box: Box | None) -> scales.Scales:

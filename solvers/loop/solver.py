@@ -15,7 +15,10 @@ NEVER = 2**62
 
 
 class Stop(Options):
-    """The stop keys: the options that say when a run ends."""
+    """The stop keys: the options that say when a run ends.
+
+    `auto`, `bundle` and `bfgs_sqp` leave the last two unset, and judge in the problem's own units.
+    """
 
     max_iterations: Whole | None = option(None, "Stop after this many iterations.", ge=0)
     max_evaluations: Whole | None = option(

@@ -18,7 +18,8 @@ class CmaEs(Solver):
     It uses only the order of the values, so it needs no gradient, and bears noise, rounding and
     regions of NaN. When it stalls it begins again with twice the population. Under noise the result
     is the centre of the search, and not the luckiest point. It gives no certificate, so it succeeds
-    only at a `target`. It suits up to about 100 variables, and never evaluates f outside the box.
+    only at a `target`, or from a start whose given gradient is 0. It suits up to about 100
+    variables, and never evaluates f outside the box.
 
     Source: Hansen's tutorial (2016), through the package `cmaes` of Nomura and Shibata.
     """

@@ -14,7 +14,7 @@ from ...problems.interface.problem import Problem
 from ..loop.engine import Observers
 from ..loop.search import SearchEngine
 from ..loop.solver import Stop
-from .noise import NoiseProbe
+from ..noise import NoiseProbe
 
 if TYPE_CHECKING:
     from .evolution import Evolution

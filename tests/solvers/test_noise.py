@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 import wolfepack as wp
 from wolfepack.solvers import SOLVERS
@@ -99,3 +100,50 @@ def test_a_sweep_records_the_noise_and_replays(project):
     ds = wp.run(sweep | {"record": {"noise": True, "history": "all"}}, "s.zarr", progress=False)
     assert ((ds.noise > 1e-4) & (ds.noise < 4e-3)).all() and (ds.evaluations == 500).all()
     assert all(wp.replay("s.zarr", solver=s["name"]).attrs["reproduced"] for s in solvers)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"method": "lbfgsb_ns"},
+        {"constraints": optimize.LinearConstraint([1, 1], 1, 1)},
+        {"method": "lbfgsb_ns", "options": {"eps": 1e-8}},
+        {"options": {"eps": 1e-8, "max_evaluations": 3000}},
+    ],
+    ids=["lbfgsb_ns", "constrained", "lbfgsb_ns with eps", "auto with eps"],
+)
+def test_differences_of_noise_certify_nothing(given):
+    def solve(deviation, seed):
+        random = np.random.default_rng(seed)
+        return wp.minimize(
+            lambda x: (x - 1) @ (x - 1) + deviation * random.normal(), [3.0, -2], **given
+        )
+
+    results = [solve(1e-8, seed) for seed in range(8)]
+    assert not any(result.success for result in results)
+    assert any("noise in f hides" in result.message for result in results)
+    assert solve(0, 0).success
+
+
+def test_a_long_step_is_certified_in_spite_of_faint_noise():
+    result = wp.minimize(noisy(1e-10), START, method="bfgs", options={"eps": 1e-2})
+    assert result.success and bowl(result.x) - 1 < 1e-8
+
+
+@pytest.mark.parametrize("method", ["auto", "bfgs_sqp"])
+def test_differences_of_a_noisy_constraint_certify_nothing(method):
+    def solve(deviation, seed):
+        random = np.random.default_rng(seed)
+        return wp.minimize(
+            lambda x: ((x - 1) @ (x - 1), 2 * (x - 1)),
+            [3.0, -2],
+            method=method,
+            jac=True,
+            constraints={"type": "eq", "fun": lambda x: 1 - x.sum() + deviation * random.normal()},
+            options={"max_evaluations": 300},
+        )
+
+    results = [solve(1e-8, seed) for seed in range(12)]
+    assert not any(result.success for result in results)
+    assert any("constraints[0] is too noisy" in result.message for result in results)
+    assert solve(1e-13, 0).success

@@ -57,7 +57,7 @@ def test_a_difference_that_rounding_has_made_zero_is_no_evidence(method, name):
 
 def test_the_result_says_that_rounding_hid_the_gradient():
     result = wp.minimize(ROUNDED["six digits"], [0.0, 0.0], method="bundle")
-    assert result.status == wp.Status.stalled and "Rounding in f" in result.message
+    assert result.status == wp.Status.stalled and "Rounding or noise in f" in result.message
     assert result.stationarity == pytest.approx(2, rel=0.9)  # the slope in x[0]
 
 

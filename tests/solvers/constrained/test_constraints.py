@@ -211,6 +211,15 @@ def test_a_run_that_is_cut_short_gives_its_best_feasible_point_and_no_target_out
     assert result.violation > 0 and np.isfinite(result.fun)
 
 
+def test_a_callback_that_ends_a_run_outside_the_constraints_is_told_so():
+    def stop(_):
+        raise StopIteration
+
+    circle = {"type": "eq", "fun": lambda x: x @ x - 1}
+    result = wp.minimize(np.sum, [3.0, 1], constraints=circle, callback=stop)
+    assert "StopIteration" in result.message and "No point so far meets" in result.message
+
+
 @pytest.mark.parametrize("rounds", ["both", "penalty alone"])
 def test_the_penalty_function_certifies_many_kinks_and_resumes_bit_for_bit(rounds, monkeypatch):
     from wolfepack.solvers.auto import rules
