@@ -44,8 +44,12 @@ def with_matching(sides: Sides) -> Sides:
     tasks = {table.label: table for table in sides.get("task", ())}
 
     def sources(table: Table) -> list[str]:
-        given = table.surroundings.get("needs", {}).values()
-        return [label for label in given if isinstance(label, str) and label in tasks]
+        given = table.surroundings.get("needs", {})
+        labels = {name: need for name, need in given.items() if need and isinstance(need, str)}
+        for name, label in labels.items():
+            if label not in tasks:
+                raise InputError(f"{table.place}: needs.{name}: {unknown('label', label, tasks)}")
+        return list(labels.values())
 
     def told(table: Table) -> Table:
         shared = frozenset(key for label in sources(table) for key in _shared(table, tasks[label]))
@@ -83,10 +87,6 @@ def _in_order(plan: Plan) -> list[Checked]:
     """List the tasks so that each comes after those that it needs, or refuse a circle."""
     tasks, sorter = {c.table.label: c for c in plan.checked}, graphlib.TopologicalSorter[str]()
     for label, checked in tasks.items():
-        for name, need in needs_of(checked.table).items():
-            if need.label and need.label not in tasks:
-                mistake = unknown("label", need.label, tasks)
-                raise InputError(f"{checked.table.place}: needs.{name}: {mistake}")
         sorter.add(label, *filter(None, (need.label for need in needs_of(checked.table).values())))
     try:
         return [tasks[label] for label in sorter.static_order()]

@@ -21,7 +21,7 @@ from ..spec.needs import Needed, needs_of
 from ..spec.table import Table
 from ..user.signatures import Signature
 from . import checking
-from .environment import environment
+from .environment import environment, return_to, working_folder
 from .findings import Checked
 from .folders.inputs import Inputs, add_named
 from .folders.run_folder import RunFolder
@@ -78,18 +78,20 @@ class Function(Task):
         if not (self.loader.seeder.is_suspended and self._plain):
             return super().run_some(runs, starts, outbox)
         function, last = self._load(), None
-        seconds, until = [], perf_counter() + _SERIES_SECONDS
+        seconds, until, home = [], perf_counter() + _SERIES_SECONDS, working_folder()
         try:
             for number, keywords in enumerate(self._calls(self._plain, runs[:_SERIES], starts)):
                 outbox.claim(1, number)
                 began = perf_counter()
                 given = function(**keywords)
                 ended = perf_counter()
+                return_to(home)
                 outbox.add_records(self._records(given), number)
                 seconds.append(ended - began)
                 if ended > until:
                     break
         except BaseException as error:
+            return_to(home)
             last = Outcome(Status.error, failure=users_traceback(error))
         rows = np.zeros(len(seconds), ROW)
         rows["status"], rows["seconds"] = Status.finished, seconds
@@ -169,7 +171,7 @@ class Function(Task):
             keywords.pop("max_seconds", None)
         self._supply(keywords, seed)
         self.loader.seeder.seed(seed)
-        began = perf_counter()
+        home, began = working_folder(), perf_counter()
         try:
             if seconds == math.inf:
                 given = function(**keywords)
@@ -179,6 +181,8 @@ class Function(Task):
         except Overdue:
             end_descendants(os.getpid())
             return Outcome(Status.time_limit, seconds=perf_counter() - began)
+        finally:
+            return_to(home)
         took = perf_counter() - began
         return Outcome(Status.finished, self._records(given), seconds=took)
 

@@ -1,14 +1,17 @@
 """Seeding the global random generators, so that a user's code which draws can be replayed."""
 
+import os
 import pickle
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any
 
 import numpy as np
 
 _UNLIKELY = 0x9E3779B9  # A user's code is unlikely to choose this seed for itself.
+_NUMPYS_STATE, _PYTHONS_STATE = np.random.get_state, random.getstate
 
 
 class Seeder:
@@ -23,6 +26,27 @@ class Seeder:
         self._before: Any = None
         self._last = _UNLIKELY
 
+    def watch(self) -> None:
+        """Notice the uses of the generators that may leave their state as it was.
+
+        Code can save the state and restore it after drawing, or can draw in a forked child. Call
+        this once, before any user's code is imported.
+        """
+        os.register_at_fork(before=self._note_use)
+        np.random.get_state = self._watched(_NUMPYS_STATE)
+        random.getstate = self._watched(_PYTHONS_STATE)
+
+    def _watched(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(function)
+        def watched(*arguments: Any, **keywords: Any) -> Any:
+            self._note_use()
+            return function(*arguments, **keywords)
+
+        return watched
+
+    def _note_use(self) -> None:
+        self._is_needed = True
+
     def seed(self, seed: int) -> None:
         if not self.is_suspended:
             np.random.seed(seed % 2**32)
@@ -32,7 +56,7 @@ class Seeder:
     @contextmanager
     def aside(self) -> Iterator[None]:
         """Seed the generators with 0 for the block, and then restore their earlier state."""
-        before = np.random.get_state(legacy=False), random.getstate()
+        before, was_needed = (_NUMPYS_STATE(legacy=False), _PYTHONS_STATE()), self._is_needed
         np.random.seed(0)
         random.seed(0)
         try:
@@ -40,9 +64,10 @@ class Seeder:
         finally:
             np.random.set_state(before[0])
             random.setstate(before[1])
+            self._is_needed = was_needed
 
     def suspend(self) -> None:
-        """Stop seeding, unless the user's code has ever been seen to draw from the generators."""
+        """Stop seeding, unless the user's code has ever been seen to use the generators."""
         if not self._is_needed:
             states = _states()
             self.seed(self._last)
@@ -58,9 +83,9 @@ class Seeder:
         """
         if not self.is_suspended:
             return True
-        self.is_suspended, self._is_needed = False, _states() != self._before
+        self.is_suspended, self._is_needed = False, self._is_needed or _states() != self._before
         return not self._is_needed
 
 
 def _states() -> object:
-    return pickle.dumps(np.random.get_state(legacy=False)), random.getstate()
+    return pickle.dumps(_NUMPYS_STATE(legacy=False)), _PYTHONS_STATE()

@@ -71,6 +71,7 @@ def serve(parent: int, most_files: int, socket: int, cursor: int, faults: int) -
         sys.path += [entry for entry in setup.search_path if entry not in sys.path]
         loader, executor = Loader(setup.folder, setup.known_files), None
         loader.launcher = setup.launcher
+        loader.seeder.watch()
         request = connection.recv()
         _leave_if_upgraded(setup, faults)
         while True:

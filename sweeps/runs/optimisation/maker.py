@@ -14,6 +14,7 @@ from ...spec.table import Table
 from ...spec.values import describe, digest
 from ...store.history import traced
 from ...store.results import Results
+from ..environment import return_to, working_folder
 from ..kind import Maker, Work
 from ..limits import Overdue, time_limit
 from ..loading import Loader
@@ -99,8 +100,9 @@ class SolverMaker(Maker):
                 points = warm
         except BaseException as error:  # It arose in setting up, so every start would meet it.
             return outbox.add_bare(left, Status.error, users_traceback(error))
-        began, first = monotonic(), outbox.position
+        began, first, home = monotonic(), outbox.position, working_folder()
         self._make(loaded, setting, start, points, seeds)
+        return_to(home)
         self._engine = None
         if left > 1:
             fitting = (outbox.position - first) * _GROUP_SECONDS / max(monotonic() - began, 1e-6)

@@ -239,6 +239,7 @@ def test_a_run_that_alters_the_files_of_its_need_spoils_no_result(run, project):
     [
         ([HEAT, MESH | {"n": 2}], '"mesh" has no run with n = 3'),
         ([HEAT | {"needs": {"mesh": "mseh"}}, MESH], 'Did you mean "mesh"'),
+        ([{"name": "code.py:echo", "n": 2, "needs": {"source": "mseh"}}, MESH], 'label "mseh"'),
         ([HEAT, MESH | {"needs": {"h": "heat"}}], '" needs "(mesh|heat)", which is a circle'),
         ([HEAT | {"needs": {"mesh": ["mesh"]}}, MESH], "should be the label of a task"),
         ([HEAT | {"needs": {"mesh": "mesh", "nu": "mesh"}}, MESH], "have a nu already"),

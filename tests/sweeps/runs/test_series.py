@@ -1,5 +1,7 @@
 """Tiny runs are made with less work than others, and must give just the same."""
 
+import random
+
 import numpy as np
 import pytest
 
@@ -56,3 +58,71 @@ def test_each_program_begins_in_an_empty_folder_with_a_name_of_its_own(project):
     ds = wp.run({"task": task}, progress=False, workers=1).squeeze()
     assert (ds.found == 0).all()
     assert len(set(ds.place.values.tolist())) == 6
+
+
+SLY = """
+import os, random
+import numpy as np
+
+def restoring(seed):
+    state, drawn = random.getstate(), random.random()
+    random.setstate(state)
+    return drawn
+
+def reading(seed):
+    return float(np.random.get_state()[1][0])
+
+def forking(seed):
+    if seed % 200:
+        return 0.0
+    if not (child := os.fork()):
+        os._exit(np.random.randint(256))
+    return float(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("restoring", lambda seed: random.Random(seed).random()),
+        ("reading", float),
+        ("forking", lambda seed: 0 if seed % 200 else np.random.RandomState(seed).randint(256)),
+    ],
+)
+def test_a_run_that_leaves_no_trace_in_the_generators_is_seeded(project, name, expected):
+    project.write("task.py", SLY)
+    sweep = {"task": {"name": f"task.py:{name}"}, "start": {"count": 3000}}
+    ds = wp.run(sweep, progress=False, workers=1).squeeze()
+    assert ds.f.values.tolist() == [expected(seed_of(0, start)) for start in range(3000)]
+
+
+WANDERING = """
+import os, tempfile
+import wolfepack as wp
+
+def task(a):
+    found = float(open("data.txt").read())
+    if a % 3 == 0:
+        with tempfile.TemporaryDirectory() as folder:
+            os.chdir(folder)
+    elif a % 3 == 1:
+        os.chdir("other")
+        assert a % 100
+    return found
+
+def problem(a):
+    return wp.Problem(lambda x: (task(a), 0 * x), x0=[1.0])
+"""
+
+
+@pytest.mark.parametrize("kind", ["task", "problem"])
+def test_a_change_of_folder_ends_with_its_run(project, kind):
+    project.write("code.py", WANDERING)
+    project.write("data.txt", "1")
+    project.write("other/data.txt", "2")
+    sweep = {kind: {"name": f"code.py:{kind}", "a": range(600)}}
+    if kind == "problem":
+        sweep["solver"] = {"name": "bfgs", "max_evaluations": 1}
+    with pytest.warns(UserWarning, match="2 of 600 runs failed"):
+        ds = wp.run(sweep, progress=False, workers=1).squeeze()
+    assert np.flatnonzero(ds.f != 1).tolist() == [100, 400]
