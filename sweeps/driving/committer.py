@@ -22,7 +22,7 @@ from .accounting import Books
 
 _EVERY = 1.0  # This many seconds pass between commits.
 _MOST_BYTES = 128 << 20  # While more than this is unwritten, no work is handed out.
-_PLENTY = 16 << 20  # This many bytes are committed at once, so that writing overlaps the runs.
+_PLENTY = 16 << 20  # With this many bytes waiting, a commit begins early, to overlap the runs.
 CHECKPOINTS = f"{PRIVATE}/checkpoints"
 
 

@@ -61,7 +61,7 @@ class Dispatcher:
     """Sends out a batch for each slot, and on one machine a few spare ones.
 
     The spare ones wait in the worker for whichever slot is free first, so none waits behind a long
-    run. In a job, all of whose slots may have long runs, one could.
+    run. Jobs get no spare ones, which could wait there while another job is idle.
     """
 
     def __init__(

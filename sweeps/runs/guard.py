@@ -3,7 +3,6 @@
 import os
 import secrets
 import shutil
-import stat
 import subprocess
 import tempfile
 import time
@@ -69,35 +68,25 @@ def entrust(group: int | str, step: str = "") -> None:
 
 
 @contextmanager
-def scratch_folder(is_idle: bool) -> Iterator[Path]:
-    """Yield an empty folder with a new name for one run, and remove it afterwards.
+def scratch_folder() -> Iterator[Path]:
+    """Yield a new folder for one run, and remove it afterwards.
 
-    Removing a folder can take as long as a small program. So if the run `is_idle`, in that no file
-    is put there or read from there, an empty folder is left for the next such run.
+    No folder is used twice, since a process that a run has left behind may still write in it.
     """
-    folder, spare = f"{own_folder()}/{secrets.token_hex(6)}", f"{own_folder()}/spare"
-    if not (is_idle and _move_if_empty(spare, folder)):
-        # The system may have purged the runner's folder during a long sweep.
-        Path(own_folder()).mkdir(mode=0o700, exist_ok=True)
-        Path(folder).mkdir(mode=0o700)
+    # The system may have purged the runner's folder during a long sweep.
+    Path(own_folder()).mkdir(mode=0o700, exist_ok=True)
+    (folder := Path(own_folder(), secrets.token_hex(6))).mkdir(mode=0o700)
     try:
-        yield Path(folder)
+        yield folder
     finally:
-        if not (is_idle and _move_if_empty(folder, spare)):
-            _remove(folder)
+        _remove(folder)
 
 
-def _move_if_empty(folder: str, target: str) -> bool:
-    with suppress(OSError):
-        is_as_made = os.lstat(folder).st_mode & ~stat.S_ISGID == stat.S_IFDIR | 0o700
-        if is_as_made and not os.listdir(folder):  # noqa: PTH208
-            os.rename(folder, target)  # noqa: PTH104
-            return True
-    return False
-
-
-def _remove(folder: str) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
+def _remove(folder: Path) -> None:
+    try:
+        folder.rmdir()  # This is far quicker, if the folder is empty.
+    except OSError:
+        shutil.rmtree(folder, ignore_errors=True)
     if os.path.isdir(folder):  # noqa: PTH112 - The run has made a part of it read-only.
         subprocess.run(["chmod", "-R", "u+rwx", folder], capture_output=True)
         shutil.rmtree(folder, ignore_errors=True)

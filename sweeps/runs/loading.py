@@ -14,6 +14,7 @@ from ..user.files import FileLog, Owner, is_library, with_imports
 from ..user.fingerprints import fingerprint
 from ..user.importer import Importer, existing
 from ..user.seeding import Seeder
+from .environment import working_folder
 from .launcher import Launcher
 
 
@@ -24,6 +25,8 @@ class Loader:
         self.folder, self.file_log, self.seeder = folder, FileLog(folder, known_files), Seeder()
         self.loaded: dict[Owner, Any] = {}
         self.launcher = Launcher()
+        self.home = working_folder()
+        """The working folder in which each problem's factory is called."""
 
     @cached_property
     def _importer(self) -> Importer:

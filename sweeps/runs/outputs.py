@@ -60,6 +60,8 @@ def _usual(given: dict[Any, Any]) -> dict[str, Any]:
     """Return the records of a dict of numbers and plain arrays, quickly. Any other gives none."""
     records: dict[str, Any] = {}
     for name, value in given.items():
+        if type(name) is not str:
+            return {}
         if (kind := type(value)) is np.float64:
             records[_key(name, 0)] = value
         elif kind is float or (kind in _WHOLE and -_EXACT <= value <= _EXACT):
@@ -73,9 +75,9 @@ def _usual(given: dict[Any, Any]) -> dict[str, Any]:
     return records if len(records) == len(given) <= MOST_OUTPUTS else {}
 
 
-@lru_cache(1024, typed=True)
-def _key(name: Any, dimensions: int) -> str:
-    return f"{FORMS[dimensions]}:{_encodable(f'{name}')}"
+@lru_cache(1024)
+def _key(name: str, dimensions: int) -> str:
+    return f"{FORMS[dimensions]}:{_encodable(name)}"
 
 
 def _named(given: Any) -> Collection[tuple[Any, Any]]:

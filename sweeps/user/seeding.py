@@ -3,9 +3,9 @@
 import os
 import pickle
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import wraps
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -33,16 +33,18 @@ class Seeder:
         this once, before any user's code is imported.
         """
         os.register_at_fork(before=self._note_use)
-        np.random.get_state = self._watched(_NUMPYS_STATE)
-        random.getstate = self._watched(_PYTHONS_STATE)
+        self._watch_function(np.random, "get_state")
+        self._watch_function(random, "getstate")
 
-    def _watched(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        @wraps(function)
+    def _watch_function(self, module: ModuleType, name: str) -> None:
+        function = getattr(module, name)
+
         def watched(*arguments: Any, **keywords: Any) -> Any:
             self._note_use()
             return function(*arguments, **keywords)
 
-        return watched
+        watched.__module__, watched.__qualname__ = module.__name__, name  # Pickle goes by these.
+        setattr(module, name, watched)
 
     def _note_use(self) -> None:
         self._is_needed = True

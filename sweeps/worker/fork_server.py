@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import runner
-from .forking import NUMBER
+from .forking import NUMBER, signal_group
 
 _SIGNALS = (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
@@ -72,7 +72,7 @@ class _Server:
                 elif ready and self._fork(request := self._receive()):
                     return request
         for pid in self._news:
-            _kill_group(pid)
+            signal_group(pid, signal.SIGKILL)
         os._exit(0)
 
     def _receive(self) -> _Request:
@@ -127,7 +127,8 @@ class _Server:
     def _reap(self) -> None:
         while self._news and (ended := os.waitpid(-1, os.WNOHANG))[0]:
             if (news := self._news.pop(ended[0], None)) is not None:
-                _kill_group(ended[0])  # At once, while no other process can have been given its id.
+                # This is done at once, while no other process can have been given its id.
+                signal_group(ended[0], signal.SIGKILL)
                 _tell(news, os.waitstatus_to_exitcode(ended[1]))
                 os.close(news)
 
@@ -139,8 +140,3 @@ class _Server:
 def _tell(news: int, number: int) -> None:
     with suppress(OSError):
         os.write(news, NUMBER.pack(number))
-
-
-def _kill_group(pid: int) -> None:
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(pid, signal.SIGKILL)

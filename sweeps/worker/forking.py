@@ -35,6 +35,18 @@ _THREAD_VARIABLES = (
 )
 
 
+def blocking_sockets() -> tuple[socket.socket, socket.socket]:
+    """Return a connected pair that waits for ever, even after `socket.setdefaulttimeout`."""
+    for end in (pair := socket.socketpair()):
+        end.setblocking(True)
+    return pair
+
+
+def signal_group(group: int, number: int) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(group, number)
+
+
 class _Server:
     """A child process that runs `fork_server.serve`."""
 
@@ -42,7 +54,7 @@ class _Server:
         self.environment, self.modules, self.is_open = environment, set[str](), True
         self.runners = weakref.WeakSet[Forked]()
         """Those that have not been seen to end."""
-        self._control, theirs = socket.socketpair()
+        self._control, theirs = blocking_sockets()
         # The same wolfepack as ours, wherever it was found; -P keeps the user's files out.
         root, module = str(Path(__file__).parents[3]), f"{__package__}.fork_server"
         program = (
@@ -192,18 +204,14 @@ class Forked:
             with self._lock:
                 if self._read_pid() and self.code is None:
                     if (code := self._read()) is None:  # It has been killed with its server.
-                        self._signal(signal.SIGKILL)
+                        signal_group(self._pid, signal.SIGKILL)
                     self._note_end(-signal.SIGKILL if code is None else code)
         return self.code is not None
 
     def signal(self, number: int) -> None:
         """Signal the process's group, unless the process has ended."""
         if self.pid and not self.has_ended():
-            self._signal(number)
-
-    def _signal(self, number: int) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._pid, number)
+            signal_group(self._pid, number)
 
     def _note_end(self, code: int) -> None:
         self.code = code

@@ -4,7 +4,6 @@ import mmap
 import os
 import select
 import signal
-import socket
 import tempfile
 import time
 from collections.abc import Callable
@@ -24,7 +23,7 @@ from ..runs.outbox import CURSOR
 from ..user import pickles
 from ..wording import signal_name
 from . import wire
-from .forking import Forked
+from .forking import Forked, blocking_sockets
 from .messages import Answer, Call, Notice, Setup
 
 LEAVING = 2.0
@@ -54,7 +53,7 @@ class Runner:
     """A process that makes runs. It ends when it is closed, or when this process does."""
 
     def __init__(self, setup: Setup) -> None:
-        ours, theirs = socket.socketpair()
+        ours, theirs = blocking_sockets()
         self._faults = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the runner
         with theirs, tempfile.TemporaryFile() as shared:
             os.write(shared.fileno(), bytes(CURSOR.itemsize))  # A hole would be a SIGBUS if full.

@@ -36,9 +36,9 @@ def warm_up() -> None:
     source_hash()  # This remembers which source has been loaded.
     for name in ("numpy.random", "..runs.registry"):
         import_module(name, __package__)
-    Repeats().seeds(0, 1)
+    Repeats().seeds(0, 1)  # These two calls load and cache what they need.
     is_library("")
-    sys.path_importer_cache.clear()
+    sys.path_importer_cache.clear()  # A runner must see the files that are made after this.
 
 
 def serve(parent: int, most_files: int, socket: int, cursor: int, faults: int) -> None:

@@ -23,8 +23,8 @@ def send(connection: Connection, message: Any) -> None:
     large: list[memoryview] = []
 
     def stays_inside(buffer: pickle.PickleBuffer) -> bool:
-        if is_large := buffer.raw().nbytes >= _LARGE_BYTES:
-            large.append(buffer.raw())
+        if is_large := (content := buffer.raw()).nbytes >= _LARGE_BYTES:
+            large.append(content)
         return not is_large
 
     rest = pickles.dumps(message, stays_inside)

@@ -35,11 +35,6 @@ class Inputs:
     used: set[str] = field(default_factory=set)
     """The names that the templates use."""
 
-    @property
-    def are_none(self) -> bool:
-        """Whether no file is put in the run's folder, and none is read or kept from it."""
-        return not (self.keys.has_files or self.texts or self.copies or self.links or self.written)
-
 
 def declared_inputs(
     keys: Surroundings, values: Mapping[str, Any], options: Iterable[str], folder: Path

@@ -100,7 +100,7 @@ class RunFolder:
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
         if not (self.places and self.loader.launcher.spans_nodes):
-            with scratch_folder(self.inputs.are_none) as scratch:
+            with scratch_folder() as scratch:
                 yield scratch
             return
         (root := self.places.shared / _RUNNER).mkdir(exist_ok=True)

@@ -10,6 +10,7 @@ from ....solvers.foreign import CONVENTION, Foreign
 from ...spec.table import Table
 from ...user.files import Owner
 from ...user.signatures import Signature
+from ..environment import return_to, working_folder
 from ..loading import Loader, check_callable
 from .names import declaration, entry_points, named_files, scipy_method
 
@@ -36,6 +37,7 @@ class Builder:
         make = self._built_in if declared else self._users
 
         def build(setting: int) -> Problem:
+            return_to(self.loader.home)  # A factory's os.chdir is for its own problem's runs.
             before, file_log.owners = file_log.owners, owners
             try:
                 return make(table, self._options(table, setting))
@@ -49,6 +51,7 @@ class Builder:
 
     def _users(self, table: Table, options: dict[str, Any]) -> Problem:
         factory, signature = self.load(table)
+        self.loader.home = working_folder()  # Importing the factory may have changed it for good.
         # A factory that draws without a seed then draws alike everywhere.
         self.loader.seeder.seed(0)
         problem = factory(**signature.convert(options)) if signature else factory

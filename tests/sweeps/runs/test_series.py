@@ -44,12 +44,29 @@ def test_seeds_texts_and_an_array_that_is_used_again_reach_the_store(project):
     ids=repr,
 )
 def test_the_quick_way_to_records_agrees_with_the_general_one(value, monkeypatch):
-    quick = outputs._usual(given := {"a": value, 7: 1.0})
+    quick = outputs._usual(given := {"a": value, "b": 1.0})
     monkeypatch.setattr(outputs, "_usual", lambda _: {})
     general = outputs.as_records(given)
     assert list(quick) == list(general)
     for key, array in general.items():
         np.testing.assert_array_equal(quick[key], array, strict=True)
+
+
+def test_names_that_are_equal_but_print_differently_stay_apart():
+    assert list(outputs.as_records({(1, 2): 0.0})) != list(outputs.as_records({(1.0, 2.0): 0.0}))
+
+
+def test_a_process_that_a_run_has_left_behind_cannot_write_in_the_next_folder(project):
+    stray = f"until [ -e {project.folder}/go ]; do sleep 0.02; done; echo f = 9 > out"
+    script = f"""if [ $0 = 1 ]; then
+        setsid sh -c 'touch {project.folder}/left; {stray}; touch {project.folder}/done' >&- 2>&- &
+        until [ -e {project.folder}/left ]; do sleep 0.02; done; echo f = 1
+    else
+        echo f = 2 > out; touch {project.folder}/go
+        until [ -e {project.folder}/done ]; do sleep 0.02; done; cat out
+    fi"""
+    task = {"command": ["sh", "-c", script, "{k}"], "k": [1, 2]}
+    assert wp.run({"task": task}, progress=False, workers=1).f.squeeze().values.tolist() == [1, 2]
 
 
 def test_each_program_begins_in_an_empty_folder_with_a_name_of_its_own(project):
@@ -112,6 +129,11 @@ def task(a):
 
 def problem(a):
     return wp.Problem(lambda x: (task(a), 0 * x), x0=[1.0])
+
+def moving(a):
+    if a % 2:
+        os.chdir("other")
+    return wp.Problem(lambda x: (float(open("data.txt").read()), 0 * x), x0=[1.0])
 """
 
 
@@ -126,3 +148,13 @@ def test_a_change_of_folder_ends_with_its_run(project, kind):
     with pytest.warns(UserWarning, match="2 of 600 runs failed"):
         ds = wp.run(sweep, progress=False, workers=1).squeeze()
     assert np.flatnonzero(ds.f != 1).tolist() == [100, 400]
+
+
+def test_a_factorys_change_of_folder_holds_for_its_own_problem_alone(project):
+    project.write("code.py", WANDERING)
+    project.write("data.txt", "1")
+    project.write("other/data.txt", "2")
+    problem = {"name": "code.py:moving", "a": range(6)}
+    sweep = {"problem": problem, "solver": {"name": "bfgs"}, "start": {"count": 2}}
+    ds = wp.run(sweep, progress=False, workers=1).squeeze()
+    assert (ds.f == 1 + ds.a % 2).all()

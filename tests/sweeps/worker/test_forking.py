@@ -3,6 +3,7 @@
 import errno
 import os
 import signal
+import socket
 import subprocess
 import sys
 
@@ -133,3 +134,13 @@ def test_a_killed_driver_leaves_no_process_and_a_spare_batch_is_not_begun(projec
     monkeypatch.setenv("PAUSE", "0")
     project("run", "sweep.toml")
     assert wp.open_usage("sweep.zarr").attempts.values.ravel().tolist() == [2, 2, 1, 1]
+
+
+def test_a_default_timeout_for_sockets_does_not_break_a_runners_messages(project):
+    project.write("task.py", "def large(a):\n    return {'row': [float(a)] * 200_000}\n")
+    socket.setdefaulttimeout(30)
+    try:
+        ds = wp.run({"task": {"name": "task.py:large", "a": range(4)}}, progress=False, workers=1)
+    finally:
+        socket.setdefaulttimeout(None)
+    assert (ds.row == ds.a).all()
