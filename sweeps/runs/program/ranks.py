@@ -186,7 +186,9 @@ def _for_srun(inherited: Mapping[str, str], launcher: Launcher) -> dict[str, str
     }
     # A step would wait for the cores of a step that we are in, and for the GPUs of any other.
     is_in_step = int(inherited.get("SLURM_STEP_ID", _ORDINARY_STEPS)) in range(_ORDINARY_STEPS)
-    if is_in_step or "SLURM_JOB_GPUS" in inherited:
+    # A run on several hosts has them to itself. If one of them failed, SLURM might never end the
+    # step, and all later steps would wait for its cores on the others.
+    if is_in_step or "SLURM_JOB_GPUS" in inherited or len(set(launcher.hosts)) > 1:
         variables["SLURM_OVERLAP"] = "1"
     return variables
 
