@@ -170,4 +170,4 @@ def test_a_run_that_loses_one_of_its_nodes_is_made_again(site, slurm):
         site.until(lambda: sum(map(bool, notes(site, "a"))) == 2, 90)
         slurm.hosts.cut_power(lost := notes(site, "a")[1][0])
     assert f"worker on {lost} was lost" in said.result()
-    assert wp.open_results(site.store)["size"].item() == 2
+    assert wp.open_results(site.store)["size"].values.item() == 2
