@@ -199,8 +199,10 @@ def test_the_drivers_page_ends_on_the_truth_even_if_it_never_asks_again(
 def test_a_served_page_waits_for_the_sweep_and_follows_it_through_a_hand_over(
     project, browser, slurm
 ):
-    project.write("code.py", WAITING.replace("    while", "    time.sleep(1)\n    while"))
-    project.write("sweep.toml", SCORES)
+    code = WAITING.replace("    while", "    time.sleep(1)\n    while")
+    project.write("code.py", code.replace('"go"', repr(str(project.folder / "go"))))
+    # Without restart files, a run that outlasts its job would be stored as crashed.
+    project.write("sweep.toml", SCORES.replace(" }", ', files = { restart = ["state"] } }'))
     site = {"scheduler": "slurm", "cores": 2, "memory": "1GiB", "walltime": "60s", "max_jobs": 1}
     site["host"] = "127.0.0.1"
     project.write("site.toml", "\n".join(f"{k} = {json.dumps(v)}" for k, v in site.items()))
