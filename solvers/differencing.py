@@ -98,7 +98,6 @@ class DifferencingEngine(Engine):
         """Add what rounding or noise hides to the certificate. The whole run may take `seconds`."""
         if self._is_concluded:  # Doing it again would take more calls.
             return
-        self._is_concluded = True
         self.results, self.advice = self._engine.results.copy(), self._engine.advice
         row, calibration = self.results[0], self._differences.calibration
         noise = self._differences.noise(self.point()[0], row["f"])
@@ -110,6 +109,7 @@ class DifferencingEngine(Engine):
             if status == Status.stalled:
                 self.advice = _HIDDEN
         row["evaluations"], row["gradient_evaluations"] = calibration.calls, 0
+        self._is_concluded = True
 
     def _confirm(self, seconds: float) -> Status:
         """Spend up to `seconds` on finding whether the certificate rests on noise or rounding."""

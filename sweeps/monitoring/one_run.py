@@ -42,7 +42,7 @@ def describe_run(path: Path, query: Mapping[str, str]) -> dict[str, Any]:
         cell = int(np.ravel_multi_index((row, start), (store.grid.size // starts, starts)))
     except (KeyError, ValueError, TypeError):
         raise InputError("The store has no such run.") from None
-    status = Status(store.value("status", cell))
+    status = Status(store.value("status", cell).item())
     parts: dict[str, str | Pairs] = {"Outputs": [("status", status.name)]}
     if status > Status.skipped:
         parts["Outputs"] = [("status", status.name), *_outputs(store, cell)]

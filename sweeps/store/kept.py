@@ -51,7 +51,8 @@ def run_folder(store: str | os.PathLike[str], /, **labels: Any) -> Path:
     """
     opened = Store(locate(os.fspath(store)))
     cell = find_cell(opened.grid, labels)
-    place, status = f"{store}, {opened.grid.address(cell)}", Status(opened.value("status", cell))
+    place = f"{store}, {opened.grid.address(cell)}"
+    status = Status(opened.value("status", cell).item())
     if status <= Status.skipped:
         raise InputError(f"{place}: the run is {status.name}, so it has no files.")
     if not opened.manifest.keeps_files or (number := opened.value(KEPT, cell).item()) <= 0:
