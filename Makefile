@@ -34,7 +34,7 @@ test-newest:
 
 test-lowest:
 	rm -rf build/lowest && mkdir -p build
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > build/lowest.txt
+	sed -n '/^dependencies/,/^]/s/ *"\([^[]*\).*>=\(.*\)",/\1==\2/p' pyproject.toml > build/lowest.txt
 	PIP_CONSTRAINT=build/lowest.txt $(MAKE) test VENV=build/lowest
 
 # The versions between those two.

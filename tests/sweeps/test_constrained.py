@@ -112,7 +112,7 @@ def test_a_killed_sparse_run_goes_on_from_its_checkpoint(project):
     project.write("sweep.toml", '[[problem]]\nname = "code.py:pairs"\n[[solver]]\nname = "auto"')
     project.write("slow", "")
     driver = project.start("run", "sweep.toml")
-    project.wait_for(lambda: [*Path("sweep.zarr/wolfepack/checkpoints").glob("*-0")], seconds=40)
+    project.wait_for(lambda: [*Path("sweep.zarr/wolfepack/checkpoints").glob("*-0")])
     driver.kill()
     driver.wait()
     Path("slow").unlink()
