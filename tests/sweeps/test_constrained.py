@@ -74,8 +74,8 @@ from scipy import optimize, sparse
 def square(x):
     with open("calls", "a") as log:
         log.write(".")
-    if os.path.exists("slow") and os.path.getsize("calls") > 780:
-        time.sleep(0.5)
+    if os.path.exists("slow"):  # The first long step outlasts a slice, and the next is saved.
+        time.sleep(0.5 if os.path.getsize("calls") > 780 else 0.001)
     return x @ x, 2 * x
 
 def pairs(n=600):
