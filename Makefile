@@ -40,7 +40,7 @@ test-lowest:
 # The versions between those two.
 test-numba:
 	$(PYTHON) -m venv --clear build/numba
-	set -e; for version in 0.62 0.63 0.64 0.65 0.66 0.67; do \
+	set -e; for version in 0.63 0.64 0.65 0.66 0.67; do \
 	  build/numba/bin/python -m pip install --quiet --editable . pytest-timeout "numba==$$version.*"; \
 	  build/numba/bin/pytest -m lengthy tests/kernels/compiler/test_versions.py -k python; \
 	done
