@@ -351,9 +351,9 @@ class Dispatcher:
         with suppress(Exception):
             while True:
                 self._receive(*self._inbox.get_nowait())
-        begun = self._pool.slots() if self._backend.is_local else None  # The others were spare.
-        for sent in list(self._sent.values())[:begun]:
-            self._count_attempt(sent)
+        for number, sent in self._sent.items():  # On one machine, some may still be spare.
+            if not self._backend.is_local or supervisor.has_begun(self._name, number):
+                self._count_attempt(sent)
         with suppress(Exception):  # The cluster may be what failed.
             client.unsubscribe_topic(self._name)
             if self._sent:

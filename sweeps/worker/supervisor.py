@@ -50,6 +50,8 @@ class _Runners:
     stopped: bool = False
     draws: bool = False
     """Whether the user's code has drawn random numbers while a runner left it unseeded."""
+    latest: int = 0
+    """The highest number of a batch that has begun. Batches begin in the order of their numbers."""
     servers: ExitStack | None = None
     """This keeps the fork servers, so that a runner that dies is replaced at once."""
 
@@ -114,7 +116,15 @@ def run_batch(session: Session, batch: Batch, number: int) -> Report:
     def tell(news: News) -> None:
         get_worker().log_event(session.name, pickle.dumps((number, news)))
 
+    with _LOCK:
+        runners = _runners_of(session.name)
+        runners.latest = max(runners.latest, number)
     return Supervisor(session, batch, tell).supervise()
+
+
+def has_begun(name: str, number: int) -> bool:
+    """Tell whether a worker in this process has begun the batch `number` of a session."""
+    return number <= _runners_of(name).latest
 
 
 class Supervisor:
