@@ -17,7 +17,8 @@ NEVER = 2**62
 class Stop(Options):
     """The stop keys: the options that say when a run ends.
 
-    `auto`, `bundle` and `bfgs_sqp` leave the last two unset, and judge in the problem's own units.
+    `auto`, `bundle` and `bfgs_sqp` leave `stationarity_tol` and `stationarity_radius` unset, and
+    judge in the problem's own units.
     """
 
     max_iterations: Whole | None = option(None, "Stop after this many iterations.", ge=0)

@@ -32,8 +32,8 @@ class BfgsSqp(Constrained):
     lagrangian: bool = option(
         True,
         "Update H by the Lagrangian's gradients, and weigh the search by the multipliers (Powell "
-        "1978), which is far faster where constraints are smooth. Each tenth above, and the 0.9, "
-        "is then a half. The paper uses the penalty's gradients.",
+        "1978), which is far faster where constraints are smooth. A step should then remove half "
+        "of v, or else μ is halved. The paper uses the penalty's gradients.",
     )
 
     def footprint(self, problem: Problem) -> int:

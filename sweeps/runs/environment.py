@@ -1,4 +1,4 @@
-"""What a run has only for its own length: environment variables, and a working folder."""
+"""A run's environment variables and its working folder last only as long as the run."""
 
 import os
 from collections.abc import Iterator

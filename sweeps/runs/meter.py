@@ -57,7 +57,7 @@ class _Children:
 
     def __init__(self) -> None:
         self.peak = _Peak()
-        """Each run gets a new one, so that a look which began during one run cannot count for the
+        """Each run gets a new peak, so that a look which began during one run cannot count for the
         next."""
         threading.Thread(target=self._keep_looking, daemon=True).start()
 

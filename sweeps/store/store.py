@@ -54,7 +54,7 @@ class Store:
     def scalars(self) -> list[str]:
         """Return the variables with a number for every run. Some exist only where needed.
 
-        One of those counts as soon as it exists, since a kill may keep the manifest from saying so.
+        Such a variable counts once it exists, since a kill may keep the manifest from listing it.
         """
         needed = dict.fromkeys((*USAGE, BASIS, MARKS), False)
         needed |= {GENERATION: self.manifest.generation > 0, KEPT: self.manifest.keeps_files}

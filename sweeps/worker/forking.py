@@ -43,6 +43,7 @@ def blocking_sockets() -> tuple[socket.socket, socket.socket]:
 
 
 def signal_group(group: int, number: int) -> None:
+    """Signal a process group, unless it has no process left."""
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(group, number)
 

@@ -218,7 +218,7 @@ class Supervisor:
                     self._report_late(order.last if order.careful else last)
                 if long_run := timer.look(runner.cursor, is_late):
                     self._tell(long_run)
-                if not self._batch.share:  # Otherwise its memory needs every look.
+                if not self._batch.share:  # Where memory is watched, the pause stays short.
                     due = min(overdue, timer.due if is_late else late)
                     pause = _within(min(timer.seconds, due - monotonic()), _LOOKS)
         if message.error:
